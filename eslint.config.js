@@ -1,0 +1,69 @@
+import js from '@eslint/js';
+import { defineConfig } from 'eslint/config';
+import globals from 'globals';
+import tseslint from 'typescript-eslint';
+
+const primitives = ['base', 'crypto'];
+const formats = [...primitives, 'type3', 'type2', 'sexp'];
+const io = [...formats, 'net', 'mail', 'config', 'storage'];
+const roles = ['client', 'remailer', 'authority'];
+
+/** What each folder of `src` may import besides itself. Front ends reach the client through `index`. */
+const layers = {
+  base: [],
+  crypto: ['base'],
+  type3: primitives,
+  type2: primitives,
+  sexp: ['base'],
+  net: [...formats, 'config', 'storage'],
+  mail: [...formats, 'net', 'config', 'storage'],
+  config: [...formats, 'storage'],
+  storage: primitives,
+  ...Object.fromEntries(roles.map((role) => [role, io])),
+  testnet: [...io, 'remailer', 'authority'],
+  server: ['base', 'sexp', 'index'],
+  cli: [...io, 'index', 'remailer', 'authority', 'testnet', 'server'],
+};
+
+function layerRule([folder, allowed]) {
+  const forbidden = `/^[.][.].(?!(${[folder, ...allowed].join('|')})\\b)/`;
+  const selector =
+    ':matches(ImportDeclaration, ImportExpression, ExportNamedDeclaration, ExportAllDeclaration)';
+  return {
+    files: [`src/${folder}/**`],
+    rules: {
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector: `${selector}[source.value=${forbidden}]`,
+          message: `${folder} may import only: ${allowed.join(', ')}.`,
+        },
+      ],
+    },
+  };
+}
+
+export default defineConfig(
+  { ignores: ['dist'] },
+  js.configs.recommended,
+  tseslint.configs.strict,
+  {
+    languageOptions: { globals: globals.node },
+    rules: {
+      eqeqeq: 'error',
+      'no-control-regex': 'off',
+      'no-restricted-properties': ['error', { object: 'Math', property: 'random' }],
+    },
+  },
+  {
+    files: ['src/**/*.ts'],
+    extends: [tseslint.configs.strictTypeChecked],
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: {
+      '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+      '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
+      '@typescript-eslint/no-confusing-void-expression': ['error', { ignoreArrowShorthand: true }],
+    },
+  },
+  Object.entries(layers).map(layerRule),
+);

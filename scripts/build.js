@@ -1,0 +1,10 @@
+// Compiles `src` into a fresh `dist`.
+import { execFileSync } from 'node:child_process';
+import { chmodSync, rmSync, writeFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+
+const compiler = createRequire(import.meta.url).resolve('typescript/bin/tsc');
+rmSync('dist', { recursive: true, force: true });
+execFileSync(process.execPath, [compiler], { stdio: ['ignore', 2, 2] });
+chmodSync('dist/cli/main.js', 0o755);
+writeFileSync('dist/.built', '');

@@ -1,0 +1,98 @@
+/** Why a request failed. These are also the error symbols of the stdio protocol. */
+export type Reason =
+  | 'syntax'
+  | 'too-large'
+  | 'unknown-command'
+  | 'bad-parameter'
+  | 'no-keyring'
+  | 'locked'
+  | 'bad-passphrase'
+  | 'no-message'
+  | 'damaged'
+  | 'not-for-us'
+  | 'overcompressed'
+  | 'no-surbs'
+  | 'no-path'
+  | 'no-directory'
+  | 'bad-config'
+  | 'network'
+  | 'storage'
+  | 'cancelled'
+  | 'internal';
+
+/** An expected failure. The message names the cause and the fix, and never holds a passphrase or a body. */
+export class MixminionError extends Error {
+  override readonly name = 'MixminionError';
+
+  constructor(
+    readonly reason: Reason,
+    message: string,
+  ) {
+    super(message);
+  }
+}
+
+/** There is no keyring, and creating one would let the request succeed. */
+export class KeyringNeeded extends MixminionError {
+  constructor() {
+    super(
+      'no-keyring',
+      'There is no keyring yet. Create one by unlocking with a new passphrase, and try again.',
+    );
+  }
+}
+
+export function fail(reason: Reason, message: string): never {
+  throw new MixminionError(reason, message);
+}
+
+export function hasReason(error: unknown, ...reasons: Reason[]): error is MixminionError {
+  return error instanceof MixminionError && reasons.includes(error.reason);
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** The `code` of a system or SQLite error, or the empty string. */
+export function codeOf(error: unknown): string {
+  return error instanceof Error && 'code' in error && typeof error.code === 'string' ? error.code : '';
+}
+
+const STORAGE_ADVICE: [RegExp, string][] = [
+  [/^(ENOSPC|EDQUOT|EFBIG|SQLITE_FULL|SQLITE_IOERR)/, 'Check that the disk has room, and try again.'],
+  [
+    /^(EACCES|EPERM|EROFS|SQLITE_READONLY|SQLITE_CANTOPEN|SQLITE_PERM)/,
+    'Check that you may read and write there.',
+  ],
+  [/^SQLITE_(BUSY|LOCKED)/, 'Another process holds the database; try again.'],
+  [/^SQLITE_(CORRUPT|NOTADB)/, 'The database is damaged and was left as it is. Restore it from a backup.'],
+  [/^(ENOENT|ENOTDIR|EISDIR|EEXIST)$/, 'Check the path.'],
+];
+
+/** Gives any thrown value a reason, so that front ends report everything in one way. */
+export function classify(error: unknown): MixminionError {
+  if (error instanceof MixminionError) return error;
+  if (error instanceof Error && error.name === 'AbortError') {
+    return new MixminionError('cancelled', 'Cancelled. Nothing was sent.');
+  }
+  const advice = STORAGE_ADVICE.find(([pattern]) => pattern.test(codeOf(error)));
+  if (advice) return new MixminionError('storage', `${messageOf(error)}. ${advice[1]}`);
+  return new MixminionError('internal', `${messageOf(error)}. This is a bug in mixminion; please report it.`);
+}
+
+/** Returns undefined where `attempt` finds its input damaged. */
+export function unlessDamaged<T>(attempt: () => T): T | undefined {
+  try {
+    return attempt();
+  } catch (error) {
+    if (hasReason(error, 'damaged')) return undefined;
+    throw error;
+  }
+}
+
+/** Asserts an invariant that the types cannot show. */
+export function present<T>(value: T | undefined | null): T {
+  if (value === undefined || value === null) throw new Error('A value is missing');
+  return value;
+}

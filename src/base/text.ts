@@ -1,0 +1,63 @@
+export const KIB = 1024;
+export const MIB = 1024 * KIB;
+
+export function plural(count: number, noun: string): string {
+  return `${count} ${noun}${count === 1 ? '' : 's'}`;
+}
+
+/** Replaces control and direction marks, so that a stranger's text cannot steer a terminal. */
+export function printable(text: string): string {
+  return text.replace(/[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]/g, ' ');
+}
+
+/** A short, harmless rendering of input for an error message. */
+export function quote(text: string): string {
+  return `"${printable(text.length > 60 ? `${text.slice(0, 57)}...` : text)}"`;
+}
+
+/** Drops trailing characters found in `unwanted`. An anchored regular expression would be quadratic. */
+export function trimEnd(text: string, unwanted: string): string {
+  let end = text.length;
+  while (end > 0 && unwanted.includes(text.charAt(end - 1))) end--;
+  return text.slice(0, end);
+}
+
+/** Cuts `text` into lines of `width` characters, each ended by a newline. */
+export function wrap(text: string, width: number): string {
+  const lines: string[] = [];
+  for (let start = 0; start < text.length; start += width) lines.push(text.slice(start, start + width));
+  return lines.length === 0 ? '' : `${lines.join('\n')}\n`;
+}
+
+/** Undoes what editors do on saving: turns UTF-16 into UTF-8 and drops a byte order mark. */
+export function withoutByteOrderMark(bytes: Buffer): Buffer {
+  const [first, second, third, fourth] = bytes;
+  if (first === 0xef && second === 0xbb && third === 0xbf) return bytes.subarray(3);
+  const little = (first === 0xff && second === 0xfe) || (first !== 0 && second === 0 && fourth === 0);
+  const big = (first === 0xfe && second === 0xff) || (first === 0 && second !== 0 && third === 0);
+  if (!little && !big) return bytes;
+  const units = Buffer.from(bytes.subarray(0, bytes.length & ~1));
+  return Buffer.from((big ? units.swap16() : units).toString('utf16le').replace(/^\ufeff/, ''));
+}
+
+function editDistance(from: string, to: string): number {
+  let row = Array.from({ length: to.length + 1 }, (_, index) => index);
+  for (let i = 0; i < from.length; i++) {
+    const next = [i + 1];
+    for (let j = 0; j < to.length; j++) {
+      const replaced = (row[j] ?? 0) + (from[i] === to[j] ? 0 : 1);
+      next.push(Math.min(replaced, (row[j + 1] ?? 0) + 1, (next[j] ?? 0) + 1));
+    }
+    row = next;
+  }
+  return row[to.length] ?? 0;
+}
+
+/** Advice for an unknown name: the one that was probably meant, or else all the choices. */
+export function suggest(name: string, choices: string[]): string {
+  const typed = name.toLowerCase().slice(0, 40);
+  const close = choices.find(
+    (choice) => editDistance(typed, choice.toLowerCase()) <= Math.min(2, typed.length / 3),
+  );
+  return close === undefined ? `The choices are ${choices.join(', ')}.` : `Did you mean ${close}?`;
+}

@@ -1,0 +1,34 @@
+import { createHash, createHmac, timingSafeEqual } from 'node:crypto';
+
+export const SHA1_SIZE = 20;
+
+type Part = Buffer | string;
+
+function digest(algorithm: string, parts: Part[]): Buffer {
+  const hash = createHash(algorithm);
+  for (const part of parts) hash.update(part);
+  return hash.digest();
+}
+
+export function sha1(...parts: Part[]): Buffer {
+  return digest('sha1', parts);
+}
+
+export function sha256(...parts: Part[]): Buffer {
+  return digest('sha256', parts);
+}
+
+export function md5(...parts: Part[]): Buffer {
+  return digest('md5', parts);
+}
+
+export function hmacSha256(key: Buffer, ...parts: Part[]): Buffer {
+  const hmac = createHmac('sha256', key);
+  for (const part of parts) hmac.update(part);
+  return hmac.digest();
+}
+
+/** Compares in constant time. */
+export function sameBytes(a: Buffer, b: Buffer): boolean {
+  return a.length === b.length && timingSafeEqual(a, b);
+}

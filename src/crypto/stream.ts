@@ -1,0 +1,20 @@
+import { createCipheriv } from 'node:crypto';
+import { sha1 } from './hash.js';
+
+export const KEY_SIZE = 16;
+
+const ZERO_COUNTER = Buffer.alloc(16);
+
+/** AES-128-CTR with the counter starting at zero. */
+export function ctr(key: Buffer, data: Buffer): Buffer {
+  return createCipheriv('aes-128-ctr', key, ZERO_COUNTER).update(data);
+}
+
+export function keystream(key: Buffer, length: number): Buffer {
+  return ctr(key, Buffer.alloc(length));
+}
+
+/** A cipher key made from the hash of `parts`, such as a secret and a label. */
+export function deriveKey(...parts: (Buffer | string)[]): Buffer {
+  return sha1(...parts).subarray(0, KEY_SIZE);
+}

@@ -1,0 +1,25 @@
+import { Sym, type Printable } from './values.js';
+
+export function kebabCase(name: string): string {
+  return name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
+}
+
+/** Prints a value. Strings under one of `symbolKeys` are printed as symbols; undefined properties are left out. */
+export function print(value: Printable, symbolKeys: ReadonlySet<string> = new Set()): string {
+  if (typeof value === 'string') return `"${value.replace(/["\\]/g, '\\$&')}"`;
+  if (typeof value === 'number') return String(value);
+  if (typeof value === 'boolean') return value ? 't' : 'nil';
+  if (value instanceof Sym) return value.name;
+  if (Array.isArray(value)) return `(${value.map((item: Printable) => print(item, symbolKeys)).join(' ')})`;
+  const properties: string[] = [];
+  for (const [key, item] of Object.entries(value) as [string, Printable | undefined][]) {
+    if (item === undefined) continue;
+    const symbolic = symbolKeys.has(key) && (typeof item === 'string' || Array.isArray(item));
+    properties.push(`:${kebabCase(key)} ${symbolic ? symbols(item) : print(item, symbolKeys)}`);
+  }
+  return `(${properties.join(' ')})`;
+}
+
+function symbols(names: string | string[]): string {
+  return typeof names === 'string' ? names : `(${names.join(' ')})`;
+}
