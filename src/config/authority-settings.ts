@@ -1,0 +1,51 @@
+import { HOUR } from '../base/time.js';
+import { readAccessRules, type AccessRule } from './access-rules.js';
+import { readLogSettings, type LogSettings } from './log-settings.js';
+import { openSettings, type Parser, type SettingsFile } from './settings-file.js';
+import * as value from './values.js';
+
+export const DEFAULT_HTTP_PORT = 48080;
+export const DEFAULT_PROBE_PORT = 48098;
+
+export interface AuthoritySettings {
+  baseDir: string;
+  host: string;
+  listenHost: string | undefined;
+  port: number;
+  probePort: number;
+  /** Where users reach the HTTP port, without a final slash. */
+  url: string;
+  probeInterval: number;
+  probeTimeout: number;
+  proxy: value.Endpoint | undefined;
+  rules: AccessRule[];
+  log: LogSettings;
+}
+
+export function readAuthoritySettings(file: SettingsFile): AuthoritySettings {
+  const get = <T>(key: string, parse: Parser<T>): T | undefined => file.get('Directory', key, parse);
+  const baseDir = get('BaseDir', value.filePath) ?? '/var/spool/minion-directory';
+  const [name, url] = [get('Hostname', value.hostName), get('URL', value.url)];
+  const settings = {
+    baseDir,
+    listenHost: get('ListenIP', value.hostName),
+    port: get('Port', value.port) ?? DEFAULT_HTTP_PORT,
+    probePort: get('ProbePort', value.port) ?? DEFAULT_PROBE_PORT,
+    probeInterval: get('ProbeInterval', value.interval) ?? HOUR,
+    probeTimeout: get('ProbeTimeout', value.interval) ?? 12 * HOUR,
+    proxy: get('SocksProxy', value.socksProxy),
+    rules: readAccessRules(file, 'Directory'),
+    log: readLogSettings(file, 'Directory', baseDir),
+  };
+  file.finish();
+  const host = name ?? file.missing('Directory', 'Hostname', 'directory.example.org');
+  return {
+    ...settings,
+    host,
+    url: url?.href.replace(/\/$/, '') ?? `http://${host.includes(':') ? `[${host}]` : host}:${settings.port}`,
+  };
+}
+
+export function loadAuthoritySettings(path: string): AuthoritySettings {
+  return readAuthoritySettings(openSettings(path, 'make it with "mixminion dir initialize"'));
+}

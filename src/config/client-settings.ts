@@ -1,0 +1,107 @@
+import { fail } from '../base/errors.js';
+import { DAY, HOUR, MINUTE } from '../base/time.js';
+import { parseAddress } from '../type3/address.js';
+import { DEFAULT_PATH, parsePath } from '../type3/path-spec.js';
+import { readDirectorySource, type DirectorySource } from './directory-source.js';
+import { readMailRoute, type MailRoute } from './mail-route.js';
+import type { Parser, SettingsFile } from './settings-file.js';
+import * as value from './values.js';
+
+export type Network = 'mixminion' | 'mixmaster';
+
+export const MAX_COPIES = 10;
+
+export interface MixmasterSettings {
+  keyring: URL;
+  statistics: URL | undefined;
+  chain: string | undefined;
+  copies: number;
+  route: MailRoute | undefined;
+  from: string | undefined;
+}
+
+export interface ClientSettings {
+  path: string;
+  userDir: string | undefined;
+  surbAddress: string | undefined;
+  surbLifetime: number;
+  forwardPath: string;
+  replyPath: string;
+  surbPath: string;
+  blocked: { servers: string[]; entries: string[]; exits: string[] };
+  lockAfter: number;
+  timeout: number;
+  proxy: value.Endpoint | undefined;
+  network: Network | undefined;
+  directory: DirectorySource;
+  useHttpProxy: boolean;
+  mixmaster: MixmasterSettings | undefined;
+}
+
+const checkedBy =
+  (check: (text: string) => unknown): Parser<string> =>
+  (text) => {
+    check(text);
+    return text;
+  };
+
+const pathText = checkedBy((path) => parsePath({ path }));
+const nickname: Parser<string> = (name) =>
+  /^[\w.-]+$/.test(name)
+    ? name.toLowerCase()
+    : value.invalid(name, 'a nickname; separate several with commas');
+const intervalOrNever: Parser<number> = (text, folder) =>
+  /^never$/i.test(text) ? Infinity : value.interval(text, folder);
+
+function readMixmaster(file: SettingsFile): () => MixmasterSettings | undefined {
+  const keyring = file.get('Mixmaster', 'Keyring', value.fileOrUrl);
+  const rest = {
+    statistics: file.get('Mixmaster', 'Statistics', value.fileOrUrl),
+    chain: file.get('Mixmaster', 'Chain', value.text),
+    copies: file.get('Mixmaster', 'Copies', value.integer(1, MAX_COPIES)) ?? 1,
+    route: readMailRoute(file, 'Mixmaster'),
+    from: file.get('Mixmaster', 'From', value.mailbox),
+  };
+  if (!keyring && !rest.statistics && !rest.route) return () => undefined;
+  return () => ({ ...rest, keyring: keyring ?? file.missing('Mixmaster', 'Keyring', '~/Mix/pubring.mix') });
+}
+
+export function readClientSettings(file: SettingsFile): ClientSettings {
+  if (file.has('Server')) {
+    fail(
+      'bad-config',
+      `${file.path} holds a remailer's settings. Run that with: mixminion server-start -f ${file.path}`,
+    );
+  }
+  file.ignore('Host', ['ShredCommand', 'EntropySource', 'TrustedUser', 'FileParanoia']);
+  file.ignore('Security', ['PathLength', 'SURBPathLength']);
+  const blocked = (key: string): string[] => file.all('Security', [key], () => value.listOf(nickname)).flat();
+  const timeouts = ['Timeout', 'ConnectionTimeout'].map((key) => file.get('Network', key, value.interval));
+  const mixmaster = readMixmaster(file);
+  const settings = {
+    path: file.path,
+    userDir: file.get('User', 'UserDir', value.filePath),
+    surbAddress: file.get('Security', 'SURBAddress', checkedBy(parseAddress)),
+    surbLifetime: file.get('Security', 'SURBLifetime', value.interval) ?? 7 * DAY,
+    forwardPath: file.get('Security', 'ForwardPath', pathText) ?? DEFAULT_PATH,
+    replyPath: file.get('Security', 'ReplyPath', pathText) ?? DEFAULT_PATH,
+    surbPath: file.get('Security', 'SURBPath', pathText) ?? DEFAULT_PATH,
+    blocked: {
+      servers: blocked('BlockServers'),
+      entries: blocked('BlockEntries'),
+      exits: blocked('BlockExits'),
+    },
+    lockAfter: file.get('Security', 'LockAfter', intervalOrNever) ?? HOUR,
+    timeout: timeouts[0] ?? timeouts[1] ?? 2 * MINUTE,
+    proxy: file.get('Network', 'SocksProxy', value.socksProxy),
+    network: file.get(
+      'Network',
+      'Default',
+      value.oneOf<Network>({ mixminion: 'mixminion', mixmaster: 'mixmaster' }),
+    ),
+    directory: readDirectorySource(file),
+    useHttpProxy: file.get('DirectoryServers', 'UseHTTPProxy', value.yesOrNo) ?? true,
+  };
+  file.finish();
+  return { ...settings, mixmaster: mixmaster() };
+}

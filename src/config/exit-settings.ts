@@ -1,0 +1,99 @@
+import { fail } from '../base/errors.js';
+import { KIB } from '../base/text.js';
+import { DAY } from '../base/time.js';
+import { DEFAULT_SUBJECT } from '../type3/delivery.js';
+import type { ExitPolicy } from '../type3/descriptor.js';
+import { MAX_MESSAGE_SIZE } from '../type3/sizes.js';
+import { readMailRoute, smtpServerAt, type MailRoute } from './mail-route.js';
+import type { Parser, SettingsFile } from './settings-file.js';
+import * as value from './values.js';
+
+export interface ExitSettings extends ExitPolicy {
+  route: MailRoute | { kind: 'maildir'; path: string };
+  returnAddress: string;
+  fromTag: string;
+  subject: string;
+  notice: string | undefined;
+  extraHeaders: Record<string, string | undefined>;
+  retry: number[];
+  /** The blacklist for SMTP; the names and their addresses for MBOX. */
+  listFile: string | undefined;
+}
+
+export interface DeliverySettings {
+  smtp: ExitSettings | undefined;
+  mbox: ExitSettings | undefined;
+  fragments: { maxSize: number; maxAge: number; maxPending: number } | undefined;
+}
+
+const DEFAULT_SIZE = 100 * KIB;
+
+const messageSize: Parser<number> = (text, folder) => {
+  const size = value.size(text, folder);
+  return size >= KIB && size <= MAX_MESSAGE_SIZE
+    ? Math.floor(size)
+    : value.invalid(text, 'a size from 1K to 40 MB');
+};
+
+/** Returns a function that checks for missing keys, to be called once unknown ones have been refused. */
+function readExit(
+  file: SettingsFile,
+  section: string,
+  listKey: string,
+): (fallback?: ExitSettings) => ExitSettings | undefined {
+  const get = <T>(key: string, parse: Parser<T>): T | undefined => file.get(section, key, parse);
+  const enabled = get('Enabled', value.yesOrNo) ?? false;
+  const maildir = get('Maildir', value.filePath);
+  const mailRoute = readMailRoute(file, section);
+  const returnAddress = get('ReturnAddress', (text, folder) =>
+    value.mailbox(/<([^<>]*)>$/.exec(text)?.[1] ?? text, folder),
+  );
+  const removal = section === 'Delivery/MBOX' ? get('RemoveContact', value.text) : undefined;
+  const settings = {
+    maxSize: get('MaximumSize', messageSize) ?? DEFAULT_SIZE,
+    allowFrom: get('AllowFromAddress', value.yesOrNo) ?? true,
+    fromTag: get('FromTag', value.text)?.replace(/^"(.*)"$/, '$1') ?? '[Anon]',
+    subject: get('SubjectLine', value.text) ?? DEFAULT_SUBJECT,
+    notice:
+      [get('Message', value.text), removal && `To stop such mail, write to ${removal}.`]
+        .filter(Boolean)
+        .join(' ') || undefined,
+    extraHeaders: { 'X-Abuse': get('X-Abuse', value.text), Comments: get('Comments', value.text) },
+    retry: get('Retry', value.retrySchedule) ?? value.retrySchedule('every 7 hours for 6 days', ''),
+    listFile: get(listKey, value.filePath),
+  };
+  return (fallback) => {
+    if (!enabled) return undefined;
+    if (maildir !== undefined && mailRoute)
+      fail('bad-config', `${file.path}: [${section}] has a Maildir and another way out. Keep one.`);
+    if (listKey === 'AddressFile' && settings.listFile === undefined)
+      file.missing(section, listKey, 'addresses');
+    const local = { kind: 'smtp', server: smtpServerAt({ host: 'localhost', port: 25 }) } as const;
+    return {
+      ...settings,
+      route:
+        maildir === undefined ? (mailRoute ?? fallback?.route ?? local) : { kind: 'maildir', path: maildir },
+      returnAddress:
+        returnAddress ??
+        fallback?.returnAddress ??
+        file.missing(section, 'ReturnAddress', 'nobody@example.org'),
+    };
+  };
+}
+
+export function readDeliverySettings(file: SettingsFile): () => DeliverySettings {
+  const smtp = readExit(file, 'Delivery/SMTP', 'BlacklistFile');
+  const mbox = readExit(file, 'Delivery/MBOX', 'AddressFile');
+  const section = 'Delivery/Fragmented';
+  const reassembles = file.get(section, 'Enabled', value.yesOrNo) ?? false;
+  const fragments = {
+    maxSize: file.get(section, 'MaximumSize', messageSize) ?? DEFAULT_SIZE,
+    maxAge: file.get(section, 'MaximumInterval', value.interval) ?? 2 * DAY,
+    maxPending: file.get(section, 'MaximumPending', value.integer(3, 1e7)) ?? 20_000,
+  };
+  file.ignore('Delivery/SMTP-Via-Mixmaster', [
+    ...['Enabled', 'Retry', 'MixCommand', 'Server', 'SubjectLine', 'FromTag', 'MaximumSize'],
+    ...['AllowFromAddress', 'X-Abuse', 'Comments', 'Message', 'ReturnAddress'],
+  ]);
+  return () => ({ smtp: smtp(), mbox: mbox(smtp()), fragments: reassembles ? fragments : undefined });
+}

@@ -1,0 +1,213 @@
+import { join } from 'node:path';
+import { fail } from '../base/errors.js';
+import { DAY, MINUTE } from '../base/time.js';
+import { isNickname } from '../type3/descriptor.js';
+import { DEFAULT_PORT } from '../type3/routing.js';
+import { readAccessRules, type AccessRule } from './access-rules.js';
+import { readDirectorySource, type DirectorySource } from './directory-source.js';
+import { readDeliverySettings, type DeliverySettings } from './exit-settings.js';
+import { readLogSettings, type LogSettings } from './log-settings.js';
+import { openSettings, type Parser, type SettingsFile } from './settings-file.js';
+import * as value from './values.js';
+
+export interface MixSettings {
+  algorithm: 'timed' | 'dynamic' | 'binomial';
+  interval: number;
+  rate: number;
+  minPool: number;
+  dummyMean: number;
+  maxPackets: number;
+}
+
+interface IncomingSettings {
+  host: string;
+  port: number;
+  listenHost: string | undefined;
+  listenPort: number;
+  legacyTls: boolean;
+  rules: AccessRule[];
+  maxConnections: number;
+  maxConnectionsPerAddress: number;
+  handshakeTimeout: number;
+}
+
+export interface RemailerSettings extends DeliverySettings {
+  path: string;
+  warnings: string[];
+  baseDir: string;
+  identityFile: string;
+  pidFile: string;
+  nickname: string;
+  contact: string;
+  comments: string | undefined;
+  daemon: boolean;
+  log: LogSettings;
+  stats: { enabled: boolean; interval: number; file: string };
+  keys: { identityBits: number; lifetime: number; overlap: number };
+  mix: MixSettings;
+  timeout: number;
+  bandwidth: number | undefined;
+  publishUrl: URL | undefined;
+  directory: DirectorySource;
+  incoming: IncomingSettings;
+  outgoing: {
+    enabled: boolean;
+    retry: number[];
+    maxConnections: number;
+    rules: AccessRule[];
+    proxy: value.Endpoint | undefined;
+  };
+}
+
+/** Clients want a day's validity ahead, which a key must offer until its successor starts. */
+const MIN_KEY_LIFETIME = 2 * DAY;
+
+const ALGORITHMS: Record<string, MixSettings['algorithm']> = {
+  timed: 'timed',
+  timedmixpool: 'timed',
+  dynamicpool: 'dynamic',
+  cottrell: 'dynamic',
+  mixmaster: 'dynamic',
+  binomialdynamicpool: 'binomial',
+  binomial: 'binomial',
+  binomialcottrell: 'binomial',
+};
+
+const nickname: Parser<string> = (text) =>
+  isNickname(text)
+    ? text
+    : value.invalid(text, 'a nickname of up to 24 letters, digits and dashes that starts with a letter');
+
+const limit = value.integer(1, 1e7);
+
+function readMix(file: SettingsFile): MixSettings {
+  const dummyMean: Parser<number> = (text, folder) =>
+    value.amount(text, folder) <= 100 ? value.amount(text, folder) : value.invalid(text, 'at most 100');
+  return {
+    algorithm: file.get('Server', 'MixAlgorithm', value.oneOf(ALGORITHMS)) ?? 'binomial',
+    interval: file.get('Server', 'MixInterval', value.interval) ?? 30 * MINUTE,
+    rate: file.get('Server', 'MixPoolRate', value.proportion) ?? 0.6,
+    minPool: file.get('Server', 'MixPoolMinSize', value.integer(0, 1e7)) ?? 5,
+    dummyMean: file.get('Server', 'DummyMean', dummyMean) ?? 1,
+    maxPackets: file.get('Server', 'MaxPackets', limit) ?? 100_000,
+  };
+}
+
+function readKeys(file: SettingsFile): RemailerSettings['keys'] {
+  const lifetime = file.get('Server', 'PublicKeyLifetime', value.interval) ?? 30 * DAY;
+  if (lifetime < MIN_KEY_LIFETIME)
+    file.warnings.push(
+      `${file.path}: PublicKeyLifetime is raised to 2 days, the least that clients can use.`,
+    );
+  return {
+    identityBits: file.get('Server', 'IdentityKeyBits', value.integer(2048, 4096)) ?? 2048,
+    lifetime: Math.floor(Math.max(lifetime, MIN_KEY_LIFETIME) / DAY) * DAY,
+    overlap: file.get('Server', 'PublicKeyOverlap', value.intervalOrZero) ?? DAY,
+  };
+}
+
+function readIncoming(file: SettingsFile): () => IncomingSettings {
+  const get = <T>(key: string, parse: Parser<T>): T | undefined => file.get('Incoming/MMTP', key, parse);
+  const [host, ip] = [get('Hostname', value.hostName), get('IP', value.hostName)];
+  const port = get('Port', value.port) ?? DEFAULT_PORT;
+  get(
+    'Enabled',
+    (text, folder) =>
+      value.yesOrNo(text, folder) || value.invalid(text, 'possible: a remailer must take packets. Say yes'),
+  );
+  const settings = {
+    port,
+    listenHost: get('ListenIP', value.hostName),
+    listenPort: get('ListenPort', value.port) ?? port,
+    legacyTls: get('LegacyTLS', value.yesOrNo) ?? true,
+    rules: readAccessRules(file, 'Incoming/MMTP'),
+    maxConnections: get('MaxConnections', limit) ?? 256,
+    maxConnectionsPerAddress: get('MaxConnectionsPerAddress', limit) ?? 32,
+    handshakeTimeout: get('HandshakeTimeout', value.interval) ?? 30,
+  };
+  return () => ({
+    ...settings,
+    host: host ?? ip ?? file.missing('Incoming/MMTP', 'Hostname', 'mix.example.org'),
+  });
+}
+
+function readOutgoing(file: SettingsFile): RemailerSettings['outgoing'] {
+  const section = 'Outgoing/MMTP';
+  return {
+    enabled: file.get(section, 'Enabled', value.yesOrNo) ?? true,
+    retry:
+      file.get(section, 'Retry', value.retrySchedule) ??
+      value.retrySchedule('every 1 hour for 1 day, every 7 hours for 5 days', ''),
+    maxConnections: file.get(section, 'MaxConnections', limit) ?? 16,
+    rules: readAccessRules(file, section),
+    proxy: file.get(section, 'SocksProxy', value.socksProxy),
+  };
+}
+
+export function readRemailerSettings(file: SettingsFile): RemailerSettings {
+  if (!file.has('Server'))
+    fail(
+      'bad-config',
+      `${file.path} has no [Server] section, so it is not a remailer's file. Make one with server-init.`,
+    );
+  const get = <T>(key: string, parse: Parser<T>): T | undefined => file.get('Server', key, parse);
+  const [base, home] = [get('BaseDir', value.filePath), get('Homedir', value.filePath)];
+  const baseDir = base ?? home ?? '/var/spool/minion';
+  const place = (key: string, usual: string): string =>
+    get(key, (text) => value.filePath(text, baseDir)) ?? join(baseDir, usual);
+  file.ignore('Host', ['ShredCommand', 'EntropySource', 'TrustedUser', 'FileParanoia']);
+  file.ignore('Server', ['WorkDir', 'QueueDir', 'EchoMessages', 'MaxBandwidthSpike', 'Contact-Fingerprint']);
+  file.ignore('DirectoryServers', ['MaxSkew']);
+  if (get('Mode', value.oneOf({ relay: 'relay', local: 'local' })) === 'local') {
+    file.warnings.push(
+      `${file.path}: Mode: local has no effect here. To relay nothing, disable [Outgoing/MMTP].`,
+    );
+  }
+  const [name, contact] = [get('Nickname', nickname), get('Contact-Email', value.text)];
+  const publishes = file.get('DirectoryServers', 'Publish', value.yesOrNo) ?? false;
+  const publishUrl = file.get('DirectoryServers', 'PublishURL', value.url);
+  const [incoming, delivery] = [readIncoming(file), readDeliverySettings(file)];
+  const settings = {
+    path: file.path,
+    warnings: file.warnings,
+    baseDir,
+    identityFile: join(place('KeyDir', 'keys'), 'identity.key'),
+    pidFile: place('PidFile', 'pid'),
+    comments: get('Comments', (text) =>
+      text.length <= 1024 ? text : value.invalid(text, 'within 1024 characters'),
+    ),
+    daemon: get('Daemon', value.yesOrNo) ?? false,
+    log: readLogSettings(file, 'Server', baseDir),
+    stats: {
+      enabled: get('LogStats', value.yesOrNo) ?? true,
+      interval: get('StatsInterval', value.interval) ?? DAY,
+      file: place('StatsFile', 'stats'),
+    },
+    keys: readKeys(file),
+    mix: readMix(file),
+    timeout: get('Timeout', value.interval) ?? 5 * MINUTE,
+    bandwidth: get('MaxBandwidth', value.size),
+    directory: readDirectorySource(file),
+    outgoing: readOutgoing(file),
+  };
+  file.finish();
+  if (publishes && !publishUrl)
+    file.warnings.push(
+      `${file.path}: Publish needs a PublishURL, as there is no default directory. Nothing is published.`,
+    );
+  if (settings.directory.urls.length > 0 && settings.directory.fingerprints.length === 0) {
+    file.warnings.push(`${file.path}: ServerURL has no effect without a Fingerprint.`);
+  }
+  return {
+    ...settings,
+    ...delivery(),
+    nickname: name ?? file.missing('Server', 'Nickname', 'Alder'),
+    contact: contact ?? file.missing('Server', 'Contact-Email', 'operator@example.org'),
+    publishUrl: publishes ? publishUrl : undefined,
+    incoming: incoming(),
+  };
+}
+
+export function loadRemailerSettings(path: string): RemailerSettings {
+  return readRemailerSettings(openSettings(path, 'make it with server-init'));
+}

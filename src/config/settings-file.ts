@@ -1,0 +1,163 @@
+import { isUtf8 } from 'node:buffer';
+import { existsSync } from 'node:fs';
+import { dirname, resolve } from 'node:path';
+import { fail, MixminionError } from '../base/errors.js';
+import { MIB, quote, suggest, withoutByteOrderMark } from '../base/text.js';
+import { readNamedFile } from '../storage/files.js';
+
+export const MAX_SETTINGS_SIZE = MIB;
+
+/** Reads a value, or fails with what a valid one looks like. `folder` is where relative paths start. */
+export type Parser<T> = (text: string, folder: string) => T;
+
+interface Entry {
+  section: string;
+  key: string;
+  line: number;
+  /** The value's first line, and each more deeply indented line that continues it. */
+  parts: string[];
+  indent: number;
+}
+
+const same = (a: string, b: string): boolean => a.toLowerCase() === b.toLowerCase();
+
+export function decodeText(bytes: Buffer): string {
+  const plain = withoutByteOrderMark(bytes);
+  return plain.toString(isUtf8(plain) ? 'utf8' : 'latin1');
+}
+
+/** A file of `[Section]` and `Key: value` lines. Asking for a key makes it known; `finish` refuses all others. */
+export class SettingsFile {
+  readonly warnings: string[] = [];
+  /** The keys asked for so far, by section. */
+  readonly known = new Map<string, string[]>();
+  private readonly entries: Entry[] = [];
+  private readonly sections: { name: string; line: number }[] = [];
+
+  constructor(
+    readonly path: string,
+    bytes: Buffer,
+  ) {
+    let open: Entry | undefined;
+    decodeText(bytes)
+      .split(/\r\n?|\n/)
+      .forEach((raw, index) => {
+        const text = raw.trim();
+        const line = index + 1;
+        const indent = raw.length - raw.trimStart().length;
+        if (text === '' || text.startsWith('#')) return;
+        if (open && indent > open.indent) open.parts.push(text);
+        else open = this.readLine(text, line, indent);
+      });
+  }
+
+  has(section: string): boolean {
+    return this.sections.some(({ name }) => same(name, section));
+  }
+
+  get<T>(section: string, key: string, parse: Parser<T>): T | undefined {
+    const [first, second] = this.entriesOf(section, [key]);
+    if (second)
+      this.refuse(second.line, `${key} is already set on line ${first?.line ?? 0}. Remove one of the two.`);
+    return first && this.parse(first, parse);
+  }
+
+  /** The values of keys that may be repeated, in the file's order. */
+  all<T>(section: string, keys: string[], parserFor: (key: string) => Parser<T>): T[] {
+    return this.entriesOf(section, keys).map((entry) =>
+      this.parse(entry, parserFor(entry.key.toLowerCase())),
+    );
+  }
+
+  /** Accepts keys of the original that have no effect here. */
+  ignore(section: string, keys: string[]): void {
+    for (const { key, line } of this.entriesOf(section, keys)) {
+      this.warnings.push(`${this.path}:${line}: ${key} has no effect here.`);
+    }
+  }
+
+  /** Refuses whatever was never asked for: a misspelt SocksProxy must not be overlooked. */
+  finish(): void {
+    const names = [...this.known.keys()];
+    for (const { name, line } of this.sections) {
+      if (!names.some((known) => same(known, name)))
+        this.refuse(line, `The section ${quote(name)} is unknown. ${suggest(name, names)}`);
+    }
+    for (const { section, key, line } of this.entries) {
+      const homes = this.homesOf(key);
+      if (homes.some((home) => same(home, section))) continue;
+      const keys = this.known.get(names.find((name) => same(name, section)) ?? '') ?? [];
+      const advice = homes[0] === undefined ? suggest(key, keys) : `Move it to [${homes[0]}].`;
+      this.refuse(line, `[${section}] has no key ${quote(key)}. ${advice}`);
+    }
+    for (const { parts, line, key } of this.entries) {
+      const hidden = parts
+        .slice(1)
+        .find((part) => this.homesOf(/^([\w-]+) ?[:=]/.exec(part)?.[1] ?? '').length > 0);
+      if (hidden !== undefined)
+        this.refuse(
+          line,
+          `The indented line below continues ${key}, but looks like a setting. Remove its indent.`,
+        );
+    }
+  }
+
+  missing(section: string, key: string, example: string): never {
+    return fail(
+      'bad-config',
+      `${this.path}: [${section}] needs ${key}. Add a line such as "${key}: ${example}".`,
+    );
+  }
+
+  private homesOf(key: string): string[] {
+    return [...this.known].filter(([, keys]) => keys.some((known) => same(known, key))).map(([name]) => name);
+  }
+
+  private readLine(text: string, line: number, indent: number): Entry | undefined {
+    const header = /^\[([^\]]*)\]\s*(?:#.*)?$/.exec(text);
+    if (header) {
+      this.sections.push({ name: (header[1] ?? '').trim(), line });
+      return undefined;
+    }
+    const start = /^([\w-]+)(?:\s*[:=]|\s)/.exec(text);
+    const section = this.sections.at(-1)?.name;
+    if (!start)
+      this.refuse(
+        line,
+        'This line is not understood. Write "[Section]", "Key: value", or a comment after "#".',
+      );
+    if (section === undefined)
+      this.refuse(line, 'A setting stands before any section. Put a line such as "[Network]" above it.');
+    const entry = { section, key: start[1] ?? '', line, parts: [text.slice(start[0].length).trim()], indent };
+    this.entries.push(entry);
+    return entry;
+  }
+
+  private entriesOf(section: string, keys: string[]): Entry[] {
+    this.known.set(section, [...new Set([...(this.known.get(section) ?? []), ...keys])]);
+    return this.entries.filter(
+      (entry) => same(entry.section, section) && keys.some((key) => same(key, entry.key)),
+    );
+  }
+
+  private parse<T>(entry: Entry, parse: Parser<T>): T {
+    try {
+      return parse(entry.parts.join(' ').trim(), dirname(resolve(this.path)));
+    } catch (error) {
+      if (!(error instanceof MixminionError)) throw error;
+      const indented = entry.parts.length > 1 ? ' (The indented line below continues this value.)' : '';
+      return this.refuse(entry.line, `${entry.key}: ${error.message}${indented}`);
+    }
+  }
+
+  private refuse(line: number, problem: string): never {
+    return fail('bad-config', `${this.path}:${line}: ${problem}`);
+  }
+}
+
+/** Opens a daemon's settings. `advice` says how to make the file. */
+export function openSettings(path: string, advice: string): SettingsFile {
+  if (!existsSync(path))
+    fail('bad-config', `The settings file ${path} does not exist. Name it with -f, or ${advice}.`);
+  return new SettingsFile(path, readNamedFile(path, MAX_SETTINGS_SIZE));
+}

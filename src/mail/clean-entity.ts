@@ -1,0 +1,99 @@
+import libmime from 'libmime';
+import { fail } from '../base/errors.js';
+import { quote } from '../base/text.js';
+import { base64Entity, freshToken, multipart, serialize, type Entity } from './entity.js';
+import type { MimePart } from './mime-tree.js';
+
+/** The parameters a reader needs. Dates, sizes and whatever else a mailer adds are left out. */
+const KEPT_PARAMETERS = [
+  'charset',
+  'name',
+  'filename',
+  'format',
+  'delsp',
+  'protocol',
+  'micalg',
+  'method',
+  'type',
+  'smime-type',
+];
+
+function cleanValue(value: string): string {
+  const parsed = libmime.parseHeaderValue(value);
+  const params = Object.fromEntries(
+    Object.entries(parsed.params).filter(([name]) => KEPT_PARAMETERS.includes(name)),
+  );
+  return libmime.buildHeaderValue({
+    value: /^[\w/.+-]*/.exec(parsed.value.toLowerCase())?.[0] ?? '',
+    params,
+  });
+}
+
+function descendants(part: MimePart): MimePart[] {
+  return [part, ...part.children.flatMap(descendants)];
+}
+
+const contentIdOf = (part: MimePart): string | undefined =>
+  /<([^<>]+)>/.exec(part.header('content-id') ?? '')?.[1];
+
+/** Rebuilds a MIME body from its content alone, without the marks of the program that made it. */
+export class EntityCleaner {
+  readonly warnings: string[] = [];
+  /** Content ids often hold a host name, so each gets a random stand-in. */
+  private readonly contentIds = new Map<string, string>();
+
+  constructor(
+    private readonly mail: Buffer,
+    root: MimePart,
+  ) {
+    for (const id of descendants(root).flatMap((part) => contentIdOf(part) ?? []))
+      this.contentIds.set(id, `${freshToken()}@invalid`);
+  }
+
+  async clean(part: MimePart): Promise<Entity> {
+    const type = cleanValue(part.header('content-type') ?? 'text/plain');
+    if (!part.node.multipart) return this.cleanLeaf(part, type);
+    if (part.children.length === 0)
+      fail('bad-parameter', 'A multipart body has no parts. Check its boundary.');
+    const parts: Buffer[] = [];
+    for (const [at, child] of part.children.entries()) {
+      const isSigned = part.type === 'multipart/signed' && at === 0;
+      parts.push(isSigned ? this.signedPart(part, child) : serialize(await this.clean(child)));
+    }
+    return multipart(type, parts);
+  }
+
+  /** A signature covers its part byte for byte, so that one is copied. */
+  private signedPart(parent: MimePart, child: MimePart): Buffer {
+    this.warnings.push('The signed part travels unchanged, and the signature names its key and its time.');
+    const start = child.offset - child.node.getHeaders().length;
+    const end = this.mail.indexOf(`\n--${String(parent.node._boundary)}\n`, start);
+    return end < 0
+      ? fail('bad-parameter', 'A signed body has no signature part. Sign it again.')
+      : this.mail.subarray(start, end);
+  }
+
+  private async cleanLeaf(part: MimePart, type: string): Promise<Entity> {
+    const { filename, encoding } = part.node;
+    if (filename)
+      this.warnings.push(`The attachment ${quote(filename)} keeps its name and any metadata inside it.`);
+    if (part.type.startsWith('message/')) this.warnings.push('An attached mail keeps all its headers.');
+    const disposition = part.header('content-disposition');
+    const id = this.contentIds.get(contentIdOf(part) ?? '');
+    const headerLines = [
+      `Content-Type: ${type}`,
+      ...(disposition === undefined ? [] : [`Content-Disposition: ${cleanValue(disposition)}`]),
+      ...(id === undefined ? [] : [`Content-ID: <${id}>`]),
+    ];
+    if (part.type.startsWith('text/') && this.contentIds.size > 0) {
+      const text = (await part.decoded()).toString('latin1');
+      const relinked = text.replace(/cid:([^\s"'<>()\]]+)/g, (link, old: string) => {
+        const fresh = this.contentIds.get(old.replaceAll('%40', '@'));
+        return fresh === undefined ? link : `cid:${fresh}`;
+      });
+      if (relinked !== text) return base64Entity(headerLines, Buffer.from(relinked, 'latin1'));
+    }
+    if (encoding && /^[\w-]+$/.test(encoding)) headerLines.push(`Content-Transfer-Encoding: ${encoding}`);
+    return { headerLines, body: part.encoded() };
+  }
+}

@@ -1,0 +1,77 @@
+import { isUtf8 } from 'node:buffer';
+import { withoutByteOrderMark } from '../base/text.js';
+import { parseMime, startsWithHeaders, type MimePart } from './mime-tree.js';
+
+const MAX_FORWARDS = 8;
+
+/** Text found in a mail, one character a byte, with the mail that most closely encloses it. */
+export interface FoundText {
+  text: string;
+  mail: MimePart | undefined;
+}
+
+async function htmlToText(html: Buffer): Promise<string> {
+  const { convert } = await import('html-to-text');
+  const tight = { leadingLineBreaks: 1, trailingLineBreaks: 1 };
+  const text = convert(html.toString(isUtf8(html) ? 'utf8' : 'latin1'), {
+    wordwrap: false,
+    limits: { maxDepth: 200, maxInputLength: html.length },
+    selectors: [
+      { selector: 'a', options: { ignoreHref: true } },
+      { selector: 'p', options: tight },
+      { selector: 'tr', format: 'block', options: tight },
+    ],
+  });
+  return Buffer.from(text).toString('latin1');
+}
+
+/** The mails of an mbox, or else the input itself. */
+function splitMbox(input: Buffer): Buffer[] {
+  if (!/^From [^\n]{0,300}\n[!-9;-~]+:/.test(input.toString('latin1', 0, 400))) return [input];
+  const mails = input
+    .toString('latin1')
+    .split(/\n(?=From [^\n]{0,200}\d\d:\d\d[^\n]{0,40}\n[!-9;-~]{1,80}:)/);
+  return mails.map((mail) =>
+    Buffer.from(mail.slice(mail.indexOf('\n') + 1).replace(/\n>(>{0,80}From )/g, '\n$1'), 'latin1'),
+  );
+}
+
+/** Searches input for text that `isWanted`, through whatever mail programs have wrapped around it. */
+class TextSearch {
+  constructor(private readonly isWanted: (text: string) => boolean) {}
+
+  async inInput(input: Buffer, enclosing: MimePart | undefined, forwards: number): Promise<FoundText[]> {
+    const found: FoundText[][] = [];
+    for (const item of splitMbox(withoutByteOrderMark(input))) {
+      const mail = forwards <= MAX_FORWARDS && startsWithHeaders(item) ? await parseMime(item) : undefined;
+      const inMail = mail ? await this.inPart(mail, mail, forwards) : [];
+      found.push(inMail.length > 0 ? inMail : await this.inText(item, enclosing));
+    }
+    return found.flat();
+  }
+
+  private async inText(bytes: Buffer, mail: MimePart | undefined, isHtml = false): Promise<FoundText[]> {
+    const text = bytes.toString('latin1');
+    if (!isHtml && this.isWanted(text)) return [{ text, mail }];
+    if (!text.includes('-----') || !(isHtml || /<(br|div|p|pre)\b/i.test(text))) return [];
+    const converted = await htmlToText(bytes);
+    return this.isWanted(converted) ? [{ text: converted, mail }] : [];
+  }
+
+  private async inPart(part: MimePart, mail: MimePart, forwards: number): Promise<FoundText[]> {
+    const found: FoundText[] = [];
+    for (const child of part.children) {
+      found.push(...(await this.inPart(child, mail, forwards)));
+      if (part.type === 'multipart/alternative' && found.length > 0) break;
+    }
+    if (part.node.multipart) return found;
+    const body = await part.text();
+    const isAttached = part.type.startsWith('message/') || part.node.filename !== false;
+    if (isAttached && part.type !== 'text/html') return this.inInput(body, mail, forwards + 1);
+    return this.inText(withoutByteOrderMark(body), mail, part.type === 'text/html');
+  }
+}
+
+export function findTexts(input: Buffer, isWanted: (text: string) => boolean): Promise<FoundText[]> {
+  return new TextSearch(isWanted).inInput(input, undefined, 0);
+}

@@ -1,0 +1,26 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { makePrivateFolder, renameSynced, syncFolder, writeSynced } from '../storage/files.js';
+
+/**
+ * Delivery in two steps. A caller that records the first before it takes the second can repeat either
+ * after a crash, and the mail still appears exactly once.
+ */
+export class Maildir {
+  constructor(private readonly path: string) {}
+
+  create(): this {
+    for (const folder of ['tmp', 'new', 'cur']) makePrivateFolder(join(this.path, folder));
+    return this;
+  }
+
+  stage(name: string, mail: Buffer): void {
+    writeSynced(join(this.create().path, 'tmp', name), mail);
+    syncFolder(join(this.path, 'tmp'));
+  }
+
+  publish(name: string): void {
+    const staged = join(this.path, 'tmp', name);
+    if (existsSync(staged)) renameSynced(staged, join(this.path, 'new', name));
+  }
+}

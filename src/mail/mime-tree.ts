@@ -1,0 +1,106 @@
+import { buffer } from 'node:stream/consumers';
+import { Splitter, type SplitterChunk } from '@zone-eu/mailsplit';
+import { fail, messageOf } from '../base/errors.js';
+import libmime from 'libmime';
+
+type MimeNode = Extract<SplitterChunk, { type: 'node' }>;
+
+const MAX_DEPTH = 32;
+
+/** One part of a mail, with its body as it was encoded. */
+export class MimePart {
+  readonly children: MimePart[] = [];
+  readonly chunks: Buffer[] = [];
+
+  /** `offset` is where the part's body starts in the mail. */
+  constructor(
+    readonly node: MimeNode,
+    readonly offset: number,
+  ) {}
+
+  get type(): string {
+    return this.header('content-type') === undefined ? 'text/plain' : this.node.contentType || 'text/plain';
+  }
+
+  /** Each header's name as written, and its unfolded value. */
+  headers(): [name: string, value: string][] {
+    return (this.node.headers ? this.node.headers.getList() : []).map(({ line }) => {
+      const text = Buffer.from(line, 'latin1').toString();
+      const colon = text.indexOf(':');
+      return [
+        text.slice(0, Math.max(colon, 0)).trim(),
+        text
+          .slice(colon + 1)
+          .replace(/\r?\n/g, '')
+          .replaceAll('\t', ' ')
+          .trim(),
+      ];
+    });
+  }
+
+  header(lowerCaseName: string): string | undefined {
+    return this.headers().find(([name]) => name.toLowerCase() === lowerCaseName)?.[1];
+  }
+
+  encoded(): Buffer {
+    return Buffer.concat(this.chunks);
+  }
+
+  /** The body without its transfer encoding. */
+  async decoded(): Promise<Buffer> {
+    if (this.node.encoding !== 'base64' && this.node.encoding !== 'quoted-printable') return this.encoded();
+    return buffer(this.node.getDecoder().end(this.encoded()));
+  }
+
+  /** The body in UTF-8 where its charset is named and known, with flowed lines joined. */
+  async text(): Promise<Buffer> {
+    const bytes = toUtf8(await this.decoded(), this.node.charset || 'utf-8');
+    if (!this.node.flowed) return bytes;
+    const joined = libmime.decodeFlowed(bytes.toString('latin1'), this.node.delSp);
+    return Buffer.from(joined.endsWith('\n') ? joined : `${joined}\n`, 'latin1');
+  }
+}
+
+function toUtf8(bytes: Buffer, charset: string): Buffer {
+  if (/^(utf-?8|(us-)?ascii)$/i.test(charset)) return bytes;
+  const isBigEndian = /^utf-16$/i.test(charset) && bytes[0] === 0xfe;
+  try {
+    return Buffer.from(new TextDecoder(isBigEndian ? 'utf-16be' : charset).decode(bytes));
+  } catch {
+    return bytes;
+  }
+}
+
+/** Whether `bytes` start with nothing but header lines, up to an empty line or their end. */
+export function startsWithHeaders(bytes: Buffer): boolean {
+  const lines = bytes.toString('latin1', 0, 1 << 20).split(/\r?\n/);
+  const block = lines.includes('') ? lines.slice(0, lines.indexOf('')) : lines;
+  return (
+    block.length > 0 &&
+    block.every((line, at) => /^[!-9;-~]+ ?:/.test(line) || (at > 0 && /^[ \t]/.test(line)))
+  );
+}
+
+/** Splits a mail into its parts. An attached mail stays one part. */
+export async function parseMime(mail: Buffer): Promise<MimePart> {
+  const parts = new Map<MimeNode | false, { part: MimePart; depth: number }>();
+  let offset = 0;
+  try {
+    for await (const chunk of new Splitter({ ignoreEmbedded: true }).end(
+      mail,
+    ) as AsyncIterable<SplitterChunk>) {
+      offset += chunk.type === 'node' ? chunk.getHeaders().length : chunk.value.length;
+      if (chunk.type === 'body') parts.get(chunk.node)?.part.chunks.push(chunk.value);
+      if (chunk.type !== 'node') continue;
+      const parent = parts.get(chunk.parentNode);
+      const entry = { part: new MimePart(chunk, offset), depth: (parent?.depth ?? 0) + 1 };
+      if (entry.depth > MAX_DEPTH) throw new Error(`its parts nest more than ${MAX_DEPTH} deep`);
+      parent?.part.children.push(entry.part);
+      parts.set(chunk, entry);
+    }
+  } catch (error) {
+    fail('damaged', `The mail cannot be taken apart: ${messageOf(error)}. Use a simpler one.`);
+  }
+  const [root] = parts.values();
+  return root?.part ?? fail('damaged', 'The mail is empty. Give it headers and a body.');
+}

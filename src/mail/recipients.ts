@@ -1,0 +1,21 @@
+import addressparser from 'nodemailer/lib/addressparser';
+import { fail } from '../base/errors.js';
+import { quote } from '../base/text.js';
+
+/** Forms of Type III address that a mail parser would take for a group or a name. */
+const SPECIAL = /^((mbox|smtp):[^\s;<]+|drop|null:)$/i;
+
+/** The bare addresses in a header such as `To`. */
+export function parseRecipients(header: string): string[] {
+  const items = header.split(',');
+  const special = items.map((item) => item.trim()).filter((item) => SPECIAL.test(item));
+  const ordinary = items.filter((item) => !SPECIAL.test(item.trim())).join(',');
+  const addresses = addressparser(ordinary, { flatten: true }).map(({ name, address }) => {
+    const swallowedAnother = name.includes('@') && name !== address && !ordinary.includes(`"${name}"`);
+    if (address === '' || swallowedAnother) {
+      fail('bad-parameter', `${quote(name)} is not a recipient. Give whole addresses, separated by commas.`);
+    }
+    return address;
+  });
+  return [...addresses, ...special];
+}

@@ -1,0 +1,54 @@
+import { fail } from '../base/errors.js';
+import { withoutByteOrderMark } from '../base/text.js';
+import { EntityCleaner } from './clean-entity.js';
+import type { Entity } from './entity.js';
+import { parseMime, startsWithHeaders } from './mime-tree.js';
+import { parseRecipients } from './recipients.js';
+import { decodeWords } from './words.js';
+
+/** All that is taken from a whole mail. */
+export interface StrippedMail {
+  /** Reads the addresses of To, Cc and Bcc. They are checked only where they are used. */
+  recipients: () => string[];
+  subject: string | undefined;
+  inReplyTo: string | undefined;
+  references: string | undefined;
+  newsgroups: string | undefined;
+  /** Mixmaster's pseudo-header. */
+  chain: string | undefined;
+  /** Plain text has no header lines. */
+  content: Entity;
+  headerNames: string[];
+  warnings: string[];
+}
+
+function normalize(input: Buffer): Buffer {
+  const text = withoutByteOrderMark(input)
+    .toString('latin1')
+    .replace(/^From [^:\n][^\n]*\n/, '');
+  return Buffer.from(/^[^\n]*\r\n/.test(text) ? text.replaceAll('\r\n', '\n') : text, 'latin1');
+}
+
+export async function stripMail(input: Buffer): Promise<StrippedMail> {
+  const bytes = normalize(input);
+  if (!startsWithHeaders(bytes)) {
+    fail('bad-parameter', 'The mail must start with header lines, and have an empty line before its body.');
+  }
+  const mail = await parseMime(bytes);
+  const headers = mail.headers();
+  const cleaner = new EntityCleaner(bytes, mail);
+  const isPlain = mail.type === 'text/plain' && mail.node.disposition !== 'attachment';
+  const subject = mail.header('subject');
+  return {
+    recipients: () =>
+      headers.filter(([name]) => /^(to|cc|bcc)$/i.test(name)).flatMap(([, value]) => parseRecipients(value)),
+    subject: subject === undefined ? undefined : decodeWords(subject),
+    inReplyTo: mail.header('in-reply-to'),
+    references: mail.header('references'),
+    newsgroups: mail.header('newsgroups'),
+    chain: mail.header('chain'),
+    content: isPlain ? { headerLines: [], body: await mail.text() } : await cleaner.clean(mail),
+    headerNames: [...new Set(headers.map(([name]) => name))],
+    warnings: cleaner.warnings,
+  };
+}

@@ -1,0 +1,114 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import { isIP } from 'node:net';
+import { codeOf, MixminionError } from '../base/errors.js';
+import { timerDelay } from '../base/time.js';
+import type { MailRoute, SmtpServer } from '../config/mail-route.js';
+import { causeOf, dial, type DialOptions } from '../net/dial.js';
+
+export interface Envelope {
+  from: string;
+  to: string;
+}
+
+/** The mail itself was refused for good, so trying again is pointless. */
+export class PermanentRefusal extends MixminionError {}
+
+/** Exit codes of sendmail that blame the message or its recipient: DATAERR, NOUSER, NOHOST. */
+const PERMANENT_EXITS = [65, 67, 68];
+const AUTHENTICATION_REQUIRED = 530;
+
+/** A 5xx to the greeting, STARTTLS or AUTH blames our settings, and no mail is dropped for that. */
+function isPermanent(error: unknown): boolean {
+  const status = error instanceof Error && 'responseCode' in error ? Number(error.responseCode) : 0;
+  return (
+    status >= 500 && status !== AUTHENTICATION_REQUIRED && ['EENVELOPE', 'EMESSAGE'].includes(codeOf(error))
+  );
+}
+
+async function submitBySmtp(
+  server: SmtpServer,
+  envelope: Envelope,
+  mail: Buffer,
+  options: DialOptions,
+): Promise<void> {
+  const { default: SmtpConnection } = await import('nodemailer/lib/smtp-connection');
+  const ca = server.caFile === undefined ? undefined : readFileSync(server.caFile);
+  const socket = await dial(server, options);
+  const timeout = timerDelay(options.timeout);
+  const smtp = new SmtpConnection({
+    connection: socket,
+    host: server.host,
+    port: server.port,
+    // The default would be this machine's name.
+    name: '[127.0.0.1]',
+    secure: server.security === 'tls',
+    requireTLS: server.security === 'starttls',
+    ignoreTLS: server.security === 'none',
+    tls: {
+      ca,
+      host: server.host,
+      servername: isIP(server.host) ? undefined : server.host,
+      rejectUnauthorized: server.security !== 'opportunistic',
+    },
+    connectionTimeout: timeout,
+    greetingTimeout: timeout,
+    socketTimeout: timeout,
+  });
+  const abort = (): void => void socket.destroy();
+  options.signal?.addEventListener('abort', abort);
+  try {
+    await new Promise<void>((resolve, reject) => {
+      const then = (next: () => void) => (error?: Error | null) => (error ? reject(error) : next());
+      const send = (): void =>
+        smtp.send({ from: envelope.from, to: [envelope.to], use8BitMime: true }, mail, then(resolve));
+      smtp.on('error', reject).on('end', () => reject(new Error('the connection was cut')));
+      smtp.connect(then(() => (server.login ? smtp.login(server.login, then(send)) : send())));
+    });
+    smtp.quit();
+    socket.unref();
+  } catch (error) {
+    smtp.close();
+    socket.destroy();
+    throw isPermanent(error) ? new PermanentRefusal('network', causeOf(error)) : error;
+  } finally {
+    options.signal?.removeEventListener('abort', abort);
+  }
+}
+
+/** With `-t` the command reads the recipient from the mail. Otherwise it follows `--`, so it is never an option. */
+async function submitByCommand(
+  [program = '', ...rest]: string[],
+  to: string,
+  mail: Buffer,
+  options: DialOptions,
+): Promise<void> {
+  const recipient = rest.some((word) => /^-[it]*t[it]*$|^--read-recipients$/.test(word)) ? [] : ['--', to];
+  const child = spawn(program, [...rest, ...recipient], {
+    stdio: ['pipe', 'ignore', 'ignore'],
+    signal: options.signal,
+  });
+  const timer = setTimeout(() => child.kill('SIGKILL'), timerDelay(options.timeout));
+  // A command that stops reading says why in its exit code.
+  child.stdin.on('error', () => child.stdin.destroy()).end(mail);
+  const [code] = (await once(child, 'close').finally(() => clearTimeout(timer))) as [number | null];
+  if (code === 0) return;
+  const Failure = PERMANENT_EXITS.includes(code ?? 0) ? PermanentRefusal : MixminionError;
+  throw new Failure(
+    'network',
+    code === null ? `${program} was stopped` : `${program} exited with status ${code}`,
+  );
+}
+
+/** Hands one mail, with LF line ends, to one recipient. */
+export function submitMail(
+  route: MailRoute,
+  envelope: Envelope,
+  mail: Buffer,
+  options: DialOptions,
+): Promise<void> {
+  return route.kind === 'smtp'
+    ? submitBySmtp(route.server, envelope, mail, options)
+    : submitByCommand(route.command, envelope.to, mail, options);
+}

@@ -1,0 +1,105 @@
+import { once } from 'node:events';
+import { Agent, request as plainRequest, type IncomingMessage, type RequestOptions } from 'node:http';
+import { request as secureRequest } from 'node:https';
+import { isIP } from 'node:net';
+import { connect } from 'node:tls';
+import { fileURLToPath } from 'node:url';
+import { gunzipSync } from 'node:zlib';
+import { codeOf, fail, hasReason } from '../base/errors.js';
+import { readNamedFile, readStream, tooLarge } from '../storage/files.js';
+import { causeOf, deadline, dial, type DialOptions } from './dial.js';
+
+const MAX_REDIRECTS = 3;
+
+export interface HttpOptions extends DialOptions {
+  /** The most bytes taken, before and after gunzipping. */
+  limit: number;
+  /** Whether `http_proxy` and its kin apply. A SOCKS proxy overrides them. */
+  useHttpProxy?: boolean;
+}
+
+function httpProxyFor(url: URL): string | undefined {
+  const variable = (name: string): string | undefined =>
+    [process.env[name], process.env[name.toUpperCase()]].find(Boolean);
+  const exempt = (variable('no_proxy') ?? '').split(',').map((entry) => entry.trim().replace(/^\./, ''));
+  if (exempt.some((entry) => entry === '*' || entry === url.host || `.${url.hostname}`.endsWith(`.${entry}`)))
+    return undefined;
+  const proxy = (url.protocol === 'https:' ? variable('https_proxy') : undefined) ?? variable('http_proxy');
+  return proxy === undefined || proxy.includes('://') ? proxy : `http://${proxy}`;
+}
+
+async function connectionFor(url: URL, options: HttpOptions): Promise<RequestOptions> {
+  const secure = url.protocol === 'https:';
+  const httpProxy = options.useHttpProxy && !options.proxy ? httpProxyFor(url) : undefined;
+  if (httpProxy !== undefined) {
+    const agent: Agent = secure
+      ? new (await import('https-proxy-agent')).HttpsProxyAgent(httpProxy)
+      : new (await import('http-proxy-agent')).HttpProxyAgent(httpProxy);
+    return { agent };
+  }
+  const host = url.hostname.replace(/^\[|\]$/g, '');
+  const defaultPort = secure ? 443 : 80;
+  const socket = await dial({ host, port: Number(url.port) || defaultPort }, options);
+  const servername = isIP(host) === 0 ? host : undefined;
+  return { defaultPort, createConnection: () => (secure ? connect({ socket, host, servername }) : socket) };
+}
+
+/** The request carries no header that would tell this program from another. */
+async function exchange(
+  url: URL,
+  options: HttpOptions,
+  form: string | undefined,
+  redirects: number,
+): Promise<Buffer> {
+  const request = (url.protocol === 'https:' ? secureRequest : plainRequest)(url, {
+    ...(await connectionFor(url, options)),
+    signal: options.signal,
+    method: form === undefined ? 'GET' : 'POST',
+    headers: form === undefined ? {} : { 'Content-Type': 'application/x-www-form-urlencoded' },
+  });
+  request.on('error', () => request.destroy());
+  try {
+    const [response] = (await once(request.end(form), 'response')) as [IncomingMessage];
+    if (response.statusCode === 200) return await readStream(response, options.limit, 'The download');
+    const next = new URL(response.headers.location ?? '', url);
+    const follows =
+      next.href !== url.href && [url.protocol, 'https:'].includes(next.protocol) && redirects < MAX_REDIRECTS;
+    if (!follows) fail('network', `it answered with status ${response.statusCode ?? 0}`);
+    return await exchange(next, options, form, redirects + 1);
+  } finally {
+    request.destroy();
+  }
+}
+
+/** Sends a GET, or a POST of `form`. The time-out covers the whole exchange. */
+export async function httpRequest(url: URL, options: HttpOptions, form?: URLSearchParams): Promise<Buffer> {
+  const limit = deadline(options.timeout, options.signal);
+  try {
+    return await exchange(url, { ...options, signal: limit.signal }, form?.toString(), 0);
+  } catch (error) {
+    options.signal?.throwIfAborted();
+    if (hasReason(error, 'too-large')) throw error;
+    const cause = limit.signal.aborted ? 'it did not answer in time' : causeOf(error);
+    return fail(
+      'network',
+      `Cannot reach ${url.origin}${url.pathname}: ${cause}. Check the URL and the connection.`,
+    );
+  } finally {
+    limit.clear();
+  }
+}
+
+/** The content of a `file:` or HTTP URL, gunzipped where it is gzipped. */
+export async function download(url: URL, options: HttpOptions): Promise<Buffer> {
+  const bytes =
+    url.protocol === 'file:'
+      ? readNamedFile(fileURLToPath(url), options.limit)
+      : await httpRequest(url, options);
+  if (bytes[0] !== 0x1f || bytes[1] !== 0x8b) return bytes;
+  try {
+    return gunzipSync(bytes, { maxOutputLength: options.limit });
+  } catch (error) {
+    if (codeOf(error) === 'ERR_BUFFER_TOO_LARGE') tooLarge('The download, once unpacked,', options.limit);
+    return fail('damaged', 'The download is not a whole gzip file. Try again later.');
+  }
+}

@@ -1,0 +1,126 @@
+import { closeSync, existsSync, openSync } from 'node:fs';
+import { dirname } from 'node:path';
+import type Sqlite from 'better-sqlite3';
+import { classify, codeOf, fail, MixminionError } from '../base/errors.js';
+import { load } from '../base/package.js';
+import { makePrivateFolder, syncFolder } from './files.js';
+
+type Parameter = string | number | Buffer | null;
+
+const BUSY_TIMEOUT_MS = 15_000;
+
+/** Creates the file for its owner alone; SQLite gives its other files the same mode. */
+function createPrivately(path: string): void {
+  // Closing any descriptor of a database drops this process's locks on it, so an existing one is not opened.
+  if (existsSync(path)) return;
+  makePrivateFolder(dirname(path));
+  closeSync(openSync(path, 'a', 0o600));
+  syncFolder(dirname(path));
+}
+
+/** A SQLite database whose commits are on disk when they return, and whose deleted rows are overwritten. */
+export class Store {
+  private readonly database: Sqlite.Database;
+  private readonly statements = new Map<string, Sqlite.Statement<Parameter[]>>();
+
+  /** `migrations[n]` takes the schema from version n to n + 1. A released step never changes. */
+  constructor(
+    private readonly path: string,
+    migrations: string[],
+  ) {
+    this.database = this.naming(() => {
+      createPrivately(path);
+      const Database = load('better-sqlite3') as typeof Sqlite;
+      return new Database(path, { timeout: BUSY_TIMEOUT_MS });
+    });
+    try {
+      this.naming(() => this.setUp(migrations));
+    } catch (error) {
+      this.close();
+      throw error;
+    }
+  }
+
+  /** `Row` is the caller's claim about the query's columns. */
+  // eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters
+  get<Row>(sql: string, ...parameters: Parameter[]): Row | undefined {
+    return this.naming(() => this.statement(sql).get(...parameters) as Row | undefined);
+  }
+
+  all<Row>(sql: string, ...parameters: Parameter[]): Row[] {
+    return this.naming(() => this.statement(sql).all(...parameters) as Row[]);
+  }
+
+  /** The number in the single column `n` of the first row, or 0. */
+  count(sql: string, ...parameters: Parameter[]): number {
+    return this.get<{ n: number | null }>(sql, ...parameters)?.n ?? 0;
+  }
+
+  /** Returns the number of rows changed. */
+  run(sql: string, ...parameters: Parameter[]): number {
+    return this.transaction(() => this.statement(sql).run(...parameters).changes);
+  }
+
+  /** Takes the write lock first, so that what `work` reads still holds when it writes. An inner call joins the outer. */
+  transaction<T>(work: () => T): T {
+    if (this.database.inTransaction) return work();
+    return this.naming(() => this.database.transaction(work).immediate());
+  }
+
+  /** Empties the write-ahead log, where deleted rows would otherwise linger. */
+  scrub(): void {
+    this.naming(() => this.database.pragma('wal_checkpoint(TRUNCATE)'));
+  }
+
+  close(): void {
+    this.database.close();
+  }
+
+  private setUp(migrations: string[]): void {
+    const version = (): number => this.database.pragma('user_version', { simple: true }) as number;
+    if (version() > migrations.length) {
+      fail(
+        'storage',
+        `${this.path} was written by a newer mixminion and was left as it is. Upgrade this one.`,
+      );
+    }
+    this.database.exec(
+      'PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA secure_delete = ON; PRAGMA temp_store = MEMORY',
+    );
+    this.useWriteAheadLog();
+    if (version() === migrations.length) return;
+    this.transaction(() => {
+      for (const step of migrations.slice(version())) this.database.exec(step);
+      this.database.pragma(`user_version = ${migrations.length}`);
+    });
+  }
+
+  /** Of two processes that switch a new database at once, one is refused without SQLite's usual wait. */
+  private useWriteAheadLog(): void {
+    for (let waited = 0; ; waited += 10) {
+      try {
+        this.database.pragma('journal_mode = WAL');
+        return;
+      } catch (error) {
+        if (!codeOf(error).startsWith('SQLITE_BUSY') || waited > BUSY_TIMEOUT_MS) throw error;
+        Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 10);
+      }
+    }
+  }
+
+  private statement(sql: string): Sqlite.Statement<Parameter[]> {
+    let statement = this.statements.get(sql);
+    if (!statement) this.statements.set(sql, (statement = this.database.prepare<Parameter[]>(sql)));
+    return statement;
+  }
+
+  /** Turns a failure of SQLite into an error that names the file. */
+  private naming<T>(work: () => T): T {
+    try {
+      return work();
+    } catch (error) {
+      if (!codeOf(error).startsWith('SQLITE_')) throw error;
+      throw new MixminionError('storage', `${this.path}: ${classify(error).message}`);
+    }
+  }
+}
