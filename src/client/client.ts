@@ -1,0 +1,226 @@
+import { resolve } from 'node:path';
+import { classify } from '../base/errors.js';
+import { timerDelay } from '../base/time.js';
+import type { Generated, ImportRequest } from './address-book.js';
+import { Context } from './context.js';
+import { Home } from './home.js';
+import { Outbox } from './outbox.js';
+import { descriptorsIn, heldRoster, importDescriptors } from './rosters.js';
+import type { ServerQuery } from './servers.js';
+import { readSource } from './source.js';
+import type * as T from './types.js';
+import type { Vault } from './vault.js';
+import type { MaildirWatcher } from './watch.js';
+
+/**
+ * Everything a user can do. Each method fails with a `MixminionError`, and never prompts: where it needs the
+ * keyring it fails with `locked` or `no-keyring`. Several processes may share one home.
+ */
+export class Client {
+  private readonly home: Home;
+  private readonly watchers = new Map<string, MaildirWatcher>();
+  private vault: Vault | undefined;
+  private idleTimer: NodeJS.Timeout | undefined;
+
+  constructor(private readonly options: T.ClientOptions = {}) {
+    this.home = new Home(options);
+  }
+
+  /** Answers from what is on disk, and does not count as use of the keyring. */
+  async status(): Promise<T.Status> {
+    try {
+      const context = this.newContext();
+      const network = context.network();
+      const servers =
+        network === 'mixminion'
+          ? heldRoster(context).names().length
+          : (await import('./mixmaster-lists.js')).heldMixmasterCount(context);
+      return { keyring: context.keyringState, servers, queued: new Outbox(context).count(), network };
+    } catch (error) {
+      throw classify(error);
+    }
+  }
+
+  /** Opens the keyring, until `lock` or the idle time of the `LockAfter` setting. */
+  unlock(passphrase: string, { create = false } = {}): Promise<T.Warned> {
+    return this.call({}, async (context) => {
+      this.vault = await (await import('./keyring.js')).unlock(context, passphrase, create);
+      for (const watcher of this.watchers.values()) watcher.scan();
+      return { warnings: context.warnings };
+    });
+  }
+
+  lock(): void {
+    clearTimeout(this.idleTimer);
+    this.vault = undefined;
+  }
+
+  changePassphrase(old: string, replacement: string): Promise<void> {
+    return this.call({}, async (context) =>
+      (await import('./keyring.js')).changePassphrase(context, old, replacement),
+    );
+  }
+
+  /** Queues a message on disk, and then offers it to its first hops. */
+  send(request: T.SendRequest, options?: T.CallOptions): Promise<T.Sent> {
+    return this.call(options, async (context) => (await import('./send.js')).send(context, request));
+  }
+
+  /** Checks all that `send` would, and spends and sends nothing. */
+  preview(request: T.SendRequest, options?: T.CallOptions): Promise<T.Preview> {
+    return this.call(options, async (context) => (await import('./send.js')).preview(context, request));
+  }
+
+  countPackets(request: T.SendRequest): Promise<number> {
+    return this.call({}, async (context) => (await import('./send.js')).countPackets(context, request));
+  }
+
+  listQueue(): Promise<T.QueueEntry[]> {
+    return this.call({}, (context) => new Outbox(context).summary());
+  }
+
+  flush(query: { count?: number; servers?: string[] } = {}, options?: T.CallOptions): Promise<T.Flushed> {
+    return this.call(options, async (context) => (await import('./deliver.js')).flush(context, query));
+  }
+
+  cleanQueue(query: { days?: number; servers?: string[] } = {}): Promise<number> {
+    return this.call({}, async (context) => (await import('./deliver.js')).cleanQueue(context, query));
+  }
+
+  decode(request: T.Source & { force?: boolean }, options?: T.CallOptions): Promise<T.Decoded> {
+    return this.call(options, async (context) => (await import('./decode.js')).decode(context, request));
+  }
+
+  listFragments(): Promise<T.Fragments[]> {
+    return this.call({}, async (context) => (await import('./decode.js')).listFragments(context));
+  }
+
+  reassemble(request: { messageId: string; identity?: string; force?: boolean }): Promise<T.CompleteMessage> {
+    return this.call({}, async (context) =>
+      (await import('./decode.js')).reassembleMessage(context, request),
+    );
+  }
+
+  purgeFragments(request: { messageIds: string[]; identity?: string }): Promise<number> {
+    return this.call({}, async (context) => (await import('./decode.js')).purgeFragments(context, request));
+  }
+
+  generateSurbs(request: T.SurbRequest = {}, options?: T.CallOptions): Promise<Generated> {
+    return this.call(options, async (context) =>
+      (await import('./address-book.js')).generateSurbs(context, request),
+    );
+  }
+
+  importSurbs(request: ImportRequest): Promise<{ imported: number; skipped: number; contact: string }> {
+    return this.call({}, async (context) =>
+      (await import('./address-book.js')).importSurbs(context, request),
+    );
+  }
+
+  /** Lists the ledger; or inspects the blocks in a text or file, which needs no passphrase. */
+  listSurbs(query: T.Source & { identity?: string; contact?: string } = {}): Promise<T.SurbInfo[]> {
+    return this.call({}, async (context) => (await import('./address-book.js')).listSurbs(context, query));
+  }
+
+  listContacts(pattern?: string): Promise<T.Contact[]> {
+    return this.call({}, async (context) =>
+      (await import('./address-book.js')).listContacts(context, pattern),
+    );
+  }
+
+  forgetContact(name: string): Promise<void> {
+    return this.call({}, async (context) => (await import('./address-book.js')).forgetContact(context, name));
+  }
+
+  listIdentities(): Promise<T.Identity[]> {
+    return this.call({}, async (context) => (await import('./address-book.js')).listIdentities(context));
+  }
+
+  /** Replies to the identity can never be read again. Returns the number of secrets erased. */
+  forgetIdentity(name: string, { expiredOnly = false } = {}): Promise<number> {
+    return this.call({}, async (context) =>
+      (await import('./address-book.js')).forgetIdentity(context, name, expiredOnly),
+    );
+  }
+
+  listServers(
+    query: ServerQuery = {},
+    options?: T.CallOptions,
+  ): Promise<{ servers: T.ServerInfo[] } & T.Warned> {
+    return this.call(options, async (context) => ({
+      servers: await (await import('./servers.js')).listServers(context, query),
+      warnings: context.warnings,
+    }));
+  }
+
+  updateServers(network?: T.Network, options?: T.CallOptions): Promise<{ servers: number } & T.Warned> {
+    return this.call(options, async (context) => ({
+      servers: await (await import('./servers.js')).updateServers(context, network),
+      warnings: context.warnings,
+    }));
+  }
+
+  /** Returns the nicknames imported. */
+  importServer(source: T.Source): Promise<string[]> {
+    return this.call({}, (context) => importDescriptors(context, descriptorsIn(readSource(source))));
+  }
+
+  pingServer(
+    name: string,
+    options?: T.CallOptions,
+  ): Promise<{ nickname: string; up: boolean; cause?: string; warning: string }> {
+    return this.call(options, async (context) => (await import('./deliver.js')).pingServer(context, name));
+  }
+
+  /** Announces the Type III mail in a Maildir that has not been announced before, and all that comes. */
+  watch(maildir: string, handlers: T.WatchHandlers): Promise<void> {
+    return this.call({}, async () => {
+      const { MaildirWatcher } = await import('./watch.js');
+      const watcher = new MaildirWatcher(resolve(maildir), () => this.newContext(), handlers);
+      const previous = this.watchers.get(resolve(maildir));
+      this.watchers.set(resolve(maildir), watcher);
+      await Promise.all([watcher.ready(), previous?.close()]);
+      watcher.scan();
+    });
+  }
+
+  /** Stops watching one Maildir, or all. */
+  async unwatch(maildir?: string): Promise<void> {
+    for (const [path, watcher] of this.watchers) {
+      if (maildir !== undefined && path !== resolve(maildir)) continue;
+      this.watchers.delete(path);
+      await watcher.close();
+    }
+  }
+
+  async doctor(): Promise<T.Finding[]> {
+    return (await import('./doctor.js')).examine(this.home, () => this.newContext());
+  }
+
+  async close(): Promise<void> {
+    await this.unwatch();
+    this.lock();
+    this.home.close();
+  }
+
+  private newContext(options?: T.CallOptions): Context {
+    return new Context(this.home, this.options, this.vault, options);
+  }
+
+  private async call<Result>(
+    options: T.CallOptions | undefined,
+    work: (context: Context) => Result | Promise<Result>,
+  ): Promise<Result> {
+    try {
+      options?.signal?.throwIfAborted();
+      const context = this.newContext(options);
+      const result = await work(context);
+      clearTimeout(this.idleTimer);
+      if (this.vault)
+        this.idleTimer = setTimeout(() => this.lock(), timerDelay(context.settings.lockAfter)).unref();
+      return result;
+    } catch (error) {
+      throw classify(error);
+    }
+  }
+}

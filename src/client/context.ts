@@ -1,0 +1,74 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { fail, KeyringNeeded } from '../base/errors.js';
+import { systemClock, type Clock } from '../base/time.js';
+import type { ClientSettings, Network } from '../config/client-settings.js';
+import type { Store } from '../storage/store.js';
+import type { Home } from './home.js';
+import type { CallOptions, ClientOptions, Progress, Status } from './types.js';
+import type { Vault } from './vault.js';
+
+/** What one call works with. Settings and keys are fixed when it starts, so an edit or a lock cannot split it. */
+export class Context {
+  readonly settings: ClientSettings;
+  readonly store: Store;
+  readonly clock: Clock;
+  readonly download: boolean | undefined;
+  readonly signal: AbortSignal | undefined;
+  private readonly collected = new Set<string>();
+
+  constructor(
+    private readonly home: Home,
+    options: ClientOptions,
+    readonly unlocked: Vault | undefined,
+    private readonly call: CallOptions = {},
+  ) {
+    this.settings = home.settings();
+    this.store = home.store(this.settings);
+    this.clock = options.clock ?? systemClock;
+    this.download = options.download;
+    this.signal = call.signal;
+  }
+
+  get originalKeyring(): string {
+    return join(this.home.folder(this.settings), 'keys', 'keyring.txt');
+  }
+
+  get keyringState(): Status['keyring'] {
+    if (this.unlocked) return 'unlocked';
+    return this.store.get('SELECT 1 FROM keyring') !== undefined || existsSync(this.originalKeyring)
+      ? 'locked'
+      : 'none';
+  }
+
+  get vault(): Vault {
+    if (this.unlocked) return this.unlocked;
+    if (this.keyringState === 'none') throw new KeyringNeeded();
+    return fail('locked', 'The keyring is locked. Unlock it with its passphrase, and try again.');
+  }
+
+  /** The network asked for, or else the one configured. */
+  network(asked?: Network): Network {
+    const { network, mixmaster, directory } = this.settings;
+    return asked ?? network ?? (mixmaster && directory.urls.length === 0 ? 'mixmaster' : 'mixminion');
+  }
+
+  get warnings(): string[] {
+    return [...this.collected];
+  }
+
+  warn(...warnings: string[]): void {
+    for (const warning of warnings) this.collected.add(warning);
+  }
+
+  progress(stage: Progress['stage'], done: number, total: number): void {
+    this.call.onProgress?.({ stage, done, total });
+  }
+}
+
+export function refuseSurbsOnMixmaster(): never {
+  return fail(
+    'bad-parameter',
+    'Mixmaster (Type II) has no reply blocks. Use a Type III network for them, or send without.',
+  );
+}

@@ -1,0 +1,115 @@
+import { existsSync, readdirSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { classify, fail } from '../base/errors.js';
+import { plural } from '../base/text.js';
+import { formatTime } from '../base/time.js';
+import type { Context } from './context.js';
+import type { Home } from './home.js';
+import { mixmasterRoute } from './mixmaster-route.js';
+import { Outbox } from './outbox.js';
+import { dateProblem, heldRoster } from './rosters.js';
+import { listServers } from './servers.js';
+import type { Finding } from './types.js';
+
+/** Returns what it found in order. It warns through the context, and throws on a problem. */
+type Check = (context: Context, home: Home) => string | Promise<string>;
+
+function checkPermissions(context: Context, home: Home): string {
+  const folder = home.folder();
+  const files = [
+    ...readdirSync(folder)
+      .filter((name) => name.startsWith('client.db'))
+      .map((name) => join(folder, name)),
+    context.originalKeyring,
+  ];
+  const exposes = (path: string, bits: number): boolean =>
+    ((statSync(path, { throwIfNoEntry: false })?.mode ?? 0) & bits) !== 0;
+  const holdsSecrets =
+    context.settings.surbAddress !== undefined || context.settings.mixmaster?.route !== undefined;
+  const open = [folder, ...files].filter((path) => exposes(path, 0o077));
+  if (exposes(home.settingsPath, holdsSecrets ? 0o077 : 0o022)) open.push(home.settingsPath);
+  if (open.length > 0) fail('storage', `Other users have access. Run: chmod go-rwx ${open.join(' ')}`);
+  return `${folder} is yours alone.`;
+}
+
+function checkDatabase({ store }: Context): string {
+  const verdict = store.get<{ quick_check: string }>('PRAGMA quick_check')?.quick_check;
+  return verdict === 'ok'
+    ? 'client.db is sound.'
+    : fail('storage', 'client.db is damaged and was left as it is. Restore it from a backup.');
+}
+
+async function checkDirectory(context: Context): Promise<string> {
+  const recommended = await listServers(context, { recommended: true });
+  const exits = recommended.filter(({ exit }) => exit).length;
+  if (context.network() === 'mixmaster') mixmasterRoute(context);
+  if (exits === 0)
+    fail('no-path', 'No exit is recommended. Run update-servers, or ask the operator of the network.');
+  if (recommended.every(({ address }) => /^(127\.|localhost:|\[::1\])/.test(address))) {
+    context.warn(
+      'Every remailer runs on this machine, which gives no anonymity. Use this home for trials only.',
+    );
+  }
+  return `${plural(recommended.length, 'recommended remailer')} on the ${context.network()} network, ${exits} of them exits.`;
+}
+
+function checkClock(context: Context): string {
+  const { directory } = heldRoster(context);
+  const problem = directory && dateProblem(directory, context.clock());
+  if (problem !== undefined) context.warn(problem);
+  return `${formatTime(context.clock())} UTC, ${directory ? 'which suits the directory' : 'with no directory to compare it to'}.`;
+}
+
+function checkKeyring(context: Context, home: Home): string {
+  if (existsSync(join(home.folder(), 'surbs'))) {
+    context.warn(
+      "The original's log of used reply blocks is not read. Do not use again a block that it used.",
+    );
+  }
+  return context.keyringState === 'none'
+    ? 'None yet; the first reply block makes one.'
+    : `Present. Back up ${join(home.folder(), 'client.db')}: without it no reply can be read.`;
+}
+
+function checkQueue(context: Context): string {
+  const queued = new Outbox(context).count();
+  if (queued > 0) context.warn(`${plural(queued, 'packet')} waiting. Run flush.`);
+  return 'Empty.';
+}
+
+const CHECKS: Record<string, Check> = {
+  settings: (_context, { settingsPath }) =>
+    existsSync(settingsPath)
+      ? `${settingsPath} is valid.`
+      : `${settingsPath} does not exist; the defaults apply.`,
+  permissions: checkPermissions,
+  database: checkDatabase,
+  directory: checkDirectory,
+  clock: checkClock,
+  keyring: checkKeyring,
+  queue: checkQueue,
+};
+
+export async function examine(home: Home, newContext: () => Context): Promise<Finding[]> {
+  const findings: Finding[] = [];
+  for (const [check, run] of Object.entries(CHECKS)) {
+    let context: Context | undefined;
+    try {
+      context = newContext();
+      const message = await run(context, home);
+      const warning = context.warnings.join(' ');
+      findings.push(
+        warning ? { check, level: 'warning', message: warning } : { check, level: 'ok', message },
+      );
+    } catch (error) {
+      const { reason, message } = classify(error);
+      findings.push({
+        check: context || reason === 'bad-config' ? check : 'database',
+        level: 'problem',
+        message,
+      });
+      if (!context) break;
+    }
+  }
+  return findings;
+}

@@ -1,0 +1,29 @@
+/**
+ * The client's database. A `sealed` column is encrypted under the keyring, and a `tag` is a keyed hash
+ * of a name. A `mark` is the plain hash of a reply block's digest, usable without the passphrase.
+ */
+export const MIGRATIONS = [
+  `CREATE TABLE keyring (id INTEGER PRIMARY KEY CHECK (id = 1), salt BLOB NOT NULL, cost INTEGER NOT NULL, sealed BLOB NOT NULL);
+   CREATE TABLE imported_keyrings (digest BLOB PRIMARY KEY) WITHOUT ROWID;
+   CREATE TABLE secrets (tag BLOB PRIMARY KEY, identity_tag BLOB NOT NULL, sealed BLOB NOT NULL) WITHOUT ROWID;
+   CREATE INDEX secrets_by_identity ON secrets (identity_tag);
+
+   CREATE TABLE issued (tag BLOB PRIMARY KEY, digest_tag BLOB NOT NULL UNIQUE, identity_tag BLOB NOT NULL, expires INTEGER NOT NULL,
+     answered INTEGER NOT NULL, sealed BLOB NOT NULL) WITHOUT ROWID;
+   CREATE INDEX issued_by_identity ON issued (identity_tag, answered, expires);
+   CREATE TABLE contacts (tag BLOB PRIMARY KEY, sealed BLOB NOT NULL) WITHOUT ROWID;
+   CREATE TABLE held (mark BLOB NOT NULL UNIQUE, contact_tag BLOB NOT NULL, expires INTEGER NOT NULL, sealed BLOB NOT NULL);
+   CREATE INDEX held_by_contact ON held (contact_tag, expires, mark);
+   CREATE TABLE spent (mark BLOB PRIMARY KEY) WITHOUT ROWID;
+
+   CREATE TABLE partials (tag BLOB PRIMARY KEY, sealed BLOB NOT NULL) WITHOUT ROWID;
+   CREATE TABLE shares (tag BLOB NOT NULL, number INTEGER NOT NULL, sealed BLOB NOT NULL, PRIMARY KEY (tag, number));
+
+   CREATE TABLE outbox (id INTEGER PRIMARY KEY, first_hop TEXT NOT NULL, queued_on INTEGER NOT NULL,
+     use_by INTEGER NOT NULL, ready INTEGER NOT NULL, owner TEXT, owned_at INTEGER);
+   CREATE TABLE packets (id INTEGER PRIMARY KEY, content BLOB NOT NULL);
+
+   CREATE TABLE documents (kind TEXT NOT NULL, name TEXT NOT NULL, stamp INTEGER NOT NULL, fetched INTEGER NOT NULL,
+     origin TEXT NOT NULL, content BLOB NOT NULL, PRIMARY KEY (kind, name));
+   CREATE TABLE seen_mail (digest BLOB PRIMARY KEY) WITHOUT ROWID;`,
+];

@@ -1,0 +1,215 @@
+import type { Network } from '../config/client-settings.js';
+import type { PathOptions } from '../type3/path-spec.js';
+
+export type { Network, PathOptions };
+
+export interface ClientOptions {
+  /** One folder that holds both the state and a file `mixminionrc`. */
+  home?: string;
+  /** The settings file. */
+  config?: string;
+  /** Whether to fetch the directory: always, never, or by default once a day. */
+  download?: boolean;
+  /** The time in Unix seconds. */
+  clock?: () => number;
+}
+
+export interface Progress {
+  stage: 'compressing' | 'building' | 'delivering';
+  done: number;
+  total: number;
+}
+
+export interface CallOptions {
+  signal?: AbortSignal;
+  onProgress?: (progress: Progress) => void;
+}
+
+export interface Warned {
+  warnings: string[];
+}
+
+/** Mail or armor, given directly or by file name. */
+export interface Source {
+  text?: string | Buffer;
+  file?: string;
+}
+
+export interface Status {
+  keyring: 'none' | 'locked' | 'unlocked';
+  servers: number;
+  queued: number;
+  network: Network;
+}
+
+export interface SendRequest extends PathOptions {
+  to?: string | string[];
+  /** Recipients besides those that `message` names. */
+  bcc?: string[];
+  newsgroups?: string;
+  /** Text that holds reply blocks, or several such. */
+  surbs?: string | Buffer | Buffer[];
+  contact?: string;
+  body?: string | Buffer;
+  /** A whole mail, which is stripped to the allowed headers. */
+  message?: string | Buffer;
+  subject?: string;
+  from?: string;
+  inReplyTo?: string;
+  references?: string;
+  /** `true` only queues; `never` fails instead of queueing. */
+  queue?: boolean | 'never';
+  attachSurbs?: number;
+  identity?: string;
+  /** Where answers through attached reply blocks go, instead of `SURBAddress`. */
+  replyAddress?: string;
+  /** Leaves reassembly to the recipient. */
+  deliverFragments?: boolean;
+  network?: Network;
+  copies?: number;
+}
+
+export interface Delivered extends Warned {
+  delivered: number;
+  queued: number;
+}
+
+export interface Flushed extends Delivered {
+  /** Packets that were offered and not taken. They stay in the queue. */
+  failed: number;
+}
+
+export interface Sent extends Delivered {
+  packets: number;
+  paths: string[][];
+  droppedHeaders: string[];
+}
+
+export interface Preview extends Warned {
+  packets: number;
+  network: Network;
+  recipients: string[];
+  headers: { subject?: string; from?: string; inReplyTo?: string; references?: string };
+  body: Buffer;
+  mime: boolean;
+  attachedSurbs: number;
+  /** The usable reply blocks, where the message is a reply. */
+  surbsAvailable?: number;
+  droppedHeaders: string[];
+}
+
+/** `identity` is absent on forward mail, and empty for the default identity. */
+export interface Origin {
+  kind: 'reply' | 'forward';
+  identity?: string;
+}
+
+export interface CompleteMessage extends Origin {
+  status: 'complete';
+  handle?: string;
+  messageId?: string;
+  subject?: string;
+  from?: string;
+  inReplyTo?: string;
+  references?: string;
+  body: Buffer;
+  mime?: true;
+  surbs: number;
+}
+
+export interface Fragments extends Origin {
+  messageId: string;
+  have: number;
+  need: number;
+}
+
+export interface Decoded {
+  messages: (CompleteMessage | ({ status: 'partial' } & Fragments))[];
+  /** Blocks that could not be read, where others could. */
+  failures: { reason: string; message: string }[];
+}
+
+export interface SurbRequest extends PathOptions {
+  to?: string;
+  count?: number;
+  identity?: string;
+  /** In days. */
+  lifetime?: number;
+  network?: Network;
+}
+
+export interface SurbInfo {
+  digest: string;
+  expires: number;
+  state: 'unused' | 'used' | 'expired';
+  origin: 'issued' | 'received';
+  identity?: string;
+  handle?: string;
+  contact?: string;
+  firstHop: string;
+}
+
+export interface Contact {
+  name: string;
+  /** The identity that this contact knows us by. */
+  identity?: string;
+  /** Stands for the contact wherever a mail program wants an address. */
+  address: string;
+  surbs: number;
+  nextExpiry?: number;
+}
+
+export interface Identity {
+  name: string;
+  secrets: number;
+  issued: number;
+  answered: number;
+  /** Blocks through which an answer can still come. */
+  open: number;
+}
+
+export interface QueueEntry {
+  server: string;
+  network: Network;
+  packets: number;
+  /** The day on which the oldest was queued. */
+  oldest: number;
+  expired: number;
+}
+
+export interface ServerInfo {
+  nickname: string;
+  network: Network;
+  recommended: boolean;
+  /** Whether a path may end here. */
+  exit: boolean;
+  capabilities: string[];
+  address: string;
+  fingerprint: string;
+  validUntil?: number;
+  maxSize?: number;
+  latency?: number;
+  uptime?: number;
+  /** The remailer's line in the form of Mixmaster's `type2.list`. */
+  summary: string;
+  /** For each key period, the values of the features asked for. */
+  periods?: { validAfter: number; validUntil: number; values: string[] }[];
+}
+
+export interface MailEvent extends Partial<Fragments> {
+  file: string;
+  status: 'complete' | 'partial' | 'unreadable';
+}
+
+export interface WatchHandlers {
+  onMail(event: MailEvent): void;
+  /** Mail has come that cannot be read until the keyring is unlocked. */
+  onWaiting?(count: number): void;
+  onError(error: Error): void;
+}
+
+export interface Finding {
+  check: string;
+  level: 'ok' | 'warning' | 'problem';
+  message: string;
+}
