@@ -1,0 +1,91 @@
+import { setMaxListeners } from 'node:events';
+import { join } from 'node:path';
+import { fail } from '../base/errors.js';
+import { repeat } from '../base/repeat.js';
+import { MINUTE, systemClock, type Clock } from '../base/time.js';
+import type { AuthoritySettings } from '../config/authority-settings.js';
+import { generateRsaKey } from '../crypto/rsa.js';
+import { listen } from '../net/dial.js';
+import { MmtpServer } from '../net/mmtp-server.js';
+import { DaemonLock } from '../storage/lock.js';
+import { Log } from '../storage/log.js';
+import { Prober } from './prober.js';
+import { Registry } from './registry.js';
+import { authorityKey } from './setup.js';
+import { createWebServer } from './web.js';
+
+/** How soon an approval made by another process takes effect. */
+const ROUND_SECONDS = 5;
+
+const PROBE_LISTENER = {
+  nickname: 'Directory',
+  legacyTls: true,
+  rules: [],
+  maxConnections: 256,
+  maxConnectionsPerAddress: 32,
+  handshakeTimeout: 30,
+  idleTimeout: MINUTE,
+};
+
+/** A running directory authority. */
+export interface Authority {
+  registry: Registry;
+  /** Probes and signs what is due. It also runs by itself. */
+  round(): Promise<void>;
+  stop(): Promise<void>;
+}
+
+export async function startAuthority(
+  settings: AuthoritySettings,
+  { clock = systemClock, echo }: { clock?: Clock; echo?: (line: string) => void } = {},
+): Promise<Authority> {
+  const identityKey = authorityKey(settings);
+  const registry = new Registry(settings, identityKey, clock);
+  const lock = new DaemonLock(join(settings.baseDir, 'pid'));
+  const stopper = new AbortController();
+  const { signal } = stopper;
+  setMaxListeners(0, signal);
+  const log = new Log(() => settings.log, clock, echo);
+  const prober = new Prober({
+    settings,
+    registry,
+    identityKey,
+    packetKey: await generateRsaKey(),
+    clock,
+    log,
+    signal,
+  });
+  const web = createWebServer(registry, log.failure);
+  const accept = (packet: Buffer): Promise<boolean> =>
+    Promise.resolve(packet)
+      .then((arrived) => prober.receive(arrived))
+      .then(() => true);
+  const listener = new MmtpServer({ identityKey, clock, policy: () => PROBE_LISTENER, accept });
+
+  const round = async (): Promise<void> => {
+    prober.round();
+    registry.generate();
+    await listener.renew();
+  };
+  let rounds = Promise.resolve();
+  const stop = async (): Promise<void> => {
+    stopper.abort();
+    web.close().closeAllConnections();
+    await Promise.all([rounds, listener.close(), prober.idle()]);
+    registry.close();
+    lock.release();
+  };
+
+  try {
+    if (!lock.acquire())
+      fail('storage', `A directory already runs in ${settings.baseDir}. Stop that one first.`);
+    await listener.listen(settings.listenHost, settings.probePort);
+    await round();
+    await listen(web, settings.listenHost, settings.port);
+  } catch (error) {
+    await stop();
+    throw error;
+  }
+  rounds = repeat(() => Math.min(settings.probeInterval, ROUND_SECONDS), round, signal, log.failure);
+  return { registry, round, stop };
+}

@@ -1,0 +1,80 @@
+import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
+import { gunzipSync } from 'node:zlib';
+import { classify, fail } from '../base/errors.js';
+import { readStream } from '../storage/files.js';
+import { Descriptor, MAX_DESCRIPTOR_SIZE } from '../type3/descriptor.js';
+import type { Registry } from './registry.js';
+
+const REQUEST_TIMEOUT_MS = 30_000;
+const MAX_CONNECTIONS = 512;
+
+async function takeDescriptor(
+  request: IncomingMessage,
+  registry: Registry,
+  report: (error: unknown) => void,
+): Promise<string> {
+  try {
+    const form = await readStream(
+      request.iterator({ destroyOnReturn: false }),
+      4 * MAX_DESCRIPTOR_SIZE,
+      'The form',
+    );
+    // Descriptors are signed byte for byte, whatever their encoding, so the field is not decoded as UTF-8.
+    const field =
+      /(?:^|&)desc=([^&]*)/.exec(form.toString('latin1'))?.[1] ??
+      fail('bad-parameter', 'Post the descriptor as the form field desc.');
+    const text = field
+      .replaceAll('+', ' ')
+      .replace(/%([\da-f]{2})/gi, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)));
+    if (text.split('[Server]').length > 2) fail('bad-parameter', 'Post one descriptor at a time.');
+    const message = registry.submit(new Descriptor(text).verify());
+    registry.generate();
+    return `Status: 1\nMessage: ${message}\n`;
+  } catch (error) {
+    const { reason, message } = classify(error);
+    const isOurs = reason === 'storage' || reason === 'internal';
+    if (isOurs && request.complete) report(error);
+    return `Status: 0\nMessage: ${isOurs ? 'The directory has trouble of its own. Try later.' : message}\n`;
+  }
+}
+
+/** Serves `/directory-0.2` and `/directory-0.3`, each also with `.gz`, and takes descriptors at `/publish`. */
+export function createWebServer(registry: Registry, report: (error: unknown) => void): Server {
+  const respond = async (request: IncomingMessage, response: ServerResponse): Promise<void> => {
+    const answer = (status: number, type: string, body: string | Buffer): void =>
+      void response
+        .writeHead(status, {
+          'Content-Type': type,
+          'Content-Length': Buffer.byteLength(body),
+          Connection: 'close',
+        })
+        .end(body);
+    if (request.method === 'POST' && request.url === '/publish') {
+      answer(200, 'text/plain', await takeDescriptor(request, registry, report));
+      return;
+    }
+    const [, version = '', gz] = /^\/directory-(0\.\d)(\.gz)?$/.exec(request.url ?? '') ?? [];
+    const gzipped = registry.gzipped(version);
+    if (!gzipped)
+      answer(
+        404,
+        'text/plain',
+        'This is a Type III directory: /directory-0.2.gz, /directory-0.3.gz, /publish\n',
+      );
+    else if (gz === undefined) answer(200, 'text/plain', gunzipSync(gzipped));
+    else answer(200, 'application/gzip', gzipped);
+  };
+  const limits = {
+    requestTimeout: REQUEST_TIMEOUT_MS,
+    headersTimeout: REQUEST_TIMEOUT_MS,
+    connectionsCheckingInterval: 5000,
+  };
+  const server = createServer(limits, (request, response) => {
+    respond(request, response).catch((error: unknown) => {
+      report(error);
+      response.destroy();
+    });
+  });
+  server.maxConnections = MAX_CONNECTIONS;
+  return server.setTimeout(REQUEST_TIMEOUT_MS);
+}

@@ -1,0 +1,72 @@
+import { InvalidArgumentError, Option, type Command } from 'commander';
+import type { Network } from '../index.js';
+import type { Terminal } from './terminal.js';
+
+export interface CommonOptions {
+  config?: string;
+  home?: string;
+  verbose?: boolean;
+  quiet?: boolean;
+  downloadDirectory?: boolean;
+  statusFd?: number;
+  passphraseFd?: number;
+  json?: boolean;
+  network?: Network;
+}
+
+export function count(text: string): number {
+  if (!/^\d{1,9}$/.test(text)) throw new InvalidArgumentError('Give a whole number.');
+  return Number(text);
+}
+
+function yesOrNo(text: string): boolean {
+  if (!/^(yes|y|1|true|on|no|n|0|false|off)$/i.test(text)) throw new InvalidArgumentError('Say yes or no.');
+  return /^(y|1|t|on)/i.test(text);
+}
+
+export function repeated(text: string, earlier: string[] | undefined): string[] {
+  return [...(earlier ?? []), text];
+}
+
+/** `configFlags` differs where the program being imitated has its own `-f`. */
+export function withCommonOptions(command: Command, configFlags = '-f, --config <file>'): Command {
+  return command
+    .option(configFlags, 'the settings file')
+    .option('--home <folder>', 'one folder for the state and mixminionrc')
+    .option('-v, --verbose', 'say more')
+    .option('-Q, --quiet', 'say only what goes wrong')
+    .option('-D, --download-directory <yes|no>', 'always or never fetch the directory', yesOrNo)
+    .option('--status-fd <fd>', 'write status lines for programs here', count)
+    .option('--passphrase-fd <fd>', 'read the passphrase from here', count);
+}
+
+export const networkOption = (): Option =>
+  new Option('--network <name>', 'the network to use').choices(['mixminion', 'mixmaster']);
+export const jsonOption = (): Option => new Option('--json', 'print JSON');
+
+export function withPathOptions(command: Command): Command {
+  return command
+    .option('-P, --path <path>', 'the remailers to use, such as "?,Birch,~3"')
+    .option('-H, --hops <n>', 'the number of hops', count);
+}
+
+/** The body of a command. Commander gives `Options` its shape, from the flags defined beside the action. */
+export type Action<Options> = (
+  terminal: Terminal,
+  options: CommonOptions & Options,
+  operands: string[],
+) => void | Promise<void>;
+
+/** Loads a command's code only when it runs. */
+export function action<Options>(load: () => Promise<Action<Options>>): (this: Command) => Promise<void> {
+  return async function (this: Command) {
+    const options = this.optsWithGlobals<CommonOptions & Options>();
+    const [body, { Terminal }] = await Promise.all([load(), import('./terminal.js')]);
+    const terminal = new Terminal(options);
+    try {
+      await body(terminal, options, this.args);
+    } finally {
+      await terminal.close();
+    }
+  };
+}

@@ -1,0 +1,63 @@
+import { openSync, readSync, writeSync } from 'node:fs';
+import { ReadStream } from 'node:tty';
+import { codeOf, fail, messageOf } from '../base/errors.js';
+
+const MAX_LENGTH = 4096;
+
+/** Reads one line and not a byte more, so that a message may follow on the same descriptor. */
+export function readLineFrom(descriptor: number): string {
+  const line = Buffer.alloc(MAX_LENGTH);
+  let length = 0;
+  while (length < MAX_LENGTH) {
+    try {
+      if (readSync(descriptor, line, length, 1, null) === 0 || line[length] === 0x0a) break;
+      length++;
+    } catch (error) {
+      if (codeOf(error) !== 'EAGAIN')
+        fail('bad-parameter', `Cannot read the passphrase: ${messageOf(error)}. Check --passphrase-fd.`);
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 20);
+    }
+  }
+  return line.toString('utf8', 0, length).replace(/\r$/, '');
+}
+
+function openTerminal(): number {
+  try {
+    return openSync('/dev/tty', 'r+');
+  } catch {
+    return fail(
+      'locked',
+      'The keyring needs its passphrase, and there is no terminal to ask on. Use --passphrase-fd.',
+    );
+  }
+}
+
+/** Asks on the terminal itself, without echo, as standard input may hold the message. */
+export async function askPassphrase(prompt: string): Promise<string> {
+  const descriptor = openTerminal();
+  const input = new ReadStream(descriptor).setRawMode(true).setEncoding('utf8');
+  writeSync(descriptor, prompt);
+  let typed: string[] = [];
+  try {
+    for await (const keys of input.iterator({ destroyOnReturn: false }) as AsyncIterable<string>) {
+      for (const key of keys) {
+        if (key === '\r' || key === '\n') return typed.join('');
+        if (key === '\x03' || key === '\x04') fail('cancelled', 'Cancelled.');
+        if (key === '\x15') typed = [];
+        else if (key === '\x7f' || key === '\b') typed.pop();
+        else typed.push(key);
+      }
+    }
+    return fail('cancelled', 'Cancelled.');
+  } finally {
+    writeSync(descriptor, '\n');
+    input.setRawMode(false).destroy();
+  }
+}
+
+export async function askNewPassphrase(): Promise<string> {
+  const passphrase = await askPassphrase('New passphrase for the keyring: ');
+  return passphrase === (await askPassphrase('The same again: '))
+    ? passphrase
+    : fail('bad-passphrase', 'The two passphrases differ. Try again.');
+}

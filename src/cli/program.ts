@@ -1,0 +1,53 @@
+import { Command, CommanderError } from 'commander';
+import { fileURLToPath } from 'node:url';
+import { codeOf } from '../base/errors.js';
+import { VERSION } from '../base/package.js';
+import { defineClientCommands } from './define-client.js';
+import { defineOperatorCommands } from './define-operator.js';
+import { Exit } from './exit-codes.js';
+import { withCommonOptions } from './options.js';
+
+export function buildProgram(): Command {
+  const program = withCommonOptions(new Command('mixminion'))
+    .description(
+      'Anonymous email through Type III (Mixminion) and Type II (Mixmaster) remailers. Try: mixminion demo',
+    )
+    .version(`mixminion ${VERSION}`)
+    .enablePositionalOptions()
+    .showHelpAfterError('Add --help to see the options, or read mixminion(1).')
+    .exitOverride();
+  defineClientCommands(program);
+  defineOperatorCommands(program);
+  program.commandsGroup('About:');
+  withCommonOptions(program.command('version'))
+    .description('print the version')
+    .action(() => void process.stdout.write(`mixminion ${VERSION}\n`));
+  program
+    .command('elisp-dir')
+    .description("print the folder for Emacs's load-path")
+    .action(() => void process.stdout.write(`${fileURLToPath(new URL('../../elisp', import.meta.url))}\n`));
+  program
+    .command('completion')
+    .description('print a completion script for bash or zsh')
+    .argument('<shell>', 'bash or zsh')
+    .action(
+      async (shell: string) =>
+        void process.stdout.write((await import('./completion.js')).completionScript(program, shell)),
+    );
+  return program;
+}
+
+export async function run(argv: string[]): Promise<void> {
+  process.stdout.on('error', (error: Error) => {
+    // A reader such as `head` may leave early. Any other failure means that output was lost.
+    if (codeOf(error) === 'EPIPE') return;
+    process.stderr.write(`mixminion: Cannot write the output: ${error.message}\n`);
+    process.exit(Exit.io);
+  });
+  try {
+    await buildProgram().parseAsync(argv);
+  } catch (error) {
+    if (!(error instanceof CommanderError)) throw error;
+    process.exitCode = error.exitCode === 0 ? 0 : Exit.usage;
+  }
+}

@@ -1,0 +1,190 @@
+import { isUtf8 } from 'node:buffer';
+import { createReadStream, statSync, writeFileSync, writeSync } from 'node:fs';
+import { fail, hasReason, KeyringNeeded, messageOf } from '../base/errors.js';
+import { printable } from '../base/text.js';
+import { Client, MAX_INPUT_SIZE, type CallOptions } from '../index.js';
+import { readNamedFile, readStream } from '../storage/files.js';
+import type { CommonOptions } from './options.js';
+import { askNewPassphrase, askPassphrase, readLineFrom } from './passphrase.js';
+
+const PASSPHRASE_TRIES = 3;
+
+export function formatColumns(rows: string[][]): string {
+  const widths = rows.reduce<number[]>(
+    (most, row) => row.map((cell, at) => Math.max(cell.length, most[at] ?? 0)),
+    [],
+  );
+  return rows
+    .map(
+      (row) =>
+        `${row
+          .map((cell, at) => printable(cell).padEnd(widths[at] ?? 0))
+          .join('  ')
+          .trimEnd()}\n`,
+    )
+    .join('');
+}
+
+/** A command's dealings with its user. Results go to standard output, and all else to standard error. */
+export class Terminal {
+  readonly client: Client;
+  /** Read at once, as the message may follow it on the same descriptor. */
+  private readonly givenPassphrase: string | undefined;
+  private isQuiet: boolean;
+  private showsProgress = false;
+
+  constructor(private readonly options: CommonOptions) {
+    this.client = new Client({ ...options, download: options.downloadDirectory });
+    this.isQuiet = options.quiet ?? false;
+    this.givenPassphrase =
+      options.passphraseFd === undefined ? undefined : readLineFrom(options.passphraseFd);
+  }
+
+  print(text: string): void {
+    process.stdout.write(text);
+  }
+
+  say(message: string): void {
+    if (!this.isQuiet) this.tell(message);
+  }
+
+  hush(): void {
+    this.isQuiet = true;
+  }
+
+  detail(message: string): void {
+    if (this.options.verbose) this.tell(message);
+  }
+
+  warn(warnings: string[]): void {
+    for (const warning of warnings) this.tell(`Warning: ${warning}`);
+  }
+
+  status(line: string): void {
+    const { statusFd } = this.options;
+    try {
+      if (statusFd !== undefined) writeSync(statusFd, `[MIXMINION:] ${line}\n`);
+    } catch (error) {
+      fail('bad-parameter', `Cannot write a status line: ${messageOf(error)}. Check --status-fd.`);
+    }
+  }
+
+  /** Prints JSON where that was asked for, and otherwise a table with a heading for each of `columns`. */
+  list<Item>(items: Item[], ifEmpty: string, columns: Record<string, (item: Item) => string | number>): void {
+    const rows = items.map((item) => Object.values(columns).map((cell) => String(cell(item))));
+    if (this.options.json) this.json(items);
+    else if (items.length === 0) this.say(ifEmpty);
+    else this.print(formatColumns([Object.keys(columns), ...rows]));
+  }
+
+  json(value: unknown): void {
+    this.print(`${JSON.stringify(value, undefined, 2)}\n`);
+  }
+
+  /** Reads a file, a descriptor, or by default standard input. */
+  async read(source: string | number | undefined, limit = MAX_INPUT_SIZE): Promise<Buffer> {
+    if (typeof source === 'string' && source !== '-') return readNamedFile(source, limit);
+    if (typeof source === 'number' && source !== 0) {
+      return readStream(createReadStream('', { fd: source }), limit, 'The input').catch((error: unknown) => {
+        throw hasReason(error, 'too-large')
+          ? error
+          : fail('bad-parameter', `Cannot read descriptor ${source}: ${messageOf(error)}. Open it first.`);
+      });
+    }
+    if (process.stdin.isTTY) this.say('Type the text, and end it with Ctrl-D on a line of its own.');
+    return readStream(process.stdin, limit, 'The input');
+  }
+
+  /** A stranger's control characters could take a terminal over, so they reach one only by force. */
+  async write(
+    content: Buffer,
+    { output = '-', force = false }: { output?: string; force?: boolean },
+  ): Promise<void> {
+    if (output !== '-') {
+      writeFileSync(output, content, {
+        mode: 0o600,
+        flush: statSync(output, { throwIfNoEntry: false })?.isFile() ?? true,
+      });
+      return;
+    }
+    if (
+      process.stdout.isTTY &&
+      !force &&
+      (!isUtf8(content) || /[\x00-\x08\x0b-\x1f\x7f-\x9f]/.test(content.toString().replaceAll('\r\n', '\n')))
+    ) {
+      fail('bad-parameter', 'The output is binary. Write it to a file with -o, or show it anyway with -F.');
+    }
+    await new Promise<void>((resolve, reject) =>
+      process.stdout.write(content, (error) => (error ? reject(error) : resolve())),
+    ).catch((error: unknown) => fail('storage', `Cannot write the output: ${messageOf(error)}.`));
+  }
+
+  /** Options for long work: progress on a terminal, and Ctrl-C to cancel cleanly. */
+  async working<T>(work: (options: CallOptions) => Promise<T>): Promise<T> {
+    const controller = new AbortController();
+    const cancel = (): void => controller.abort();
+    const onProgress: CallOptions['onProgress'] = ({ stage, done, total }) => {
+      if (!process.stderr.isTTY || this.isQuiet) return;
+      this.showsProgress = true;
+      process.stderr.write(`\r\x1b[K${stage}${total > 1 ? ` ${done}/${total}` : ''}...`);
+    };
+    process.once('SIGINT', cancel);
+    try {
+      return await this.unlocking(() => work({ signal: controller.signal, onProgress }));
+    } finally {
+      process.off('SIGINT', cancel);
+      this.clearProgress();
+    }
+  }
+
+  /** Runs `work`, and again after unlocking if it turns out to need the keyring. */
+  async unlocking<T>(work: () => Promise<T>): Promise<T> {
+    try {
+      return await work();
+    } catch (error) {
+      const create = error instanceof KeyringNeeded;
+      if (!create && !hasReason(error, 'locked')) throw error;
+      await this.unlock(create);
+      return work();
+    }
+  }
+
+  passphrase(): string | Promise<string> {
+    return this.givenPassphrase ?? askPassphrase('Passphrase of the keyring: ');
+  }
+
+  close(): Promise<void> {
+    return this.client.close();
+  }
+
+  private async unlock(create: boolean): Promise<void> {
+    this.clearProgress();
+    for (let tries = 1; ; tries++) {
+      try {
+        const passphrase = create
+          ? (this.givenPassphrase ?? (await askNewPassphrase()))
+          : await this.passphrase();
+        this.warn((await this.client.unlock(passphrase, { create })).warnings);
+        return;
+      } catch (error) {
+        if (
+          !hasReason(error, 'bad-passphrase') ||
+          this.givenPassphrase !== undefined ||
+          tries === PASSPHRASE_TRIES
+        )
+          throw error;
+        this.tell(error.message);
+      }
+    }
+  }
+
+  private tell(message: string): void {
+    this.clearProgress();
+    process.stderr.write(`${printable(message)}\n`);
+  }
+
+  private clearProgress(): void {
+    if (this.showsProgress) process.stderr.write('\r\x1b[K');
+    this.showsProgress = false;
+  }
+}

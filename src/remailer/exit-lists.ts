@@ -1,0 +1,70 @@
+import { statSync } from 'node:fs';
+import { fail, messageOf } from '../base/errors.js';
+import { isMailbox } from '../base/mailbox.js';
+import { MIB } from '../base/text.js';
+import { decodeText } from '../config/settings-file.js';
+import { readNamedFile } from '../storage/files.js';
+
+const MAX_LIST_SIZE = 16 * MIB;
+
+type Refuse = (problem: string) => never;
+
+function eachLine(path: string, take: (line: string, refuse: Refuse) => void): void {
+  decodeText(readNamedFile(path, MAX_LIST_SIZE))
+    .split(/\r\n?|\n/)
+    .forEach((raw, index) => {
+      const line = raw.trim();
+      if (line !== '' && !line.startsWith('#'))
+        take(line, (problem) => fail('bad-config', `${path}:${index + 1}: ${problem}`));
+    });
+}
+
+/** Returns whether an address is denied. Case never matters. */
+export function readBlacklist(path: string): (address: string) => boolean {
+  const denied = new Set<string>();
+  const patterns: RegExp[] = [];
+  eachLine(path, (line, refuse) => {
+    const [, kind = '', subject = ''] =
+      /^deny\s+(address|user|onehost|allhosts|pattern)\s+(\S.*)$/i.exec(line) ??
+      refuse('Write "Deny", then address, user, onehost, allhosts or pattern, then what to deny.');
+    if (kind.toLowerCase() !== 'pattern') {
+      if (/\s/.test(subject)) refuse('Deny one name on each line.');
+      denied.add(`${kind} ${subject}`.toLowerCase());
+      return;
+    }
+    const source = /^\/(.*)\/$/.exec(subject)?.[1] ?? refuse('Put the pattern between slashes.');
+    try {
+      patterns.push(new RegExp(source, 'i'));
+    } catch (error) {
+      refuse(`${messageOf(error)}. Correct the pattern.`);
+    }
+  });
+  return (address) => {
+    const [user = '', host = ''] = address.toLowerCase().split('@');
+    const domains = host.split('.').map((_, at, labels) => `allhosts ${labels.slice(at).join('.')}`);
+    const names = [`address ${user}@${host}`, `user ${user}`, `onehost ${host}`, ...domains];
+    return names.some((name) => denied.has(name)) || patterns.some((pattern) => pattern.test(address));
+  };
+}
+
+/** The addresses of MBOX names, by name in lower case. */
+export function readAddressFile(path: string): Map<string, string> {
+  const addresses = new Map<string, string>();
+  eachLine(path, (line, refuse) => {
+    const [, name = '', address = ''] = /^([^\s:=]+)\s*[:=]\s*(\S+)$/.exec(line) ?? [];
+    if (!isMailbox(address)) refuse('Write a name and its address, such as "fred: fred@example.org".');
+    addresses.set(name.toLowerCase(), address);
+  });
+  return addresses;
+}
+
+/** Wraps `read` so that it runs again only when the file has changed. */
+export function rereading<T>(read: (path: string) => T): (path: string) => T {
+  let last: { version: string; value: T } | undefined;
+  return (path) => {
+    const stats = statSync(path, { throwIfNoEntry: false });
+    const version = [path, stats?.ino, stats?.size, stats?.ctimeMs].join(' ');
+    if (last?.version !== version) last = { version, value: read(path) };
+    return last.value;
+  };
+}

@@ -1,0 +1,79 @@
+import { unlessDamaged } from '../base/errors.js';
+import { processPacket, type HopResult } from '../type3/packet.js';
+import type { KeyRing } from './keys.js';
+import type { Queue } from './queue.js';
+import type { State } from './state.js';
+
+interface Arrival {
+  /** Undefined for a packet that no key opens. */
+  opened: { keyId: number; result: HopResult } | undefined;
+  answer: (stored: boolean) => void;
+}
+
+/**
+ * Takes packets into the pool. All that arrive together share one commit, which holds their replay hashes too.
+ * The answer is the same, and as late, for a valid packet, a replay and junk.
+ */
+export class Intake {
+  private readonly arrivals: Arrival[] = [];
+
+  constructor(
+    private readonly state: State,
+    private readonly keys: KeyRing,
+    private readonly queue: Queue,
+  ) {}
+
+  /** Resolves to true once the packet is on disk, and to false where there is no room. */
+  readonly accept = (packet: Buffer): Promise<boolean> => {
+    const { settings, statistics, log } = this.state;
+    if (this.queue.size + this.arrivals.length >= settings.mix.maxPackets) {
+      statistics.count('rejected');
+      log.warnHourly('The remailer holds MaxPackets packets, and refuses more.');
+      return Promise.resolve(false);
+    }
+    return new Promise((answer) => {
+      if (this.arrivals.push({ opened: unlessDamaged(() => this.open(packet)), answer }) === 1)
+        setImmediate(() => this.commit());
+    });
+  };
+
+  private open(packet: Buffer): Arrival['opened'] {
+    for (const { id, key } of this.keys.live(this.state.clock(), this.state.settings.keys.overlap)) {
+      const result = processPacket(packet, key);
+      if (result) return { keyId: id, result };
+    }
+    return undefined;
+  }
+
+  private commit(): void {
+    const { store, statistics, log, signal } = this.state;
+    const arrivals = this.arrivals.splice(0);
+    let stored = false;
+    try {
+      signal.throwIfAborted();
+      for (const outcome of store.transaction(() => arrivals.map(({ opened }) => this.store(opened))))
+        statistics.count(outcome);
+      stored = true;
+    } catch (error) {
+      statistics.count('rejected', arrivals.length);
+      if (!signal.aborted) log.failure(error);
+    }
+    for (const { answer } of arrivals) answer(stored);
+  }
+
+  private store(opened: Arrival['opened']): 'received' | 'replayed' | 'invalid' {
+    const { store, settings } = this.state;
+    if (!opened) return 'invalid';
+    const { keyId, result } = opened;
+    if (store.run('INSERT OR IGNORE INTO replays VALUES (?, ?)', keyId, result.replayHash) === 0)
+      return 'replayed';
+    if (result.kind === 'relay' && !settings.outgoing.enabled) return 'invalid';
+    if (result.kind === 'relay') this.queue.add(result.next, result.packet);
+    if (result.kind === 'exit')
+      this.queue.add(
+        { type: result.routing.type, info: result.routing.info.toString('latin1') },
+        result.payload,
+      );
+    return 'received';
+  }
+}

@@ -1,0 +1,156 @@
+import { createPrivateKey, type KeyObject } from 'node:crypto';
+import { join } from 'node:path';
+import { DAY, HOUR, midnightBefore, MINUTE } from '../base/time.js';
+import type { RemailerSettings } from '../config/remailer-settings.js';
+import { generateRsaKey, keyIdOf } from '../crypto/rsa.js';
+import { readIfPresent, replaceFile } from '../storage/files.js';
+import type { Store } from '../storage/store.js';
+import { Descriptor, signDescriptor, type DescriptorFields, type ExitPolicy } from '../type3/descriptor.js';
+import { packetCount } from '../type3/fragments.js';
+
+/** A key's successor starts this long before its end, or half-way, so that reply blocks can always be made. */
+const MAX_HANDOVER = 14 * DAY;
+/** A key is made and published this long before it starts. */
+const MAX_LEAD = 7 * DAY;
+/** A key is accepted this long before it starts, for senders whose clocks are ahead. */
+const EARLY_USE = 6 * HOUR;
+
+export interface PacketKey {
+  id: number;
+  validAfter: number;
+  validUntil: number;
+  key: KeyObject;
+}
+
+type Description = Omit<
+  DescriptorFields,
+  'identityKey' | 'packetKey' | 'published' | 'validAfter' | 'validUntil'
+>;
+
+export function maxFragmentsOf({ fragments }: RemailerSettings): number {
+  // Deflate makes incompressible data slightly longer, and the address goes in front.
+  return fragments ? packetCount(Math.ceil(fragments.maxSize * 1.001) + 512) : 0;
+}
+
+function describe(settings: RemailerSettings): Description {
+  const { nickname, contact, comments, incoming, mix } = settings;
+  const policy = (exit: ExitPolicy | undefined): ExitPolicy | undefined =>
+    exit && { maxSize: exit.maxSize, allowFrom: exit.allowFrom };
+  const weaknesses = {
+    'Log is too verbose': settings.log.level < 2,
+    'Mix algorithm is not secure': mix.algorithm === 'timed' || mix.minPool < 5,
+    'Mix interval under 30 minutes': mix.interval < 30 * MINUTE,
+    'Statistics interval under 2 hours': settings.stats.enabled && settings.stats.interval < 2 * HOUR,
+  };
+  return {
+    nickname,
+    contact,
+    comments,
+    weaknesses: Object.entries(weaknesses).flatMap(([weakness, applies]) => (applies ? weakness : [])),
+    host: incoming.host,
+    port: incoming.port,
+    legacyTls: incoming.legacyTls,
+    relays: settings.outgoing.enabled,
+    smtp: policy(settings.smtp),
+    mbox: policy(settings.mbox),
+    maxFragments: maxFragmentsOf(settings),
+  };
+}
+
+/** The descriptors that have not expired, oldest first. */
+export function storedDescriptors(store: Store, now: number): string[] {
+  return store
+    .all<{ descriptor: string }>(
+      'SELECT descriptor FROM keys WHERE valid_until > ? AND length(descriptor) ORDER BY valid_after',
+      now,
+    )
+    .map(({ descriptor }) => descriptor);
+}
+
+/** A remailer's packet keys and their descriptors. A key and its replay log are erased in one transaction. */
+export class KeyRing {
+  readonly keyId: string;
+  private keys: PacketKey[];
+
+  constructor(
+    private readonly store: Store,
+    readonly identityKey: KeyObject,
+  ) {
+    this.keyId = keyIdOf(identityKey).toString('hex');
+    this.keys = store
+      .all<Omit<PacketKey, 'key'> & { der: Buffer }>(
+        'SELECT id, valid_after AS validAfter, valid_until AS validUntil, private_key AS der FROM keys ORDER BY valid_after DESC',
+      )
+      .map(({ der, ...rest }) => ({
+        ...rest,
+        key: createPrivateKey({ key: der, format: 'der', type: 'pkcs1' }),
+      }));
+  }
+
+  /** Newest first, as that is the one clients choose. */
+  live(now: number, overlap: number): PacketKey[] {
+    return this.keys.filter(
+      ({ validAfter, validUntil }) => validAfter - EARLY_USE <= now && now < validUntil + overlap,
+    );
+  }
+
+  /** Erases old keys, makes coming ones, and signs descriptors anew where the settings have changed. */
+  async maintain(settings: RemailerSettings, now: number): Promise<void> {
+    const { lifetime, overlap } = settings.keys;
+    this.erase(this.keys.filter(({ validUntil }) => now >= validUntil + overlap));
+    const handover = Math.min(MAX_HANDOVER, midnightBefore(lifetime / 2));
+    for (;;) {
+      const [newest] = this.keys;
+      const validAfter = Math.max(
+        midnightBefore(now),
+        newest ? Math.max(newest.validUntil - handover, newest.validAfter + DAY) : 0,
+      );
+      if (validAfter > now + Math.min(MAX_LEAD, handover)) break;
+      this.add(await generateRsaKey(), validAfter, validAfter + lifetime);
+    }
+    for (const key of this.keys) this.sign(key, describe(settings), now);
+    const current = storedDescriptors(this.store, now).findLast(
+      (text) => new Descriptor(text).validAfter <= now,
+    );
+    const path = join(settings.baseDir, 'current-desc');
+    if (current !== undefined && readIfPresent(path)?.toString() !== current) replaceFile(path, current);
+  }
+
+  private add(key: KeyObject, validAfter: number, validUntil: number): void {
+    const der = key.export({ type: 'pkcs1', format: 'der' });
+    this.store.run("INSERT INTO keys VALUES (NULL, ?, ?, ?, '', '')", validAfter, validUntil, der);
+    this.keys.unshift({ id: this.store.count('SELECT max(id) AS n FROM keys'), validAfter, validUntil, key });
+  }
+
+  private sign({ id, key, validAfter, validUntil }: PacketKey, description: Description, now: number): void {
+    const described = JSON.stringify([this.keyId, description]);
+    const old = this.store.get<{ descriptor: string; described: string }>(
+      'SELECT descriptor, described FROM keys WHERE id = ?',
+      id,
+    );
+    if (old?.described === described) return;
+    // An authority takes a descriptor only if it is newer than the one it has.
+    const published = Math.max(now, old?.descriptor ? new Descriptor(old.descriptor).published + 1 : 0);
+    const text = signDescriptor({
+      ...description,
+      identityKey: this.identityKey,
+      packetKey: key,
+      published,
+      validAfter,
+      validUntil,
+    });
+    this.store.run('UPDATE keys SET descriptor = ?, described = ? WHERE id = ?', text, described, id);
+  }
+
+  private erase(old: PacketKey[]): void {
+    if (old.length === 0) return;
+    this.store.transaction(() => {
+      for (const { id } of old) {
+        this.store.run('DELETE FROM keys WHERE id = ?', id);
+        this.store.run('DELETE FROM replays WHERE key = ?', id);
+      }
+    });
+    this.keys = this.keys.filter((key) => !old.includes(key));
+    this.store.scrub();
+  }
+}

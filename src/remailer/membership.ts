@@ -1,0 +1,123 @@
+import { join } from 'node:path';
+import { times } from '../base/collections.js';
+import { fail, hasReason, present, unlessDamaged } from '../base/errors.js';
+import { KIB, printable } from '../base/text.js';
+import { midnightBefore } from '../base/time.js';
+import type { RemailerSettings } from '../config/remailer-settings.js';
+import { geometric, systemRandom } from '../crypto/random.js';
+import { downloadDirectory } from '../net/directory-download.js';
+import { httpRequest } from '../net/http.js';
+import { readIfPresent, replaceFile } from '../storage/files.js';
+import { Directory } from '../type3/directory.js';
+import { buildDropPacket } from '../type3/packet.js';
+import { PathChooser, TRIP_TIME } from '../type3/path.js';
+import { Roster } from '../type3/roster.js';
+import type { Peer } from '../type3/routing.js';
+import { storedDescriptors } from './keys.js';
+import type { State } from './state.js';
+
+const DUMMY_HOPS = 4;
+
+/** Posts one descriptor to the authority, and returns its answer. */
+export async function publish(
+  settings: RemailerSettings,
+  descriptor: string,
+  signal?: AbortSignal,
+): Promise<string> {
+  const url =
+    settings.publishUrl ??
+    fail('bad-config', `Set "Publish: yes" and PublishURL under [DirectoryServers] in ${settings.path}.`);
+  const options = {
+    proxy: settings.outgoing.proxy,
+    timeout: settings.directory.timeout,
+    limit: 16 * KIB,
+    signal,
+  };
+  const answer = (await httpRequest(url, options, new URLSearchParams({ desc: descriptor }))).toString();
+  const message = printable(/^Message: ?(.*)/m.exec(answer)?.[1] ?? 'no reason given');
+  return /^Status: ?1\b/m.test(answer)
+    ? message
+    : fail('network', `The directory refused the descriptor: ${message}`);
+}
+
+/** A remailer's dealings with its directory: being listed, and knowing its neighbours. */
+export class Membership {
+  private roster: Roster;
+  private fetchedOn = 0;
+  private published = new Set<string>();
+
+  constructor(private readonly state: State) {
+    const text = readIfPresent(this.cacheFile)?.toString('latin1');
+    const { fingerprints } = state.settings.directory;
+    this.roster = new Roster(
+      text === undefined ? undefined : unlessDamaged(() => new Directory(text).verify(fingerprints)),
+    );
+  }
+
+  /** Publishes what the authority has not taken since this remailer started. */
+  async announce(): Promise<void> {
+    const { settings, store, clock, signal, log } = this.state;
+    if (!settings.publishUrl) return;
+    const current = new Map(
+      storedDescriptors(store, clock()).map((text) => [`${settings.publishUrl?.href ?? ''} ${text}`, text]),
+    );
+    this.published = new Set([...this.published].filter((entry) => current.has(entry)));
+    for (const [entry, text] of current) {
+      if (this.published.has(entry)) continue;
+      log.info(`Published a descriptor: ${await publish(settings, text, signal)}`);
+      this.published.add(entry);
+    }
+  }
+
+  /** Fetches the directory once a day, and more often while it does not recommend this remailer and another. */
+  async refresh(): Promise<void> {
+    const { settings, clock, signal } = this.state;
+    const { directory: source } = settings;
+    const current = this.roster.directory;
+    const isSettled = this.roster.isRecommended(settings.nickname) && (current?.recommended.size ?? 0) > 2;
+    if (source.urls.length === 0 || source.fingerprints.length === 0) return;
+    if (this.fetchedOn === midnightBefore(clock()) && isSettled) return;
+    const directory = await downloadDirectory({
+      source,
+      current,
+      proxy: settings.outgoing.proxy,
+      signal,
+      now: clock(),
+    });
+    this.roster = new Roster(directory);
+    this.fetchedOn = midnightBefore(clock());
+    if (directory.text !== current?.text) replaceFile(this.cacheFile, Buffer.from(directory.text, 'latin1'));
+  }
+
+  offersTls13(peer: Peer): boolean {
+    return this.roster.identify(peer)?.tls13 ?? false;
+  }
+
+  /** The dummy packets for one batch. */
+  dummies(): { next: Peer; packet: Buffer }[] {
+    const { settings, clock, log } = this.state;
+    const blocked = { servers: [], entries: [settings.nickname.toLowerCase()], exits: [] };
+    const rules = {
+      roster: this.roster,
+      from: clock(),
+      until: clock() + TRIP_TIME,
+      blocked,
+      exit: { kind: 'drop' },
+    } as const;
+    const chooser = new PathChooser({ items: [{ kind: 'random', count: DUMMY_HOPS }] }, rules, systemRandom);
+    try {
+      return times(settings.outgoing.enabled ? geometric(systemRandom, settings.mix.dummyMean) : 0, () => {
+        const legs = chooser.forward();
+        return { next: present(legs[0][0]), packet: buildDropPacket(legs, systemRandom) };
+      });
+    } catch (error) {
+      if (!hasReason(error, 'no-path')) throw error;
+      log.debug(`No dummy packets were made: ${error.message}`);
+      return [];
+    }
+  }
+
+  private get cacheFile(): string {
+    return join(this.state.settings.baseDir, 'directory');
+  }
+}

@@ -1,0 +1,110 @@
+import { randomId } from '../crypto/random.js';
+import type { Store } from '../storage/store.js';
+import type { Peer } from '../type3/routing.js';
+
+/** The lane of everything that leaves the network here. Every other lane is one next hop. */
+export const EXIT_LANE = 'exit';
+
+/** A payload at its exit, or a message rebuilt from fragments. `info` is the routing info, one character a byte. */
+export interface ExitDetail {
+  type: number;
+  info: string;
+  reassembled?: true;
+}
+
+export interface Waiting {
+  id: number;
+  detail: string;
+  due: number;
+  attempts: number;
+  staged: string | null;
+}
+
+const laneOf = ({ host, port, keyId }: Peer): string => JSON.stringify({ host, port, keyId });
+
+const IN_LIST = 'id IN (SELECT value FROM json_each(?))';
+
+/** The mix pool, and behind it the packets that are mixed and wait to be sent. */
+export class Queue {
+  /** Counting rows for each arrival would cost more than the rest of the work. */
+  private estimate: number;
+
+  constructor(private readonly store: Store) {
+    this.estimate = this.recount();
+  }
+
+  get size(): number {
+    return this.estimate;
+  }
+
+  recount(): number {
+    return (this.estimate = this.store.count('SELECT count(*) AS n FROM queue'));
+  }
+
+  /** Without `due` the packet joins the pool. */
+  add(to: Peer | ExitDetail, content: Buffer, due: number | null = null): void {
+    const id = randomId();
+    const [lane, detail] = 'keyId' in to ? [laneOf(to), ''] : [EXIT_LANE, JSON.stringify(to)];
+    this.store.transaction(() => {
+      this.store.run('INSERT INTO contents VALUES (?, ?)', id, content);
+      this.store.run('INSERT INTO queue (id, lane, detail, due) VALUES (?, ?, ?, ?)', id, lane, detail, due);
+    });
+    this.estimate++;
+  }
+
+  pool(): number[] {
+    return this.store.all<{ id: number }>('SELECT id FROM queue WHERE due IS NULL').map(({ id }) => id);
+  }
+
+  release(ids: number[], now: number): void {
+    this.store.run(`UPDATE queue SET due = ? WHERE ${IN_LIST}`, now, JSON.stringify(ids));
+  }
+
+  dueLanes(now: number): string[] {
+    return this.store
+      .all<{ lane: string }>('SELECT DISTINCT lane FROM queue WHERE due <= ?', now)
+      .map(({ lane }) => lane);
+  }
+
+  /** A lane's mixed packets, in the order of their random ids. */
+  waiting(lane: string): Waiting[] {
+    return this.store.all(
+      'SELECT id, detail, due, attempts, staged FROM queue WHERE due IS NOT NULL AND lane = ? ORDER BY +id',
+      lane,
+    );
+  }
+
+  content(id: number): Buffer | undefined {
+    return this.store.get<{ content: Buffer }>('SELECT content FROM contents WHERE id = ?', id)?.content;
+  }
+
+  markStaged(id: number, name: string): void {
+    this.store.run('UPDATE queue SET staged = ? WHERE id = ?', name, id);
+  }
+
+  /** Schedules the next attempt. Packets that have had their last are removed, and their number returned. */
+  postpone(failed: Waiting[], schedule: number[], now: number): number {
+    const spent = failed.filter(({ attempts }) => attempts >= schedule.length);
+    if (failed.length === 0) return 0;
+    this.store.transaction(() => {
+      for (const { id, attempts } of failed) {
+        this.store.run(
+          'UPDATE queue SET due = ?, attempts = ? WHERE id = ?',
+          now + (schedule[attempts] ?? 0),
+          attempts + 1,
+          id,
+        );
+      }
+      this.remove(spent.map(({ id }) => id));
+    });
+    return spent.length;
+  }
+
+  remove(ids: number[]): void {
+    if (ids.length === 0) return;
+    this.store.transaction(() => {
+      this.estimate -= this.store.run(`DELETE FROM queue WHERE ${IN_LIST}`, JSON.stringify(ids));
+      this.store.run(`DELETE FROM contents WHERE ${IN_LIST}`, JSON.stringify(ids));
+    });
+  }
+}

@@ -1,0 +1,87 @@
+import { fail } from '../base/errors.js';
+import { HOUR } from '../base/time.js';
+import {
+  checkFragment,
+  completeness,
+  decodeExitPrefix,
+  packetCount,
+  reassemble,
+} from '../type3/fragments.js';
+import { decodePayload } from '../type3/payload.js';
+import { MAX_MESSAGE_SIZE, SHARE_SIZE } from '../type3/sizes.js';
+import { maxFragmentsOf } from './keys.js';
+import type { Queue } from './queue.js';
+import type { State } from './state.js';
+
+/** Gathers the fragments of messages that this exit is to deliver whole. */
+export class Reassembly {
+  constructor(
+    private readonly state: State,
+    private readonly queue: Queue,
+  ) {}
+
+  /** Moves a queued fragment here. The one that completes a message puts that into the queue. */
+  take(id: number, payload: Buffer): void {
+    const { store, settings, clock } = this.state;
+    const fragment = decodePayload(payload);
+    if (fragment?.kind !== 'fragment') fail('damaged', 'The payload is no fragment.');
+    checkFragment(fragment, MAX_MESSAGE_SIZE);
+    if (packetCount(fragment.size) > maxFragmentsOf(settings))
+      fail('too-large', 'The message has too many fragments.');
+    const name = `${fragment.messageId.toString('hex')} ${fragment.size}`;
+    store.transaction(() => {
+      store.run('INSERT OR IGNORE INTO assemblies VALUES (?, ?, 0)', name, Math.ceil(clock() / HOUR) * HOUR);
+      const isNew =
+        store.count('SELECT done AS n FROM assemblies WHERE name = ?', name) === 0 &&
+        store.run('INSERT OR IGNORE INTO fragments VALUES (?, ?, ?)', name, fragment.index, id) === 1;
+      if (isNew) store.run('DELETE FROM queue WHERE id = ?', id);
+      else this.queue.remove([id]);
+      if (isNew) this.finishIfComplete(name, fragment.size);
+    });
+  }
+
+  /** Gives up messages that are too old, and the oldest while too many fragments wait. */
+  prune(): void {
+    const { store, settings, clock, statistics } = this.state;
+    const { maxAge = 0, maxPending = 0 } = settings.fragments ?? {};
+    let pending = store.count('SELECT count(*) AS n FROM fragments');
+    const oldestFirst =
+      'SELECT name, started, done FROM assemblies WHERE started < ? OR (? AND NOT done) ORDER BY started';
+    const cutoff = clock() - maxAge;
+    for (const { name, started, done } of store.all<{ name: string; started: number; done: number }>(
+      oldestFirst,
+      cutoff,
+      Number(pending > maxPending),
+    )) {
+      if (started >= cutoff && pending <= maxPending) break;
+      store.transaction(() => {
+        pending -= this.erase(name);
+        store.run('DELETE FROM assemblies WHERE name = ?', name);
+      });
+      statistics.count('discarded', 1 - done);
+    }
+  }
+
+  private finishIfComplete(name: string, size: number): void {
+    const { store, clock } = this.state;
+    if (store.count('SELECT count(*) AS n FROM fragments WHERE name = ?', name) < size / SHARE_SIZE) return;
+    const rows = store.all<{ number: number; id: number }>(
+      'SELECT number, id FROM fragments WHERE name = ?',
+      name,
+    );
+    const ids = new Map(rows.map(({ number, id }) => [number, id]));
+    const { have, need } = completeness(size, [...ids.keys()]);
+    if (have < need) return;
+    const data = reassemble(size, (index) => this.queue.content(ids.get(index) ?? -1)?.subarray(-SHARE_SIZE));
+    const { type, address, compressed } = decodeExitPrefix(data);
+    this.queue.add({ type, info: address, reassembled: true }, compressed, clock());
+    this.erase(name);
+    store.run('UPDATE assemblies SET done = 1 WHERE name = ?', name);
+  }
+
+  private erase(name: string): number {
+    const { store } = this.state;
+    store.run('DELETE FROM contents WHERE id IN (SELECT id FROM fragments WHERE name = ?)', name);
+    return store.run('DELETE FROM fragments WHERE name = ?', name);
+  }
+}

@@ -1,0 +1,221 @@
+import { setMaxListeners } from 'node:events';
+import { fail } from '../base/errors.js';
+import { repeat } from '../base/repeat.js';
+import { MINUTE, systemClock, type Clock } from '../base/time.js';
+import type { RemailerSettings } from '../config/remailer-settings.js';
+import { systemRandom } from '../crypto/random.js';
+import { MmtpServer } from '../net/mmtp-server.js';
+import { ensureIdentityKey } from '../storage/identity-key.js';
+import { DaemonLock } from '../storage/lock.js';
+import { Log } from '../storage/log.js';
+import { pacer } from './bandwidth.js';
+import { Courier } from './courier.js';
+import { Exit } from './exit.js';
+import { Intake } from './intake.js';
+import { KeyRing } from './keys.js';
+import { Membership } from './membership.js';
+import { chooseBatch } from './mixing.js';
+import { Queue } from './queue.js';
+import { openRemailerStore, type State } from './state.js';
+import { Statistics } from './statistics.js';
+
+export interface RemailerOptions {
+  clock?: Clock;
+  /** Gets each line of the log as well. */
+  echo?: (line: string) => void;
+}
+
+/** A running mix node. */
+export class Remailer {
+  private readonly queue: Queue;
+  private readonly exit: Exit;
+  private readonly membership: Membership;
+  private readonly courier: Courier;
+  private readonly listener: MmtpServer;
+  private readonly loops: Promise<void>[] = [];
+  private upkeep = Promise.resolve();
+
+  private constructor(
+    private readonly state: State,
+    private readonly keys: KeyRing,
+    private readonly stopper: AbortController,
+    private readonly lock: DaemonLock,
+  ) {
+    const pace = pacer(state);
+    this.queue = new Queue(state.store);
+    const { accept } = new Intake(state, keys, this.queue);
+    this.exit = new Exit(state, this.queue);
+    this.membership = new Membership(state);
+    const offersTls13 = this.membership.offersTls13.bind(this.membership);
+    this.courier = new Courier(state, this.queue, this.exit, {
+      ownKeyId: keys.keyId,
+      accept,
+      pace,
+      offersTls13,
+    });
+    this.listener = new MmtpServer({
+      identityKey: keys.identityKey,
+      clock: state.clock,
+      policy: () => ({
+        ...state.settings.incoming,
+        nickname: state.settings.nickname,
+        idleTimeout: state.settings.timeout,
+      }),
+      accept,
+      pace,
+    });
+  }
+
+  /** Resolves once the remailer listens. */
+  static async start(
+    settings: RemailerSettings,
+    { clock = systemClock, echo }: RemailerOptions = {},
+  ): Promise<Remailer> {
+    const lock = new DaemonLock(settings.pidFile);
+    if (!lock.acquire())
+      fail('storage', `A remailer already runs in ${settings.baseDir}. Stop it with server-stop.`);
+    let remailer: Remailer | undefined;
+    try {
+      const identityKey = await ensureIdentityKey(settings.identityFile, settings.keys.identityBits);
+      const store = openRemailerStore(settings);
+      const stopper = new AbortController();
+      setMaxListeners(0, stopper.signal);
+      const log: Log = new Log(() => state.settings.log, clock, echo);
+      const state: State = {
+        settings,
+        store,
+        clock,
+        log,
+        statistics: new Statistics(store),
+        signal: stopper.signal,
+      };
+      remailer = new Remailer(state, new KeyRing(store, identityKey), stopper, lock);
+      await remailer.run();
+      return remailer;
+    } catch (error) {
+      await remailer?.stop();
+      lock.release();
+      throw error;
+    }
+  }
+
+  /** One round of the mix. */
+  mix(): void {
+    const { settings, store, clock, statistics } = this.state;
+    const batch = chooseBatch(this.queue.pool(), settings.mix, systemRandom);
+    try {
+      if (batch.length === 0) return;
+      const dummies = this.membership.dummies();
+      store.transaction(() => {
+        this.queue.release(batch, clock());
+        for (const { next, packet } of dummies) this.queue.add(next, packet, clock());
+      });
+      statistics.count('dummies', dummies.length);
+    } finally {
+      this.courier.dispatch();
+    }
+  }
+
+  /** Resolves once nothing is being sent. */
+  idle(): Promise<void> {
+    return this.courier.idle();
+  }
+
+  /** Rotates keys and certificates, publishes, and fetches the directory. A failure is logged and tried again later. */
+  maintain(): Promise<void> {
+    const { state } = this;
+    const steps: (() => void | Promise<void>)[] = [
+      () => this.keys.maintain(state.settings, state.clock()),
+      () => this.listener.renew(),
+      () => this.exit.reassembly.prune(),
+      () => this.membership.announce(),
+      () => this.membership.refresh(),
+    ];
+    const report = (error: unknown): void => {
+      if (!state.signal.aborted) state.log.failure(error);
+    };
+    for (const step of steps) {
+      this.upkeep = this.upkeep.then(() => (state.signal.aborted ? undefined : step())).catch(report);
+    }
+    return this.upkeep;
+  }
+
+  /** Takes new settings, or logs why not and keeps the old. */
+  async reload(load: () => RemailerSettings): Promise<void> {
+    const { log, settings: old } = this.state;
+    const fixed = ({ baseDir, identityFile, pidFile, incoming }: RemailerSettings): string =>
+      JSON.stringify([baseDir, identityFile, pidFile, incoming.listenHost, incoming.listenPort]);
+    try {
+      const settings = load();
+      if (fixed(settings) !== fixed(old))
+        fail('bad-config', 'A new folder, address or port needs a restart. The old settings stay.');
+      this.adopt(settings);
+    } catch (error) {
+      log.failure(error);
+    }
+    await this.maintain();
+  }
+
+  async stop(): Promise<void> {
+    if (this.state.signal.aborted) return;
+    this.stopper.abort();
+    await Promise.all([this.listener.close(), this.courier.idle(), this.upkeep, ...this.loops]);
+    try {
+      this.tidy();
+    } catch (error) {
+      this.state.log.failure(error);
+    }
+    this.state.store.close();
+    this.lock.release();
+  }
+
+  private adopt(settings: RemailerSettings): void {
+    this.exit.checkLists(settings);
+    this.state.settings = settings;
+    for (const warning of settings.warnings) this.state.log.warn(warning);
+    if (settings.directory.fingerprints.length === 0 && settings.mix.dummyMean > 0) {
+      this.state.log.warn(
+        'Without ServerURL and Fingerprint this remailer knows no paths, and sends no dummy packets.',
+      );
+    }
+  }
+
+  private async run(): Promise<void> {
+    const { state } = this;
+    const { settings, clock, signal, log } = state;
+    this.adopt(settings);
+    await Promise.all([this.keys.maintain(settings, clock()), this.listener.renew()]);
+    await this.listener.listen(settings.incoming.listenHost, settings.incoming.listenPort);
+    log.info(`${settings.nickname} is listening.`);
+    void this.maintain();
+    this.courier.dispatch();
+    this.loops.push(
+      repeat(
+        () => state.settings.mix.interval,
+        () => this.mix(),
+        signal,
+        log.failure,
+      ),
+      repeat(
+        () => Math.min(Math.max(state.settings.mix.interval, 1), MINUTE),
+        () => this.tidy(),
+        signal,
+        log.failure,
+      ),
+      repeat(
+        () => Math.min(Math.max(10 * state.settings.mix.interval, 2), 10 * MINUTE),
+        () => this.maintain(),
+        signal,
+        log.failure,
+      ),
+    );
+  }
+
+  /** Saves the totals, and clears packets that have left out of the write-ahead log. */
+  private tidy(): void {
+    const { settings, store, clock, statistics } = this.state;
+    this.queue.recount();
+    statistics.save(settings.stats, clock());
+    store.scrub();
+  }
+}

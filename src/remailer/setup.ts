@@ -1,0 +1,140 @@
+import { existsSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { fail } from '../base/errors.js';
+import { systemClock } from '../base/time.js';
+import {
+  loadRemailerSettings,
+  readRemailerSettings,
+  type RemailerSettings,
+} from '../config/remailer-settings.js';
+import { createSettings, settingLine } from '../config/template.js';
+import { fingerprintOf } from '../crypto/rsa.js';
+import { ensureIdentityKey } from '../storage/identity-key.js';
+import { DaemonLock } from '../storage/lock.js';
+import { DEFAULT_PORT } from '../type3/routing.js';
+import { KeyRing, storedDescriptors } from './keys.js';
+import { publish } from './membership.js';
+import { Queue } from './queue.js';
+import { openRemailerStore } from './state.js';
+import { Statistics, type Totals } from './statistics.js';
+
+// What an operator does to a remailer from outside its process.
+
+export interface RemailerChoices {
+  nickname?: string;
+  contact?: string;
+  hostname?: string;
+  port?: number;
+  baseDir?: string;
+  /** The authority's address, as `mixminion dir fingerprint` prints it. */
+  directory?: string;
+  fingerprint?: string;
+  /** Makes the remailer an exit. */
+  returnAddress?: string;
+}
+
+function template(choices: RemailerChoices, baseDir: string): string {
+  const directory = choices.directory?.replace(/\/$/, '');
+  const isExit = choices.returnAddress === undefined ? 'no' : 'yes';
+  return `# Settings of a Type III remailer. mixminiond.conf(5) explains every key.
+
+[Server]
+${settingLine('Nickname', choices.nickname, 'Alder')}
+${settingLine('Contact-Email', choices.contact, 'operator@example.org')}
+# Keys, the pool and the log are kept here.
+${settingLine('BaseDir', baseDir, '')}
+# With "yes", server-start returns once the remailer runs. Keep "no" under systemd.
+Daemon: no
+# Quicker or smaller mixing protects users less, and the descriptor says so.
+#MixAlgorithm: BinomialDynamicPool
+#MixInterval: 30 minutes
+#MixPoolMinSize: 5
+
+[DirectoryServers]
+# The authority lists this remailer once its operator approves.
+Publish: ${directory === undefined ? 'no' : 'yes'}
+${settingLine('PublishURL', directory && `${directory}/publish`, 'http://directory.example.org:48080/publish')}
+# The directory gives the paths of dummy packets.
+${settingLine('ServerURL', directory && `${directory}/directory-0.3.gz`, 'http://directory.example.org:48080/directory-0.3.gz')}
+${settingLine('Fingerprint', choices.fingerprint, '40 hexadecimal digits')}
+
+[Incoming/MMTP]
+# Where others reach this remailer.
+${settingLine('Hostname', choices.hostname, 'mix.example.org')}
+Port: ${choices.port ?? DEFAULT_PORT}
+#ListenIP: 127.0.0.1
+# "no" shuts out TLS 1.0, and with it the original software.
+#LegacyTLS: yes
+
+[Outgoing/MMTP]
+#Retry: every 1 hour for 1 day, every 7 hours for 5 days
+# Private addresses are dialled only where a rule names them.
+#Allow: 10.0.0.0/8 1-65535
+#SocksProxy: 127.0.0.1:9050
+
+[Delivery/SMTP]
+# An exit sends strangers' mail, and gets the complaints.
+Enabled: ${isExit}
+${settingLine('ReturnAddress', choices.returnAddress, 'nobody@example.org')}
+#SMTPServer: localhost:25
+#BlacklistFile: blacklist
+MaximumSize: 1 MB
+
+[Delivery/Fragmented]
+Enabled: ${isExit}
+MaximumSize: 1 MB
+`;
+}
+
+/** Writes the settings unless they exist, and makes the keys that are missing. Returns the fingerprint. */
+export async function initializeRemailer(
+  path: string,
+  choices: RemailerChoices,
+): Promise<{ settings: RemailerSettings; fingerprint: string }> {
+  if (!existsSync(path) && [choices.nickname, choices.contact, choices.hostname].includes(undefined)) {
+    fail('bad-parameter', 'A new remailer needs --nickname, --contact and --hostname.');
+  }
+  createSettings(
+    path,
+    choices,
+    () => template(choices, choices.baseDir ?? join(dirname(path), 'mixminiond')),
+    readRemailerSettings,
+  );
+  const settings = loadRemailerSettings(path);
+  const lock = new DaemonLock(settings.pidFile);
+  if (!lock.acquire()) fail('storage', 'This remailer is running, so it has its keys already.');
+  const store = openRemailerStore(settings);
+  try {
+    const identityKey = await ensureIdentityKey(settings.identityFile, settings.keys.identityBits);
+    await new KeyRing(store, identityKey).maintain(settings, systemClock());
+    return { settings, fingerprint: fingerprintOf(identityKey) };
+  } finally {
+    store.close();
+    lock.release();
+  }
+}
+
+export function readStatistics(
+  settings: RemailerSettings,
+): { since: number; pool: number; waiting: number } & Totals {
+  const store = openRemailerStore(settings);
+  try {
+    const queue = new Queue(store);
+    const pool = queue.pool().length;
+    return { ...new Statistics(store).read(), pool, waiting: queue.size - pool };
+  } finally {
+    store.close();
+  }
+}
+
+/** Returns the authority's answers. */
+export async function republish(settings: RemailerSettings): Promise<string[]> {
+  const store = openRemailerStore(settings);
+  const descriptors = storedDescriptors(store, systemClock());
+  store.close();
+  if (descriptors.length === 0)
+    fail('bad-config', 'This remailer has no current key. Run server-init or server-start.');
+  const answers: string[] = [];
+  for (const descriptor of descriptors) answers.push(await publish(settings, descriptor));
+  return answers;
+}

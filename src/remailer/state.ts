@@ -1,0 +1,34 @@
+import { join } from 'node:path';
+import type { Clock } from '../base/time.js';
+import type { RemailerSettings } from '../config/remailer-settings.js';
+import type { Log } from '../storage/log.js';
+import { Store } from '../storage/store.js';
+import type { Statistics } from './statistics.js';
+
+/** Rows of `queue` have random ids and no arrival time. One is in the mix pool while `due` is null. */
+const MIGRATIONS = [
+  `CREATE TABLE keys (id INTEGER PRIMARY KEY AUTOINCREMENT, valid_after INTEGER NOT NULL, valid_until INTEGER NOT NULL,
+     private_key BLOB NOT NULL, descriptor TEXT NOT NULL, described TEXT NOT NULL);
+   CREATE TABLE replays (key INTEGER NOT NULL, hash BLOB NOT NULL, PRIMARY KEY (key, hash)) WITHOUT ROWID;
+   CREATE TABLE queue (id INTEGER PRIMARY KEY, lane TEXT NOT NULL, detail TEXT NOT NULL, due REAL,
+     attempts INTEGER NOT NULL DEFAULT 0, staged TEXT);
+   CREATE INDEX queue_by_due ON queue (due, lane);
+   CREATE TABLE contents (id INTEGER PRIMARY KEY, content BLOB NOT NULL);
+   CREATE TABLE assemblies (name TEXT PRIMARY KEY, started INTEGER NOT NULL, done INTEGER NOT NULL) WITHOUT ROWID;
+   CREATE TABLE fragments (name TEXT NOT NULL, number INTEGER NOT NULL, id INTEGER NOT NULL, PRIMARY KEY (name, number)) WITHOUT ROWID;
+   CREATE TABLE totals (name TEXT PRIMARY KEY, value INTEGER NOT NULL) WITHOUT ROWID;`,
+];
+
+export function openRemailerStore(settings: RemailerSettings): Store {
+  return new Store(join(settings.baseDir, 'remailer.db'), MIGRATIONS);
+}
+
+/** What the parts of a running remailer share. `settings` is replaced on a reload. */
+export interface State {
+  settings: RemailerSettings;
+  readonly store: Store;
+  readonly clock: Clock;
+  readonly log: Log;
+  readonly statistics: Statistics;
+  readonly signal: AbortSignal;
+}

@@ -1,0 +1,63 @@
+import { appendFileSync } from 'node:fs';
+import { formatTime } from '../base/time.js';
+import type { RemailerSettings } from '../config/remailer-settings.js';
+import type { Store } from '../storage/store.js';
+
+const EVENTS = [
+  'received',
+  'replayed',
+  'invalid',
+  'rejected',
+  'relayed',
+  'delivered',
+  'dummies',
+  'retried',
+  'discarded',
+] as const;
+
+export type Totals = Record<(typeof EVENTS)[number], number>;
+
+/** Totals over a period. Nothing about a single packet is kept. */
+export class Statistics {
+  private readonly unsaved = new Map<keyof Totals, number>();
+
+  constructor(private readonly store: Store) {}
+
+  count(event: keyof Totals, amount = 1): void {
+    if (amount > 0) this.unsaved.set(event, (this.unsaved.get(event) ?? 0) + amount);
+  }
+
+  /** The totals saved since the period began. */
+  read(): { since: number } & Totals {
+    const value = (name: string): number =>
+      this.store.count('SELECT value AS n FROM totals WHERE name = ?', name);
+    return {
+      since: value('since'),
+      ...(Object.fromEntries(EVENTS.map((event) => [event, value(event)])) as Totals),
+    };
+  }
+
+  /** Saves the counts. A period that is over goes to the statistics file, and a new one begins. */
+  save({ enabled, interval, file }: RemailerSettings['stats'], now: number): void {
+    const { since } = this.read();
+    const isOver = now >= since + interval;
+    if (this.unsaved.size === 0 && !isOver) return;
+    this.store.transaction(() => {
+      for (const [name, amount] of enabled ? this.unsaved : []) {
+        this.store.run(
+          'INSERT INTO totals VALUES (?, ?) ON CONFLICT DO UPDATE SET value = value + excluded.value',
+          name,
+          amount,
+        );
+      }
+      if (!isOver) return;
+      const totals = this.read();
+      const line = EVENTS.map((event) => `${event} ${totals[event]}`).join(', ');
+      if (enabled && since > 0)
+        appendFileSync(file, `${formatTime(since)} to ${formatTime(now)}: ${line}\n`, { mode: 0o600 });
+      this.store.run('DELETE FROM totals');
+      this.store.run("INSERT INTO totals VALUES ('since', ?)", Math.floor(now));
+    });
+    this.unsaved.clear();
+  }
+}

@@ -1,0 +1,158 @@
+import { randomInt } from 'node:crypto';
+import { existsSync, readdirSync } from 'node:fs';
+import { createServer } from 'node:net';
+import { join } from 'node:path';
+import { identityFile, joiningLines } from '../authority/setup.js';
+import { fail } from '../base/errors.js';
+import { loadAuthoritySettings, type AuthoritySettings } from '../config/authority-settings.js';
+import { Maildir } from '../mail/maildir.js';
+import { listen } from '../net/dial.js';
+import { replaceFile } from '../storage/files.js';
+import { ensureIdentityKey } from '../storage/identity-key.js';
+
+const NICKNAMES =
+  'Alder Birch Cedar Dogwood Elm Fir Ginkgo Hazel Ilex Juniper Kauri Larch Maple Nutmeg Oak Pine Quince Rowan Spruce Teak'.split(
+    ' ',
+  );
+const DEFAULT_NODES = 5;
+const LOOPBACK = '127.0.0.1';
+const RETRY = 'Retry: every 1 second for 10 minutes, every 1 minute for 7 days';
+
+/** Where the parts of a testnet are. All paths in its settings are relative, so the folder can move. */
+export interface Layout {
+  folder: string;
+  home: string;
+  maildir: string;
+  authorityFile: string;
+  nodeFiles: string[];
+}
+
+/** Free ports below the range that outgoing connections use, so that they are still free on a later start. */
+export async function freePorts(count: number): Promise<number[]> {
+  const ports = new Set<number>();
+  for (let tries = 0; ports.size < count; tries++) {
+    if (tries > 1000) fail('network', 'No free port was found on the loopback address. Check that it is up.');
+    const port = randomInt(10_000, 32_000);
+    const server = createServer();
+    if (
+      await listen(server, LOOPBACK, port).then(
+        () => true,
+        () => false,
+      )
+    )
+      ports.add(port);
+    await new Promise((resolve) => server.close(resolve));
+  }
+  return [...ports];
+}
+
+function authorityText(port: number, probePort: number): string {
+  return `[Directory]
+BaseDir: .
+Hostname: ${LOOPBACK}
+ListenIP: ${LOOPBACK}
+Port: ${port}
+ProbePort: ${probePort}
+ProbeInterval: 1 minute
+ProbeTimeout: 10 minutes
+Allow: ${LOOPBACK} 1-65535
+Deny: *
+`;
+}
+
+function exitText(section: string): string {
+  return `
+[Delivery/${section}]
+Enabled: yes
+Maildir: ../../Maildir
+ReturnAddress: nobody@example.org
+MaximumSize: 40 MB
+${RETRY}
+`;
+}
+
+function nodeText(nickname: string, port: number, isExit: boolean, authority: AuthoritySettings): string {
+  const exit = `${exitText('SMTP')}${exitText('MBOX')}AddressFile: ../../addresses\n\n[Delivery/Fragmented]\nEnabled: yes\nMaximumSize: 40 MB\n`;
+  return `[Server]
+Nickname: ${nickname}
+Contact-Email: operator@example.org
+BaseDir: .
+PublicKeyLifetime: 1 year
+MixAlgorithm: Timed
+MixInterval: 0.1 seconds
+DummyMean: 0.1
+
+${joiningLines(authority)}Publish: yes
+PublishURL: ${authority.url}/publish
+
+[Incoming/MMTP]
+Hostname: ${LOOPBACK}
+ListenIP: ${LOOPBACK}
+Port: ${port}
+MaxConnectionsPerAddress: 256
+
+[Outgoing/MMTP]
+Allow: ${LOOPBACK} 1-65535
+Deny: *
+${RETRY}
+${isExit ? exit : ''}`;
+}
+
+function clientText(authority: AuthoritySettings): string {
+  return `# A client of a network on this one machine, which gives no anonymity.
+${joiningLines(authority)}UseHTTPProxy: no
+
+[Security]
+SURBAddress: alice@example.org
+`;
+}
+
+async function create(layout: Layout, nicknames: string[]): Promise<void> {
+  const [httpPort = 0, probePort = 0, ...ports] = await freePorts(nicknames.length + 2);
+  replaceFile(layout.authorityFile, authorityText(httpPort, probePort));
+  const authority = loadAuthoritySettings(layout.authorityFile);
+  await ensureIdentityKey(identityFile(authority), 2048);
+  const middlemen = Math.min(nicknames.length - 2, Math.floor(nicknames.length / 2));
+  nicknames.forEach((nickname, at) =>
+    replaceFile(
+      nodeFile(layout.folder, nickname),
+      nodeText(nickname, ports[at] ?? 0, at >= middlemen, authority),
+    ),
+  );
+  replaceFile(
+    join(layout.folder, 'addresses'),
+    'alice: alice@example.org\nbob: bob@example.org\nfred: fred@example.org\n',
+  );
+  // This comes last, and marks the layout as whole.
+  replaceFile(join(layout.home, 'mixminionrc'), clientText(authority));
+}
+
+const nodeFile = (folder: string, nickname: string): string =>
+  join(folder, 'nodes', nickname, 'mixminiond.conf');
+
+/** Writes the settings of a new testnet, or finds those of one made before. */
+export async function layOut(folder: string, nodes: number | undefined): Promise<Layout> {
+  const home = join(folder, 'client');
+  const isNew = !existsSync(join(home, 'mixminionrc'));
+  const nicknames = isNew
+    ? NICKNAMES.slice(0, nodes ?? DEFAULT_NODES)
+    : readdirSync(join(folder, 'nodes')).filter((name) => existsSync(nodeFile(folder, name)));
+  if (nodes !== undefined && (nodes < 2 || nodes > NICKNAMES.length))
+    fail('bad-parameter', `A testnet has 2 to ${NICKNAMES.length} nodes.`);
+  if (nodes !== undefined && nodes !== nicknames.length) {
+    fail(
+      'bad-parameter',
+      `The testnet in ${folder} has ${nicknames.length} nodes. Leave --nodes out, or choose another folder.`,
+    );
+  }
+  const layout = {
+    folder,
+    home,
+    maildir: join(folder, 'Maildir'),
+    authorityFile: join(folder, 'directory', 'mixminion-dir.conf'),
+    nodeFiles: nicknames.map((nickname) => nodeFile(folder, nickname)),
+  };
+  if (isNew) await create(layout, nicknames);
+  new Maildir(layout.maildir).create();
+  return layout;
+}
