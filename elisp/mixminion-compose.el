@@ -1,0 +1,265 @@
+;;; mixminion-compose.el --- Write an anonymous message  -*- lexical-binding: t; -*-
+
+;; SPDX-License-Identifier: MIT
+
+;;; Commentary:
+
+;; Makes a message anonymous, whichever mail reader opened it, and has the
+;; commands that shape it.
+
+;;; Code:
+
+(require 'mixminion-guard)
+(require 'mixminion-preview)
+
+(defvar-local mixminion--estimate nil
+  "The server's last preview of this message, for the header line.")
+
+(defvar-local mixminion--estimated nil
+  "What this buffer was like when `mixminion--estimate' was asked for.")
+
+(defvar mixminion--estimate-timer nil
+  "The idle timer that keeps header lines up to date.")
+
+(defun mixminion--header-line ()
+  "Return the header line of an anonymous message."
+  (let ((packets (plist-get mixminion--estimate :packets))
+        (stock (plist-get mixminion--estimate :surbs-available)))
+    (string-replace
+     "%" "%%"
+     (string-join
+      (delq nil
+            (list (propertize (if (bound-and-true-p mixminion--demo) "DEMO" "Anonymous") 'face 'mixminion-notice)
+                  (and mixminion--activity (propertize (concat (car mixminion--activity) "...") 'face 'warning))
+                  (concat "as " (mixminion-identity-label (mixminion--identity)))
+                  (concat "path " (or (mixminion--header "Mixminion-Path") "default"))
+                  (and packets (mixminion-plural packets "packet"))
+                  (and stock (concat (mixminion-plural stock "reply block") " in stock"))
+                  (and (not (mixminion--reply-p)) packets (format "%s" (plist-get mixminion--estimate :network)))
+                  (when-let ((problem (plist-get mixminion--estimate :message)))
+                    (propertize problem 'face 'warning))))
+      " | "))))
+
+(defun mixminion--shape ()
+  "Return a value that differs once the packet count of this message may."
+  (list (mixminion--in-headers (buffer-substring-no-properties (point-min) (point-max)))
+        (/ (buffer-size) 1000)
+        (count-matches mixminion--mml-tag (point-min) (point-max))))
+
+(defun mixminion--update-estimate ()
+  "Ask the server for the header line's figures, if this message has changed."
+  (when (and (bound-and-true-p mixminion-message-mode)
+             (not mixminion--activity)
+             (not (equal mixminion--estimated (setq mixminion--estimated (mixminion--shape)))))
+    (let* ((buffer (current-buffer))
+           (show (lambda (reply)
+                   (when (buffer-live-p buffer)
+                     (with-current-buffer buffer
+                       (setq mixminion--estimate reply)
+                       (force-mode-line-update))))))
+      (condition-case failure
+          (mixminion-call-later (cons 'preview (plist-get (mixminion--encode t) :parameters)) show nil t)
+        (error (funcall show (list :message (error-message-string failure))))))))
+
+(define-minor-mode mixminion-message-mode
+  "The minor mode of a message that goes through remailers.
+Use `mixminion-remail' to turn it on.  It cannot be turned off: to send
+the text by ordinary mail, copy it into a new message."
+  :lighter " Anon"
+  :interactive nil
+  (setq mixminion-message-mode t)
+  (mixminion--secure-buffer)
+  (setq-local message-signature nil)
+  ;; The usual citation line can show the date in the local time zone.
+  (setq-local message-citation-line-function #'ignore)
+  (setq header-line-format '(:eval (mixminion--header-line)))
+  (unless mixminion--estimate-timer
+    (setq mixminion--estimate-timer (run-with-idle-timer 0.7 t #'mixminion--update-estimate))))
+
+(defun mixminion--signature-text (value-of)
+  "Return the text of a signature, with VALUE-OF giving the variables' values."
+  (let ((signature (funcall value-of 'message-signature))
+        (file (funcall value-of 'message-signature-file)))
+    (with-temp-buffer
+      (let ((message-signature signature)
+            (message-signature-file file))
+        (message-insert-signature))
+      (unless (string-blank-p (buffer-string))
+        (string-trim (buffer-string))))))
+
+(defun mixminion--remove-signature (guess)
+  "Remove the signatures that were inserted, and no text that follows them.
+A mail reader may add its own to the usual one.  With GUESS, where none
+is found as it was inserted, remove the last lines that look like one."
+  (let* ((signatures (delq nil (mapcar #'mixminion--signature-text '(symbol-value default-value))))
+         (exact (concat (regexp-opt signatures) "$\n?"))
+         (size (buffer-size)))
+    (save-excursion
+      (goto-char (mixminion--body-start))
+      (while (and signatures (re-search-forward exact nil t))
+        (replace-match ""))
+      (goto-char (point-max))
+      (when (and guess signatures (= size (buffer-size)) (re-search-backward "^-- $" (mixminion--body-start) t))
+        (delete-region (point) (if (re-search-forward "^\\(<#\\|>\\|$\\)" nil t)
+                                   (match-beginning 0)
+                                 (point-max)))))))
+
+(defun mixminion--remove-own-copies ()
+  "Take the user's own address out of Cc and Bcc, where the exit would see it."
+  (dolist (name '("Cc" "Bcc"))
+    (let* ((all (message-tokenize-header (mixminion--header name)))
+           (others (cl-remove-if (lambda (one)
+                                   (equal (downcase (mail-strip-quoted-names (string-trim one)))
+                                          (downcase (or user-mail-address ""))))
+                                 all)))
+      (unless (equal all others)
+        (mixminion--set-header name (and others (mapconcat #'string-trim others ", ")))))))
+
+(defun mixminion--read-path ()
+  "Ask for a path or the name of one.  Return nil for the default."
+  (let ((path (completing-read "Path (empty for the default): " mixminion-paths)))
+    (unless (string-blank-p path) path)))
+
+;;;###autoload
+(defun mixminion-remail (&optional path)
+  "Make this message anonymous, to be sent through remailers.
+PATH is a path or a name from `mixminion-paths'.  Interactively it is
+asked for with a prefix argument, or if there are named paths."
+  (interactive (list (and (or current-prefix-arg mixminion-paths) (mixminion--read-path))))
+  (unless (or (derived-mode-p 'message-mode) (mixminion-anonymous-p))
+    (user-error "This is not a message being written; use M-x mixminion-compose"))
+  (widen)
+  (let ((modified (buffer-modified-p))
+        (first (not mixminion--anonymous)))
+    (mixminion--remove-signature first)
+    (mixminion-message-mode)
+    (when first
+      (dolist (name '("From" "Sender" "Reply-To" "Fcc" "Gcc" "X-Draft-From"))
+        (mixminion--set-header name nil))
+      (mixminion--remove-own-copies))
+    (when-let ((chosen (or path (and first (not (mixminion--path)) mixminion-default-path))))
+      (mixminion--set-header "Mixminion-Path" chosen))
+    (set-buffer-modified-p modified))
+  (setq buffer-offer-save nil)
+  (when (called-interactively-p 'interactive)
+    (message "%s" (substitute-command-keys "This message is anonymous; \\[message-send-and-exit] sends it"))))
+
+;;;###autoload
+(defun mixminion-compose (&optional to subject)
+  "Start an anonymous message, optionally TO someone and with SUBJECT."
+  (interactive)
+  (pop-to-buffer-same-window (generate-new-buffer "*anonymous message*"))
+  (insert "To: \nSubject: \n" mail-header-separator "\n")
+  (mixminion--set-header "To" (or to ""))
+  (mixminion--set-header "Subject" (or subject ""))
+  (let ((message-auto-save-directory nil))
+    (message-mode))
+  (mixminion-remail)
+  (message-position-point)
+  (setq buffer-undo-list nil)
+  (set-buffer-modified-p nil)
+  (current-buffer))
+
+(defun mixminion--ensure-anonymous ()
+  "Make this message anonymous unless it is."
+  (barf-if-buffer-read-only)
+  (unless mixminion-message-mode (mixminion-remail)))
+
+;;;###autoload
+(defun mixminion-pseudonym (name)
+  "Write this message as NAME, which is also the identity of its reply blocks.
+With an empty NAME the message shows no name."
+  (interactive (list (let ((history-add-new-input nil))
+                       (completing-read "Pseudonym (empty for none): " mixminion-pseudonyms))))
+  (mixminion--ensure-anonymous)
+  (let ((named (not (string-blank-p name))))
+    (when-let ((warning (and named (mixminion--linking-warning (downcase name)))))
+      (unless (yes-or-no-p (concat warning ".  Do it anyway? "))
+        (user-error "The identity is unchanged")))
+    (when named (mixminion--set-header "Mixminion-Identity" nil))
+    (when (and (not named) (stringp mixminion--known-as) (not (equal mixminion--known-as "")))
+      (mixminion--set-header "Mixminion-Identity" mixminion--known-as))
+    (mixminion--set-header "Mixminion-Pseudonym" (and named name))))
+
+;;;###autoload
+(defun mixminion-choose-network (network)
+  "Send this message through NETWORK, \"mixminion\" or \"mixmaster\"."
+  (interactive (list (completing-read "Network: " '("mixminion" "mixmaster") nil t)))
+  (mixminion--ensure-anonymous)
+  (mixminion--set-header "Mixminion-Network" network))
+
+(defun mixminion--read-contact (prompt)
+  "Ask with PROMPT for a contact that has reply blocks, and return its plist."
+  (let ((contacts (cl-loop for contact in (plist-get (mixminion-call 'list-contacts) :contacts)
+                           when (> (plist-get contact :surbs) 0)
+                           collect (cons (plist-get contact :name) contact)))
+        (history-add-new-input nil))
+    (unless contacts
+      (user-error "No reply blocks are in stock; ask your correspondent for some"))
+    (or (cdr (assoc (completing-read prompt contacts nil t) contacts))
+        (user-error "No contact was chosen"))))
+
+(defun mixminion--compose-as (identity subject)
+  "Start a message with SUBJECT to someone who knows the user as IDENTITY."
+  (mixminion-compose nil subject)
+  (setq mixminion--known-as identity)
+  (mixminion--set-header "To" nil)
+  ;; A path that was meant for forward mail may not suit a reply.
+  (mixminion--set-header "Mixminion-Path" nil)
+  (when (and (stringp identity) (not (equal identity "")))
+    (if-let ((pseudonym (car (member-ignore-case identity mixminion-pseudonyms))))
+        (mixminion--set-header "Mixminion-Pseudonym" pseudonym)
+      (mixminion--set-header "Mixminion-Identity" identity)))
+  (goto-char (point-max)))
+
+;;;###autoload
+(defun mixminion-write-to-contact (contact)
+  "Start a message to be sent through the stored reply blocks of CONTACT.
+That is a plist as the server lists it."
+  (interactive (list (mixminion--read-contact "Write to: ")))
+  (mixminion--compose-as (plist-get contact :identity) nil)
+  (mixminion--set-header "Mixminion-Contact" (plist-get contact :name)))
+
+;;;###autoload
+(defun mixminion-insert-reply-block (&optional count)
+  "Insert COUNT reply blocks, by default one, through which others can answer.
+They belong to the identity of this message, which becomes anonymous."
+  (interactive "p")
+  (when (derived-mode-p 'message-mode) (mixminion--ensure-anonymous))
+  (let* ((identity (if mixminion--anonymous (mixminion--identity) ""))
+         (network (and mixminion--anonymous (mixminion--network)))
+         (reply (mixminion-call 'generate-surb :count (or count 1) :identity identity :network network)))
+    (mixminion-show-warnings reply)
+    (save-excursion
+      (when (and mixminion--anonymous (< (point) (mixminion--body-start)))
+        (goto-char (point-max)))
+      (insert (if (bolp) "" "\n") (plist-get reply :generated)))
+    (cl-pushnew identity mixminion--block-identities :test #'equal)
+    (message "Inserted %s for the identity %s" (mixminion-plural (or count 1) "reply block")
+             (mixminion-identity-label identity))))
+
+(defun mixminion--add-protection (wanted)
+  "Ask for WANTED, \"sign\" or \"encrypt\", in this message's secure tag."
+  (mixminion--ensure-anonymous)
+  (save-excursion
+    (goto-char (mixminion--body-start))
+    (let* ((old (and (looking-at "<#secure[^\n>]* mode=\"?\\([a-z]+\\)[^\n>]*>\n") (match-string 1)))
+           (mode (if (member old (list nil wanted)) wanted "signencrypt")))
+      (if old
+          (replace-match mode t t nil 1)
+        (insert (format "<#secure method=pgpmime mode=%s>\n" mode))))))
+
+;;;###autoload
+(defun mixminion-encrypt ()
+  "Have this message encrypted with PGP, to its recipients alone."
+  (interactive)
+  (mixminion--add-protection "encrypt"))
+
+;;;###autoload
+(defun mixminion-sign ()
+  "Have this message signed with PGP.  Sending asks for the key."
+  (interactive)
+  (mixminion--add-protection "sign"))
+
+(provide 'mixminion-compose)
+;;; mixminion-compose.el ends here

@@ -1,0 +1,106 @@
+;;; mixminion-dashboard.el --- The state of things on one screen  -*- lexical-binding: t; -*-
+
+;; SPDX-License-Identifier: MIT
+
+;;; Commentary:
+
+;; Shows the network, the queue, identities and contacts.  It makes no
+;; connection, and asks for no passphrase.
+
+;;; Code:
+
+(require 'mixminion-lists)
+(require 'mixminion-watch)
+
+(defconst mixminion--dashboard-keys
+  '(("c" mixminion-compose "compose") ("w" mixminion-write-to-contact "write to a contact")
+    ("n" mixminion-read-next "read new mail") ("b" mixminion-list-reply-blocks "reply blocks")
+    ("s" mixminion-list-remailers "remailers") ("u" mixminion-update-remailers "update remailers")
+    ("Q" mixminion-list-queue "queue") ("f" mixminion-flush "flush the queue")
+    ("l" mixminion-dashboard-toggle-lock "lock or unlock") ("N" mixminion-explain-networks "about networks")
+    ("g" revert-buffer "refresh") ("q" quit-window "quit"))
+  "Each key of the dashboard, with its command and its label.")
+
+(defvar mixminion-dashboard-mode-map
+  (let ((map (make-sparse-keymap)))
+    (pcase-dolist (`(,key ,command) mixminion--dashboard-keys)
+      (define-key map key command))
+    map)
+  "Keymap of the dashboard.")
+
+(define-derived-mode mixminion-dashboard-mode special-mode "Mixminion"
+  "Major mode of the dashboard.
+
+\\{mixminion-dashboard-mode-map}"
+  (setq-local revert-buffer-function (lambda (&rest _) (mixminion--draw-dashboard))))
+
+(defun mixminion--insert-section (title lines otherwise)
+  "Insert TITLE and then LINES, or OTHERWISE if there are none."
+  (insert (propertize title 'face 'mixminion-heading) "\n")
+  (dolist (line (or lines (list otherwise)))
+    (insert "  " line "\n"))
+  (insert "\n"))
+
+(defun mixminion--insert-sealed-sections (keyring)
+  "Insert the identities and the contacts, if the state KEYRING is `unlocked'."
+  (let ((open (eq keyring 'unlocked))
+        (otherwise (if (eq keyring 'locked) "The keyring is locked; press l." "None yet.")))
+    (mixminion--insert-section
+     "Identities"
+     (mapcar (lambda (identity)
+               (format "%-20s %s open, %d answered" (mixminion-identity-label (plist-get identity :name))
+                       (mixminion-plural (plist-get identity :open) "reply block") (plist-get identity :answered)))
+             (and open (plist-get (mixminion-call 'list-identities) :identities)))
+     otherwise)
+    (mixminion--insert-section
+     "Contacts"
+     (mapcar (lambda (contact)
+               (format "%-20s %s in stock, next expiry %s" (plist-get contact :name)
+                       (mixminion-plural (plist-get contact :surbs) "reply block")
+                       (mixminion-date (plist-get contact :next-expiry))))
+             (and open (plist-get (mixminion-call 'list-contacts) :contacts)))
+     otherwise)))
+
+(defun mixminion--draw-dashboard ()
+  "Fill the dashboard."
+  (let ((status (mixminion-status))
+        (inhibit-read-only t))
+    (erase-buffer)
+    (mixminion--insert-section
+     "Network"
+     (and (> (plist-get status :servers) 0)
+          (list (format "%s, %s known" (plist-get status :network)
+                        (mixminion-plural (plist-get status :servers) "remailer"))))
+     "No remailers are known.  Press u to fetch them, or N for the choices of network.")
+    (mixminion--insert-section
+     "Queue"
+     (mapcar (lambda (entry)
+               (format "%s for %s, since %s" (mixminion-plural (plist-get entry :packets) "packet")
+                       (plist-get entry :server) (mixminion-date (plist-get entry :oldest))))
+             (plist-get (mixminion-call 'list-queue) :queue))
+     "Empty.")
+    (mixminion--insert-sealed-sections (plist-get status :keyring))
+    (cl-loop for (key _ label) in mixminion--dashboard-keys for column from 1
+             do (insert (propertize key 'face 'help-key-binding)
+                        (if (zerop (% column 3)) (format " %s\n" label) (format " %-22s" label))))
+    (goto-char (point-min))))
+
+(defun mixminion-dashboard-toggle-lock ()
+  "Lock the keyring if it is unlocked, and otherwise unlock it."
+  (interactive)
+  (if (eq (plist-get (mixminion-status) :keyring) 'unlocked)
+      (mixminion-forget-passphrase)
+    (mixminion-unlock))
+  (revert-buffer))
+
+;;;###autoload
+(defun mixminion ()
+  "Show the network, the queue, your identities and your contacts."
+  (interactive)
+  (with-current-buffer (get-buffer-create "*mixminion*")
+    (mixminion-dashboard-mode)
+    (mixminion--draw-dashboard))
+  (pop-to-buffer-same-window "*mixminion*"))
+
+(provide 'mixminion-dashboard)
+;;; mixminion-dashboard.el ends here

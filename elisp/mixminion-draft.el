@@ -1,0 +1,125 @@
+;;; mixminion-draft.el --- The headers of an anonymous message  -*- lexical-binding: t; -*-
+
+;; SPDX-License-Identifier: MIT
+
+;;; Commentary:
+
+;; A draft keeps its choices in headers, where the user sees them and where
+;; they outlast a change of mode.  None of them is sent.
+
+;;; Code:
+
+(require 'message)
+(require 'subr-x)
+(require 'mixminion-options)
+
+(defconst mixminion--mark-header "X-Message-SMTP-Method"
+  "The header that marks a message as anonymous.
+An Emacs without this package knows no method of our name, and so also
+refuses to mail the draft.")
+
+(defmacro mixminion--define-lasting (name documentation)
+  "Define NAME as a buffer-local variable that outlasts a change of mode.
+DOCUMENTATION describes it."
+  (declare (doc-string 2) (indent 1))
+  `(progn (defvar-local ,name nil ,documentation)
+          (put ',name 'permanent-local t)))
+
+(mixminion--define-lasting mixminion--anonymous
+  "Non-nil once this buffer is an anonymous message.  Nothing clears it.")
+
+(mixminion--define-lasting mixminion--surbs
+  "The text with the reply blocks that this message answers through.")
+
+(mixminion--define-lasting mixminion--known-as
+  "The identity that the message being answered came to.
+It is `address' if that came to a mail address, and nil in a new message.")
+
+(mixminion--define-lasting mixminion--block-identities
+  "The identities of the reply blocks that were inserted here.")
+
+(mixminion--define-lasting mixminion--activity
+  "While this message is being sent, a cons of a text and a cancel function.")
+
+(defun mixminion--headers-end ()
+  "Return where the headers of this buffer end.  It must be widened."
+  (save-excursion
+    (goto-char (point-min))
+    (if (or (re-search-forward (concat "^" (regexp-quote mail-header-separator) "$") nil t)
+            (re-search-forward "^$" nil t))
+        (match-beginning 0)
+      (point-max))))
+
+(defmacro mixminion--in-headers (&rest body)
+  "Run BODY at the start of the headers, with the buffer narrowed to them."
+  (declare (indent 0) (debug t))
+  `(save-excursion
+     (save-match-data
+       (save-restriction
+         (widen)
+         (narrow-to-region (point-min) (mixminion--headers-end))
+         (goto-char (point-min))
+         (let ((case-fold-search t))
+           ,@body)))))
+
+(defun mixminion--header (name)
+  "Return the value of the header NAME, or nil if it is missing or empty."
+  (when-let ((value (mixminion--in-headers (mail-fetch-field name nil t))))
+    (unless (string-blank-p value)
+      (substring-no-properties (string-trim value)))))
+
+(defun mixminion--set-header (name value)
+  "Give the header NAME the one-line VALUE, or with nil remove it."
+  (when (and value (string-match-p "[\n\r]" value))
+    (user-error "%s cannot hold a line break" name))
+  (mixminion--in-headers
+    (let ((inhibit-read-only t))
+      (message-remove-header name)
+      (when value
+        (goto-char (point-max))
+        (unless (bolp) (insert "\n"))
+        (insert name ": " value "\n")))))
+
+(defun mixminion--marked-p ()
+  "Return non-nil if this buffer has the header of an anonymous message."
+  (mixminion--in-headers
+    (re-search-forward (concat "^" mixminion--mark-header ":[ \t\n]*mixminion\\b") nil t)))
+
+(defun mixminion-anonymous-p ()
+  "Return non-nil if this buffer is an anonymous message.
+Either the header or the variable is enough."
+  (or mixminion--anonymous (mixminion--marked-p)))
+
+(defun mixminion--body-start ()
+  "Return the start of the body of this buffer.  It must be widened."
+  (save-excursion
+    (goto-char (mixminion--headers-end))
+    (line-beginning-position 2)))
+
+(defun mixminion--path ()
+  "Return the path of this message, or nil for that of mixminionrc."
+  (let ((path (mixminion--header "Mixminion-Path")))
+    (or (cdr (assoc path mixminion-paths)) path)))
+
+(defun mixminion--network ()
+  "Return the network that this message asks for, or nil for the default."
+  (or (mixminion--header "Mixminion-Network")
+      (and (mixminion--header "Newsgroups") "mixmaster")))
+
+(defun mixminion--identity ()
+  "Return the identity of this message, in lower case as the server has it."
+  (downcase (or (mixminion--header "Mixminion-Identity")
+                (mixminion--header "Mixminion-Pseudonym")
+                "")))
+
+(defun mixminion--reply-p ()
+  "Return non-nil if this message is to go through reply blocks."
+  (or mixminion--surbs (mixminion--header "Mixminion-Contact")))
+
+(defun mixminion--recipients ()
+  "Return the addresses in To, Cc and Bcc."
+  (when-let ((values (delq nil (mapcar #'mixminion--header '("To" "Cc" "Bcc")))))
+    (delq nil (mapcar #'cadr (mail-extract-address-components (string-join values ", ") t)))))
+
+(provide 'mixminion-draft)
+;;; mixminion-draft.el ends here

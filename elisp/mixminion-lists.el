@@ -1,0 +1,195 @@
+;;; mixminion-lists.el --- Lists of reply blocks, remailers and packets  -*- lexical-binding: t; -*-
+
+;; SPDX-License-Identifier: MIT
+
+;;; Commentary:
+
+;; Three tabulated lists, each with its actions.
+
+;;; Code:
+
+(require 'tabulated-list)
+(require 'mixminion-chain)
+
+(defun mixminion--show-list (name mode)
+  "Show the buffer NAME in the list mode MODE."
+  (with-current-buffer (get-buffer-create name)
+    (funcall mode)
+    (tabulated-list-init-header)
+    (tabulated-list-print))
+  (pop-to-buffer name))
+
+(defun mixminion--set-up-list (request key columns keys)
+  "List the items under KEY in the reply to REQUEST.
+COLUMNS has a title, a width and a function for each column.  KEYS names
+the actions in the mode line."
+  (setq tabulated-list-format (vconcat (mapcar (lambda (column) (list (car column) (cadr column) t)) columns))
+        tabulated-list-entries
+        (lambda ()
+          (mapcar (lambda (item)
+                    (list item (vconcat (mapcar (lambda (column) (format "%s" (funcall (nth 2 column) item)))
+                                                columns))))
+                  (plist-get (mixminion-show-warnings (mixminion-call request)) key)))
+        mode-line-process (concat "  " keys)))
+
+(defun mixminion--field (key &optional convert)
+  "Return a function that gives KEY of a plist, passed through CONVERT."
+  (lambda (item) (funcall (or convert #'identity) (plist-get item key))))
+
+(defun mixminion--field-at-point (key what)
+  "Return KEY of the list item at point, which should be WHAT."
+  (or (plist-get (tabulated-list-get-id) key) (user-error "Move to %s first" what)))
+
+(defun mixminion--in-background (form describe)
+  "Send FORM, then renew this view, and show the reply in the words of DESCRIBE."
+  (let ((buffer (current-buffer)))
+    (message "Working...")
+    (mixminion-call-later
+     form
+     (lambda (reply)
+       (when (buffer-live-p buffer)
+         (with-current-buffer buffer
+           (when (and (not (eq (car reply) :error))
+                      (derived-mode-p 'mixminion-dashboard-mode 'mixminion-queue-mode 'mixminion-servers-mode))
+             (revert-buffer))))
+       (message "%s" (or (mixminion-problem reply) (funcall describe (mixminion-show-warnings reply))))))))
+
+;;;; Reply blocks
+
+(defvar mixminion-surbs-mode-map
+  (let ((map (make-sparse-keymap)))
+    (define-key map "w" #'mixminion-surbs-write)
+    (define-key map "D" #'mixminion-surbs-forget)
+    map)
+  "Keymap of the list of reply blocks.")
+
+(define-derived-mode mixminion-surbs-mode tabulated-list-mode "Reply blocks"
+  "Major mode of the list of reply blocks."
+  (mixminion--set-up-list
+   'list-surbs :surbs
+   `(("Origin" 9 ,(mixminion--field :origin))
+     ("Identity or contact" 22 ,(lambda (surb) (mixminion-identity-label
+                                                (or (plist-get surb :contact) (plist-get surb :identity)))))
+     ("State" 8 ,(mixminion--field :state))
+     ("Expires" 11 ,(mixminion--field :expires #'mixminion-date))
+     ("First hop" 12 ,(mixminion--field :first-hop))
+     ("Digest" 12 ,(mixminion--field :digest (lambda (digest) (substring digest 0 12)))))
+   "w write  D forget"))
+
+(defun mixminion-surbs-write ()
+  "Write to the contact whose reply block is at point."
+  (interactive)
+  (let ((name (mixminion--field-at-point :contact "a block that you received")))
+    (mixminion-write-to-contact
+     (cl-find name (plist-get (mixminion-call 'list-contacts) :contacts)
+              :key (mixminion--field :name) :test #'equal))))
+
+(defun mixminion-surbs-forget ()
+  "Erase the contact or the identity of the reply block at point."
+  (interactive)
+  (if-let ((contact (plist-get (tabulated-list-get-id) :contact)))
+      (when (yes-or-no-p (format "Erase %s and all their reply blocks? " contact))
+        (mixminion-call 'forget-contact :contact contact))
+    (let ((identity (mixminion--field-at-point :identity "a reply block")))
+      (when (yes-or-no-p (format "Erase %s, so that no reply to it can ever be read? "
+                                 (mixminion-identity-label identity)))
+        (mixminion-call 'forget-identity :identity identity))))
+  (revert-buffer))
+
+;;;###autoload
+(defun mixminion-list-reply-blocks ()
+  "List the reply blocks that you issued and those that you hold."
+  (interactive)
+  (mixminion--show-list "*mixminion reply blocks*" #'mixminion-surbs-mode))
+
+;;;; Remailers
+
+(defvar mixminion-servers-mode-map
+  (let ((map (make-sparse-keymap)))
+    (define-key map "u" #'mixminion-update-remailers)
+    (define-key map "P" #'mixminion-servers-ping)
+    map)
+  "Keymap of the list of remailers.")
+
+(define-derived-mode mixminion-servers-mode tabulated-list-mode "Remailers"
+  "Major mode of the list of remailers."
+  (mixminion--set-up-list
+   'list-servers :servers
+   `(("Nickname" 13 ,(mixminion--field :nickname))
+     ("Address" 24 ,(mixminion--field :address))
+     ("Key until" 11 ,(mixminion--field :valid-until #'mixminion-date))
+     ("Offers" 30 ,#'mixminion--server-summary))
+   "u update  P ping"))
+
+;;;###autoload
+(defun mixminion-update-remailers ()
+  "Fetch the lists of remailers now."
+  (interactive)
+  (mixminion--in-background
+   '(update-servers)
+   (lambda (reply) (concat (mixminion-plural (plist-get reply :servers) "remailer") " known"))))
+
+(defun mixminion-servers-ping ()
+  "Check that the remailer at point answers."
+  (interactive)
+  (let ((name (mixminion--field-at-point :nickname "a remailer")))
+    (when (y-or-n-p (format "A ping shows %s your address, which is risky if your path uses it.  Ping? " name))
+      (mixminion--in-background
+       (list 'ping :server name)
+       (lambda (reply)
+         (if (plist-get reply :up)
+             (format "%s is up" name)
+           (format "%s is down: %s" name (plist-get reply :cause))))))))
+
+;;;###autoload
+(defun mixminion-list-remailers ()
+  "List the remailers."
+  (interactive)
+  (mixminion--show-list "*mixminion remailers*" #'mixminion-servers-mode))
+
+;;;; The queue
+
+(defvar mixminion-queue-mode-map
+  (let ((map (make-sparse-keymap)))
+    (define-key map "f" #'mixminion-flush)
+    (define-key map "D" #'mixminion-queue-discard)
+    map)
+  "Keymap of the list of queued packets.")
+
+(define-derived-mode mixminion-queue-mode tabulated-list-mode "Queue"
+  "Major mode of the list of queued packets."
+  (mixminion--set-up-list
+   'list-queue :queue
+   `(("First hop" 16 ,(mixminion--field :server))
+     ("Network" 10 ,(mixminion--field :network))
+     ("Packets" 8 ,(mixminion--field :packets))
+     ("Since" 11 ,(mixminion--field :oldest #'mixminion-date))
+     ("Expired" 8 ,(mixminion--field :expired)))
+   "f flush  D discard"))
+
+;;;###autoload
+(defun mixminion-flush ()
+  "Offer the queued packets to their first hops."
+  (interactive)
+  (mixminion--in-background
+   '(flush)
+   (lambda (reply)
+     (format "%s delivered, %d still queued"
+             (mixminion-plural (plist-get reply :delivered) "packet") (plist-get reply :queued)))))
+
+(defun mixminion-queue-discard ()
+  "Discard the packets that wait for the first hop at point."
+  (interactive)
+  (let ((server (mixminion--field-at-point :server "a line of the queue")))
+    (when (yes-or-no-p (format "Discard the packets for %s, and lose their messages? " server))
+      (mixminion-call 'clean-queue :days 0 :servers server)
+      (revert-buffer))))
+
+;;;###autoload
+(defun mixminion-list-queue ()
+  "List the packets that wait for their first hops."
+  (interactive)
+  (mixminion--show-list "*mixminion queue*" #'mixminion-queue-mode))
+
+(provide 'mixminion-lists)
+;;; mixminion-lists.el ends here

@@ -1,0 +1,72 @@
+;;; mixminion-readers.el --- Find Type III mail in mail readers  -*- lexical-binding: t; -*-
+
+;; SPDX-License-Identifier: MIT
+
+;;; Commentary:
+
+;; What differs between Gnus, Rmail, mu4e and notmuch: where the raw message
+;; is, and how to learn that one is shown.
+
+;;; Code:
+
+(require 'mixminion-request)
+
+(declare-function gnus-summary-select-article "gnus-sum")
+(declare-function mu4e-message-at-point "ext:mu4e-message")
+(declare-function notmuch-show-get-filename "ext:notmuch-show")
+(declare-function rmail-apply-in-message "rmail")
+(defvar gnus-original-article-buffer)
+(defvar rmail-buffer)
+(defvar rmail-current-message)
+
+(defun mixminion--text-source (start end)
+  "Return the request parameters for the text from START to END."
+  (list :text-base64 (mixminion-bytes (buffer-substring-no-properties start end))))
+
+(defun mixminion--source ()
+  "Return the request parameters for the region, the mail at hand or the buffer."
+  (let ((whole (lambda () (mixminion--text-source (point-min) (point-max)))))
+    (cond
+     ((use-region-p) (mixminion--text-source (region-beginning) (region-end)))
+     ((derived-mode-p 'mu4e-view-mode 'mu4e-headers-mode)
+      (list :file (plist-get (mu4e-message-at-point) :path)))
+     ((derived-mode-p 'notmuch-show-mode 'notmuch-tree-mode)
+      (list :file (car (ensure-list (notmuch-show-get-filename)))))
+     ((derived-mode-p 'gnus-summary-mode 'gnus-article-mode)
+      (when (derived-mode-p 'gnus-summary-mode) (gnus-summary-select-article))
+      (with-current-buffer gnus-original-article-buffer (funcall whole)))
+     ((derived-mode-p 'rmail-mode 'rmail-summary-mode)
+      (with-current-buffer rmail-buffer (rmail-apply-in-message rmail-current-message whole)))
+     (t (funcall whole)))))
+
+(defun mixminion--point-out (&rest _)
+  "Say so if there is a Type III message in the text being shown."
+  (remove-overlays (point-min) (point-max) 'mixminion-hint t)
+  (save-excursion
+    (save-match-data
+      (goto-char (point-min))
+      (when (search-forward "-----BEGIN TYPE III ANONYMOUS MESSAGE-----" nil t)
+        (let ((overlay (make-overlay (line-beginning-position) (point)))
+              (hint "This is a Type III message: C-c / d decodes it"))
+          (overlay-put overlay 'mixminion-hint t)
+          (overlay-put overlay 'evaporate t)
+          (overlay-put overlay 'before-string (propertize (concat "[" hint "]\n") 'face 'mixminion-notice))
+          (message "%s" hint))))))
+
+(defun mixminion--point-out-in-notmuch (insert &rest arguments)
+  "Show a text part by calling INSERT with ARGUMENTS, and look at the result.
+Notmuch's own hook is a user option, whose default an addition would replace."
+  (let ((start (point)))
+    (prog1 (apply insert arguments)
+      (save-restriction
+        (narrow-to-region start (point-max))
+        (mixminion--point-out)))))
+
+(defun mixminion--install-hints ()
+  "Have the mail readers point out Type III messages."
+  (dolist (hook '(gnus-part-display-hook rmail-show-message-hook mu4e-view-rendered-hook))
+    (add-hook hook #'mixminion--point-out))
+  (advice-add 'notmuch-show-insert-part-text/plain :around #'mixminion--point-out-in-notmuch))
+
+(provide 'mixminion-readers)
+;;; mixminion-readers.el ends here

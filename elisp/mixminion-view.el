@@ -1,0 +1,177 @@
+;;; mixminion-view.el --- Read and answer a decoded message  -*- lexical-binding: t; -*-
+
+;; SPDX-License-Identifier: MIT
+
+;;; Commentary:
+
+;; A decoded message lives in a read-only buffer that visits no file.
+
+;;; Code:
+
+(require 'mixminion-compose)
+(require 'mixminion-readers)
+
+(defconst mixminion--block-start "^[> \t-]*-----BEGIN TYPE III REPLY BLOCK-----"
+  "Matches the first line of a reply block.")
+
+(defvar-local mixminion--message nil
+  "The message shown here, as the server decoded it.")
+
+(defvar-local mixminion--text-start nil
+  "Where the sender's text starts in this buffer.")
+
+(defvar mixminion-view-mode-map
+  (let ((map (make-sparse-keymap)))
+    (define-key map "r" #'mixminion-reply)
+    (define-key map "i" #'mixminion-import-reply-blocks)
+    (define-key map "d" #'mixminion-view-decrypt)
+    (define-key map "q" #'mixminion-view-quit)
+    (define-key map (kbd "TAB") #'forward-button)
+    map)
+  "Keymap of a decoded message.")
+
+(define-derived-mode mixminion-view-mode special-mode "Mixminion"
+  "Major mode of a decoded message.
+
+\\{mixminion-view-mode-map}"
+  (buffer-disable-undo)
+  (add-to-invisibility-spec '(mixminion-block . t))
+  (setq header-line-format "r reply  i keep its reply blocks  d open PGP  q close"))
+
+(defun mixminion--map-blocks (function)
+  "Call FUNCTION with the start and end of each reply block after point.
+Point is then at the end of the block's first line."
+  (while (re-search-forward mixminion--block-start nil t)
+    (let ((start (match-beginning 0))
+          (end (save-excursion (search-forward "-----END TYPE III REPLY BLOCK-----" nil t))))
+      (if end (funcall function start end) (goto-char (point-max))))))
+
+(defun mixminion--render (use-pgp)
+  "Fill this buffer with its message.  With USE-PGP, decrypt and verify it."
+  (let ((inhibit-read-only t)
+        (message mixminion--message))
+    (erase-buffer)
+    (mixminion--insert-field "Came to" (if-let ((identity (plist-get message :identity)))
+                                           (concat "your identity " (mixminion-identity-label identity))
+                                         "your address, as a forward message"))
+    (if (eq (plist-get message :status) 'partial)
+        (insert (format "\n%d of %d fragments have come.  Decode the others as they arrive.\n"
+                        (plist-get message :have) (plist-get message :need)))
+      (mixminion--insert-field "From" (when-let ((name (plist-get message :from))) (concat name " (unverified)")))
+      (mixminion--insert-field "Subject" (plist-get message :subject))
+      (when use-pgp
+        (mixminion--insert-field "Take care" "answering shows that you hold the PGP key it was encrypted to"))
+      (insert "\n")
+      (setq mixminion--text-start (point))
+      (mixminion--insert-body (mixminion-body message) (plist-get message :mime) use-pgp)
+      (goto-char mixminion--text-start)
+      (mixminion--map-blocks (lambda (_start end) (put-text-property (point) end 'invisible 'mixminion-block))))
+    (goto-char (point-min))
+    (set-buffer-modified-p nil)))
+
+(defun mixminion--show-message (message)
+  "Return a new buffer that has MESSAGE."
+  (with-current-buffer (generate-new-buffer "*mixminion message*")
+    (mixminion-view-mode)
+    (setq mixminion--message message)
+    (mixminion--render nil)
+    (current-buffer)))
+
+(defun mixminion--decode-source (source force)
+  "Decode SOURCE, the parameters of a request, and return the buffer shown.
+With FORCE, inflate an overcompressed message."
+  (let* ((reply (condition-case failure
+                    (apply #'mixminion-call 'decode-reply :force (and force t) source)
+                  (mixminion-error
+                   (if (and (eq (get-text-property 0 'mixminion-reason (cadr failure)) 'overcompressed)
+                            (not noninteractive)
+                            (y-or-n-p "This message inflates over twenty-fold, as a bomb would.  Inflate it? "))
+                       (apply #'mixminion-call 'decode-reply :force t source)
+                     (signal (car failure) (cdr failure))))))
+         (buffers (mapcar #'mixminion--show-message (plist-get reply :decoded))))
+    (dolist (failure (plist-get reply :failures))
+      (display-warning 'mixminion (plist-get failure :message)))
+    (pop-to-buffer (car buffers))
+    (when (cdr buffers)
+      (message "%d messages were decoded, each into a buffer of its own" (length buffers)))
+    (car buffers)))
+
+;;;###autoload
+(defun mixminion-decode (&optional force)
+  "Decode the Type III message at hand, and return the buffer that has it.
+That is the region if it is active, else the mail that Gnus, Rmail, mu4e
+or notmuch is at, else this buffer.  With FORCE, the prefix argument,
+inflate an overcompressed message without asking."
+  (interactive "P")
+  (mixminion--decode-source (mixminion--source) force))
+
+(defun mixminion--senders-text ()
+  "Return the text of the message shown here."
+  (unless mixminion--text-start
+    (user-error "No whole message is shown here; use M-x mixminion-decode first"))
+  (buffer-substring-no-properties mixminion--text-start (point-max)))
+
+(defun mixminion--quoted (text)
+  "Return TEXT cited, without its reply blocks and with its MML disarmed."
+  (with-temp-buffer
+    (insert text)
+    (goto-char (point-min))
+    (mixminion--map-blocks #'delete-region)
+    (let ((case-fold-search t))
+      (mml-quote-region (point-min) (point-max)))
+    (concat (replace-regexp-in-string "^" "> " (string-trim-right (buffer-string))) "\n\n")))
+
+(defun mixminion-reply (&optional stored)
+  "Answer this message, as the identity that it came to.
+The answer goes through the enclosed reply blocks.  If there are none,
+or with STORED, the prefix argument, it goes through a contact's."
+  (interactive "P")
+  (let* ((text (mixminion--senders-text))
+         (identity (or (plist-get mixminion--message :identity) 'address))
+         (subject (plist-get mixminion--message :subject))
+         (contact (and (or stored (not (string-match-p mixminion--block-start text)))
+                       (mixminion--read-contact "Answer through the stored reply blocks of: "))))
+    (when (and (plist-get contact :identity) (stringp identity)
+               (not (equal (plist-get contact :identity) identity))
+               (not (yes-or-no-p "That contact knows you by another identity, and this links the two.  Go on? ")))
+      (user-error "Not answered"))
+    (mixminion--compose-as identity (and subject (concat "Re: " (message-strip-subject-re subject))))
+    (if contact
+        (mixminion--set-header "Mixminion-Contact" (plist-get contact :name))
+      (setq mixminion--surbs text))
+    (insert (mixminion--quoted text))
+    (set-buffer-modified-p nil)
+    (current-buffer)))
+
+;;;###autoload
+(defun mixminion-import-reply-blocks (contact)
+  "Store the reply blocks of the message at hand, as those of CONTACT."
+  (interactive
+   (list (let ((history-add-new-input nil))
+           (completing-read "Keep the reply blocks as those of: "
+                            (mapcar (lambda (known) (plist-get known :name))
+                                    (plist-get (mixminion-call 'list-contacts) :contacts))))))
+  (let ((reply (apply #'mixminion-call 'import-surbs :contact contact
+                      :identity (plist-get mixminion--message :identity)
+                      (if mixminion--message
+                          (list :text-base64 (mixminion-bytes (mixminion--senders-text)))
+                        (mixminion--source)))))
+    (message "Stored %s for %s; %d skipped" (mixminion-plural (plist-get reply :imported) "reply block")
+             (plist-get reply :contact) (plist-get reply :skipped))))
+
+(defun mixminion-view-decrypt ()
+  "Decrypt the PGP/MIME of this message, and check its signature.
+This is never done unasked: someone who suspects who you are could
+encrypt to your real key, and see whether the pseudonym answers."
+  (interactive)
+  (unless (plist-get mixminion--message :mime)
+    (user-error "This message has no PGP/MIME"))
+  (mixminion--render t))
+
+(defun mixminion-view-quit ()
+  "Close this message, and forget its text."
+  (interactive)
+  (quit-window t))
+
+(provide 'mixminion-view)
+;;; mixminion-view.el ends here

@@ -1,0 +1,95 @@
+;;; mixminion.el --- Anonymous email through remailers  -*- lexical-binding: t; -*-
+
+;; Version: 0.1.0
+;; Package-Requires: ((emacs "28.1"))
+;; Keywords: mail, comm
+;; URL: https://www.mixminion.net/
+;; SPDX-License-Identifier: MIT
+
+;;; Commentary:
+
+;; Sends mail and news through Type III (Mixminion) and Type II (Mixmaster)
+;; remailers, and decodes replies in Gnus, Rmail, mu4e and notmuch.
+;;
+;; Loading this file is all the set-up there is.  Try `mixminion-demo',
+;; then `mixminion-compose' and `mixminion'.  In messages and mail readers
+;; the commands are on the prefix C-c /.
+
+;;; Code:
+
+(require 'easymenu)
+(require 'mixminion-dashboard)
+(require 'mixminion-demo)
+(require 'mixminion-send)
+
+(defvar mixminion-command-map
+  (let ((map (make-sparse-keymap)))
+    (define-key map "r" #'mixminion-remail)
+    (define-key map "b" #'mixminion-insert-reply-block)
+    (define-key map "p" #'mixminion-pseudonym)
+    (define-key map "e" #'mixminion-encrypt)
+    (define-key map "s" #'mixminion-sign)
+    (define-key map "d" #'mixminion-decode)
+    (define-key map "f" #'mixminion-forget-passphrase)
+    (define-key map "c" #'mixminion-edit-chain)
+    (define-key map "n" #'mixminion-choose-network)
+    (define-key map "v" #'mixminion-preview)
+    (define-key map "k" #'mixminion-cancel)
+    (define-key map "i" #'mixminion-import-reply-blocks)
+    (define-key map "m" #'mixminion-compose)
+    (define-key map "/" #'mixminion)
+    map)
+  "The commands on the prefix key.  The first seven are where Mailcrypt had them.")
+
+(defvar mixminion-mode-map
+  (let ((map (make-sparse-keymap)))
+    (define-key map (kbd "C-c /") mixminion-command-map)
+    map)
+  "Keymap of `mixminion-mode'.")
+
+(easy-menu-define mixminion-menu mixminion-mode-map
+  "The menu of `mixminion-mode'."
+  (let ((writing '(derived-mode-p 'message-mode)))
+    `("Mixminion"
+      ["Remail This Message" mixminion-remail :active ,writing]
+      ["Insert Reply Block" mixminion-insert-reply-block :active ,writing]
+      ["Pseudonym..." mixminion-pseudonym :active ,writing]
+      ["Edit Chain" mixminion-edit-chain :active ,writing]
+      ["Network..." mixminion-choose-network :active ,writing]
+      ["Encrypt" mixminion-encrypt :active ,writing]
+      ["Sign" mixminion-sign :active ,writing]
+      ["Preview" mixminion-preview :active ,writing]
+      ["Cancel Sending" mixminion-cancel :active (mixminion--busy-buffers)]
+      "--"
+      ["Decode" mixminion-decode]
+      ["Keep Reply Blocks..." mixminion-import-reply-blocks]
+      "--"
+      ["New Anonymous Message" mixminion-compose]
+      ["Overview" mixminion]
+      ["Forget Passphrase" mixminion-forget-passphrase])))
+
+;;;###autoload
+(define-minor-mode mixminion-mode
+  "Offer the keys and the menu of mixminion.
+It is on in messages and mail readers, and makes nothing anonymous.
+
+\\{mixminion-mode-map}"
+  :group 'mixminion)
+
+(defun mixminion--offer-keys ()
+  "Turn `mixminion-mode' on if this buffer is a message or a mail reader's."
+  (when (derived-mode-p 'message-mode 'gnus-summary-mode 'gnus-article-mode 'rmail-mode 'rmail-summary-mode
+                        'mu4e-headers-mode 'mu4e-view-mode 'notmuch-show-mode 'notmuch-tree-mode)
+    (mixminion-mode)))
+
+(mixminion--install-hints)
+(add-hook 'after-change-major-mode-hook #'mixminion--offer-keys)
+;; Rmail turns its mode on without running that hook.
+(add-hook 'rmail-show-message-hook #'mixminion--offer-keys)
+(dolist (buffer (buffer-list))
+  (with-current-buffer buffer
+    (mixminion--offer-keys)
+    (mixminion--resume)))
+
+(provide 'mixminion)
+;;; mixminion.el ends here

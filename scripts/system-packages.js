@@ -1,0 +1,46 @@
+import { spawnSync } from 'node:child_process';
+
+const runs = (program, ...words) => spawnSync(program, words, { stdio: 'ignore' }).status === 0;
+const hasLisp = (library) =>
+  runs('emacs', '--batch', '--eval', `(progn (package-initialize) (require '${library}))`);
+
+/** The Debian packages that the tests and the linter drive, each with a check that it works. */
+const PACKAGES = {
+  'emacs-nox': () =>
+    runs('emacs', '--batch', '--eval', '(kill-emacs (if (version< emacs-version "28.1") 1 0))'),
+  'elpa-package-lint': () => hasLisp('package-lint'),
+  mu4e: () => hasLisp('mu4e') && runs('mu', '--version'),
+  'elpa-notmuch': () => hasLisp('notmuch') && runs('notmuch', '--version'),
+  gnupg: () => runs('gpg', '--version') && runs('gpg-agent', '--version'),
+  mandoc: () => runs('sh', '-c', 'command -v mandoc'),
+  texinfo: () => runs('makeinfo', '--version'),
+  neomutt: () => runs('neomutt', '-v'),
+  neovim: () => runs('nvim', '--version'),
+  tmux: () => runs('tmux', '-V'),
+  zsh: () => runs('zsh', '--version'),
+  openssl: () => runs('openssl', 'version'),
+};
+
+export const isInstalled = (name) => PACKAGES[name]();
+
+/** Installs what is missing where that is allowed, and returns what is still missing. */
+export function installSystemPackages(names = Object.keys(PACKAGES)) {
+  const missing = names.filter((name) => !isInstalled(name));
+  if (missing.length === 0 || !runs('apt-get', '--version')) return missing;
+  const asRoot =
+    process.getuid() === 0 ? [] : process.env.CI && runs('sudo', '-n', 'true') ? ['sudo'] : undefined;
+  if (!asRoot) return missing;
+  console.error(`Installing the Debian packages that the checks drive: ${missing.join(' ')}`);
+  for (const words of [['update'], ['install', '--yes', '--no-install-recommends', ...missing]]) {
+    const [program, ...rest] = [
+      ...asRoot,
+      'env',
+      'DEBIAN_FRONTEND=noninteractive',
+      'apt-get',
+      '-qq',
+      ...words,
+    ];
+    spawnSync(program, rest, { stdio: ['ignore', 'ignore', 'inherit'] });
+  }
+  return missing.filter((name) => !isInstalled(name));
+}

@@ -1,0 +1,57 @@
+;;; process-test.el --- The pipe to the server, and its failures  -*- lexical-binding: t; -*-
+
+(require 'support)
+
+(defun test-program (script)
+  "Return a program that runs the shell SCRIPT."
+  (list "sh" "-c" script "sh"))
+
+(ert-deftest each-failure-is-named-and-the-next-command-starts-afresh ()
+  (pcase-dolist (`(,program . ,pattern)
+                 `(("no-such-mixminion" . "Cannot find the program")
+                   (,(test-program "read -n 1 x 2>/dev/null; echo it broke >&2; sleep 0.2; exit 3") . "ended .*code 3.*it broke")
+                   (,(test-program "echo hello; cat >/dev/null") . "bad frame")
+                   (,(test-program "printf '\\3763\\377(:\\n'; cat >/dev/null") . "bad frame")
+                   (,(test-program (format "printf '\\376%x\\377(:pong 1 :props (:protocol 2) :id %%9d)\\n' %s; cat >/dev/null"
+                                           45 "$(head -c 12 | tr -cd 0-9)"))
+                    . "protocol version 2")))
+    (let ((mixminion-program program)
+          (mixminion--last-id 10))
+      (mixminion-stop-server)
+      (test-refused pattern (mixminion-call 'ping)))
+    (should (plist-get (mixminion-status) :version))))
+
+(ert-deftest a-dead-server-fails-what-is-pending ()
+  (mixminion-status)
+  (let (replies)
+    (signal-process mixminion--process 'SIGSTOP)
+    (dotimes (_ 2) (mixminion-call-later '(ping) (lambda (reply) (push (plist-get reply :error) replies))))
+    (kill-process mixminion--process)
+    (test-wait (lambda () (cdr replies)))
+    (should (equal replies '(server server)))
+    (should (mixminion-status))))
+
+(ert-deftest a-large-reply-and-odd-text-come-through ()
+  (let ((print-length 2)
+        (text (concat "\"\\ \r\n(quit) ☃\n" (apply #'concat (make-list 100000 "forty characters of text on each line..\n")))))
+    (should (equal (plist-get (mixminion-call 'preview :to "a@example.org" :body (propertize text 'face 'bold)) :body)
+                   text))))
+
+(ert-deftest the-passphrase-comes-from-auth-source-or-is-asked ()
+  (let ((mixminion-home (test-new-home))
+        (auth-sources (list (make-temp-file "authinfo" nil nil "machine mixminion password stored-words\n")))
+        (test-passphrase-prompts 0))
+    (mixminion-unlock)
+    (should (zerop test-passphrase-prompts))
+    (mixminion-forget-passphrase)
+    (setq auth-sources nil)
+    (test-refused "Wrong passphrase" (mixminion-call 'list-surbs))
+    (should (= test-passphrase-prompts 3))
+    (dolist (buffer (buffer-list))
+      (should-not (string-match-p "stored-words\\|lisp-passphrase" (with-current-buffer buffer (buffer-string)))))))
+
+(ert-deftest with-no-network-the-choices-are-explained ()
+  (let ((mixminion-home (test-new-home "")))
+    (test-write "a@example.org" "text")
+    (should-not (test-send))
+    (test-shows "Mixmaster\\(.\\|\n\\)*mixminion-demo" "*mixminion networks*")))
