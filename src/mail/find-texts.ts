@@ -52,8 +52,9 @@ class TextSearch {
 
   private async inText(bytes: Buffer, mail: MimePart | undefined, isHtml = false): Promise<FoundText[]> {
     const text = bytes.toString('latin1');
-    if (!isHtml && this.isWanted(text)) return [{ text, mail }];
-    if (!text.includes('-----') || !(isHtml || /<(br|div|p|pre)\b/i.test(text))) return [];
+    const isPage = isHtml || /^\s{0,20}<(!doctype|html)/i.test(text);
+    if (!isPage && this.isWanted(text)) return [{ text, mail }];
+    if (!text.includes('-----') || !(isPage || /<(br|div|p|pre)\b/i.test(text))) return [];
     const converted = await htmlToText(bytes);
     return this.isWanted(converted) ? [{ text: converted, mail }] : [];
   }

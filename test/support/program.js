@@ -1,0 +1,148 @@
+import assert from 'node:assert/strict';
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { closeSync, openSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { buffer } from 'node:stream/consumers';
+import { print } from '../../dist/sexp/printer.js';
+import { Reader } from '../../dist/sexp/reader.js';
+import { eventually, ROOT, temporaryFolder } from './basics.js';
+
+export const PROGRAM = join(ROOT, 'dist/cli/main.js');
+export const PASSPHRASE = 'a test passphrase';
+
+const userHome = temporaryFolder();
+const UNSET = /^(MIXMINION|NODE_TEST|(https?|no)_proxy$)/i;
+
+/** An environment that has nothing of the developer's own mixminion, or proxies. */
+export function environment(extra = {}) {
+  const inherited = Object.entries(process.env).filter(([name]) => !UNSET.test(name));
+  return { ...Object.fromEntries(inherited), HOME: userHome, ...extra };
+}
+
+/** Runs a program without a terminal. `passphrase` is offered on descriptor 3. */
+export async function run(program, words, { input = '', env, cwd, passphrase, ...options } = {}) {
+  const stdio = ['pipe', 'pipe', 'pipe'];
+  if (passphrase !== undefined) {
+    const file = join(temporaryFolder(), 'passphrase');
+    writeFileSync(file, `${passphrase}\n`);
+    stdio.push(openSync(file));
+  }
+  const child = spawn(program, words, { env: environment(env), cwd, stdio, detached: true, ...options });
+  if (passphrase !== undefined) closeSync(stdio[3]);
+  child.stdin.on('error', () => child.stdin.destroy()).end(input);
+  const [bytes, err, [code, signal]] = await Promise.all([
+    buffer(child.stdout),
+    buffer(child.stderr),
+    once(child, 'close'),
+  ]);
+  return { code, signal, bytes, out: bytes.toString(), err: err.toString() };
+}
+
+export function mixminion(words, options = {}) {
+  const extra = options.passphrase === undefined ? [] : ['--passphrase-fd', '3'];
+  return run(process.execPath, [...(options.node ?? []), PROGRAM, ...words, ...extra], options);
+}
+
+export async function succeeds(words, options) {
+  const result = await mixminion(words, options);
+  assert.equal(result.code, 0, `${words.join(' ')}: ${result.err}`);
+  return result;
+}
+
+/** Starts a command that runs until stopped, and waits for its `ready` line. */
+export async function daemon(words, { node = [], env } = {}) {
+  const child = spawn(process.execPath, [...node, PROGRAM, ...words], { env: environment(env) });
+  const handle = {
+    out: '',
+    closed: once(child, 'close'),
+    stop: (signal = 'SIGTERM') => (child.kill(signal), handle.closed),
+  };
+  for (const stream of [child.stdout, child.stderr]) stream.on('data', (chunk) => (handle.out += chunk));
+  handle.isRunning = () => child.exitCode === null && child.signalCode === null;
+  await eventually(() => /^ready/m.test(handle.out) || !handle.isRunning(), words.join(' '));
+  return handle;
+}
+
+/** A form as plain data. A property list becomes an object, and a symbol its name behind a quote. */
+export function toData(form) {
+  if (Buffer.isBuffer(form)) return form.toString();
+  if (typeof form === 'number') return form;
+  if (!Array.isArray(form)) return { t: true, nil: false }[form.name] ?? `'${form.name}`;
+  if (!form[0]?.name?.startsWith(':')) return form.map(toData);
+  return Object.fromEntries(
+    form.flatMap((key, at) => (at % 2 ? [] : [[key.name.slice(1), toData(form[at + 1])]])),
+  );
+}
+
+/** Takes the whole frames off the front of `bytes`, and checks their framing. */
+export function splitFrames(bytes) {
+  const frames = [];
+  let rest = bytes;
+  while (rest.includes(0xff)) {
+    assert.equal(rest[0], 0xfe);
+    const start = rest.indexOf(0xff) + 1;
+    const digits = rest.toString('latin1', 1, start - 1);
+    assert.match(digits, /^[0-9a-f]+$/);
+    const end = start + parseInt(digits, 16);
+    if (rest.length < end) break;
+    assert.equal(rest[end - 1], 0x0a);
+    const [read, another] = new Reader().push(rest.subarray(start, end));
+    assert.equal(another, undefined);
+    frames.push(toData(read.form));
+    rest = rest.subarray(end);
+  }
+  return { frames, rest };
+}
+
+/** A real `mixminion server`. */
+export class Server {
+  frames = [];
+  #nextId = 1000;
+
+  constructor(home, { env, node = [] } = {}) {
+    const words = [...node, PROGRAM, 'server', '--home', home];
+    this.child = spawn(process.execPath, words, {
+      env: environment(env),
+      stdio: ['pipe', 'pipe', 'inherit'],
+    });
+    this.closed = once(this.child, 'close');
+    let pending = Buffer.alloc(0);
+    this.child.stdout.on('data', (chunk) => {
+      const { frames, rest } = splitFrames(Buffer.concat([pending, chunk]));
+      pending = rest;
+      this.frames.push(...frames);
+    });
+  }
+
+  write(text) {
+    this.child.stdin.write(text);
+  }
+
+  frame(matches) {
+    return eventually(() => this.frames.find(matches), 'a frame');
+  }
+
+  reply(id) {
+    return this.frame((frame) => frame.id === id && !frame.progress);
+  }
+
+  async ask(command, parameters = {}) {
+    const id = this.#nextId++;
+    this.write(`(${command} ${print({ ...parameters, id }).slice(1)}`);
+    const reply = { ...(await this.reply(id)) };
+    delete reply.id;
+    return reply;
+  }
+
+  async ok(command, parameters) {
+    const reply = await this.ask(command, parameters);
+    assert.equal(reply.error, undefined, reply.message);
+    return reply;
+  }
+
+  close() {
+    this.child.stdin.end();
+    return this.closed;
+  }
+}
