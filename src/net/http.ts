@@ -1,8 +1,8 @@
 import { once } from 'node:events';
-import { Agent, request as plainRequest, type IncomingMessage, type RequestOptions } from 'node:http';
-import { request as secureRequest } from 'node:https';
+import { Agent, request as plainRequest, type IncomingMessage } from 'node:http';
+import { request as secureRequest, type RequestOptions } from 'node:https';
 import { isIP } from 'node:net';
-import { connect } from 'node:tls';
+import { checkServerIdentity, connect } from 'node:tls';
 import { fileURLToPath } from 'node:url';
 import { gunzipSync } from 'node:zlib';
 import { codeOf, fail, hasReason } from '../base/errors.js';
@@ -30,14 +30,15 @@ function httpProxyFor(url: URL): string | undefined {
 
 async function connectionFor(url: URL, options: HttpOptions): Promise<RequestOptions> {
   const secure = url.protocol === 'https:';
+  const host = url.hostname.replace(/^\[|\]$/g, '');
   const httpProxy = options.useHttpProxy && !options.proxy ? httpProxyFor(url) : undefined;
   if (httpProxy !== undefined) {
     const agent: Agent = secure
       ? new (await import('https-proxy-agent')).HttpsProxyAgent(httpProxy)
       : new (await import('http-proxy-agent')).HttpProxyAgent(httpProxy);
-    return { agent };
+    // Given a numeric host, the agent would check the certificate against the proxy's name.
+    return { agent, checkServerIdentity: (_name, certificate) => checkServerIdentity(host, certificate) };
   }
-  const host = url.hostname.replace(/^\[|\]$/g, '');
   const defaultPort = secure ? 443 : 80;
   const socket = await dial({ host, port: Number(url.port) || defaultPort }, options);
   const servername = isIP(host) === 0 ? host : undefined;

@@ -184,6 +184,7 @@ export class Remailer {
     const { state } = this;
     const { settings, clock, signal, log } = state;
     this.adopt(settings);
+    state.statistics.save(settings.stats, clock());
     await Promise.all([this.keys.maintain(settings, clock()), this.listener.renew()]);
     await this.listener.listen(settings.incoming.listenHost, settings.incoming.listenPort);
     log.info(`${settings.nickname} is listening.`);

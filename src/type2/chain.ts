@@ -113,9 +113,9 @@ export class ChainChooser {
         'is reliable and quick enough',
         (key) => isReliable(key, statistics, isExit ? MIN_EXIT_UPTIME : MIN_UPTIME),
       ],
-      ['is outside the Block settings', (key) => !excluded.includes(nameOf(key))],
       ['delivers mail', (key) => !isExit || purpose === 'dummy' || !isMiddleman(key)],
       ['posts to Usenet', (key) => !isExit || purpose !== 'post' || posts(key)],
+      ['is outside the Block settings', (key) => !excluded.includes(nameOf(key))],
       ['differs from the two hops on either side', (key) => !near.includes(key)],
       [
         'works with its neighbours',

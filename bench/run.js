@@ -1,0 +1,25 @@
+// Prints the tables of docs/performance.md. Names of parts, such as `packets`, choose only those.
+import { cpus } from 'node:os';
+import { clientScaling, processes, roundTrips } from './client.js';
+import { heading } from './measure.js';
+import { packets } from './packets.js';
+import { remailerScaling, throughput } from './remailer.js';
+
+const TABLES = [
+  [
+    ['Job', 'Time', 'Against', 'Ratio', 'Target'],
+    [packets, throughput, processes, roundTrips],
+  ],
+  [
+    ['Job', 'Time', 'Peak memory'],
+    [clientScaling, remailerScaling],
+  ],
+];
+
+const asked = process.argv.slice(2);
+console.log(`${cpus().length} cores of ${cpus()[0].model}, Node ${process.version}`);
+for (const [columns, parts] of TABLES) {
+  const chosen = parts.filter(({ name }) => asked.length === 0 || asked.includes(name));
+  if (chosen.length > 0) heading(...columns);
+  for (const part of chosen) await part();
+}
