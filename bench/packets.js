@@ -21,7 +21,7 @@ const oaep = { padding: constants.RSA_PKCS1_OAEP_PADDING, oaepLabel: randomBytes
 const [key, small, plain, header, payload] = [16, 60, 214, 2048, 28672].map((size) => randomBytes(size));
 const sealed = publicEncrypt({ key: packetKey, ...oaep }, plain);
 
-const hash = (data) => createHash('sha1').update(data).digest();
+const hash = (data) => createHash('sha1').update(data).digest('binary');
 const ctr = (data) => createCipheriv('aes-128-ctr', key, key).update(data);
 const repeat = (count, work) => {
   for (let at = 0; at < count; at++) work();

@@ -270,3 +270,14 @@ test('no text, address, name or passphrase is on disk, and deleted rows are over
   await client.forgetIdentity('secret-identity');
   for (const sample of samples) assert.deepEqual(holders(client.folder, sample), []);
 });
+
+test('blocks quoted from an earlier message are passed over, also without a keyring', async () => {
+  const [older, newer] = [await alice.generateSurbs({ lifetime: 1 }), await bob.generateSurbs()];
+  const surbs = `${older.armor.replace(/^/gm, '> ')}\n${newer.armor}`;
+  const stranger = clientOf(net.newHome());
+  await stranger.send({ surbs, body: 'text', queue: true });
+  assert.deepEqual(
+    (await stranger.listSurbs({ text: surbs })).map(({ state }) => state),
+    ['unused', 'used'],
+  );
+});

@@ -131,6 +131,13 @@ test('a reply inside a plaintext message is opened, and other armor there stays 
   );
 });
 
+test('a quoted reply does not keep a plaintext message from a home without a keyring', async () => {
+  const { messages } = await clientOf(temporaryFolder()).decode({
+    text: inPlaintext(armorOf('reply-heron')),
+  });
+  assert.equal(messages.length, 1);
+});
+
 test('what cannot be read gets an error that names the cause', async () => {
   const armor = armorOf('reply-heron');
   const cases = [

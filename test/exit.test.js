@@ -185,3 +185,28 @@ test('fragments are delivered once, and waiting ones are limited in number and a
   await exit.remailer.maintain();
   assert.deepEqual([exit.count('contents'), exit.count('assemblies')], [0, 0]);
 });
+
+test('mail waits while its sender is refused, and leaves once even if its row cannot be removed', async () => {
+  let refuses = true;
+  const smtp = await smtpServer({
+    onMailFrom: (_address, _session, done) =>
+      done(refuses ? Object.assign(new Error('no'), { responseCode: 553 }) : null),
+  });
+  const exit = await exitWith(`${SMTP_EXIT}SMTPServer: 127.0.0.1:${smtp.port}\n`);
+  await exit.send('bob@example.org', '\nhello');
+  refuses = false;
+  const { database } = exit.remailer.state.store;
+  database.pragma('query_only = ON');
+  await exit.wait(3601);
+  database.pragma('query_only = OFF');
+  await exit.drain();
+  assert.deepEqual([smtp.mails.length, exit.count('queue')], [1, 0]);
+});
+
+test('a lone dot is hidden from a sendmail that would stop at it', async () => {
+  const out = join(temporaryFolder(), 'out');
+  const exit = await exitWith(`${SMTP_EXIT}SendmailCommand: sh -c "sed '/^[.]$/q' > ${out}"\n`);
+  await exit.send('bob@example.org', '\none\n.\ntwo\n');
+  const { messages } = await clientOf(temporaryFolder()).decode({ file: out });
+  assert.equal(messages[0].body.toString(), 'one\n.\ntwo\n');
+});

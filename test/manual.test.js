@@ -8,7 +8,7 @@ import { readClientSettings } from '../dist/config/client-settings.js';
 import { readRemailerSettings } from '../dist/config/remailer-settings.js';
 import { SettingsFile } from '../dist/config/settings-file.js';
 import { COMMANDS } from '../dist/server/commands.js';
-import { keyword } from '../dist/server/parameters.js';
+import { keyword } from '../dist/sexp/printer.js';
 import { needs, ROOT, temporaryFolder } from './support/basics.js';
 import { sharedTestnet } from './support/network.js';
 import { run, succeeds } from './support/program.js';

@@ -8,6 +8,7 @@ import { fingerprintOf } from '../dist/crypto/rsa.js';
 import { readIdentityKey } from '../dist/storage/identity-key.js';
 import { freePorts } from '../dist/testnet/layout.js';
 import { Directory } from '../dist/type3/directory.js';
+import { signText } from '../dist/type3/sections.js';
 import { DAY, eventually, ROOT, temporaryFolder } from './support/basics.js';
 import { homeWith } from './support/network.js';
 import { smtpServer } from './support/peers.js';
@@ -134,6 +135,18 @@ test('a daemon starts, reloads and stops', async (t) => {
   );
 });
 
+/** Validly signed descriptors that would spoil a directory. */
+function unlistable(text) {
+  const sign = (changed) => signText(changed, '', testKey('Alder.identity'));
+  const even = Buffer.from(/Packet-Key: (.*)/.exec(text)[1], 'base64');
+  even[even.length - 6] &= 0xfe;
+  return [
+    sign(`# A comment\n${text}`),
+    sign(`${text}Note: ${'a'.repeat(16384 - text.length - 6)}\n`).trimEnd(),
+    sign(text.replace(/Packet-Key: .*/, `Packet-Key: ${even.toString('base64')}`)),
+  ];
+}
+
 test('the authority guards nicknames, renews daily, and recommends only what relays', async (t) => {
   let now = Date.now() / 1000;
   const [port, probePort] = await freePorts(2);
@@ -174,6 +187,7 @@ test('the authority guards nicknames, renews daily, and recommends only what rel
   for (const bad of [
     first.text.replace('Port: ', 'Port: 0'),
     'nonsense',
+    ...unlistable(first.text),
     describe({ validUntil: now - DAY }).text,
   ])
     assert.match(await publish(bad), /^Status: 0/);

@@ -275,4 +275,12 @@ test('with a SOCKS proxy there is no direct socket and no name look-up, even whe
   const [closed] = await freePorts(1);
   writeFileSync(join(home, 'mixminionrc'), `${settings}${closed}\n`);
   for (const line of sends) assert.match(await spied(closed, line), /SOCKS proxy.*refused[^]*1 in the queue/);
+  writeFileSync(join(home, 'mixminionrc'), settings.replace(/SocksProxy.*/, ''));
+  const direct = await mixminion(['flush', '--home', home], {
+    node: ['--import', join(ROOT, 'test/support/spy-on-sockets.js')],
+  });
+  assert.deepEqual(
+    [direct.code, direct.err.match(/SocksProxy was set/g).length, /spy:/.test(direct.err)],
+    [75, 2, false],
+  );
 });

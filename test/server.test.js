@@ -85,6 +85,16 @@ test('unlock and lock take effect before what follows, and quit finishes what is
   );
 });
 
+test('a watch that is replaced at once is still answered', async () => {
+  const maildir = temporaryFolder();
+  new Maildir(maildir).create();
+  const replies = await converse([1, 2].map((id) => `(watch :maildir "${maildir}" :id ${id})`).join(''));
+  assert.deepEqual(
+    replies.map(({ watching }) => watching),
+    [maildir, maildir],
+  );
+});
+
 test('--eval and --commands', async () => {
   const home = ['--home', temporaryFolder()];
   assert.equal(

@@ -74,7 +74,7 @@ test(
     await type('neomutt -n -F rc -s Hello -i body bob@example.org');
     await shows(/no chain defined/).then(() => press('M'));
     await shows(/beta +mix@beta.example.org/).then(() => press('Space', 'Down', 'Space', 'Enter'));
-    await shows(/Mix: <random>, alpha/).then(() => press('y'));
+    await shows(/Mix: \*, alpha/).then(() => press('y'));
     const hops = follow(packetIn((await eventually(() => smtp.mails[0], 'the mail')).text));
     const { destinations, headerLines, body } = joinPieces([hops[1]]);
     assert.deepEqual(

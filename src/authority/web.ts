@@ -26,7 +26,6 @@ async function takeDescriptor(
     const text = field
       .replaceAll('+', ' ')
       .replace(/%([\da-f]{2})/gi, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)));
-    if (text.split('[Server]').length > 2) fail('bad-parameter', 'Post one descriptor at a time.');
     const message = registry.submit(new Descriptor(text).verify());
     registry.generate();
     return `Status: 1\nMessage: ${message}\n`;

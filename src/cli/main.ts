@@ -4,6 +4,8 @@ import { exitCodeOf } from './exit-codes.js';
 import { plainServerOptions } from './server-options.js';
 
 process.umask(0o077);
+// A daemon outlives whatever read its standard error.
+process.stderr.on('error', () => undefined);
 
 try {
   const server = plainServerOptions(process.argv.slice(2));

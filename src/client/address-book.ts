@@ -37,8 +37,8 @@ export async function generateSurbs(context: Context, request: SurbRequest): Pro
   };
 }
 
-async function surbsOf(source: Source): Promise<Surb[]> {
-  const surbs = await findSurbs(readSource(source));
+async function surbsOf(source: Source, skipQuoted: boolean): Promise<Surb[]> {
+  const surbs = await findSurbs(readSource(source), skipQuoted);
   if (surbs.length > 0) return surbs;
   return fail(
     'no-surbs',
@@ -57,7 +57,7 @@ export async function importSurbs(
   request: ImportRequest,
 ): Promise<{ imported: number; skipped: number; contact: string }> {
   const ledger = new Ledger(context);
-  const surbs = await surbsOf(request);
+  const surbs = await surbsOf(request, true);
   // Blocks of unknown people must not share a name, or an answer could go to the wrong one.
   const name =
     checkedName(request.contact ?? '', 'a contact') || `contact-${surbs[0]?.digest.slice(0, 8) ?? ''}`;
@@ -69,7 +69,7 @@ export async function importSurbs(
       `${quote(name)} knows you by another identity, and one contact for both would link them. Choose another name.`,
     );
   }
-  const imported = ledger.hold({ name: known?.name ?? name, identity }, ledger.withoutQuoted(surbs));
+  const imported = ledger.hold({ name: known?.name ?? name, identity }, ledger.withoutOwn(surbs));
   return { imported, skipped: surbs.length - imported, contact: known?.name ?? name };
 }
 
@@ -88,7 +88,7 @@ export async function listSurbs(
     firstHop: roster.identify(surb.firstHop)?.nickname ?? `${surb.firstHop.host}:${surb.firstHop.port}`,
   });
   if (query.text !== undefined || query.file !== undefined)
-    return (await surbsOf(query)).map((surb) => describe(surb));
+    return (await surbsOf(query, false)).map((surb) => describe(surb));
   if (context.keyringState === 'none') return [];
   const { identity, contact } = query;
   const issued =

@@ -5,9 +5,10 @@ import type { Generated, ImportRequest } from './address-book.js';
 import { Context } from './context.js';
 import { Home } from './home.js';
 import { Outbox } from './outbox.js';
-import { descriptorsIn, heldRoster, importDescriptors } from './rosters.js';
+import { descriptorsIn, importDescriptors } from './rosters.js';
 import type { ServerQuery } from './servers.js';
 import { readSource } from './source.js';
+import { statusOf } from './status.js';
 import type * as T from './types.js';
 import type { Vault } from './vault.js';
 import type { MaildirWatcher } from './watch.js';
@@ -29,13 +30,7 @@ export class Client {
   /** Answers from what is on disk, and does not count as use of the keyring. */
   async status(): Promise<T.Status> {
     try {
-      const context = this.newContext();
-      const network = context.network();
-      const servers =
-        network === 'mixminion'
-          ? heldRoster(context).names().length
-          : (await import('./mixmaster-lists.js')).heldMixmasterCount(context);
-      return { keyring: context.keyringState, servers, queued: new Outbox(context).count(), network };
+      return await statusOf(this.newContext());
     } catch (error) {
       throw classify(error);
     }

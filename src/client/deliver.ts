@@ -11,7 +11,7 @@ import { validThrough } from '../type3/roster.js';
 import type { Peer } from '../type3/routing.js';
 import type { Context } from './context.js';
 import { mixmasterRoute } from './mixmaster-route.js';
-import { Outbox, type FirstHop, type Queued } from './outbox.js';
+import { Outbox, type Queued } from './outbox.js';
 import { currentRoster, heldRoster } from './rosters.js';
 import type { Flushed } from './types.js';
 
@@ -62,7 +62,7 @@ export async function deliver(
   const problems: string[] = [];
   const acknowledged: number[] = [];
 
-  const deliverTo = async (hop: FirstHop, items: number[]): Promise<void> => {
+  const deliverTo = async (hop: Queued['firstHop'], items: number[]): Promise<void> => {
     const shipment: Shipment<number> = {
       items,
       load: (id) => outbox.content(id),
@@ -75,6 +75,8 @@ export async function deliver(
     };
     let cause = 'it has no room at present';
     try {
+      if (hop.viaProxy && !context.settings.proxy)
+        fail('bad-config', 'SocksProxy was set when they were queued, and is not now');
       await (hop.network === 'mixminion'
         ? sendByMmtp(context, hop, shipment)
         : sendByMail(context, hop.address, shipment));

@@ -61,7 +61,7 @@ export class Ledger {
   }
 
   /** An answer may quote the blocks that we sent. Those are left out where there are others, if the keyring is open. */
-  withoutQuoted(surbs: Surb[]): Surb[] {
+  withoutOwn(surbs: Surb[]): Surb[] {
     const { store, unlocked } = this.context;
     const isOurs = ({ digest }: Surb): boolean =>
       unlocked !== undefined &&

@@ -98,6 +98,7 @@ export class MailOpener {
     } catch (error) {
       if (
         !hasReason(error, 'damaged', 'not-for-us') &&
+        !(isQuoted && hasReason(error, 'no-keyring')) &&
         !(hasReason(error, 'too-large') && this.blocks <= MAX_BLOCKS)
       )
         throw error;

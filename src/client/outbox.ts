@@ -20,7 +20,8 @@ export interface OutgoingPacket {
 
 export interface Queued {
   id: number;
-  firstHop: FirstHop;
+  /** One queued under a proxy never leaves without one, whichever settings a later flush has. */
+  firstHop: FirstHop & { viaProxy: boolean };
   queuedOn: number;
   useBy: number;
 }
@@ -50,14 +51,15 @@ function isRunning(owner: string): boolean {
  * is queued whole or not at all. A process claims packets before it sends them, so that no two send the same.
  */
 export class Outbox {
-  constructor(private readonly context: Pick<Context, 'store' | 'clock'>) {}
+  constructor(private readonly context: Context) {}
 
   count(): number {
     return this.context.store.count('SELECT count(*) AS n FROM outbox WHERE ready');
   }
 
   stage(packets: OutgoingPacket[]): number[] {
-    const { store, clock } = this.context;
+    const { store, clock, settings } = this.context;
+    const viaProxy = settings.proxy !== undefined;
     return store.transaction(() =>
       packets.map(({ content, firstHop, useBy }) => {
         const id = randomId();
@@ -65,7 +67,7 @@ export class Outbox {
         store.run(
           'INSERT INTO outbox VALUES (?, ?, ?, ?, 0, ?, ?)',
           id,
-          JSON.stringify(firstHop),
+          JSON.stringify({ ...firstHop, viaProxy }),
           midnightBefore(clock()),
           useBy,
           SELF,
@@ -101,7 +103,7 @@ export class Outbox {
       .all<Omit<Queued, 'firstHop'> & Ownership & { firstHop: string }>(
         'SELECT id, first_hop AS firstHop, queued_on AS queuedOn, use_by AS useBy, owner, owned_at AS ownedAt FROM outbox WHERE ready ORDER BY id',
       )
-      .map((row) => ({ ...row, firstHop: JSON.parse(row.firstHop) as FirstHop }))
+      .map((row) => ({ ...row, firstHop: JSON.parse(row.firstHop) as Queued['firstHop'] }))
       .filter(({ firstHop }) => names.length === 0 || names.includes(firstHop.name.toLowerCase()));
   }
 

@@ -1,4 +1,3 @@
-import { times } from '../base/collections.js';
 import { fail, present } from '../base/errors.js';
 import { plural, quote } from '../base/text.js';
 import { shuffled, systemRandom as random } from '../crypto/random.js';
@@ -18,7 +17,7 @@ import { armorSurb, type Surb } from '../type3/surb.js';
 import { inBackground } from './bulk.js';
 import type { Context } from './context.js';
 import { contentOf, type Draft } from './draft.js';
-import { findSurbs } from './find-surbs.js';
+import { distinct, findSurbs } from './find-surbs.js';
 import { identityName } from './identities.js';
 import { makeSurbs } from './issue-surbs.js';
 import { Ledger, type IssuedSurb } from './ledger.js';
@@ -128,9 +127,9 @@ export class TypeThreePlanner {
     const fragments = count > 1 && prefix.length > 0 ? count : 0;
     const exit = { ...address, size, fragments, from: draft.headers.from !== undefined };
     const chooser = await choosePaths(context, request, context.settings.forwardPath, { exit });
-    const paths = times(count, () => chooser.forward());
+    const first = chooser.forward();
     const build = (payload: Buffer, index: number): OutgoingPacket => {
-      const legs = present(paths[index]);
+      const legs = index === 0 ? first : chooser.forward();
       const routing =
         fragments > 0
           ? { type: RoutingType.fragment, info: NO_BYTES }
@@ -153,9 +152,10 @@ export class TypeThreePlanner {
       );
     }
     const chooser = await choosePaths(context, request, context.settings.replyPath, {});
-    const paths = spends.map((surb) => chooser.leg(surb.firstHop));
+    const first = chooser.leg(spends[0]?.firstHop);
     const build = (payload: Buffer, index: number): OutgoingPacket => {
-      const [hops, surb] = [present(paths[index]), present(spends[index])];
+      const surb = present(spends[index]);
+      const hops = index === 0 ? first : chooser.leg(surb.firstHop);
       return outgoing(buildReplyPacket(hops, surb, payload, random), hops, surb);
     };
     return {
@@ -169,9 +169,8 @@ export class TypeThreePlanner {
     const { contact } = this.draft;
     const ledger = new Ledger(this.context);
     if (contact === undefined) {
-      const found = (await Promise.all([surbs].flat().map((text) => findSurbs(toBuffer(text))))).flat();
-      const distinct = [...new Map(found.map((surb) => [surb.digest, surb])).values()];
-      const usable = ledger.withoutQuoted(distinct).filter((surb) => ledger.stateOf(surb) === 'unused');
+      const found = (await Promise.all([surbs].flat().map((text) => findSurbs(toBuffer(text), true)))).flat();
+      const usable = ledger.withoutOwn(distinct(found)).filter((surb) => ledger.stateOf(surb) === 'unused');
       return {
         size: usable.length,
         take: (count) => usable.toSorted((a, b) => a.expires - b.expires).slice(0, count),

@@ -2,7 +2,7 @@ import type { Surb } from '../type3/surb.js';
 import type { IssuedSurb } from './ledger.js';
 import type { OutgoingPacket } from './outbox.js';
 
-/** The packets for one destination. Their paths are already drawn; they are built when asked for. */
+/** The packets for one destination. One path has been drawn, to show that there is one. */
 export interface Parcel {
   count: number;
   build(): AsyncIterable<OutgoingPacket> | Iterable<OutgoingPacket>;

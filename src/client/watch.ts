@@ -19,7 +19,7 @@ export class MaildirWatcher {
   /** Mail that needs the keyring, by its unique name. */
   private readonly waiting = new Set<string>();
   private work = Promise.resolve();
-  private isOpen = true;
+  private readonly closing = new AbortController();
 
   constructor(
     private readonly maildir: string,
@@ -38,7 +38,7 @@ export class MaildirWatcher {
   }
 
   async ready(): Promise<void> {
-    await once(this.watcher, 'ready');
+    await Promise.race([once(this.watcher, 'ready'), once(this.closing.signal, 'abort')]);
   }
 
   /** Looks at all mail not yet announced: at the start, and after each unlock. */
@@ -49,7 +49,7 @@ export class MaildirWatcher {
   }
 
   async close(): Promise<void> {
-    this.isOpen = false;
+    this.closing.abort();
     await Promise.all([this.watcher.close(), this.work]);
   }
 
@@ -58,7 +58,7 @@ export class MaildirWatcher {
     this.work = this.work
       .then(async () => {
         const before = this.waiting.size;
-        for (const file of files()) if (this.isOpen) await this.examine(file).catch(report);
+        for (const file of files()) if (!this.closing.signal.aborted) await this.examine(file).catch(report);
         if (this.waiting.size > before) this.handlers.onWaiting?.(this.waiting.size);
       })
       .catch(report);

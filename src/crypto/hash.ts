@@ -7,7 +7,8 @@ type Part = Buffer | string;
 function digest(algorithm: string, parts: Part[]): Buffer {
   const hash = createHash(algorithm);
   for (const part of parts) hash.update(part);
-  return hash.digest();
+  // A string and a slice of Node's pool cost less than a buffer of its own.
+  return Buffer.from(hash.digest('binary'), 'binary');
 }
 
 export function sha1(...parts: Part[]): Buffer {

@@ -1,47 +1,35 @@
 import { SHA1_SIZE, sha1 } from './hash.js';
 import { ctr, deriveKey } from './stream.js';
 
-function roundKey(key: Buffer, round: number): Buffer {
-  const copy = Buffer.from(key);
-  copy.writeUInt8(key.readUInt8(SHA1_SIZE - 1) ^ round, SHA1_SIZE - 1);
-  return copy;
-}
-
 /**
  * A block under the LIONESS wide-block cipher, in which one changed bit changes all.
  * The halves stay apart between layers, which saves a copy for each. The input is never written to.
  */
 export class WideBlock {
-  private left: Buffer;
+  /** The left half between two copies of the round key, which is just what the stream rounds hash. */
+  private readonly frame = Buffer.allocUnsafe(3 * SHA1_SIZE);
+  private readonly roundKey = this.frame.subarray(0, SHA1_SIZE);
+  private readonly left = this.frame.subarray(SHA1_SIZE, 2 * SHA1_SIZE);
   private right: Buffer;
 
   constructor(bytes: Buffer) {
-    this.left = bytes.subarray(0, SHA1_SIZE);
+    bytes.copy(this.left);
     this.right = bytes.subarray(SHA1_SIZE);
   }
 
   encrypt(secret: Buffer | string, label: string): this {
-    const key = sha1(secret, label);
-    this.maskRight(key);
-    this.maskLeft(roundKey(key, 1));
-    this.maskRight(roundKey(key, 2));
-    this.maskLeft(roundKey(key, 3));
-    return this;
+    return this.run(sha1(secret, label), [0, 1, 2, 3]);
   }
 
   decrypt(secret: Buffer | string, label: string): this {
-    const key = sha1(secret, label);
-    this.maskLeft(roundKey(key, 3));
-    this.maskRight(roundKey(key, 2));
-    this.maskLeft(roundKey(key, 1));
-    this.maskRight(key);
-    return this;
+    return this.run(sha1(secret, label), [3, 2, 1, 0]);
   }
 
   digest(): Buffer {
     return sha1(this.left, this.right);
   }
 
+  /** Views that the next layer changes. */
   halves(): [Buffer, Buffer] {
     return [this.left, this.right];
   }
@@ -50,13 +38,19 @@ export class WideBlock {
     return Buffer.concat(this.halves());
   }
 
-  private maskRight(key: Buffer): void {
-    this.right = ctr(deriveKey(Buffer.concat([key, this.left, key])), this.right);
-  }
-
-  private maskLeft(key: Buffer): void {
-    const mask = sha1(key, this.right, key);
-    for (let i = 0; i < SHA1_SIZE; i++) mask[i] = (mask[i] ?? 0) ^ (this.left[i] ?? 0);
-    this.left = mask;
+  private run(key: Buffer, rounds: number[]): this {
+    const { frame, roundKey, left } = this;
+    frame.set(key);
+    frame.set(key, 2 * SHA1_SIZE);
+    for (const round of rounds) {
+      frame[SHA1_SIZE - 1] = frame[3 * SHA1_SIZE - 1] = (key[SHA1_SIZE - 1] ?? 0) ^ round;
+      if (round % 2 === 0) {
+        this.right = ctr(deriveKey(frame), this.right);
+      } else {
+        const mask = sha1(roundKey, this.right, roundKey);
+        for (let i = 0; i < SHA1_SIZE; i++) left[i] = (left[i] ?? 0) ^ (mask[i] ?? 0);
+      }
+    }
+    return this;
   }
 }

@@ -52,6 +52,15 @@ export function rsaEncrypt(key: KeyObject, plain: Buffer): Buffer {
   return publicEncrypt({ key, ...OAEP }, plain);
 }
 
+/** A key can be well-formed and still unusable, such as one with an even modulus. */
+export function canEncrypt(key: KeyObject): boolean {
+  try {
+    return rsaEncrypt(key, Buffer.alloc(1)).length > 0;
+  } catch {
+    return false;
+  }
+}
+
 /** Returns undefined where the block was not made for this key. */
 export function rsaDecrypt(key: KeyObject, encrypted: Buffer): Buffer | undefined {
   try {

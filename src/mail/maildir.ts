@@ -19,8 +19,15 @@ export class Maildir {
     syncFolder(join(this.path, 'tmp'));
   }
 
-  publish(name: string): void {
+  /** Returns false where the mail is still staged. */
+  publish(name: string): boolean {
     const staged = join(this.path, 'tmp', name);
-    if (existsSync(staged)) renameSynced(staged, join(this.path, 'new', name));
+    try {
+      if (existsSync(staged)) renameSynced(staged, join(this.path, 'new', name));
+      return true;
+    } catch (error) {
+      if (existsSync(staged)) return false;
+      throw error;
+    }
   }
 }

@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { isIP } from 'node:net';
-import { codeOf, MixminionError } from '../base/errors.js';
+import { MixminionError } from '../base/errors.js';
 import { timerDelay } from '../base/time.js';
 import type { MailRoute, SmtpServer } from '../config/mail-route.js';
 import { causeOf, dial, type DialOptions } from '../net/dial.js';
@@ -18,13 +18,13 @@ export class PermanentRefusal extends MixminionError {}
 /** Exit codes of sendmail that blame the message or its recipient: DATAERR, NOUSER, NOHOST. */
 const PERMANENT_EXITS = [65, 67, 68];
 const AUTHENTICATION_REQUIRED = 530;
+const TOO_LARGE = 552;
 
-/** A 5xx to the greeting, STARTTLS or AUTH blames our settings, and no mail is dropped for that. */
+/** A 5xx to the greeting, STARTTLS, AUTH or the sender blames our settings, and no mail is dropped for that. */
 function isPermanent(error: unknown): boolean {
-  const status = error instanceof Error && 'responseCode' in error ? Number(error.responseCode) : 0;
-  return (
-    status >= 500 && status !== AUTHENTICATION_REQUIRED && ['EENVELOPE', 'EMESSAGE'].includes(codeOf(error))
-  );
+  const { responseCode = 0, command = '' } = error as { responseCode?: number; command?: string };
+  const blamesMail = ['RCPT TO', 'DATA'].includes(command) || responseCode === TOO_LARGE;
+  return responseCode >= 500 && responseCode !== AUTHENTICATION_REQUIRED && blamesMail;
 }
 
 async function submitBySmtp(

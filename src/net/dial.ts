@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { lookup } from 'node:dns/promises';
 import { once } from 'node:events';
 import { connect, type Server, type Socket } from 'node:net';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { codeOf, fail, messageOf, MixminionError } from '../base/errors.js';
 import { printable } from '../base/text.js';
 import { timerDelay } from '../base/time.js';
@@ -82,6 +83,29 @@ async function open(
   }
 }
 
+/** `socks` lets data flow in the next turn, which would lose a greeting that nobody listens for yet. */
+async function holdUntilRead(socket: Socket): Promise<void> {
+  const early: Buffer[] = [];
+  const collect = (chunk: Buffer): number => early.push(chunk);
+  socket.on('data', collect);
+  await nextTurn();
+  socket.off('data', collect).pause();
+  if (early.length > 0) socket.unshift(Buffer.concat(early));
+  socket.on('newListener', (event) => event === 'data' && socket.resume());
+}
+
+/** The system's resolver cannot be stopped, but nobody has to wait for it. */
+async function addressesOf(host: string, { timeout, signal }: DialOptions): Promise<string[]> {
+  const limit = deadline(timeout, signal);
+  try {
+    limit.signal.throwIfAborted();
+    const late = once(limit.signal, 'abort').then(() => fail('network', 'its name was not resolved in time'));
+    return (await Promise.race([lookup(host, { all: true }), late])).map(({ address }) => address);
+  } finally {
+    limit.clear();
+  }
+}
+
 async function dialThroughProxy(
   destination: Endpoint,
   proxy: Endpoint,
@@ -97,9 +121,10 @@ async function dialThroughProxy(
     timeout: timerDelay(options.timeout),
   } as const;
   try {
-    return await open(proxy, options, (socket) =>
-      SocksClient.createConnection({ ...request, existing_socket: socket }),
-    );
+    return await open(proxy, options, async (socket) => {
+      await SocksClient.createConnection({ ...request, existing_socket: socket });
+      await holdUntilRead(socket);
+    });
   } catch (error) {
     return fail(
       'network',
@@ -111,7 +136,7 @@ async function dialThroughProxy(
 /** The only way out: every outgoing connection but one to `http_proxy` is made here. */
 export async function dial({ host, port }: Endpoint, options: DialOptions): Promise<Socket> {
   const { proxy, permits = () => true } = options;
-  const addresses = proxy ? [host] : (await lookup(host, { all: true })).map(({ address }) => address);
+  const addresses = proxy ? [host] : await addressesOf(host, options);
   let failure: unknown = new ForbiddenAddress();
   for (const address of addresses.filter((candidate) => permits(candidate, port))) {
     try {

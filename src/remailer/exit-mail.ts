@@ -56,8 +56,15 @@ function fromLine({ fromTag, returnAddress, allowFrom }: ExitSettings, name: str
 const paragraph = (text: string | undefined): string =>
   text === undefined ? '' : `${text.replace(/(.{1,72})( +|$)/g, '$1\n')}\n`;
 
-/** SMTP carries no long line and no lone carriage return. */
-function survivesSmtp(body: Buffer): boolean {
+/** SMTP carries no long line and no lone carriage return, and sendmail without `-i` stops at a lone dot. */
+function survives(body: Buffer, route: ExitSettings['route']): boolean {
+  if (route.kind === 'maildir') return true;
+  if (
+    route.kind === 'sendmail' &&
+    !route.command.some((word) => /^-o?i$/.test(word)) &&
+    body.includes('\n.\n')
+  )
+    return false;
   for (let start = 0; start < body.length;) {
     const end = body.indexOf('\n', start);
     if (end - start > MAX_SMTP_LINE) return false;
@@ -66,9 +73,9 @@ function survivesSmtp(body: Buffer): boolean {
   return !body.includes('\r');
 }
 
-function encoded(body: Buffer, travelsBySmtp: boolean): Entity {
+function encoded(body: Buffer, route: ExitSettings['route']): Entity {
   const type = [MIME_VERSION, `Content-Type: text/plain; charset=${isUtf8(body) ? 'utf-8' : 'unknown-8bit'}`];
-  if (travelsBySmtp && !survivesSmtp(body)) return base64Entity(type, body);
+  if (!survives(body, route)) return base64Entity(type, body);
   return { headerLines: isAscii(body) ? [] : [...type, 'Content-Transfer-Encoding: 8bit'], body };
 }
 
@@ -89,7 +96,7 @@ export function composeMail(exit: ExitSettings, to: string, { delivery, headers 
   const preface = Buffer.from(paragraph(exit.notice) + paragraph(NOTES[delivery.type]));
   const { headerLines, body } = encoded(
     Buffer.concat([preface, Buffer.from(armorDelivery(delivery), 'latin1')]),
-    exit.route.kind !== 'maildir',
+    exit.route,
   );
   return serialize({ headerLines: [...lines, ...headerLines], body });
 }

@@ -18,6 +18,8 @@ import type { State } from './state.js';
 /** Turns payloads into mail. While a list file is broken, mail waits rather than going out unchecked. */
 export class Exit {
   readonly reassembly: Reassembly;
+  /** Mail that has left while its row could not be removed, as on a full disk. It must not leave again. */
+  private readonly handedOn = new Set<number>();
   private readonly blacklist = rereading(readBlacklist);
   private readonly addresses = rereading(readAddressFile);
 
@@ -35,7 +37,9 @@ export class Exit {
 
   async deliver(waiting: Waiting[]): Promise<void> {
     const { clock, signal, statistics, log } = this.state;
-    for (const item of waiting.filter(({ due }) => due <= clock())) {
+    const due = waiting.filter((item) => item.due <= clock() && !this.handedOn.has(item.id));
+    this.settle();
+    for (const item of due) {
       await nextTurn();
       if (signal.aborted) return;
       const detail = JSON.parse(item.detail) as ExitDetail;
@@ -105,8 +109,14 @@ export class Exit {
         timeout: settings.timeout,
         signal,
       });
-    this.queue.remove([item.id]);
     statistics.count('delivered');
+    this.handedOn.add(item.id);
+    this.settle();
+  }
+
+  private settle(): void {
+    this.queue.remove([...this.handedOn]);
+    this.handedOn.clear();
   }
 
   private file(maildir: Maildir, { id, staged }: Waiting, mail: Buffer): void {
@@ -115,6 +125,10 @@ export class Exit {
       maildir.stage(name, mail);
       this.queue.markStaged(id, name);
     }
-    maildir.publish(name);
+    if (!maildir.publish(name)) {
+      // A staged file that is gone counts as delivered, and readers clear out old ones.
+      this.queue.markStaged(id, null);
+      fail('storage', 'The Maildir takes no mail.');
+    }
   }
 }

@@ -4,6 +4,10 @@ import type { KeyRing } from './keys.js';
 import type { Queue } from './queue.js';
 import type { State } from './state.js';
 
+/** A commit comes after this many packets, or at the first pause of this length between two. */
+const COMMIT_GROUP = 48;
+const COMMIT_PAUSE_MS = 3;
+
 interface Arrival {
   /** Undefined for a packet that no key opens. */
   opened: { keyId: number; result: HopResult } | undefined;
@@ -16,6 +20,7 @@ interface Arrival {
  */
 export class Intake {
   private readonly arrivals: Arrival[] = [];
+  private timer: NodeJS.Timeout | undefined;
 
   constructor(
     private readonly state: State,
@@ -32,8 +37,10 @@ export class Intake {
       return Promise.resolve(false);
     }
     return new Promise((answer) => {
-      if (this.arrivals.push({ opened: unlessDamaged(() => this.open(packet)), answer }) === 1)
-        setImmediate(() => this.commit());
+      this.arrivals.push({ opened: unlessDamaged(() => this.open(packet)), answer });
+      clearTimeout(this.timer);
+      if (this.arrivals.length >= COMMIT_GROUP) this.commit();
+      else this.timer = setTimeout(() => this.commit(), COMMIT_PAUSE_MS);
     });
   };
 

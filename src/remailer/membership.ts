@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { times } from '../base/collections.js';
-import { fail, hasReason, present, unlessDamaged } from '../base/errors.js';
+import { fail, messageOf, present, unlessDamaged } from '../base/errors.js';
 import { KIB, printable } from '../base/text.js';
 import { midnightBefore } from '../base/time.js';
 import type { RemailerSettings } from '../config/remailer-settings.js';
@@ -111,8 +111,8 @@ export class Membership {
         return { next: present(legs[0][0]), packet: buildDropPacket(legs, systemRandom) };
       });
     } catch (error) {
-      if (!hasReason(error, 'no-path')) throw error;
-      log.debug(`No dummy packets were made: ${error.message}`);
+      // The batch leaves all the same.
+      log.debug(`No dummy packets were made: ${messageOf(error)}`);
       return [];
     }
   }

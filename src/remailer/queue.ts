@@ -78,7 +78,7 @@ export class Queue {
     return this.store.get<{ content: Buffer }>('SELECT content FROM contents WHERE id = ?', id)?.content;
   }
 
-  markStaged(id: number, name: string): void {
+  markStaged(id: number, name: string | null): void {
     this.store.run('UPDATE queue SET staged = ? WHERE id = ?', name, id);
   }
 

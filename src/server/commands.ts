@@ -3,8 +3,9 @@ import { classify, fail } from '../base/errors.js';
 import { VERSION } from '../base/package.js';
 import { quote, suggest } from '../base/text.js';
 import type { CallOptions, Client, Decoded, Network, SendRequest } from '../index.js';
+import { keyword } from '../sexp/printer.js';
 import * as kind from './parameters.js';
-import { keyword, optional, required, type Parameters, type Values } from './parameters.js';
+import { optional, required, type Parameters, type Values } from './parameters.js';
 
 const PROTOCOL = 1;
 

@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { fail } from '../base/errors.js';
 import { quote, suggest } from '../base/text.js';
-import { kebabCase } from '../sexp/printer.js';
+import { keyword } from '../sexp/printer.js';
 import { Sym, type Form } from '../sexp/values.js';
 
 /** A kind of parameter: how `help` names it, and how it is read. `read` returns undefined for a wrong value. */
@@ -95,11 +95,11 @@ function isNil(form: Form): boolean {
   return (form instanceof Sym && form.name === 'nil') || (Array.isArray(form) && form.length === 0);
 }
 
-export const keyword = (key: string): string => `:${kebabCase(key)}`;
+const ID: [string, Parameter<number>] = ['id', optional(integer, '')];
 
 /** Checks a property list against a command's parameters. An error never repeats a value. */
 export function readValues(command: string, parameters: Parameters, plist: Form[]): Record<string, unknown> {
-  const all = Object.entries({ ...parameters, id: optional(integer, '') });
+  const all = [...Object.entries(parameters), ID];
   const values: Record<string, unknown> = {};
   for (let at = 0; at < plist.length; at += 2) {
     const [key, form] = [plist[at], plist[at + 1]];

@@ -1,8 +1,8 @@
 import { fail } from '../base/errors.js';
 import { Client, type ClientOptions } from '../index.js';
+import { keyword } from '../sexp/printer.js';
 import { Reader } from '../sexp/reader.js';
 import { COMMANDS } from './commands.js';
-import { keyword } from './parameters.js';
 import { Session } from './session.js';
 
 const PROMPT = ';; mixminion> ';

@@ -1,7 +1,12 @@
 import { Sym, type Printable } from './values.js';
 
-export function kebabCase(name: string): string {
-  return name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
+const keywords = new Map<string, string>();
+
+/** The keyword for a property name of ours: `firstHop` is `:first-hop`. */
+export function keyword(name: string): string {
+  let known = keywords.get(name);
+  if (known === undefined) keywords.set(name, (known = `:${name.replace(/[A-Z]/g, '-$&').toLowerCase()}`));
+  return known;
 }
 
 /** Prints a value. Strings under one of `symbolKeys` are printed as symbols; undefined properties are left out. */
@@ -15,7 +20,7 @@ export function print(value: Printable, symbolKeys: ReadonlySet<string> = new Se
   for (const [key, item] of Object.entries(value) as [string, Printable | undefined][]) {
     if (item === undefined) continue;
     const symbolic = symbolKeys.has(key) && (typeof item === 'string' || Array.isArray(item));
-    properties.push(`:${kebabCase(key)} ${symbolic ? symbols(item) : print(item, symbolKeys)}`);
+    properties.push(`${keyword(key)} ${symbolic ? symbols(item) : print(item, symbolKeys)}`);
   }
   return `(${properties.join(' ')})`;
 }

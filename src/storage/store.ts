@@ -22,6 +22,7 @@ function createPrivately(path: string): void {
 export class Store {
   private readonly database: Sqlite.Database;
   private readonly statements = new Map<string, Sqlite.Statement<Parameter[]>>();
+  private ownWrites = 0;
 
   /** `migrations[n]` takes the schema from version n to n + 1. A released step never changes. */
   constructor(
@@ -56,6 +57,11 @@ export class Store {
     return this.get<{ n: number | null }>(sql, ...parameters)?.n ?? 0;
   }
 
+  /** Differs after any change, by this process or another. */
+  version(): string {
+    return `${this.ownWrites} ${this.get<{ data_version: number }>('PRAGMA data_version')?.data_version ?? 0}`;
+  }
+
   /** Returns the number of rows changed. */
   run(sql: string, ...parameters: Parameter[]): number {
     return this.transaction(() => this.statement(sql).run(...parameters).changes);
@@ -64,6 +70,7 @@ export class Store {
   /** Takes the write lock first, so that what `work` reads still holds when it writes. An inner call joins the outer. */
   transaction<T>(work: () => T): T {
     if (this.database.inTransaction) return work();
+    this.ownWrites++;
     return this.naming(() => this.database.transaction(work).immediate());
   }
 

@@ -54,6 +54,11 @@ export class Armor {
     this.content = rest;
   }
 
+  /** How many times the block has been quoted in answers. */
+  get quoteDepth(): number {
+    return this.lead.split('>').length - 1;
+  }
+
   /** Refuses a block that was cut short. */
   checkWhole(): this {
     if (this.inner === undefined) {

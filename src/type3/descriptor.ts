@@ -4,7 +4,7 @@ import { VERSION } from '../base/package.js';
 import { KIB } from '../base/text.js';
 import { formatDate, formatTime } from '../base/time.js';
 import { sha1 } from '../crypto/hash.js';
-import { decodePublicKey, encodePublicKey, keyIdOf, modulusBits } from '../crypto/rsa.js';
+import { canEncrypt, decodePublicKey, encodePublicKey, keyIdOf, modulusBits } from '../crypto/rsa.js';
 import type { Hop } from './header.js';
 import { isHostName } from './routing.js';
 import {
@@ -50,12 +50,14 @@ export class Descriptor implements Hop {
   private parsedKey: KeyObject | undefined;
 
   constructor(text: string) {
-    if (text.length > MAX_DESCRIPTOR_SIZE)
+    this.text = cleanText(text.slice(0, 2 * MAX_DESCRIPTOR_SIZE));
+    if (Math.max(text.length, this.text.length) > MAX_DESCRIPTOR_SIZE)
       fail('damaged', `A descriptor has at most ${MAX_DESCRIPTOR_SIZE} bytes.`);
-    this.text = cleanText(text);
     this.sections = parseSections(this.text);
     const [server] = this.sections;
-    if (server?.name !== 'Server' || server.text('Descriptor-Version') !== '0.2') {
+    // A directory is cut before each [Server] line, so a descriptor must be exactly one such piece.
+    const isOnePiece = this.text.startsWith('[Server]\n') && !this.text.includes('\n[Server]\n');
+    if (!isOnePiece || server?.text('Descriptor-Version') !== '0.2') {
       fail('damaged', 'This is no remailer descriptor of version 0.2, which starts with [Server].');
     }
     this.server = server;
@@ -89,7 +91,8 @@ export class Descriptor implements Hop {
     if (!signs(this.server, '', selfDigest(this.text, ''))) {
       fail('damaged', `The descriptor of ${this.nickname} has a bad signature. Get a fresh copy.`);
     }
-    if (modulusBits(this.packetKey) !== 2048) this.server.malformed('Packet-Key');
+    if (modulusBits(this.packetKey) !== 2048 || !canEncrypt(this.packetKey))
+      this.server.malformed('Packet-Key');
     return this;
   }
 

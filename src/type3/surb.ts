@@ -1,3 +1,4 @@
+import { hash } from 'node:crypto';
 import { pieces } from '../base/collections.js';
 import { fail, present } from '../base/errors.js';
 import { HOUR } from '../base/time.js';
@@ -40,15 +41,23 @@ export function hasExpired(expires: number, now: number): boolean {
   return expires < now + SURB_MARGIN;
 }
 
-function validates(tag: Buffer, secret: Buffer): boolean {
-  return sha1(tag, secret, 'Validate').at(-1) === 0;
+/** Returns a test of whether the tag at an offset belongs to `secret`. One tag in 256 passes. */
+function validator(secret: Buffer): (tags: Buffer, at: number) => boolean {
+  const input = Buffer.concat([Buffer.alloc(TAG_SIZE), secret, Buffer.from('Validate')]);
+  // Drawing a tag is most of a reply block's cost, so this allocates no buffer.
+  return (tags, at) => {
+    for (let i = 0; i < TAG_SIZE; i++) input[i] = tags[at + i] ?? 0;
+    return hash('sha1', input, 'binary').endsWith('\0');
+  };
 }
 
 function drawTag(secret: Buffer, random: Random): Buffer {
+  const validates = validator(secret);
   for (;;) {
-    for (const tag of pieces(random.bytes(TAGS_A_DRAW * TAG_SIZE), TAG_SIZE)) {
-      tag.writeUInt8(tag.readUInt8(0) & 0x7f);
-      if (validates(tag, secret)) return tag;
+    const tags = random.bytes(TAGS_A_DRAW * TAG_SIZE);
+    for (let at = 0; at < tags.length; at += TAG_SIZE) {
+      tags[at] = (tags[at] ?? 0) & 0x7f;
+      if (validates(tags, at)) return tags.subarray(at, at + TAG_SIZE);
     }
   }
 }
@@ -79,7 +88,7 @@ export function buildSurb(
 
 /** Decrypts a reply. Returns undefined where `secret` did not make the block it came through. */
 export function openReply(payload: Buffer, handle: Buffer, secret: Buffer): Payload | undefined {
-  if (!validates(handle, secret)) return undefined;
+  if (!validator(secret)(handle, 0)) return undefined;
   const block = new WideBlock(payload);
   for (const key of keysOf(handle, secret, MAX_KEYS)) {
     const opened = decodePayload(block.encrypt(key, PAYLOAD_LABEL).bytes());

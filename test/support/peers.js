@@ -75,7 +75,9 @@ export async function socksProxy() {
     requests.push({ host, port, user: login.toString('latin1', 2, 2 + login[1]) });
     const onward = connect(port, '127.0.0.1').on('error', () => socket.destroy());
     await once(onward, 'connect');
-    socket.write(Buffer.from([5, 0, 0, 1, 0, 0, 0, 0, 0, 0]));
+    // A mail server's greeting goes out in one piece with the proxy's own answer.
+    const greeting = host.startsWith('mail.') ? await once(onward, 'data') : [];
+    socket.write(Buffer.concat([Buffer.from([5, 0, 0, 1, 0, 0, 0, 0, 0, 0]), ...greeting]));
     socket
       .on('close', () => onward.destroy())
       .pipe(onward)

@@ -1,0 +1,24 @@
+import { existsSync } from 'node:fs';
+import type { ClientSettings } from '../config/client-settings.js';
+import type { Context } from './context.js';
+import { Outbox } from './outbox.js';
+import { heldRoster } from './rosters.js';
+import type { Status } from './types.js';
+
+/** Editors ask often, so an answer stands until the settings, the database or the keyring changes. */
+const answers = new WeakMap<ClientSettings, { version: string; status: Status }>();
+
+export async function statusOf(context: Context): Promise<Status> {
+  const known = answers.get(context.settings);
+  const version = `${context.store.version()} ${String(context.unlocked !== undefined)}`;
+  const wasGivenKeyring = known?.status.keyring === 'none' && existsSync(context.originalKeyring);
+  if (known?.version === version && !wasGivenKeyring) return { ...known.status };
+  const network = context.network();
+  const servers =
+    network === 'mixminion'
+      ? heldRoster(context).names().length
+      : (await import('./mixmaster-lists.js')).heldMixmasterCount(context);
+  const status = { keyring: context.keyringState, servers, queued: new Outbox(context).count(), network };
+  answers.set(context.settings, { version, status });
+  return { ...status };
+}
