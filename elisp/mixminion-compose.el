@@ -10,56 +10,8 @@
 ;;; Code:
 
 (require 'mixminion-guard)
+(require 'mixminion-header-line)
 (require 'mixminion-preview)
-
-(defvar-local mixminion--estimate nil
-  "The server's last preview of this message, for the header line.")
-
-(defvar-local mixminion--estimated nil
-  "What this buffer was like when `mixminion--estimate' was asked for.")
-
-(defvar mixminion--estimate-timer nil
-  "The idle timer that keeps header lines up to date.")
-
-(defun mixminion--header-line ()
-  "Return the header line of an anonymous message."
-  (let ((packets (plist-get mixminion--estimate :packets))
-        (stock (plist-get mixminion--estimate :surbs-available)))
-    (string-replace
-     "%" "%%"
-     (string-join
-      (delq nil
-            (list (propertize (if (bound-and-true-p mixminion--demo) "DEMO" "Anonymous") 'face 'mixminion-notice)
-                  (and mixminion--activity (propertize (concat (car mixminion--activity) "...") 'face 'warning))
-                  (concat "as " (mixminion-identity-label (mixminion--identity)))
-                  (concat "path " (or (mixminion--header "Mixminion-Path") "default"))
-                  (and packets (mixminion-plural packets "packet"))
-                  (and stock (concat (mixminion-plural stock "reply block") " in stock"))
-                  (and (not (mixminion--reply-p)) packets (format "%s" (plist-get mixminion--estimate :network)))
-                  (when-let ((problem (plist-get mixminion--estimate :message)))
-                    (propertize problem 'face 'warning))))
-      " | "))))
-
-(defun mixminion--shape ()
-  "Return a value that differs once the packet count of this message may."
-  (list (mixminion--in-headers (buffer-substring-no-properties (point-min) (point-max)))
-        (/ (buffer-size) 1000)
-        (count-matches mixminion--mml-tag (point-min) (point-max))))
-
-(defun mixminion--update-estimate ()
-  "Ask the server for the header line's figures, if this message has changed."
-  (when (and (bound-and-true-p mixminion-message-mode)
-             (not mixminion--activity)
-             (not (equal mixminion--estimated (setq mixminion--estimated (mixminion--shape)))))
-    (let* ((buffer (current-buffer))
-           (show (lambda (reply)
-                   (when (buffer-live-p buffer)
-                     (with-current-buffer buffer
-                       (setq mixminion--estimate reply)
-                       (force-mode-line-update))))))
-      (condition-case failure
-          (mixminion-call-later (cons 'preview (plist-get (mixminion--encode t) :parameters)) show nil t)
-        (error (funcall show (list :message (error-message-string failure))))))))
 
 (define-minor-mode mixminion-message-mode
   "The minor mode of a message that goes through remailers.
@@ -72,45 +24,44 @@ the text by ordinary mail, copy it into a new message."
   (setq-local message-signature nil)
   ;; The usual citation line can show the date in the local time zone.
   (setq-local message-citation-line-function #'ignore)
-  (setq header-line-format '(:eval (mixminion--header-line)))
-  (unless mixminion--estimate-timer
-    (setq mixminion--estimate-timer (run-with-idle-timer 0.7 t #'mixminion--update-estimate))))
+  (mixminion--show-header-line))
 
-(defun mixminion--signature-text (value-of)
-  "Return the text of a signature, with VALUE-OF giving the variables' values."
+(defun mixminion--note-signature (insert &rest arguments)
+  "Call INSERT with ARGUMENTS, and note the signature appended."
+  (let ((end (point-max)))
+    (prog1 (apply insert arguments)
+      (when (> (point-max) end)
+        (push (string-trim (buffer-substring-no-properties end (point-max))) mixminion--signatures)))))
+
+(advice-add 'message-insert-signature :around #'mixminion--note-signature)
+
+(defun mixminion--usual-signatures (value-of)
+  "Return a list of the signature, with VALUE-OF giving the variables' values."
   (let ((signature (funcall value-of 'message-signature))
         (file (funcall value-of 'message-signature-file)))
     (with-temp-buffer
       (let ((message-signature signature)
             (message-signature-file file))
         (message-insert-signature))
-      (unless (string-blank-p (buffer-string))
-        (string-trim (buffer-string))))))
+      mixminion--signatures)))
 
-(defun mixminion--remove-signature (guess)
-  "Remove the signatures that were inserted, and no text that follows them.
-A mail reader may add its own to the usual one.  With GUESS, where none
-is found as it was inserted, remove the last lines that look like one."
-  (let* ((signatures (delq nil (mapcar #'mixminion--signature-text '(symbol-value default-value))))
-         (exact (concat (regexp-opt signatures) "$\n?"))
-         (size (buffer-size)))
+(defun mixminion--remove-signature ()
+  "Remove the signatures that were inserted, and nothing that the user typed.
+In a reopened draft none was noted, so the usual ones are looked for too."
+  (when-let ((signatures (append mixminion--signatures
+                                 (mapcan #'mixminion--usual-signatures '(symbol-value default-value)))))
     (save-excursion
       (goto-char (mixminion--body-start))
-      (while (and signatures (re-search-forward exact nil t))
-        (replace-match ""))
-      (goto-char (point-max))
-      (when (and guess signatures (= size (buffer-size)) (re-search-backward "^-- $" (mixminion--body-start) t))
-        (delete-region (point) (if (re-search-forward "^\\(<#\\|>\\|$\\)" nil t)
-                                   (match-beginning 0)
-                                 (point-max)))))))
+      (while (re-search-forward (concat "^" (regexp-opt signatures) "\\(?:\n\\|\\'\\)") nil t)
+        (replace-match "")))))
 
 (defun mixminion--remove-own-copies ()
   "Take the user's own address out of Cc and Bcc, where the exit would see it."
   (dolist (name '("Cc" "Bcc"))
     (let* ((all (message-tokenize-header (mixminion--header name)))
            (others (cl-remove-if (lambda (one)
-                                   (equal (downcase (mail-strip-quoted-names (string-trim one)))
-                                          (downcase (or user-mail-address ""))))
+                                   (member-ignore-case (mail-strip-quoted-names (string-trim one))
+                                                       (mixminion--own-addresses)))
                                  all)))
       (unless (equal all others)
         (mixminion--set-header name (and others (mapconcat #'string-trim others ", ")))))))
@@ -129,11 +80,13 @@ asked for with a prefix argument, or if there are named paths."
   (unless (or (derived-mode-p 'message-mode) (mixminion-anonymous-p))
     (user-error "This is not a message being written; use M-x mixminion-compose"))
   (widen)
-  (let ((modified (buffer-modified-p))
+  ;; A saved draft is about to be deleted, which leaves this the only copy.
+  (let ((modified (or (buffer-modified-p) (and buffer-file-name (file-exists-p buffer-file-name))))
         (first (not mixminion--anonymous)))
-    (mixminion--remove-signature first)
+    (mixminion--remove-signature)
     (mixminion-message-mode)
     (when first
+      (setq mixminion--senders (mixminion--mailboxes '("From" "Sender" "Reply-To")))
       (dolist (name '("From" "Sender" "Reply-To" "Fcc" "Gcc" "X-Draft-From"))
         (mixminion--set-header name nil))
       (mixminion--remove-own-copies))

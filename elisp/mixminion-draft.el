@@ -38,6 +38,15 @@ It is `address' if that came to a mail address, and nil in a new message.")
 (mixminion--define-lasting mixminion--block-identities
   "The identities of the reply blocks that were inserted here.")
 
+(mixminion--define-lasting mixminion--senders
+  "The name and address of each sender that the mail reader had put here.")
+
+(mixminion--define-lasting mixminion--signatures
+  "The signatures that Message mode has inserted here.")
+
+(mixminion--define-lasting mixminion--was-sent
+  "Non-nil once this message has been sent.")
+
 (mixminion--define-lasting mixminion--activity
   "While this message is being sent, a cons of a text and a cancel function.")
 
@@ -116,10 +125,18 @@ Either the header or the variable is enough."
   "Return non-nil if this message is to go through reply blocks."
   (or mixminion--surbs (mixminion--header "Mixminion-Contact")))
 
+(defun mixminion--mailboxes (headers)
+  "Return a list of the name and the address of each mailbox in HEADERS."
+  (when-let ((values (delq nil (mapcar #'mixminion--header headers))))
+    (mail-extract-address-components (string-join values ", ") t)))
+
 (defun mixminion--recipients ()
   "Return the addresses in To, Cc and Bcc."
-  (when-let ((values (delq nil (mapcar #'mixminion--header '("To" "Cc" "Bcc")))))
-    (delq nil (mapcar #'cadr (mail-extract-address-components (string-join values ", ") t)))))
+  (delq nil (mapcar #'cadr (mixminion--mailboxes '("To" "Cc" "Bcc")))))
+
+(defun mixminion--own-addresses ()
+  "Return the user's addresses, as far as this message knows them."
+  (delq nil (cons user-mail-address (mapcar #'cadr mixminion--senders))))
 
 (provide 'mixminion-draft)
 ;;; mixminion-draft.el ends here

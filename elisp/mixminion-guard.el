@@ -14,6 +14,8 @@
 
 (autoload 'mixminion-send "mixminion-send")
 (autoload 'mixminion-message-mode "mixminion-compose")
+(defvar notmuch-command)
+(defvar notmuch-draft-id)
 
 (defconst mixminion--ordinary-transports
   '(message-send-mail message-send-news message-resend message-do-fcc gnus-inews-do-gcc
@@ -64,6 +66,15 @@ until the server has it."
           (and (file-directory-p (file-name-directory buffer-file-name))
                (file-backup-file-names buffer-file-name)))))
 
+(defun mixminion--delete-notmuch-draft ()
+  "Delete the draft that notmuch has saved of this message, if there is one."
+  (when-let ((query (bound-and-true-p notmuch-draft-id)))
+    (mixminion--delete-files
+     (process-lines notmuch-command "search" "--exclude=false" "--output=files" query))
+    (setq notmuch-draft-id nil)
+    (display-warning 'mixminion "Notmuch's draft is deleted.  Run \"notmuch new\" to take it out of the index, \
+and look for earlier saves under tag:draft.")))
+
 (defun mixminion--stop-auto-saving ()
   "Delete this buffer's auto-save file, and have Emacs make no more copies."
   (mixminion--delete-files (list buffer-auto-save-file-name))
@@ -92,12 +103,12 @@ be opened and mailed.  One saved since is deleted when it has been sent."
     (if saved-as-anonymous
         (setq mixminion--draft-files (append files mixminion--draft-files))
       (mixminion--delete-files files)
-      (when (or (bound-and-true-p notmuch-draft-id)
-                (and buffer-file-name (file-exists-p buffer-file-name)))
+      (mixminion--delete-notmuch-draft)
+      (when (and buffer-file-name (file-exists-p buffer-file-name))
         (display-warning 'mixminion "An earlier copy of this message is still on disk.  Delete it."))
       (mixminion--leave-file))))
 
-(defun mixminion--resume ()
+(defun mixminion--resume (&rest _)
   "Protect this buffer again after a change of mode, or as a reopened draft."
   (when (and (or mixminion--anonymous
                  (and (derived-mode-p 'message-mode 'mail-mode) (mixminion--marked-p)))
@@ -137,6 +148,9 @@ be opened and mailed.  One saved since is deleted when it has been sent."
   (advice-add 'message-set-auto-save-file-name :before-until #'mixminion--secured-p)
   (dolist (save '(basic-save-buffer notmuch-draft-save))
     (advice-add save :around #'mixminion--confirm-save))
+  ;; These turn the mode on first, and insert the draft afterwards.
+  (dolist (reopen '(gnus-draft-edit-message notmuch-draft-resume))
+    (advice-add reopen :after #'mixminion--resume))
   (add-hook 'after-change-major-mode-hook #'mixminion--resume)
   (add-hook 'auto-save-hook #'mixminion--before-auto-save))
 

@@ -12,6 +12,7 @@
 (require 'button)
 (require 'cl-lib)
 (require 'mm-decode)
+(require 'mm-extern)
 (require 'shr)
 (require 'mixminion-pgp)
 
@@ -44,13 +45,19 @@
                (with-file-modes #o600 (write-region bytes nil file nil nil nil t)))))
   (insert "\n"))
 
+(defun mixminion--part-bytes (handle)
+  "Return the content of the single part HANDLE.
+An external body is left as the reference that it is, and not fetched."
+  (mm-get-part handle t))
+
 (defun mixminion--insert-leaf (handle)
   "Insert the single part HANDLE."
   (let ((type (mm-handle-media-type handle))
         (name (mm-handle-filename handle))
-        (bytes (mm-get-part handle)))
-    (if (and (member type '("text/plain" "text/html"))
-             (not (equal (car (mm-handle-disposition handle)) "attachment")))
+        (bytes (mixminion--part-bytes handle)))
+    (if (or (equal type "message/rfc822")
+            (and (member type '("text/plain" "text/html"))
+                 (not (equal (car (mm-handle-disposition handle)) "attachment"))))
         (let* ((charset (mail-content-type-get (mm-handle-type handle) 'charset))
                (coding (or (and charset (mm-charset-to-coding-system charset nil t t)) 'utf-8))
                (text (string-replace
@@ -59,6 +66,11 @@
           (insert (if (equal type "text/html") (mixminion--html-to-text text) text))
           (unless (bolp) (insert "\n")))
       (mixminion--insert-attachment (string-trim (format "%s %s" type (or name ""))) (or name "") bytes))))
+
+(defun mixminion--all-parts (handle)
+  "Return the contents of all the single parts in HANDLE."
+  (cond ((bufferp (car-safe handle)) (list (mixminion--part-bytes handle)))
+        ((consp handle) (mapcan #'mixminion--all-parts handle))))
 
 (defun mixminion--insert-handle (handle)
   "Insert the MIME part HANDLE."
@@ -78,19 +90,21 @@
     (mapc #'mixminion--insert-handle (cdr handle)))))
 
 (defun mixminion--insert-entity (bytes &optional use-pgp)
-  "Insert the MIME entity BYTES.  With USE-PGP, decrypt it and check signatures."
-  (let* ((mm-decrypt-option (if use-pgp 'known 'never))
+  "Insert the MIME entity BYTES.  With USE-PGP, decrypt it and check signatures.
+Return the contents of all its parts, shown or not."
+  (let* ((mm-extern-function-alist nil)
+         (mm-decrypt-option (if use-pgp 'known 'never))
          (mm-verify-option mm-decrypt-option)
          (handle (with-temp-buffer
                    (set-buffer-multibyte nil)
                    (insert bytes)
                    (mixminion--with-discreet-gpg (lambda () (mm-dissect-buffer t))))))
-    (unwind-protect (mixminion--insert-handle handle)
+    (unwind-protect (progn (mixminion--insert-handle handle) (mixminion--all-parts handle))
       (mm-destroy-parts handle))))
 
 (defun mixminion--insert-body (bytes mime &optional use-pgp)
   "Insert the message body BYTES, which are an entity if MIME is non-nil.
-USE-PGP is as in `mixminion--insert-entity'."
+USE-PGP, and the result for an entity, are as in `mixminion--insert-entity'."
   (cond (mime (mixminion--insert-entity bytes use-pgp))
         ((string-search "\0" bytes) (mixminion--insert-attachment "binary data" "" bytes))
         (t (insert (decode-coding-string bytes 'utf-8-unix)))))

@@ -14,37 +14,52 @@
 
 (defun mixminion--telltales ()
   "Return the words that would identify the user, each with what it is."
-  (let* ((name (or (user-full-name) ""))
-         (names (cons name (cons user-full-name (split-string (or user-full-name "")))))
-         (zone (format-time-string "%z")))
-    (cl-remove-if-not
-     (lambda (telltale) (and (stringp (car telltale)) (> (length (car telltale)) 2)))
-     `((,user-mail-address . "your address")
-       ,@(mapcar (lambda (word) (cons word "your name")) names)
-       (,(user-login-name) . "your login name")
-       (,(system-name) . "your host name")
-       (,(car (split-string (system-name) "\\.")) . "your host name")
-       (,mail-host-address . "your host name")
-       (,(unless (equal zone "+0000") zone) . "your time zone")
-       ,@(mapcar (lambda (word) (cons word "a private word")) mixminion-private-words)))))
+  (let ((names (delq nil `(,user-full-name ,(user-full-name (user-uid)) ,@(mapcar #'car mixminion--senders))))
+        (zone (format-time-string "%z")))
+    (cl-loop for (what . words)
+             in `(("your address" ,@(mixminion--own-addresses))
+                  ("your name" ,@names ,@(mapcan #'split-string names))
+                  ("your login name" ,(user-login-name))
+                  ("your host name" ,(system-name) ,(car (split-string (system-name) "\\.")) ,mail-host-address)
+                  ("your time zone" ,(unless (equal zone "+0000") zone))
+                  ("a private word" ,@mixminion-private-words))
+             append (cl-loop for word in words when (> (length word) 2) collect (cons word what)))))
+
+(defun mixminion--whole-word-p (start end)
+  "Return non-nil if the text from START to END stands as a word.
+Reply blocks and other base64 hold words by chance, which do not count."
+  (save-excursion
+    (and (not (progn (goto-char end) (looking-at-p "[[:alnum:]]")))
+         (not (and (> start (point-min)) (progn (goto-char (1- start)) (looking-at-p "[[:alnum:]]"))))
+         (not (progn (goto-char start) (beginning-of-line) (looking-at-p "[[:alnum:]+/]\\{64,76\\}$"))))))
 
 (defun mixminion--mark-telltales (telltales)
-  "Highlight TELLTALES in this buffer, and return a warning for each one found.
-Reply blocks and other base64 hold words by chance, and are passed over."
+  "Highlight TELLTALES in this buffer, and return those that were found."
   (let ((case-fold-search t)
-        warnings)
-    (pcase-dolist (`(,word . ,what) telltales)
+        found)
+    (dolist (telltale telltales (nreverse found))
       (goto-char (point-min))
-      (while (re-search-forward
-              (concat "\\(?:^\\|[^[:alnum:]]\\)\\(" (regexp-quote word) "\\)\\(?:$\\|[^[:alnum:]]\\)") nil t)
-        (let ((start (match-beginning 1))
-              (end (match-end 1)))
-          (goto-char (line-beginning-position (if (and (bolp) (> (point) end)) 0 1)))
-          (unless (or (looking-at-p "[[:alnum:]+/]\\{64\\}$") (eq (get-text-property start 'face) 'error))
-            (put-text-property start end 'face 'error)
-            (cl-pushnew (format "The message shows %s: %s" what word) warnings :test #'equal))
-          (goto-char end))))
-    (nreverse warnings)))
+      (while (search-forward (car telltale) nil t)
+        (let ((start (match-beginning 0)))
+          (when (and (not (eq (get-text-property start 'face) 'error)) (mixminion--whole-word-p start (point)))
+            (put-text-property start (point) 'face 'error)
+            (cl-pushnew telltale found)))))))
+
+(defun mixminion--telltale-warnings (telltales parts)
+  "Return a warning for each of TELLTALES in this buffer, or in its MIME PARTS."
+  (let* ((shown (mixminion--mark-telltales telltales))
+         (hidden (mapcan (lambda (bytes)
+                           (with-temp-buffer
+                             (insert (decode-coding-string bytes 'utf-8-unix))
+                             ;; Binary data holds short words by chance.
+                             (let ((least (if (string-search "\0" bytes) 6 0)))
+                               (mixminion--mark-telltales
+                                (cl-remove-if (lambda (one) (< (length (car one)) least)) telltales)))))
+                         parts)))
+    (mapcar (lambda (telltale)
+              (format "%s %s: %s" (if (memq telltale shown) "The message shows" "A part that is not shown here holds")
+                      (cdr telltale) (car telltale)))
+            (delete-dups (append shown hidden)))))
 
 (defun mixminion--linking-warning (identity)
   "Return a warning if answering this message as IDENTITY would link two names."
@@ -59,6 +74,8 @@ Reply blocks and other base64 hold words by chance, and are passed over."
   "Return the warnings that follow from this draft's headers."
   (delq nil
         (list (mixminion--linking-warning (mixminion--identity))
+              (and (save-excursion (goto-char (point-min)) (re-search-forward "^-- $" nil t))
+                   "The text has a signature; make sure that it is not your usual one")
               (and (remove (mixminion--identity) mixminion--block-identities)
                    "A reply block in the text belongs to another identity, and links it to this one")
               (and mixminion--block-identities (cdr (mixminion--recipients))
@@ -75,7 +92,8 @@ Reply blocks and other base64 hold words by chance, and are passed over."
     (insert (propertize (concat name ": ") 'face 'mixminion-heading) value "\n")))
 
 (defun mixminion--insert-delivered (reply clear)
-  "Insert the message of the preview REPLY.  CLEAR is its entity before PGP."
+  "Insert the message of the preview REPLY.  CLEAR is its entity before PGP.
+Return the contents of its MIME parts."
   (let ((headers (plist-get reply :headers))
         (body (mixminion-body reply)))
     (mixminion--insert-field "To" (if-let ((recipients (plist-get reply :recipients)))
@@ -99,8 +117,8 @@ Return a cons of the preview's buffer and its number of warnings."
       (dolist (note (plist-get encoded :notes))
         (mixminion--insert-field "PGP" note))
       (insert (propertize "The recipient gets:\n" 'face 'mixminion-notice))
-      (mixminion--insert-delivered reply (plist-get encoded :clear))
-      (setq warnings (append (mixminion--mark-telltales telltales) warnings))
+      (let ((parts (mixminion--insert-delivered reply (plist-get encoded :clear))))
+        (setq warnings (append (mixminion--telltale-warnings telltales parts) warnings)))
       (goto-char (point-min))
       (dolist (warning warnings)
         (insert (propertize "Warning: " 'face 'warning) warning "\n"))

@@ -29,7 +29,9 @@ CANCEL is the function that stops the work, if that has changed."
 
 (defun mixminion--close-draft (keep)
   "Remove what is left of this sent message.  With KEEP, the buffer stays."
+  (setq mixminion--was-sent t)
   (mixminion--delete-files mixminion--draft-files)
+  (mixminion--delete-notmuch-draft)
   (set-buffer-modified-p nil)
   (unless keep
     (let ((actions message-exit-actions)
@@ -101,6 +103,8 @@ prefix argument, is non-nil."
   (interactive "P")
   (when mixminion--activity
     (user-error "This message is being sent; M-x mixminion-cancel stops that"))
+  (when (and mixminion--was-sent (not (y-or-n-p "This message has been sent.  Send it again? ")))
+    (user-error "Not sent again"))
   (mixminion-remail)
   (run-hooks 'mixminion-send-hook)
   (funcall (if mixminion-confirm-send #'mixminion--confirm #'mixminion--transmit)
@@ -119,10 +123,18 @@ prefix argument, is non-nil."
                       (user-error "Nothing is being sent")))
     (funcall (cdr (buffer-local-value 'mixminion--activity buffer)))))
 
+(defun mixminion--only-copy-p (buffer)
+  "Return non-nil if BUFFER is an anonymous message whose text is nowhere else."
+  (and (buffer-local-value 'mixminion--anonymous buffer) (buffer-modified-p buffer)))
+
 (defun mixminion--may-kill-p ()
-  "Return nil, and say why, if this buffer's text may still be needed."
-  (or (not mixminion--activity)
-      (ignore (message "This message is being sent; M-x mixminion-cancel stops that"))))
+  "Return nil if this buffer's text is still needed, or the user wants to keep it."
+  (cond (mixminion--activity
+         (ignore (message "This message is being sent; M-x mixminion-cancel stops that")))
+        ;; Message mode's own command has asked already.
+        ((or noninteractive (string-search "message-kill-buffer" (format "%s" this-command))
+             (not (mixminion--only-copy-p (current-buffer)))))
+        (t (yes-or-no-p "This anonymous message is neither sent nor saved.  Kill it? "))))
 
 (defun mixminion--finish-sending ()
   "Wait for the messages that are being sent, as Emacs is about to exit."
@@ -131,6 +143,13 @@ prefix argument, is non-nil."
       (while (and (mixminion--busy-buffers) (process-live-p mixminion--process))
         (accept-process-output nil 0.1)))))
 
+(defun mixminion--may-exit-p ()
+  "Return nil if the user wants to stay for a message that is not sent."
+  (mixminion--finish-sending)
+  (or (not (cl-some #'mixminion--only-copy-p (buffer-list)))
+      (yes-or-no-p "An anonymous message is neither sent nor saved.  Exit anyway? ")))
+
+(add-hook 'kill-emacs-query-functions #'mixminion--may-exit-p)
 (add-hook 'kill-buffer-query-functions #'mixminion--may-kill-p)
 (add-hook 'kill-emacs-hook #'mixminion--finish-sending)
 

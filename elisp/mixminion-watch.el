@@ -23,6 +23,11 @@
        (mixminion-watch-mode -1)
        (message "Not watching: %s" problem)))))
 
+(defun mixminion--keep-watching ()
+  "Start a new server if the one that watched has ended."
+  (unless (process-live-p mixminion--process)
+    (mixminion--watch)))
+
 (defun mixminion--announce-mail (event)
   "Tell the user of the mail in EVENT."
   (let ((what (if-let ((identity (plist-get event :identity)))
@@ -53,6 +58,7 @@ Fragments are gathered as they come."
   :group 'mixminion
   :lighter (:eval (and mixminion--unread (format " Mix[%d]" (length mixminion--unread))))
   (remove-hook 'mixminion-started-hook #'mixminion--watch)
+  (cancel-function-timers #'mixminion--keep-watching)
   (cond
    ((not mixminion-watch-mode)
     (remove-hook 'mixminion-event-functions #'mixminion--announce)
@@ -64,6 +70,7 @@ Fragments are gathered as they come."
    (t
     (add-hook 'mixminion-event-functions #'mixminion--announce)
     (add-hook 'mixminion-started-hook #'mixminion--watch)
+    (run-at-time 30 30 #'mixminion--keep-watching)
     (mixminion--watch))))
 
 (defun mixminion--follow-mail (file)
@@ -78,11 +85,11 @@ Fragments are gathered as they come."
 (defun mixminion-read-next ()
   "Open the oldest announced message that has not been opened."
   (interactive)
-  (let ((file (mixminion--follow-mail (or (car mixminion--unread) (user-error "No new Type III mail")))))
-    (unless (file-exists-p file) (pop mixminion--unread))
-    (prog1 (mixminion--decode-source (list :file file) nil)
-      (pop mixminion--unread)
-      (force-mode-line-update t))))
+  (let ((file (or (pop mixminion--unread) (user-error "No new Type III mail"))))
+    (force-mode-line-update t)
+    (condition-case nil
+        (mixminion--decode-source (list :file (mixminion--follow-mail file)) nil)
+      (quit (push file mixminion--unread) (keyboard-quit)))))
 
 (provide 'mixminion-watch)
 ;;; mixminion-watch.el ends here

@@ -166,3 +166,33 @@
     (let ((folder (plist-get mixminion--demo :folder)))
       (mixminion-demo-stop)
       (should (and (equal mixminion-home home) (not (file-exists-p folder)))))))
+
+(ert-deftest an-external-body-is-not-fetched ()
+  (with-temp-file "~/private" (insert "local secret"))
+  (with-temp-buffer
+    (should-not (string-search
+                 "local secret"
+                 (car (mixminion--insert-entity
+                       (format "Content-Type: message/external-body; access-type=local-file; name=\"%s\"\n\n%s"
+                               (expand-file-name "~/private") "Content-Type: text/plain\nContent-ID: <a@b>\n\n")))))
+    (test-shows "\\`\\[message/external-body")))
+
+(ert-deftest the-preview-looks-into-attachments-and-knows-every-own-address ()
+  (with-temp-file "~/notes.txt" (insert "by Quintus\n"))
+  (message-mail "a@example.org" "A subject" '((From . "zq@work.example") (Bcc . "zq@work.example")))
+  (goto-char (point-max))
+  (insert "-- \nHeron\n<#mml type=message/rfc822 disposition=inline>\nTo: zq@work.example\n\nForwarded.\n<#/mml>\n")
+  (mml-attach-file "~/notes.txt" "text/plain" nil "attachment")
+  (mixminion-remail)
+  (set-buffer (mixminion-preview))
+  (dolist (part '("shows your address: zq@work" "not shown here holds your name: Quintus" "has a signature"
+                  "To: a@example.org\n" "Heron\n" "Forwarded."))
+    (test-shows part)))
+
+(ert-deftest text-is-neither-lost-nor-sent-twice-unasked ()
+  (let ((draft (test-write (test-address) "text\n")))
+    (should (test-answering nil (let ((noninteractive nil)) (should-not (kill-buffer)))))
+    (should (test-answering nil (should-not (mixminion--may-exit-p))))
+    (message-send)
+    (test-wait (lambda () (buffer-local-value 'mixminion--was-sent draft)))
+    (test-answering nil (test-refused "Not sent again" (message-send)))))

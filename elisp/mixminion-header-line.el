@@ -1,0 +1,92 @@
+;;; mixminion-header-line.el --- The header line of an anonymous message  -*- lexical-binding: t; -*-
+
+;; SPDX-License-Identifier: MIT
+
+;;; Commentary:
+
+;; Its figures come from previews that are asked for while Emacs is idle.
+
+;;; Code:
+
+(require 'mixminion-encode)
+
+(defconst mixminion--largest-estimate 200000
+  "The size from which encoding a message would interrupt typing.
+The packets of such a message are guessed from its size.")
+
+(defconst mixminion--bytes-a-packet 20800
+  "What a packet of a long Type III message carries, after redundancy.")
+
+(defvar-local mixminion--estimate nil
+  "The server's last preview of this message, for the header line.")
+
+(defvar-local mixminion--estimated nil
+  "What this buffer was like when `mixminion--estimate' was asked for.")
+
+(defvar mixminion--estimate-timer nil
+  "The idle timer that keeps header lines up to date.")
+
+(defun mixminion--header-line ()
+  "Return the header line of an anonymous message."
+  (let ((packets (plist-get mixminion--estimate :packets))
+        (stock (plist-get mixminion--estimate :surbs-available)))
+    (string-replace
+     "%" "%%"
+     (string-join
+      (delq nil
+            (list (propertize (if (bound-and-true-p mixminion--demo) "DEMO" "Anonymous") 'face 'mixminion-notice)
+                  (and mixminion--activity (propertize (concat (car mixminion--activity) "...") 'face 'warning))
+                  (and mixminion--was-sent "sent")
+                  (concat "as " (mixminion-identity-label (mixminion--identity)))
+                  (concat "path " (or (mixminion--header "Mixminion-Path") "default"))
+                  (and packets (concat (and (plist-get mixminion--estimate :guessed) "about ")
+                                       (mixminion-plural packets "packet")))
+                  (and stock (concat (mixminion-plural stock "reply block") " in stock"))
+                  (and (eq (plist-get mixminion--estimate :network) 'mixmaster) "Mixmaster")
+                  (when-let ((problem (plist-get mixminion--estimate :message)))
+                    (propertize problem 'face 'warning))))
+      " | "))))
+
+(defun mixminion--shape ()
+  "Return a value that differs once the packet count of this message may."
+  (list (mixminion--in-headers (buffer-substring-no-properties (point-min) (point-max)))
+        (/ (buffer-size) 1000)
+        (count-matches mixminion--mml-tag (point-min) (point-max))))
+
+(defun mixminion--size ()
+  "Return the size of this buffer together with the local files attached to it."
+  (save-excursion
+    (goto-char (point-min))
+    (let ((size (buffer-size)))
+      (while (re-search-forward "^<#part [^\n]*filename=\\(?:\"\\(?1:[^\"\n]*\\)\"\\|\\(?1:[^ >\n]+\\)\\)" nil t)
+        (let ((file (match-string 1)))
+          (cl-incf size (if (file-remote-p file)
+                            mixminion--largest-estimate
+                          (or (file-attribute-size (file-attributes file)) 0)))))
+      size)))
+
+(defun mixminion--update-estimate ()
+  "Ask the server for the header line's figures, if this message has changed."
+  (when (and (bound-and-true-p mixminion-message-mode)
+             (not mixminion--activity)
+             (not (equal mixminion--estimated (setq mixminion--estimated (mixminion--shape)))))
+    (let* ((buffer (current-buffer))
+           (show (lambda (reply)
+                   (when (buffer-live-p buffer)
+                     (with-current-buffer buffer
+                       (setq mixminion--estimate reply)
+                       (force-mode-line-update))))))
+      (condition-case failure
+          (if (< (mixminion--size) mixminion--largest-estimate)
+              (mixminion-call-later (cons 'preview (plist-get (mixminion--encode t) :parameters)) show nil t)
+            (funcall show (list :guessed t :packets (ceiling (mixminion--size) mixminion--bytes-a-packet))))
+        (error (funcall show (list :message (error-message-string failure))))))))
+
+(defun mixminion--show-header-line ()
+  "Give this buffer the header line, and keep that up to date."
+  (setq header-line-format '(:eval (mixminion--header-line)))
+  (unless mixminion--estimate-timer
+    (setq mixminion--estimate-timer (run-with-idle-timer 0.7 t #'mixminion--update-estimate))))
+
+(provide 'mixminion-header-line)
+;;; mixminion-header-line.el ends here
