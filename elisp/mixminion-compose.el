@@ -186,7 +186,9 @@ They belong to the identity of this message, which becomes anonymous."
     (save-excursion
       (when (and mixminion--anonymous (< (point) (mixminion--body-start)))
         (goto-char (point-max)))
-      (insert (if (bolp) "" "\n") (plist-get reply :generated)))
+      (let ((start (point)))
+        (insert (if (bolp) "" "\n") (plist-get reply :generated))
+        (mixminion--fold-blocks start (point))))
     (cl-pushnew identity mixminion--block-identities :test #'equal)
     (message "Inserted %s for the identity %s" (mixminion-plural (or count 1) "reply block")
              (mixminion-identity-label identity))))

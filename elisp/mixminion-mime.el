@@ -109,5 +109,15 @@ USE-PGP, and the result for an entity, are as in `mixminion--insert-entity'."
         ((string-search "\0" bytes) (mixminion--insert-attachment "binary data" "" bytes))
         (t (insert (decode-coding-string bytes 'utf-8-unix)))))
 
+(defun mixminion--fold-blocks (start end)
+  "Show the base64 of each reply block between START and END as one short line."
+  (save-excursion
+    (goto-char start)
+    (while (re-search-forward "-----BEGIN TYPE III REPLY BLOCK-----\nVersion: 0.2\n\n" end t)
+      (when (looking-at "\\(?:[A-Za-z0-9+/]\\{64\\}\n\\)+[A-Za-z0-9+/=]\\{0,64\\}$")
+        (let ((overlay (make-overlay (point) (match-end 0) nil t)))
+          (overlay-put overlay 'display (propertize "[...]" 'face 'shadow))
+          (overlay-put overlay 'evaporate t))))))
+
 (provide 'mixminion-mime)
 ;;; mixminion-mime.el ends here

@@ -82,9 +82,7 @@ Reply blocks and other base64 hold words by chance, which do not count."
                    "A reply block works once, so only one of the recipients can answer through it")
               (and (not mixminion--known-as) (not (mixminion--header "Newsgroups"))
                    (or (mixminion--header "In-Reply-To") (mixminion--header "References"))
-                   "In-Reply-To and References show that you have seen the message you answer")
-              (and (bound-and-true-p mixminion--demo)
-                   "The demo is running: this goes to a folder on this machine, not to the recipient"))))
+                   "In-Reply-To and References show that you have seen the message you answer"))))
 
 (defun mixminion--insert-field (name value)
   "Insert a line of NAME and VALUE, unless VALUE is nil."
@@ -119,6 +117,7 @@ Return a cons of the preview's buffer and its number of warnings."
       (insert (propertize "The recipient gets:\n" 'face 'mixminion-notice))
       (let ((parts (mixminion--insert-delivered reply (plist-get encoded :clear))))
         (setq warnings (append (mixminion--telltale-warnings telltales parts) warnings)))
+      (mixminion--fold-blocks (point-min) (point-max))
       (goto-char (point-min))
       (dolist (warning warnings)
         (insert (propertize "Warning: " 'face 'warning) warning "\n"))

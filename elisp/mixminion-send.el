@@ -72,9 +72,9 @@ CANCEL is the function that stops the work, if that has changed."
                 (other-window-scroll-buffer nil))
       (setq other-window-scroll-buffer preview)
       (unwind-protect
-          (y-or-n-p (if (zerop warnings)
-                        "Send this anonymously? "
-                      (format "Send this in spite of %s? " (mixminion-plural warnings "warning"))))
+          (y-or-n-p (format "Send this%s%s? "
+                            (if (bound-and-true-p mixminion--demo) " to the demo's mailbox" " anonymously")
+                            (if (zerop warnings) "" (concat ", in spite of " (mixminion-plural warnings "warning")))))
         (kill-buffer preview)))))
 
 (defun mixminion--confirm (buffer keep encoded)

@@ -35,16 +35,7 @@
 
 \\{mixminion-view-mode-map}"
   (buffer-disable-undo)
-  (add-to-invisibility-spec '(mixminion-block . t))
   (setq header-line-format "r reply  i keep its reply blocks  d open PGP  q close"))
-
-(defun mixminion--map-blocks (function)
-  "Call FUNCTION with the start and end of each reply block after point.
-Point is then at the end of the block's first line."
-  (while (re-search-forward mixminion--block-start nil t)
-    (let ((start (match-beginning 0))
-          (end (save-excursion (search-forward "-----END TYPE III REPLY BLOCK-----" nil t))))
-      (if end (funcall function start end) (goto-char (point-max))))))
 
 (defun mixminion--render (use-pgp)
   "Fill this buffer with its message.  With USE-PGP, decrypt and verify it."
@@ -64,8 +55,7 @@ Point is then at the end of the block's first line."
       (insert "\n")
       (setq mixminion--text-start (point))
       (mixminion--insert-body (mixminion-body message) (plist-get message :mime) use-pgp)
-      (goto-char mixminion--text-start)
-      (mixminion--map-blocks (lambda (_start end) (put-text-property (point) end 'invisible 'mixminion-block))))
+      (mixminion--fold-blocks mixminion--text-start (point-max)))
     (goto-char (point-min))
     (set-buffer-modified-p nil)))
 
@@ -116,7 +106,9 @@ inflate an overcompressed message without asking."
   (with-temp-buffer
     (insert text)
     (goto-char (point-min))
-    (mixminion--map-blocks #'delete-region)
+    (while (re-search-forward mixminion--block-start nil t)
+      (delete-region (match-beginning 0)
+                     (or (search-forward "-----END TYPE III REPLY BLOCK-----" nil t) (goto-char (point-max)))))
     (let ((case-fold-search t))
       (mml-quote-region (point-min) (point-max)))
     (concat (replace-regexp-in-string "^" "> " (string-trim-right (buffer-string))) "\n\n")))

@@ -66,6 +66,7 @@ const FORMS = {
   'an mbox': (armor) =>
     `From a Mon Dec 21 12:00:00 2026\n${HEAD}\nNothing.\n\nFrom b Mon Dec 21 12:00:01 2026\n${HEAD}\n${armor.replace(/^From /gm, '>From ')}`,
   CRLF: (armor) => `${HEAD}\n${armor}`.replaceAll('\n', '\r\n'),
+  'CR alone': (armor) => armor.replaceAll('\n', '\r'),
   'a byte order mark': (armor) => `\ufeff${armor}`,
   'UTF-16': (armor) => Buffer.from(`\ufeff${HEAD}\n${armor}`, 'utf16le'),
   'big-endian UTF-16 without a mark': (armor) => Buffer.from(armor, 'utf16le').swap16(),

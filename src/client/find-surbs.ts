@@ -26,7 +26,8 @@ export function distinct(surbs: Surb[]): Surb[] {
 export async function findSurbs(input: Buffer, skipQuoted: boolean): Promise<Surb[]> {
   if (isBinarySurbs(input)) return distinct(readBinarySurbs(input));
   const plain = withoutByteOrderMark(input).toString('latin1');
-  if (plain.startsWith('-----BEGIN TYPE III REPLY BLOCK')) return distinct(blocksIn(plain, skipQuoted));
+  if (plain.startsWith('-----BEGIN TYPE III REPLY BLOCK-----\n'))
+    return distinct(blocksIn(plain, skipQuoted));
 
   const { findTexts } = await import('../mail/find-texts.js');
   const texts = await findTexts(

@@ -25,6 +25,12 @@ async function htmlToText(html: Buffer): Promise<string> {
   return Buffer.from(text).toString('latin1');
 }
 
+/** Text saved with carriage returns alone has no line feed at all. */
+function withLineFeeds(input: Buffer): Buffer {
+  if (input.includes('\n') || !input.includes('-----\r')) return input;
+  return Buffer.from(input.toString('latin1').replaceAll('\r', '\n'), 'latin1');
+}
+
 /** The mails of an mbox, or else the input itself. */
 function splitMbox(input: Buffer): Buffer[] {
   if (!/^From [^\n]{0,300}\n[!-9;-~]+:/.test(input.toString('latin1', 0, 400))) return [input];
@@ -42,7 +48,7 @@ class TextSearch {
 
   async inInput(input: Buffer, enclosing: MimePart | undefined, forwards: number): Promise<FoundText[]> {
     const found: FoundText[][] = [];
-    for (const item of splitMbox(withoutByteOrderMark(input))) {
+    for (const item of splitMbox(withLineFeeds(withoutByteOrderMark(input)))) {
       const mail = forwards <= MAX_FORWARDS && startsWithHeaders(item) ? await parseMime(item) : undefined;
       const inMail = mail ? await this.inPart(mail, mail, forwards) : [];
       found.push(inMail.length > 0 ? inMail : await this.inText(item, enclosing));

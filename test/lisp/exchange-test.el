@@ -48,7 +48,7 @@
     (mixminion--set-header "Organization" "Truename")
     (should (equal (test-answering (ignore (setq shown (with-current-buffer "*mixminion preview*" (buffer-string))))
                      (should-not (test-send)))
-                   '("Send this in spite of 3 warnings? ")))
+                   '("Send this anonymously, in spite of 3 warnings? ")))
     (dolist (part '("your name: Zelda" "your host name" "your time zone" "Dropped: Organization" "Yours, zelda."))
       (should (string-search part shown)))
     (set-buffer draft)
