@@ -239,7 +239,8 @@ test('a changed key and stale statistics are reported', async () => {
   );
   lists['/keys'] = 'an error page';
   await assert.rejects(later.updateServers(), refusal('no-directory'));
-  assert.equal((await later.listServers()).servers.length, 4);
+  const { servers, warnings } = await later.listServers();
+  assert.deepEqual([servers.length, /alpha has changed/.test(warnings[0])], [4, true]);
 });
 
 test("Mutt's two calls, through a sendmail command", async () => {

@@ -116,6 +116,13 @@ test('following the guide: publish, approve, send by SMTP, lose a remailer and g
   assert.equal(await recommended(), 'Alder,Birch');
 });
 
+test('without options, server-init leaves lines to fill in, and server-start names them', async () => {
+  const file = join(temporaryFolder(), 'mixminiond.conf');
+  assert.match((await succeeds(['server-init', '-f', file])).out, /^[0-9A-F]{40}\n$/);
+  assert.match((await mixminion(['server-start', '-f', file])).err, /needs Nickname/);
+  assert.match((await succeeds(['dir', '-f', `${file}2`, 'initialize'])).err, /Set Hostname/);
+});
+
 test('a daemon starts, reloads and stops', async (t) => {
   const files = await remailerFiles({ server: 'Daemon: yes' });
   const command = (name) => mixminion([name, '-f', files.file]);

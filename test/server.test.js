@@ -110,6 +110,11 @@ test('--eval and --commands', async () => {
   );
 });
 
+test("a remailer's file is refused at once, with the command that runs it", async () => {
+  const { code, err } = await mixminion(['server', '-f', net.nodeFiles[0]]);
+  assert.deepEqual([code, /server-start -f/.test(err)], [78, true]);
+});
+
 test('a long send holds up no ping, reports progress, and can be cancelled', async () => {
   const server = start();
   server.write(

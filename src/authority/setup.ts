@@ -1,5 +1,4 @@
 import type { KeyObject } from 'node:crypto';
-import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { fail } from '../base/errors.js';
 import { systemClock } from '../base/time.js';
@@ -14,6 +13,8 @@ import { createSettings, settingLine } from '../config/template.js';
 import { fingerprintOf } from '../crypto/rsa.js';
 import { ensureIdentityKey, readIdentityKey } from '../storage/identity-key.js';
 import { Registry } from './registry.js';
+
+export const LOOPBACK = '127.0.0.1';
 
 const KEY_BITS = 3072;
 
@@ -38,7 +39,7 @@ function template(choices: AuthorityChoices, baseDir: string): string {
 
 [Directory]
 ${settingLine('BaseDir', baseDir, '')}
-${settingLine('Hostname', choices.hostname, '')}
+${settingLine('Hostname', choices.hostname ?? LOOPBACK, '')}
 # Users and remailers fetch and publish here, by HTTP.
 Port: ${choices.port ?? DEFAULT_HTTP_PORT}
 # Probe packets come back here, by MMTP.
@@ -57,8 +58,6 @@ export async function initializeAuthority(
   path: string,
   choices: AuthorityChoices,
 ): Promise<AuthoritySettings> {
-  if (!existsSync(path) && choices.hostname === undefined)
-    fail('bad-parameter', 'A new directory needs --hostname, the name that others reach it by.');
   createSettings(
     path,
     choices,

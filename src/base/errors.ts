@@ -42,6 +42,9 @@ export class KeyringNeeded extends MixminionError {
   }
 }
 
+/** The settings file is a remailer's, so the user wants another command. */
+export class RemailerSettingsGiven extends MixminionError {}
+
 export function fail(reason: Reason, message: string): never {
   throw new MixminionError(reason, message);
 }

@@ -3,6 +3,7 @@ import { startAuthority } from '../authority/authority.js';
 import {
   initializeAuthority,
   joiningLines,
+  LOOPBACK,
   withRegistry,
   type AuthorityChoices,
 } from '../authority/setup.js';
@@ -18,6 +19,8 @@ export const initialize: Action<AuthorityChoices> = async (terminal, options) =>
   const { hostname, port, probePort } = options;
   const baseDir = options.baseDir === undefined ? undefined : resolve(options.baseDir);
   const settings = await initializeAuthority(pathOf(options), { hostname, port, probePort, baseDir });
+  if (settings.host === LOOPBACK)
+    terminal.warn([`Only this machine can reach ${LOOPBACK}. Set Hostname in ${pathOf(options)}.`]);
   terminal.print(joiningLines(settings));
   terminal.say(
     `Users paste those lines into mixminionrc. Operators give server-init: --directory ${settings.url} --fingerprint ...`,

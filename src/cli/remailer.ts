@@ -30,6 +30,13 @@ export const initialize: Action<RemailerChoices> = async (terminal, options) => 
     fingerprint,
     returnAddress,
   });
+  if (!made.settings) {
+    terminal.print(`${made.fingerprint}\n`);
+    terminal.say(
+      `That is the new remailer's fingerprint. Fill in Nickname, Contact-Email and Hostname in ${pathOf(options)}, and run server-start.`,
+    );
+    return;
+  }
   terminal.warn(made.settings.warnings);
   terminal.print(`${made.settings.nickname} ${made.fingerprint}\n`);
   terminal.say(

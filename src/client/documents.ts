@@ -3,7 +3,7 @@ import { randomId } from '../crypto/random.js';
 import type { Store } from '../storage/store.js';
 import type { Context } from './context.js';
 
-export type DocumentKind = 'directory' | 'descriptor' | 'mix-keyring' | 'mix-statistics';
+export type DocumentKind = 'directory' | 'descriptor' | 'mix-keyring' | 'mix-statistics' | 'mix-notice';
 
 /** Public data kept between runs, one character a byte. `origin` says under which settings it was fetched. */
 export interface StoredDocument {

@@ -8,6 +8,8 @@ import type { Context } from './context.js';
 import { isDue, loadDocuments, noteFailure, saveDocument } from './documents.js';
 
 const MAX_LIST_SIZE = MIB;
+/** A changed key is reported this long, as the call that first meets it may be one that nobody sees. */
+const NOTICE_LIFETIME = 7 * DAY;
 
 type ListKind = 'mix-keyring' | 'mix-statistics';
 
@@ -29,9 +31,8 @@ function reportKeyChanges(context: Context, text: string, before: string | undef
   for (const { name, keyId, address } of keys) {
     const earlier = old.filter((key) => key.name.toLowerCase() === name.toLowerCase());
     if (earlier.length > 0 && !earlier.some((key) => key.keyId === keyId && key.address === address)) {
-      context.warn(
-        `The key of ${name} has changed, to ${keyId} at ${address}. Compare it with a second source.`,
-      );
+      const notice = `The key of ${name} has changed, to ${keyId} at ${address}. Compare it with a second source.`;
+      saveDocument(context, 'mix-notice', name.toLowerCase(), '', notice);
     }
   }
 }
@@ -85,6 +86,9 @@ export async function mixmasterLists(
   const statistics =
     settings.statistics &&
     parseStatistics(await currentList(context, 'mix-statistics', settings.statistics, force));
+  for (const { text, fetched } of loadDocuments(context.store, 'mix-notice')) {
+    if (fetched > context.clock() - NOTICE_LIFETIME) context.warn(text);
+  }
   if (statistics && statistics.updated < context.clock() - DAY) {
     context.warn(
       `The Mixmaster statistics are stale: they date from ${formatTime(statistics.updated)} UTC. Run update-servers, or use another pinger.`,

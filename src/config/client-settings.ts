@@ -1,4 +1,4 @@
-import { fail } from '../base/errors.js';
+import { RemailerSettingsGiven } from '../base/errors.js';
 import { DAY, HOUR, MINUTE } from '../base/time.js';
 import { parseAddress } from '../type3/address.js';
 import { DEFAULT_PATH, parsePath } from '../type3/path-spec.js';
@@ -68,7 +68,7 @@ function readMixmaster(file: SettingsFile): () => MixmasterSettings | undefined 
 
 export function readClientSettings(file: SettingsFile): ClientSettings {
   if (file.has('Server')) {
-    fail(
+    throw new RemailerSettingsGiven(
       'bad-config',
       `${file.path} holds a remailer's settings. Run that with: mixminion server-start -f ${file.path}`,
     );

@@ -86,20 +86,27 @@ MaximumSize: 1 MB
 `;
 }
 
-/** Writes the settings unless they exist, and makes the keys that are missing. Returns the fingerprint. */
+/**
+ * Writes the settings unless they exist, and makes the keys that are missing. Without a nickname, contact and
+ * host name there is no descriptor to sign yet, and the result has no `settings`.
+ */
 export async function initializeRemailer(
   path: string,
   choices: RemailerChoices,
-): Promise<{ settings: RemailerSettings; fingerprint: string }> {
-  if (!existsSync(path) && [choices.nickname, choices.contact, choices.hostname].includes(undefined)) {
-    fail('bad-parameter', 'A new remailer needs --nickname, --contact and --hostname.');
-  }
+): Promise<{ settings?: RemailerSettings; fingerprint: string }> {
+  const baseDir = choices.baseDir ?? join(dirname(path), 'mixminiond');
+  const isUnfinished =
+    !existsSync(path) && [choices.nickname, choices.contact, choices.hostname].includes(undefined);
   createSettings(
     path,
     choices,
-    () => template(choices, choices.baseDir ?? join(dirname(path), 'mixminiond')),
-    readRemailerSettings,
+    () => template(choices, baseDir),
+    isUnfinished ? () => undefined : readRemailerSettings,
   );
+  if (isUnfinished)
+    return {
+      fingerprint: fingerprintOf(await ensureIdentityKey(join(baseDir, 'keys', 'identity.key'), 2048)),
+    };
   const settings = loadRemailerSettings(path);
   const lock = new DaemonLock(settings.pidFile);
   if (!lock.acquire()) fail('storage', 'This remailer is running, so it has its keys already.');

@@ -1,4 +1,4 @@
-import { fail } from '../base/errors.js';
+import { fail, RemailerSettingsGiven } from '../base/errors.js';
 import { Client, type ClientOptions } from '../index.js';
 import { keyword } from '../sexp/printer.js';
 import { Reader } from '../sexp/reader.js';
@@ -55,6 +55,13 @@ function readInput(session: Session, isInteractive: boolean): Promise<void> {
   });
 }
 
+/** In the original this command ran a remailer. Other mistakes are reported to each request. */
+async function refuseRemailerSettings(client: Client): Promise<void> {
+  await client.status().catch((error: unknown) => {
+    if (error instanceof RemailerSettingsGiven) throw error;
+  });
+}
+
 /** Serves the stdio protocol until the end of input, and returns the exit status. */
 export async function serve(options: ServerOptions): Promise<number> {
   const { stdin, stdout } = process;
@@ -67,6 +74,7 @@ export async function serve(options: ServerOptions): Promise<number> {
   stdout.on('error', () => stdout.destroy());
   const session = new Session(client, (form) => stdout.write(stdout.isTTY ? `${form}\n` : frame(form)));
   if (options.eval === undefined) {
+    if (options.config !== undefined) await refuseRemailerSettings(client);
     await readInput(session, stdin.isTTY && stdout.isTTY);
   } else {
     const reader = new Reader();

@@ -2,7 +2,7 @@ import { randomInt } from 'node:crypto';
 import { existsSync, readdirSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
-import { identityFile, joiningLines } from '../authority/setup.js';
+import { identityFile, joiningLines, LOOPBACK } from '../authority/setup.js';
 import { fail } from '../base/errors.js';
 import { loadAuthoritySettings, type AuthoritySettings } from '../config/authority-settings.js';
 import { Maildir } from '../mail/maildir.js';
@@ -15,7 +15,6 @@ const NICKNAMES =
     ' ',
   );
 const DEFAULT_NODES = 5;
-const LOOPBACK = '127.0.0.1';
 const RETRY = 'Retry: every 1 second for 10 minutes, every 1 minute for 7 days';
 
 /** Where the parts of a testnet are. All paths in its settings are relative, so the folder can move. */
