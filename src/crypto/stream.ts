@@ -3,7 +3,14 @@ import { sha1 } from './hash.js';
 
 export const KEY_SIZE = 16;
 
-const ZERO_COUNTER = Buffer.alloc(16);
+const ZEROS = Buffer.alloc(4096);
+
+/** Zero bytes for reading only. Up to a header's worth they cost no allocation. */
+export function zeros(length: number): Buffer {
+  return length <= ZEROS.length ? ZEROS.subarray(0, length) : Buffer.alloc(length);
+}
+
+const ZERO_COUNTER = zeros(16);
 
 /** AES-128-CTR with the counter starting at zero. */
 export function ctr(key: Buffer, data: Buffer): Buffer {
@@ -11,7 +18,7 @@ export function ctr(key: Buffer, data: Buffer): Buffer {
 }
 
 export function keystream(key: Buffer, length: number): Buffer {
-  return ctr(key, Buffer.alloc(length));
+  return ctr(key, zeros(length));
 }
 
 /** A cipher key made from the hash of `parts`, such as a secret and a label. */

@@ -4,7 +4,7 @@ import { fail, present } from '../base/errors.js';
 import { SHA1_SIZE, sameBytes, sha1 } from '../crypto/hash.js';
 import type { Random } from '../crypto/random.js';
 import { rsaDecrypt, rsaEncrypt } from '../crypto/rsa.js';
-import { ctr, deriveKey, KEY_SIZE, keystream } from '../crypto/stream.js';
+import { ctr, deriveKey, KEY_SIZE, keystream, zeros } from '../crypto/stream.js';
 import { encodePeer, RoutingType, type Peer, type Routing } from './routing.js';
 import { HEADER_SIZE, RSA_CAPACITY, RSA_SIZE } from './sizes.js';
 
@@ -45,22 +45,18 @@ export function buildHeader(hops: Hop[], secrets: Buffer[], last: Routing, rando
   const keys = secrets.map(headerKey);
 
   // The filler that each hop will find at the header's end, left there by the hops before it.
-  const fillers: Buffer[] = [Buffer.alloc(0)];
+  const fillers: Buffer[] = [zeros(0)];
   for (let i = 0; i < hops.length - 1; i++) {
     const earlier = present(fillers[i]);
     const offset = REST_SIZE - earlier.length;
-    const plain = Buffer.concat([
-      Buffer.alloc(offset),
-      earlier,
-      junk(present(secrets[i]), present(sizes[i])),
-    ]);
+    const plain = Buffer.concat([zeros(offset), earlier, junk(present(secrets[i]), present(sizes[i]))]);
     fillers.push(ctr(present(keys[i]), plain).subarray(offset));
   }
 
   let header = random.bytes(HEADER_SIZE - sum(sizes));
   for (let i = hops.length - 1; i >= 0; i--) {
     const { type, info } = present(routings[i]);
-    const plain = Buffer.concat([Buffer.alloc(INFO_AT), info, header]);
+    const plain = Buffer.concat([zeros(INFO_AT), info, header]);
     plain.writeUInt16BE(VERSION, 0);
     present(secrets[i]).copy(plain, SECRET_AT);
     plain.writeUInt16BE(info.length, LENGTH_AT);

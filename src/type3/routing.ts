@@ -32,8 +32,11 @@ export function isHostName(host: string): boolean {
 }
 
 export function encodePeer(peer: Peer): Buffer {
-  const port = Buffer.from([peer.port >> 8, peer.port & 0xff]);
-  return Buffer.concat([port, Buffer.from(peer.keyId, 'hex'), Buffer.from(peer.host.toLowerCase())]);
+  const info = Buffer.allocUnsafe(2 + SHA1_SIZE + peer.host.length).fill(0);
+  info.writeUInt16BE(peer.port);
+  info.write(peer.keyId, 2, SHA1_SIZE, 'hex');
+  info.write(peer.host.toLowerCase(), 2 + SHA1_SIZE, 'latin1');
+  return info;
 }
 
 export function decodePeer(info: Buffer): Peer {

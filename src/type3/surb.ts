@@ -2,16 +2,16 @@ import { hash } from 'node:crypto';
 import { pieces } from '../base/collections.js';
 import { fail, present } from '../base/errors.js';
 import { HOUR } from '../base/time.js';
-import { sha1 } from '../crypto/hash.js';
+import { SHA1_SIZE, sha1 } from '../crypto/hash.js';
 import { WideBlock } from '../crypto/lioness.js';
 import type { Random } from '../crypto/random.js';
-import { deriveKey, KEY_SIZE, keystream } from '../crypto/stream.js';
+import { deriveKey, KEY_SIZE, keystream, zeros } from '../crypto/stream.js';
 import { exitRouting, type Address } from './address.js';
 import { armorBytes, findArmor, type Armor } from './armor.js';
 import { buildHeader, type Hop } from './header.js';
 import { PAYLOAD_LABEL, type SecondLeg } from './packet.js';
 import { decodePayload, type Payload } from './payload.js';
-import { decodePeer, encodePeer, RoutingType } from './routing.js';
+import { decodePeer, encodePeer, randomTag, RoutingType } from './routing.js';
 import { HEADER_SIZE, TAG_SIZE } from './sizes.js';
 
 /** A single-use reply block. */
@@ -32,7 +32,7 @@ const KEY_AT = LENGTH_AT + 4;
 const INFO_AT = KEY_AT + KEY_SIZE;
 /** The original tries this many keys when decoding: those of 16 hops, and the block's own. */
 const MAX_KEYS = 17;
-const TAGS_A_DRAW = 256;
+const TRIES_A_DRAW = 512;
 
 /** A reply needs time to travel, so a block counts as expired somewhat early. */
 export const SURB_MARGIN = 3 * HOUR;
@@ -41,23 +41,20 @@ export function hasExpired(expires: number, now: number): boolean {
   return expires < now + SURB_MARGIN;
 }
 
-/** Returns a test of whether the tag at an offset belongs to `secret`. One tag in 256 passes. */
-function validator(secret: Buffer): (tags: Buffer, at: number) => boolean {
-  const input = Buffer.concat([Buffer.alloc(TAG_SIZE), secret, Buffer.from('Validate')]);
-  // Drawing a tag is most of a reply block's cost, so this allocates no buffer.
-  return (tags, at) => {
-    for (let i = 0; i < TAG_SIZE; i++) input[i] = tags[at + i] ?? 0;
-    return hash('sha1', input, 'binary').endsWith('\0');
-  };
-}
+const validationInput = (tag: Buffer, secret: Buffer): Buffer =>
+  Buffer.concat([tag, secret, Buffer.from('Validate')]);
 
+/** One tag in 256 passes. Trying them is much of a reply block's cost, so this allocates no buffer. */
+const validates = (input: Buffer): boolean => hash('sha1', input, 'binary').charCodeAt(SHA1_SIZE - 1) === 0;
+
+/** Each try draws the tag's last four bytes anew. */
 function drawTag(secret: Buffer, random: Random): Buffer {
-  const validates = validator(secret);
+  const input = validationInput(randomTag(random), secret);
   for (;;) {
-    const tags = random.bytes(TAGS_A_DRAW * TAG_SIZE);
-    for (let at = 0; at < tags.length; at += TAG_SIZE) {
-      tags[at] = (tags[at] ?? 0) & 0x7f;
-      if (validates(tags, at)) return tags.subarray(at, at + TAG_SIZE);
+    const endings = random.bytes(4 * TRIES_A_DRAW);
+    for (let at = 0; at < endings.length; at += 4) {
+      input.writeInt32BE(endings.readInt32BE(at), TAG_SIZE - 4);
+      if (validates(input)) return Buffer.from(input.subarray(0, TAG_SIZE));
     }
   }
 }
@@ -79,7 +76,7 @@ export function buildSurb(
   const key = present(keys.pop());
   const header = buildHeader(hops, keys.reverse(), exitRouting(address, handle), random);
   const info = encodePeer(present(hops[0]));
-  const bytes = Buffer.concat([MAGIC, Buffer.alloc(4), header, Buffer.alloc(4), key, info]);
+  const bytes = Buffer.concat([MAGIC, zeros(4), header, zeros(4), key, info]);
   bytes.writeUInt32BE(expires, EXPIRY_AT);
   bytes.writeUInt16BE(info.length, LENGTH_AT);
   bytes.writeUInt16BE(RoutingType.swap, LENGTH_AT + 2);
@@ -88,7 +85,7 @@ export function buildSurb(
 
 /** Decrypts a reply. Returns undefined where `secret` did not make the block it came through. */
 export function openReply(payload: Buffer, handle: Buffer, secret: Buffer): Payload | undefined {
-  if (!validator(secret)(handle, 0)) return undefined;
+  if (!validates(validationInput(handle, secret))) return undefined;
   const block = new WideBlock(payload);
   for (const key of keysOf(handle, secret, MAX_KEYS)) {
     const opened = decodePayload(block.encrypt(key, PAYLOAD_LABEL).bytes());
