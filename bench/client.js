@@ -14,8 +14,9 @@ import { describe, testKey } from '../test/support/remailers.js';
 import { compare, duration, median, node, ratioRow, row, timeOf } from './measure.js';
 
 const MIB = 1 << 20;
-const REPORT_PEAK =
-  "data:text/javascript,import{isMainThread as m}from'worker_threads';m&&process.on('exit',()=>console.error(process.resourceUsage().maxRSS))";
+// Linux's own figure, as `maxRSS` would count the parent's memory too.
+const REPORT_PEAK = `data:text/javascript,import { readFileSync } from 'fs';
+  process.on('exit', () => console.error(parseInt(readFileSync('/proc/self/status', 'utf8').split('VmHWM:')[1])));`;
 
 /** A home that knows `count` remailers, none of which runs. */
 function homeKnowing(count) {
@@ -129,5 +130,8 @@ export async function clientScaling() {
     await wholeProcess(`\`update-servers\`, ${count} remailers`, [PROGRAM, 'update-servers', '--home', home]);
     await wholeProcess(`\`queue\` of one packet, ${count} remailers`, queueCommand(home, 100));
   }
+}
+
+export async function ledgerScaling() {
   for (const count of [1e3, 1e5]) await ledgerOf(count);
 }

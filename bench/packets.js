@@ -21,15 +21,16 @@ const oaep = { padding: constants.RSA_PKCS1_OAEP_PADDING, oaepLabel: randomBytes
 const [key, small, plain, header, payload] = [16, 60, 214, 2048, 28672].map((size) => randomBytes(size));
 const sealed = publicEncrypt({ key: packetKey, ...oaep }, plain);
 
-const hash = (data) => createHash('sha1').update(data).digest('binary');
+const hash = (...parts) =>
+  parts.reduce((state, part) => state.update(part), createHash('sha1')).digest('binary');
 const ctr = (data) => createCipheriv('aes-128-ctr', key, key).update(data);
 const repeat = (count, work) => {
   for (let at = 0; at < count; at++) work();
 };
 
 function lionessFloor(block) {
-  hash(small);
-  repeat(2, () => [hash(small), ctr(block), hash(block)]);
+  hash(key, 'LABEL');
+  repeat(2, () => [hash(small), ctr(block), hash(key, block, key)]);
 }
 
 function buildFloor() {
@@ -40,15 +41,16 @@ function buildFloor() {
     hash(header),
     publicEncrypt({ key: packetKey, ...oaep }, plain),
   ]);
-  repeat(3, () => [hash(small), ctr(small), ctr(header)]);
+  repeat(3, () => [hash(key, 'LABEL'), ctr(small), ctr(header)]);
   repeat(6, () => lionessFloor(payload));
   repeat(4, () => lionessFloor(header));
-  [payload, header].forEach(hash);
+  for (const block of [payload, header]) hash(key, block);
 }
 
 export function hopFloor() {
   privateDecrypt({ key: privateKey, ...oaep }, sealed);
-  [header, small, small, small].forEach(hash);
+  hash(header);
+  repeat(3, () => hash(key, 'LABEL'));
   [small, header].forEach(ctr);
   [payload, header].forEach(lionessFloor);
 }

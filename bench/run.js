@@ -1,6 +1,6 @@
 // Prints the tables of docs/performance.md. Names of parts, such as `packets`, choose only those.
 import { cpus } from 'node:os';
-import { clientScaling, processes, roundTrips } from './client.js';
+import { clientScaling, ledgerScaling, processes, roundTrips } from './client.js';
 import { heading } from './measure.js';
 import { packets } from './packets.js';
 import { remailerScaling, throughput } from './remailer.js';
@@ -12,7 +12,7 @@ const TABLES = [
   ],
   [
     ['Job', 'Time', 'Peak memory'],
-    [clientScaling, remailerScaling],
+    [clientScaling, ledgerScaling, remailerScaling],
   ],
 ];
 

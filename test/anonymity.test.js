@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { deflateSync } from 'node:zlib';
 import { unlessDamaged } from '../dist/base/errors.js';
+import { rsaDecrypt } from '../dist/crypto/rsa.js';
 import { exitRouting, parseAddress } from '../dist/type3/address.js';
 import { peelHeader } from '../dist/type3/header.js';
 import { buildForwardPacket, buildReplyPacket, processPacket } from '../dist/type3/packet.js';
@@ -86,7 +87,8 @@ test('no relay can tell a reply from a forward packet by its format', () => {
         assert.ok(deflateSync(leaving).length > leaving.length, 'it looks random');
         return [
           leaving.length,
-          peelHeader(arrived.subarray(0, 2048), hops[at].packetKey).routing,
+          peelHeader(arrived.subarray(0, 2048), rsaDecrypt(hops[at].packetKey, arrived.subarray(0, 256)))
+            .routing,
           decodePayload(leaving.subarray(4096)),
         ];
       });

@@ -13,6 +13,7 @@ export async function runTask(task: Task, data: Buffer): Promise<Buffer> {
     : (await import('../type3/fragments.js')).whiten(data);
 }
 
+/** `data` may be moved to the thread, and is then empty here. Large buffers are never slices of Node's pool. */
 export async function inBackground(
   task: Task,
   data: Buffer,
@@ -21,6 +22,7 @@ export async function inBackground(
   if (data.length <= THREAD_ABOVE[task]) return runTask(task, data);
   const worker = new Worker(new URL('bulk-worker.js', import.meta.url), {
     workerData: { task, data },
+    transferList: [data.buffer as ArrayBuffer],
     execArgv: [],
   });
   try {

@@ -1,5 +1,4 @@
 import { existsSync } from 'node:fs';
-import { join } from 'node:path';
 import { fail, KeyringNeeded } from '../base/errors.js';
 import { systemClock, type Clock } from '../base/time.js';
 import type { ClientSettings, Network } from '../config/client-settings.js';
@@ -31,7 +30,7 @@ export class Context {
   }
 
   get originalKeyring(): string {
-    return join(this.home.folder(this.settings), 'keys', 'keyring.txt');
+    return `${this.home.folder(this.settings)}/keys/keyring.txt`;
   }
 
   get keyringState(): Status['keyring'] {

@@ -194,14 +194,15 @@ export class TypeThreePlanner {
     const content = contentOf(this.draft);
     const issues = request.attachSurbs ? await this.attachments(request.attachSurbs) : [];
     const message = this.encode(bodyOf(withSurbs(content, issues)));
+    const size = message.length;
     context.progress('compressing', 0, 1);
     const compressed = await inBackground('compress', message, context.signal);
-    if (message.length > plausibleSize(compressed.length)) {
+    if (size > plausibleSize(compressed.length)) {
       context.warn(
         'The message compresses over twenty-fold, so it arrives compressed, and the recipient must decode it with force.',
       );
     }
-    const result = { compressed, size: message.length, issues };
+    const result = { compressed, size, issues };
     if (issues.length === 0) this.shared = result;
     return result;
   }
@@ -215,6 +216,7 @@ export class TypeThreePlanner {
     return makeSurbs(this.context, { count, identity, to, network: 'mixminion' }, this.isRehearsal);
   }
 
+  /** The result is a copy, which may be given away. */
   private encode(body: Buffer): Buffer {
     const { subject, from, ...ids } = this.draft.headers;
     const headers = { ...ids, subject: subject && encodeWords(subject), from: from && encodeWords(from) };
@@ -226,7 +228,7 @@ export class TypeThreePlanner {
       );
     }
     // The original leaves the empty header block out, which is safe unless the body looks like one.
-    return decodeMessage(body).body === body ? body : encodeMessage({ headers, body });
+    return decodeMessage(body).body === body ? Buffer.from(body) : encodeMessage({ headers, body });
   }
 
   private async *packets(

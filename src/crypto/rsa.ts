@@ -7,6 +7,7 @@ import {
   publicDecrypt,
   publicEncrypt,
   randomBytes,
+  webcrypto,
   type KeyObject,
 } from 'node:crypto';
 import { promisify } from 'node:util';
@@ -68,6 +69,22 @@ export function rsaDecrypt(key: KeyObject, encrypted: Buffer): Buffer | undefine
   } catch {
     return undefined;
   }
+}
+
+const webKeys = new WeakMap<KeyObject, Promise<webcrypto.CryptoKey>>();
+
+/** As `rsaDecrypt`, on Node's thread pool, where it can use the other cores. */
+export async function rsaDecryptInBackground(key: KeyObject, encrypted: Buffer): Promise<Buffer | undefined> {
+  const { subtle } = webcrypto;
+  const algorithm = { name: 'RSA-OAEP', hash: 'SHA-1', label: OAEP.oaepLabel };
+  const webKey =
+    webKeys.get(key) ??
+    subtle.importKey('pkcs8', key.export({ type: 'pkcs8', format: 'der' }), algorithm, false, ['decrypt']);
+  webKeys.set(key, webKey);
+  return subtle.decrypt(algorithm, await webKey, new Uint8Array(encrypted)).then(
+    (plain) => Buffer.from(plain),
+    () => undefined,
+  );
 }
 
 interface OaepPadding {

@@ -1,11 +1,13 @@
 import { unlessDamaged } from '../base/errors.js';
-import { processPacket, type HopResult } from '../type3/packet.js';
+import { rsaDecryptInBackground } from '../crypto/rsa.js';
+import { finishHop, type HopResult } from '../type3/packet.js';
+import { RSA_SIZE } from '../type3/sizes.js';
 import type { KeyRing } from './keys.js';
 import type { Queue } from './queue.js';
 import type { State } from './state.js';
 
 /** A commit comes after this many packets, or at the first pause of this length between two. */
-const COMMIT_GROUP = 48;
+const COMMIT_GROUP = 32;
 const COMMIT_PAUSE_MS = 3;
 
 interface Arrival {
@@ -20,6 +22,7 @@ interface Arrival {
  */
 export class Intake {
   private readonly arrivals: Arrival[] = [];
+  private opening = 0;
   private timer: NodeJS.Timeout | undefined;
 
   constructor(
@@ -29,27 +32,32 @@ export class Intake {
   ) {}
 
   /** Resolves to true once the packet is on disk, and to false where there is no room. */
-  readonly accept = (packet: Buffer): Promise<boolean> => {
+  readonly accept = async (packet: Buffer): Promise<boolean> => {
     const { settings, statistics, log } = this.state;
-    if (this.queue.size + this.arrivals.length >= settings.mix.maxPackets) {
+    if (this.queue.size + this.opening + this.arrivals.length >= settings.mix.maxPackets) {
       statistics.count('rejected');
       log.warnHourly('The remailer holds MaxPackets packets, and refuses more.');
-      return Promise.resolve(false);
+      return false;
     }
+    const opened = await this.open(packet);
     return new Promise((answer) => {
-      this.arrivals.push({ opened: unlessDamaged(() => this.open(packet)), answer });
       clearTimeout(this.timer);
-      if (this.arrivals.length >= COMMIT_GROUP) this.commit();
+      if (this.arrivals.push({ opened, answer }) >= COMMIT_GROUP) this.commit();
       else this.timer = setTimeout(() => this.commit(), COMMIT_PAUSE_MS);
     });
   };
 
-  private open(packet: Buffer): Arrival['opened'] {
-    for (const { id, key } of this.keys.live(this.state.clock(), this.state.settings.keys.overlap)) {
-      const result = processPacket(packet, key);
-      if (result) return { keyId: id, result };
+  private async open(packet: Buffer): Promise<Arrival['opened']> {
+    this.opening++;
+    try {
+      for (const { id, key } of this.keys.live(this.state.clock(), this.state.settings.keys.overlap)) {
+        const plain = await rsaDecryptInBackground(key, packet.subarray(0, RSA_SIZE));
+        if (plain) return unlessDamaged(() => ({ keyId: id, result: finishHop(packet, plain) }));
+      }
+      return undefined;
+    } finally {
+      this.opening--;
     }
-    return undefined;
   }
 
   private commit(): void {

@@ -138,6 +138,6 @@ export class Session {
   }
 
   private reply(frame: object, id: number | undefined): void {
-    this.write(print({ ...frame, id }, SYMBOL_KEYS));
+    this.write(print(id === undefined ? frame : { ...frame, id }, SYMBOL_KEYS));
   }
 }

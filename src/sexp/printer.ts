@@ -16,13 +16,14 @@ export function print(value: Printable, symbolKeys: ReadonlySet<string> = new Se
   if (typeof value === 'boolean') return value ? 't' : 'nil';
   if (value instanceof Sym) return value.name;
   if (Array.isArray(value)) return `(${value.map((item: Printable) => print(item, symbolKeys)).join(' ')})`;
-  const properties: string[] = [];
-  for (const [key, item] of Object.entries(value) as [string, Printable | undefined][]) {
+  let properties = '';
+  for (const key in value) {
+    const item = (value as Record<string, Printable | undefined>)[key];
     if (item === undefined) continue;
     const symbolic = symbolKeys.has(key) && (typeof item === 'string' || Array.isArray(item));
-    properties.push(`${keyword(key)} ${symbolic ? symbols(item) : print(item, symbolKeys)}`);
+    properties += `${properties && ' '}${keyword(key)} ${symbolic ? symbols(item) : print(item, symbolKeys)}`;
   }
-  return `(${properties.join(' ')})`;
+  return `(${properties})`;
 }
 
 function symbols(names: string | string[]): string {

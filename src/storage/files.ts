@@ -1,5 +1,6 @@
 import {
   closeSync,
+  fstatSync,
   fsyncSync,
   mkdirSync,
   openSync,
@@ -64,6 +65,8 @@ export function readNamedFile(path: string, limit: number): Buffer {
   let descriptor: number | undefined;
   try {
     descriptor = openSync(path, 'r');
+    const stats = fstatSync(descriptor);
+    if (stats.isFile() && stats.size <= limit) return readFileSync(descriptor);
     const chunks: Buffer[] = [];
     for (let total = 0; total <= limit;) {
       const chunk = Buffer.allocUnsafe(64 * KIB);

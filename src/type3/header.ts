@@ -3,7 +3,7 @@ import { sum } from '../base/collections.js';
 import { fail, present } from '../base/errors.js';
 import { SHA1_SIZE, sameBytes, sha1 } from '../crypto/hash.js';
 import type { Random } from '../crypto/random.js';
-import { rsaDecrypt, rsaEncrypt } from '../crypto/rsa.js';
+import { rsaEncrypt } from '../crypto/rsa.js';
 import { ctr, deriveKey, KEY_SIZE, keystream, zeros } from '../crypto/stream.js';
 import { encodePeer, RoutingType, type Peer, type Routing } from './routing.js';
 import { HEADER_SIZE, RSA_CAPACITY, RSA_SIZE } from './sizes.js';
@@ -74,10 +74,8 @@ export interface PeeledHeader {
   next: Buffer;
 }
 
-/** Takes one hop's layer off a header. Returns undefined where the layer was made for another key. */
-export function peelHeader(header: Buffer, key: KeyObject): PeeledHeader | undefined {
-  const plain = rsaDecrypt(key, header.subarray(0, RSA_SIZE));
-  if (!plain) return undefined;
+/** Takes one hop's layer off a header, whose RSA block decrypts to `plain`. */
+export function peelHeader(header: Buffer, plain: Buffer): PeeledHeader {
   const rest = header.subarray(RSA_SIZE);
   if (plain.length !== RSA_CAPACITY || plain.readUInt16BE(0) !== VERSION) {
     fail('damaged', 'The packet header has an unknown version.');

@@ -3,11 +3,12 @@ import { fail, present } from '../base/errors.js';
 import { sha1 } from '../crypto/hash.js';
 import { WideBlock } from '../crypto/lioness.js';
 import type { Random } from '../crypto/random.js';
+import { rsaDecrypt } from '../crypto/rsa.js';
 import { KEY_SIZE } from '../crypto/stream.js';
 import { pieces } from '../base/collections.js';
 import { buildHeader, peelHeader, type Hop } from './header.js';
 import { decodePeer, encodePeer, RoutingType, type Peer, type Routing } from './routing.js';
-import { HEADER_SIZE, PACKET_SIZE, PAYLOAD_SIZE } from './sizes.js';
+import { HEADER_SIZE, PACKET_SIZE, PAYLOAD_SIZE, RSA_SIZE } from './sizes.js';
 
 export const PAYLOAD_LABEL = 'PAYLOAD ENCRYPT';
 const HEADER_LABEL = 'HEADER ENCRYPT';
@@ -74,9 +75,14 @@ export type HopResult = { replayHash: Buffer } & (
 
 /** Does one hop's work. Returns undefined where the packet was made for another key. */
 export function processPacket(packet: Buffer, key: KeyObject): HopResult | undefined {
+  const plain = rsaDecrypt(key, packet.subarray(0, RSA_SIZE));
+  return plain && finishHop(packet, plain);
+}
+
+/** The rest of a hop's work, once the packet's RSA block is decrypted to `plain`. */
+export function finishHop(packet: Buffer, plain: Buffer): HopResult {
   if (packet.length !== PACKET_SIZE) fail('damaged', `A packet has ${PACKET_SIZE} bytes.`);
-  const peeled = peelHeader(packet.subarray(0, HEADER_SIZE), key);
-  if (!peeled) return undefined;
+  const peeled = peelHeader(packet.subarray(0, HEADER_SIZE), plain);
   const { secret, routing } = peeled;
   const replayHash = sha1(secret, 'REPLAY PREVENTION');
   if (routing.type === RoutingType.drop) return { kind: 'drop', replayHash };
