@@ -1,9 +1,11 @@
 // Compiles `src` into a fresh `dist`.
 import { execFileSync } from 'node:child_process';
-import { chmodSync, rmSync, writeFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
+import { chmodSync, existsSync, rmSync, writeFileSync } from 'node:fs';
+import { installDependencies } from './install.js';
 
-const compiler = createRequire(import.meta.url).resolve('typescript/bin/tsc');
+const compiler = 'node_modules/typescript/bin/tsc';
+// A global install from a git URL gets here without development dependencies.
+if (!existsSync(compiler)) installDependencies();
 rmSync('dist', { recursive: true, force: true });
 execFileSync(process.execPath, [compiler], { stdio: ['ignore', 2, 2] });
 chmodSync('dist/cli/main.js', 0o755);
