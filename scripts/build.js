@@ -4,7 +4,7 @@ import { chmodSync, existsSync, rmSync, writeFileSync } from 'node:fs';
 import { installDependencies } from './install.js';
 
 const compiler = 'node_modules/typescript/bin/tsc';
-// A global install from a git URL gets here without development dependencies.
+// `npm pack` in a fresh clone gets here with nothing installed.
 if (!existsSync(compiler)) installDependencies();
 rmSync('dist', { recursive: true, force: true });
 execFileSync(process.execPath, [compiler], { stdio: ['ignore', 2, 2] });
