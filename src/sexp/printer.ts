@@ -17,7 +17,7 @@ export function print(value: Printable, symbolKeys: ReadonlySet<string> = new Se
   if (value instanceof Sym) return value.name;
   if (Array.isArray(value)) return `(${value.map((item: Printable) => print(item, symbolKeys)).join(' ')})`;
   let properties = '';
-  for (const key in value) {
+  for (const key of Object.keys(value)) {
     const item = (value as Record<string, Printable | undefined>)[key];
     if (item === undefined) continue;
     const symbolic = symbolKeys.has(key) && (typeof item === 'string' || Array.isArray(item));
