@@ -9,8 +9,10 @@ const PACKAGES = {
   'emacs-nox': () =>
     runs('emacs', '--batch', '--eval', '(kill-emacs (if (version< emacs-version "28.1") 1 0))'),
   'elpa-package-lint': () => hasLisp('package-lint'),
-  mu4e: () => hasLisp('mu4e') && runs('mu', '--version'),
-  'elpa-notmuch': () => hasLisp('notmuch') && runs('notmuch', '--version'),
+  mu4e: () => hasLisp('mu4e'),
+  'maildir-utils': () => runs('mu', '--version'),
+  'elpa-notmuch': () => hasLisp('notmuch'),
+  notmuch: () => runs('notmuch', '--version'),
   gnupg: () => runs('gpg', '--version') && runs('gpg-agent', '--version'),
   mandoc: () => runs('sh', '-c', 'command -v mandoc'),
   texinfo: () => runs('makeinfo', '--version'),

@@ -7,7 +7,10 @@ import { sharedTestnet } from './support/network.js';
 import { smtpServer } from './support/peers.js';
 import { run } from './support/program.js';
 
-const PACKAGES = { 'pgp-test.el': ['gnupg'], 'readers-test.el': ['mu4e', 'elpa-notmuch'] };
+const PACKAGES = {
+  'pgp-test.el': ['gnupg'],
+  'readers-test.el': ['mu4e', 'maildir-utils', 'elpa-notmuch', 'notmuch'],
+};
 
 const net = await sharedTestnet();
 const smtp = await smtpServer();
