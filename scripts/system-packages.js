@@ -25,24 +25,25 @@ const PACKAGES = {
 
 export const isInstalled = (name) => PACKAGES[name]();
 
+/** What runs a command as root here: nothing for root, sudo under CI, and otherwise undefined. */
+function wayToRoot() {
+  if (process.getuid() === 0) return [];
+  return process.env.CI && runs('sudo', '-n', 'true') ? ['sudo'] : undefined;
+}
+
+/** Installs Debian packages, where that is allowed. */
+export function aptGet(names) {
+  const asRoot = runs('apt-get', '--version') && wayToRoot();
+  if (!asRoot) return;
+  console.error(`Installing the Debian packages that the checks drive: ${names.join(' ')}`);
+  const [program, ...prefix] = [...asRoot, 'env', 'DEBIAN_FRONTEND=noninteractive', 'apt-get', '-qq'];
+  for (const words of [['update'], ['install', '--yes', '--no-install-recommends', ...names]])
+    spawnSync(program, [...prefix, ...words], { stdio: ['ignore', 'ignore', 'inherit'] });
+}
+
 /** Installs what is missing where that is allowed, and returns what is still missing. */
 export function installSystemPackages(names = Object.keys(PACKAGES)) {
   const missing = names.filter((name) => !isInstalled(name));
-  if (missing.length === 0 || !runs('apt-get', '--version')) return missing;
-  const asRoot =
-    process.getuid() === 0 ? [] : process.env.CI && runs('sudo', '-n', 'true') ? ['sudo'] : undefined;
-  if (!asRoot) return missing;
-  console.error(`Installing the Debian packages that the checks drive: ${missing.join(' ')}`);
-  for (const words of [['update'], ['install', '--yes', '--no-install-recommends', ...missing]]) {
-    const [program, ...rest] = [
-      ...asRoot,
-      'env',
-      'DEBIAN_FRONTEND=noninteractive',
-      'apt-get',
-      '-qq',
-      ...words,
-    ];
-    spawnSync(program, rest, { stdio: ['ignore', 'ignore', 'inherit'] });
-  }
+  if (missing.length > 0) aptGet(missing);
   return missing.filter((name) => !isInstalled(name));
 }
