@@ -26,7 +26,10 @@ const layers = {
 };
 
 function layerRule([folder, allowed]) {
-  const forbidden = `/^[.][.].(?!(${[folder, ...allowed].join('|')})\\b)/`;
+  const others = [...Object.keys(layers), 'index'].filter(
+    (name) => name !== folder && !allowed.includes(name),
+  );
+  const forbidden = `/^([.][.].)+(${others.join('|')})\\b/`;
   const selector =
     ':matches(ImportDeclaration, ImportExpression, ExportNamedDeclaration, ExportAllDeclaration)';
   return {

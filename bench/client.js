@@ -6,7 +6,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fingerprintOf } from '../dist/crypto/rsa.js';
 import { Client } from '../dist/index.js';
-import { signDirectory } from '../dist/type3/directory.js';
+import { signDirectory } from '../dist/type3/directory/directory.js';
 import { temporaryFolder } from '../test/support/basics.js';
 import { homeWith } from '../test/support/network.js';
 import { environment, PROGRAM } from '../test/support/program.js';

@@ -10,8 +10,8 @@ import {
 } from 'node:crypto';
 import { systemRandom } from '../dist/crypto/random.js';
 import { exitRouting, parseAddress } from '../dist/type3/address.js';
-import { buildForwardPacket, processPacket } from '../dist/type3/packet.js';
-import { buildSurb } from '../dist/type3/surb.js';
+import { buildForwardPacket, processPacket } from '../dist/type3/packet/packet.js';
+import { buildSurb } from '../dist/type3/packet/surb.js';
 import { testKey } from '../test/support/remailers.js';
 import { compare, ratioRow } from './measure.js';
 

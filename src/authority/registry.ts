@@ -9,8 +9,8 @@ import type { AuthoritySettings } from '../config/authority-settings.js';
 import { sha256 } from '../crypto/hash.js';
 import { replaceFile } from '../storage/files.js';
 import { Store } from '../storage/store.js';
-import { Descriptor } from '../type3/descriptor.js';
-import { signDirectory, type DirectoryVersion } from '../type3/directory.js';
+import { Descriptor } from '../type3/directory/descriptor.js';
+import { signDirectory, type DirectoryVersion } from '../type3/directory/directory.js';
 
 const MIGRATIONS = [
   `CREATE TABLE members (name TEXT PRIMARY KEY, key_id TEXT NOT NULL, recommended INTEGER NOT NULL) WITHOUT ROWID;

@@ -2,7 +2,7 @@ import { createServer, type IncomingMessage, type Server, type ServerResponse } 
 import { gunzipSync } from 'node:zlib';
 import { classify, fail } from '../base/errors.js';
 import { readStream } from '../storage/files.js';
-import { Descriptor, MAX_DESCRIPTOR_SIZE } from '../type3/descriptor.js';
+import { Descriptor, MAX_DESCRIPTOR_SIZE } from '../type3/directory/descriptor.js';
 import type { Registry } from './registry.js';
 
 const REQUEST_TIMEOUT_MS = 30_000;

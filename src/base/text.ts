@@ -61,3 +61,14 @@ export function suggest(name: string, choices: string[]): string {
   );
   return close === undefined ? `The choices are ${choices.join(', ')}.` : `Did you mean ${close}?`;
 }
+
+/** `text` as one word of a command that the user may paste into a shell. */
+export function shellWord(text: string): string {
+  return `'${text.replaceAll("'", "'\\''")}'`;
+}
+
+/** Reads the spellings of yes and no that the original takes. Any other text gives undefined. */
+export function readYesOrNo(text: string): boolean | undefined {
+  if (/^(yes|y|1|true|on)$/i.test(text)) return true;
+  return /^(no|n|0|false|off)$/i.test(text) ? false : undefined;
+}

@@ -1,10 +1,9 @@
 import { Command, CommanderError } from 'commander';
-import { fileURLToPath } from 'node:url';
 import { codeOf } from '../base/errors.js';
-import { VERSION } from '../base/package.js';
-import { defineClientCommands } from './define-client.js';
-import { defineOperatorCommands } from './define-operator.js';
+import { ELISP_FOLDER, VERSION } from '../base/package.js';
+import { defineClientCommands } from './client/commands.js';
 import { Exit } from './exit-codes.js';
+import { defineOperatorCommands } from './operator/commands.js';
 import { withCommonOptions } from './options.js';
 
 export function buildProgram(): Command {
@@ -25,7 +24,7 @@ export function buildProgram(): Command {
   program
     .command('elisp-dir')
     .description("print the folder for Emacs's load-path")
-    .action(() => void process.stdout.write(`${fileURLToPath(new URL('../../elisp', import.meta.url))}\n`));
+    .action(() => void process.stdout.write(`${ELISP_FOLDER}\n`));
   program
     .command('completion')
     .description('print a completion script for bash or zsh')

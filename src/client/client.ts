@@ -1,17 +1,17 @@
 import { resolve } from 'node:path';
 import { classify } from '../base/errors.js';
 import { timerDelay } from '../base/time.js';
-import type { Generated, ImportRequest } from './address-book.js';
 import { Context } from './context.js';
 import { Home } from './home.js';
-import { Outbox } from './outbox.js';
-import { descriptorsIn, importDescriptors } from './rosters.js';
-import type { ServerQuery } from './servers.js';
-import { readSource } from './source.js';
+import type { Generated, ImportRequest } from './keyring/address-book.js';
+import type { Vault } from './keyring/vault.js';
+import { descriptorsIn, importDescriptors } from './networks/mixminion/known-remailers.js';
+import type { ServerQuery } from './networks/remailers.js';
+import { readSource } from './read-input.js';
+import type { MaildirWatcher } from './reading/watch.js';
+import { Outbox } from './sending/outbox.js';
 import { statusOf } from './status.js';
 import type * as T from './types.js';
-import type { Vault } from './vault.js';
-import type { MaildirWatcher } from './watch.js';
 
 /**
  * Everything a user can do. Each method fails with a `MixminionError`, and never prompts: where it needs the
@@ -39,7 +39,7 @@ export class Client {
   /** Opens the keyring, until `lock` or the idle time of the `LockAfter` setting. */
   unlock(passphrase: string, { create = false } = {}): Promise<T.Warned> {
     return this.call({}, async (context) => {
-      this.vault = await (await import('./keyring.js')).unlock(context, passphrase, create);
+      this.vault = await (await import('./keyring/unlock.js')).unlock(context, passphrase, create);
       for (const watcher of this.watchers.values()) watcher.scan();
       return { warnings: context.warnings };
     });
@@ -52,22 +52,26 @@ export class Client {
 
   changePassphrase(old: string, replacement: string): Promise<void> {
     return this.call({}, async (context) =>
-      (await import('./keyring.js')).changePassphrase(context, old, replacement),
+      (await import('./keyring/unlock.js')).changePassphrase(context, old, replacement),
     );
   }
 
   /** Queues a message on disk, and then offers it to its first hops. */
   send(request: T.SendRequest, options?: T.CallOptions): Promise<T.Sent> {
-    return this.call(options, async (context) => (await import('./send.js')).send(context, request));
+    return this.call(options, async (context) => (await import('./sending/send.js')).send(context, request));
   }
 
   /** Checks all that `send` would, and spends and sends nothing. */
   preview(request: T.SendRequest, options?: T.CallOptions): Promise<T.Preview> {
-    return this.call(options, async (context) => (await import('./send.js')).preview(context, request));
+    return this.call(options, async (context) =>
+      (await import('./sending/send.js')).preview(context, request),
+    );
   }
 
   countPackets(request: T.SendRequest): Promise<number> {
-    return this.call({}, async (context) => (await import('./send.js')).countPackets(context, request));
+    return this.call({}, async (context) =>
+      (await import('./sending/send.js')).countPackets(context, request),
+    );
   }
 
   listQueue(): Promise<T.QueueEntry[]> {
@@ -75,66 +79,80 @@ export class Client {
   }
 
   flush(query: { count?: number; servers?: string[] } = {}, options?: T.CallOptions): Promise<T.Flushed> {
-    return this.call(options, async (context) => (await import('./deliver.js')).flush(context, query));
+    return this.call(options, async (context) =>
+      (await import('./sending/deliver.js')).flush(context, query),
+    );
   }
 
   cleanQueue(query: { days?: number; servers?: string[] } = {}): Promise<number> {
-    return this.call({}, async (context) => (await import('./deliver.js')).cleanQueue(context, query));
+    return this.call({}, async (context) =>
+      (await import('./sending/deliver.js')).cleanQueue(context, query),
+    );
   }
 
   decode(request: T.Source & { force?: boolean }, options?: T.CallOptions): Promise<T.Decoded> {
-    return this.call(options, async (context) => (await import('./decode.js')).decode(context, request));
+    return this.call(options, async (context) =>
+      (await import('./reading/decode.js')).decode(context, request),
+    );
   }
 
   listFragments(): Promise<T.Fragments[]> {
-    return this.call({}, async (context) => (await import('./decode.js')).listFragments(context));
+    return this.call({}, async (context) => (await import('./reading/decode.js')).listFragments(context));
   }
 
   reassemble(request: { messageId: string; identity?: string; force?: boolean }): Promise<T.CompleteMessage> {
     return this.call({}, async (context) =>
-      (await import('./decode.js')).reassembleMessage(context, request),
+      (await import('./reading/decode.js')).reassembleMessage(context, request),
     );
   }
 
   purgeFragments(request: { messageIds: string[]; identity?: string }): Promise<number> {
-    return this.call({}, async (context) => (await import('./decode.js')).purgeFragments(context, request));
+    return this.call({}, async (context) =>
+      (await import('./reading/decode.js')).purgeFragments(context, request),
+    );
   }
 
   generateSurbs(request: T.SurbRequest = {}, options?: T.CallOptions): Promise<Generated> {
     return this.call(options, async (context) =>
-      (await import('./address-book.js')).generateSurbs(context, request),
+      (await import('./keyring/address-book.js')).generateSurbs(context, request),
     );
   }
 
   importSurbs(request: ImportRequest): Promise<{ imported: number; skipped: number; contact: string }> {
     return this.call({}, async (context) =>
-      (await import('./address-book.js')).importSurbs(context, request),
+      (await import('./keyring/address-book.js')).importSurbs(context, request),
     );
   }
 
   /** Lists the ledger; or inspects the blocks in a text or file, which needs no passphrase. */
   listSurbs(query: T.Source & { identity?: string; contact?: string } = {}): Promise<T.SurbInfo[]> {
-    return this.call({}, async (context) => (await import('./address-book.js')).listSurbs(context, query));
+    return this.call({}, async (context) =>
+      (await import('./keyring/address-book.js')).listSurbs(context, query),
+    );
   }
 
   listContacts(pattern?: string): Promise<T.Contact[]> {
     return this.call({}, async (context) =>
-      (await import('./address-book.js')).listContacts(context, pattern),
+      (await import('./keyring/address-book.js')).listContacts(context, pattern),
     );
   }
 
   forgetContact(name: string): Promise<void> {
-    return this.call({}, async (context) => (await import('./address-book.js')).forgetContact(context, name));
+    return this.call({}, async (context) =>
+      (await import('./keyring/address-book.js')).forgetContact(context, name),
+    );
   }
 
   listIdentities(): Promise<T.Identity[]> {
-    return this.call({}, async (context) => (await import('./address-book.js')).listIdentities(context));
+    return this.call({}, async (context) =>
+      (await import('./keyring/address-book.js')).listIdentities(context),
+    );
   }
 
   /** Replies to the identity can never be read again. Returns the number of secrets erased. */
   forgetIdentity(name: string, { expiredOnly = false } = {}): Promise<number> {
     return this.call({}, async (context) =>
-      (await import('./address-book.js')).forgetIdentity(context, name, expiredOnly),
+      (await import('./keyring/address-book.js')).forgetIdentity(context, name, expiredOnly),
     );
   }
 
@@ -143,14 +161,14 @@ export class Client {
     options?: T.CallOptions,
   ): Promise<{ servers: T.ServerInfo[] } & T.Warned> {
     return this.call(options, async (context) => ({
-      servers: await (await import('./servers.js')).listServers(context, query),
+      servers: await (await import('./networks/remailers.js')).listServers(context, query),
       warnings: context.warnings,
     }));
   }
 
   updateServers(network?: T.Network, options?: T.CallOptions): Promise<{ servers: number } & T.Warned> {
     return this.call(options, async (context) => ({
-      servers: await (await import('./servers.js')).updateServers(context, network),
+      servers: await (await import('./networks/remailers.js')).updateServers(context, network),
       warnings: context.warnings,
     }));
   }
@@ -164,13 +182,15 @@ export class Client {
     name: string,
     options?: T.CallOptions,
   ): Promise<{ nickname: string; up: boolean; cause?: string; warning: string }> {
-    return this.call(options, async (context) => (await import('./deliver.js')).pingServer(context, name));
+    return this.call(options, async (context) =>
+      (await import('./sending/deliver.js')).pingServer(context, name),
+    );
   }
 
   /** Announces the Type III mail in a Maildir that has not been announced before, and all that comes. */
   watch(maildir: string, handlers: T.WatchHandlers): Promise<void> {
     return this.call({}, async () => {
-      const { MaildirWatcher } = await import('./watch.js');
+      const { MaildirWatcher } = await import('./reading/watch.js');
       const watcher = new MaildirWatcher(resolve(maildir), () => this.newContext(), handlers);
       const previous = this.watchers.get(resolve(maildir));
       this.watchers.set(resolve(maildir), watcher);

@@ -4,8 +4,8 @@ import { systemClock, type Clock } from '../base/time.js';
 import type { ClientSettings, Network } from '../config/client-settings.js';
 import type { Store } from '../storage/store.js';
 import type { Home } from './home.js';
+import type { Vault } from './keyring/vault.js';
 import type { CallOptions, ClientOptions, Progress, Status } from './types.js';
-import type { Vault } from './vault.js';
 
 /** What one call works with. Settings and keys are fixed when it starts, so an edit or a lock cannot split it. */
 export class Context {

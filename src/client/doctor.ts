@@ -5,10 +5,10 @@ import { plural } from '../base/text.js';
 import { formatTime } from '../base/time.js';
 import type { Context } from './context.js';
 import type { Home } from './home.js';
-import { mixmasterRoute } from './mixmaster-route.js';
-import { Outbox } from './outbox.js';
-import { dateProblem, heldRoster } from './rosters.js';
-import { listServers } from './servers.js';
+import { mixmasterRoute } from './networks/mailed/hand-in.js';
+import { dateProblem, heldRoster } from './networks/mixminion/known-remailers.js';
+import { listServers } from './networks/remailers.js';
+import { Outbox } from './sending/outbox.js';
 import type { Finding } from './types.js';
 
 /** Returns what it found in order. It warns through the context, and throws on a problem. */

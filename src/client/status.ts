@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs';
 import type { ClientSettings } from '../config/client-settings.js';
 import type { Context } from './context.js';
-import { Outbox } from './outbox.js';
-import { heldRoster } from './rosters.js';
+import { heldRoster } from './networks/mixminion/known-remailers.js';
+import { Outbox } from './sending/outbox.js';
 import type { Status } from './types.js';
 
 /** Editors ask often, so an answer stands until the settings, the database or the keyring changes. */
@@ -17,7 +17,7 @@ export async function statusOf(context: Context): Promise<Status> {
   const servers =
     network === 'mixminion'
       ? heldRoster(context).names().length
-      : (await import('./mixmaster-lists.js')).heldMixmasterCount(context);
+      : (await import('./networks/mixmaster/lists.js')).heldMixmasterCount(context);
   const status = { keyring: context.keyringState, servers, queued: new Outbox(context).count(), network };
   answers.set(context.settings, { version, status });
   return { ...status };

@@ -1,5 +1,5 @@
 import type { Network } from '../config/client-settings.js';
-import type { PathOptions } from '../type3/path-spec.js';
+import type { PathOptions } from '../type3/directory/path-spec.js';
 
 export type { Network, PathOptions };
 

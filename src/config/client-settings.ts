@@ -1,7 +1,7 @@
 import { RemailerSettingsGiven } from '../base/errors.js';
 import { DAY, HOUR, MINUTE } from '../base/time.js';
 import { parseAddress } from '../type3/address.js';
-import { DEFAULT_PATH, parsePath } from '../type3/path-spec.js';
+import { DEFAULT_PATH, parsePath } from '../type3/directory/path-spec.js';
 import { readDirectorySource, type DirectorySource } from './directory-source.js';
 import { readMailRoute, type MailRoute } from './mail-route.js';
 import type { Parser, SettingsFile } from './settings-file.js';

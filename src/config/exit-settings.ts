@@ -1,8 +1,8 @@
 import { fail } from '../base/errors.js';
 import { KIB } from '../base/text.js';
 import { DAY } from '../base/time.js';
-import { DEFAULT_SUBJECT } from '../type3/delivery.js';
-import type { ExitPolicy } from '../type3/descriptor.js';
+import type { ExitPolicy } from '../type3/directory/descriptor.js';
+import { DEFAULT_SUBJECT } from '../type3/message/delivery.js';
 import { MAX_MESSAGE_SIZE } from '../type3/sizes.js';
 import { readMailRoute, smtpServerAt, type MailRoute } from './mail-route.js';
 import type { Parser, SettingsFile } from './settings-file.js';

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { fail } from '../base/errors.js';
 import { DAY, MINUTE } from '../base/time.js';
-import { isNickname } from '../type3/descriptor.js';
+import { isNickname } from '../type3/directory/descriptor.js';
 import { DEFAULT_PORT } from '../type3/routing.js';
 import { readAccessRules, type AccessRule } from './access-rules.js';
 import { readDirectorySource, type DirectorySource } from './directory-source.js';

@@ -2,7 +2,7 @@ import { fail, hasReason } from '../base/errors.js';
 import { withoutByteOrderMark } from '../base/text.js';
 import { formatDate, formatTime, HOUR } from '../base/time.js';
 import type { DirectorySource } from '../config/directory-source.js';
-import { Directory, MAX_DIRECTORY_SIZE } from '../type3/directory.js';
+import { Directory, MAX_DIRECTORY_SIZE } from '../type3/directory/directory.js';
 import { download, type HttpOptions } from './http.js';
 
 export interface DirectoryRequest extends Pick<HttpOptions, 'proxy' | 'signal' | 'useHttpProxy'> {

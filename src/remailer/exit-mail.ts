@@ -3,10 +3,10 @@ import { fail } from '../base/errors.js';
 import type { ExitSettings } from '../config/exit-settings.js';
 import { base64Entity, MIME_VERSION, serialize, type Entity } from '../mail/entity.js';
 import { encodeWords } from '../mail/words.js';
-import { armorDelivery, isText, type Delivery } from '../type3/delivery.js';
-import { inflateWithin, plausibleSize } from '../type3/inflate.js';
-import { decodeMessage, type MessageHeaders } from '../type3/message.js';
-import { decodePayload } from '../type3/payload.js';
+import { armorDelivery, isText, type Delivery } from '../type3/message/delivery.js';
+import { inflateWithin, plausibleSize } from '../type3/message/inflate.js';
+import { decodeMessage, type MessageHeaders } from '../type3/message/message.js';
+import { decodePayload } from '../type3/packet/payload.js';
 
 export interface Letter {
   delivery: Delivery;

@@ -1,6 +1,6 @@
 import { unlessDamaged } from '../base/errors.js';
 import { rsaDecryptInBackground } from '../crypto/rsa.js';
-import { finishHop, type HopResult } from '../type3/packet.js';
+import { finishHop, type HopResult } from '../type3/packet/packet.js';
 import { RSA_SIZE } from '../type3/sizes.js';
 import type { KeyRing } from './keys.js';
 import type { Queue } from './queue.js';

@@ -5,8 +5,13 @@ import type { RemailerSettings } from '../config/remailer-settings.js';
 import { generateRsaKey, keyIdOf } from '../crypto/rsa.js';
 import { readIfPresent, replaceFile } from '../storage/files.js';
 import type { Store } from '../storage/store.js';
-import { Descriptor, signDescriptor, type DescriptorFields, type ExitPolicy } from '../type3/descriptor.js';
-import { packetCount } from '../type3/fragments.js';
+import {
+  Descriptor,
+  signDescriptor,
+  type DescriptorFields,
+  type ExitPolicy,
+} from '../type3/directory/descriptor.js';
+import { packetCount } from '../type3/packet/fragments.js';
 
 /** A key's successor starts this long before its end, or half-way, so that reply blocks can always be made. */
 const MAX_HANDOVER = 14 * DAY;

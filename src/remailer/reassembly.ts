@@ -6,8 +6,8 @@ import {
   decodeExitPrefix,
   packetCount,
   reassemble,
-} from '../type3/fragments.js';
-import { decodePayload } from '../type3/payload.js';
+} from '../type3/packet/fragments.js';
+import { decodePayload } from '../type3/packet/payload.js';
 import { MAX_MESSAGE_SIZE, SHARE_SIZE } from '../type3/sizes.js';
 import { maxFragmentsOf } from './keys.js';
 import type { Queue } from './queue.js';

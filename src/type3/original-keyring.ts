@@ -1,7 +1,7 @@
 import { fail } from '../base/errors.js';
 import { SHA1_SIZE, sameBytes, sha1 } from '../crypto/hash.js';
 import { ctr, deriveKey } from '../crypto/stream.js';
-import { findArmor } from './armor.js';
+import { findArmor } from './message/armor.js';
 
 export interface SurbSecret {
   identity: string;

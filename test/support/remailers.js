@@ -9,10 +9,10 @@ import { sendPackets } from '../../dist/net/mmtp-client.js';
 import { Remailer } from '../../dist/remailer/remailer.js';
 import { freePorts } from '../../dist/testnet/layout.js';
 import { exitRouting, parseAddress } from '../../dist/type3/address.js';
-import { compress } from '../../dist/type3/deflate.js';
-import { Descriptor, signDescriptor } from '../../dist/type3/descriptor.js';
-import { buildForwardPacket } from '../../dist/type3/packet.js';
-import { encodeWhole } from '../../dist/type3/payload.js';
+import { compress } from '../../dist/type3/message/deflate.js';
+import { Descriptor, signDescriptor } from '../../dist/type3/directory/descriptor.js';
+import { buildForwardPacket } from '../../dist/type3/packet/packet.js';
+import { encodeWhole } from '../../dist/type3/packet/payload.js';
 import { randomTag } from '../../dist/type3/routing.js';
 import { DAY, temporaryFolder, vector } from './basics.js';
 

@@ -1,0 +1,207 @@
+import { Option, type Command } from 'commander';
+import type { ServerOptions } from '../../server/stdio.js';
+import {
+  action,
+  count,
+  jsonOption,
+  networkOption,
+  repeated,
+  withCommonOptions,
+  withPathOptions,
+  type CommonOptions,
+} from '../options.js';
+
+type Define = (signature: string, description: string, ...aliases: string[]) => Command;
+
+const sending = (): Promise<typeof import('./sending.js')> => import('./sending.js');
+const reading = (): Promise<typeof import('./reading.js')> => import('./reading.js');
+const identities = (): Promise<typeof import('./identities.js')> => import('./identities.js');
+const remailers = (): Promise<typeof import('./remailers.js')> => import('./remailers.js');
+const mailers = (): Promise<typeof import('./mailers.js')> => import('./mailers.js');
+
+function withMessageOptions(command: Command): Command {
+  return withPathOptions(command)
+    .option('-t, --to <address>', 'a@b, smtp:a@b, mbox:name@Server or drop; repeatable', repeated)
+    .option('-i, --input <file>', 'the body; by default standard input')
+    .option('--swap-at <n>', 'the number of hops in the first leg', count)
+    .option('--subject <text>', 'the subject')
+    .option('--from <name>', 'a pseudonym to show')
+    .option('--in-reply-to <id>', 'the id of the message answered')
+    .option('--references <ids>', 'the ids of the thread')
+    .option('--deliver-fragments', 'leave reassembly to the recipient')
+    .option('--attach-surbs <n>', 'enclose this many reply blocks', count)
+    .option('--identity <name>', 'the identity of enclosed reply blocks')
+    .option('--reply-address <address>', 'where answers through enclosed blocks go')
+    .option('--newsgroups <groups>', 'post to these newsgroups (Mixmaster)')
+    .option('--copies <n>', 'redundant copies (Mixmaster)', count)
+    .addOption(networkOption());
+}
+
+function withSendOptions(command: Command): Command {
+  return withMessageOptions(command)
+    .option('-R, --reply-block <file>', 'answer through the reply blocks in this file; repeatable', repeated)
+    .option('--reply-block-fd <fd>', 'read reply blocks from here', count)
+    .option('--contact <name>', "answer through this contact's stored blocks")
+    .option('--queue', 'only queue the packets')
+    .option('--no-queue', 'fail instead of leaving packets in the queue');
+}
+
+function defineSending(define: Define): void {
+  withSendOptions(define('send', 'send a message')).action(action(async () => (await sending()).send));
+  withSendOptions(define('queue', 'queue a message, to leave with flush', 'pool')).action(
+    action(async () => (await sending()).queue),
+  );
+  withSendOptions(define('preview', 'show what send would deliver')).action(
+    action(async () => (await sending()).preview),
+  );
+  withMessageOptions(
+    define('count-packets', 'count the packets or reply blocks that a message takes', 'count-surbs'),
+  )
+    .option('-R, --reply-block [file]', 'count the message as a reply, as without --to')
+    .action(action(async () => (await sending()).countPackets));
+  define('flush [server...]', 'offer queued packets to their first hops')
+    .option('-n, --count <n>', 'at most this many, drawn at random', count)
+    .action(action(async () => (await sending()).flush));
+  define('inspect-queue', 'list the queued packets', 'list-queue')
+    .addOption(jsonOption())
+    .action(action(async () => (await sending()).listQueue));
+  define('clean-queue [server...]', 'discard old queued packets')
+    .option('-d, --days <n>', 'their least age (default: 60)', count)
+    .action(action(async () => (await sending()).cleanQueue));
+}
+
+function defineReading(define: Define): void {
+  const withOutput = (command: Command): Command =>
+    command
+      .option('-o, --output <file>', 'write the body here')
+      .option('-F, --force', 'inflate an overcompressed message, and write binary data to a terminal');
+  withOutput(define('decode', 'decode the Type III messages in a mail'))
+    .option('-i, --input <file>', 'the mail; by default standard input')
+    .action(action(async () => (await reading()).decode));
+  define('list-fragments', 'list messages that came in fragments')
+    .addOption(jsonOption())
+    .action(action(async () => (await reading()).listFragments));
+  withOutput(define('reassemble <id>', 'decode a message from its stored fragments'))
+    .option('-P, --purge', 'erase the fragments afterwards')
+    .option('--identity <name>', 'the identity that they came to')
+    .action(action(async () => (await reading()).reassemble));
+  define('purge-fragments <id...>', 'erase stored fragments').action(
+    action(async () => (await reading()).purgeFragments),
+  );
+}
+
+function defineIdentities(define: Define): void {
+  withPathOptions(define('generate-surb', 'make reply blocks', 'generate-surbs'))
+    .option('-t, --to <address>', 'where answers go (default: SURBAddress)')
+    .option('-n, --count <n>', 'how many', count)
+    .option('-b, --binary', 'write them without armor')
+    .option('-o, --output <file>', 'write them here')
+    .option('-F, --force', 'write binary data to a terminal')
+    .option('--lifetime <days>', 'days until they expire', count)
+    .option('--identity <name>', 'the identity that answers come to')
+    .addOption(networkOption())
+    .action(action(async () => (await identities()).generateSurbs));
+  define('inspect-surb [file...]', 'describe the reply blocks in files', 'inspect-surbs')
+    .addOption(jsonOption())
+    .action(action(async () => (await identities()).inspectSurbs));
+  define('list-surbs', 'list the reply blocks issued and held')
+    .option('--identity <name>', 'only those issued as this identity')
+    .option('--contact <name>', 'only those held of this contact')
+    .addOption(jsonOption())
+    .action(action(async () => (await identities()).listSurbs));
+  define('import-surbs [file...]', "store someone's reply blocks")
+    .option('-i, --input <file>', 'a file that holds them; by default standard input')
+    .option('--contact <name>', 'your name for that person')
+    .option('--identity <name>', 'the identity that they know you by')
+    .action(action(async () => (await identities()).importSurbs));
+  define('list-contacts [pattern]', 'list contacts and their stock of reply blocks')
+    .addOption(
+      new Option('--format <format>', 'how to print them').choices(['plain', 'json', 'csv', 'mutt-alias']),
+    )
+    .addOption(jsonOption())
+    .action(action(async () => (await identities()).listContacts));
+  define('forget-contact <name>', 'erase a contact and their reply blocks').action(
+    action(async () => (await identities()).forgetContact),
+  );
+  define('list-identities', 'list your identities')
+    .addOption(jsonOption())
+    .action(action(async () => (await identities()).listIdentities));
+  define('forget-identity <name>', 'erase an identity, so that its replies can never be read')
+    .option('--expired-only', 'erase only its expired secrets')
+    .action(action(async () => (await identities()).forgetIdentity));
+  define('change-passphrase', 'seal the keyring under a new passphrase').action(
+    action(async () => (await identities()).changePassphrase),
+  );
+}
+
+function defineServers(define: Define): void {
+  define('list-servers [server...]', 'list the remailers')
+    .option('-r, --recommended', 'only the recommended ones')
+    .option('-F, --feature <features>', 'what to show (default: caps,status); repeatable', repeated)
+    .option('-J, --justify', 'line the columns up')
+    .option('-T, --with-time', 'show the period that each line holds for')
+    .option('--no-collapse', 'show each key period apart')
+    .option('-s, --separator <text>', 'put this between features (default: a tab)')
+    .option('-c, --cascade', 'put each nickname on a line of its own')
+    .option('-C, --cascade-features', 'put each feature on a line of its own')
+    .addOption(networkOption())
+    .addOption(jsonOption())
+    .action(action(async () => (await remailers()).listServers));
+  define('update-servers', 'fetch the lists of remailers now')
+    .addOption(networkOption())
+    .action(action(async () => (await remailers()).updateServers));
+  define('import-server <file...>', "store remailers' descriptors").action(
+    action(async () => (await remailers()).importServers),
+  );
+  define('ping <server...>', 'check that remailers answer').action(
+    action(async () => (await remailers()).ping),
+  );
+  define('doctor', 'check the set-up, and say what to do')
+    .addOption(jsonOption())
+    .action(action(async () => (await remailers()).doctor));
+}
+
+function defineFrontEnds(program: Command, define: Define): void {
+  define('server', 'serve an editor on standard input and output; see mixminion-server(1)')
+    .option('--eval <form>', 'answer this one request')
+    .option('--commands', 'list the requests')
+    .action(async function (this: Command) {
+      const options = this.optsWithGlobals<CommonOptions & ServerOptions>();
+      process.exitCode = await (
+        await import('../../server/stdio.js')
+      ).serve({ ...options, download: options.downloadDirectory });
+    });
+  define('mixmaster [address...]', "answer Mutt's calls of Mixmaster")
+    .option('-T, --type-list', 'list the remailers')
+    .option('-m, --mail', 'send the mail on standard input')
+    .option('-l, --chain <chain>', 'the remailers to use, such as "*,*,alpha"')
+    .option('-c, --copies <n>', 'redundant copies', count)
+    .addOption(networkOption())
+    .action(action(async () => (await mailers()).mixmaster));
+  withCommonOptions(program.command('sendmail [address...]'), '--config <file>')
+    .description('send the mail on standard input, for any mailer')
+    .option('-t', 'take recipients from To, Cc and Bcc too')
+    .option('-i', 'accepted; a lone dot never ends the mail')
+    .option('-o <option>', 'accepted and ignored')
+    .option('-f <sender>', 'accepted and never used')
+    .option('-F <name>', 'accepted and never used')
+    .option('-B <type>', 'accepted and ignored')
+    .option('-N <notify>', 'accepted and ignored')
+    .option('-R <return>', 'accepted and ignored')
+    .option('-P, --path <path>', 'the remailers to use')
+    .addOption(networkOption())
+    .action(action(async () => (await mailers()).sendmail));
+}
+
+export function defineClientCommands(program: Command): void {
+  const group = (heading: string): Define => {
+    program.commandsGroup(heading);
+    return (signature, description, ...aliases) =>
+      withCommonOptions(program.command(signature)).description(description).aliases(aliases);
+  };
+  defineSending(group('Sending:'));
+  defineReading(group('Reading:'));
+  defineIdentities(group('Reply blocks and identities:'));
+  defineServers(group('Remailers:'));
+  defineFrontEnds(program, group('For editors and mailers:'));
+}

@@ -1,0 +1,160 @@
+import { fail } from '../../base/errors.js';
+import { plural } from '../../base/text.js';
+import { formatDate } from '../../base/time.js';
+import type { Contact, SurbInfo, SurbRequest } from '../../index.js';
+import type { Action } from '../options.js';
+import { askNewPassphrase, readLineFrom } from '../passphrase.js';
+import { identityLabel } from './reading.js';
+
+const SURB_COLUMNS: Record<string, (surb: SurbInfo) => string> = {
+  Digest: ({ digest }) => digest,
+  Expires: ({ expires }) => formatDate(expires),
+  State: ({ state }) => state,
+  'First hop': ({ firstHop }) => firstHop,
+};
+
+export const generateSurbs: Action<
+  SurbRequest & { binary?: boolean; output?: string; force?: boolean }
+> = async (terminal, options) => {
+  if (options.binary && !options.force && process.stdout.isTTY && (options.output ?? '-') === '-') {
+    fail(
+      'bad-parameter',
+      'Binary reply blocks do not belong on a terminal. Write them to a file with -o, or use -F.',
+    );
+  }
+  const { armor, binary, surbs, warnings } = await terminal.working((call) =>
+    terminal.client.generateSurbs(options, call),
+  );
+  terminal.warn(warnings);
+  await terminal.write(options.binary ? binary : Buffer.from(armor), options);
+  for (const { handle = '' } of surbs) terminal.status(`GENERATED_SURB ${handle}`);
+};
+
+export const inspectSurbs: Action<object> = async (terminal, _options, files) => {
+  const surbs: SurbInfo[] = [];
+  for (const file of files.length > 0 ? files : ['-'])
+    surbs.push(...(await terminal.client.listSurbs({ text: await terminal.read(file) })));
+  for (const { digest, expires, state } of surbs)
+    terminal.status(`INSPECT_SURB ${digest} ${expires} ${state === 'used' ? 1 : 0}`);
+  terminal.list(surbs, '', SURB_COLUMNS);
+};
+
+export const listSurbs: Action<{ identity?: string; contact?: string }> = async (
+  terminal,
+  { identity, contact },
+) =>
+  terminal.list(
+    await terminal.unlocking(() => terminal.client.listSurbs({ identity, contact })),
+    'No reply blocks.',
+    {
+      ...SURB_COLUMNS,
+      Origin: (surb) =>
+        surb.origin === 'issued'
+          ? `issued as ${identityLabel(surb.identity ?? '')}`
+          : `received from ${surb.contact ?? ''}`,
+    },
+  );
+
+export const importSurbs: Action<{ input?: string; contact?: string; identity?: string }> = async (
+  terminal,
+  { input, contact, identity },
+  files,
+) => {
+  const sources = input === undefined && files.length > 0 ? files : [input, ...files];
+  for (const source of sources) {
+    const text = await terminal.read(source);
+    const result = await terminal.unlocking(() => terminal.client.importSurbs({ text, contact, identity }));
+    terminal.say(
+      `${plural(result.imported, 'reply block')} stored for ${result.contact}; ${result.skipped} skipped as known, used or expired.`,
+    );
+  }
+};
+
+/** A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first. */
+function csvCell(text: string): string {
+  const inert = /^\s*[=+\-@\uff1d\uff0b\uff0d\uff20]/.test(text) ? `'${text}` : text;
+  return /[",;\s]/.test(inert) ? `"${inert.replaceAll('"', '""')}"` : inert;
+}
+
+const nextExpiry = (contact: Contact): string =>
+  contact.nextExpiry === undefined ? '' : formatDate(contact.nextExpiry);
+
+function csv(contacts: Contact[]): string {
+  const rows = contacts.map((contact) => [
+    contact.name,
+    contact.identity ?? '',
+    String(contact.surbs),
+    nextExpiry(contact),
+  ]);
+  return [['name', 'identity', 'surbs', 'next_expiry'], ...rows]
+    .map((row) => `${row.map(csvCell).join(',')}\n`)
+    .join('');
+}
+
+/** Mutt runs backticks and expands `$` in its files, so only letters and digits of a name go into the key. */
+function muttAliases(contacts: Contact[]): string {
+  const keys = new Set<string>();
+  const lines = contacts.map(({ name, address }) => {
+    let key =
+      name
+        .toLowerCase()
+        .replace(/[^\p{L}\p{N}]+/gu, '-')
+        .replace(/^-|-$/g, '') || 'contact';
+    while (keys.has(key)) key += '_';
+    keys.add(key);
+    return `alias ${key} <${address}>\n`;
+  });
+  return lines.join('');
+}
+
+export const listContacts: Action<{ format?: string }> = async (terminal, { format }, [pattern]) => {
+  const contacts = await terminal.unlocking(() => terminal.client.listContacts(pattern));
+  if (format === 'json') terminal.json(contacts);
+  else if (format === 'csv') terminal.print(csv(contacts));
+  else if (format === 'mutt-alias') terminal.print(muttAliases(contacts));
+  else {
+    terminal.list(contacts, 'No contacts.', {
+      Contact: ({ name }) => name,
+      'Reply blocks': ({ surbs }) => surbs,
+      'Next expiry': nextExpiry,
+      'Knows you as': ({ identity }) => (identity === undefined ? '' : identityLabel(identity)),
+    });
+  }
+};
+
+export const forgetContact: Action<object> = async (terminal, _options, [name = '']) => {
+  await terminal.unlocking(() => terminal.client.forgetContact(name));
+  terminal.say(`${name} is forgotten.`);
+};
+
+export const listIdentities: Action<object> = async (terminal) =>
+  terminal.list(
+    await terminal.unlocking(() => terminal.client.listIdentities()),
+    'No identities; the first reply block makes one.',
+    {
+      Identity: ({ name }) => identityLabel(name),
+      Secrets: ({ secrets }) => secrets,
+      Issued: ({ issued }) => issued,
+      Answered: ({ answered }) => answered,
+      Open: ({ open }) => open,
+    },
+  );
+
+export const forgetIdentity: Action<{ expiredOnly?: boolean }> = async (
+  terminal,
+  { expiredOnly },
+  [name = ''],
+) => {
+  const erased = await terminal.unlocking(() => terminal.client.forgetIdentity(name, { expiredOnly }));
+  terminal.say(`${plural(erased, 'secret')} erased.`);
+};
+
+/** With `--passphrase-fd` the old passphrase is the first line, and the new one the second. */
+export const changePassphrase: Action<object> = async (terminal, { passphraseFd }) => {
+  const old = await terminal.passphrase();
+  await terminal.client.changePassphrase(
+    old,
+    passphraseFd === undefined ? await askNewPassphrase() : readLineFrom(passphraseFd),
+  );
+  terminal.say('The passphrase is changed.');
+};

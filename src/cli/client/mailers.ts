@@ -1,0 +1,47 @@
+import { fail } from '../../base/errors.js';
+import type { Action } from '../options.js';
+import { sendAndReport } from './sending.js';
+
+export const mixmaster: Action<{
+  typeList?: boolean;
+  mail?: boolean;
+  chain?: string;
+  copies?: number;
+}> = async (terminal, options, to) => {
+  const network = options.network ?? (await terminal.client.status()).network;
+  if (options.typeList) {
+    const { servers, warnings } = await terminal.client.listServers({ network });
+    terminal.warn(warnings);
+    terminal.print(servers.map(({ summary }) => `${summary}\n`).join(''));
+    return;
+  }
+  if (!options.mail) fail('bad-parameter', 'Give -T to list the remailers, or -m to send a mail.');
+  // In a Mixmaster chain a star is one random hop.
+  const path =
+    network === 'mixmaster'
+      ? options.chain
+      : options.chain
+          ?.split(',')
+          .map((hop) => (hop.trim() === '*' ? '?' : hop))
+          .join(',');
+  await sendAndReport(terminal, {
+    message: await terminal.read(undefined),
+    to,
+    path,
+    copies: options.copies,
+    network,
+  });
+};
+
+export const sendmail: Action<{ t?: boolean; path?: string }> = async (
+  terminal,
+  { t: readsRecipients, path, network, verbose },
+  addresses,
+) => {
+  if (!readsRecipients && addresses.length === 0)
+    fail('bad-parameter', 'Name the recipients, or give -t to take them from the mail.');
+  const recipients = readsRecipients ? { bcc: addresses } : { to: addresses };
+  // Mailers take any output of sendmail for a failure.
+  if (!verbose) terminal.hush();
+  await sendAndReport(terminal, { message: await terminal.read(undefined), ...recipients, path, network });
+};

@@ -1,0 +1,102 @@
+import { groupBy } from '../../base/collections.js';
+import { plural } from '../../base/text.js';
+import { formatDate } from '../../base/time.js';
+import type { ServerInfo } from '../../index.js';
+import { Exit } from '../exit-codes.js';
+import type { Action } from '../options.js';
+import { formatColumns } from '../terminal.js';
+
+interface ListOptions {
+  recommended?: boolean;
+  feature?: string[];
+  justify?: boolean;
+  withTime?: boolean;
+  collapse: boolean;
+  separator?: string;
+  cascade?: boolean;
+  cascadeFeatures?: boolean;
+}
+
+/** One line's worth for each run of key periods with the same features. */
+function linesOf(
+  { periods = [] }: ServerInfo,
+  { collapse, withTime }: ListOptions,
+): { time: string[]; values: string[] }[] {
+  return [...groupBy(periods, (period) => (collapse ? period.values.join('\n') : period)).values()].map(
+    (same) => {
+      const span = `${formatDate(same[0]?.validAfter ?? 0)} to ${formatDate(same.at(-1)?.validUntil ?? 0)}`;
+      return { time: withTime || !collapse ? [span] : [], values: same[0]?.values ?? [] };
+    },
+  );
+}
+
+function formatServers(servers: ServerInfo[], features: string[], options: ListOptions): string {
+  const { justify, cascade, cascadeFeatures, separator = justify ? ' ' : '\t' } = options;
+  const lines = servers.flatMap((server) =>
+    linesOf(server, options).map((line, at) => ({ ...line, nickname: server.nickname, isFirst: at === 0 })),
+  );
+  const widest = (texts: (string | undefined)[]): number =>
+    justify ? Math.max(...texts.map((text = '') => text.length)) : 0;
+  const nameWidth = widest(lines.map(({ nickname }) => `${nickname}: `));
+  const widths = features.map((_, at) => widest(lines.map(({ values }) => values[at])));
+  const formatted = lines.map(({ nickname, isFirst, time, values }) => {
+    const heading = isFirst ? `${nickname}:\n` : '';
+    if (cascadeFeatures)
+      return (
+        heading +
+        [
+          ...time.map((span) => `  [${span}]\n`),
+          ...features.map((name, at) => `    ${name}:${values[at] ?? ''}\n`),
+        ].join('')
+      );
+    const cells = [...time, ...values.map((value, at) => value.padEnd(widths[at] ?? 0))]
+      .join(separator)
+      .trimEnd();
+    return cascade ? `${heading}  ${cells}\n` : `${`${nickname}:`.padEnd(nameWidth)}${cells}\n`;
+  });
+  return formatted.join('');
+}
+
+export const listServers: Action<ListOptions> = async (terminal, options, names) => {
+  const asked = options.feature?.flatMap((list) => list.split(',')).map((feature) => feature.trim());
+  const features = asked ?? ['caps', 'status'];
+  const { servers, warnings } = await terminal.client.listServers({
+    ...options,
+    names,
+    features: options.json ? asked : features,
+  });
+  terminal.warn(warnings);
+  if (options.json) terminal.json(servers);
+  else terminal.print(formatServers(servers, features, options));
+};
+
+export const updateServers: Action<object> = async (terminal, { network }) => {
+  const { servers, warnings } = await terminal.client.updateServers(network);
+  terminal.warn(warnings);
+  terminal.say(`${plural(servers, 'remailer')} known.`);
+};
+
+export const importServers: Action<object> = async (terminal, _options, files) => {
+  for (const file of files)
+    terminal.say(
+      `Imported ${(await terminal.client.importServer({ text: await terminal.read(file) })).join(', ')}.`,
+    );
+};
+
+export const ping: Action<object> = async (terminal, _options, names) => {
+  const warnings = new Set<string>();
+  for (const name of names) {
+    const { nickname, up, cause = '', warning } = await terminal.client.pingServer(name);
+    terminal.print(up ? `${nickname} is up.\n` : `${nickname} is down: ${cause}.\n`);
+    warnings.add(warning);
+    if (!up) process.exitCode = Exit.unavailable;
+  }
+  terminal.warn([...warnings]);
+};
+
+export const doctor: Action<object> = async (terminal, { json }) => {
+  const findings = await terminal.client.doctor();
+  if (json) terminal.json(findings);
+  else terminal.print(formatColumns(findings.map(({ level, check, message }) => [level, check, message])));
+  if (findings.some(({ level }) => level === 'problem')) process.exitCode = Exit.config;
+};

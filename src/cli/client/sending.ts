@@ -1,0 +1,101 @@
+import { fail } from '../../base/errors.js';
+import { plural } from '../../base/text.js';
+import { formatDate } from '../../base/time.js';
+import type { SendRequest } from '../../index.js';
+import { MAX_BODY_SIZE } from '../../type3/sizes.js';
+import { Exit } from '../exit-codes.js';
+import type { Action } from '../options.js';
+import type { Terminal } from '../terminal.js';
+
+interface MessageOptions extends Omit<SendRequest, 'to' | 'queue'> {
+  to?: string[];
+  input?: string;
+  replyBlock?: string[];
+  replyBlockFd?: number;
+  queue?: boolean;
+}
+
+const readsStandardInput = (source: string | number | undefined): boolean =>
+  source === undefined || source === '-' || source === 0;
+
+async function requestOf(terminal: Terminal, options: MessageOptions): Promise<SendRequest> {
+  const { to = [], input, replyBlock = [], replyBlockFd, queue } = options;
+  const sources = [...replyBlock, ...(replyBlockFd === undefined ? [] : [replyBlockFd])];
+  if (sources.length + to.length === 0 && options.contact === undefined && options.newsgroups === undefined) {
+    fail('bad-parameter', 'The message has no destination. Give -t ADDRESS, -R FILE or --contact NAME.');
+  }
+  if (sources.some(readsStandardInput) && readsStandardInput(input)) {
+    fail(
+      'bad-parameter',
+      'The reply blocks and the message cannot both come from standard input. Name a file with -i.',
+    );
+  }
+  const surbs =
+    sources.length === 0 ? undefined : await Promise.all(sources.map((source) => terminal.read(source)));
+  const isDummy = to.length > 0 && to.every((address) => /^drop:?$/i.test(address));
+  const body = isDummy ? undefined : await terminal.read(input, MAX_BODY_SIZE);
+  return { ...options, surbs, body, queue: queue === false ? 'never' : queue };
+}
+
+export async function sendAndReport(terminal: Terminal, request: SendRequest): Promise<void> {
+  const sent = await terminal.working((call) => terminal.client.send(request, call));
+  terminal.warn(sent.warnings);
+  for (const path of sent.paths) terminal.detail(`Path: ${path.join(', ')}`);
+  if (sent.droppedHeaders.length > 0) terminal.detail(`Dropped headers: ${sent.droppedHeaders.join(', ')}`);
+  terminal.say(
+    `${plural(sent.packets, 'packet')}: ${sent.delivered} taken by a first hop, ${sent.queued} in the queue.`,
+  );
+}
+
+export const send: Action<MessageOptions> = async (terminal, options) =>
+  sendAndReport(terminal, await requestOf(terminal, options));
+
+export const queue: Action<MessageOptions> = (terminal, options, operands) =>
+  options.queue === false
+    ? fail('bad-parameter', 'queue and --no-queue contradict each other. Use send.')
+    : send(terminal, { ...options, queue: true }, operands);
+
+export const preview: Action<MessageOptions> = async (terminal, options) => {
+  const request = await requestOf(terminal, options);
+  const shown = await terminal.working((call) => terminal.client.preview(request, call));
+  const { subject, from, inReplyTo, references } = shown.headers;
+  const fields = Object.entries({
+    From: from,
+    Subject: subject,
+    'In-Reply-To': inReplyTo,
+    References: references,
+  });
+  const head = fields.map(([name, value]) => (value === undefined ? '' : `${name}: ${value}\n`)).join('');
+  await terminal.write(Buffer.concat([Buffer.from(`${head}\n`), shown.body]), {});
+  terminal.warn(shown.warnings);
+  terminal.say(`${plural(shown.packets, 'packet')} on the ${shown.network} network. Nothing was sent.`);
+};
+
+export const countPackets: Action<Omit<MessageOptions, 'replyBlock'>> = async (terminal, options) => {
+  const count = await terminal.client.countPackets({
+    ...options,
+    body: await terminal.read(options.input, MAX_BODY_SIZE),
+  });
+  terminal.status(`COUNT_PACKETS ${count}`);
+  terminal.print(`${plural(count, 'packet')} needed\n`);
+};
+
+export const flush: Action<{ count?: number }> = async (terminal, { count }, servers) => {
+  const { delivered, queued, failed, warnings } = await terminal.working((call) =>
+    terminal.client.flush({ count, servers }, call),
+  );
+  terminal.warn(warnings);
+  terminal.say(`${plural(delivered, 'packet')} delivered, ${queued} in the queue.`);
+  if (failed > 0) process.exitCode = Exit.temporary;
+};
+
+export const listQueue: Action<object> = async (terminal) =>
+  terminal.list(await terminal.client.listQueue(), 'The queue is empty.', {
+    'First hop': ({ server }) => server,
+    Packets: ({ packets }) => packets,
+    Since: ({ oldest }) => formatDate(oldest),
+    Expired: ({ expired }) => expired,
+  });
+
+export const cleanQueue: Action<{ days?: number }> = async (terminal, { days }, servers) =>
+  terminal.say(`${plural(await terminal.client.cleanQueue({ days, servers }), 'packet')} discarded.`);

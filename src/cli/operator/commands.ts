@@ -1,0 +1,85 @@
+import type { Command } from 'commander';
+import { action, count, jsonOption } from '../options.js';
+
+const remailer = (): Promise<typeof import('./remailer.js')> => import('./remailer.js');
+const authority = (): Promise<typeof import('./authority.js')> => import('./authority.js');
+
+function define(parent: Command, signature: string, description: string): Command {
+  return parent
+    .command(signature)
+    .description(description)
+    .option('-f, --config <file>', 'the settings file')
+    .option('-Q, --quiet', 'say only what goes wrong');
+}
+
+function defineRemailer(program: Command): void {
+  define(program, 'server-init', "write a remailer's settings and keys")
+    .option('--nickname <name>', "the remailer's name")
+    .option('--contact <address>', "the operator's address, which is published")
+    .option('--hostname <host>', 'the name that others reach it by')
+    .option('--port <port>', 'its port (default: 48099)', count)
+    .option('--base-dir <folder>', 'where it keeps its state')
+    .option('--directory <url>', 'the directory to publish to')
+    .option('--fingerprint <digits>', "that directory's fingerprint")
+    .option('--return-address <address>', 'be an exit, whose mail comes from this address')
+    .action(action(async () => (await remailer()).initialize));
+  define(program, 'server-start', 'run a remailer')
+    .option('--daemon', 'return once it runs')
+    .option('--nodaemon', 'stay in the foreground')
+    .action(action(async () => (await remailer()).start));
+  define(program, 'server-stop', 'stop a remailer').action(action(async () => (await remailer()).stop));
+  define(program, 'server-reload', 'have a remailer read its settings again').action(
+    action(async () => (await remailer()).reload),
+  );
+  define(program, 'server-stats', "print a remailer's totals")
+    .addOption(jsonOption())
+    .action(action(async () => (await remailer()).statistics));
+  define(program, 'server-republish', "publish a remailer's descriptors again").action(
+    action(async () => (await remailer()).publishAgain),
+  );
+}
+
+function defineDirectory(program: Command): void {
+  const dir = define(program, 'dir', 'run a directory authority');
+  define(dir, 'initialize', 'write its settings and signing key')
+    .option('--hostname <host>', 'the name that others reach it by')
+    .option('--port <port>', 'its HTTP port (default: 48080)', count)
+    .option('--probe-port <port>', 'the port that probes return to (default: 48098)', count)
+    .option('--base-dir <folder>', 'where it keeps its state')
+    .action(action(async () => (await authority()).initialize));
+  define(dir, 'serve', 'take descriptors, probe remailers and serve the directory').action(
+    action(async () => (await authority()).serve),
+  );
+  define(dir, 'list', 'list the remailers that have published')
+    .addOption(jsonOption())
+    .action(action(async () => (await authority()).list));
+  define(dir, 'import-new <nickname> [fingerprint]', 'approve a new remailer').action(
+    action(async () => (await authority()).approve),
+  );
+  define(dir, 'remove <nickname>', 'take a remailer off the list').action(
+    action(async () => (await authority()).remove),
+  );
+  define(dir, 'generate', 'sign the directories now').action(
+    action(async () => (await authority()).generate),
+  );
+  define(dir, 'fingerprint', 'print the lines that users paste into mixminionrc').action(
+    action(async () => (await authority()).printJoiningLines),
+  );
+}
+
+export function defineOperatorCommands(program: Command): void {
+  program.commandsGroup('Trying it out:');
+  program
+    .command('demo')
+    .description('show a whole exchange on a network of this machine')
+    .action(action(async () => (await import('./demo.js')).demo));
+  program
+    .command('testnet')
+    .description('run a network on this machine, without anonymity')
+    .option('--dir <folder>', 'keep it here, or resume it from here (default: a temporary folder)')
+    .option('--nodes <n>', 'the number of remailers (default: 5)', count)
+    .action(action(async () => (await import('./testnet.js')).testnet));
+  program.commandsGroup('Running a network; see mixminiond(8):');
+  defineRemailer(program);
+  defineDirectory(program);
+}

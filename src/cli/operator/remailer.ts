@@ -1,0 +1,138 @@
+import { fork } from 'node:child_process';
+import { once } from 'node:events';
+import { resolve } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { classify, fail, type Reason } from '../../base/errors.js';
+import { PROGRAM } from '../../base/package.js';
+import { formatTime } from '../../base/time.js';
+import { loadRemailerSettings, type RemailerSettings } from '../../config/remailer-settings.js';
+import { Remailer } from '../../remailer/remailer.js';
+import { initializeRemailer, readStatistics, republish, type RemailerChoices } from '../../remailer/setup.js';
+import { DaemonLock } from '../../storage/lock.js';
+import type { Action, CommonOptions } from '../options.js';
+import { formatColumns } from '../terminal.js';
+import { echo, findSettings, interrupted } from './daemon.js';
+
+const STOP_PATIENCE_MS = 60_000;
+
+const pathOf = ({ config }: CommonOptions): string => findSettings(config, 'mixminiond.conf');
+const settingsOf = (options: CommonOptions): RemailerSettings => loadRemailerSettings(pathOf(options));
+
+export const initialize: Action<RemailerChoices> = async (terminal, options) => {
+  const { nickname, contact, hostname, port, directory, fingerprint, returnAddress } = options;
+  const baseDir = options.baseDir === undefined ? undefined : resolve(options.baseDir);
+  const made = await initializeRemailer(pathOf(options), {
+    nickname,
+    contact,
+    hostname,
+    port,
+    baseDir,
+    directory,
+    fingerprint,
+    returnAddress,
+  });
+  if (!made.settings) {
+    terminal.print(`${made.fingerprint}\n`);
+    terminal.say(
+      `That is the new remailer's fingerprint. Fill in Nickname, Contact-Email and Hostname in ${pathOf(options)}, and run server-start.`,
+    );
+    return;
+  }
+  terminal.warn(made.settings.warnings);
+  terminal.print(`${made.settings.nickname} ${made.fingerprint}\n`);
+  terminal.say(
+    `Give that line to the directory's operator. Read ${made.settings.path}, and then run: mixminion server-start -f ${made.settings.path}`,
+  );
+};
+
+/** Starts this command again in the background, and waits until it listens or says why it cannot. */
+async function detach(path: string): Promise<void> {
+  const child = fork(PROGRAM, ['server-start', '--nodaemon', '-f', path], {
+    detached: true,
+    stdio: 'ignore',
+    cwd: '/',
+  });
+  const died = once(child, 'disconnect').then(() => [
+    { reason: 'internal', message: 'The remailer ended at once. Run it with --nodaemon to see why.' },
+  ]);
+  const [report] = (await Promise.race([once(child, 'message'), died])) as [
+    { reason?: Reason; message: string },
+  ];
+  if (child.connected) child.disconnect();
+  child.unref();
+  if (report.reason) fail(report.reason, report.message);
+}
+
+export const start: Action<{ daemon?: boolean; nodaemon?: boolean }> = async (terminal, options) => {
+  const settings = settingsOf(options);
+  const ready = `ready: ${settings.nickname} listens on port ${settings.incoming.listenPort}\n`;
+  if ((options.daemon ?? settings.daemon) && !options.nodaemon) {
+    terminal.warn(settings.warnings);
+    await detach(settings.path);
+    terminal.print(ready);
+    return;
+  }
+  const stopped = interrupted();
+  const starting = Remailer.start(settings, { echo });
+  process.on(
+    'SIGHUP',
+    () =>
+      void starting.then(
+        (running) => running.reload(() => loadRemailerSettings(settings.path)),
+        () => undefined,
+      ),
+  );
+  const remailer = await starting.catch((error: unknown) => {
+    const { reason, message } = classify(error);
+    process.send?.({ reason, message });
+    throw error;
+  });
+  process.send?.({ message: ready });
+  terminal.print(ready);
+  await stopped;
+  await remailer.stop();
+};
+
+function runningProcess(settings: RemailerSettings): number {
+  return (
+    new DaemonLock(settings.pidFile).holder() ??
+    fail('network', `${settings.nickname} is not running. Start it with server-start.`)
+  );
+}
+
+export const stop: Action<object> = async (terminal, options) => {
+  const settings = settingsOf(options);
+  process.kill(runningProcess(settings), 'SIGTERM');
+  const giveUp = Date.now() + STOP_PATIENCE_MS;
+  while (new DaemonLock(settings.pidFile).holder() !== undefined) {
+    if (Date.now() > giveUp)
+      fail('network', `${settings.nickname} has not stopped. Killing it loses nothing.`);
+    await sleep(50);
+  }
+  terminal.say(`${settings.nickname} has stopped.`);
+};
+
+export const reload: Action<object> = (terminal, options) => {
+  const settings = settingsOf(options);
+  terminal.warn(settings.warnings);
+  process.kill(runningProcess(settings), 'SIGHUP');
+  terminal.say(
+    `${settings.nickname} is reading its settings again. A new folder, address or port needs a restart.`,
+  );
+};
+
+export const statistics: Action<object> = (terminal, options) => {
+  const { since, ...totals } = readStatistics(settingsOf(options));
+  if (options.json) terminal.json({ since, ...totals });
+  else
+    terminal.print(
+      formatColumns([
+        ['since', since ? formatTime(since) : '-'],
+        ...Object.entries(totals).map(([name, total]) => [name, String(total)]),
+      ]),
+    );
+};
+
+export const publishAgain: Action<object> = async (terminal, options) => {
+  for (const answer of await republish(settingsOf(options))) terminal.say(answer);
+};

@@ -1,0 +1,145 @@
+import { groupBy } from '../../base/collections.js';
+import { fail } from '../../base/errors.js';
+import { quote } from '../../base/text.js';
+import { armorSurb, type Surb } from '../../type3/packet/surb.js';
+import type { Context } from '../context.js';
+import { makeSurbs } from '../networks/mixminion/issue-surbs.js';
+import { heldRoster } from '../networks/mixminion/known-remailers.js';
+import { readSource } from '../read-input.js';
+import { findSurbs } from '../reading/find-surbs.js';
+import { FragmentBox } from '../reading/fragment-box.js';
+import type { Contact, Identity, Source, SurbInfo, SurbRequest, Warned } from '../types.js';
+import { checkedName, identityName, Secrets } from './identities.js';
+import { Ledger } from './ledger.js';
+
+// What the user sees and does of identities, contacts and their reply blocks.
+
+export interface Generated extends Warned {
+  armor: string;
+  binary: Buffer;
+  surbs: SurbInfo[];
+}
+
+export async function generateSurbs(context: Context, request: SurbRequest): Promise<Generated> {
+  const issued = await makeSurbs(context, request);
+  context.store.transaction(() => new Ledger(context).recordIssued(issued));
+  return {
+    armor: issued.map(({ surb }) => armorSurb(surb.bytes)).join(''),
+    binary: Buffer.concat(issued.map(({ surb }) => surb.bytes)),
+    surbs: issued.map(({ surb: { digest, expires }, ...details }) => ({
+      digest,
+      expires,
+      state: 'unused',
+      origin: 'issued',
+      ...details,
+    })),
+    warnings: context.warnings,
+  };
+}
+
+async function surbsOf(source: Source, skipQuoted: boolean): Promise<Surb[]> {
+  const surbs = await findSurbs(readSource(source), skipQuoted);
+  if (surbs.length > 0) return surbs;
+  return fail(
+    'no-surbs',
+    'No reply block found: no line reads BEGIN TYPE III REPLY BLOCK. If this is an encrypted reply, decode it first.',
+  );
+}
+
+export interface ImportRequest extends Source {
+  contact?: string;
+  /** The identity that this contact knows us by. */
+  identity?: string;
+}
+
+export async function importSurbs(
+  context: Context,
+  request: ImportRequest,
+): Promise<{ imported: number; skipped: number; contact: string }> {
+  const ledger = new Ledger(context);
+  const surbs = await surbsOf(request, true);
+  // Blocks of unknown people must not share a name, or an answer could go to the wrong one.
+  const name =
+    checkedName(request.contact ?? '', 'a contact') || `contact-${surbs[0]?.digest.slice(0, 8) ?? ''}`;
+  const known = ledger.contact(name);
+  const identity = request.identity === undefined ? known?.identity : identityName(request.identity);
+  if (known?.identity !== undefined && known.identity !== identity) {
+    fail(
+      'bad-parameter',
+      `${quote(name)} knows you by another identity, and one contact for both would link them. Choose another name.`,
+    );
+  }
+  const imported = ledger.hold({ name: known?.name ?? name, identity }, ledger.withoutOwn(surbs));
+  return { imported, skipped: surbs.length - imported, contact: known?.name ?? name };
+}
+
+export async function listSurbs(
+  context: Context,
+  query: Source & { identity?: string; contact?: string },
+): Promise<SurbInfo[]> {
+  const ledger = new Ledger(context);
+  const roster = heldRoster(context);
+  const describe = (surb: Surb, contact?: string): SurbInfo => ({
+    digest: surb.digest,
+    expires: surb.expires,
+    state: ledger.stateOf(surb),
+    origin: 'received',
+    contact,
+    firstHop: roster.identify(surb.firstHop)?.nickname ?? `${surb.firstHop.host}:${surb.firstHop.port}`,
+  });
+  if (query.text !== undefined || query.file !== undefined)
+    return (await surbsOf(query, false)).map((surb) => describe(surb));
+  if (context.keyringState === 'none') return [];
+  const { identity, contact } = query;
+  const issued =
+    identity === undefined && contact !== undefined
+      ? []
+      : ledger.issued(identity === undefined ? undefined : identityName(identity));
+  const everyone = identity === undefined && contact === undefined ? ledger.contacts() : [];
+  const contacts = contact === undefined ? everyone : [ledger.contact(contact) ?? []].flat();
+  return [
+    ...issued,
+    ...contacts.flatMap(({ name }) => ledger.held(name).map((surb) => describe(surb, name))),
+  ];
+}
+
+export function listContacts(context: Context, pattern = ''): Contact[] {
+  if (context.keyringState === 'none') return [];
+  return new Ledger(context)
+    .contacts()
+    .filter(({ name }) => name.toLowerCase().includes(pattern.toLowerCase()));
+}
+
+export function forgetContact(context: Context, name: string): void {
+  if (!new Ledger(context).forgetContact(name))
+    fail('bad-parameter', `No contact is called ${quote(name)}. See list-contacts.`);
+  context.store.scrub();
+}
+
+export function listIdentities(context: Context): Identity[] {
+  if (context.keyringState === 'none') return [];
+  const byName = groupBy(new Secrets(context.store, context.vault).all(), ({ identity }) => identity);
+  return [...byName]
+    .map(([name, { length }]) => ({ name, secrets: length, ...new Ledger(context).issuedCounts(name) }))
+    .sort((a, b) => a.name.localeCompare(b.name, 'en'));
+}
+
+/** Erases an identity with its blocks, fragments and contacts; or only its expired secrets. Returns the secrets erased. */
+export function forgetIdentity(context: Context, given: string, expiredOnly: boolean): number {
+  const { store, vault } = context;
+  const identity = identityName(given);
+  const ledger = new Ledger(context);
+  const before = expiredOnly ? context.clock() : Number.MAX_SAFE_INTEGER;
+  const erased = store.transaction(() => {
+    const count = new Secrets(store, vault).forget(identity, before);
+    if (expiredOnly) return count;
+    if (count === 0) fail('bad-parameter', `No identity is called ${quote(identity)}. See list-identities.`);
+    ledger.forgetIssued(identity);
+    new FragmentBox(context).purge((partial) => partial.identity === identity);
+    for (const contact of ledger.contacts())
+      if (contact.identity === identity) ledger.forgetContact(contact.name);
+    return count;
+  });
+  store.scrub();
+  return erased;
+}

@@ -1,0 +1,206 @@
+import { MixminionError } from '../../base/errors.js';
+import { sha256 } from '../../crypto/hash.js';
+import { hasExpired, readSurb, SURB_MARGIN, type Surb } from '../../type3/packet/surb.js';
+import type { Context } from '../context.js';
+import type { Contact, SurbInfo } from '../types.js';
+import { contactAddress } from './contact-address.js';
+import type { SealedRow } from './vault.js';
+
+/** A block that we made, with what is needed to recognise its answer. */
+export interface IssuedSurb {
+  surb: Surb;
+  handle: string;
+  identity: string;
+  firstHop: string;
+}
+
+/** Another process spent a block between our choosing and our spending it. */
+export class SurbTaken extends MixminionError {
+  constructor() {
+    super('no-surbs', 'A reply block was used by another process. Try again.');
+  }
+}
+
+type ContactRecord = Pick<Contact, 'name' | 'identity'>;
+
+const markOf = (surb: Surb): Buffer => sha256(surb.digest);
+
+const USABLE = 'contact_tag = ? AND expires >= ? AND mark NOT IN (SELECT mark FROM spent)';
+
+/** The reply blocks we issued, those we hold, and those we have spent. Only the last need no passphrase. */
+export class Ledger {
+  constructor(private readonly context: Context) {}
+
+  stateOf(surb: Surb): SurbInfo['state'] {
+    const isSpent = this.context.store.get('SELECT 1 FROM spent WHERE mark = ?', markOf(surb)) !== undefined;
+    return this.state(isSpent, surb.expires);
+  }
+
+  /** To be called in the transaction that queues the packets. */
+  spend(surbs: Surb[]): void {
+    for (const surb of surbs) {
+      if (this.context.store.run('INSERT OR IGNORE INTO spent VALUES (?)', markOf(surb)) === 0)
+        throw new SurbTaken();
+    }
+  }
+
+  recordIssued(issued: IssuedSurb[]): void {
+    for (const { surb, ...details } of issued) {
+      const { store, vault } = this.context;
+      const tag = vault.tag('handle', details.handle);
+      const sealed = vault.sealRecord(tag, { ...details, digest: surb.digest });
+      const values = [
+        tag,
+        vault.tag('digest', surb.digest),
+        vault.tag('identity', details.identity),
+        surb.expires,
+        sealed,
+      ];
+      store.run('INSERT INTO issued VALUES (?, ?, ?, ?, 0, ?)', ...values);
+    }
+  }
+
+  /** An answer may quote the blocks that we sent. Those are left out where there are others, if the keyring is open. */
+  withoutOwn(surbs: Surb[]): Surb[] {
+    const { store, unlocked } = this.context;
+    const isOurs = ({ digest }: Surb): boolean =>
+      unlocked !== undefined &&
+      store.get('SELECT 1 FROM issued WHERE digest_tag = ?', unlocked.tag('digest', digest)) !== undefined;
+    const others = surbs.filter((surb) => !isOurs(surb));
+    return others.length > 0 ? others : surbs;
+  }
+
+  markAnswered(handle: string): void {
+    const { store, vault } = this.context;
+    store.run('UPDATE issued SET answered = 1 WHERE tag = ? AND NOT answered', vault.tag('handle', handle));
+  }
+
+  issued(identity: string | undefined): SurbInfo[] {
+    const { store, vault } = this.context;
+    const query = 'SELECT tag, expires, answered, sealed FROM issued';
+    type Row = SealedRow & { expires: number; answered: number };
+    const rows =
+      identity === undefined
+        ? store.all<Row>(`${query} ORDER BY expires`)
+        : store.all<Row>(`${query} WHERE identity_tag = ? ORDER BY expires`, vault.tag('identity', identity));
+    return rows.map((row) => {
+      const { digest, ...details } = vault.openRecord(row) as Omit<IssuedSurb, 'surb'> & { digest: string };
+      return {
+        digest,
+        expires: row.expires,
+        state: this.state(row.answered === 1, row.expires),
+        origin: 'issued',
+        ...details,
+      };
+    });
+  }
+
+  issuedCounts(identity: string): { issued: number; answered: number; open: number } {
+    const { store, vault, clock } = this.context;
+    const count = (condition: string, ...values: number[]): number =>
+      store.count(
+        `SELECT count(*) AS n FROM issued WHERE identity_tag = ? ${condition}`,
+        vault.tag('identity', identity),
+        ...values,
+      );
+    return {
+      issued: count(''),
+      answered: count('AND answered'),
+      open: count('AND NOT answered AND expires > ?', clock()),
+    };
+  }
+
+  forgetIssued(identity: string): void {
+    const { store, vault } = this.context;
+    store.run('DELETE FROM issued WHERE identity_tag = ?', vault.tag('identity', identity));
+  }
+
+  contact(name: string): ContactRecord | undefined {
+    const row = this.context.store.get<SealedRow>(
+      'SELECT tag, sealed FROM contacts WHERE tag = ?',
+      this.contactTag(name),
+    );
+    return row && (this.context.vault.openRecord(row) as ContactRecord);
+  }
+
+  contacts(): Contact[] {
+    const { store, vault, clock } = this.context;
+    const contacts = store.all<SealedRow>('SELECT tag, sealed FROM contacts').map((row) => {
+      const query = `SELECT count(*) AS surbs, min(expires) AS next FROM held WHERE ${USABLE}`;
+      const stock = store.get<{ surbs: number; next: number | null }>(query, row.tag, clock() + SURB_MARGIN);
+      const record = vault.openRecord(row) as ContactRecord;
+      return {
+        ...record,
+        address: contactAddress(record.name),
+        surbs: stock?.surbs ?? 0,
+        nextExpiry: stock?.next ?? undefined,
+      };
+    });
+    return contacts.sort((a, b) => a.name.localeCompare(b.name, 'en'));
+  }
+
+  /** Stores the blocks that are new and usable, and returns their number. */
+  hold(contact: ContactRecord, surbs: Surb[]): number {
+    const { store, vault } = this.context;
+    const tag = this.contactTag(contact.name);
+    return store.transaction(() => {
+      const stored = surbs.filter((surb) => {
+        const values = [markOf(surb), tag, surb.expires, vault.seal(markOf(surb), surb.bytes)];
+        return (
+          this.stateOf(surb) === 'unused' &&
+          store.run('INSERT OR IGNORE INTO held VALUES (?, ?, ?, ?)', ...values) === 1
+        );
+      });
+      if (stored.length > 0)
+        store.run('INSERT OR REPLACE INTO contacts VALUES (?, ?)', tag, vault.sealRecord(tag, contact));
+      return stored.length;
+    });
+  }
+
+  held(name: string): Surb[] {
+    return this.openHeld('contact_tag = ? ORDER BY expires', this.contactTag(name));
+  }
+
+  /** Up to `count` usable blocks of a contact, the soonest to expire first. */
+  usable(name: string, count: number): Surb[] {
+    return this.openHeld(
+      `${USABLE} ORDER BY expires LIMIT ?`,
+      this.contactTag(name),
+      this.context.clock() + SURB_MARGIN,
+      count,
+    );
+  }
+
+  stock(name: string): number {
+    return this.context.store.count(
+      `SELECT count(*) AS n FROM held WHERE ${USABLE}`,
+      this.contactTag(name),
+      this.context.clock() + SURB_MARGIN,
+    );
+  }
+
+  /** Which blocks were spent is kept, so that none is used again. */
+  forgetContact(name: string): boolean {
+    const { store } = this.context;
+    return store.transaction(() => {
+      store.run('DELETE FROM held WHERE contact_tag = ?', this.contactTag(name));
+      return store.run('DELETE FROM contacts WHERE tag = ?', this.contactTag(name)) === 1;
+    });
+  }
+
+  private openHeld(condition: string, ...values: (Buffer | number)[]): Surb[] {
+    const { store, vault } = this.context;
+    return store
+      .all<SealedRow>(`SELECT mark AS tag, sealed FROM held WHERE ${condition}`, ...values)
+      .map((row) => readSurb(vault.open(row)));
+  }
+
+  private contactTag(name: string): Buffer {
+    return this.context.vault.tag('contact', name.trim().normalize('NFC').toLowerCase());
+  }
+
+  private state(isUsed: boolean, expires: number): SurbInfo['state'] {
+    if (isUsed) return 'used';
+    return hasExpired(expires, this.context.clock()) ? 'expired' : 'unused';
+  }
+}

@@ -1,0 +1,69 @@
+import { midnightBefore, MINUTE } from '../../base/time.js';
+import { randomId } from '../../crypto/random.js';
+import type { Store } from '../../storage/store.js';
+import type { Context } from '../context.js';
+
+export type DocumentKind = 'directory' | 'descriptor' | 'mix-keyring' | 'mix-statistics' | 'mix-notice';
+
+/** Public data kept between runs, one character a byte. `origin` says under which settings it was fetched. */
+export interface StoredDocument {
+  text: string;
+  origin: string;
+  fetched: number;
+}
+
+/** After a failed download, the copy in hand serves this long before the next try. */
+const RETRY_PAUSE = 10 * MINUTE;
+
+const failures = new WeakMap<Store, Map<string, number>>();
+
+export function loadDocuments(store: Store, kind: DocumentKind): StoredDocument[] {
+  return store
+    .all<{ content: Buffer; origin: string; fetched: number }>(
+      'SELECT content, origin, fetched FROM documents WHERE kind = ?',
+      kind,
+    )
+    .map(({ content, ...rest }) => ({ ...rest, text: content.toString('latin1') }));
+}
+
+/** Only the day is kept: the hour would tell when the user was at work. */
+export function saveDocument(
+  context: Context,
+  kind: DocumentKind,
+  name: string,
+  origin: string,
+  text: string,
+): void {
+  const values = [
+    kind,
+    name,
+    randomId(),
+    midnightBefore(context.clock()),
+    origin,
+    Buffer.from(text, 'latin1'),
+  ];
+  context.store.run('INSERT OR REPLACE INTO documents VALUES (?, ?, ?, ?, ?, ?)', ...values);
+}
+
+/** Changes whenever any process changes a document. */
+export function documentsVersion(store: Store): string {
+  return (
+    store.get<{ stamps: string | null }>('SELECT group_concat(stamp) AS stamps FROM documents')?.stamps ?? ''
+  );
+}
+
+/** Whether to fetch from `origin` now. Everyone fetches once a UTC day, so that all see the same network. */
+export function isDue(
+  context: Context,
+  held: Omit<StoredDocument, 'text'> | undefined,
+  origin: string,
+): boolean {
+  if (context.download !== undefined) return context.download;
+  if (held?.origin !== origin) return true;
+  const failed = failures.get(context.store)?.get(origin) ?? -Infinity;
+  return held.fetched !== midnightBefore(context.clock()) && context.clock() > failed + RETRY_PAUSE;
+}
+
+export function noteFailure({ store, clock }: Context, origin: string): void {
+  failures.set(store, (failures.get(store) ?? new Map<string, number>()).set(origin, clock()));
+}

@@ -1,0 +1,52 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { fail, present } from '../../../base/errors.js';
+import { DAY } from '../../../base/time.js';
+import { systemRandom } from '../../../crypto/random.js';
+import { parseAddress } from '../../../type3/address.js';
+import { buildSurb, SURB_SECRET_SIZE } from '../../../type3/packet/surb.js';
+import { refuseSurbsOnMixmaster, type Context } from '../../context.js';
+import { identityName, Secrets } from '../../keyring/identities.js';
+import type { IssuedSurb } from '../../keyring/ledger.js';
+import type { SurbRequest } from '../../types.js';
+import { choosePaths } from './choose-paths.js';
+
+const MAX_SURBS = 2000;
+
+const MAX_LIFETIME_DAYS = 3650;
+
+/** Makes reply blocks, which the caller enters in the ledger. A rehearsal uses a throwaway secret. */
+export async function makeSurbs(
+  context: Context,
+  request: SurbRequest,
+  isRehearsal = false,
+): Promise<IssuedSurb[]> {
+  const { settings, clock } = context;
+  const { count = 1, lifetime = settings.surbLifetime / DAY } = request;
+  if (context.network(request.network) === 'mixmaster') refuseSurbsOnMixmaster();
+  if (!Number.isInteger(count) || count < 1 || count > MAX_SURBS)
+    fail('bad-parameter', `Ask for 1 to ${MAX_SURBS} reply blocks at a time.`);
+  if (!(lifetime > 0 && lifetime <= MAX_LIFETIME_DAYS))
+    fail('bad-parameter', `A reply block lives 1 to ${MAX_LIFETIME_DAYS} days. Choose such a lifetime.`);
+  const identity = identityName(request.identity);
+  const secrets = isRehearsal ? undefined : new Secrets(context.store, context.vault);
+  const address = parseAddress(
+    request.to ??
+      settings.surbAddress ??
+      fail(
+        'bad-parameter',
+        `A reply block needs the address that answers go to. Give one, or set SURBAddress under [Security] in ${settings.path}.`,
+      ),
+  );
+  if (address.kind === 'drop') fail('bad-parameter', 'Answers cannot go to drop. Give a mail address.');
+  const expires = Math.ceil(clock() / DAY + Math.max(lifetime, 1)) * DAY;
+  const paths = await choosePaths(context, request, settings.surbPath, { until: expires, exit: address });
+  const legs = Array.from({ length: count }, () => paths.leg());
+  const secret = secrets?.lasting(identity, expires) ?? systemRandom.bytes(SURB_SECRET_SIZE);
+  const issued: IssuedSurb[] = [];
+  for (const hops of legs) {
+    const { surb, handle } = buildSurb({ hops, address, secret, expires }, systemRandom);
+    issued.push({ surb, identity, handle: handle.toString('base64'), firstHop: present(hops[0]).nickname });
+    await nextTurn(undefined, { signal: context.signal });
+  }
+  return issued;
+}

@@ -1,0 +1,249 @@
+import { fail, present } from '../../../base/errors.js';
+import { plural, quote } from '../../../base/text.js';
+import { systemRandom as random, shuffled } from '../../../crypto/random.js';
+import { asMessageBody, multipart, serialize, type Entity } from '../../../mail/entity.js';
+import { encodeWords } from '../../../mail/words.js';
+import { exitRouting, parseAddress, type Address } from '../../../type3/address.js';
+import type { Descriptor } from '../../../type3/directory/descriptor.js';
+import { isText } from '../../../type3/message/delivery.js';
+import { plausibleSize } from '../../../type3/message/inflate.js';
+import { decodeMessage, encodeMessage } from '../../../type3/message/message.js';
+import { encodeExitPrefix, fragmentPayloads, packetCount } from '../../../type3/packet/fragments.js';
+import { buildDropPacket, buildForwardPacket, buildReplyPacket } from '../../../type3/packet/packet.js';
+import { encodeWhole } from '../../../type3/packet/payload.js';
+import { armorSurb, type Surb } from '../../../type3/packet/surb.js';
+import { randomTag, RoutingType } from '../../../type3/routing.js';
+import { SINGLETON_CAPACITY } from '../../../type3/sizes.js';
+import type { Context } from '../../context.js';
+import { identityName } from '../../keyring/identities.js';
+import { Ledger, type IssuedSurb } from '../../keyring/ledger.js';
+import { toBuffer } from '../../read-input.js';
+import { distinct, findSurbs } from '../../reading/find-surbs.js';
+import { contentOf, type Draft } from '../../sending/draft.js';
+import type { OutgoingPacket } from '../../sending/outbox.js';
+import type { Parcel, Plan } from '../../sending/plan.js';
+import type { SendRequest } from '../../types.js';
+import { inBackground } from './background.js';
+import { choosePaths } from './choose-paths.js';
+import { makeSurbs } from './issue-surbs.js';
+
+const NO_BYTES = Buffer.alloc(0);
+
+/** A message ready to be cut into payloads. `size` is its length before compression. */
+interface Compressed {
+  compressed: Buffer;
+  size: number;
+  issues: IssuedSurb[];
+}
+
+const bodyOf = (content: Entity): Buffer =>
+  content.headerLines.length > 0 ? asMessageBody(content) : content.body;
+
+function withSurbs(content: Entity, issued: IssuedSurb[]): Entity {
+  if (issued.length === 0) return content;
+  const armor = Buffer.from(issued.map(({ surb }) => armorSurb(surb.bytes)).join(''));
+  if (content.headerLines.length > 0) {
+    return multipart('multipart/mixed', [
+      serialize(content),
+      serialize({ headerLines: ['Content-Type: text/plain'], body: armor }),
+    ]);
+  }
+  if (!isText(content.body))
+    fail(
+      'bad-parameter',
+      'Reply blocks would spoil a binary body. Send it as an attachment, or the blocks apart.',
+    );
+  return {
+    headerLines: [],
+    body: Buffer.concat([content.body, Buffer.from(content.body.at(-1) === 0x0a ? '\n' : '\n\n'), armor]),
+  };
+}
+
+function outgoing(content: Buffer, hops: Descriptor[], surb?: Surb): OutgoingPacket {
+  const { nickname: name, host, port, keyId, tls13 } = present(hops[0]);
+  return {
+    content,
+    firstHop: { network: 'mixminion', name, host, port, keyId, tls13 },
+    useBy: Math.min(surb?.expires ?? Infinity, ...hops.map(({ validUntil }) => validUntil)),
+    path: hops.map(({ nickname }) => nickname),
+  };
+}
+
+/** Plans a message for the Type III network. A rehearsal needs no secret and makes none. */
+export class TypeThreePlanner {
+  private shared: Compressed | undefined;
+
+  constructor(
+    private readonly context: Context,
+    private readonly request: SendRequest,
+    private readonly draft: Draft,
+    private readonly isRehearsal: boolean,
+  ) {}
+
+  async plan(): Promise<Plan> {
+    const { request, draft } = this;
+    if (draft.newsgroups !== undefined) {
+      fail(
+        'bad-parameter',
+        'Type III does not post to Usenet. Use the mixmaster network, or remove Newsgroups.',
+      );
+    }
+    if ((request.copies ?? 1) !== 1)
+      fail('bad-parameter', 'Redundant copies exist only on the mixmaster network. Leave them out.');
+    const body = draft.content ? bodyOf(draft.content) : NO_BYTES;
+    if (draft.recipients.length === 0) return { body, ...(await this.reply()) };
+    const parcels: Parcel[] = [];
+    for (const address of draft.recipients.map(parseAddress)) {
+      parcels.push(await (address.kind === 'drop' ? this.drop(address) : this.forward(address)));
+    }
+    return { parcels, body };
+  }
+
+  /** The packets that the message takes as a reply, or with `address` as forward mail. */
+  async count(address: Address | undefined): Promise<number> {
+    if (address?.kind === 'drop') return 1;
+    return packetCount(
+      (await this.compress()).compressed.length,
+      address ? this.prefixFor(address).length : 0,
+    );
+  }
+
+  private async drop(exit: Address): Promise<Parcel> {
+    const legs = (
+      await choosePaths(this.context, this.request, this.context.settings.forwardPath, { exit })
+    ).forward();
+    return { count: 1, build: () => [outgoing(buildDropPacket(legs, random), legs.flat())] };
+  }
+
+  private prefixFor({ kind, name }: Exclude<Address, { kind: 'drop' }>): Buffer {
+    return this.request.deliverFragments ? NO_BYTES : encodeExitPrefix(RoutingType[kind], name);
+  }
+
+  private async forward(address: Exclude<Address, { kind: 'drop' }>): Promise<Parcel> {
+    const { context, request, draft } = this;
+    const { compressed, size, issues } = await this.compress();
+    const prefix = this.prefixFor(address);
+    const count = packetCount(compressed.length, prefix.length);
+    const fragments = count > 1 && prefix.length > 0 ? count : 0;
+    const exit = { ...address, size, fragments, from: draft.headers.from !== undefined };
+    const chooser = await choosePaths(context, request, context.settings.forwardPath, { exit });
+    const first = chooser.forward();
+    const build = (payload: Buffer, index: number): OutgoingPacket => {
+      const legs = index === 0 ? first : chooser.forward();
+      const routing =
+        fragments > 0
+          ? { type: RoutingType.fragment, info: NO_BYTES }
+          : exitRouting(address, randomTag(random));
+      return outgoing(buildForwardPacket(legs, routing, payload, random), legs.flat());
+    };
+    return { count, issues, build: () => this.packets(prefix, compressed, build) };
+  }
+
+  private async reply(): Promise<Omit<Plan, 'body'>> {
+    const { context, request } = this;
+    const stock = await this.stock();
+    const { compressed, issues } = await this.compress();
+    const count = packetCount(compressed.length);
+    const spends = shuffled(random, stock.take(count));
+    if (spends.length < count) {
+      fail(
+        'no-surbs',
+        `The message needs ${plural(count, 'reply block')}, but ${spends.length} unused and unexpired ${spends.length === 1 ? 'is' : 'are'} at hand. Nothing was spent. Ask for more${count > 1 ? ', or send less' : ''}.`,
+      );
+    }
+    const chooser = await choosePaths(context, request, context.settings.replyPath, {});
+    const first = chooser.leg(spends[0]?.firstHop);
+    const build = (payload: Buffer, index: number): OutgoingPacket => {
+      const surb = present(spends[index]);
+      const hops = index === 0 ? first : chooser.leg(surb.firstHop);
+      return outgoing(buildReplyPacket(hops, surb, payload, random), hops, surb);
+    };
+    return {
+      parcels: [{ count, issues, spends, build: () => this.packets(NO_BYTES, compressed, build) }],
+      surbsAvailable: stock.size,
+    };
+  }
+
+  private async stock(): Promise<{ size: number; take: (count: number) => Surb[] }> {
+    const { surbs = [], identity } = this.request;
+    const { contact } = this.draft;
+    const ledger = new Ledger(this.context);
+    if (contact === undefined) {
+      const found = (await Promise.all([surbs].flat().map((text) => findSurbs(toBuffer(text), true)))).flat();
+      const usable = ledger.withoutOwn(distinct(found)).filter((surb) => ledger.stateOf(surb) === 'unused');
+      return {
+        size: usable.length,
+        take: (count) => usable.toSorted((a, b) => a.expires - b.expires).slice(0, count),
+      };
+    }
+    const known =
+      ledger.contact(contact) ??
+      fail('no-surbs', `No contact is called ${quote(contact)}. Import their reply blocks first.`);
+    if (known.identity !== undefined && identity !== undefined && known.identity !== identityName(identity)) {
+      this.context.warn(
+        `${known.name} knows you by another identity. Answering as ${quote(identity)} links the two.`,
+      );
+    }
+    return { size: ledger.stock(contact), take: (count) => ledger.usable(contact, count) };
+  }
+
+  /** Each recipient gets reply blocks of their own; without any, the message is compressed once for all. */
+  private async compress(): Promise<Compressed> {
+    if (this.shared) return this.shared;
+    const { context, request } = this;
+    const content = contentOf(this.draft);
+    const issues = request.attachSurbs ? await this.attachments(request.attachSurbs) : [];
+    const message = this.encode(bodyOf(withSurbs(content, issues)));
+    const size = message.length;
+    context.progress('compressing', 0, 1);
+    const compressed = await inBackground('compress', message, context.signal);
+    if (size > plausibleSize(compressed.length)) {
+      context.warn(
+        'The message compresses over twenty-fold, so it arrives compressed, and the recipient must decode it with force.',
+      );
+    }
+    const result = { compressed, size, issues };
+    if (issues.length === 0) this.shared = result;
+    return result;
+  }
+
+  private attachments(count: number): Promise<IssuedSurb[]> {
+    const { contact } = this.draft;
+    const to = this.request.replyAddress;
+    const identity =
+      this.request.identity ??
+      (contact === undefined ? undefined : new Ledger(this.context).contact(contact)?.identity);
+    return makeSurbs(this.context, { count, identity, to, network: 'mixminion' }, this.isRehearsal);
+  }
+
+  /** The result is a copy, which may be given away. */
+  private encode(body: Buffer): Buffer {
+    const { subject, from, ...ids } = this.draft.headers;
+    const headers = { ...ids, subject: subject && encodeWords(subject), from: from && encodeWords(from) };
+    if (!this.request.deliverFragments) return encodeMessage({ headers, body });
+    if (Object.values(headers).some((value) => value !== undefined)) {
+      fail(
+        'bad-parameter',
+        'A message delivered in fragments has no headers. Put the subject and the name into the body.',
+      );
+    }
+    // The original leaves the empty header block out, which is safe unless the body looks like one.
+    return decodeMessage(body).body === body ? Buffer.from(body) : encodeMessage({ headers, body });
+  }
+
+  private async *packets(
+    prefix: Buffer,
+    compressed: Buffer,
+    build: (payload: Buffer, index: number) => OutgoingPacket,
+  ): AsyncGenerator<OutgoingPacket> {
+    const payloads =
+      compressed.length <= SINGLETON_CAPACITY
+        ? [encodeWhole(compressed, random)]
+        : fragmentPayloads(
+            await inBackground('whiten', Buffer.concat([prefix, compressed]), this.context.signal),
+            random,
+          );
+    let index = 0;
+    for (const payload of payloads) yield build(payload, index++);
+  }
+}

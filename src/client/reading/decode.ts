@@ -1,0 +1,144 @@
+import { fail, hasReason, unlessDamaged } from '../../base/errors.js';
+import { MIB, quote } from '../../base/text.js';
+import { isMimeBody } from '../../mail/entity.js';
+import { decodeWords } from '../../mail/words.js';
+import { inflateWithin, plausibleSize } from '../../type3/message/inflate.js';
+import { decodeMessage, type Message } from '../../type3/message/message.js';
+import { findSurbArmor, surbsIn } from '../../type3/packet/surb.js';
+import { MAX_MESSAGE_SIZE } from '../../type3/sizes.js';
+import type { Context } from '../context.js';
+import { identityName } from '../keyring/identities.js';
+import { readSource } from '../read-input.js';
+import type { CompleteMessage, Decoded, Fragments, Source } from '../types.js';
+import { FragmentBox, type FragmentGroup } from './fragment-box.js';
+import { MailOpener, type Opened } from './open-mail.js';
+
+function inflate(compressed: Buffer, force: boolean): Message {
+  const limit = Math.min(force ? Infinity : plausibleSize(compressed.length), MAX_MESSAGE_SIZE);
+  const message = inflateWithin(compressed, limit);
+  if (message) return decodeMessage(message);
+  return limit === MAX_MESSAGE_SIZE
+    ? fail(
+        'too-large',
+        `The message inflates to more than ${MAX_MESSAGE_SIZE / MIB} MiB, which no sender of ours makes. Delete it.`,
+      )
+    : fail(
+        'overcompressed',
+        'The message inflates to over 20 times its size, as a decompression bomb does. Decode it with force if you expect it.',
+      );
+}
+
+function complete(opened: Opened, force: boolean): CompleteMessage {
+  const { headers, body } = 'body' in opened ? opened : inflate(opened.compressed(), force);
+  const readable = (value: string | undefined): string | undefined =>
+    value === undefined ? undefined : decodeWords(value);
+  const surbs = findSurbArmor(body.toString('latin1')).flatMap(
+    (armor) => unlessDamaged(() => surbsIn(armor)) ?? [],
+  );
+  return {
+    status: 'complete',
+    kind: opened.kind,
+    identity: opened.identity,
+    handle: opened.handle,
+    messageId: opened.fragments?.messageId,
+    subject: readable(headers.subject),
+    from: readable(headers.from),
+    inReplyTo: readable(headers.inReplyTo),
+    references: readable(headers.references),
+    body,
+    mime: isMimeBody(body) || undefined,
+    surbs: surbs.length,
+  };
+}
+
+/** The most that one call inflates, so that many small bombs add up to no large one. */
+const MAX_TOTAL_SIZE = 3 * MAX_MESSAGE_SIZE;
+
+export async function decode(context: Context, request: Source & { force?: boolean }): Promise<Decoded> {
+  const opener = new MailOpener(context);
+  const { failures } = opener;
+  const messages: Decoded['messages'] = [];
+  let total = 0;
+  for (const opened of await opener.open(readSource(request))) {
+    const { fragments } = opened;
+    try {
+      const message =
+        fragments && fragments.have < fragments.need
+          ? { status: 'partial' as const, ...fragments }
+          : complete(opened, request.force ?? false);
+      total += 'body' in message ? message.body.length : 0;
+      messages.push(message);
+    } catch (error) {
+      if (!hasReason(error, 'damaged', 'overcompressed', 'too-large')) throw error;
+      total += error.reason === 'too-large' ? MAX_MESSAGE_SIZE : 0;
+      failures.push(error);
+    }
+    if (total > MAX_TOTAL_SIZE)
+      fail(
+        'too-large',
+        `These messages inflate to more than ${MAX_TOTAL_SIZE / MIB} MiB together. Decode them one by one.`,
+      );
+  }
+  if (messages.length > 0)
+    return { messages, failures: failures.map(({ reason, message }) => ({ reason, message })) };
+  if (failures[0]) throw failures[0];
+  return fail(
+    'no-message',
+    'No Type III message found: there is no armor line BEGIN TYPE III ANONYMOUS MESSAGE. Give the whole mail.',
+  );
+}
+
+export function listFragments(context: Context): Fragments[] {
+  if (context.keyringState === 'none') return [];
+  const box = new FragmentBox(context);
+  return box.groups().map((group) => box.status(group));
+}
+
+/** The messages with an id, which may be cut short, optionally only those that came to one identity. */
+function groupsOf(box: FragmentBox, messageId: string, identity?: string): FragmentGroup[] {
+  const matches = (group: FragmentGroup): boolean =>
+    messageId.length >= 6 &&
+    group.messageId.startsWith(messageId.toLowerCase()) &&
+    (identity === undefined || group.identity === identityName(identity));
+  const groups = box.groups().filter(matches);
+  return groups.length > 0
+    ? groups
+    : fail('no-message', `No fragments have the id ${quote(messageId)}. See list-fragments.`);
+}
+
+export function reassembleMessage(
+  context: Context,
+  request: { messageId: string; identity?: string; force?: boolean },
+): CompleteMessage {
+  const box = new FragmentBox(context);
+  const all = groupsOf(box, request.messageId, request.identity).map((group) => ({
+    group,
+    fragments: box.status(group),
+  }));
+  const [whole, another] = all.filter(({ fragments }) => fragments.have === fragments.need);
+  if (another)
+    fail('bad-parameter', 'Several messages have that id. Give the whole id, and the identity it came to.');
+  if (!whole) {
+    const counts = all.map(({ fragments }) => `${fragments.have} of ${fragments.need}`).join(', and ');
+    fail('no-message', `Only ${counts} fragments have come. Decode the rest first.`);
+  }
+  return complete(
+    { ...whole.group, fragments: whole.fragments, compressed: () => box.compressed(whole.group) },
+    request.force ?? false,
+  );
+}
+
+export function purgeFragments(
+  context: Context,
+  request: { messageIds: string[]; identity?: string },
+): number {
+  const box = new FragmentBox(context);
+  const doomed = new Set(
+    request.messageIds
+      .flatMap((id) => groupsOf(box, id, request.identity))
+      .map((group) => JSON.stringify(group)),
+  );
+  const purged = box.purge((group) => doomed.has(JSON.stringify(group)));
+  context.store.scrub();
+  return purged;
+}

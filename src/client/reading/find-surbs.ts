@@ -1,0 +1,53 @@
+import { unlessDamaged } from '../../base/errors.js';
+import { withoutByteOrderMark } from '../../base/text.js';
+import { findDeliveryArmor, readDelivery } from '../../type3/message/delivery.js';
+import {
+  findSurbArmor,
+  isBinarySurbs,
+  readBinarySurbs,
+  surbsIn,
+  type Surb,
+} from '../../type3/packet/surb.js';
+
+const isBinary = (text: string): boolean => isBinarySurbs(Buffer.from(text.slice(0, 100), 'latin1'));
+
+function blocksIn(text: string, skipQuoted: boolean): Surb[] {
+  if (isBinary(text)) return readBinarySurbs(Buffer.from(text, 'latin1'));
+  const all = findSurbArmor(text);
+  const least = all.reduce((depth, { quoteDepth }) => Math.min(depth, quoteDepth), Infinity);
+  const armors = all.filter(({ quoteDepth }) => !skipQuoted || quoteDepth === least);
+  const whole = armors.flatMap((armor) => unlessDamaged(() => surbsIn(armor)) ?? []);
+  // Where none is whole, reading them again says what is wrong.
+  return whole.length > 0 ? whole : armors.flatMap(surbsIn);
+}
+
+export function distinct(surbs: Surb[]): Surb[] {
+  return [...new Map(surbs.map((surb) => [surb.digest, surb])).values()];
+}
+
+/**
+ * The reply blocks in a binary file, in armor, or in mail of any shape. With `skipQuoted`, those quoted more
+ * deeply than others are left out: they are from an earlier message, and lead to someone else.
+ */
+export async function findSurbs(input: Buffer, skipQuoted: boolean): Promise<Surb[]> {
+  if (isBinarySurbs(input)) return distinct(readBinarySurbs(input));
+  const plain = withoutByteOrderMark(input).toString('latin1');
+  if (plain.startsWith('-----BEGIN TYPE III REPLY BLOCK-----\n'))
+    return distinct(blocksIn(plain, skipQuoted));
+
+  const { findTexts } = await import('../../mail/find-texts.js');
+  const texts = await findTexts(
+    input,
+    (text) => isBinary(text) || findSurbArmor(text).length > 0 || binaryBodies(text).length > 0,
+  );
+  return distinct(
+    texts.flatMap(({ text }) => [text, ...binaryBodies(text)]).flatMap((text) => blocksIn(text, skipQuoted)),
+  );
+}
+
+/** An exit delivers a body with any control character in base64, and the reply blocks in it too. */
+function binaryBodies(text: string): string[] {
+  return findDeliveryArmor(text)
+    .filter((armor) => armor.header('message-type') === 'binary')
+    .flatMap((armor) => unlessDamaged(() => readDelivery(armor).content.toString('latin1')) ?? []);
+}

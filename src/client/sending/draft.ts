@@ -1,0 +1,118 @@
+import { fail } from '../../base/errors.js';
+import { MIB } from '../../base/text.js';
+import type { Entity } from '../../mail/entity.js';
+import type { StrippedMail } from '../../mail/strip.js';
+import { MAX_HEADER_LENGTH, type MessageHeaders } from '../../type3/message/message.js';
+import { MAX_BODY_SIZE } from '../../type3/sizes.js';
+import type { Context } from '../context.js';
+import { contactAmong } from '../keyring/contact-address.js';
+import { toBuffer } from '../read-input.js';
+import type { SendRequest } from '../types.js';
+
+const MAX_RECIPIENTS = 100;
+const MESSAGE_ID = /<[!-;=?-~]{1,500}>/g;
+/** Headers of a whole mail that are carried in some form, besides those of its destination. */
+const CARRIED =
+  /^(subject|in-reply-to|references|mime-version|content-(type|transfer-encoding|disposition)|chain)$/i;
+
+/** A message reduced to what may leave this machine. Header values are still in Unicode. */
+export interface Draft {
+  recipients: string[];
+  contact: string | undefined;
+  newsgroups: string | undefined;
+  chain: string | undefined;
+  headers: MessageHeaders;
+  /** Absent where neither a body nor a message was given. Plain text has no header lines. */
+  content: Entity | undefined;
+  droppedHeaders: string[];
+}
+
+function oneLine(name: string, value: string | undefined): string | undefined {
+  if (/[\x00-\x08\n-\x1f\x7f\x85\u2028\u2029]/.test(value ?? '')) {
+    fail(
+      'bad-parameter',
+      `The ${name} holds a line break or a control character. Keep it to one line of text.`,
+    );
+  }
+  return value?.trim() === '' ? undefined : value?.replaceAll('\t', ' ').trim();
+}
+
+/** Shortens as mail programs do: the first id names the thread, the last ones its latest turns. */
+function shortened(references: string | undefined): string | undefined {
+  if (references === undefined || references.length <= MAX_HEADER_LENGTH) return references;
+  const [first = '', ...rest] = references.split(/\s+/);
+  let room = MAX_HEADER_LENGTH - first.length;
+  const lastDropped = rest.findLastIndex((id) => (room -= id.length + 1) < 0);
+  return [first, ...rest.slice(lastDropped + 1)].join(' ');
+}
+
+function headersOf(request: SendRequest, mail: StrippedMail | undefined): MessageHeaders {
+  const inReplyTo = oneLine('In-Reply-To header', request.inReplyTo);
+  return {
+    subject: oneLine('subject', request.subject ?? mail?.subject),
+    from: oneLine('pseudonym', request.from),
+    inReplyTo: (inReplyTo ?? mail?.inReplyTo)?.match(MESSAGE_ID)?.[0] ?? inReplyTo,
+    references: shortened(
+      oneLine('References header', request.references) ?? mail?.references?.match(MESSAGE_ID)?.join(' '),
+    ),
+  };
+}
+
+async function givenRecipients(to: string | string[] = []): Promise<string[]> {
+  const entries = [to].flat().map((entry) => oneLine('recipient', entry) ?? '');
+  if (!entries.some((entry) => /[<,]/.test(entry))) return entries;
+  const { parseRecipients } = await import('../../mail/recipients.js');
+  return entries.flatMap(parseRecipients);
+}
+
+function checkSize(size: number, limit: number): void {
+  if (size > limit)
+    fail('too-large', `A message holds at most ${MAX_BODY_SIZE / MIB} MiB. Split it, or send less.`);
+}
+
+async function stripped({ message, body }: SendRequest): Promise<StrippedMail | undefined> {
+  if (message === undefined) return undefined;
+  if (body !== undefined) fail('bad-parameter', 'Give either a body or a whole message, not both.');
+  checkSize(Buffer.byteLength(message), 2 * MAX_BODY_SIZE);
+  return (await import('../../mail/strip.js')).stripMail(toBuffer(message));
+}
+
+export async function makeDraft(context: Context, request: SendRequest): Promise<Draft> {
+  const given = await givenRecipients(request.to);
+  const destinations = [given[0] ?? request.newsgroups, request.surbs, request.contact].filter(
+    (one) => one !== undefined,
+  );
+  if (destinations.length > 1)
+    fail('bad-parameter', 'Give one kind of destination: addresses, reply blocks or a contact.');
+  const mail = await stripped(request);
+  const addressed = destinations.length === 0 ? mail : undefined;
+  const recipients = [
+    ...new Set([...(addressed?.recipients() ?? given), ...(await givenRecipients(request.bcc))]),
+  ];
+  const newsgroups = oneLine('Newsgroups header', request.newsgroups ?? addressed?.newsgroups);
+  if (destinations.length === 0 && recipients.length === 0 && newsgroups === undefined) {
+    fail('bad-parameter', 'The message has no destination. Give an address, reply blocks or a contact.');
+  }
+  if (recipients.length > MAX_RECIPIENTS)
+    fail('too-large', `A message has at most ${MAX_RECIPIENTS} recipients. Send it in rounds.`);
+  const content =
+    request.body === undefined ? mail?.content : { headerLines: [], body: toBuffer(request.body) };
+  checkSize(content?.body.length ?? 0, MAX_BODY_SIZE);
+  context.warn(...(mail?.warnings ?? []));
+  const isUsed = (name: string): boolean =>
+    CARRIED.test(name) || (addressed !== undefined && /^(to|cc|bcc|newsgroups)$/i.test(name));
+  const contact = request.contact ?? contactAmong(recipients);
+  return {
+    recipients: contact === undefined ? recipients : [],
+    contact,
+    newsgroups,
+    chain: mail?.chain,
+    headers: headersOf(request, mail),
+    content,
+    droppedHeaders: mail?.headerNames.filter((name) => !isUsed(name)) ?? [],
+  };
+}
+
+export function contentOf(draft: Draft): Entity {
+  return draft.content ?? fail('bad-parameter', 'The message has no body. Give one; only drop needs none.');
+}

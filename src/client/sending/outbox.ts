@@ -1,0 +1,173 @@
+import { groupBy } from '../../base/collections.js';
+import { codeOf, fail } from '../../base/errors.js';
+import { HOUR, midnightBefore } from '../../base/time.js';
+import { randomId } from '../../crypto/random.js';
+import type { Peer } from '../../type3/routing.js';
+import type { Context } from '../context.js';
+import type { QueueEntry } from '../types.js';
+
+export type FirstHop =
+  | ({ network: 'mixminion'; name: string; tls13: boolean } & Peer)
+  | { network: 'mixmaster'; name: string; address: string };
+
+export interface OutgoingPacket {
+  content: Buffer;
+  firstHop: FirstHop;
+  /** After this time a key on its way has expired, and sending it would only lose it. */
+  useBy: number;
+  path: string[];
+}
+
+export interface Queued {
+  id: number;
+  /** One queued under a proxy never leaves without one, whichever settings a later flush has. */
+  firstHop: FirstHop & { viaProxy: boolean };
+  queuedOn: number;
+  useBy: number;
+}
+
+interface Ownership {
+  owner: string | null;
+  ownedAt: number;
+}
+
+/** Names this process, also against an earlier one that had the same process id. */
+const SELF = `${process.pid}:${randomId()}`;
+/** A claim lapses after this even if a process with its id lives, as ids are reused. */
+const CLAIM_LIFETIME = 6 * HOUR;
+
+function isRunning(owner: string): boolean {
+  const pid = parseInt(owner, 10);
+  if (pid === process.pid) return owner === SELF;
+  try {
+    return process.kill(pid, 0);
+  } catch (error) {
+    return codeOf(error) === 'EPERM';
+  }
+}
+
+/**
+ * Packets waiting for their first hop. A message is staged in small transactions and made ready in one, so it
+ * is queued whole or not at all. A process claims packets before it sends them, so that no two send the same.
+ */
+export class Outbox {
+  constructor(private readonly context: Context) {}
+
+  count(): number {
+    return this.context.store.count('SELECT count(*) AS n FROM outbox WHERE ready');
+  }
+
+  stage(packets: OutgoingPacket[]): number[] {
+    const { store, clock, settings } = this.context;
+    const viaProxy = settings.proxy !== undefined;
+    return store.transaction(() =>
+      packets.map(({ content, firstHop, useBy }) => {
+        const id = randomId();
+        store.run('INSERT INTO packets VALUES (?, ?)', id, content);
+        store.run(
+          'INSERT INTO outbox VALUES (?, ?, ?, ?, 0, ?, ?)',
+          id,
+          JSON.stringify({ ...firstHop, viaProxy }),
+          midnightBefore(clock()),
+          useBy,
+          SELF,
+          this.hour(),
+        );
+        return id;
+      }),
+    );
+  }
+
+  /** The packets stay claimed by this process until `release`. */
+  makeReady(ids: number[]): void {
+    const changed = this.context.store.run(
+      'UPDATE outbox SET ready = 1 WHERE id IN (SELECT value FROM json_each(?))',
+      JSON.stringify(ids),
+    );
+    if (changed !== ids.length)
+      fail('storage', 'Another process removed part of the message from the queue. Send it again.');
+  }
+
+  /** Removes what a process staged and did not live to finish. */
+  sweep(): void {
+    const staged = this.context.store.all<Ownership & { id: number }>(
+      'SELECT id, owner, owned_at AS ownedAt FROM outbox WHERE NOT ready',
+    );
+    this.remove(staged.filter((row) => this.isFree(row)).map(({ id }) => id));
+  }
+
+  /** In the order of their random ids, which says nothing of when or with what they were queued. */
+  list(servers: string[] = []): (Queued & Ownership)[] {
+    const names = servers.map((name) => name.toLowerCase());
+    return this.context.store
+      .all<Omit<Queued, 'firstHop'> & Ownership & { firstHop: string }>(
+        'SELECT id, first_hop AS firstHop, queued_on AS queuedOn, use_by AS useBy, owner, owned_at AS ownedAt FROM outbox WHERE ready ORDER BY id',
+      )
+      .map((row) => ({ ...row, firstHop: JSON.parse(row.firstHop) as Queued['firstHop'] }))
+      .filter(({ firstHop }) => names.length === 0 || names.includes(firstHop.name.toLowerCase()));
+  }
+
+  summary(): QueueEntry[] {
+    const byServer = groupBy(this.list(), ({ firstHop }) => `${firstHop.name} ${firstHop.network}`);
+    return [...byServer]
+      .sort(([a], [b]) => a.localeCompare(b, 'en'))
+      .flatMap(([, packets]) =>
+        packets.slice(0, 1).map(({ firstHop }) => ({
+          server: firstHop.name,
+          network: firstHop.network,
+          packets: packets.length,
+          oldest: packets.reduce((oldest, { queuedOn }) => Math.min(oldest, queuedOn), Infinity),
+          expired: packets.filter(({ useBy }) => useBy < this.context.clock()).length,
+        })),
+      );
+  }
+
+  /** Claims those that `choose` picks from the packets nobody is sending. */
+  claim(servers: string[] | undefined, choose: (free: Queued[]) => Queued[]): Queued[] {
+    return this.context.store.transaction(() => {
+      const chosen = choose(this.list(servers).filter((row) => this.isFree(row)));
+      this.setOwner(
+        chosen.map(({ id }) => id),
+        SELF,
+        this.hour(),
+      );
+      return chosen;
+    });
+  }
+
+  release(ids: number[]): void {
+    this.setOwner(ids, null, null);
+  }
+
+  content(id: number): Buffer | undefined {
+    return this.context.store.get<{ content: Buffer }>('SELECT content FROM packets WHERE id = ?', id)
+      ?.content;
+  }
+
+  remove(ids: number[]): void {
+    const { store } = this.context;
+    if (ids.length === 0) return;
+    store.transaction(() => {
+      store.run('DELETE FROM outbox WHERE id IN (SELECT value FROM json_each(?))', JSON.stringify(ids));
+      store.run('DELETE FROM packets WHERE id IN (SELECT value FROM json_each(?))', JSON.stringify(ids));
+    });
+  }
+
+  private setOwner(ids: number[], owner: string | null, at: number | null): void {
+    if (ids.length === 0) return;
+    this.context.store.run(
+      'UPDATE outbox SET owner = ?, owned_at = ? WHERE id IN (SELECT value FROM json_each(?))',
+      owner,
+      at,
+      JSON.stringify(ids),
+    );
+  }
+
+  private hour(): number {
+    return Math.floor(this.context.clock() / HOUR) * HOUR;
+  }
+
+  private isFree({ owner, ownedAt }: Ownership): boolean {
+    return owner === null || ownedAt + CLAIM_LIFETIME < this.context.clock() || !isRunning(owner);
+  }
+}

@@ -1,0 +1,20 @@
+import type { Surb } from '../../type3/packet/surb.js';
+import type { IssuedSurb } from '../keyring/ledger.js';
+import type { OutgoingPacket } from './outbox.js';
+
+/** The packets for one destination. One path has been drawn, to show that there is one. */
+export interface Parcel {
+  count: number;
+  build(): AsyncIterable<OutgoingPacket> | Iterable<OutgoingPacket>;
+  /** Entered in the ledger by the transaction that queues the packets. */
+  spends?: Surb[];
+  issues?: IssuedSurb[];
+}
+
+/** A send that has been checked and has changed nothing yet. */
+export interface Plan {
+  parcels: Parcel[];
+  /** The body as the recipient gets it, but for attached reply blocks. */
+  body: Buffer;
+  surbsAvailable?: number;
+}

@@ -1,0 +1,262 @@
+import assert from 'node:assert/strict';
+import { generateKeyPairSync, randomBytes } from 'node:crypto';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { hostname } from 'node:os';
+import { join } from 'node:path';
+import { test } from 'node:test';
+import { systemRandom } from '../../../dist/crypto/random.js';
+import { ChainChooser } from '../../../dist/type2/chain.js';
+import { currentKeys, parseKeyring } from '../../../dist/type2/keys.js';
+import { buildMixPacket } from '../../../dist/type2/packet.js';
+import { payloadPieces } from '../../../dist/type2/payload.js';
+import { parseStatistics } from '../../../dist/type2/statistics.js';
+import {
+  assertUniform,
+  DAY,
+  NOON,
+  refusal,
+  seededRandom,
+  sha256,
+  tally,
+  temporaryFolder,
+  vectorPath,
+  vectorText,
+} from '../../support/basics.js';
+import { clientOf, homeWith } from '../../support/network.js';
+import { smtpServer, webServer } from '../../support/peers.js';
+import { succeeds } from '../../support/program.js';
+import { follow, joinPieces, manifest, packetIn, unwrap } from '../../support/unwrap-type2.js';
+
+const { keys } = parseKeyring(vectorText('type2/pubring.mix'));
+const statistics = parseStatistics(vectorText('type2/mlist.txt'));
+const key = (name) => keys.find((one) => one.name === name);
+const piece = {
+  content: Buffer.from('content'),
+  number: 1,
+  total: 1,
+  messageId: randomBytes(16),
+  packetId: randomBytes(16),
+};
+
+for (const message of manifest.messages) {
+  test(`the recorded ${message.id} unwraps hop by hop, and our payload equals its own`, () => {
+    const exits = message.packets.map(({ hops }) => {
+      const packets = hops.map(({ mail }) => packetIn(vectorText(`type2/${mail}`)));
+      const results = packets.map(unwrap);
+      for (const [at, result] of results.entries()) {
+        for (const field of ['remailer', 'sizeByte', 'type', 'packetId', 'timestampDay', 'next', 'messageId'])
+          assert.equal(result[field], hops[at][field]);
+        if (result.type === 0)
+          for (const range of [[0, result.known], [10240]])
+            assert.deepEqual(result.packet.subarray(...range), packets[at + 1].subarray(...range));
+      }
+      return results.at(-1);
+    });
+    const { payload, destinations, headerLines, body } = joinPieces(exits);
+    assert.equal(sha256(payload), message.payloadSha256);
+    assert.deepEqual(
+      Buffer.concat(payloadPieces({ destination: destinations[0], headerLines, body }, true)),
+      payload,
+    );
+  });
+}
+
+test('keys and both kinds of statistics parse', () => {
+  assert.equal(keys.map(({ summary }) => `${summary}\n`).join(''), vectorText('type2/type2.list'));
+  assert.equal(parseKeyring(vectorText('type2/pubring.mix').replaceAll('731c9be1', '731c9be2')).skipped, 1);
+  const rivals = [
+    { bits: 1024, expires: NOON + 1 },
+    { bits: 4096, expires: NOON + 9 },
+    { bits: 4096, expires: NOON + 5 },
+    { bits: 4096, expires: NOON },
+  ];
+  assert.equal(
+    currentKeys(
+      rivals.map((one) => ({ ...keys[0], ...one })),
+      NOON,
+    )[0].expires,
+    NOON + 5,
+  );
+  const second = parseStatistics(vectorText('type2/mlist2.txt'));
+  assert.deepEqual(
+    [statistics.remailers.get('gamma'), second.remailers.get('gamma')],
+    [
+      { latency: 5702, uptime: 98.4 },
+      { latency: 5700, uptime: 98.4 },
+    ],
+  );
+  assert.deepEqual([second.broken, second.updated], [new Set(['gamma alpha']), statistics.updated]);
+});
+
+test('our packets unwrap through every mix of key sizes, and in the older mode', () => {
+  const old = (name) => ({ ...key(name), version: '2:3.0.2' });
+  const chains = [
+    ['alpha'],
+    ['delta', 'beta', 'gamma', 'alpha'],
+    Array(20).fill('beta'),
+    Array(10).fill('gamma'),
+  ].map((names) => names.map(key));
+  for (const chain of [...chains, [old('delta'), old('gamma')]]) {
+    const hops = follow(buildMixPacket(chain, piece, NOON, systemRandom));
+    assert.deepEqual(
+      [hops.map(({ remailer }) => remailer), hops.at(-1).content],
+      [chain.map(({ name }) => name), piece.content],
+    );
+    for (const { timestampDay } of hops)
+      assert.ok(timestampDay <= manifest.madeOnDay && timestampDay >= manifest.madeOnDay - 3);
+  }
+  assert.equal(buildMixPacket([old('delta')], piece, NOON, systemRandom)[16], 4);
+  const middling = {
+    ...keys[0],
+    bits: 3072,
+    publicKey: generateKeyPairSync('rsa', { modulusLength: 3072 }).publicKey,
+  };
+  assert.equal(buildMixPacket([middling], piece, NOON, systemRandom)[16], 6);
+  const crowded = [key('beta'), ...Array(9).fill(key('gamma')), key('alpha')];
+  assert.throws(
+    () => buildMixPacket(crowded, piece, NOON, systemRandom),
+    refusal('no-path', /20 header slots of 19/),
+  );
+});
+
+test('chains respect reliability, distance, broken pairs and capability', () => {
+  const random = seededRandom('chains');
+  const chooser = (chain, rules) =>
+    new ChainChooser(
+      chain,
+      { keys, statistics, purpose: 'mail', blocked: { servers: [], entries: [], exits: [] }, ...rules },
+      random,
+    );
+  const chains = Array.from({ length: 2000 }, () =>
+    chooser('*,*,*,*')
+      .chain()
+      .map(({ name }) => name[0])
+      .join(''),
+  );
+  for (const chain of chains) assert.match(chain, /^(?!.*(.).?\1)(?!.*ga)...[ad]$/);
+  assertUniform([...tally(chains.map((chain) => chain[3])).values()]);
+  assert.deepEqual(
+    chooser('@beta.example.org, MIX@gamma.example.org,alpha').chain(),
+    ['beta', 'gamma', 'alpha'].map(key),
+  );
+  assert.match(chooser('gamma,alpha,beta').warnings.join(), /beta is a middleman.*gamma to alpha/);
+  assert.throws(() => chooser('gamma', { purpose: 'post' }), refusal('no-path', /Usenet/));
+  assert.throws(() => chooser('*', { statistics: undefined }), refusal('no-path', /Statistics/));
+  assert.throws(
+    () => chooser('*', { blocked: { servers: ['alpha'], entries: [], exits: ['delta'] } }),
+    refusal('no-path', /Block/),
+  );
+});
+
+const LISTS = `[Mixmaster]\nKeyring: ${vectorPath('type2/pubring.mix')}\nStatistics: ${vectorPath('type2/mlist2.txt')}\n`;
+const smtp = await smtpServer();
+const client = clientOf(homeWith(`${LISTS}SMTPServer: 127.0.0.1:${smtp.port}\nFrom: me@example.org\n`), {
+  clock: () => NOON,
+});
+
+async function arrives(request) {
+  const sent = await client.send(request);
+  const mails = smtp.mails.splice(0);
+  const ways = mails.map(({ text, to, hello }) => {
+    const hops = follow(packetIn(text));
+    assert.deepEqual(to, [key(hops[0].remailer).address]);
+    assert.match(text, /^From: me@example.org\nTo: \S+\n\n::/);
+    assert.notEqual(hello, hostname());
+    return hops;
+  });
+  assert.equal(ways.length, sent.delivered);
+  return { sent, ways, ...joinPieces(ways.map((hops) => hops.at(-1))) };
+}
+
+test('a long mail is stripped, gzipped, cut and copied, and keeps its MIME headers', async () => {
+  const content = randomBytes(15_000).toString('base64').replace(/.{76}/g, '$&\n');
+  const subject = 'word '.repeat(30).trim();
+  const message = `From: real@home.example\nTo: bob@example.org\nSubject: ${subject}\nChain: *,*,delta; copies=2\nDate: today\nContent-Type: image/png\nContent-Transfer-Encoding: base64\n\n${content}`;
+  const { sent, destinations, headerLines, gzipped, body } = await arrives({ message });
+  assert.deepEqual(
+    [sent.packets, sent.droppedHeaders, destinations, gzipped, body.toString()],
+    [4, ['From', 'Date'], ['bob@example.org'], true, content],
+  );
+  assert.equal(
+    headerLines.join('\n').replaceAll('\n ', ' '),
+    `Subject: ${subject}\nMIME-Version: 1.0\nContent-Type: image/png\nContent-Transfer-Encoding: base64`,
+  );
+  await assert.rejects(
+    client.send({ message, path: 'beta,delta', copies: 2 }),
+    refusal('no-path', /Put a \*/),
+  );
+});
+
+test('posts, dummies, and bodies that an exit would take for instructions', async () => {
+  const post = await arrives({ message: 'Newsgroups: alt.test, misc.test\nSubject: Süß\n\nGrüße\n' });
+  assert.deepEqual([post.destinations, post.body.toString()], [['post: alt.test,misc.test'], 'Grüße\n']);
+  assert.match(
+    post.headerLines.join('\n'),
+    /^Subject: =\?UTF-8.*\nMIME.*\nContent-Type: text\/plain; charset=utf-8/,
+  );
+  const dummy = await arrives({ to: 'drop' });
+  assert.deepEqual([dummy.destinations, dummy.headerLines, dummy.body.length], [['null:'], [], 0]);
+  for (const body of ['##\nBcc: eve@example.org\n\n', '\x1f\x00']) {
+    assert.equal(
+      Buffer.from((await arrives({ to: 'a@example.org', body })).body.toString(), 'base64').toString(),
+      body,
+    );
+  }
+});
+
+test('the queue, the preview and the list are the same, and reply blocks are refused', async () => {
+  assert.equal((await client.preview({ to: 'a@example.org', body: 'text' })).network, 'mixmaster');
+  await client.send({ to: 'a@example.org', body: 'text', path: 'beta,alpha', queue: true });
+  assert.deepEqual(
+    (await client.listQueue()).map(({ server, network }) => [server, network]),
+    [['beta', 'mixmaster']],
+  );
+  assert.deepEqual([(await client.flush()).delivered, smtp.mails.splice(0).length], [1, 1]);
+  assert.deepEqual(
+    (await client.listServers()).servers.map(({ exit }) => exit),
+    [true, false, true, true],
+  );
+  for (const request of [
+    () => client.generateSurbs(),
+    () => client.send({ to: 'a@b', body: '', attachSurbs: 1 }),
+  ])
+    await assert.rejects(request, refusal('bad-parameter', /has no reply blocks/));
+  await assert.rejects(client.send({ to: 'a@b', body: randomBytes(3 << 20) }), refusal('too-large'));
+});
+
+test('a changed key and stale statistics are reported', async () => {
+  const lists = { '/keys': vectorText('type2/pubring.mix'), '/statistics': vectorText('type2/mlist.txt') };
+  const url = await webServer((request, response) => response.end(lists[request.url]));
+  const home = homeWith(
+    `[Mixmaster]\nKeyring: ${url}/keys\nStatistics: ${url}/statistics\n[DirectoryServers]\nUseHTTPProxy: no\n`,
+  );
+  assert.deepEqual(await clientOf(home, { clock: () => NOON }).updateServers(), { servers: 4, warnings: [] });
+  lists['/keys'] = lists['/keys'].replace(/^alpha /m, 'old ').replace(/^beta /m, 'alpha ');
+  const later = clientOf(home, { clock: () => NOON + 2 * DAY });
+  assert.match(
+    (await later.updateServers()).warnings.join('\n'),
+    /^The key of alpha has changed.*\n.*statistics are stale/,
+  );
+  lists['/keys'] = 'an error page';
+  await assert.rejects(later.updateServers(), refusal('no-directory'));
+  const { servers, warnings } = await later.listServers();
+  assert.deepEqual([servers.length, /alpha has changed/.test(warnings[0])], [4, true]);
+});
+
+test("Mutt's two calls, through a sendmail command", async () => {
+  const [script, out] = ['sendmail', 'out'].map((name) => join(temporaryFolder(), name));
+  writeFileSync(script, `#!/bin/sh\ncat > ${out}\n`, { mode: 0o700 });
+  const home = homeWith(`${LISTS}SendmailCommand: ${script} -t\n`);
+  assert.equal((await succeeds(['mixmaster', '--home', home, '-T'])).out, vectorText('type2/type2.list'));
+  await succeeds(['mixmaster', '--home', home, '-m', '-l', '*,alpha', 'bob@example.org'], {
+    input: 'To: Not Used <x@example.org>\n\nhello\n',
+  });
+  const hops = follow(packetIn(readFileSync(out, 'utf8')));
+  assert.deepEqual([hops.length, joinPieces([hops[1]]).destinations], [2, ['bob@example.org']]);
+  await assert.rejects(
+    clientOf(homeWith(`${LISTS}SendmailCommand: ${script}\n[Network]\nSocksProxy: 127.0.0.1:9050\n`)).send({
+      to: 'drop',
+    }),
+    refusal('bad-config', /bypass SocksProxy/),
+  );
+});

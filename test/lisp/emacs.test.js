@@ -1,0 +1,56 @@
+import assert from 'node:assert/strict';
+import { readdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { test } from 'node:test';
+import { needs, ROOT, temporaryFolder, vectorPath } from '../support/basics.js';
+import { sharedTestnet } from '../support/network.js';
+import { smtpServer } from '../support/peers.js';
+import { run } from '../support/program.js';
+
+const PACKAGES = {
+  'pgp-test.el': ['gnupg'],
+  'readers-test.el': ['mu4e', 'maildir-utils', 'elpa-notmuch', 'notmuch'],
+};
+
+const net = await sharedTestnet();
+const smtp = await smtpServer();
+const folder = join(ROOT, 'test/lisp');
+
+for (const file of readdirSync(folder).filter((name) => name.endsWith('-test.el'))) {
+  test(`ERT: ${file}`, needs('emacs-nox', ...(PACKAGES[file] ?? [])), async (t) => {
+    const user = temporaryFolder();
+    const mixmaster = `[Mixmaster]\nKeyring: ${vectorPath('type2/pubring.mix')}\nSMTPServer: 127.0.0.1:${smtp.port}\n`;
+    const env = {
+      HOME: user,
+      TMPDIR: user,
+      XDG_RUNTIME_DIR: user,
+      GNUPGHOME: join(user, 'gnupg'),
+      LANG: 'C',
+      LC_ALL: 'C',
+      TZ: 'Asia/Kathmandu',
+      TEST_SETTINGS: net.settings + mixmaster,
+      TEST_MAILDIR: net.maildir,
+    };
+    const selector = JSON.stringify(process.env.ERT_SELECTOR ?? '');
+    const words = [
+      '--batch',
+      '-L',
+      join(ROOT, 'elisp'),
+      '-L',
+      folder,
+      '-l',
+      file,
+      '--eval',
+      `(ert-run-tests-batch-and-exit ${selector})`,
+    ];
+    const { code, err } = await run('emacs', words, {
+      env,
+      cwd: user,
+      timeout: 600_000,
+      killSignal: 'SIGKILL',
+    });
+    const summary = /^Ran \d+ tests.*/m.exec(err)?.[0];
+    assert.ok(code === 0 && summary, err);
+    t.diagnostic(summary);
+  });
+}

@@ -1,0 +1,122 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { parsePath } from '../../dist/type3/directory/path-spec.js';
+import { PathChooser } from '../../dist/type3/directory/path.js';
+import { Roster } from '../../dist/type3/directory/roster.js';
+import { assertUniform, refusal, seededRandom, tally } from '../support/basics.js';
+
+const exit = (maxSize, allowFrom) => ({ smtp: { maxSize, allowFrom }, maxFragments: maxSize / 1000 });
+const descriptors = Object.entries({
+  A: {},
+  B: {},
+  C: exit(10_000, false),
+  D: { ...exit(50_000, true), mbox: { maxSize: 1000, allowFrom: true } },
+  E: exit(50_000, false),
+  Old: { validUntil: 50 },
+  Unlisted: {},
+}).map(([nickname, fields]) => ({
+  nickname,
+  keyId: nickname,
+  text: nickname,
+  relays: true,
+  validAfter: 0,
+  validUntil: 1000,
+  maxFragments: 0,
+  ...fields,
+}));
+const roster = new Roster({ descriptors, recommended: new Set(['a', 'b', 'c', 'd', 'e', 'old']) });
+
+function chooser(options, rules = {}) {
+  const spec = parsePath(typeof options === 'string' ? { path: options } : options);
+  return new PathChooser(
+    spec,
+    { roster, from: 10, until: 100, exit: { kind: 'smtp' }, ...rules },
+    seededRandom('paths'),
+  );
+}
+const names = (hops) => hops.map(({ nickname }) => nickname).join('');
+const draw = (count, one) => Array.from({ length: count }, () => names(one.forward().flat()));
+
+test('the syntax places the swap', () => {
+  const legs = (options) => chooser(options).forward().map(names);
+  assert.deepEqual(legs('a, B,c'), ['AB', 'C']);
+  assert.deepEqual(legs('A:B,C'), ['A', 'BC']);
+  assert.deepEqual(legs({ path: 'A,B,A,C', swapAt: 3 }), ['ABA', 'C']);
+  assert.match(legs('*2,A:?,C').join(':'), /^..A:.C$/);
+  assert.match(legs({ path: 'A,*,C', hops: 6 }).join(':'), /^A..:..C$/);
+  assert.match(legs({ hops: 3 }).join(':'), /^..:[CDE]$/);
+  assert.equal(
+    names(
+      chooser('A,B', { exit: { kind: 'mbox', server: 'd' } })
+        .forward()
+        .flat(),
+    ),
+    'ABD',
+  );
+});
+
+test('a malformed path is refused', () => {
+  for (const path of ['', 'A,,B', 'A:B:C', '*,*', '*x', '~', '*99', 'A B'])
+    assert.throws(() => parsePath({ path }), refusal('bad-parameter'), path);
+  assert.throws(() => parsePath({ path: 'A,B', hops: 5 }), refusal('bad-parameter', /5 hops/));
+});
+
+test('hops are uniform, recommended, valid, and never the same twice in a row', () => {
+  const paths = draw(9000, chooser('*4'));
+  for (const path of paths) assert.match(path, /^(?!.*(.)\1)[A-E]{3}[CDE]$/);
+  assertUniform([...tally(paths.map((path) => path[3])).values()]);
+  const beforeC = tally(paths.filter((path) => path[3] === 'C').map((path) => path.slice(0, 3)));
+  assert.equal(beforeC.size, 4 * 4 * 4);
+  assertUniform([...beforeC.values()]);
+});
+
+test('~N is normal around N, and at least 2', () => {
+  const lengths = draw(5000, chooser('~5')).map(({ length }) => length);
+  const mean = lengths.reduce((a, b) => a + b) / lengths.length;
+  const deviation = Math.sqrt(
+    lengths.reduce((total, length) => total + (length - mean) ** 2, 0) / lengths.length,
+  );
+  assert.ok(Math.abs(mean - 5) < 0.1 && Math.abs(deviation - 1.5) < 0.1, `${mean} ${deviation}`);
+  assert.equal(Math.min(...lengths), 2);
+});
+
+test('fragments share their exit and nothing else', () => {
+  const paths = draw(50, chooser('*3', { exit: { kind: 'smtp', fragments: 22 } }));
+  assert.equal(new Set(paths.map((path) => path[2])).size, 1);
+  assert.ok(new Set(paths).size > 5);
+});
+
+test('block lists hold for drawn hops, and warn of named ones', () => {
+  const blocked = { servers: ['a'], entries: ['b'], exits: ['c'] };
+  for (const path of draw(200, chooser('*3', { blocked }))) assert.match(path, /^[CDE][BCDE][DE]$/);
+  assert.match(
+    chooser('A,Unlisted,C', { blocked }).warnings.join(),
+    /A is in BlockServers.*Unlisted is not recommended/,
+  );
+});
+
+test("a reply's last drawn hop differs from the block's first", () => {
+  const one = chooser('?', { exit: undefined });
+  assert.deepEqual(
+    new Set(Array.from({ length: 100 }, () => names(one.leg({ keyId: 'A' })))),
+    new Set('BCDE'),
+  );
+});
+
+test('no-path says which condition failed', () => {
+  const cases = [
+    ['C', {}, /at least 2 hops/],
+    ['A,B', {}, /B is not a remailer that delivers by SMTP/],
+    ['A,Cc', {}, /No remailer is called Cc/],
+    ['Old,C', {}, /Old has no key that is valid until/],
+    ['A,C', { exit: { kind: 'smtp', from: true } }, /allows a From name/],
+    ['*2', { exit: { kind: 'smtp', size: 60_000 } }, /takes a message of 59 KiB/],
+    ['*2', { exit: { kind: 'smtp', fragments: 66 } }, /reassembles 66 fragments/],
+    ['*2', { until: 2000 }, /key that is valid until/],
+    ['*2', { blocked: { servers: [], entries: [], exits: ['c', 'd', 'e'] } }, /BlockExits/],
+    ['D,?', { exit: { kind: 'smtp', from: true } }, /twice in a row/],
+  ];
+  for (const [path, rules, message] of cases)
+    assert.throws(() => chooser(path, rules).forward(), refusal('no-path', message));
+  assert.throws(() => chooser('A:C').leg(), refusal('no-path', /one leg/));
+});
