@@ -63,7 +63,7 @@
   "Fill the editor's buffer, leaving point on its line."
   (let* ((inhibit-read-only t)
          (line (line-number-at-pos))
-         (random (if (eq (plist-get (car mixminion--chain-servers) :network) 'mixmaster) "*" "?"))
+         (random (or (mixminion--network-ability (plist-get (car mixminion--chain-servers) :network) :random-hop) "?"))
          (row (lambda (hop text)
                 (insert (propertize (format "  %-14s %s\n" hop text) 'mixminion-hop hop)))))
     (setq mixminion--chain-position (max 0 (min mixminion--chain-position (1- (length mixminion--chain)))))

@@ -136,8 +136,10 @@ With an empty NAME the message shows no name."
 
 ;;;###autoload
 (defun mixminion-choose-network (network)
-  "Send this message through NETWORK, \"mixminion\" or \"mixmaster\"."
-  (interactive (list (completing-read "Network: " '("mixminion" "mixmaster") nil t)))
+  "Send this message through the network that is called NETWORK."
+  (interactive (list (completing-read "Network: "
+                                      (mapcar (lambda (network) (plist-get network :name)) (mixminion--networks))
+                                      nil t)))
   (mixminion--ensure-anonymous)
   (mixminion--set-header "Mixminion-Network" network))
 

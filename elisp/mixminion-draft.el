@@ -11,7 +11,7 @@
 
 (require 'message)
 (require 'subr-x)
-(require 'mixminion-options)
+(require 'mixminion-networks)
 
 (defconst mixminion--mark-header "X-Message-SMTP-Method"
   "The header that marks a message as anonymous.
@@ -113,7 +113,7 @@ Either the header or the variable is enough."
 (defun mixminion--network ()
   "Return the network that this message asks for, or nil for the default."
   (or (mixminion--header "Mixminion-Network")
-      (and (mixminion--header "Newsgroups") "mixmaster")))
+      (and (mixminion--header "Newsgroups") (mixminion--network-that-can :posts))))
 
 (defun mixminion--identity ()
   "Return the identity of this message, in lower case as the server has it."

@@ -42,10 +42,16 @@ The packets of such a message are guessed from its size.")
                   (and packets (concat (and (plist-get mixminion--estimate :guessed) "about ")
                                        (mixminion-plural packets "packet")))
                   (and stock (concat (mixminion-plural stock "reply block") " in stock"))
-                  (and (eq (plist-get mixminion--estimate :network) 'mixmaster) "Mixmaster")
+                  (plist-get mixminion--estimate :network-label)
                   (when-let ((problem (plist-get mixminion--estimate :message)))
                     (propertize problem 'face 'warning))))
       " | "))))
+
+(defun mixminion--network-label (preview)
+  "Return the name of the network in PREVIEW, if no answer can come through it."
+  (when-let ((network (plist-get preview :network)))
+    (unless (mixminion--network-ability network :replies)
+      (capitalize (symbol-name network)))))
 
 (defun mixminion--shape ()
   "Return a value that differs once the packet count of this message may."
@@ -74,7 +80,7 @@ The packets of such a message are guessed from its size.")
            (show (lambda (reply)
                    (when (buffer-live-p buffer)
                      (with-current-buffer buffer
-                       (setq mixminion--estimate reply)
+                       (setq mixminion--estimate (append reply (list :network-label (mixminion--network-label reply))))
                        (force-mode-line-update))))))
       (condition-case failure
           (if (< (mixminion--size) mixminion--largest-estimate)

@@ -3,7 +3,6 @@
 ;; Version: 0.1.0
 ;; Package-Requires: ((emacs "28.1"))
 ;; Keywords: mail, comm
-;; URL: https://www.mixminion.net/
 ;; SPDX-License-Identifier: MIT
 
 ;;; Commentary:

@@ -1,10 +1,21 @@
-import { execFileSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
 
-/** Installs the dependencies here, also where npm was told `--global` and passes that on. It then builds. */
+/** Runs npm on this folder, also where npm was told `--global` and passes that on. */
+function npm(...words) {
+  const here = ['--global=false', '--location=project', '--prefix=.'];
+  execFileSync('npm', [...words, ...here, '--no-audit', '--no-fund'], { stdio: ['ignore', 2, 2] });
+}
+
+/** Installing also builds. */
 export function installDependencies() {
   console.error('Installing dependencies. Where SQLite has to be compiled this takes a minute or two.');
-  const here = ['--global=false', '--location=project', '--prefix=.'];
-  execFileSync('npm', ['ci', ...here, '--include=dev', '--no-audit', '--no-fund'], {
-    stdio: ['ignore', 2, 2],
-  });
+  npm('ci', '--include=dev');
+}
+
+/** The SQLite module is compiled for one Node. It is tried in a child, as a wrong one may crash. */
+export function rebuildForThisNode() {
+  const trial = "new (require('better-sqlite3'))(':memory:').close()";
+  if (spawnSync(process.execPath, ['-e', trial], { stdio: 'ignore' }).status === 0) return;
+  console.error(`Rebuilding the SQLite module for Node ${process.version}. This can take a minute or two.`);
+  npm('rebuild', 'better-sqlite3');
 }

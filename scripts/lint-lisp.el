@@ -31,9 +31,10 @@
   (require 'package-lint)
   (set 'package-lint-main-file (expand-file-name "elisp/mixminion.el"))
   ;; The package-lint of Debian 12 predates Emacs 28, and takes it for unreleased.
+  ;; It also wants a home page, and this project has none.
   (advice-add 'package-lint-buffer :filter-return
               (lambda (remarks)
-                (seq-remove (lambda (remark) (string-search "all released Emacs versions" (nth 3 remark)))
+                (seq-remove (lambda (remark) (string-match-p "all released Emacs versions\\|Homepage or URL" (nth 3 remark)))
                             remarks)))
   (funcall 'package-lint-batch-and-exit))
 

@@ -1,10 +1,11 @@
 // Installs and builds whatever is missing or out of date. It uses nothing but Node and npm.
 import { readdirSync, statSync } from 'node:fs';
-import { installDependencies } from './install.js';
+import { installDependencies, rebuildForThisNode } from './install.js';
 
 const modified = (path) => statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0;
 
 if (modified('node_modules/.package-lock.json') < modified('package-lock.json')) installDependencies();
+rebuildForThisNode();
 
 const sources = ['tsconfig.json', 'src', ...readdirSync('src', { recursive: true }).map((f) => `src/${f}`)];
 if (sources.some((path) => modified(path) > modified('dist/.built'))) {

@@ -1,6 +1,6 @@
 export { KeyringNeeded, MixminionError, type Reason } from './base/errors.js';
 export { Client } from './client/client.js';
 export type { Generated, ImportRequest } from './client/keyring/address-book.js';
-export type { ServerQuery } from './client/networks/remailers.js';
 export { MAX_INPUT_SIZE } from './client/read-input.js';
 export type * from './client/types.js';
+export { NETWORK_CHOICES } from './config/network-names.js';

@@ -16,14 +16,17 @@ function renewCopy() {
   mkdirSync(copy, { recursive: true });
   for (const name of sources(copy)) rmSync(join(copy, name), { recursive: true });
   rmSync(join(copy, 'dist'), { recursive: true, force: true });
-  for (const name of sources('.')) cpSync(name, join(copy, name), { recursive: true, preserveTimestamps: true });
+  for (const name of sources('.'))
+    cpSync(name, join(copy, name), { recursive: true, preserveTimestamps: true });
 }
 
 installSystemPackages();
 const node = newestNode(cache);
 const PATH = [join(node, 'bin'), newestEmacs(cache), process.env.PATH].join(delimiter);
 // npm's own variables would lead a nested npm back to this folder.
-const inherited = Object.entries(process.env).filter(([name]) => !/^npm_(config_local_prefix|package)/.test(name));
+const inherited = Object.entries(process.env).filter(
+  ([name]) => !/^npm_(config_local_prefix|package)/.test(name),
+);
 const env = { ...Object.fromEntries(inherited), PATH, npm_config_nodedir: node };
 renewCopy();
 

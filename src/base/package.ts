@@ -8,6 +8,5 @@ export const VERSION = (load('../../package.json') as { version: string }).versi
 
 const inPackage = (path: string): string => fileURLToPath(new URL(`../../${path}`, import.meta.url));
 
-export const PACKAGE_FOLDER = inPackage('').replace(/\/$/, '');
 export const ELISP_FOLDER = inPackage('elisp');
 export const PROGRAM = inPackage('dist/cli/main.js');

@@ -31,3 +31,8 @@ export function parseTime(text: string): number | undefined {
 export function timerDelay(seconds: number): number {
   return Math.min(seconds * 1000, 2 ** 31 - 1);
 }
+
+/** Stops the whole thread, for the few waits inside synchronous calls. */
+export function blockFor(milliseconds: number): void {
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, milliseconds);
+}

@@ -1,6 +1,6 @@
 import { InvalidArgumentError, Option, type Command } from 'commander';
-import type { Network } from '../index.js';
-import type { Terminal } from './terminal.js';
+import { readYesOrNo } from '../base/text.js';
+import { NETWORK_NAMES, type Network } from '../config/network-names.js';
 
 export interface CommonOptions {
   config?: string;
@@ -20,8 +20,9 @@ export function count(text: string): number {
 }
 
 function yesOrNo(text: string): boolean {
-  if (!/^(yes|y|1|true|on|no|n|0|false|off)$/i.test(text)) throw new InvalidArgumentError('Say yes or no.');
-  return /^(y|1|t|on)/i.test(text);
+  const answer = readYesOrNo(text);
+  if (answer === undefined) throw new InvalidArgumentError('Say yes or no.');
+  return answer;
 }
 
 export function repeated(text: string, earlier: string[] | undefined): string[] {
@@ -41,32 +42,11 @@ export function withCommonOptions(command: Command, configFlags = '-f, --config 
 }
 
 export const networkOption = (): Option =>
-  new Option('--network <name>', 'the network to use').choices(['mixminion', 'mixmaster']);
+  new Option('--network <name>', 'the network to use').choices(NETWORK_NAMES);
 export const jsonOption = (): Option => new Option('--json', 'print JSON');
 
 export function withPathOptions(command: Command): Command {
   return command
     .option('-P, --path <path>', 'the remailers to use, such as "?,Birch,~3"')
     .option('-H, --hops <n>', 'the number of hops', count);
-}
-
-/** The body of a command. Commander gives `Options` its shape, from the flags defined beside the action. */
-export type Action<Options> = (
-  terminal: Terminal,
-  options: CommonOptions & Options,
-  operands: string[],
-) => void | Promise<void>;
-
-/** Loads a command's code only when it runs. */
-export function action<Options>(load: () => Promise<Action<Options>>): (this: Command) => Promise<void> {
-  return async function (this: Command) {
-    const options = this.optsWithGlobals<CommonOptions & Options>();
-    const [body, { Terminal }] = await Promise.all([load(), import('./terminal.js')]);
-    const terminal = new Terminal(options);
-    try {
-      await body(terminal, options, this.args);
-    } finally {
-      await terminal.close();
-    }
-  };
 }

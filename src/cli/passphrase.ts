@@ -1,6 +1,7 @@
 import { openSync, readSync, writeSync } from 'node:fs';
 import { ReadStream } from 'node:tty';
 import { codeOf, fail, messageOf } from '../base/errors.js';
+import { blockFor } from '../base/time.js';
 
 const MAX_LENGTH = 4096;
 
@@ -15,7 +16,7 @@ export function readLineFrom(descriptor: number): string {
     } catch (error) {
       if (codeOf(error) !== 'EAGAIN')
         fail('bad-parameter', `Cannot read the passphrase: ${messageOf(error)}. Check --passphrase-fd.`);
-      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 20);
+      blockFor(20);
     }
   }
   return line.toString('utf8', 0, length).replace(/\r$/, '');

@@ -5,8 +5,7 @@ import { Context } from './context.js';
 import { Home } from './home.js';
 import type { Generated, ImportRequest } from './keyring/address-book.js';
 import type { Vault } from './keyring/vault.js';
-import { descriptorsIn, importDescriptors } from './networks/mixminion/known-remailers.js';
-import type { ServerQuery } from './networks/remailers.js';
+import { listNetworks, networkWith } from './networks/table.js';
 import { readSource } from './read-input.js';
 import type { MaildirWatcher } from './reading/watch.js';
 import { Outbox } from './sending/outbox.js';
@@ -28,12 +27,8 @@ export class Client {
   }
 
   /** Answers from what is on disk, and does not count as use of the keyring. */
-  async status(): Promise<T.Status> {
-    try {
-      return await statusOf(this.newContext());
-    } catch (error) {
-      throw classify(error);
-    }
+  status(): Promise<T.Status> {
+    return this.glance(statusOf);
   }
 
   /** Opens the keyring, until `lock` or the idle time of the `LockAfter` setting. */
@@ -69,9 +64,7 @@ export class Client {
   }
 
   countPackets(request: T.SendRequest): Promise<number> {
-    return this.call({}, async (context) =>
-      (await import('./sending/send.js')).countPackets(context, request),
-    );
+    return this.call({}, (context) => context.network(request.network).countPackets(context, request));
   }
 
   listQueue(): Promise<T.QueueEntry[]> {
@@ -79,15 +72,11 @@ export class Client {
   }
 
   flush(query: { count?: number; servers?: string[] } = {}, options?: T.CallOptions): Promise<T.Flushed> {
-    return this.call(options, async (context) =>
-      (await import('./sending/deliver.js')).flush(context, query),
-    );
+    return this.call(options, async (context) => (await import('./sending/queue.js')).flush(context, query));
   }
 
   cleanQueue(query: { days?: number; servers?: string[] } = {}): Promise<number> {
-    return this.call({}, async (context) =>
-      (await import('./sending/deliver.js')).cleanQueue(context, query),
-    );
+    return this.call({}, async (context) => (await import('./sending/queue.js')).cleanQueue(context, query));
   }
 
   decode(request: T.Source & { force?: boolean }, options?: T.CallOptions): Promise<T.Decoded> {
@@ -156,8 +145,13 @@ export class Client {
     );
   }
 
+  /** What each network is set up for, and can do. Like `status`, it is no use of the keyring. */
+  listNetworks(): Promise<T.NetworkInfo[]> {
+    return this.glance(({ settings }) => listNetworks(settings));
+  }
+
   listServers(
-    query: ServerQuery = {},
+    query: T.ServerQuery = {},
     options?: T.CallOptions,
   ): Promise<{ servers: T.ServerInfo[] } & T.Warned> {
     return this.call(options, async (context) => ({
@@ -175,16 +169,13 @@ export class Client {
 
   /** Returns the nicknames imported. */
   importServer(source: T.Source): Promise<string[]> {
-    return this.call({}, (context) => importDescriptors(context, descriptorsIn(readSource(source))));
+    return this.call({}, (context) =>
+      networkWith('importRemailers').importRemailers(context, readSource(source)),
+    );
   }
 
-  pingServer(
-    name: string,
-    options?: T.CallOptions,
-  ): Promise<{ nickname: string; up: boolean; cause?: string; warning: string }> {
-    return this.call(options, async (context) =>
-      (await import('./sending/deliver.js')).pingServer(context, name),
-    );
+  pingServer(name: string, options?: T.CallOptions): Promise<T.Probe> {
+    return this.call(options, (context) => networkWith('probe').probe(context, name));
   }
 
   /** Announces the Type III mail in a Maildir that has not been announced before, and all that comes. */
@@ -220,6 +211,15 @@ export class Client {
 
   private newContext(options?: T.CallOptions): Context {
     return new Context(this.home, this.options, this.vault, options);
+  }
+
+  /** A call that does not put the idle lock off. */
+  private async glance<Result>(work: (context: Context) => Result | Promise<Result>): Promise<Result> {
+    try {
+      return await work(this.newContext());
+    } catch (error) {
+      throw classify(error);
+    }
   }
 
   private async call<Result>(

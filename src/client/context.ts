@@ -1,11 +1,13 @@
 import { existsSync } from 'node:fs';
 import { fail, KeyringNeeded } from '../base/errors.js';
 import { systemClock, type Clock } from '../base/time.js';
-import type { ClientSettings, Network } from '../config/client-settings.js';
+import type { ClientSettings } from '../config/client-settings.js';
 import type { Store } from '../storage/store.js';
 import type { Home } from './home.js';
 import type { Vault } from './keyring/vault.js';
-import type { CallOptions, ClientOptions, Progress, Status } from './types.js';
+import type { RemailerNetwork } from './networks/network.js';
+import { chooseNetwork } from './networks/table.js';
+import type { CallOptions, ClientOptions, Network, Progress, Status } from './types.js';
 
 /** What one call works with. Settings and keys are fixed when it starts, so an edit or a lock cannot split it. */
 export class Context {
@@ -47,9 +49,8 @@ export class Context {
   }
 
   /** The network asked for, or else the one configured. */
-  network(asked?: Network): Network {
-    const { network, mixmaster, directory } = this.settings;
-    return asked ?? network ?? (mixmaster && directory.urls.length === 0 ? 'mixmaster' : 'mixminion');
+  network(asked?: Network): RemailerNetwork {
+    return chooseNetwork(this.settings, asked);
   }
 
   get warnings(): string[] {
@@ -63,11 +64,4 @@ export class Context {
   progress(stage: Progress['stage'], done: number, total: number): void {
     this.call.onProgress?.({ stage, done, total });
   }
-}
-
-export function refuseSurbsOnMixmaster(): never {
-  return fail(
-    'bad-parameter',
-    'Mixmaster (Type II) has no reply blocks. Use a Type III network for them, or send without.',
-  );
 }

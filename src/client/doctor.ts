@@ -5,9 +5,8 @@ import { plural } from '../base/text.js';
 import { formatTime } from '../base/time.js';
 import type { Context } from './context.js';
 import type { Home } from './home.js';
-import { mixmasterRoute } from './networks/mailed/hand-in.js';
-import { dateProblem, heldRoster } from './networks/mixminion/known-remailers.js';
 import { listServers } from './networks/remailers.js';
+import { networkWith } from './networks/table.js';
 import { Outbox } from './sending/outbox.js';
 import type { Finding } from './types.js';
 
@@ -24,10 +23,9 @@ function checkPermissions(context: Context, home: Home): string {
   ];
   const exposes = (path: string, bits: number): boolean =>
     ((statSync(path, { throwIfNoEntry: false })?.mode ?? 0) & bits) !== 0;
-  const holdsSecrets =
-    context.settings.surbAddress !== undefined || context.settings.mixmaster?.route !== undefined;
+
   const open = [folder, ...files].filter((path) => exposes(path, 0o077));
-  if (exposes(home.settingsPath, holdsSecrets ? 0o077 : 0o022)) open.push(home.settingsPath);
+  if (exposes(home.settingsPath, context.settings.isPrivate ? 0o077 : 0o022)) open.push(home.settingsPath);
   if (open.length > 0) fail('storage', `Other users have access. Run: chmod go-rwx ${open.join(' ')}`);
   return `${folder} is yours alone.`;
 }
@@ -42,7 +40,7 @@ function checkDatabase({ store }: Context): string {
 async function checkDirectory(context: Context): Promise<string> {
   const recommended = await listServers(context, { recommended: true });
   const exits = recommended.filter(({ exit }) => exit).length;
-  if (context.network() === 'mixmaster') mixmasterRoute(context);
+  context.network().checkRoute?.(context);
   if (exits === 0)
     fail('no-path', 'No exit is recommended. Run update-servers, or ask the operator of the network.');
   if (recommended.every(({ address }) => /^(127\.|localhost:|\[::1\])/.test(address))) {
@@ -50,14 +48,12 @@ async function checkDirectory(context: Context): Promise<string> {
       'Every remailer runs on this machine, which gives no anonymity. Use this home for trials only.',
     );
   }
-  return `${plural(recommended.length, 'recommended remailer')} on the ${context.network()} network, ${exits} of them exits.`;
+  return `${plural(recommended.length, 'recommended remailer')} on the ${context.network().name} network, ${exits} of them exits.`;
 }
 
-function checkClock(context: Context): string {
-  const { directory } = heldRoster(context);
-  const problem = directory && dateProblem(directory, context.clock());
-  if (problem !== undefined) context.warn(problem);
-  return `${formatTime(context.clock())} UTC, ${directory ? 'which suits the directory' : 'with no directory to compare it to'}.`;
+async function checkClock(context: Context): Promise<string> {
+  const wasCompared = await networkWith('checkClock').checkClock(context);
+  return `${formatTime(context.clock())} UTC, ${wasCompared ? 'which suits the directory' : 'with no directory to compare it to'}.`;
 }
 
 function checkKeyring(context: Context, home: Home): string {

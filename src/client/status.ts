@@ -1,7 +1,6 @@
 import { existsSync } from 'node:fs';
 import type { ClientSettings } from '../config/client-settings.js';
 import type { Context } from './context.js';
-import { heldRoster } from './networks/mixminion/known-remailers.js';
 import { Outbox } from './sending/outbox.js';
 import type { Status } from './types.js';
 
@@ -14,11 +13,13 @@ export async function statusOf(context: Context): Promise<Status> {
   const wasGivenKeyring = known?.status.keyring === 'none' && existsSync(context.originalKeyring);
   if (known?.version === version && !wasGivenKeyring) return { ...known.status };
   const network = context.network();
-  const servers =
-    network === 'mixminion'
-      ? heldRoster(context).names().length
-      : (await import('./networks/mixmaster/lists.js')).heldMixmasterCount(context);
-  const status = { keyring: context.keyringState, servers, queued: new Outbox(context).count(), network };
+  const servers = await network.heldCount(context);
+  const status = {
+    keyring: context.keyringState,
+    servers,
+    queued: new Outbox(context).count(),
+    network: network.name,
+  };
   answers.set(context.settings, { version, status });
   return { ...status };
 }

@@ -1,4 +1,4 @@
-import type { Network } from '../config/client-settings.js';
+import type { Network } from '../config/network-names.js';
 import type { PathOptions } from '../type3/directory/path-spec.js';
 
 export type { Network, PathOptions };
@@ -40,6 +40,48 @@ export interface Status {
   servers: number;
   queued: number;
   network: Network;
+}
+
+export interface Abilities {
+  /** Whether answers can come back, through reply blocks. */
+  replies: boolean;
+  /** Whether it posts to Usenet. */
+  posts: boolean;
+  /** The most redundant copies of a packet. */
+  copies: number;
+  /** The largest message, in bytes. An exit may take less. */
+  maxSize: number;
+  /** What stands for one random hop in a path. */
+  randomHop: string;
+}
+
+/** Something that the settings can prepare a network for. */
+export type Use = 'list' | 'send' | 'replies';
+
+export interface NetworkInfo extends Abilities {
+  name: Network;
+  title: string;
+  /** Whether a request that names no network takes this one. */
+  default: boolean;
+  configured: boolean;
+  setUpFor: Use[];
+  /** What to add to the settings for the other uses. */
+  missing: string[];
+}
+
+export interface ServerQuery {
+  network?: Network;
+  recommended?: boolean;
+  names?: string[];
+  /** `caps`, `status`, `fingerprint`, or a descriptor's `Key` or `Section:Key`. */
+  features?: string[];
+}
+
+export interface Probe {
+  nickname: string;
+  up: boolean;
+  cause?: string;
+  warning: string;
 }
 
 export interface SendRequest extends PathOptions {

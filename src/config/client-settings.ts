@@ -4,14 +4,14 @@ import { parseAddress } from '../type3/address.js';
 import { DEFAULT_PATH, parsePath } from '../type3/directory/path-spec.js';
 import { readDirectorySource, type DirectorySource } from './directory-source.js';
 import { readMailRoute, type MailRoute } from './mail-route.js';
+import { NETWORK_CHOICES, type Network } from './network-names.js';
 import type { Parser, SettingsFile } from './settings-file.js';
 import * as value from './values.js';
 
-export type Network = 'mixminion' | 'mixmaster';
-
 export const MAX_COPIES = 10;
 
-export interface MixmasterSettings {
+/** The section of a network whose packets travel as mail. */
+export interface MailedSettings {
   keyring: URL;
   statistics: URL | undefined;
   chain: string | undefined;
@@ -35,7 +35,9 @@ export interface ClientSettings {
   network: Network | undefined;
   directory: DirectorySource;
   useHttpProxy: boolean;
-  mixmaster: MixmasterSettings | undefined;
+  mixmaster: MailedSettings | undefined;
+  /** Whether the file names the user's address or a mail server, which others should not read. */
+  isPrivate: boolean;
 }
 
 const checkedBy =
@@ -53,17 +55,17 @@ const nickname: Parser<string> = (name) =>
 const intervalOrNever: Parser<number> = (text, folder) =>
   /^never$/i.test(text) ? Infinity : value.interval(text, folder);
 
-function readMixmaster(file: SettingsFile): () => MixmasterSettings | undefined {
-  const keyring = file.get('Mixmaster', 'Keyring', value.fileOrUrl);
+function readMailed(file: SettingsFile, section: string): () => MailedSettings | undefined {
+  const keyring = file.get(section, 'Keyring', value.fileOrUrl);
   const rest = {
-    statistics: file.get('Mixmaster', 'Statistics', value.fileOrUrl),
-    chain: file.get('Mixmaster', 'Chain', value.text),
-    copies: file.get('Mixmaster', 'Copies', value.integer(1, MAX_COPIES)) ?? 1,
-    route: readMailRoute(file, 'Mixmaster'),
-    from: file.get('Mixmaster', 'From', value.mailbox),
+    statistics: file.get(section, 'Statistics', value.fileOrUrl),
+    chain: file.get(section, 'Chain', value.text),
+    copies: file.get(section, 'Copies', value.integer(1, MAX_COPIES)) ?? 1,
+    route: readMailRoute(file, section),
+    from: file.get(section, 'From', value.mailbox),
   };
   if (!keyring && !rest.statistics && !rest.route) return () => undefined;
-  return () => ({ ...rest, keyring: keyring ?? file.missing('Mixmaster', 'Keyring', '~/Mix/pubring.mix') });
+  return () => ({ ...rest, keyring: keyring ?? file.missing(section, 'Keyring', '~/Mix/pubring.mix') });
 }
 
 export function readClientSettings(file: SettingsFile): ClientSettings {
@@ -77,7 +79,7 @@ export function readClientSettings(file: SettingsFile): ClientSettings {
   file.ignore('Security', ['PathLength', 'SURBPathLength']);
   const blocked = (key: string): string[] => file.all('Security', [key], () => value.listOf(nickname)).flat();
   const timeouts = ['Timeout', 'ConnectionTimeout'].map((key) => file.get('Network', key, value.interval));
-  const mixmaster = readMixmaster(file);
+  const mixmaster = readMailed(file, 'Mixmaster');
   const settings = {
     path: file.path,
     userDir: file.get('User', 'UserDir', value.filePath),
@@ -94,14 +96,12 @@ export function readClientSettings(file: SettingsFile): ClientSettings {
     lockAfter: file.get('Security', 'LockAfter', intervalOrNever) ?? HOUR,
     timeout: timeouts[0] ?? timeouts[1] ?? 2 * MINUTE,
     proxy: file.get('Network', 'SocksProxy', value.socksProxy),
-    network: file.get(
-      'Network',
-      'Default',
-      value.oneOf<Network>({ mixminion: 'mixminion', mixmaster: 'mixmaster' }),
-    ),
+    network: file.get('Network', 'Default', value.oneOf(NETWORK_CHOICES)),
     directory: readDirectorySource(file),
     useHttpProxy: file.get('DirectoryServers', 'UseHTTPProxy', value.yesOrNo) ?? true,
   };
   file.finish();
-  return { ...settings, mixmaster: mixmaster() };
+  const mailed = { mixmaster: mixmaster() };
+  const isPrivate = settings.surbAddress !== undefined || Object.values(mailed).some((one) => one?.route);
+  return { ...settings, ...mailed, isPrivate };
 }

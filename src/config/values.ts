@@ -4,7 +4,7 @@ import { pathToFileURL } from 'node:url';
 import { times } from '../base/collections.js';
 import { fail } from '../base/errors.js';
 import { isMailbox } from '../base/mailbox.js';
-import { KIB, MIB, quote } from '../base/text.js';
+import { KIB, MIB, quote, readYesOrNo } from '../base/text.js';
 import { DAY, HOUR, MINUTE } from '../base/time.js';
 import { isHostName } from '../type3/routing.js';
 import type { Parser } from './settings-file.js';
@@ -16,10 +16,7 @@ export function invalid(value: string, expected: string): never {
 
 export const text: Parser<string> = (value) => value;
 
-export const yesOrNo: Parser<boolean> = (value) => {
-  if (/^(yes|y|1|true|on)$/i.test(value)) return true;
-  return /^(no|n|0|false|off)$/i.test(value) ? false : invalid(value, 'yes or no');
-};
+export const yesOrNo: Parser<boolean> = (value) => readYesOrNo(value) ?? invalid(value, 'yes or no');
 
 export function integer(min: number, max: number): Parser<number> {
   return (value) =>

@@ -4,9 +4,12 @@ import { parseMime, startsWithHeaders, type MimePart } from './mime-tree.js';
 
 const MAX_FORWARDS = 8;
 
-/** Text found in a mail, one character a byte, with the mail that most closely encloses it. */
-export interface FoundText {
-  text: string;
+/** Picks what is wanted out of a text, which has one character a byte. */
+export type Finder<Item> = (text: string) => Item[];
+
+/** What was found in one text of a mail, with the mail that most closely encloses it. */
+export interface Found<Item> {
+  items: Item[];
   mail: MimePart | undefined;
 }
 
@@ -42,12 +45,12 @@ function splitMbox(input: Buffer): Buffer[] {
   );
 }
 
-/** Searches input for text that `isWanted`, through whatever mail programs have wrapped around it. */
-class TextSearch {
-  constructor(private readonly isWanted: (text: string) => boolean) {}
+/** Searches the texts of an input, through whatever mail programs have wrapped around it. */
+class TextSearch<Item> {
+  constructor(private readonly find: Finder<Item>) {}
 
-  async inInput(input: Buffer, enclosing: MimePart | undefined, forwards: number): Promise<FoundText[]> {
-    const found: FoundText[][] = [];
+  async inInput(input: Buffer, enclosing: MimePart | undefined, forwards: number): Promise<Found<Item>[]> {
+    const found: Found<Item>[][] = [];
     for (const item of splitMbox(withLineFeeds(withoutByteOrderMark(input)))) {
       const mail = forwards <= MAX_FORWARDS && startsWithHeaders(item) ? await parseMime(item) : undefined;
       const inMail = mail ? await this.inPart(mail, mail, forwards) : [];
@@ -56,17 +59,18 @@ class TextSearch {
     return found.flat();
   }
 
-  private async inText(bytes: Buffer, mail: MimePart | undefined, isHtml = false): Promise<FoundText[]> {
+  private async inText(bytes: Buffer, mail: MimePart | undefined, isHtml = false): Promise<Found<Item>[]> {
     const text = bytes.toString('latin1');
     const isPage = isHtml || /^\s{0,20}<(!doctype|html)/i.test(text);
-    if (!isPage && this.isWanted(text)) return [{ text, mail }];
+    const plain = isPage ? [] : this.find(text);
+    if (plain.length > 0) return [{ items: plain, mail }];
     if (!text.includes('-----') || !(isPage || /<(br|div|p|pre)\b/i.test(text))) return [];
-    const converted = await htmlToText(bytes);
-    return this.isWanted(converted) ? [{ text: converted, mail }] : [];
+    const items = this.find(await htmlToText(bytes));
+    return items.length > 0 ? [{ items, mail }] : [];
   }
 
-  private async inPart(part: MimePart, mail: MimePart, forwards: number): Promise<FoundText[]> {
-    const found: FoundText[] = [];
+  private async inPart(part: MimePart, mail: MimePart, forwards: number): Promise<Found<Item>[]> {
+    const found: Found<Item>[] = [];
     for (const child of part.children) {
       found.push(...(await this.inPart(child, mail, forwards)));
       if (part.type === 'multipart/alternative' && found.length > 0) break;
@@ -79,6 +83,6 @@ class TextSearch {
   }
 }
 
-export function findTexts(input: Buffer, isWanted: (text: string) => boolean): Promise<FoundText[]> {
-  return new TextSearch(isWanted).inInput(input, undefined, 0);
+export function findTexts<Item>(input: Buffer, find: Finder<Item>): Promise<Found<Item>[]> {
+  return new TextSearch(find).inInput(input, undefined, 0);
 }

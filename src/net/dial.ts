@@ -29,6 +29,7 @@ const CAUSES: Record<string, string> = {
   ECONNRESET: 'the connection was cut',
   EPIPE: 'the connection was cut',
   ENOTFOUND: 'its name is unknown',
+  DEPTH_ZERO_SELF_SIGNED_CERT: 'its certificate is self-signed',
   ABORT_ERR: 'it did not answer in time',
 };
 

@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import { Agent, request as plainRequest, type IncomingMessage } from 'node:http';
 import { request as secureRequest, type RequestOptions } from 'node:https';
-import { isIP } from 'node:net';
-import { checkServerIdentity, connect } from 'node:tls';
+import { isIP, type Socket } from 'node:net';
+import { checkServerIdentity, connect, TLSSocket } from 'node:tls';
 import { fileURLToPath } from 'node:url';
 import { gunzipSync } from 'node:zlib';
 import { codeOf, fail, hasReason } from '../base/errors.js';
@@ -28,13 +28,32 @@ function httpProxyFor(url: URL): string | undefined {
   return proxy === undefined || proxy.includes('://') ? proxy : `http://${proxy}`;
 }
 
+/** On Node 26 a request written during the handshake can cut the connection, which also hides a bad certificate. */
+async function afterHandshake(socket: Socket, signal: AbortSignal | undefined): Promise<Socket> {
+  if (!(socket instanceof TLSSocket)) return socket;
+  try {
+    await once(socket, 'secureConnect', { signal });
+    return socket;
+  } catch (error) {
+    socket.destroy();
+    throw error;
+  }
+}
+
+async function tunnelAgent(proxy: string, signal: AbortSignal | undefined): Promise<Agent> {
+  const agent = new (await import('https-proxy-agent')).HttpsProxyAgent(proxy);
+  const tunnel = agent.connect.bind(agent);
+  agent.connect = async (...given) => afterHandshake(await tunnel(...given), signal);
+  return agent;
+}
+
 async function connectionFor(url: URL, options: HttpOptions): Promise<RequestOptions> {
   const secure = url.protocol === 'https:';
   const host = url.hostname.replace(/^\[|\]$/g, '');
   const httpProxy = options.useHttpProxy && !options.proxy ? httpProxyFor(url) : undefined;
   if (httpProxy !== undefined) {
     const agent: Agent = secure
-      ? new (await import('https-proxy-agent')).HttpsProxyAgent(httpProxy)
+      ? await tunnelAgent(httpProxy, options.signal)
       : new (await import('http-proxy-agent')).HttpProxyAgent(httpProxy);
     // Given a numeric host, the agent would check the certificate against the proxy's name.
     return { agent, checkServerIdentity: (_name, certificate) => checkServerIdentity(host, certificate) };
@@ -42,7 +61,10 @@ async function connectionFor(url: URL, options: HttpOptions): Promise<RequestOpt
   const defaultPort = secure ? 443 : 80;
   const socket = await dial({ host, port: Number(url.port) || defaultPort }, options);
   const servername = isIP(host) === 0 ? host : undefined;
-  return { defaultPort, createConnection: () => (secure ? connect({ socket, host, servername }) : socket) };
+  const connection = secure
+    ? await afterHandshake(connect({ socket, host, servername }), options.signal)
+    : socket;
+  return { defaultPort, createConnection: () => connection };
 }
 
 /** The request carries no header that would tell this program from another. */

@@ -56,7 +56,8 @@ async function ship<Item>(
     link.expectWithin(options.timeout);
     await options.pace?.();
     socket.write(encodeFrame('SEND', packet));
-    if (unanswered.push({ item, packet }) >= WINDOW) await awaitAnswers(WINDOW - 1);
+    unanswered.push({ item, packet });
+    if (unanswered.length >= WINDOW) await awaitAnswers(WINDOW - 1);
   }
   await awaitAnswers(0);
 }

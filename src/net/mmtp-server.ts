@@ -110,7 +110,8 @@ export class MmtpServer {
       const written = Promise.all([this.answer(verb, packet), answers.at(-1)]).then(
         ([answer]) => new Promise((resolve) => socket.write(answer, resolve)),
       );
-      if (answers.push(written) >= WINDOW) await answers.shift();
+      answers.push(written);
+      if (answers.length >= WINDOW) await answers.shift();
       await this.options.pace?.();
     }
     await answers.at(-1);

@@ -86,7 +86,8 @@ export class Courier {
           if (running) running.lastHeard = Date.now();
           if (!accepted) return;
           left.delete(item);
-          if (acknowledged.push(item.id) >= REMOVAL_GROUP) this.queue.remove(acknowledged.splice(0));
+          acknowledged.push(item.id);
+          if (acknowledged.length >= REMOVAL_GROUP) this.queue.remove(acknowledged.splice(0));
         },
       });
     } catch (error) {

@@ -42,7 +42,8 @@ export class Intake {
     const opened = await this.open(packet);
     return new Promise((answer) => {
       clearTimeout(this.timer);
-      if (this.arrivals.push({ opened, answer }) >= COMMIT_GROUP) this.commit();
+      this.arrivals.push({ opened, answer });
+      if (this.arrivals.length >= COMMIT_GROUP) this.commit();
       else this.timer = setTimeout(() => this.commit(), COMMIT_PAUSE_MS);
     });
   };

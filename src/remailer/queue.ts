@@ -1,5 +1,5 @@
 import { randomId } from '../crypto/random.js';
-import type { Store } from '../storage/store.js';
+import { ID_IN_LIST, type Store } from '../storage/store.js';
 import type { Peer } from '../type3/routing.js';
 
 /** The lane of everything that leaves the network here. Every other lane is one next hop. */
@@ -22,8 +22,6 @@ export interface Waiting {
 
 const laneOf = ({ host, port, keyId }: Peer): string => JSON.stringify({ host, port, keyId });
 
-const IN_LIST = 'id IN (SELECT value FROM json_each(?))';
-
 /** The mix pool, and behind it the packets that are mixed and wait to be sent. */
 export class Queue {
   /** Counting rows for each arrival would cost more than the rest of the work. */
@@ -38,7 +36,8 @@ export class Queue {
   }
 
   recount(): number {
-    return (this.estimate = this.store.count('SELECT count(*) AS n FROM queue'));
+    this.estimate = this.store.count('SELECT count(*) AS n FROM queue');
+    return this.estimate;
   }
 
   /** Without `due` the packet joins the pool. */
@@ -57,7 +56,7 @@ export class Queue {
   }
 
   release(ids: number[], now: number): void {
-    this.store.run(`UPDATE queue SET due = ? WHERE ${IN_LIST}`, now, JSON.stringify(ids));
+    this.store.run(`UPDATE queue SET due = ? WHERE ${ID_IN_LIST}`, now, ids);
   }
 
   dueLanes(now: number): string[] {
@@ -103,8 +102,8 @@ export class Queue {
   remove(ids: number[]): void {
     if (ids.length === 0) return;
     this.store.transaction(() => {
-      this.estimate -= this.store.run(`DELETE FROM queue WHERE ${IN_LIST}`, JSON.stringify(ids));
-      this.store.run(`DELETE FROM contents WHERE ${IN_LIST}`, JSON.stringify(ids));
+      this.estimate -= this.store.run(`DELETE FROM queue WHERE ${ID_IN_LIST}`, ids);
+      this.store.run(`DELETE FROM contents WHERE ${ID_IN_LIST}`, ids);
     });
   }
 }

@@ -3,7 +3,8 @@ import type { Client, Progress } from '../index.js';
 import { print } from '../sexp/printer.js';
 import type { Read } from '../sexp/reader.js';
 import { Sym, type Form } from '../sexp/values.js';
-import { findCommand, type Command } from './commands.js';
+import { findCommand } from './commands.js';
+import type { Command } from './commands/command.js';
 import { integer, readValues } from './parameters.js';
 
 /** Keys whose values are printed as symbols. */
@@ -19,6 +20,7 @@ const SYMBOL_KEYS = new Set([
   'state',
   'origin',
   'capabilities',
+  'setUpFor',
   'command',
   'parameter',
 ]);
@@ -37,6 +39,12 @@ function parse(read: Read): { command: Command; values: Record<string, unknown> 
     fail('syntax', 'A request is a list that starts with a command, such as (help).');
   const command = findCommand(head.name);
   return { command, values: readValues(head.name, command.parameters, plist) };
+}
+
+/** Making a signal costs as much as the rest of a ping, so it is made when asked for. */
+function controllerOnDemand(): () => AbortController {
+  let controller: AbortController | undefined;
+  return () => (controller ??= new AbortController());
 }
 
 /** Runs requests in the order the protocol promises, and gives each exactly one final reply. */
@@ -66,8 +74,8 @@ export class Session {
   submit(read: Read): void {
     if (this.isEnding) return;
     const id = 'error' in read ? read.id : idOf(read.form);
-    let controller: AbortController | undefined;
-    const { timing, run } = this.prepare(read, id, () => (controller ??= new AbortController()));
+    const controller = controllerOnDemand();
+    const { timing, run } = this.prepare(read, id, controller);
     const turn = this.turnOf(timing, id);
     const done = turn.then(run).then(
       (reply) => this.reply(reply, id),
@@ -77,7 +85,7 @@ export class Session {
         this.reply({ error: reason, message, create: error instanceof KeyringNeeded || undefined }, id);
       },
     );
-    const request = { id, controller: () => (controller ??= new AbortController()), done };
+    const request = { id, controller, done };
     this.running.add(request);
     void done.then(() => this.running.delete(request));
     if (id === undefined && timing !== 'urgent') this.serial = done;
@@ -108,7 +116,6 @@ export class Session {
       const run = (): object | Promise<object> =>
         command.run(values, {
           client: this.client,
-          // Making a signal costs as much as the rest of a ping, so it is made when asked for.
           get signal() {
             return controller().signal;
           },

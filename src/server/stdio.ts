@@ -45,7 +45,10 @@ function readInput(session: Session, isInteractive: boolean): Promise<void> {
       for (const read of reader.push(chunk)) session.submit(read);
       if (session.isEnding) stdin.destroy();
       else if (isInteractive) void session.settled().then(prompt);
-      else if (session.pending > MAX_PENDING) void session.settled().then(stdin.pause().resume.bind(stdin));
+      else if (session.pending > MAX_PENDING) {
+        stdin.pause();
+        void session.settled().then(() => stdin.resume());
+      }
     });
     stdin.on('end', () => {
       for (const read of reader.end()) session.submit(read);

@@ -4,9 +4,11 @@ const keywords = new Map<string, string>();
 
 /** The keyword for a property name of ours: `firstHop` is `:first-hop`. */
 export function keyword(name: string): string {
-  let known = keywords.get(name);
-  if (known === undefined) keywords.set(name, (known = `:${name.replace(/[A-Z]/g, '-$&').toLowerCase()}`));
-  return known;
+  const known = keywords.get(name);
+  if (known !== undefined) return known;
+  const made = `:${name.replace(/[A-Z]/g, '-$&').toLowerCase()}`;
+  keywords.set(name, made);
+  return made;
 }
 
 /** Prints a value. Strings under one of `symbolKeys` are printed as symbols; undefined properties are left out. */

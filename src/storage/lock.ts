@@ -1,9 +1,9 @@
+import type Sqlite from 'better-sqlite3';
 import { existsSync, rmSync } from 'node:fs';
 import { dirname } from 'node:path';
-import type Sqlite from 'better-sqlite3';
 import { codeOf } from '../base/errors.js';
-import { load } from '../base/package.js';
 import { makePrivateFolder, readIfPresent, replaceFile, writeSynced } from './files.js';
+import { openDatabase } from './sqlite.js';
 
 /**
  * The right to run as the one daemon of a folder. The kernel drops the lock when its holder dies, so a
@@ -42,7 +42,7 @@ export class DaemonLock {
 
   /** Node has no `flock`; an open exclusive transaction does the same. */
   private tryLock(timeout: number): Sqlite.Database | undefined {
-    const database = new (load('better-sqlite3') as typeof Sqlite)(this.path, { timeout });
+    const database = openDatabase(this.path, timeout);
     try {
       return database.exec('PRAGMA journal_mode = MEMORY; BEGIN EXCLUSIVE');
     } catch (error) {

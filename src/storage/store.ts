@@ -1,11 +1,19 @@
+import type Sqlite from 'better-sqlite3';
 import { closeSync, existsSync, openSync } from 'node:fs';
 import { dirname } from 'node:path';
-import type Sqlite from 'better-sqlite3';
 import { classify, codeOf, fail, MixminionError } from '../base/errors.js';
-import { load } from '../base/package.js';
+import { blockFor } from '../base/time.js';
 import { makePrivateFolder, syncFolder } from './files.js';
+import { openDatabase } from './sqlite.js';
 
-type Parameter = string | number | Buffer | null;
+type Value = string | number | Buffer | null;
+type Parameter = Value | number[];
+
+/** A condition whose one parameter is a list of ids, of any length. */
+export const ID_IN_LIST = 'id IN (SELECT value FROM json_each(?))';
+
+const bound = (parameters: Parameter[]): Value[] =>
+  parameters.map((one) => (Array.isArray(one) ? JSON.stringify(one) : one));
 
 const BUSY_TIMEOUT_MS = 15_000;
 
@@ -21,7 +29,7 @@ function createPrivately(path: string): void {
 /** A SQLite database whose commits are on disk when they return, and whose deleted rows are overwritten. */
 export class Store {
   private readonly database: Sqlite.Database;
-  private readonly statements = new Map<string, Sqlite.Statement<Parameter[]>>();
+  private readonly statements = new Map<string, Sqlite.Statement<Value[]>>();
   private ownWrites = 0;
 
   /** `migrations[n]` takes the schema from version n to n + 1. A released step never changes. */
@@ -31,8 +39,7 @@ export class Store {
   ) {
     this.database = this.naming(() => {
       createPrivately(path);
-      const Database = load('better-sqlite3') as typeof Sqlite;
-      return new Database(path, { timeout: BUSY_TIMEOUT_MS });
+      return openDatabase(path, BUSY_TIMEOUT_MS);
     });
     try {
       this.naming(() => this.setUp(migrations));
@@ -45,11 +52,11 @@ export class Store {
   /** `Row` is the caller's claim about the query's columns. */
   // eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters
   get<Row>(sql: string, ...parameters: Parameter[]): Row | undefined {
-    return this.naming(() => this.statement(sql).get(...parameters) as Row | undefined);
+    return this.naming(() => this.statement(sql).get(...bound(parameters)) as Row | undefined);
   }
 
   all<Row>(sql: string, ...parameters: Parameter[]): Row[] {
-    return this.naming(() => this.statement(sql).all(...parameters) as Row[]);
+    return this.naming(() => this.statement(sql).all(...bound(parameters)) as Row[]);
   }
 
   /** The number in the single column `n` of the first row, or 0. */
@@ -64,7 +71,7 @@ export class Store {
 
   /** Returns the number of rows changed. */
   run(sql: string, ...parameters: Parameter[]): number {
-    return this.transaction(() => this.statement(sql).run(...parameters).changes);
+    return this.transaction(() => this.statement(sql).run(...bound(parameters)).changes);
   }
 
   /** Takes the write lock first, so that what `work` reads still holds when it writes. An inner call joins the outer. */
@@ -110,14 +117,14 @@ export class Store {
         return;
       } catch (error) {
         if (!codeOf(error).startsWith('SQLITE_BUSY') || waited > BUSY_TIMEOUT_MS) throw error;
-        Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 10);
+        blockFor(10);
       }
     }
   }
 
-  private statement(sql: string): Sqlite.Statement<Parameter[]> {
-    let statement = this.statements.get(sql);
-    if (!statement) this.statements.set(sql, (statement = this.database.prepare<Parameter[]>(sql)));
+  private statement(sql: string): Sqlite.Statement<Value[]> {
+    const statement = this.statements.get(sql) ?? this.database.prepare<Value[]>(sql);
+    this.statements.set(sql, statement);
     return statement;
   }
 

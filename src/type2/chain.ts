@@ -2,6 +2,7 @@ import { fail, present } from '../base/errors.js';
 import { quote, suggest } from '../base/text.js';
 import { HOUR, MINUTE } from '../base/time.js';
 import { pick, type Random } from '../crypto/random.js';
+import type { Destination } from './destination.js';
 import { isMiddleman, posts, type MixKey } from './keys.js';
 import type { Statistics } from './statistics.js';
 
@@ -20,7 +21,7 @@ export interface ChainRules {
   statistics: Statistics | undefined;
   /** Names in lower case that are never drawn: at all, as first hop, as last hop. */
   blocked: { servers: string[]; entries: string[]; exits: string[] };
-  purpose: 'mail' | 'post' | 'dummy';
+  purpose: Destination['purpose'];
 }
 
 type Slot = MixKey | undefined;

@@ -6,7 +6,8 @@ import { DAY } from '../base/time.js';
 import { hmacSha256, md5 } from '../crypto/hash.js';
 import type { Random } from '../crypto/random.js';
 import type { MixKey } from './keys.js';
-import { field80, PIECE_SIZE } from './payload.js';
+import { field80 } from './payload.js';
+import { PIECE_SIZE } from './sizes.js';
 
 const SLOT_SIZE = 512;
 const SLOTS = 20;

@@ -2,11 +2,9 @@ import { deflateRaw } from 'pako';
 import { pieces } from '../base/collections.js';
 import { fail } from '../base/errors.js';
 import { quote } from '../base/text.js';
-
-export const PIECE_SIZE = 10236;
+import { MAX_COUNT, MAX_PAYLOAD_SIZE, PIECE_SIZE } from './sizes.js';
 
 const FIELD_SIZE = 80;
-const MAX_COUNT = 255;
 const GZIP_HEADER = Buffer.from('1f8b0800000000000003', 'hex');
 
 export function field80(text: string): Buffer {
@@ -58,10 +56,10 @@ export function payloadPieces({ destination, headerLines, body }: MixMessage, ma
     ...fieldList(headerLines.flatMap(fold)),
     ...content,
   ]);
-  if (payload.length > MAX_COUNT * PIECE_SIZE) {
+  if (payload.length > MAX_PAYLOAD_SIZE) {
     fail(
       'too-large',
-      `A Mixmaster message holds at most ${MAX_COUNT * PIECE_SIZE} bytes once compressed. Send less.`,
+      `A Mixmaster message holds at most ${MAX_PAYLOAD_SIZE} bytes once compressed. Send less.`,
     );
   }
   return pieces(payload, PIECE_SIZE);

@@ -66,7 +66,7 @@
   (test-remailed "a@example.org" "text\n")
   (let ((draft (buffer-substring-no-properties (point-min) (point-max))))
     (with-temp-buffer
-      (call-process (expand-file-name invocation-name invocation-directory) nil t nil "-Q" "--batch" "--eval"
+      (call-process "emacs" nil t nil "-Q" "--batch" "--eval"
                     (prin1-to-string `(progn (require 'message) (insert "From: a@b.example\n" ,draft)
                                              (let ((message-auto-save-directory nil)) (message-mode))
                                              (message-send))))

@@ -11,6 +11,7 @@ import { pathToFileURL } from 'node:url';
 import { gzipSync } from 'node:zlib';
 import { issueChain } from '../../dist/crypto/certificates.js';
 import { fingerprintOf } from '../../dist/crypto/rsa.js';
+import { httpRequest } from '../../dist/net/http.js';
 import { Link } from '../../dist/net/link.js';
 import { freePorts } from '../../dist/testnet/layout.js';
 import { Descriptor } from '../../dist/type3/directory/descriptor.js';
@@ -239,10 +240,29 @@ test('HTTPS is verified, and http_proxy carries both kinds of request', needs('o
     [secure, { NODE_EXTRA_CA_CERTS: file }],
     [secure, env],
     ['http://directory.invalid/d', env],
-  ])
-    assert.equal((await update(url, variables)).code, 0);
+  ]) {
+    const { code, err } = await update(url, variables);
+    assert.equal(code, 0, err);
+  }
   assert.deepEqual(asked, [new URL(secure).host, 'http://directory.invalid/d']);
 });
+
+test(
+  'a self-signed HTTPS server is named as such every time, and hears no request',
+  needs('openssl'),
+  async () => {
+    const { key, cert } = selfSigned();
+    let requests = 0;
+    const server = createSecureWebServer({ key, cert }, (_, response) => response.end(String(requests++)));
+    const url = new URL(`https://127.0.0.1:${await listening(server)}/`);
+    for (let round = 0; round < 100; round++)
+      await assert.rejects(
+        httpRequest(url, { timeout: 60, limit: 99 }),
+        refusal('network', /is self-signed/),
+      );
+    assert.equal(requests, 0);
+  },
+);
 
 test('with a SOCKS proxy there is no direct socket and no name look-up, even when it is down', async () => {
   const [proxy, peer, smtp] = await Promise.all([socksProxy(), scriptedPeer(), smtpServer()]);

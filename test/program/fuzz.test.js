@@ -96,7 +96,7 @@ const PARSERS = {
   'Type II keys': [vectorText('type2/pubring.mix'), parseKeyring],
   'Type II statistics': [vectorText('type2/mlist2.txt'), parseStatistics],
   'outgoing mail': [MAIL, async (text) => (await stripMail(bytes(text))).recipients()],
-  'incoming mail': [MAIL, (text) => findTexts(bytes(text), () => false)],
+  'incoming mail': [MAIL, (text) => findTexts(bytes(text), () => [])],
 };
 
 const FILLERS = [

@@ -1,7 +1,7 @@
 import { Option, type Command } from 'commander';
 import type { ServerOptions } from '../../server/stdio.js';
+import { action } from '../action.js';
 import {
-  action,
   count,
   jsonOption,
   networkOption,
@@ -135,6 +135,9 @@ function defineIdentities(define: Define): void {
 }
 
 function defineServers(define: Define): void {
+  define('list-networks', 'say what each network is set up for, and can do')
+    .addOption(jsonOption())
+    .action(action(async () => (await remailers()).listNetworks));
   define('list-servers [server...]', 'list the remailers')
     .option('-r, --recommended', 'only the recommended ones')
     .option('-F, --feature <features>', 'what to show (default: caps,status); repeatable', repeated)

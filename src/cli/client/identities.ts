@@ -2,7 +2,7 @@ import { fail } from '../../base/errors.js';
 import { plural } from '../../base/text.js';
 import { formatDate } from '../../base/time.js';
 import type { Contact, SurbInfo, SurbRequest } from '../../index.js';
-import type { Action } from '../options.js';
+import type { Action } from '../action.js';
 import { askNewPassphrase, readLineFrom } from '../passphrase.js';
 import { identityLabel } from './reading.js';
 

@@ -1,5 +1,5 @@
-import { fail } from '../../base/errors.js';
-import type { Action } from '../options.js';
+import { fail, present } from '../../base/errors.js';
+import type { Action } from '../action.js';
 import { sendAndReport } from './sending.js';
 
 export const mixmaster: Action<{
@@ -8,7 +8,9 @@ export const mixmaster: Action<{
   chain?: string;
   copies?: number;
 }> = async (terminal, options, to) => {
-  const network = options.network ?? (await terminal.client.status()).network;
+  const networks = await terminal.client.listNetworks();
+  const chosen = networks.find((one) => (options.network ? one.name === options.network : one.default));
+  const { name: network, randomHop } = present(chosen);
   if (options.typeList) {
     const { servers, warnings } = await terminal.client.listServers({ network });
     terminal.warn(warnings);
@@ -16,18 +18,12 @@ export const mixmaster: Action<{
     return;
   }
   if (!options.mail) fail('bad-parameter', 'Give -T to list the remailers, or -m to send a mail.');
-  // In a Mixmaster chain a star is one random hop.
-  const path =
-    network === 'mixmaster'
-      ? options.chain
-      : options.chain
-          ?.split(',')
-          .map((hop) => (hop.trim() === '*' ? '?' : hop))
-          .join(',');
+  // Mutt writes a star for one random hop.
+  const hops = options.chain?.split(',').map((hop) => (hop.trim() === '*' ? randomHop : hop));
   await sendAndReport(terminal, {
     message: await terminal.read(undefined),
     to,
-    path,
+    path: hops?.join(','),
     copies: options.copies,
     network,
   });

@@ -1,7 +1,7 @@
 import { plural } from '../../base/text.js';
 import type { CompleteMessage, Origin } from '../../index.js';
+import type { Action } from '../action.js';
 import { Exit } from '../exit-codes.js';
-import type { Action } from '../options.js';
 import type { Terminal } from '../terminal.js';
 
 interface OutputOptions {

@@ -1,9 +1,10 @@
 import { groupBy } from '../../base/collections.js';
-import { plural } from '../../base/text.js';
+import { MIB, plural } from '../../base/text.js';
 import { formatDate } from '../../base/time.js';
+import type { NetworkInfo } from '../../client/types.js';
 import type { ServerInfo } from '../../index.js';
+import type { Action } from '../action.js';
 import { Exit } from '../exit-codes.js';
-import type { Action } from '../options.js';
 import { formatColumns } from '../terminal.js';
 
 interface ListOptions {
@@ -68,6 +69,24 @@ export const listServers: Action<ListOptions> = async (terminal, options, names)
   terminal.warn(warnings);
   if (options.json) terminal.json(servers);
   else terminal.print(formatServers(servers, features, options));
+};
+
+function abilitiesOf({ replies, posts, copies, maxSize }: NetworkInfo): string {
+  const size = `${Number((maxSize / MIB).toFixed(1))} MiB`;
+  return [`mail of ${size}`, replies && 'replies', posts && 'posts', copies > 1 && `${copies} copies`]
+    .filter(Boolean)
+    .join(', ');
+}
+
+export const listNetworks: Action<object> = async (terminal, { json }) => {
+  const networks = await terminal.client.listNetworks();
+  terminal.list(networks, '', {
+    Network: (network) => `${network.name}${network.default ? ' (default)' : ''}`,
+    'Set up for': ({ setUpFor }) => setUpFor.join(', ') || 'nothing',
+    'Can do': abilitiesOf,
+  });
+  for (const { title, missing } of json ? [] : networks)
+    if (missing.length > 0) terminal.say(`${title}: ${missing.join(' ')}`);
 };
 
 export const updateServers: Action<object> = async (terminal, { network }) => {

@@ -3,8 +3,8 @@ import { plural } from '../../base/text.js';
 import { formatDate } from '../../base/time.js';
 import type { SendRequest } from '../../index.js';
 import { MAX_BODY_SIZE } from '../../type3/sizes.js';
+import type { Action } from '../action.js';
 import { Exit } from '../exit-codes.js';
-import type { Action } from '../options.js';
 import type { Terminal } from '../terminal.js';
 
 interface MessageOptions extends Omit<SendRequest, 'to' | 'queue'> {

@@ -9,7 +9,8 @@ import {
 } from '../../authority/setup.js';
 import { loadAuthoritySettings, type AuthoritySettings } from '../../config/authority-settings.js';
 import { fingerprint } from '../../config/values.js';
-import type { Action, CommonOptions } from '../options.js';
+import type { Action } from '../action.js';
+import type { CommonOptions } from '../options.js';
 import { echo, findSettings, interrupted } from './daemon.js';
 
 const pathOf = ({ config }: CommonOptions): string => findSettings(config, 'mixminion-dir.conf');

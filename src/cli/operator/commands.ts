@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
-import { action, count, jsonOption } from '../options.js';
+import { action } from '../action.js';
+import { count, jsonOption } from '../options.js';
 
 const remailer = (): Promise<typeof import('./remailer.js')> => import('./remailer.js');
 const authority = (): Promise<typeof import('./authority.js')> => import('./authority.js');

@@ -9,7 +9,8 @@ import { loadRemailerSettings, type RemailerSettings } from '../../config/remail
 import { Remailer } from '../../remailer/remailer.js';
 import { initializeRemailer, readStatistics, republish, type RemailerChoices } from '../../remailer/setup.js';
 import { DaemonLock } from '../../storage/lock.js';
-import type { Action, CommonOptions } from '../options.js';
+import type { Action } from '../action.js';
+import type { CommonOptions } from '../options.js';
 import { formatColumns } from '../terminal.js';
 import { echo, findSettings, interrupted } from './daemon.js';
 

@@ -2,7 +2,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { NO_ANONYMITY, startTestnet, type Testnet } from '../../testnet/testnet.js';
-import type { Action } from '../options.js';
+import type { Action } from '../action.js';
 import { interrupted } from './daemon.js';
 
 /** Runs `work` on a testnet until it ends or the user interrupts. A temporary folder is removed afterwards. */

@@ -3,7 +3,6 @@ import { fail } from '../../base/errors.js';
 import { quote } from '../../base/text.js';
 import { armorSurb, type Surb } from '../../type3/packet/surb.js';
 import type { Context } from '../context.js';
-import { makeSurbs } from '../networks/mixminion/issue-surbs.js';
 import { heldRoster } from '../networks/mixminion/known-remailers.js';
 import { readSource } from '../read-input.js';
 import { findSurbs } from '../reading/find-surbs.js';
@@ -21,7 +20,7 @@ export interface Generated extends Warned {
 }
 
 export async function generateSurbs(context: Context, request: SurbRequest): Promise<Generated> {
-  const issued = await makeSurbs(context, request);
+  const issued = await context.network(request.network).makeReplyBlocks(context, request);
   context.store.transaction(() => new Ledger(context).recordIssued(issued));
   return {
     armor: issued.map(({ surb }) => armorSurb(surb.bytes)).join(''),

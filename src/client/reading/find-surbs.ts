@@ -36,13 +36,12 @@ export async function findSurbs(input: Buffer, skipQuoted: boolean): Promise<Sur
     return distinct(blocksIn(plain, skipQuoted));
 
   const { findTexts } = await import('../../mail/find-texts.js');
-  const texts = await findTexts(
-    input,
-    (text) => isBinary(text) || findSurbArmor(text).length > 0 || binaryBodies(text).length > 0,
-  );
-  return distinct(
-    texts.flatMap(({ text }) => [text, ...binaryBodies(text)]).flatMap((text) => blocksIn(text, skipQuoted)),
-  );
+  const holdsBlocks = (text: string): boolean => isBinary(text) || findSurbArmor(text).length > 0;
+  const found = await findTexts(input, (text) => [
+    ...(holdsBlocks(text) ? [text] : []),
+    ...binaryBodies(text),
+  ]);
+  return distinct(found.flatMap(({ items }) => items).flatMap((text) => blocksIn(text, skipQuoted)));
 }
 
 /** An exit delivers a body with any control character in base64, and the reply blocks in it too. */

@@ -59,11 +59,8 @@ export class MailOpener {
 
   /** One result for each message, in order; the fragments of one message give one. */
   async open(input: Buffer): Promise<Opened[]> {
-    for (const { text, mail } of await findTexts(
-      input,
-      (candidate) => findDeliveryArmor(candidate).length > 0,
-    )) {
-      for (const armor of findDeliveryArmor(text)) await this.openBlock(armor, mail);
+    for (const { items, mail } of await findTexts(input, findDeliveryArmor)) {
+      for (const armor of items) await this.openBlock(armor, mail);
     }
     const groupOf = ({ kind, identity, fragment }: Piece): FragmentGroup => ({
       kind,
@@ -87,27 +84,44 @@ export class MailOpener {
     });
   }
 
-  private async openBlock(armor: Armor, mail: MimePart | undefined, isQuoted = false): Promise<void> {
-    if (++this.blocks > MAX_BLOCKS)
+  private async openBlock(armor: Armor, mail: MimePart | undefined): Promise<void> {
+    await this.admitBlock();
+    const delivery = this.attempt(armor, mail, (error) => this.failures.push(error));
+    if (delivery?.type !== 'plaintext') return;
+    // A reply may have been forwarded inside a plaintext message. Other armor in there is just its text.
+    for (const inner of findDeliveryArmor(delivery.content.toString('latin1'))) {
+      if (!['encrypted', 'fragment'].includes(inner.header('message-type') ?? '')) continue;
+      await this.admitBlock();
+      try {
+        this.attempt(inner, undefined, () => undefined);
+      } catch (error) {
+        if (!hasReason(error, 'no-keyring')) throw error;
+      }
+    }
+  }
+
+  /** Holds the limit on blocks, and lets other requests have their turn. */
+  private async admitBlock(): Promise<void> {
+    this.blocks++;
+    if (this.blocks > MAX_BLOCKS)
       fail('too-large', `One input holds at most ${MAX_BLOCKS} armored blocks. Split it.`);
     await nextTurn(undefined, { signal: this.context.signal });
+  }
+
+  /** Opens one block. What is wrong with that block alone goes to `report`. */
+  private attempt(
+    armor: Armor,
+    mail: MimePart | undefined,
+    report: (error: MixminionError) => void,
+  ): Delivery | undefined {
     try {
       const delivery = readDelivery(armor);
       this.opened.push(this.openDelivery(delivery, mail));
-      if (delivery.type !== 'plaintext') return;
-      // A reply may have been forwarded inside a plaintext message. Other armor in there is just its text.
-      for (const inner of findDeliveryArmor(delivery.content.toString('latin1'))) {
-        if (['encrypted', 'fragment'].includes(inner.header('message-type') ?? ''))
-          await this.openBlock(inner, undefined, true);
-      }
+      return delivery;
     } catch (error) {
-      if (
-        !hasReason(error, 'damaged', 'not-for-us') &&
-        !(isQuoted && hasReason(error, 'no-keyring')) &&
-        !(hasReason(error, 'too-large') && this.blocks <= MAX_BLOCKS)
-      )
-        throw error;
-      if (!isQuoted) this.failures.push(error);
+      if (!hasReason(error, 'damaged', 'not-for-us', 'too-large')) throw error;
+      report(error);
+      return undefined;
     }
   }
 

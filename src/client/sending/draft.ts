@@ -41,9 +41,12 @@ function oneLine(name: string, value: string | undefined): string | undefined {
 function shortened(references: string | undefined): string | undefined {
   if (references === undefined || references.length <= MAX_HEADER_LENGTH) return references;
   const [first = '', ...rest] = references.split(/\s+/);
-  let room = MAX_HEADER_LENGTH - first.length;
-  const lastDropped = rest.findLastIndex((id) => (room -= id.length + 1) < 0);
-  return [first, ...rest.slice(lastDropped + 1)].join(' ');
+  let latest = '';
+  for (const id of rest.toReversed()) {
+    if (`${first} ${id}${latest}`.length > MAX_HEADER_LENGTH) break;
+    latest = ` ${id}${latest}`;
+  }
+  return first + latest;
 }
 
 function headersOf(request: SendRequest, mail: StrippedMail | undefined): MessageHeaders {
@@ -116,3 +119,5 @@ export async function makeDraft(context: Context, request: SendRequest): Promise
 export function contentOf(draft: Draft): Entity {
   return draft.content ?? fail('bad-parameter', 'The message has no body. Give one; only drop needs none.');
 }
+
+export const isAddressed = ({ to = [] }: SendRequest): boolean => [to].flat().length > 0;

@@ -2,13 +2,15 @@ import { groupBy } from '../../base/collections.js';
 import { codeOf, fail } from '../../base/errors.js';
 import { HOUR, midnightBefore } from '../../base/time.js';
 import { randomId } from '../../crypto/random.js';
-import type { Peer } from '../../type3/routing.js';
+import { ID_IN_LIST } from '../../storage/store.js';
 import type { Context } from '../context.js';
-import type { QueueEntry } from '../types.js';
+import type { Network, QueueEntry } from '../types.js';
 
-export type FirstHop =
-  | ({ network: 'mixminion'; name: string; tls13: boolean } & Peer)
-  | { network: 'mixmaster'; name: string; address: string };
+/** A network adds what it needs to reach the hop, and gets that back from the queue. */
+export interface FirstHop {
+  network: Network;
+  name: string;
+}
 
 export interface OutgoingPacket {
   content: Buffer;
@@ -80,10 +82,7 @@ export class Outbox {
 
   /** The packets stay claimed by this process until `release`. */
   makeReady(ids: number[]): void {
-    const changed = this.context.store.run(
-      'UPDATE outbox SET ready = 1 WHERE id IN (SELECT value FROM json_each(?))',
-      JSON.stringify(ids),
-    );
+    const changed = this.context.store.run(`UPDATE outbox SET ready = 1 WHERE ${ID_IN_LIST}`, ids);
     if (changed !== ids.length)
       fail('storage', 'Another process removed part of the message from the queue. Send it again.');
   }
@@ -148,19 +147,14 @@ export class Outbox {
     const { store } = this.context;
     if (ids.length === 0) return;
     store.transaction(() => {
-      store.run('DELETE FROM outbox WHERE id IN (SELECT value FROM json_each(?))', JSON.stringify(ids));
-      store.run('DELETE FROM packets WHERE id IN (SELECT value FROM json_each(?))', JSON.stringify(ids));
+      store.run(`DELETE FROM outbox WHERE ${ID_IN_LIST}`, ids);
+      store.run(`DELETE FROM packets WHERE ${ID_IN_LIST}`, ids);
     });
   }
 
   private setOwner(ids: number[], owner: string | null, at: number | null): void {
     if (ids.length === 0) return;
-    this.context.store.run(
-      'UPDATE outbox SET owner = ?, owned_at = ? WHERE id IN (SELECT value FROM json_each(?))',
-      owner,
-      at,
-      JSON.stringify(ids),
-    );
+    this.context.store.run(`UPDATE outbox SET owner = ?, owned_at = ? WHERE ${ID_IN_LIST}`, owner, at, ids);
   }
 
   private hour(): number {

@@ -1,3 +1,4 @@
+import { sum } from '../../base/collections.js';
 import type { Surb } from '../../type3/packet/surb.js';
 import type { IssuedSurb } from '../keyring/ledger.js';
 import type { OutgoingPacket } from './outbox.js';
@@ -18,3 +19,5 @@ export interface Plan {
   body: Buffer;
   surbsAvailable?: number;
 }
+
+export const packetsIn = (plan: Plan): number => sum(plan.parcels.map(({ count }) => count));

@@ -1,34 +1,15 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { sum } from '../../base/collections.js';
 import { fail } from '../../base/errors.js';
 import { plural } from '../../base/text.js';
-import { parseAddress } from '../../type3/address.js';
 import type { Context } from '../context.js';
 import { Ledger, SurbTaken } from '../keyring/ledger.js';
-import { mixmasterRoute } from '../networks/mailed/hand-in.js';
-import { TypeThreePlanner } from '../networks/mixminion/planner.js';
 import type { Preview, SendRequest, Sent } from '../types.js';
-import { makeDraft, type Draft } from './draft.js';
+import { makeDraft } from './draft.js';
 import { Outbox, type OutgoingPacket } from './outbox.js';
-import type { Plan } from './plan.js';
+import { packetsIn, type Plan } from './plan.js';
 
 /** Packets are written in groups: few enough to keep memory and pauses small, and enough to share a sync. */
 const STAGING_GROUP = 24;
-
-const packetsIn = (plan: Plan): number => sum(plan.parcels.map(({ count }) => count));
-
-async function makePlan(
-  context: Context,
-  request: SendRequest,
-  draft: Draft,
-  isRehearsal: boolean,
-): Promise<Plan> {
-  if (context.network(request.network) === 'mixminion')
-    return new TypeThreePlanner(context, request, draft, isRehearsal).plan();
-  const plan = await (await import('../networks/mixmaster/planner.js')).planTypeTwo(context, request, draft);
-  if (!isRehearsal && request.queue !== true) mixmasterRoute(context);
-  return plan;
-}
 
 /** Builds and queues every packet. One last transaction makes them ready and settles the ledger. */
 async function enqueue(
@@ -40,13 +21,19 @@ async function enqueue(
   const total = packetsIn(plan);
   const staged: number[] = [];
   const paths: string[][] = [];
-  const group: OutgoingPacket[] = [];
+  let group: OutgoingPacket[] = [];
+  const stageGroup = (): void => {
+    staged.push(...outbox.stage(group));
+    group = [];
+  };
   outbox.sweep();
   try {
     for (const parcel of plan.parcels) {
       for await (const packet of parcel.build()) {
-        context.progress('building', paths.push(packet.path), total);
-        if (group.push(packet) === STAGING_GROUP) staged.push(...outbox.stage(group.splice(0)));
+        paths.push(packet.path);
+        group.push(packet);
+        context.progress('building', paths.length, total);
+        if (group.length === STAGING_GROUP) stageGroup();
         await nextTurn(undefined, { signal: context.signal });
       }
     }
@@ -90,13 +77,12 @@ async function deliverNow(context: Context, ids: number[], mayStay: boolean): Pr
 
 export async function send(context: Context, request: SendRequest): Promise<Sent> {
   const draft = await makeDraft(context, request);
+  const network = context.network(request.network);
   for (;;) {
     try {
-      const { ids, paths } = await enqueue(
-        context,
-        await makePlan(context, request, draft, false),
-        request.queue !== true,
-      );
+      const plan = await network.plan(context, request, draft, false);
+      if (request.queue !== true) network.checkRoute?.(context);
+      const { ids, paths } = await enqueue(context, plan, request.queue !== true);
       const queued =
         request.queue === true ? ids.length : await deliverNow(context, ids, request.queue !== 'never');
       const { droppedHeaders } = draft;
@@ -117,10 +103,11 @@ export async function send(context: Context, request: SendRequest): Promise<Sent
 
 export async function preview(context: Context, request: SendRequest): Promise<Preview> {
   const draft = await makeDraft(context, request);
-  const plan = await makePlan(context, request, draft, true);
+  const network = context.network(request.network);
+  const plan = await network.plan(context, request, draft, true);
   return {
     packets: packetsIn(plan),
-    network: context.network(request.network),
+    network: network.name,
     recipients: [...draft.recipients, ...(draft.newsgroups === undefined ? [] : [draft.newsgroups])],
     headers: draft.headers,
     body: plan.body,
@@ -130,18 +117,4 @@ export async function preview(context: Context, request: SendRequest): Promise<P
     droppedHeaders: draft.droppedHeaders,
     warnings: context.warnings,
   };
-}
-
-/** Without an address the message is counted as a reply. Type III needs no directory for this. */
-export async function countPackets(context: Context, request: SendRequest): Promise<number> {
-  const isAddressed = [request.to ?? []].flat().length > 0;
-  if (context.network(request.network) === 'mixmaster') {
-    return (await preview(context, isAddressed ? request : { ...request, to: 'nobody@example.org' })).packets;
-  }
-  const draft = await makeDraft(context, isAddressed ? request : { ...request, surbs: [] });
-  const planner = new TypeThreePlanner(context, request, draft, true);
-  let total = 0;
-  for (const address of isAddressed ? draft.recipients.map(parseAddress) : [undefined])
-    total += await planner.count(address);
-  return total;
 }

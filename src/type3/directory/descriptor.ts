@@ -1,7 +1,7 @@
 import type { KeyObject } from 'node:crypto';
 import { fail } from '../../base/errors.js';
 import { VERSION } from '../../base/package.js';
-import { KIB } from '../../base/text.js';
+import { KIB, readYesOrNo } from '../../base/text.js';
 import { formatDate, formatTime } from '../../base/time.js';
 import { sha1 } from '../../crypto/hash.js';
 import { canEncrypt, decodePublicKey, encodePublicKey, keyIdOf, modulusBits } from '../../crypto/rsa.js';
@@ -84,7 +84,8 @@ export class Descriptor implements Hop {
   }
 
   get packetKey(): KeyObject {
-    return (this.parsedKey ??= decodePublicKey(this.server.bytes('Packet-Key')));
+    this.parsedKey ??= decodePublicKey(this.server.bytes('Packet-Key'));
+    return this.parsedKey;
   }
 
   verify(): this {
@@ -103,7 +104,7 @@ export class Descriptor implements Hop {
   private exitPolicy(name: string): ExitPolicy | undefined {
     const section = this.section(name);
     if (!section) return undefined;
-    const allowFrom = /^(yes|y|1|true|on)$/i.test(section.text('Allow-From'));
+    const allowFrom = readYesOrNo(section.text('Allow-From')) ?? false;
     return { maxSize: section.integer('Maximum-Size') * KIB, allowFrom };
   }
 }

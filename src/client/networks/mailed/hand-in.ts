@@ -1,20 +1,54 @@
 import { fail } from '../../../base/errors.js';
+import { isMailbox } from '../../../base/mailbox.js';
+import type { ClientSettings } from '../../../config/client-settings.js';
 import type { MailRoute } from '../../../config/mail-route.js';
+import type { Shipment } from '../../../net/mmtp-client.js';
 import type { Context } from '../../context.js';
+import type { FirstHop } from '../../sending/outbox.js';
+import type { Section } from './section.js';
 
-/** The way to a Mixmaster chain's first hop. */
-export function mixmasterRoute({ settings }: Context): { route: MailRoute; from: string | undefined } {
+/** A first hop that takes its packets by mail. */
+export interface MailedHop extends FirstHop {
+  address: string;
+}
+
+export function checkedRoute(section: Section, settings: ClientSettings): MailRoute {
+  const place = `under [${section.name}] in ${settings.path}`;
   const route =
-    settings.mixmaster?.route ??
-    fail(
-      'bad-config',
-      `Mixmaster packets travel by mail. Add SMTPServer or SendmailCommand under [Mixmaster] in ${settings.path}.`,
-    );
-  if (route.kind === 'sendmail' && settings.proxy) {
-    fail(
-      'bad-config',
-      `SendmailCommand would bypass SocksProxy. Use SMTPServer under [Mixmaster] in ${settings.path}.`,
-    );
+    section.of(settings)?.route ??
+    fail('bad-config', `${section.name} packets travel by mail. Add SMTPServer or SendmailCommand ${place}.`);
+  if (route.kind === 'sendmail' && settings.proxy)
+    fail('bad-config', `SendmailCommand would bypass SocksProxy. Use SMTPServer ${place}.`);
+  return route;
+}
+
+/** A sendmail command adds the sender that its host may use. */
+function usualSender(route: MailRoute): string | undefined {
+  if (route.kind !== 'smtp') return undefined;
+  const user = route.server.login?.user ?? '';
+  return isMailbox(user) ? user : 'nobody@localhost';
+}
+
+export async function handIn(
+  section: Section,
+  context: Context,
+  hop: FirstHop,
+  shipment: Shipment<number>,
+): Promise<void> {
+  const { settings, signal } = context;
+  const { submitMail } = await import('../../../mail/submit.js');
+  const route = checkedRoute(section, settings);
+  const from = section.of(settings)?.from ?? usualSender(route);
+  const to = (hop as MailedHop).address;
+  const headers = Buffer.from(`${from === undefined ? '' : `From: ${from}\n`}To: ${to}\n\n`);
+  for (const id of shipment.items) {
+    signal?.throwIfAborted();
+    const body = shipment.load(id);
+    if (!body) continue;
+    await submitMail(route, { from: from ?? '', to }, Buffer.concat([headers, body]), {
+      ...settings,
+      signal,
+    });
+    shipment.answered(id, true);
   }
-  return { route, from: settings.mixmaster?.from };
 }

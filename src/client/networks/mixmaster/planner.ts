@@ -1,46 +1,32 @@
 import { isAscii, isUtf8 } from 'node:buffer';
 import { times } from '../../../base/collections.js';
 import { fail, present } from '../../../base/errors.js';
-import { quote } from '../../../base/text.js';
 import { DAY, midnightBefore } from '../../../base/time.js';
 import { MAX_COPIES } from '../../../config/client-settings.js';
 import { systemRandom as random } from '../../../crypto/random.js';
 import { base64Entity, MIME_VERSION, UTF8_TEXT, type Entity } from '../../../mail/entity.js';
 import { encodeWords } from '../../../mail/words.js';
-import { ChainChooser, DEFAULT_CHAIN, type ChainRules } from '../../../type2/chain.js';
+import { ChainChooser, DEFAULT_CHAIN } from '../../../type2/chain.js';
+import { mailDestination, postDestination, type Destination } from '../../../type2/destination.js';
 import { acceptsGzip } from '../../../type2/keys.js';
 import { armorMixPacket, buildMixPacket, checkChainFits, ID_SIZE } from '../../../type2/packet.js';
 import { needsEncoding, payloadPieces, type MixMessage } from '../../../type2/payload.js';
-import { parseAddress } from '../../../type3/address.js';
-import { refuseSurbsOnMixmaster, type Context } from '../../context.js';
-import { contentOf, type Draft } from '../../sending/draft.js';
+import type { Context } from '../../context.js';
+import { contentOf, isAddressed, makeDraft, type Draft } from '../../sending/draft.js';
 import type { OutgoingPacket } from '../../sending/outbox.js';
-import type { Parcel, Plan } from '../../sending/plan.js';
+import { packetsIn, type Parcel, type Plan } from '../../sending/plan.js';
 import type { SendRequest } from '../../types.js';
-import { mixmasterLists, mixmasterSettings } from './lists.js';
+import type { MailedHop } from '../mailed/hand-in.js';
+import { requiredSettings } from '../mailed/section.js';
+import { currentLists } from './lists.js';
+import { MIXMASTER, refuseReplyBlocks } from './terms.js';
 
 /** Stamps are backdated up to three days, and a remailer may refuse one that is five days old. */
 const SHELF_LIFE = 2 * DAY;
 
-interface Destination {
-  purpose: ChainRules['purpose'];
-  field: string;
-}
-
 function destinationsOf({ recipients, newsgroups }: Draft): Destination[] {
-  const mail = recipients.map((recipient): Destination => {
-    const address = parseAddress(/^null:$/i.test(recipient) ? 'drop' : recipient);
-    if (address.kind === 'mbox')
-      fail('bad-parameter', 'Mixmaster has no mbox addresses. Give a mail address.');
-    return address.kind === 'drop'
-      ? { purpose: 'dummy', field: 'null:' }
-      : { purpose: 'mail', field: address.name };
-  });
-  if (newsgroups === undefined) return mail;
-  const groups = newsgroups.split(',').map((group) => group.trim());
-  if (!groups.every((group) => /^[\w+.-]+$/.test(group)))
-    fail('bad-parameter', `${quote(newsgroups)} is no list of newsgroups. Separate them with commas.`);
-  return [...mail, { purpose: 'post', field: `post: ${groups.join(',')}` }];
+  const mail = recipients.map(mailDestination);
+  return newsgroups === undefined ? mail : [...mail, postDestination(newsgroups)];
 }
 
 /** Plain ASCII stays bare, as other Mixmaster clients send it. All else is labelled. */
@@ -85,7 +71,7 @@ function messageOf(draft: Draft): Omit<MixMessage, 'destination'> {
 
 /** The chain and the number of copies: as asked, as a `Chain` header has them, or as set. */
 function chainOf(context: Context, request: SendRequest, draft: Draft): { chain: string; copies: number } {
-  const settings = mixmasterSettings(context);
+  const settings = requiredSettings(MIXMASTER, context.settings);
   const drawn =
     request.hops === undefined ? undefined : times(Math.min(request.hops, 99), () => '*').join(',');
   const [chain = '', option] = (
@@ -126,9 +112,10 @@ function parcelOf(context: Context, chooser: ChainChooser, message: MixMessage, 
         packetId: present(packetIds[index]),
       };
       const { name, address } = present(chain[0]);
+      const firstHop: MailedHop = { network: 'mixmaster', name, address };
       yield {
         content: Buffer.from(armorMixPacket(buildMixPacket(chain, piece, context.clock(), random))),
-        firstHop: { network: 'mixmaster', name, address },
+        firstHop,
         useBy: midnightBefore(context.clock()) + SHELF_LIFE,
         path: chain.map((hop) => hop.name),
       };
@@ -138,13 +125,12 @@ function parcelOf(context: Context, chooser: ChainChooser, message: MixMessage, 
 }
 
 export async function planTypeTwo(context: Context, request: SendRequest, draft: Draft): Promise<Plan> {
-  if (request.surbs !== undefined || draft.contact !== undefined || request.attachSurbs)
-    refuseSurbsOnMixmaster();
+  if (request.surbs !== undefined || draft.contact !== undefined || request.attachSurbs) refuseReplyBlocks();
   if (request.deliverFragments || request.swapAt !== undefined) {
     fail('bad-parameter', 'Mixmaster has no swap point and delivers no fragments. Leave that option out.');
   }
   const { chain, copies } = chainOf(context, request, draft);
-  const lists = await mixmasterLists(context);
+  const lists = await currentLists(context);
   if (draft.headers.from !== undefined)
     context.warn('Most Mixmaster exits remove the From name. Put it into the body as well.');
   const parcels = destinationsOf(draft).map(({ purpose, field }) => {
@@ -154,4 +140,9 @@ export async function planTypeTwo(context: Context, request: SendRequest, draft:
     return parcelOf(context, chooser, { ...message, destination: field }, copies);
   });
   return { parcels, body: draft.content?.body ?? Buffer.alloc(0) };
+}
+
+export async function countPackets(context: Context, request: SendRequest): Promise<number> {
+  const addressed = isAddressed(request) ? request : { ...request, to: 'nobody@example.org' };
+  return packetsIn(await planTypeTwo(context, addressed, await makeDraft(context, addressed)));
 }

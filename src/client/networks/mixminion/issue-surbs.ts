@@ -4,7 +4,7 @@ import { DAY } from '../../../base/time.js';
 import { systemRandom } from '../../../crypto/random.js';
 import { parseAddress } from '../../../type3/address.js';
 import { buildSurb, SURB_SECRET_SIZE } from '../../../type3/packet/surb.js';
-import { refuseSurbsOnMixmaster, type Context } from '../../context.js';
+import type { Context } from '../../context.js';
 import { identityName, Secrets } from '../../keyring/identities.js';
 import type { IssuedSurb } from '../../keyring/ledger.js';
 import type { SurbRequest } from '../../types.js';
@@ -22,7 +22,6 @@ export async function makeSurbs(
 ): Promise<IssuedSurb[]> {
   const { settings, clock } = context;
   const { count = 1, lifetime = settings.surbLifetime / DAY } = request;
-  if (context.network(request.network) === 'mixmaster') refuseSurbsOnMixmaster();
   if (!Number.isInteger(count) || count < 1 || count > MAX_SURBS)
     fail('bad-parameter', `Ask for 1 to ${MAX_SURBS} reply blocks at a time.`);
   if (!(lifetime > 0 && lifetime <= MAX_LIFETIME_DAYS))

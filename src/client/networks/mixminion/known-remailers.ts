@@ -88,13 +88,21 @@ export async function updateDirectory(context: Context): Promise<void> {
 }
 
 /** What is amiss between the directory's dates and the clock. */
-export function dateProblem(directory: Directory, now: number): string | undefined {
+function dateProblem(directory: Directory, now: number): string | undefined {
   const clock = `the clock here (${formatTime(now)} UTC)`;
   if (directory.validAfter > now + HOUR) {
     return `The directory is valid only from ${formatDate(directory.validAfter)}, so ${clock} seems to be behind. Set it right.`;
   }
   if (directory.validUntil >= now) return undefined;
   return `The directory is stale: it expired on ${formatDate(directory.validUntil)}. Run update-servers, and check that ${clock} is right.`;
+}
+
+/** Warns of a date problem, and returns whether there is a directory to have one. */
+export function checkClock(context: Context): boolean {
+  const { directory } = heldRoster(context);
+  const problem = directory && dateProblem(directory, context.clock());
+  if (problem !== undefined) context.warn(problem);
+  return directory !== undefined;
 }
 
 /** The remailers, after a download where one is due. `mayBeEmpty` suits a path made of descriptor files. */
@@ -117,13 +125,11 @@ export async function currentRoster(context: Context, mayBeEmpty = false): Promi
     if (context.settings.directory.urls.length === 0) noNetwork(context);
     fail('no-directory', 'No directory is in hand, and downloading is turned off. Run update-servers.');
   }
-  const roster = heldRoster(context);
-  const problem = roster.directory && dateProblem(roster.directory, context.clock());
-  if (problem !== undefined) context.warn(problem);
-  return roster;
+  checkClock(context);
+  return heldRoster(context);
 }
 
-export function descriptorsIn(bytes: Buffer): Descriptor[] {
+function descriptorsIn(bytes: Buffer): Descriptor[] {
   return readDescriptors(withoutByteOrderMark(bytes).toString('latin1'));
 }
 
@@ -132,8 +138,8 @@ export function descriptorsInFile(path: string): Descriptor[] {
 }
 
 /** Stores descriptors, so that paths can name them. They are never drawn at random. */
-export function importDescriptors(context: Context, descriptors: Descriptor[]): string[] {
-  const current = descriptors.filter(({ validUntil }) => validUntil > context.clock());
+export function importDescriptors(context: Context, file: Buffer): string[] {
+  const current = descriptorsIn(file).filter(({ validUntil }) => validUntil > context.clock());
   if (current.length === 0)
     fail('bad-parameter', 'The descriptor has expired. Ask its operator for a current one.');
   context.store.transaction(() => {

@@ -19,13 +19,14 @@ import { identityName } from '../../keyring/identities.js';
 import { Ledger, type IssuedSurb } from '../../keyring/ledger.js';
 import { toBuffer } from '../../read-input.js';
 import { distinct, findSurbs } from '../../reading/find-surbs.js';
-import { contentOf, type Draft } from '../../sending/draft.js';
+import { contentOf, isAddressed, makeDraft, type Draft } from '../../sending/draft.js';
 import type { OutgoingPacket } from '../../sending/outbox.js';
 import type { Parcel, Plan } from '../../sending/plan.js';
 import type { SendRequest } from '../../types.js';
 import { inBackground } from './background.js';
 import { choosePaths } from './choose-paths.js';
 import { makeSurbs } from './issue-surbs.js';
+import type { MmtpHop } from './links.js';
 
 const NO_BYTES = Buffer.alloc(0);
 
@@ -61,9 +62,10 @@ function withSurbs(content: Entity, issued: IssuedSurb[]): Entity {
 
 function outgoing(content: Buffer, hops: Descriptor[], surb?: Surb): OutgoingPacket {
   const { nickname: name, host, port, keyId, tls13 } = present(hops[0]);
+  const firstHop: MmtpHop = { network: 'mixminion', name, host, port, keyId, tls13 };
   return {
     content,
-    firstHop: { network: 'mixminion', name, host, port, keyId, tls13 },
+    firstHop,
     useBy: Math.min(surb?.expires ?? Infinity, ...hops.map(({ validUntil }) => validUntil)),
     path: hops.map(({ nickname }) => nickname),
   };
@@ -213,7 +215,7 @@ export class TypeThreePlanner {
     const identity =
       this.request.identity ??
       (contact === undefined ? undefined : new Ledger(this.context).contact(contact)?.identity);
-    return makeSurbs(this.context, { count, identity, to, network: 'mixminion' }, this.isRehearsal);
+    return makeSurbs(this.context, { count, identity, to }, this.isRehearsal);
   }
 
   /** The result is a copy, which may be given away. */
@@ -246,4 +248,14 @@ export class TypeThreePlanner {
     let index = 0;
     for (const payload of payloads) yield build(payload, index++);
   }
+}
+
+/** Without an address the message is counted as a reply. This needs no directory. */
+export async function countPackets(context: Context, request: SendRequest): Promise<number> {
+  const draft = await makeDraft(context, isAddressed(request) ? request : { ...request, surbs: [] });
+  const planner = new TypeThreePlanner(context, request, draft, true);
+  let total = 0;
+  for (const address of isAddressed(request) ? draft.recipients.map(parseAddress) : [undefined])
+    total += await planner.count(address);
+  return total;
 }

@@ -1,0 +1,45 @@
+import type { ClientSettings } from '../../../config/client-settings.js';
+import { MAX_BODY_SIZE } from '../../../type3/sizes.js';
+import type { RemailerNetwork } from '../network.js';
+
+const known = (): Promise<typeof import('./known-remailers.js')> => import('./known-remailers.js');
+const planner = (): Promise<typeof import('./planner.js')> => import('./planner.js');
+const links = (): Promise<typeof import('./links.js')> => import('./links.js');
+
+function lacks({ directory, surbAddress }: ClientSettings): ReturnType<RemailerNetwork['lacks']> {
+  const isListed = directory.urls.length > 0 && directory.fingerprints.length > 0;
+  const list = isListed ? undefined : 'Put ServerURL and Fingerprint under [DirectoryServers].';
+  const address = surbAddress === undefined ? 'For answers, put SURBAddress under [Security].' : undefined;
+  return [
+    ['list', list],
+    ['send', list],
+    ['replies', address ?? list],
+  ];
+}
+
+export const mixminion: RemailerNetwork = {
+  name: 'mixminion',
+  title: 'Mixminion (Type III)',
+  abilities: { replies: true, posts: false, copies: 1, maxSize: MAX_BODY_SIZE, randomHop: '?' },
+
+  isConfigured: ({ directory }) => directory.urls.length > 0,
+  lacks,
+
+  remailers: async (context, features) => (await import('./listing.js')).describeRemailers(context, features),
+  heldCount: async (context) => (await known()).heldRoster(context).names().length,
+  async update(context) {
+    const { updateDirectory, currentRoster } = await known();
+    await updateDirectory(context);
+    return (await currentRoster(context)).names().length;
+  },
+  importRemailers: async (context, text) => (await known()).importDescriptors(context, text),
+  probe: async (context, nickname) => (await links()).probe(context, nickname),
+
+  plan: async (...given) => new (await planner()).TypeThreePlanner(...given).plan(),
+  countPackets: async (context, request) => (await planner()).countPackets(context, request),
+  makeReplyBlocks: async (context, request) => (await import('./issue-surbs.js')).makeSurbs(context, request),
+
+  deliver: async (...given) => (await links()).deliver(...given),
+
+  checkClock: async (context) => (await known()).checkClock(context),
+};

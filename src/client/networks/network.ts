@@ -1,0 +1,45 @@
+import type { ClientSettings } from '../../config/client-settings.js';
+import type { Shipment } from '../../net/mmtp-client.js';
+import type { Context } from '../context.js';
+import type { IssuedSurb } from '../keyring/ledger.js';
+import type { Draft } from '../sending/draft.js';
+import type { FirstHop } from '../sending/outbox.js';
+import type { Plan } from '../sending/plan.js';
+import type { Abilities, Network, Probe, SendRequest, ServerInfo, SurbRequest, Use } from '../types.js';
+
+/** All that the rest of the client knows of a network. Its code loads when a method first needs it. */
+export interface RemailerNetwork {
+  readonly name: Network;
+  readonly title: string;
+  readonly abilities: Abilities;
+
+  /** Whether the settings say where its remailers are listed. */
+  isConfigured(settings: ClientSettings): boolean;
+  /** For each use that it has: what the settings lack for that, or undefined. */
+  lacks(settings: ClientSettings): [use: Use, advice: string | undefined][];
+
+  /** Its remailers, after a download where one is due. `features` asks for their `periods`. */
+  remailers(context: Context, features: string[] | undefined): Promise<ServerInfo[]>;
+  /** The number of remailers known without any download. */
+  heldCount(context: Context): Promise<number>;
+  /** Fetches its lists now, and returns the number of remailers. */
+  update(context: Context): Promise<number>;
+  /** Stores what a remailer says of itself, and returns the nicknames. */
+  importRemailers?(context: Context, text: Buffer): Promise<string[]>;
+  probe?(context: Context, nickname: string): Promise<Probe>;
+
+  /** Checks a message and prepares its packets. A rehearsal needs no secret and makes none. */
+  plan(context: Context, request: SendRequest, draft: Draft, isRehearsal: boolean): Promise<Plan>;
+  /** Takes a request with or without an address. */
+  countPackets(context: Context, request: SendRequest): Promise<number>;
+  /** The caller enters them in the ledger. */
+  makeReplyBlocks(context: Context, request: SurbRequest): Promise<IssuedSurb[]>;
+
+  /** Fails where the settings give its packets no way to their first hops. */
+  checkRoute?(context: Context): void;
+  /** Offers queued packets to `hop`, which `plan` made. */
+  deliver(context: Context, hop: FirstHop, shipment: Shipment<number>): Promise<void>;
+
+  /** Warns where a signed date in hand contradicts the clock. Returns whether there was one to compare. */
+  checkClock?(context: Context): Promise<boolean>;
+}

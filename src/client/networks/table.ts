@@ -1,0 +1,44 @@
+import { fail, present } from '../../base/errors.js';
+import { quote, suggest } from '../../base/text.js';
+import type { ClientSettings } from '../../config/client-settings.js';
+import type { Network, NetworkInfo } from '../types.js';
+import { mixmaster } from './mixmaster/mixmaster.js';
+import { mixminion } from './mixminion/mixminion.js';
+import type { RemailerNetwork } from './network.js';
+
+const TABLE: Record<Network, RemailerNetwork> = { mixminion, mixmaster };
+
+/** In order of preference. */
+export const NETWORKS = Object.values(TABLE);
+
+/** The network asked for, or else the one that the settings choose, or else the first that they set up. */
+export function chooseNetwork(settings: ClientSettings, asked?: Network): RemailerNetwork {
+  const name = asked ?? settings.network;
+  if (name === undefined) return NETWORKS.find((one) => one.isConfigured(settings)) ?? mixminion;
+  return (
+    NETWORKS.find((one) => one.name === name) ??
+    fail('bad-parameter', `There is no network ${quote(name)}. ${suggest(name, Object.keys(TABLE))}`)
+  );
+}
+
+/** The first network that has the optional `method`. */
+export function networkWith<Method extends keyof RemailerNetwork>(
+  method: Method,
+): Pick<Required<RemailerNetwork>, Method> {
+  return present(NETWORKS.find((one) => method in one)) as Required<RemailerNetwork>;
+}
+
+export function listNetworks(settings: ClientSettings): NetworkInfo[] {
+  return NETWORKS.map((network) => {
+    const lacks = network.lacks(settings);
+    return {
+      name: network.name,
+      title: network.title,
+      default: network === chooseNetwork(settings),
+      configured: network.isConfigured(settings),
+      setUpFor: lacks.filter(([, advice]) => advice === undefined).map(([use]) => use),
+      missing: [...new Set(lacks.flatMap(([, advice]) => advice ?? []))],
+      ...network.abilities,
+    };
+  });
+}

@@ -1,0 +1,63 @@
+import { classify, fail } from '../../base/errors.js';
+import type { Decoded } from '../../index.js';
+import * as kind from '../parameters.js';
+import { optional, required } from '../parameters.js';
+import {
+  command,
+  identity,
+  SOURCE,
+  unlessEmpty,
+  withPrintableBody,
+  withText,
+  type Commands,
+} from './command.js';
+
+const force = optional(kind.flag, 'inflate an overcompressed message');
+
+const printableMessage = (message: Decoded['messages'][number]): object =>
+  'body' in message ? withPrintableBody(message) : message;
+
+export const READING: Commands = {
+  'decode-reply': command(
+    'Decode the Type III messages in a mail.',
+    { ...SOURCE, force },
+    async (values, call) => {
+      const { messages, failures } = await call.client.decode(withText(values), call);
+      return { decoded: messages.map(printableMessage), failures: unlessEmpty(failures) };
+    },
+  ),
+  'list-fragments': command('List messages that came in fragments.', {}, async (_values, { client }) => ({
+    fragments: await client.listFragments(),
+  })),
+  reassemble: command(
+    'Decode a message from its stored fragments.',
+    { messageId: required(kind.string, 'its id'), identity, force },
+    async (values, { client }) => ({
+      decoded: [printableMessage(await client.reassemble(values))],
+    }),
+  ),
+  'purge-fragments': command(
+    'Erase stored fragments.',
+    { messageId: required(kind.strings, 'the ids of their messages'), identity },
+    async (values, { client }) => ({
+      purged: await client.purgeFragments({ messageIds: values.messageId, identity: values.identity }),
+    }),
+  ),
+  watch: command(
+    'Announce Type III mail as it arrives.',
+    {
+      maildir: optional(kind.string, 'the Maildir'),
+      stop: optional(kind.flag, 'stop watching it, or all'),
+    },
+    async ({ maildir, stop }, call) => {
+      if (stop) return call.client.unwatch(maildir).then(() => ({ watching: false }));
+      await call.client.watch(maildir ?? fail('bad-parameter', 'watch needs :maildir, or :stop t.'), {
+        onMail: (mail) => call.emit({ event: 'mail', ...mail }),
+        onWaiting: (count) => call.emit({ event: 'waiting', count }),
+        onError: (error) =>
+          call.emit({ event: 'problem', reason: classify(error).reason, message: error.message }),
+      });
+      return { watching: maildir };
+    },
+  ),
+};

@@ -1,0 +1,71 @@
+import type { SendRequest } from '../../index.js';
+import * as kind from '../parameters.js';
+import { optional, type Values } from '../parameters.js';
+import { command, either, identity, network, path, withPrintableBody, type Commands } from './command.js';
+
+const servers = optional(kind.strings, 'only packets for these first hops');
+
+const SEND = {
+  to: optional(kind.strings, 'addresses, mbox:name@Server or drop'),
+  newsgroups: optional(kind.string, 'newsgroups to post to (Mixmaster)'),
+  surbs: optional(kind.bytes, 'text that holds reply blocks to answer through'),
+  surbsBase64: optional(kind.base64, 'the same, where it is not UTF-8'),
+  contact: optional(kind.string, 'a contact whose stored blocks to answer through'),
+  body: optional(kind.bytes, 'the text'),
+  bodyBase64: optional(kind.base64, 'the body, where it is not UTF-8'),
+  message: optional(kind.bytes, 'a whole mail, stripped to the allowed headers'),
+  messageBase64: optional(kind.base64, 'the same, where it is not UTF-8'),
+  subject: optional(kind.string, 'the subject'),
+  from: optional(kind.string, 'a pseudonym to show'),
+  inReplyTo: optional(kind.string, 'the id of the message answered'),
+  references: optional(kind.string, 'the ids of the thread'),
+  path,
+  queue: optional(
+    kind.choice<true | 'never'>({ t: true, never: 'never' }),
+    't only queues; never fails instead of queueing',
+  ),
+  attachSurbs: optional(kind.count, 'how many reply blocks to enclose'),
+  identity,
+  replyAddress: optional(kind.string, 'where answers through enclosed blocks go'),
+  deliverFragments: optional(kind.flag, 'leave reassembly to the recipient'),
+  network,
+  copies: optional(kind.count, 'redundant copies (Mixmaster)'),
+};
+
+function sendRequest(values: Values<typeof SEND>): SendRequest {
+  return {
+    ...values,
+    body: either('body', values.body, values.bodyBase64),
+    message: either('message', values.message, values.messageBase64),
+    surbs: either('surbs', values.surbs, values.surbsBase64),
+  };
+}
+
+export const SENDING: Commands = {
+  send: command('Send a message.', SEND, async (values, call) => ({
+    sent: true,
+    ...(await call.client.send(sendRequest(values), call)),
+  })),
+  preview: command('Show what send would deliver.', SEND, async (values, call) => ({
+    preview: true,
+    ...withPrintableBody(await call.client.preview(sendRequest(values), call)),
+  })),
+  'list-queue': command('List the waiting packets by first hop.', {}, async (_values, { client }) => ({
+    queue: await client.listQueue(),
+  })),
+  flush: command(
+    'Offer waiting packets to their first hops.',
+    { count: optional(kind.count, 'at most this many, drawn at random'), servers },
+    async (values, call) => ({
+      flushed: true,
+      ...(await call.client.flush(values, call)),
+    }),
+  ),
+  'clean-queue': command(
+    'Discard old waiting packets.',
+    { days: optional(kind.count, 'their least age; 60 by default'), servers },
+    async (values, { client }) => ({
+      cleaned: await client.cleanQueue(values),
+    }),
+  ),
+};

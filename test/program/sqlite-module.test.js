@@ -1,0 +1,53 @@
+import assert from 'node:assert/strict';
+import { cpSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { test } from 'node:test';
+import { ROOT, temporaryFolder } from '../support/basics.js';
+import { run } from '../support/program.js';
+
+const BINARY = 'node_modules/better-sqlite3/build/Release/better_sqlite3.node';
+
+/** A built copy of the project, whose SQLite module is one that this Node cannot load. */
+function projectAfterNodeChange() {
+  const project = temporaryFolder();
+  for (const path of [
+    'package.json',
+    'tsconfig.json',
+    'scripts',
+    'src',
+    'dist',
+    'node_modules/better-sqlite3/package.json',
+    'node_modules/better-sqlite3/lib',
+  ])
+    cpSync(join(ROOT, path), join(project, path), { recursive: true, preserveTimestamps: true });
+  for (const name of readdirSync(join(ROOT, 'node_modules')).filter((one) => one !== 'better-sqlite3'))
+    symlinkSync(join(ROOT, 'node_modules', name), join(project, 'node_modules', name));
+  writeFileSync(join(project, 'dist/.built'), '');
+  mkdirSync(dirname(join(project, BINARY)), { recursive: true });
+  writeFileSync(join(project, BINARY), 'not for this Node');
+  return project;
+}
+
+test('a SQLite module that no longer loads is named, with its cure', async () => {
+  const project = projectAfterNodeChange();
+  const { code, err } = await run(process.execPath, ['dist/cli/main.js', 'list-queue'], { cwd: project });
+  assert.equal(code, 74);
+  assert.match(err, /change of Node version/);
+  assert.ok(err.endsWith(`cd '${project}' && npm rebuild better-sqlite3\n`), err);
+});
+
+test('getting ready rebuilds that module, and only then', async () => {
+  const project = projectAfterNodeChange();
+  // Compiling takes minutes, so this npm copies the module that was compiled for the tests.
+  const bin = join(project, 'bin');
+  mkdirSync(bin);
+  writeFileSync(
+    join(bin, 'npm'),
+    `#!/bin/sh\necho "$1 $2" >> calls\ncp '${join(ROOT, BINARY)}' ${BINARY}\n`,
+    { mode: 0o700 },
+  );
+  const options = { cwd: project, env: { PATH: `${bin}:${process.env.PATH}` } };
+  for (const words of [['scripts/ready.js'], ['scripts/ready.js'], ['dist/cli/main.js', 'list-queue']])
+    assert.equal((await run(process.execPath, words, options)).code, 0);
+  assert.equal(readFileSync(join(project, 'calls'), 'utf8'), 'rebuild better-sqlite3\n');
+});
