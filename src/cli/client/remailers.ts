@@ -1,8 +1,7 @@
 import { groupBy } from '../../base/collections.js';
 import { MIB, plural } from '../../base/text.js';
 import { formatDate } from '../../base/time.js';
-import type { NetworkInfo } from '../../client/types.js';
-import type { ServerInfo } from '../../index.js';
+import type { NetworkInfo, ServerInfo } from '../../index.js';
 import type { Action } from '../action.js';
 import { Exit } from '../exit-codes.js';
 import { formatColumns } from '../terminal.js';
