@@ -6,7 +6,6 @@ import tseslint from 'typescript-eslint';
 const primitives = ['base', 'crypto'];
 const formats = [...primitives, 'type3', 'type2', 'sexp'];
 const io = [...formats, 'net', 'mail', 'config', 'storage'];
-const roles = ['client', 'remailer', 'authority'];
 
 /** What each folder of `src` may import besides itself. Front ends reach the client through `index`. */
 const layers = {
@@ -15,11 +14,14 @@ const layers = {
   type3: primitives,
   type2: primitives,
   sexp: ['base'],
+  scrub: primitives,
   net: [...formats, 'config', 'storage'],
   mail: [...formats, 'net', 'config', 'storage'],
   config: [...formats, 'storage'],
   storage: primitives,
-  ...Object.fromEntries(roles.map((role) => [role, io])),
+  client: [...io, 'scrub'],
+  remailer: io,
+  authority: io,
   testnet: [...io, 'remailer', 'authority'],
   server: ['base', 'sexp', 'index'],
   cli: [...io, 'index', 'remailer', 'authority', 'testnet', 'server'],
