@@ -1,0 +1,251 @@
+import assert from 'node:assert/strict';
+import { execFileSync } from 'node:child_process';
+import {
+  existsSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statfsSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
+import { dirname, join } from 'node:path';
+import { describe, test } from 'node:test';
+import { inflateSync } from 'node:zlib';
+import { cleanWithMat2 } from '../../dist/scrub/mat2.js';
+import { makeMemoryFolder } from '../../dist/scrub/memory-folder.js';
+import { scrubFile } from '../../dist/scrub/scrub.js';
+import { eventually, needs, temporaryFolder } from '../support/basics.js';
+import {
+  be32,
+  bytes,
+  le32,
+  MP3_FRAMES,
+  pdf,
+  photo,
+  plant,
+  riffChunk,
+  SECRET,
+  taggedMp3,
+  tagsOf,
+  zip,
+} from './samples.js';
+
+const TOOLS = needs('mat2', 'libimage-exiftool-perl', 'libarchive-zip-perl', 'imagemagick');
+const XML = '<?xml version="1.0" encoding="UTF-8"?>';
+const DUBLIN_CORE = 'xmlns:dc="http://purl.org/dc/elements/1.1/"';
+const CREATOR = `<dc:creator>${SECRET}</dc:creator>`;
+
+const showsSecret = (data) => JSON.stringify(tagsOf(data)).includes(SECRET);
+
+function setVariable(context, name, value) {
+  const before = process.env[name];
+  process.env[name] = value;
+  context.after(() => {
+    if (before === undefined) Reflect.deleteProperty(process.env, name);
+    else process.env[name] = before;
+  });
+}
+
+async function assertKept(data, advice) {
+  const result = await scrubFile('a', data);
+  assert.deepEqual([result.data, result.cleaned, result.removed], [data, false, []]);
+  assert.match(result.warnings.join(), /^The attachment "a" keeps its metadata, as mat2 /);
+  assert.match(result.warnings.join(), advice);
+}
+
+function odt(paragraph) {
+  const namespaces = ['office', 'text', 'meta']
+    .map((name) => `xmlns:${name}="urn:oasis:names:tc:opendocument:xmlns:${name}:1.0"`)
+    .join(' ');
+  const root = (name, inner) =>
+    `${XML}<office:${name} ${namespaces} ${DUBLIN_CORE}>${inner}</office:${name}>`;
+  const body = `<office:body><office:text><text:p>${paragraph}</text:p></office:text></office:body>`;
+  return zip({
+    mimetype: 'application/vnd.oasis.opendocument.text',
+    'content.xml': root('document-content', body),
+    'meta.xml': root('document-meta', `<office:meta>${CREATOR}</office:meta>`),
+  });
+}
+
+function docx(paragraph) {
+  const schemas = 'http://schemas.openxmlformats.org';
+  const part = (name, type) =>
+    `<Override PartName="${name}" ContentType="application/vnd.openxmlformats-${type}+xml"/>`;
+  const parts =
+    part('/word/document.xml', 'officedocument.wordprocessingml.document.main') +
+    part('/docProps/core.xml', 'package.core-properties');
+  const body = `<w:body><w:p><w:r><w:t>${paragraph}</w:t></w:r></w:p></w:body>`;
+  const properties = `xmlns:cp="${schemas}/package/2006/metadata/core-properties" ${DUBLIN_CORE}`;
+  return zip({
+    '[Content_Types].xml': `${XML}<Types xmlns="${schemas}/package/2006/content-types">${parts}</Types>`,
+    'word/document.xml': `${XML}<w:document xmlns:w="${schemas}/wordprocessingml/2006/main">${body}</w:document>`,
+    'docProps/core.xml': `${XML}<cp:coreProperties ${properties}>${CREATOR}</cp:coreProperties>`,
+  });
+}
+
+/** The members of an archive end to end, as read by the Python that mat2 brings. */
+function unzipped(data) {
+  const program = [
+    'import io, sys, zipfile',
+    'archive = zipfile.ZipFile(io.BytesIO(sys.stdin.buffer.read()))',
+    'for name in archive.namelist(): sys.stdout.buffer.write(archive.read(name))',
+  ];
+  return execFileSync('python3', ['-c', program.join('\n')], { input: data, encoding: 'utf8' });
+}
+
+describe('the real mat2', TOOLS, () => {
+  test('a PDF loses its fields and the Exif of its pictures, and the sender hears at what price', async () => {
+    const dirty = plant(pdf(plant(photo('jpg'), `-EXIF:Artist=${SECRET}`)), `-Author=${SECRET}`);
+    assert.ok(showsSecret(dirty));
+    const { data, warnings, ...rest } = await scrubFile(`${SECRET}.txt`, dirty);
+    assert.deepEqual(rest, { cleaned: true, removed: ['metadata'], neutralName: 'document.pdf' });
+    assert.match(warnings.join(), /pages turned into pictures/);
+    assert.ok(!showsSecret(data));
+    // exiftool stops at the cross-references that mat2 writes, so the bytes and streams are searched too.
+    const text = data.toString('latin1');
+    const streams = [...text.matchAll(/\bstream\r?\n(.*?)endstream/gs)].map(([, one]) =>
+      inflateSync(bytes(one)),
+    );
+    assert.match(text, /\/Subtype \/Image/);
+    assert.doesNotMatch(bytes(data, ...streams).toString('latin1'), new RegExp(`${SECRET}|Date|Producer`));
+  });
+
+  for (const [extension, make] of Object.entries({ odt, docx })) {
+    test(`a document in ${extension} loses its author, and keeps its text`, async () => {
+      const dirty = make('Curiouser');
+      assert.ok(showsSecret(dirty));
+      const result = await scrubFile(`${SECRET}.${extension}`, dirty);
+      assert.deepEqual([result.cleaned, result.neutralName], [true, `document.${extension}`]);
+      assert.match(result.warnings.join(), /rewritten by mat2/);
+      assert.ok(!showsSecret(result.data));
+      assert.ok(!unzipped(result.data).includes(SECRET));
+      assert.match(unzipped(result.data), /Curiouser/);
+    });
+  }
+
+  test('an MP3 loses its tags, and keeps its sound', async () => {
+    assert.ok(showsSecret(taggedMp3()));
+    const { data, cleaned, warnings } = await scrubFile('', taggedMp3());
+    assert.equal(cleaned, true);
+    assert.match(warnings.join(), /^An attachment .* may still name the program/);
+    assert.ok(!showsSecret(data) && !data.includes(SECRET));
+    assert.ok(data.includes(MP3_FRAMES));
+  });
+
+  test('a file in which mat2 overlooks something does not count as clean', async () => {
+    const item = bytes(le32(SECRET.length), le32(0), 'Artist\0', SECRET);
+    const apeTag = bytes(item, 'APETAGEX', le32(2000), le32(item.length + 32), le32(1), Buffer.alloc(12));
+    const cases = [
+      [odt(`<office:annotation>${CREATOR}</office:annotation>`), /authors' names/],
+      [bytes(MP3_FRAMES, apeTag), /APE/],
+      [bytes(photo('gif'), SECRET), /trailing bytes/],
+    ];
+    for (const [dirty, leftover] of cases) {
+      const { cleaned, warnings } = await scrubFile('', dirty);
+      assert.equal(cleaned, false);
+      assert.match(warnings[0], /may keep metadata that mat2 does not remove/);
+      assert.match(warnings[0], leftover);
+    }
+  });
+
+  test('what mat2 cannot read or does not support comes back with a warning', async () => {
+    await assertKept(bytes('%PDF-1.4\nnothing more'), /could not clean it\. Run mat2/);
+    await assertKept(bytes('\x1a\x45\xdf\xa3\0matroska'), /does not support its format\. Convert/);
+  });
+
+  test('where mat2 lacks ffmpeg, the warning says so', async (context) => {
+    const folder = temporaryFolder();
+    const mat2 = execFileSync('sh', ['-c', 'command -v mat2'], { encoding: 'utf8' }).trim();
+    symlinkSync(mat2, join(folder, 'mat2'));
+    setVariable(context, 'PATH', folder);
+    await assertKept(riffChunk('RIFF', 'WAVE'), /Install ffmpeg/);
+  });
+});
+
+test('without mat2 a file comes back with a warning that names it', async (context) => {
+  setVariable(context, 'PATH', temporaryFolder());
+  await assertKept(taggedMp3(), /is not installed\. Install mat2/);
+});
+
+describe('a stand-in for mat2', { skip: !existsSync('/dev/shm') && 'needs /dev/shm' }, () => {
+  /** Puts a shell script first in PATH, and gives it a place in memory that must be empty in the end. */
+  function standIn(context, script) {
+    const folder = temporaryFolder();
+    const place = makeMemoryFolder(['/dev/shm']);
+    writeFileSync(join(folder, 'mat2'), `#!/bin/sh\n${script}\n`, { mode: 0o700 });
+    setVariable(context, 'PATH', `${folder}:${process.env.PATH}`);
+    setVariable(context, 'XDG_RUNTIME_DIR', place);
+    context.after(() => {
+      const left = readdirSync(place);
+      rmSync(place, { recursive: true });
+      assert.deepEqual(left, []);
+    });
+    return place;
+  }
+
+  function hasEnded(pid) {
+    try {
+      return /\) Z /.test(readFileSync(`/proc/${pid}/stat`, 'utf8'));
+    } catch {
+      return true;
+    }
+  }
+
+  test('it sees a neutral name and a private folder, and nothing of the user', async (context) => {
+    const facts = '"$*" "$(stat -c %a .)" "$TZ$USER_SECRET" "$PWD" "$HOME" "$TMPDIR" "$XDG_CACHE_HOME"';
+    const place = standIn(context, `printf '%s\\n' ${facts} > file.cleaned.mp3`);
+    setVariable(context, 'USER_SECRET', SECRET);
+    const { data } = await scrubFile(`--${SECRET}.mp3`, taggedMp3());
+    const [words, mode, variables, folder, ...homes] = data.toString().trim().split('\n');
+    assert.deepEqual([words, mode, variables, dirname(folder)], ['file.mp3', '700', 'UTC', place]);
+    assert.deepEqual(homes, [folder, folder, folder]);
+  });
+
+  test('a place that is missing or not in memory is passed over', async (context) => {
+    const place = standIn(context, 'dirname "$PWD" > file.cleaned.mp3');
+    const unfit = [join(place, 'missing'), '/proc'];
+    assert.equal(await cleanWithMat2('mp3', MP3_FRAMES, { places: unfit }), 'no-memory');
+    assert.equal(String(await cleanWithMat2('mp3', MP3_FRAMES, { places: [...unfit, place] })), `${place}\n`);
+  });
+
+  const onDisk = temporaryFolder();
+  const skip = statfsSync(onDisk).type === statfsSync('/dev/shm').type && 'needs a temporary folder on disk';
+  test('a runtime folder on disk is never used', { skip }, async (context) => {
+    standIn(context, 'dirname "$PWD" > file.cleaned.mp3');
+    process.env.XDG_RUNTIME_DIR = onDisk;
+    assert.equal(String(await cleanWithMat2('mp3', MP3_FRAMES)), '/dev/shm\n');
+  });
+
+  for (const script of ['true', 'touch file.cleaned.mp3', 'echo half > file.cleaned.mp3; exit 1']) {
+    test(`"${script}" is no success`, async (context) => {
+      standIn(context, script);
+      await assertKept(taggedMp3(), /could not clean it/);
+    });
+  }
+
+  test('a video that keeps a track of data or a picture with Exif does not count as clean', async (context) => {
+    standIn(context, 'cp file.mp4 file.cleaned.mp4');
+    const video = (handler) => bytes(be32(12), 'ftypisom', be32(20), 'hdlr', Buffer.alloc(8), handler);
+    assert.equal((await scrubFile('', video('vide'))).cleaned, true);
+    assert.equal((await scrubFile('', video('meta'))).cleaned, false);
+    assert.equal((await scrubFile('', bytes(video('vide'), 'Exif\0\0'))).cleaned, false);
+  });
+
+  test('one that never ends is stopped at the time limit', async (context) => {
+    standIn(context, 'sleep 3600');
+    assert.equal(await cleanWithMat2('mp3', MP3_FRAMES, { timeLimit: 0.05 }), 'slow');
+  });
+
+  test('cancelling ends its workers too', async (context) => {
+    const record = join(temporaryFolder(), 'worker');
+    standIn(context, `sleep 3600 &\necho $! > '${record}'\nwait`);
+    const controller = new AbortController();
+    const scrubbing = scrubFile('', taggedMp3(), controller.signal);
+    const worker = await eventually(() => existsSync(record) && Number(readFileSync(record)), 'the worker');
+    assert.ok(!hasEnded(worker));
+    controller.abort();
+    await assert.rejects(scrubbing, { name: 'AbortError' });
+    await eventually(() => hasEnded(worker), 'the end of the worker');
+  });
+});
