@@ -9,9 +9,11 @@
 
 ;;; Code:
 
+(require 'mixminion-generated)
 (require 'mixminion-guard)
 (require 'mixminion-header-line)
 (require 'mixminion-preview)
+(require 'mixminion-save)
 
 (define-minor-mode mixminion-message-mode
   "The minor mode of a message that goes through remailers.
@@ -21,39 +23,11 @@ the text by ordinary mail, copy it into a new message."
   :interactive nil
   (setq mixminion-message-mode t)
   (mixminion--secure-buffer)
+  (mixminion--restore-state)
   (setq-local message-signature nil)
   ;; The usual citation line can show the date in the local time zone.
   (setq-local message-citation-line-function #'ignore)
   (mixminion--show-header-line))
-
-(defun mixminion--note-signature (insert &rest arguments)
-  "Call INSERT with ARGUMENTS, and note the signature appended."
-  (let ((end (point-max)))
-    (prog1 (apply insert arguments)
-      (when (> (point-max) end)
-        (push (string-trim (buffer-substring-no-properties end (point-max))) mixminion--signatures)))))
-
-(advice-add 'message-insert-signature :around #'mixminion--note-signature)
-
-(defun mixminion--usual-signatures (value-of)
-  "Return a list of the signature, with VALUE-OF giving the variables' values."
-  (let ((signature (funcall value-of 'message-signature))
-        (file (funcall value-of 'message-signature-file)))
-    (with-temp-buffer
-      (let ((message-signature signature)
-            (message-signature-file file))
-        (message-insert-signature))
-      mixminion--signatures)))
-
-(defun mixminion--remove-signature ()
-  "Remove the signatures that were inserted, and nothing that the user typed.
-In a reopened draft none was noted, so the usual ones are looked for too."
-  (when-let ((signatures (append mixminion--signatures
-                                 (mapcan #'mixminion--usual-signatures '(symbol-value default-value)))))
-    (save-excursion
-      (goto-char (mixminion--body-start))
-      (while (re-search-forward (concat "^" (regexp-opt signatures) "\\(?:\n\\|\\'\\)") nil t)
-        (replace-match "")))))
 
 (defun mixminion--remove-own-copies ()
   "Take the user's own address out of Cc and Bcc, where the exit would see it."
@@ -78,12 +52,12 @@ PATH is a path or a name from `mixminion-paths'.  Interactively it is
 asked for with a prefix argument, or if there are named paths."
   (interactive (list (and (or current-prefix-arg mixminion-paths) (mixminion--read-path))))
   (unless (or (derived-mode-p 'message-mode) (mixminion-anonymous-p))
-    (user-error "This is not a message being written; use M-x mixminion-compose"))
+    (user-error "Only a message in Message mode can be anonymous; start one with M-x mixminion-compose"))
   (widen)
   ;; A saved draft is about to be deleted, which leaves this the only copy.
   (let ((modified (or (buffer-modified-p) (and buffer-file-name (file-exists-p buffer-file-name))))
         (first (not mixminion--anonymous)))
-    (mixminion--remove-signature)
+    (mixminion--remove-matches (mixminion--generated-patterns) (mixminion--body-start))
     (mixminion-message-mode)
     (when first
       (setq mixminion--senders (mixminion--mailboxes '("From" "Sender" "Reply-To")))
@@ -180,13 +154,13 @@ That is a plist as the server lists it."
   "Insert COUNT reply blocks, by default one, through which others can answer.
 They belong to the identity of this message, which becomes anonymous."
   (interactive "p")
-  (when (derived-mode-p 'message-mode) (mixminion--ensure-anonymous))
-  (let* ((identity (if mixminion--anonymous (mixminion--identity) ""))
-         (network (and mixminion--anonymous (mixminion--network)))
+  (mixminion--ensure-anonymous)
+  (let* ((identity (mixminion--identity))
+         (network (mixminion--network))
          (reply (mixminion-call 'generate-surb :count (or count 1) :identity identity :network network)))
     (mixminion-show-warnings reply)
     (save-excursion
-      (when (and mixminion--anonymous (< (point) (mixminion--body-start)))
+      (when (< (point) (mixminion--body-start))
         (goto-char (point-max)))
       (let ((start (point)))
         (insert (if (bolp) "" "\n") (plist-get reply :generated))

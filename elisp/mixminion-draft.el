@@ -35,6 +35,9 @@ DOCUMENTATION describes it."
   "The identity that the message being answered came to.
 It is `address' if that came to a mail address, and nil in a new message.")
 
+(mixminion--define-lasting mixminion--answers-encrypted
+  "Non-nil if this message answers one that was encrypted.")
+
 (mixminion--define-lasting mixminion--block-identities
   "The identities of the reply blocks that were inserted here.")
 
@@ -75,7 +78,7 @@ It is `address' if that came to a mail address, and nil in a new message.")
   "Return the value of the header NAME, or nil if it is missing or empty."
   (when-let ((value (mixminion--in-headers (mail-fetch-field name nil t))))
     (unless (string-blank-p value)
-      (substring-no-properties (string-trim value)))))
+      (mixminion--mend (substring-no-properties (string-trim value))))))
 
 (defun mixminion--set-header (name value)
   "Give the header NAME the one-line VALUE, or with nil remove it."
@@ -133,10 +136,6 @@ Either the header or the variable is enough."
 (defun mixminion--recipients ()
   "Return the addresses in To, Cc and Bcc."
   (delq nil (mapcar #'cadr (mixminion--mailboxes '("To" "Cc" "Bcc")))))
-
-(defun mixminion--own-addresses ()
-  "Return the user's addresses, as far as this message knows them."
-  (delq nil (cons user-mail-address (mapcar #'cadr mixminion--senders))))
 
 (provide 'mixminion-draft)
 ;;; mixminion-draft.el ends here

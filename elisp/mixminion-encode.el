@@ -9,13 +9,8 @@
 
 ;;; Code:
 
-(require 'mml)
-(require 'mixminion-draft)
-(require 'mixminion-pgp)
-(require 'mixminion-request)
-
-(defconst mixminion--mml-tag "<#/?\\(?:multipart\\|part\\|external\\|mml\\)"
-  "Matches the start of an MML tag that makes a MIME part.")
+(require 'mixminion-entity)
+(require 'mixminion-generated)
 
 (defun mixminion--parse-attributes (text)
   "Return the attributes of an MML tag, written as TEXT, in an alist."
@@ -45,43 +40,38 @@ Refuse any request for protection that would not be honoured."
       (user-error "A message can have one <#secure> tag, as its first line, and none on a part.  Nothing was sent"))
     tag))
 
-(defun mixminion--entity (for-signing)
-  "Return the MIME entity of the body in this buffer, as bytes.
-FOR-SIGNING asks for an encoding that no transport changes."
-  (goto-char (point-min))
-  (if (or for-signing (re-search-forward mixminion--mml-tag nil t))
-      (let* ((mml-boundary-function #'mixminion--random-token)
-             (mm-coding-system-priorities '(utf-8))
-             (mm-use-ultra-safe-encoding (and for-signing 'pgpmime))
-             (mml-enable-flowed nil)
-             (message-options nil)
-             (entity (or (mml-generate-mime) "\n")))
-        (encode-coding-string
-         (if (string-prefix-p "\n" entity) (concat "Content-Type: text/plain\n" entity) entity)
-         'utf-8-unix t))
-    (while (re-search-forward "<#\\(!\\)!*/?\\(?:multipart\\|part\\|external\\|mml\\|secure\\)" nil t)
-      (replace-match "" t t nil 1))
-    (encode-coding-string
-     (concat "Content-Type: text/plain; charset=utf-8\nContent-Transfer-Encoding: 8bit\n\n" (buffer-string))
-     'utf-8-unix t)))
+(defun mixminion--protection (tag recipients)
+  "Return a cons of the keys and the signer that the secure TAG asks for.
+Keys are looked up for RECIPIENTS, unless the tag names its own."
+  (let ((mode (alist-get 'mode tag))
+        (named (split-string (alist-get 'recipients tag "") "[, ]+" t)))
+    (cons (and (member mode '("encrypt" "signencrypt"))
+               (mixminion--encryption-keys (or named recipients)))
+          (and (member mode '("sign" "signencrypt"))
+               (mixminion--choose-key "Sign with key (it names you to all who know it): "
+                                      (mixminion--usable-keys nil 'sign))))))
 
-(defun mixminion--encode-body (body recipients rough)
-  "Return a plist of the :entity for BODY, its :clear form and PGP's :notes.
-Keys are looked up for RECIPIENTS.  With ROUGH, PGP is left out."
-  (with-temp-buffer
-    (insert body)
-    (let* ((tag (mixminion--take-secure-tag))
-           (mode (and (not rough) (alist-get 'mode tag)))
-           (named (split-string (alist-get 'recipients tag "") "[, ]+" t))
-           (keys (and (member mode '("encrypt" "signencrypt"))
-                      (mixminion--encryption-keys (or named recipients))))
-           (signer (and (member mode '("sign" "signencrypt"))
-                        (mixminion--choose-key "Sign with key (it names you to all who know it): "
-                                               (mixminion--usable-keys nil 'sign))))
-           (entity (mixminion--entity (equal mode "sign"))))
-      (list :entity (if mode (mixminion--protect entity keys signer) entity)
-            :clear (and mode entity)
-            :notes (mixminion--pgp-notes keys signer)))))
+(defun mixminion--encode-body (rough)
+  "Return a plist of the :entity for the body of this message.
+It also has the :clear form of that, whether it is :encrypted, and
+:notes and :warnings for the user.  With ROUGH, PGP and the cleaning of
+attachments are left out."
+  (let ((body (buffer-substring-no-properties (mixminion--body-start) (point-max)))
+        (generated (and (not rough) (mixminion--generated-patterns)))
+        (recipients (mixminion--recipients)))
+    (with-temp-buffer
+      (insert body)
+      (mixminion--remove-matches generated (point-min))
+      (pcase-let* ((tag (mixminion--take-secure-tag))
+                   (`(,keys . ,signer) (mixminion--protection (and (not rough) tag) recipients))
+                   (mixminion--encoding (list :rough rough :signing (and signer (not keys))))
+                   (entity (mixminion--entity (buffer-string))))
+        (list :entity (if (or keys signer) (mixminion--protect entity keys signer) entity)
+              :clear (and (or keys signer) entity)
+              :encrypted (and keys t)
+              :notes (append (mapcar (lambda (note) (cons "PGP" note)) (mixminion--pgp-notes keys signer))
+                             (plist-get mixminion--encoding :notes))
+              :warnings (delete-dups (plist-get mixminion--encoding :warnings)))))))
 
 (defun mixminion--outgoing-headers ()
   "Return the header lines of this message, without ours and MIME's."
@@ -95,15 +85,13 @@ Keys are looked up for RECIPIENTS.  With ROUGH, PGP is left out."
 
 (defun mixminion--encode (&optional rough)
   "Return this message as a plist, with the :parameters of a send request.
-It also has :clear and :notes as `mixminion--encode-body' gives them.
+It also has all that `mixminion--encode-body' gives.
 ROUGH is for counting packets, and asks no questions."
   (save-restriction
     (widen)
     (let* ((contact (mixminion--header "Mixminion-Contact"))
            (addressed (cl-some #'mixminion--header '("To" "Cc" "Bcc" "Newsgroups")))
-           (encoded (mixminion--encode-body
-                     (buffer-substring-no-properties (mixminion--body-start) (point-max))
-                     (mixminion--recipients) rough)))
+           (encoded (mixminion--encode-body rough)))
       (when (and addressed (mixminion--reply-p))
         (user-error "This message goes through reply blocks, so it can have no address; empty To, Cc and Bcc"))
       (plist-put
@@ -112,6 +100,7 @@ ROUGH is for counting packets, and asks no questions."
              :to (and rough (not addressed) (not (mixminion--reply-p)) "nobody@example.org")
              :contact contact
              :surbs-base64 (and mixminion--surbs (not contact) (mixminion-bytes mixminion--surbs))
+             :scrub 'done
              :from (mixminion--header "Mixminion-Pseudonym")
              :identity (mixminion--identity)
              :path (mixminion--path)

@@ -79,6 +79,7 @@ and look for earlier saves under tag:draft.")))
   "Delete this buffer's auto-save file, and have Emacs make no more copies."
   (mixminion--delete-files (list buffer-auto-save-file-name))
   (setq buffer-auto-save-file-name nil)
+  (setq-local change-major-mode-with-file-name nil)
   (setq-local backup-inhibited t)
   (setq-local create-lockfiles nil))
 
@@ -123,21 +124,9 @@ be opened and mailed.  One saved since is deleted when it has been sent."
         (mixminion--resume)
         (when mixminion--anonymous (mixminion--stop-auto-saving))))))
 
-(defun mixminion--confirm-save (save &rest arguments)
-  "Call SAVE with ARGUMENTS, but warn first in an anonymous message."
-  (cond
-   ((not (and mixminion--anonymous (buffer-modified-p))) (apply save arguments))
-   ((progn (mixminion--secure-buffer)
-           (yes-or-no-p "Saving leaves this anonymous message readable on disk.  Save anyway? "))
-    (unwind-protect (apply save arguments)
-      (mixminion--stop-auto-saving)))
-   (t (unless (and buffer-file-name (file-exists-p buffer-file-name))
-        (mixminion--leave-file))
-      (user-error "Not saved"))))
-
 (defun mixminion--secured-p (&rest _)
   "Return non-nil if this buffer must be given no draft file."
-  mixminion--anonymous)
+  (mixminion-anonymous-p))
 
 (defun mixminion--install-guard ()
   "Put the guard in place.  It does nothing to ordinary messages."
@@ -146,8 +135,6 @@ be opened and mailed.  One saved since is deleted when it has been sent."
   (dolist (transport mixminion--ordinary-transports)
     (advice-add transport :before #'mixminion--refuse-transport '((depth . -100))))
   (advice-add 'message-set-auto-save-file-name :before-until #'mixminion--secured-p)
-  (dolist (save '(basic-save-buffer notmuch-draft-save))
-    (advice-add save :around #'mixminion--confirm-save))
   ;; These turn the mode on first, and insert the draft afterwards.
   (dolist (reopen '(gnus-draft-edit-message notmuch-draft-resume))
     (advice-add reopen :after #'mixminion--resume))

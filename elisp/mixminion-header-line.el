@@ -71,22 +71,33 @@ The packets of such a message are guessed from its size.")
                           (or (file-attribute-size (file-attributes file)) 0)))))
       size)))
 
+(defun mixminion--show-estimate (buffer reply)
+  "Put REPLY, a preview or a failure, into the header line of BUFFER."
+  (when (buffer-live-p buffer)
+    (with-current-buffer buffer
+      (setq mixminion--estimate (append reply (list :network-label (mixminion--network-label reply))))
+      (force-mode-line-update))))
+
+(defun mixminion--request-estimate (buffer)
+  "Ask the server for a rough preview of BUFFER, or guess if that is large."
+  (when (buffer-live-p buffer)
+    (let ((show (apply-partially #'mixminion--show-estimate buffer)))
+      (with-current-buffer buffer
+        (condition-case failure
+            (if (< (mixminion--size) mixminion--largest-estimate)
+                (mixminion-call-later (cons 'preview (plist-get (mixminion--encode t) :parameters)) show nil t)
+              (funcall show (list :guessed t :packets (ceiling (mixminion--size) mixminion--bytes-a-packet))))
+          (error (funcall show (list :message (error-message-string failure)))))))))
+
 (defun mixminion--update-estimate ()
-  "Ask the server for the header line's figures, if this message has changed."
+  "Renew the header line's figures in the background, if this message has changed."
   (when (and (bound-and-true-p mixminion-message-mode)
              (not mixminion--activity)
-             (not (equal mixminion--estimated (setq mixminion--estimated (mixminion--shape)))))
-    (let* ((buffer (current-buffer))
-           (show (lambda (reply)
-                   (when (buffer-live-p buffer)
-                     (with-current-buffer buffer
-                       (setq mixminion--estimate (append reply (list :network-label (mixminion--network-label reply))))
-                       (force-mode-line-update))))))
-      (condition-case failure
-          (if (< (mixminion--size) mixminion--largest-estimate)
-              (mixminion-call-later (cons 'preview (plist-get (mixminion--encode t) :parameters)) show nil t)
-            (funcall show (list :guessed t :packets (ceiling (mixminion--size) mixminion--bytes-a-packet))))
-        (error (funcall show (list :message (error-message-string failure))))))))
+             (not (equal mixminion--estimated (mixminion--shape))))
+    (setq mixminion--estimated (mixminion--shape))
+    (condition-case failure
+        (mixminion--with-networks (apply-partially #'mixminion--request-estimate (current-buffer)))
+      (error (mixminion--show-estimate (current-buffer) (list :message (error-message-string failure)))))))
 
 (defun mixminion--show-header-line ()
   "Give this buffer the header line, and keep that up to date."

@@ -52,7 +52,8 @@ the actions in the mode line."
            (when (and (not (eq (car reply) :error))
                       (derived-mode-p 'mixminion-dashboard-mode 'mixminion-queue-mode 'mixminion-servers-mode))
              (revert-buffer))))
-       (message "%s" (or (mixminion-problem reply) (funcall describe (mixminion-show-warnings reply))))))))
+       (message "%s" (or (mixminion-problem reply) (funcall describe (mixminion-show-warnings reply)))))
+     nil t)))
 
 ;;;; Reply blocks
 

@@ -11,19 +11,29 @@
 (require 'cl-lib)
 (require 'mixminion-request)
 
+(defvar mixminion--known-networks nil
+  "The networks as the server last listed them.")
+
 (defun mixminion--networks ()
-  "Return a plist for each network, as the server lists them now."
-  (let ((networks (plist-get (mixminion-call 'list-networks) :networks)))
-    (when mixminion--process
-      (process-put mixminion--process 'networks networks))
-    networks))
+  "Return a plist for each network.
+A timer gets those last listed, as it must not wait for the server."
+  (when (mixminion--attended-p)
+    (setq mixminion--known-networks (plist-get (mixminion-call 'list-networks) :networks)))
+  mixminion--known-networks)
+
+(defun mixminion--with-networks (function)
+  "Call FUNCTION from a timer, once the server has listed the networks anew."
+  (mixminion-call-later
+   '(list-networks)
+   (lambda (reply)
+     (setq mixminion--known-networks (or (plist-get reply :networks) mixminion--known-networks))
+     (funcall function))
+   nil t))
 
 (defun mixminion--network-ability (name key)
   "Return what the network NAME, a symbol or a string, has under KEY.
 What a network can do never changes, so the server is asked once."
-  (plist-get (cl-find (format "%s" name)
-                      (or (and mixminion--process (process-get mixminion--process 'networks))
-                          (mixminion--networks))
+  (plist-get (cl-find (format "%s" name) (or mixminion--known-networks (mixminion--networks))
                       :key (lambda (network) (plist-get network :name)) :test #'equal)
              key))
 

@@ -57,6 +57,15 @@ With nil, mixminionrc decides."
 The preview warns where one appears."
   :type '(repeat string))
 
+(defcustom mixminion-scrub-attachments t
+  "Whether attachments lose their metadata before they are sent.
+To spare one file, add scrub=no to its tag."
+  :type 'boolean)
+
+(defcustom mixminion-neutral-file-names 'ask
+  "Whether attachments get names such as image.jpg in place of their own."
+  :type '(choice (const :tag "Ask when attaching" ask) (const :tag "Always" t) (const :tag "Never" nil)))
+
 (defcustom mixminion-maildir nil
   "The Maildir in which `mixminion-watch-mode' looks for Type III mail."
   :type '(choice (const nil) directory))
@@ -83,6 +92,13 @@ The preview warns where one appears."
 (defun mixminion-plural (count noun)
   "Return COUNT followed by NOUN in the right number."
   (format "%d %s%s" count noun (if (= count 1) "" "s")))
+
+(defun mixminion--mend (text)
+  "Return TEXT without raw bytes, which are read as UTF-8 or else as Windows-1252."
+  (replace-regexp-in-string
+   "[\x3fff80-\x3fffff]+"
+   (lambda (raw) (decode-coding-string (encode-coding-string raw 'utf-8-unix) 'windows-1252-unix))
+   (decode-coding-string (encode-coding-string text 'utf-8-unix) 'utf-8-unix) t t))
 
 (defun mixminion-date (time)
   "Return the day of TIME, in Unix seconds, or a dash for nil."

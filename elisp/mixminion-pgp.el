@@ -20,10 +20,10 @@
     "--no-auto-key-locate" "--no-auto-key-retrieve" "--disable-dirmngr")
   "Arguments that keep gpg.conf, key ids and the network out of it.")
 
-(defun mixminion--with-discreet-gpg (function)
+(defun mixminion--with-discreet-gpg (function &optional more)
   "Call FUNCTION, with `mixminion--gpg-arguments' given to each run of GnuPG.
-EasyPG passes results through temporary files, which go into memory
-where the system has a folder there."
+MORE are further arguments.  EasyPG passes results through temporary
+files, which go into memory where the system has a folder there."
   (let ((start (symbol-function 'epg--start))
         (epg-debug nil)
         (temporary-file-directory
@@ -33,7 +33,7 @@ where the system has a folder there."
                (lambda (context arguments)
                  (unless (eq (epg-context-protocol context) 'OpenPGP)
                    (error "Only OpenPGP is used with anonymous mail"))
-                 (funcall start context (append mixminion--gpg-arguments arguments)))))
+                 (funcall start context (append mixminion--gpg-arguments more arguments)))))
       (funcall function))))
 
 (defun mixminion--random-token (&rest _)

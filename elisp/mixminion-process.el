@@ -19,6 +19,9 @@
 (defconst mixminion--log-buffer " *mixminion stderr*"
   "The buffer that holds the server's standard error.")
 
+(defvar mixminion--banner-patience 15
+  "Seconds that a first frame may take, once other output has come.")
+
 (defvar mixminion--process nil
   "The running server.
 Its property `pending' maps request ids to handlers, and `held' lists
@@ -70,6 +73,28 @@ the requests that wait for the version check, which sets `ready'.")
               (with-current-buffer (get-buffer-create mixminion--log-buffer)
                 (buffer-substring (max (point-min) (- (point-max) 400)) (point-max))))))))
 
+(defun mixminion--skip-banner (process)
+  "Remove what PROCESS printed before its first frame, as a wrapper may.
+Return non-nil once that frame has begun."
+  (with-current-buffer (process-buffer process)
+    (goto-char (point-min))
+    (cond ((process-get process 'framed))
+          ((re-search-forward "\376[0-9a-f]+\377" nil t)
+           (delete-region (point-min) (match-beginning 0))
+           (process-put process 'framed t))
+          ((not (process-get process 'banner))
+           (process-put process 'banner t)
+           (ignore (run-at-time mixminion--banner-patience nil #'mixminion--give-up-on-banner process))))))
+
+(defun mixminion--give-up-on-banner (process)
+  "End PROCESS if all that it has printed is still no frame."
+  (when (and (process-get process 'banner) (not (process-get process 'framed)))
+    (mixminion--abandon
+     process
+     (format "The mixminion server sent a bad frame, \"%s\"; check `mixminion-program'"
+             (with-current-buffer (process-buffer process)
+               (string-trim (decode-coding-string (buffer-substring 1 (min (point-max) 200)) 'utf-8)))))))
+
 (defun mixminion--take-frame ()
   "Remove the first frame from this buffer and return its form.
 Return nil if it has not come whole, and signal an error if it is bad."
@@ -109,6 +134,7 @@ Return nil if it has not come whole, and signal an error if it is bad."
       (goto-char (point-max))
       (insert output))
     (while (and (buffer-live-p buffer)
+                (mixminion--skip-banner process)
                 (setq frame
                       (condition-case nil
                           (with-current-buffer buffer (mixminion--take-frame))

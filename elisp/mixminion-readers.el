@@ -9,15 +9,62 @@
 
 ;;; Code:
 
+(require 'cl-lib)
 (require 'mixminion-request)
 
 (declare-function gnus-summary-select-article "gnus-sum")
 (declare-function mu4e-message-at-point "ext:mu4e-message")
+(declare-function notmuch-search-find-thread-id "ext:notmuch")
 (declare-function notmuch-show-get-filename "ext:notmuch-show")
 (declare-function rmail-apply-in-message "rmail")
 (defvar gnus-original-article-buffer)
+(defvar notmuch-command)
 (defvar rmail-buffer)
 (defvar rmail-current-message)
+
+(defun mixminion--unique-name (file)
+  "Return the lasting part of the name of FILE, a mail in a Maildir."
+  (replace-regexp-in-string "\\(?:,U=[0-9]+\\)?[:;!]2,.*" "" (file-name-nondirectory file)))
+
+(defun mixminion--follow-mail (file)
+  "Return where the mail that was FILE is now, as readers rename what they see."
+  (let ((cur (expand-file-name "../cur" (file-name-directory file)))
+        (name (mixminion--unique-name file)))
+    (or (and (file-exists-p file) file)
+        (and (file-directory-p cur)
+             (car (directory-files cur t (concat "\\`" (regexp-quote name) "\\(?:[:;!,]\\|\\'\\)"))))
+        file)))
+
+(defun mixminion--type3-mail-p ()
+  "Return non-nil if mail that an exit delivered is in this buffer, even quoted."
+  (save-excursion
+    (save-restriction
+      (widen)
+      (goto-char (point-min))
+      (let ((case-fold-search t))
+        (re-search-forward "^[> \t]*X-Anonymous: *yes\\|-----BEGIN TYPE III ANONYMOUS MESSAGE-----" nil t)))))
+
+(defun mixminion--type3-file-p (file)
+  "Return non-nil if FILE is mail that an exit delivered."
+  (with-temp-buffer
+    (ignore-error file-error
+      (insert-file-contents-literally (mixminion--follow-mail file) nil 0 100000))
+    (mixminion--type3-mail-p)))
+
+(defun mixminion--notmuch-files (query)
+  "Return the files of the mails that match the notmuch QUERY, newest first."
+  (process-lines notmuch-command "search" "--exclude=false" "--sort=newest-first" "--output=files" query))
+
+(defun mixminion--reader-file ()
+  "Return the file of the mail that mu4e or notmuch is at, or nil elsewhere.
+In a list of threads that is the thread's newest Type III mail."
+  (cond
+   ((derived-mode-p 'mu4e-view-mode 'mu4e-headers-mode) (plist-get (mu4e-message-at-point) :path))
+   ((derived-mode-p 'notmuch-show-mode 'notmuch-tree-mode) (car (ensure-list (notmuch-show-get-filename))))
+   ((derived-mode-p 'notmuch-search-mode)
+    (let ((files (mixminion--notmuch-files
+                  (or (notmuch-search-find-thread-id) (user-error "Move to a thread first")))))
+      (or (cl-find-if #'mixminion--type3-file-p files) (car files))))))
 
 (defun mixminion--text-source (start end)
   "Return the request parameters for the text from START to END."
@@ -28,10 +75,8 @@
   (let ((whole (lambda () (mixminion--text-source (point-min) (point-max)))))
     (cond
      ((use-region-p) (mixminion--text-source (region-beginning) (region-end)))
-     ((derived-mode-p 'mu4e-view-mode 'mu4e-headers-mode)
-      (list :file (plist-get (mu4e-message-at-point) :path)))
-     ((derived-mode-p 'notmuch-show-mode 'notmuch-tree-mode)
-      (list :file (car (ensure-list (notmuch-show-get-filename)))))
+     ((when-let ((file (mixminion--reader-file)))
+        (list :file (mixminion--follow-mail file))))
      ((derived-mode-p 'gnus-summary-mode 'gnus-article-mode)
       (when (derived-mode-p 'gnus-summary-mode) (gnus-summary-select-article))
       (with-current-buffer gnus-original-article-buffer (funcall whole)))

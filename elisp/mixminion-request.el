@@ -12,7 +12,13 @@
 (require 'auth-source)
 (require 'mixminion-process)
 
-(define-error 'mixminion-error "" 'user-error)
+;; Of all errors but the standard ones, Emacs prints only file errors as plain text.
+(define-error 'mixminion-error "" '(user-error file-error))
+
+(defun mixminion--attended-p ()
+  "Return non-nil unless a timer or a process filter is running this.
+Those may ask nothing, as the answer would be keys meant for elsewhere."
+  (not inhibit-quit))
 
 (defun mixminion-explain-networks ()
   "Explain how to get a network to send through."
@@ -114,7 +120,7 @@ With CREATE, make a keyring if there is none."
 Ask for the passphrase if it is needed, and signal an error reply."
   (let* ((form (cons command parameters))
          (reply (mixminion--wait-for form)))
-    (when (mixminion--wants-keyring-p reply)
+    (when (and (mixminion--wants-keyring-p reply) (mixminion--attended-p))
       (mixminion--unlock (plist-get reply :create))
       (setq reply (mixminion--wait-for form)))
     (mixminion--checked reply)))
@@ -122,8 +128,10 @@ Ask for the passphrase if it is needed, and signal an error reply."
 (defun mixminion-call-later (form done &optional progress never-ask)
   "Send the request FORM, and return at once a function that cancels it.
 DONE gets the final reply, which may be an error, and PROGRESS each
-progress frame.  With NEVER-ASK, a locked keyring stays locked."
+progress frame.  With NEVER-ASK, or once the user has typed on, a
+locked keyring stays locked."
   (letrec ((id nil)
+           (keys num-input-keys)
            (submit
             (lambda ()
               (setq id (mixminion--submit
@@ -134,7 +142,8 @@ progress frame.  With NEVER-ASK, a locked keyring stays locked."
                                  (run-at-time 0 nil finish frame)))))))
            (finish
             (lambda (reply)
-              (if (or never-ask (not (mixminion--wants-keyring-p reply)))
+              (if (or never-ask (not (mixminion--wants-keyring-p reply))
+                      (/= keys num-input-keys) (input-pending-p) (active-minibuffer-window))
                   (funcall done reply)
                 (setq never-ask t)
                 (condition-case failure
@@ -165,13 +174,17 @@ progress frame.  With NEVER-ASK, a locked keyring stays locked."
       (base64-decode-string encoded)
     (encode-coding-string (or (plist-get message :body) "") 'utf-8-unix t)))
 
+(defun mixminion--ensure-unlocked ()
+  "Ask for the passphrase unless the keyring is open."
+  (let ((state (plist-get (mixminion-status) :keyring)))
+    (unless (eq state 'unlocked)
+      (mixminion--unlock (eq state 'none)))))
+
 ;;;###autoload
 (defun mixminion-unlock ()
   "Unlock the keyring, or make one if there is none."
   (interactive)
-  (let ((state (plist-get (mixminion-status) :keyring)))
-    (unless (eq state 'unlocked)
-      (mixminion--unlock (eq state 'none))))
+  (mixminion--ensure-unlocked)
   (message "The keyring is unlocked"))
 
 ;;;###autoload

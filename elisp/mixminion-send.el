@@ -27,16 +27,29 @@ CANCEL is the function that stops the work, if that has changed."
   (when (buffer-live-p buffer) (display-buffer buffer))
   (message "Not sent: %s" problem))
 
+(defun mixminion--forget-copies ()
+  "Get rid of the preview, and of Emacs's own working copies of the text."
+  (setq mixminion--last-scrubbed nil)
+  (save-current-buffer
+    (when-let ((preview (get-buffer mixminion--preview-buffer)))
+      (quit-windows-on preview)
+      (kill-buffer preview))
+    (when-let ((work (get-buffer " *code-conversion-work*")))
+      (with-current-buffer work (erase-buffer)))))
+
 (defun mixminion--close-draft (keep)
   "Remove what is left of this sent message.  With KEEP, the buffer stays."
   (setq mixminion--was-sent t)
   (mixminion--delete-files mixminion--draft-files)
   (mixminion--delete-notmuch-draft)
   (set-buffer-modified-p nil)
+  (mixminion--forget-copies)
   (unless keep
     (let ((actions message-exit-actions)
+          (draft (current-buffer))
           (visible (eq (window-buffer) (current-buffer))))
-      (quit-windows-on (current-buffer) t)
+      (quit-windows-on draft t)
+      (when (buffer-live-p draft) (kill-buffer draft))
       (when visible (message-do-actions actions)))))
 
 (defun mixminion--sent (buffer keep reply)
@@ -63,41 +76,35 @@ CANCEL is the function that stops the work, if that has changed."
     (apply-partially #'mixminion--sent buffer keep)
     (lambda (frame)
       (mixminion--set-activity buffer (format "%s %d/%d" (plist-get frame :progress)
-                                              (plist-get frame :done) (plist-get frame :total)))))))
+                                              (plist-get frame :done) (plist-get frame :total))))
+    t)))
 
-(defun mixminion--approved-p (reply encoded)
-  "Show the preview REPLY of ENCODED, and ask whether to send it."
-  (save-window-excursion
-    (pcase-let ((`(,preview . ,warnings) (mixminion--show-preview reply encoded))
-                (other-window-scroll-buffer nil))
-      (setq other-window-scroll-buffer preview)
-      (unwind-protect
-          (y-or-n-p (format "Send this%s%s? "
-                            (if (bound-and-true-p mixminion--demo) " to the demo's mailbox" " anonymously")
-                            (if (zerop warnings) "" (concat ", in spite of " (mixminion-plural warnings "warning")))))
-        (kill-buffer preview)))))
+(defun mixminion--ask-to-send (warnings)
+  "Ask whether to send, in spite of so many WARNINGS.
+Keys typed before the question are no answer to it."
+  (unless (mixminion--attended-p)
+    (user-error "Not sent: only a command may ask whether to send"))
+  (unless executing-kbd-macro (discard-input))
+  (y-or-n-p (format "Send this%s%s? "
+                    (if (bound-and-true-p mixminion--demo) " to the demo's mailbox" " anonymously")
+                    (if (zerop warnings) "" (concat ", in spite of " (mixminion-plural warnings "warning"))))))
 
-(defun mixminion--confirm (buffer keep encoded)
-  "Preview ENCODED, the message in BUFFER, and send it if the user agrees.
-KEEP is as in `mixminion-send'."
-  (letrec ((cancelled nil)
-           (cancel
-            (mixminion-call-later
-             (cons 'preview (plist-get encoded :parameters))
-             (lambda (reply)
-               (condition-case failure
-                   (cond ((mixminion-problem reply) (mixminion--give-back buffer (mixminion-problem reply)))
-                         ((and (not cancelled)
-                               (let ((inhibit-quit nil))
-                                 (with-current-buffer buffer (mixminion--approved-p reply encoded))))
-                          (mixminion--transmit buffer keep encoded))
-                         (t (mixminion--give-back buffer "the message is yours to edit")))
-                 ((error quit) (mixminion--give-back buffer (error-message-string failure))))))))
-    (mixminion--set-activity buffer "checking" (lambda () (setq cancelled t) (funcall cancel)))))
+(defun mixminion--approved-p (encoded)
+  "Return non-nil if this message is to leave as ENCODED, asking as is set."
+  (cond
+   (mixminion-confirm-send
+    (save-window-excursion
+      (pcase-let* ((`(,preview . ,warnings) (mixminion--show-preview encoded))
+                   (other-window-scroll-buffer preview))
+        (unwind-protect (mixminion--ask-to-send warnings)
+          (kill-buffer preview)))))
+   ((mixminion--clear-answer-p encoded)
+    (and (mixminion--attended-p) (yes-or-no-p (concat mixminion--clear-answer-warning ".  Send it anyway? "))))
+   (t (mixminion-show-warnings encoded))))
 
 ;;;###autoload
 (defun mixminion-send (&optional keep)
-  "Send this message through remailers, and return at once.
+  "Send this message through remailers, in the background.
 The buffer is killed when the server has the message, unless KEEP, the
 prefix argument, is non-nil."
   (interactive "P")
@@ -107,8 +114,13 @@ prefix argument, is non-nil."
     (user-error "Not sent again"))
   (mixminion-remail)
   (run-hooks 'mixminion-send-hook)
-  (funcall (if mixminion-confirm-send #'mixminion--confirm #'mixminion--transmit)
-           (current-buffer) keep (mixminion--encode)))
+  (let ((buffer (current-buffer))
+        (encoded (mixminion--encode)))
+    (when (and (mixminion--header "Mixminion-Contact") (mixminion--attended-p))
+      (mixminion--ensure-unlocked))
+    (if (mixminion--approved-p encoded)
+        (mixminion--transmit buffer keep encoded)
+      (message "Not sent: the message is yours to edit"))))
 
 (defun mixminion--busy-buffers ()
   "Return the buffers that are being sent."

@@ -20,6 +20,9 @@
 (defvar-local mixminion--text-start nil
   "Where the sender's text starts in this buffer.")
 
+(defvar mixminion--decoded-functions nil
+  "Functions called with the request parameters of each mail that was decoded.")
+
 (defvar mixminion-view-mode-map
   (let ((map (make-sparse-keymap)))
     (define-key map "r" #'mixminion-reply)
@@ -37,6 +40,18 @@
   (buffer-disable-undo)
   (setq header-line-format "r reply  i keep its reply blocks  d open PGP  q close"))
 
+(defun mixminion--came-encrypted-p ()
+  "Return non-nil if some of the message shown here is, or may be, encrypted."
+  (cl-some (lambda (result) (plist-get result :encrypted)) mixminion--pgp-results))
+
+(defun mixminion--insert-pgp-fields ()
+  "Repeat the verdicts on PGP among the fields, where no sender can forge them."
+  (dolist (result (reverse mixminion--pgp-results))
+    (mixminion--insert-field "PGP" (plist-get result :verdict)))
+  (when (cl-some (lambda (result) (and (plist-get result :encrypted) (plist-get result :bytes)))
+                 mixminion--pgp-results)
+    (mixminion--insert-field "Take care" "answering shows that you hold the PGP key it was encrypted to")))
+
 (defun mixminion--render (use-pgp)
   "Fill this buffer with its message.  With USE-PGP, decrypt and verify it."
   (let ((inhibit-read-only t)
@@ -50,11 +65,12 @@
                         (plist-get message :have) (plist-get message :need)))
       (mixminion--insert-field "From" (when-let ((name (plist-get message :from))) (concat name " (unverified)")))
       (mixminion--insert-field "Subject" (plist-get message :subject))
-      (when use-pgp
-        (mixminion--insert-field "Take care" "answering shows that you hold the PGP key it was encrypted to"))
-      (insert "\n")
-      (setq mixminion--text-start (point))
-      (mixminion--insert-body (mixminion-body message) (plist-get message :mime) use-pgp)
+      (let ((fields-end (point)))
+        (insert "\n")
+        (setq mixminion--text-start (point-marker))
+        (mixminion--insert-body (mixminion-body message) (plist-get message :mime) (and use-pgp 'open))
+        (goto-char fields-end)
+        (mixminion--insert-pgp-fields))
       (mixminion--fold-blocks mixminion--text-start (point-max)))
     (goto-char (point-min))
     (set-buffer-modified-p nil)))
@@ -74,13 +90,14 @@ With FORCE, inflate an overcompressed message."
                     (apply #'mixminion-call 'decode-reply :force (and force t) source)
                   (mixminion-error
                    (if (and (eq (get-text-property 0 'mixminion-reason (cadr failure)) 'overcompressed)
-                            (not noninteractive)
+                            (not noninteractive) (mixminion--attended-p)
                             (y-or-n-p "This message inflates over twenty-fold, as a bomb would.  Inflate it? "))
                        (apply #'mixminion-call 'decode-reply :force t source)
                      (signal (car failure) (cdr failure))))))
          (buffers (mapcar #'mixminion--show-message (plist-get reply :decoded))))
     (dolist (failure (plist-get reply :failures))
       (display-warning 'mixminion (plist-get failure :message)))
+    (run-hook-with-args 'mixminion--decoded-functions source)
     (pop-to-buffer (car buffers))
     (when (cdr buffers)
       (message "%d messages were decoded, each into a buffer of its own" (length buffers)))
@@ -96,10 +113,27 @@ inflate an overcompressed message without asking."
   (mixminion--decode-source (mixminion--source) force))
 
 (defun mixminion--senders-text ()
-  "Return the text of the message shown here."
+  "Return the text of the message shown here, without any that is ours."
   (unless mixminion--text-start
     (user-error "No whole message is shown here; use M-x mixminion-decode first"))
-  (buffer-substring-no-properties mixminion--text-start (point-max)))
+  (cl-loop for (start . end) being the intervals from mixminion--text-start property 'mixminion-generated
+         unless (get-text-property start 'mixminion-generated)
+         concat (buffer-substring-no-properties start end)))
+
+(defun mixminion--enclosed-blocks ()
+  "Return the armor of the reply blocks in the message shown here, or nil.
+It keeps its quoting, by which the server tells an earlier message's."
+  (let ((texts (cons (mixminion--senders-text)
+                     (mapcar #'mixminion--part-text
+                             (cl-remove-if-not (lambda (part) (plist-get part :attached)) mixminion--shown-parts)))))
+    (with-temp-buffer
+      (insert (string-join texts "\n"))
+      (goto-char (point-min))
+      (cl-loop while (re-search-forward mixminion--block-start nil t)
+               for start = (match-beginning 0)
+               while (search-forward "-----END TYPE III REPLY BLOCK-----" nil t)
+               collect (concat (buffer-substring start (point)) "\n") into blocks
+               finally return (and blocks (string-join blocks))))))
 
 (defun mixminion--quoted (text)
   "Return TEXT cited, without its reply blocks and with its MML disarmed."
@@ -116,12 +150,15 @@ inflate an overcompressed message without asking."
 (defun mixminion-reply (&optional stored)
   "Answer this message, as the identity that it came to.
 The answer goes through the enclosed reply blocks.  If there are none,
-or with STORED, the prefix argument, it goes through a contact's."
+or with STORED, the prefix argument, it goes through a contact's.  The
+answer to an encrypted message is encrypted."
   (interactive "P")
   (let* ((text (mixminion--senders-text))
+         (blocks (mixminion--enclosed-blocks))
+         (encrypted (mixminion--came-encrypted-p))
          (identity (or (plist-get mixminion--message :identity) 'address))
          (subject (plist-get mixminion--message :subject))
-         (contact (and (or stored (not (string-match-p mixminion--block-start text)))
+         (contact (and (or stored (not blocks))
                        (mixminion--read-contact "Answer through the stored reply blocks of: "))))
     (when (and (plist-get contact :identity) (stringp identity)
                (not (equal (plist-get contact :identity) identity))
@@ -130,8 +167,10 @@ or with STORED, the prefix argument, it goes through a contact's."
     (mixminion--compose-as identity (and subject (concat "Re: " (message-strip-subject-re subject))))
     (if contact
         (mixminion--set-header "Mixminion-Contact" (plist-get contact :name))
-      (setq mixminion--surbs text))
+      (setq mixminion--surbs blocks))
     (insert (mixminion--quoted text))
+    (setq mixminion--answers-encrypted encrypted)
+    (when encrypted (mixminion-encrypt))
     (set-buffer-modified-p nil)
     (current-buffer)))
 
@@ -146,18 +185,18 @@ or with STORED, the prefix argument, it goes through a contact's."
   (let ((reply (apply #'mixminion-call 'import-surbs :contact contact
                       :identity (plist-get mixminion--message :identity)
                       (if mixminion--message
-                          (list :text-base64 (mixminion-bytes (mixminion--senders-text)))
+                          (list :text-base64 (mixminion-bytes (or (mixminion--enclosed-blocks) "")))
                         (mixminion--source)))))
     (message "Stored %s for %s; %d skipped" (mixminion-plural (plist-get reply :imported) "reply block")
              (plist-get reply :contact) (plist-get reply :skipped))))
 
 (defun mixminion-view-decrypt ()
-  "Decrypt the PGP/MIME of this message, and check its signature.
+  "Decrypt the PGP in this message, inline or MIME, and check its signatures.
 This is never done unasked: someone who suspects who you are could
 encrypt to your real key, and see whether the pseudonym answers."
   (interactive)
-  (unless (plist-get mixminion--message :mime)
-    (user-error "This message has no PGP/MIME"))
+  (unless mixminion--pgp-results
+    (user-error "This message has no PGP"))
   (mixminion--render t))
 
 (defun mixminion-view-quit ()

@@ -4,8 +4,8 @@
 
 ;;; Commentary:
 
-;; The server watches a Maildir, and remembers what it has announced, so
-;; mail that came while Emacs was off is announced at the next start.
+;; The server watches a Maildir, and remembers what has not been opened, so
+;; that is offered at the next start, with what came while Emacs was off.
 
 ;;; Code:
 
@@ -17,11 +17,12 @@
 (defun mixminion--watch ()
   "Have the server watch `mixminion-maildir'."
   (mixminion-call-later
-   (list 'watch :maildir (expand-file-name mixminion-maildir))
+   (list 'watch :maildir (expand-file-name mixminion-maildir) :unread t)
    (lambda (reply)
      (when-let ((problem (mixminion-problem reply)))
        (mixminion-watch-mode -1)
-       (message "Not watching: %s" problem)))))
+       (message "Not watching: %s" problem)))
+   nil t))
 
 (defun mixminion--keep-watching ()
   "Start a new server if the one that watched has ended."
@@ -36,11 +37,25 @@
     (pcase (plist-get event :status)
       ('partial (message "%s is arriving: %d of %d fragments" what (plist-get event :have) (plist-get event :need)))
       ('complete
-       (add-to-list 'mixminion--unread (plist-get event :file) t)
+       (unless (cl-member (plist-get event :file) mixminion--unread :test #'mixminion--same-mail-p)
+         (setq mixminion--unread (append mixminion--unread (list (plist-get event :file)))))
        (message "%s has come; M-x mixminion-read-next opens it" what))
       (_ (message "A Type III mail has come that your keyring does not open")))
     (force-mode-line-update t)
-    (run-hook-with-args 'mixminion-mail-functions event)))
+    (unless (plist-get event :again)
+      (run-hook-with-args 'mixminion-mail-functions event))))
+
+(defun mixminion--same-mail-p (one other)
+  "Return non-nil if the Maildir files ONE and OTHER are one mail."
+  (equal (mixminion--unique-name one) (mixminion--unique-name other)))
+
+(defun mixminion--note-decoded (source)
+  "Stop offering the mail that was decoded from SOURCE."
+  (when-let ((file (plist-get source :file)))
+    (setq mixminion--unread (cl-remove file mixminion--unread :test #'mixminion--same-mail-p))
+    (force-mode-line-update t)))
+
+(add-hook 'mixminion--decoded-functions #'mixminion--note-decoded)
 
 (defun mixminion--announce (event)
   "Tell the user of EVENT, a frame of the server."
@@ -63,7 +78,7 @@ Fragments are gathered as they come."
    ((not mixminion-watch-mode)
     (remove-hook 'mixminion-event-functions #'mixminion--announce)
     (when (and mixminion-maildir (process-live-p mixminion--process))
-      (mixminion-call-later (list 'watch :maildir (expand-file-name mixminion-maildir) :stop t) #'ignore)))
+      (mixminion-call-later (list 'watch :maildir (expand-file-name mixminion-maildir) :stop t) #'ignore nil t)))
    ((not mixminion-maildir)
     (setq mixminion-watch-mode nil)
     (user-error "Set `mixminion-maildir' to the Maildir that your replies arrive in"))
@@ -72,14 +87,6 @@ Fragments are gathered as they come."
     (add-hook 'mixminion-started-hook #'mixminion--watch)
     (run-at-time 30 30 #'mixminion--keep-watching)
     (mixminion--watch))))
-
-(defun mixminion--follow-mail (file)
-  "Return where the mail that was FILE is now, as readers rename what they see."
-  (let ((cur (expand-file-name "../cur" (file-name-directory file)))
-        (name (replace-regexp-in-string "[:;!]2,.*" "" (file-name-nondirectory file))))
-    (or (and (file-exists-p file) file)
-        (car (directory-files cur t (concat "\\`" (regexp-quote name) "\\(?:[:;!,]\\|\\'\\)")))
-        file)))
 
 ;;;###autoload
 (defun mixminion-read-next ()

@@ -19,6 +19,7 @@
 (require 'easymenu)
 (require 'mixminion-dashboard)
 (require 'mixminion-demo)
+(require 'mixminion-ordinary)
 (require 'mixminion-send)
 
 (defvar mixminion-command-map
@@ -30,6 +31,7 @@
     (define-key map "s" #'mixminion-sign)
     (define-key map "d" #'mixminion-decode)
     (define-key map "f" #'mixminion-forget-passphrase)
+    (define-key map "a" #'mixminion-rename-attachments)
     (define-key map "c" #'mixminion-edit-chain)
     (define-key map "n" #'mixminion-choose-network)
     (define-key map "v" #'mixminion-preview)
@@ -57,6 +59,7 @@
       ["Network..." mixminion-choose-network :active ,writing]
       ["Encrypt" mixminion-encrypt :active ,writing]
       ["Sign" mixminion-sign :active ,writing]
+      ["Neutral File Names..." mixminion-rename-attachments :active ,writing]
       ["Preview" mixminion-preview :active ,writing]
       ["Cancel Sending" mixminion-cancel :active (mixminion--busy-buffers)]
       "--"
@@ -78,10 +81,12 @@ It is on in messages and mail readers, and makes nothing anonymous.
 (defun mixminion--offer-keys ()
   "Turn `mixminion-mode' on if this buffer is a message or a mail reader's."
   (when (derived-mode-p 'message-mode 'gnus-summary-mode 'gnus-article-mode 'rmail-mode 'rmail-summary-mode
-                        'mu4e-headers-mode 'mu4e-view-mode 'notmuch-show-mode 'notmuch-tree-mode)
+                        'mu4e-headers-mode 'mu4e-view-mode 'notmuch-show-mode 'notmuch-tree-mode
+                        'notmuch-search-mode)
     (mixminion-mode)))
 
 (mixminion--install-hints)
+(mixminion--install-ordinary-guard)
 (add-hook 'after-change-major-mode-hook #'mixminion--offer-keys)
 ;; Rmail turns its mode on without running that hook.
 (add-hook 'rmail-show-message-hook #'mixminion--offer-keys)

@@ -2,22 +2,26 @@
 // A suite that lacks a system package is skipped by name, and fails under CI.
 import { spawnSync } from 'node:child_process';
 import { readdirSync } from 'node:fs';
+import { relative } from 'node:path';
 import { installSystemPackages } from './system-packages.js';
 
-const SLOW = /^test\/(program|lisp|cli|net|remailer|authority)\//;
+const SLOW = /^test\/(program|lisp|cli|net|remailer|authority|scrub|client\/client)\b/;
 
 const words = process.argv.slice(2);
 const isQuick = words.includes('--quick');
 const named = words.filter((word) => word !== '--quick');
-const files = readdirSync('test', { recursive: true })
+const all = readdirSync('test', { recursive: true })
   .map((name) => `test/${name}`)
-  .filter((path) => path.endsWith('.test.js') && !(isQuick && SLOW.test(path)))
-  .filter((path) => named.length === 0 || named.some((name) => path.startsWith(name.replace(/^\.\//, ''))));
-if (files.length === 0) {
-  console.error('No test matches. Name files or folders under test/, or give --quick.');
-  process.exit(64);
+  .filter((path) => path.endsWith('.test.js') && !(isQuick && SLOW.test(path)));
+function filesNamed(name) {
+  const place = relative('.', name);
+  const matching = all.filter((path) => path === place || path.startsWith(`${place}/`));
+  if (matching.length > 0) return matching;
+  console.error(`${name} holds no test to run. Name files or folders under test/, or give --quick alone.`);
+  return process.exit(64);
 }
 
+const files = named.length > 0 ? named.flatMap(filesNamed) : all;
 const missing = isQuick ? [] : installSystemPackages();
 const options = ['--test', '--test-reporter=spec', '--test-concurrency=2', '--test-timeout=900000'];
 const { status } = spawnSync(process.execPath, [...options, ...files], { stdio: 'inherit' });
@@ -25,6 +29,6 @@ if (missing.length > 0)
   console.error(`The suites marked "needs" above lack these Debian packages: ${missing.join(' ')}`);
 if (isQuick)
   console.error(
-    'This left out the daemons, the command line, Emacs and the whole-program tests; npm test runs those too.',
+    'This left out the daemons, long exchanges, the command line and Emacs; npm test runs those too.',
   );
 process.exitCode = status ?? 1;

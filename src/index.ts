@@ -4,3 +4,4 @@ export type { Generated, ImportRequest } from './client/keyring/address-book.js'
 export { MAX_INPUT_SIZE } from './client/read-input.js';
 export type * from './client/types.js';
 export { NETWORK_CHOICES } from './config/network-names.js';
+export type { Scrubbed } from './scrub/scrub.js';

@@ -37,10 +37,13 @@ local function complain(message)
 end
 
 local function start()
-  local pending = ''
+  local pending, has_framed = '', false
   local function on_stdout(_, lines)
     -- Neovim hands output over split at newlines, and with a newline for each NUL.
     pending = pending .. table.concat(vim.tbl_map(function(line) return (line:gsub('\n', '\0')) end, lines), '\n')
+    -- A wrapper script may print a banner before the first frame.
+    local first = not has_framed and pending:find('\254%x+\255')
+    if first then pending, has_framed = pending:sub(first), true end
     while true do
       local digits, from = pending:match('^\254(%x+)\255()')
       local after = digits and from + tonumber(digits, 16)

@@ -128,11 +128,11 @@ export class Terminal {
       this.showsProgress = true;
       process.stderr.write(`\r\x1b[K${stage}${total > 1 ? ` ${done}/${total}` : ''}...`);
     };
-    process.once('SIGINT', cancel);
+    process.once('SIGINT', cancel).once('SIGTERM', cancel);
     try {
       return await this.unlocking(() => work({ signal: controller.signal, onProgress }));
     } finally {
-      process.off('SIGINT', cancel);
+      process.off('SIGINT', cancel).off('SIGTERM', cancel);
       this.clearProgress();
     }
   }

@@ -1,6 +1,7 @@
 import { resolve } from 'node:path';
 import { classify } from '../base/errors.js';
 import { timerDelay } from '../base/time.js';
+import type { Scrubbed } from '../scrub/scrub.js';
 import { Context } from './context.js';
 import { Home } from './home.js';
 import type { Generated, ImportRequest } from './keyring/address-book.js';
@@ -60,6 +61,13 @@ export class Client {
   preview(request: T.SendRequest, options?: T.CallOptions): Promise<T.Preview> {
     return this.call(options, async (context) =>
       (await import('./sending/send.js')).preview(context, request),
+    );
+  }
+
+  /** Removes the metadata of a file, as far as that can be done. */
+  scrub({ name = '', data }: { name?: string; data: Buffer }, options?: T.CallOptions): Promise<Scrubbed> {
+    return this.call(options, async ({ signal }) =>
+      (await import('../scrub/scrub.js')).scrubFile(name, data, signal),
     );
   }
 
@@ -178,11 +186,14 @@ export class Client {
     return this.call(options, (context) => networkWith('probe').probe(context, name));
   }
 
-  /** Announces the Type III mail in a Maildir that has not been announced before, and all that comes. */
-  watch(maildir: string, handlers: T.WatchHandlers): Promise<void> {
+  /**
+   * Announces the Type III mail in a Maildir that has not been announced before, and all that comes.
+   * With `unread`, mail announced earlier comes once more, unless it has been decoded since.
+   */
+  watch(maildir: string, handlers: T.WatchHandlers, { unread = false } = {}): Promise<void> {
     return this.call({}, async () => {
       const { MaildirWatcher } = await import('./reading/watch.js');
-      const watcher = new MaildirWatcher(resolve(maildir), () => this.newContext(), handlers);
+      const watcher = new MaildirWatcher(resolve(maildir), () => this.newContext(), handlers, unread);
       const previous = this.watchers.get(resolve(maildir));
       this.watchers.set(resolve(maildir), watcher);
       await Promise.all([watcher.ready(), previous?.close()]);

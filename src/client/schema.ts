@@ -26,4 +26,6 @@ export const MIGRATIONS = [
    CREATE TABLE documents (kind TEXT NOT NULL, name TEXT NOT NULL, stamp INTEGER NOT NULL, fetched INTEGER NOT NULL,
      origin TEXT NOT NULL, content BLOB NOT NULL, PRIMARY KEY (kind, name));
    CREATE TABLE seen_mail (digest BLOB PRIMARY KEY) WITHOUT ROWID;`,
+
+  `CREATE TABLE unread_mail (digest BLOB NOT NULL, maildir BLOB NOT NULL, mark BLOB NOT NULL, PRIMARY KEY (digest, mark)) WITHOUT ROWID;`,
 ];

@@ -93,6 +93,12 @@ export interface SendRequest extends PathOptions {
   surbs?: string | Buffer | Buffer[];
   contact?: string;
   body?: string | Buffer;
+  /** What the text was saved in, or `auto` to find out. Without it, a body in a Buffer keeps its bytes. */
+  charset?: string;
+  /** Whether to remove metadata from attachments; by default as set. `done` says that the caller has. */
+  scrub?: boolean | 'done';
+  /** `true` insists on an exit that delivers real MIME, and `false` asks for armor. By default one is preferred. */
+  realMime?: boolean;
   /** A whole mail, which is stripped to the allowed headers. */
   message?: string | Buffer;
   subject?: string;
@@ -131,6 +137,11 @@ export interface Preview extends Warned {
   packets: number;
   network: Network;
   recipients: string[];
+  /** Those of the recipients that were given as copies, and as blind copies. None sees another. */
+  cc: string[];
+  bcc: string[];
+  /** The path before its random hops are drawn. */
+  path?: string;
   headers: { subject?: string; from?: string; inReplyTo?: string; references?: string };
   body: Buffer;
   mime: boolean;
@@ -189,6 +200,8 @@ export interface SurbInfo {
   handle?: string;
   contact?: string;
   firstHop: string;
+  /** For a block in a text, unless the keyring is locked: whether this keyring issued it. */
+  own?: boolean;
 }
 
 export interface Contact {
@@ -241,6 +254,8 @@ export interface ServerInfo {
 export interface MailEvent extends Partial<Fragments> {
   file: string;
   status: 'complete' | 'partial' | 'unreadable';
+  /** It was announced before, and has not been decoded since. */
+  again?: true;
 }
 
 export interface WatchHandlers {

@@ -30,6 +30,7 @@ export interface ClientSettings {
   surbPath: string;
   blocked: { servers: string[]; entries: string[]; exits: string[] };
   lockAfter: number;
+  scrub: boolean;
   timeout: number;
   proxy: value.Endpoint | undefined;
   network: Network | undefined;
@@ -94,6 +95,7 @@ export function readClientSettings(file: SettingsFile): ClientSettings {
       exits: blocked('BlockExits'),
     },
     lockAfter: file.get('Security', 'LockAfter', intervalOrNever) ?? HOUR,
+    scrub: file.get('Security', 'ScrubAttachments', value.yesOrNo) ?? false,
     timeout: timeouts[0] ?? timeouts[1] ?? 2 * MINUTE,
     proxy: file.get('Network', 'SocksProxy', value.socksProxy),
     network: file.get('Network', 'Default', value.oneOf(NETWORK_CHOICES)),

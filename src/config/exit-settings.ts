@@ -48,17 +48,21 @@ function readExit(
   const returnAddress = get('ReturnAddress', (text, folder) =>
     value.mailbox(/<([^<>]*)>$/.exec(text)?.[1] ?? text, folder),
   );
-  const removal = section === 'Delivery/MBOX' ? get('RemoveContact', value.text) : undefined;
+  const removal = section === 'Delivery/MBOX' ? get('RemoveContact', value.freeText()) : undefined;
   const settings = {
     maxSize: get('MaximumSize', messageSize) ?? DEFAULT_SIZE,
     allowFrom: get('AllowFromAddress', value.yesOrNo) ?? true,
-    fromTag: get('FromTag', value.text)?.replace(/^"(.*)"$/, '$1') ?? '[Anon]',
-    subject: get('SubjectLine', value.text) ?? DEFAULT_SUBJECT,
+    mime: get('AllowMIME', value.yesOrNo) ?? true,
+    fromTag: get('FromTag', value.freeText())?.replace(/^"(.*)"$/, '$1') ?? '[Anon]',
+    subject: get('SubjectLine', value.freeText()) ?? DEFAULT_SUBJECT,
     notice:
-      [get('Message', value.text), removal && `To stop such mail, write to ${removal}.`]
+      [get('Message', value.freeText()), removal && `To stop such mail, write to ${removal}.`]
         .filter(Boolean)
         .join(' ') || undefined,
-    extraHeaders: { 'X-Abuse': get('X-Abuse', value.text), Comments: get('Comments', value.text) },
+    extraHeaders: {
+      'X-Abuse': get('X-Abuse', value.freeText()),
+      Comments: get('Comments', value.freeText()),
+    },
     retry: get('Retry', value.retrySchedule) ?? value.retrySchedule('every 7 hours for 6 days', ''),
     listFile: get(listKey, value.filePath),
   };

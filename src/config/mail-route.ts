@@ -1,6 +1,6 @@
 import { fail } from '../base/errors.js';
 import type { SettingsFile } from './settings-file.js';
-import { commandLine, endpoint, filePath, oneOf, text, type Endpoint } from './values.js';
+import { commandLine, endpoint, filePath, freeText, oneOf, text, type Endpoint } from './values.js';
 
 export interface SmtpServer extends Endpoint {
   /** `opportunistic` takes STARTTLS where it is offered, unverified. It is the default only where no wire is crossed. */
@@ -26,7 +26,7 @@ export function readMailRoute(file: SettingsFile, section: string): MailRoute | 
     oneOf({ tls: 'tls', starttls: 'starttls', none: 'none' } as const),
   );
   const user = file.get(section, 'SMTPUser', text);
-  const pass = file.get(section, 'SMTPPassword', text);
+  const pass = file.get(section, 'SMTPPassword', freeText());
   const caFile = file.get(section, 'SMTPCAFile', filePath);
   const command = file.get(section, 'SendmailCommand', commandLine);
   if (server && command)

@@ -173,9 +173,7 @@ export function readRemailerSettings(file: SettingsFile): RemailerSettings {
     baseDir,
     identityFile: join(place('KeyDir', 'keys'), 'identity.key'),
     pidFile: place('PidFile', 'pid'),
-    comments: get('Comments', (text) =>
-      text.length <= 1024 ? text : value.invalid(text, 'within 1024 characters'),
-    ),
+    comments: get('Comments', value.freeText(1024)),
     daemon: get('Daemon', value.yesOrNo) ?? false,
     log: readLogSettings(file, 'Server', baseDir),
     stats: {

@@ -8,7 +8,11 @@ import { readNamedFile } from '../storage/files.js';
 export const MAX_SETTINGS_SIZE = MIB;
 
 /** Reads a value, or fails with what a valid one looks like. `folder` is where relative paths start. */
-export type Parser<T> = (text: string, folder: string) => T;
+export interface Parser<T> {
+  (text: string, folder: string): T;
+  /** What it is given as written: a password or free text `all`, and a command its `quotes`. */
+  keeps?: 'all' | 'quotes';
+}
 
 interface Entry {
   section: string;
@@ -20,6 +24,22 @@ interface Entry {
 }
 
 const same = (a: string, b: string): boolean => a.toLowerCase() === b.toLowerCase();
+
+/** Cuts a comment off. It starts with a # that begins a word outside quotes. */
+function withoutComment(line: string): string {
+  const words = line.matchAll(/"[^"]*"|'[^']*'|\S+/g);
+  return line.slice(0, [...words].find(([word]) => word.startsWith('#'))?.index).trim();
+}
+
+/** Removes one pair of quotes that encloses all of `value`. */
+export function unquoted(value: string): string {
+  return /^("[^"]*"|'[^']*'|“[^“”]*”)$/.test(value) ? value.slice(1, -1) : value;
+}
+
+function valueOf({ parts }: Entry, { keeps }: Parser<unknown>): string {
+  const value = (keeps === 'all' ? parts : parts.map(withoutComment)).join(' ').trim();
+  return keeps ? value : unquoted(value).trim();
+}
 
 export function decodeText(bytes: Buffer): string {
   const plain = withoutByteOrderMark(bytes);
@@ -55,8 +75,9 @@ export class SettingsFile {
     return this.sections.some(({ name }) => same(name, section));
   }
 
+  /** A key with an empty value counts as absent. */
   get<T>(section: string, key: string, parse: Parser<T>): T | undefined {
-    const [first, second] = this.entriesOf(section, [key]);
+    const [first, second] = this.entriesOf(section, [key]).filter((entry) => valueOf(entry, parse) !== '');
     if (second)
       this.refuse(second.line, `${key} is already set on line ${first?.line ?? 0}. Remove one of the two.`);
     return first && this.parse(first, parse);
@@ -64,9 +85,10 @@ export class SettingsFile {
 
   /** The values of keys that may be repeated, in the file's order. */
   all<T>(section: string, keys: string[], parserFor: (key: string) => Parser<T>): T[] {
-    return this.entriesOf(section, keys).map((entry) =>
-      this.parse(entry, parserFor(entry.key.toLowerCase())),
-    );
+    return this.entriesOf(section, keys).flatMap((entry) => {
+      const parse = parserFor(entry.key.toLowerCase());
+      return valueOf(entry, parse) === '' ? [] : [this.parse(entry, parse)];
+    });
   }
 
   /** Accepts keys of the original that have no effect here. */
@@ -142,7 +164,7 @@ export class SettingsFile {
 
   private parse<T>(entry: Entry, parse: Parser<T>): T {
     try {
-      return parse(entry.parts.join(' ').trim(), dirname(resolve(this.path)));
+      return parse(valueOf(entry, parse), dirname(resolve(this.path)));
     } catch (error) {
       if (!(error instanceof MixminionError)) throw error;
       const indented = entry.parts.length > 1 ? ' (The indented line below continues this value.)' : '';

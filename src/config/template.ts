@@ -7,7 +7,7 @@ import { SettingsFile } from './settings-file.js';
 /** A line of a new settings file: the value chosen, or else an example in a comment. */
 export function settingLine(key: string, value: string | number | undefined, example: string): string {
   if (value === undefined) return `#${key}: ${example}`;
-  const text = String(value);
+  const text = /(^|\s)#/.test(String(value)) ? `"${value}"` : String(value);
   return printable(text) === text
     ? `${key}: ${text}`
     : fail('bad-parameter', `${quote(text)} is not one line of text, as ${key} must be.`);

@@ -1,20 +1,28 @@
+import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { times } from '../base/collections.js';
 import { fail } from '../base/errors.js';
-import { isMailbox } from '../base/mailbox.js';
+import { isMailbox, withAsciiDomain } from '../base/mailbox.js';
 import { KIB, MIB, quote, readYesOrNo } from '../base/text.js';
 import { DAY, HOUR, MINUTE } from '../base/time.js';
 import { isHostName } from '../type3/routing.js';
-import type { Parser } from './settings-file.js';
+import { unquoted, type Parser } from './settings-file.js';
 
 export function invalid(value: string, expected: string): never {
-  const comment = / #/.test(value) ? ' A comment needs a line of its own.' : '';
-  return fail('bad-config', `${quote(value)} is not ${expected}.${comment}`);
+  return fail('bad-config', `${quote(value)} is not ${expected}.`);
 }
 
 export const text: Parser<string> = (value) => value;
+
+/** A password or a sentence, in which # and quotes are text. */
+export function freeText(maxLength = Infinity): Parser<string> {
+  const parse: Parser<string> = (value) =>
+    value.length <= maxLength ? value : invalid(value, `within ${maxLength} characters`);
+  parse.keeps = 'all';
+  return parse;
+}
 
 export const yesOrNo: Parser<boolean> = (value) => readYesOrNo(value) ?? invalid(value, 'yes or no');
 
@@ -83,7 +91,7 @@ export function listOf<T>(parse: Parser<T>): Parser<T[]> {
       .split(',')
       .map((item) => item.trim())
       .filter(Boolean)
-      .map((item) => parse(item, folder));
+      .map((item) => parse(unquoted(item), folder));
 }
 
 const MAX_RETRIES = 100_000;
@@ -104,36 +112,41 @@ export const retrySchedule: Parser<number[]> = (value, folder) => {
   return delays.length > 0 ? delays : invalid(value, 'a schedule such as "every 1 hour for 1 day"');
 };
 
-const unquoted = (value: string): string => /^(["'])(.*)\1$/.exec(value)?.[2] ?? value;
-
 export const filePath: Parser<string> = (value, folder) => {
-  if (value === '' || /\0| #/.test(value)) invalid(value, 'a path');
-  return resolve(folder, unquoted(value).replace(/^~(?=\/|$)/, homedir()));
+  if (value === '' || value.includes('\0')) invalid(value, 'a path');
+  return resolve(folder, value.replace(/^~(?=\/|$)/, homedir()));
 };
 
-export const url: Parser<URL> = (value, folder) => {
-  const plain = unquoted(value);
+export const url: Parser<URL> = (plain, folder) => {
   if (/^file:(?!\/)/i.test(plain)) return pathToFileURL(filePath(plain.slice(5), folder));
   const parsed =
     /^(https?:\/\/\S+|file:(\/\/\/|\/\/localhost\/|\/(?!\/)).*)$/i.test(plain) && URL.canParse(plain);
-  return parsed ? new URL(plain) : invalid(value, 'a URL that starts with http://, https:// or file:///');
+  return parsed ? new URL(plain) : invalid(plain, 'a URL that starts with http://, https:// or file:///');
 };
 
 export const fileOrUrl: Parser<URL> = (value, folder) =>
-  /^["']?(\w+:\/\/|file:)/.test(value) ? url(value, folder) : pathToFileURL(filePath(value, folder));
+  /^(\w+:\/\/|file:)/.test(value) ? url(value, folder) : pathToFileURL(filePath(value, folder));
 
 export const fingerprint: Parser<string> = (value) => {
-  const digits = unquoted(value).replace(/[\s:]/g, '').toUpperCase();
+  const digits = value.replace(/[\s:]/g, '').toUpperCase();
   return /^[0-9A-F]{40}$/.test(digits) ? digits : invalid(value, 'a fingerprint of 40 hexadecimal digits');
 };
 
 export const mailbox: Parser<string> = (value) =>
-  isMailbox(value) ? value : invalid(value, 'an address such as name@example.org');
+  isMailbox(withAsciiDomain(value))
+    ? withAsciiDomain(value)
+    : invalid(value, 'an address such as name@example.org');
 
 /** A program and its arguments. Quotes group words; no shell is involved. */
-export const commandLine: Parser<string[]> = (value) =>
-  value.match(/"[^"]*"|'[^']*'|\S+/g)?.map(unquoted) ??
-  invalid(value, 'a command such as "/usr/sbin/sendmail -i -t"');
+export const commandLine: Parser<string[]> = (value, folder) => {
+  const words = value.match(/"[^"]*"|'[^']*'|\S+/g)?.map(unquoted) ?? [];
+  const [program = '', argument] = words;
+  if (program === '') invalid(value, 'a command such as "/usr/sbin/sendmail -i -t"');
+  const isQuotedWhole =
+    argument === undefined && program !== value && / -/.test(program) && !existsSync(program);
+  return isQuotedWhole ? commandLine(program, folder) : words;
+};
+commandLine.keeps = 'quotes';
 
 export interface Endpoint {
   host: string;

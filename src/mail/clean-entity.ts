@@ -1,8 +1,17 @@
 import libmime from 'libmime';
 import { fail } from '../base/errors.js';
 import { quote } from '../base/text.js';
-import { base64Entity, freshToken, multipart, serialize, type Entity } from './entity.js';
+import {
+  base64Entity,
+  foldedField,
+  freshToken,
+  isMailable,
+  multipart,
+  serialize,
+  type Entity,
+} from './entity.js';
 import type { MimePart } from './mime-tree.js';
+import { decodeWords } from './words.js';
 
 /** The parameters a reader needs. Dates, sizes and whatever else a mailer adds are left out. */
 const KEPT_PARAMETERS = [
@@ -21,7 +30,9 @@ const KEPT_PARAMETERS = [
 function cleanValue(value: string): string {
   const parsed = libmime.parseHeaderValue(value);
   const params = Object.fromEntries(
-    Object.entries(parsed.params).filter(([name]) => KEPT_PARAMETERS.includes(name)),
+    Object.entries(parsed.params)
+      .filter(([name]) => KEPT_PARAMETERS.includes(name))
+      .map(([name, text]) => [name, decodeWords(text)]),
   );
   return libmime.buildHeaderValue({
     value: /^[\w/.+-]*/.exec(parsed.value.toLowerCase())?.[0] ?? '',
@@ -29,8 +40,18 @@ function cleanValue(value: string): string {
   });
 }
 
+/** A function that gives a file without its metadata; or `done`, where the mailer has seen to that. */
+export type Scrubbing = ((name: string, data: Buffer) => Promise<Buffer>) | 'done';
+
 function descendants(part: MimePart): MimePart[] {
   return [part, ...part.children.flatMap(descendants)];
+}
+
+/** Whether a part is a file of the user's, as opposed to typed text or PGP's own. */
+function isFile({ node, type }: MimePart): boolean {
+  if (node.multipart || /^(message\/|application\/pgp-)/.test(type)) return false;
+  if (node.parentNode && node.parentNode.multipart === 'encrypted') return false;
+  return node.filename !== false || node.disposition === 'attachment' || !type.startsWith('text/');
 }
 
 const contentIdOf = (part: MimePart): string | undefined =>
@@ -45,6 +66,7 @@ export class EntityCleaner {
   constructor(
     private readonly mail: Buffer,
     root: MimePart,
+    private readonly scrub?: Scrubbing,
   ) {
     for (const id of descendants(root).flatMap((part) => contentIdOf(part) ?? []))
       this.contentIds.set(id, `${freshToken()}@invalid`);
@@ -66,6 +88,10 @@ export class EntityCleaner {
   /** A signature covers its part byte for byte, so that one is copied. */
   private signedPart(parent: MimePart, child: MimePart): Buffer {
     this.warnings.push('The signed part travels unchanged, and the signature names its key and its time.');
+    if (this.scrub !== 'done' && descendants(child).some(isFile))
+      this.warnings.push(
+        'An attachment inside the signed part keeps any metadata. Clean it before you sign.',
+      );
     const start = child.offset - child.node.getHeaders().length;
     const end = this.mail.indexOf(`\n--${String(parent.node._boundary)}\n`, start);
     return end < 0
@@ -75,17 +101,22 @@ export class EntityCleaner {
 
   private async cleanLeaf(part: MimePart, type: string): Promise<Entity> {
     const { filename, encoding } = part.node;
-    if (filename)
-      this.warnings.push(`The attachment ${quote(filename)} keeps its name and any metadata inside it.`);
-    if (part.type.startsWith('message/')) this.warnings.push('An attached mail keeps all its headers.');
+    if (filename && this.scrub !== 'done')
+      this.warnings.push(
+        `The attachment ${quote(filename)} keeps its name${this.scrub ? '' : ' and any metadata inside it'}.`,
+      );
+    if (part.type.startsWith('message/'))
+      this.warnings.push('An attached mail keeps all its headers and attachments.');
     const disposition = part.header('content-disposition');
     const id = this.contentIds.get(contentIdOf(part) ?? '');
     const headerLines = [
-      `Content-Type: ${type}`,
-      ...(disposition === undefined ? [] : [`Content-Disposition: ${cleanValue(disposition)}`]),
+      foldedField('Content-Type', type),
+      ...(disposition === undefined ? [] : [foldedField('Content-Disposition', cleanValue(disposition))]),
       ...(id === undefined ? [] : [`Content-ID: <${id}>`]),
     ];
-    if (part.type.startsWith('text/') && this.contentIds.size > 0) {
+    if (typeof this.scrub === 'function' && isFile(part))
+      return base64Entity(headerLines, await this.scrub(filename || '', await part.decoded()));
+    if (!isFile(part) && part.type.startsWith('text/') && this.contentIds.size > 0) {
       const text = (await part.decoded()).toString('latin1');
       const relinked = text.replace(/cid:([^\s"'<>()\]]+)/g, (link, old: string) => {
         const fresh = this.contentIds.get(old.replaceAll('%40', '@'));
@@ -93,6 +124,7 @@ export class EntityCleaner {
       });
       if (relinked !== text) return base64Entity(headerLines, Buffer.from(relinked, 'latin1'));
     }
+    if (!isMailable(part.encoded())) return base64Entity(headerLines, await part.decoded());
     if (encoding && /^[\w-]+$/.test(encoding)) headerLines.push(`Content-Transfer-Encoding: ${encoding}`);
     return { headerLines, body: part.encoded() };
   }

@@ -23,13 +23,17 @@ export function asMessageBody({ headerLines, body }: Entity): Buffer {
   return serialize({ headerLines: [MIME_VERSION, ...headerLines], body });
 }
 
+/** Plain text, which has no header lines, stands for itself. */
+export function bodyOf(content: Entity): Buffer {
+  return content.headerLines.length > 0 ? asMessageBody(content) : content.body;
+}
+
 export function isMimeBody(body: Buffer): boolean {
   return /^MIME-Version: 1\.0\r?\nContent-/i.test(body.toString('latin1', 0, 40));
 }
 
 /** Joins serialized parts under a fresh boundary. */
-export function multipart(contentType: string, parts: Buffer[]): Entity {
-  const boundary = freshToken();
+export function multipart(contentType: string, parts: Buffer[], boundary = freshToken()): Entity {
   const delimited = parts.flatMap((part) => [Buffer.from(`--${boundary}\n`), part, Buffer.from('\n')]);
   return {
     headerLines: [`Content-Type: ${contentType}; boundary="${boundary}"`],
@@ -42,4 +46,27 @@ export function base64Entity(headerLines: string[], content: Buffer): Entity {
     headerLines: [...headerLines, 'Content-Transfer-Encoding: base64'],
     body: Buffer.from(wrap(content.toString('base64'), 76)),
   };
+}
+
+const MAX_LINE = 998;
+
+/** Whether SMTP carries `body` as it is: no line is too long, and there is no NUL and no carriage return. */
+export function isMailable(body: Buffer): boolean {
+  for (let start = 0; start < body.length;) {
+    const end = body.indexOf('\n', start) + 1 || body.length + 1;
+    if (end - start > MAX_LINE + 1) return false;
+    start = end;
+  }
+  return !body.includes('\r') && !body.includes(0);
+}
+
+/** A header field, folded at blanks where one line would be too long for mail. */
+export function foldedField(name: string, value: string): string {
+  const field = `${name}: ${value}`;
+  return field.length <= MAX_LINE ? field : field.replace(/(.{60,}?) (?=\S)/g, '$1\n ');
+}
+
+/** Plain text in lines of 72 characters, and an empty line after it. */
+export function paragraph(text: string | undefined): string {
+  return text === undefined ? '' : `${text.replace(/(.{1,72})( +|$)/g, '$1\n')}\n`;
 }

@@ -1,4 +1,5 @@
 import { isUtf8 } from 'node:buffer';
+import { looksLikeText, withLineFeeds } from '../base/encodings.js';
 import { withoutByteOrderMark } from '../base/text.js';
 import { parseMime, startsWithHeaders, type MimePart } from './mime-tree.js';
 
@@ -28,12 +29,6 @@ async function htmlToText(html: Buffer): Promise<string> {
   return Buffer.from(text).toString('latin1');
 }
 
-/** Text saved with carriage returns alone has no line feed at all. */
-function withLineFeeds(input: Buffer): Buffer {
-  if (input.includes('\n') || !input.includes('-----\r')) return input;
-  return Buffer.from(input.toString('latin1').replaceAll('\r', '\n'), 'latin1');
-}
-
 /** The mails of an mbox, or else the input itself. */
 function splitMbox(input: Buffer): Buffer[] {
   if (!/^From [^\n]{0,300}\n[!-9;-~]+:/.test(input.toString('latin1', 0, 400))) return [input];
@@ -47,12 +42,21 @@ function splitMbox(input: Buffer): Buffer[] {
 
 /** Searches the texts of an input, through whatever mail programs have wrapped around it. */
 class TextSearch<Item> {
-  constructor(private readonly find: Finder<Item>) {}
+  constructor(
+    private readonly find: Finder<Item>,
+    private readonly findInWhole?: (mail: Buffer) => Item[],
+  ) {}
 
   async inInput(input: Buffer, enclosing: MimePart | undefined, forwards: number): Promise<Found<Item>[]> {
     const found: Found<Item>[][] = [];
-    for (const item of splitMbox(withLineFeeds(withoutByteOrderMark(input)))) {
+    const plain = withoutByteOrderMark(input);
+    for (const item of splitMbox(looksLikeText(plain.subarray(0, 4096)) ? withLineFeeds(plain) : plain)) {
       const mail = forwards <= MAX_FORWARDS && startsWithHeaders(item) ? await parseMime(item) : undefined;
+      const whole = mail && this.findInWhole?.(item);
+      if (whole?.length) {
+        found.push([{ items: whole, mail }]);
+        continue;
+      }
       const inMail = mail ? await this.inPart(mail, mail, forwards) : [];
       found.push(inMail.length > 0 ? inMail : await this.inText(item, enclosing));
     }
@@ -83,6 +87,11 @@ class TextSearch<Item> {
   }
 }
 
-export function findTexts<Item>(input: Buffer, find: Finder<Item>): Promise<Found<Item>[]> {
-  return new TextSearch(find).inInput(input, undefined, 0);
+/** Where `findInWhole` finds something in a mail as a whole, its parts are not searched. */
+export function findTexts<Item>(
+  input: Buffer,
+  find: Finder<Item>,
+  findInWhole?: (mail: Buffer) => Item[],
+): Promise<Found<Item>[]> {
+  return new TextSearch(find, findInWhole).inInput(input, undefined, 0);
 }

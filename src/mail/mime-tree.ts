@@ -1,7 +1,8 @@
-import { buffer } from 'node:stream/consumers';
 import { Splitter, type SplitterChunk } from '@zone-eu/mailsplit';
-import { fail, messageOf } from '../base/errors.js';
 import libmime from 'libmime';
+import { buffer } from 'node:stream/consumers';
+import { decodeCharset, decodeLeniently } from '../base/encodings.js';
+import { fail, messageOf } from '../base/errors.js';
 
 type MimeNode = Extract<SplitterChunk, { type: 'node' }>;
 
@@ -25,7 +26,7 @@ export class MimePart {
   /** Each header's name as written, and its unfolded value. */
   headers(): [name: string, value: string][] {
     return (this.node.headers ? this.node.headers.getList() : []).map(({ line }) => {
-      const text = Buffer.from(line, 'latin1').toString();
+      const text = decodeLeniently(Buffer.from(line, 'latin1'));
       const colon = text.indexOf(':');
       return [
         text.slice(0, Math.max(colon, 0)).trim(),
@@ -63,12 +64,8 @@ export class MimePart {
 
 function toUtf8(bytes: Buffer, charset: string): Buffer {
   if (/^(utf-?8|(us-)?ascii)$/i.test(charset)) return bytes;
-  const isBigEndian = /^utf-16$/i.test(charset) && bytes[0] === 0xfe;
-  try {
-    return Buffer.from(new TextDecoder(isBigEndian ? 'utf-16be' : charset).decode(bytes));
-  } catch {
-    return bytes;
-  }
+  const text = decodeCharset(bytes, charset);
+  return text === undefined ? bytes : Buffer.from(text);
 }
 
 /** Whether `bytes` start with nothing but header lines, up to an empty line or their end. */
@@ -79,6 +76,12 @@ export function startsWithHeaders(bytes: Buffer): boolean {
     block.length > 0 &&
     block.every((line, at) => /^[!-9;-~]+ ?:/.test(line) || (at > 0 && /^[ \t]/.test(line)))
   );
+}
+
+/** The splitter gives such a part the line end that belongs to the boundary. */
+function isEmptyBeforeBoundary(mail: Buffer, { node, offset }: MimePart): boolean {
+  const delimiter = node.parentNode ? `\n--${String(node.parentNode._boundary)}\n` : undefined;
+  return delimiter !== undefined && mail.toString('latin1', offset, offset + delimiter.length) === delimiter;
 }
 
 /** Splits a mail into its parts. An attached mail stays one part. */
@@ -101,6 +104,7 @@ export async function parseMime(mail: Buffer): Promise<MimePart> {
   } catch (error) {
     fail('damaged', `The mail cannot be taken apart: ${messageOf(error)}. Use a simpler one.`);
   }
+  for (const { part } of parts.values()) if (isEmptyBeforeBoundary(mail, part)) part.chunks.length = 0;
   const [root] = parts.values();
   return root?.part ?? fail('damaged', 'The mail is empty. Give it headers and a body.');
 }

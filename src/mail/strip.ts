@@ -1,6 +1,7 @@
+import { withLineFeeds } from '../base/encodings.js';
 import { fail } from '../base/errors.js';
 import { withoutByteOrderMark } from '../base/text.js';
-import { EntityCleaner } from './clean-entity.js';
+import { EntityCleaner, type Scrubbing } from './clean-entity.js';
 import type { Entity } from './entity.js';
 import { parseMime, startsWithHeaders } from './mime-tree.js';
 import { parseRecipients } from './recipients.js';
@@ -8,8 +9,8 @@ import { decodeWords } from './words.js';
 
 /** All that is taken from a whole mail. */
 export interface StrippedMail {
-  /** Reads the addresses of To, Cc and Bcc. They are checked only where they are used. */
-  recipients: () => string[];
+  /** Reads the addresses in such headers. They are checked only where they are used. */
+  recipients: (headers: RegExp) => string[];
   subject: string | undefined;
   inReplyTo: string | undefined;
   references: string | undefined;
@@ -23,25 +24,25 @@ export interface StrippedMail {
 }
 
 function normalize(input: Buffer): Buffer {
-  const text = withoutByteOrderMark(input)
+  const text = withLineFeeds(withoutByteOrderMark(input))
     .toString('latin1')
     .replace(/^From [^:\n][^\n]*\n/, '');
   return Buffer.from(/^[^\n]*\r\n/.test(text) ? text.replaceAll('\r\n', '\n') : text, 'latin1');
 }
 
-export async function stripMail(input: Buffer): Promise<StrippedMail> {
+export async function stripMail(input: Buffer, scrub?: Scrubbing): Promise<StrippedMail> {
   const bytes = normalize(input);
   if (!startsWithHeaders(bytes)) {
     fail('bad-parameter', 'The mail must start with header lines, and have an empty line before its body.');
   }
   const mail = await parseMime(bytes);
   const headers = mail.headers();
-  const cleaner = new EntityCleaner(bytes, mail);
-  const isPlain = mail.type === 'text/plain' && mail.node.disposition !== 'attachment';
+  const cleaner = new EntityCleaner(bytes, mail, scrub);
+  const isPlain = mail.type === 'text/plain' && mail.node.disposition !== 'attachment' && !mail.node.filename;
   const subject = mail.header('subject');
   return {
-    recipients: () =>
-      headers.filter(([name]) => /^(to|cc|bcc)$/i.test(name)).flatMap(([, value]) => parseRecipients(value)),
+    recipients: (wanted) =>
+      headers.filter(([name]) => wanted.test(name)).flatMap(([, value]) => parseRecipients(value)),
     subject: subject === undefined ? undefined : decodeWords(subject),
     inReplyTo: mail.header('in-reply-to'),
     references: mail.header('references'),

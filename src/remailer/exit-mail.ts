@@ -1,7 +1,9 @@
-import { isAscii, isUtf8 } from 'node:buffer';
+import { isAscii } from 'node:buffer';
+import { isMostlyUtf8 } from '../base/encodings.js';
 import { fail } from '../base/errors.js';
 import type { ExitSettings } from '../config/exit-settings.js';
-import { base64Entity, MIME_VERSION, serialize, type Entity } from '../mail/entity.js';
+import { base64Entity, isMailable, MIME_VERSION, paragraph, serialize, type Entity } from '../mail/entity.js';
+import { asOwnBody, deliverableEntity } from '../mail/real-mime.js';
 import { encodeWords } from '../mail/words.js';
 import { armorDelivery, isText, type Delivery } from '../type3/message/delivery.js';
 import { inflateWithin, plausibleSize } from '../type3/message/inflate.js';
@@ -12,8 +14,6 @@ export interface Letter {
   delivery: Delivery;
   headers: MessageHeaders;
 }
-
-const MAX_SMTP_LINE = 998;
 
 const NOTES: Partial<Record<Delivery['type'], string>> = {
   binary: 'The message below is not text. "mixminion decode" restores it.',
@@ -53,34 +53,32 @@ function fromLine({ fromTag, returnAddress, allowFrom }: ExitSettings, name: str
   return `${phrase} <${returnAddress}>`;
 }
 
-const paragraph = (text: string | undefined): string =>
-  text === undefined ? '' : `${text.replace(/(.{1,72})( +|$)/g, '$1\n')}\n`;
-
-/** SMTP carries no long line and no lone carriage return, and sendmail without `-i` stops at a lone dot. */
+/** Sendmail without `-i` stops at a lone dot. */
 function survives(body: Buffer, route: ExitSettings['route']): boolean {
   if (route.kind === 'maildir') return true;
-  if (
-    route.kind === 'sendmail' &&
-    !route.command.some((word) => /^-o?i$/.test(word)) &&
-    body.includes('\n.\n')
-  )
-    return false;
-  for (let start = 0; start < body.length;) {
-    const end = body.indexOf('\n', start);
-    if (end - start > MAX_SMTP_LINE) return false;
-    start = end + 1;
-  }
-  return !body.includes('\r');
+  const stopsAtDot = route.kind === 'sendmail' && !route.command.some((word) => /^-o?i$/.test(word));
+  return isMailable(body) && !(stopsAtDot && /(^|\n)\.\n/.test(body.toString('latin1')));
 }
 
 function encoded(body: Buffer, route: ExitSettings['route']): Entity {
-  const type = [MIME_VERSION, `Content-Type: text/plain; charset=${isUtf8(body) ? 'utf-8' : 'unknown-8bit'}`];
+  const type = [
+    MIME_VERSION,
+    `Content-Type: text/plain; charset=${isMostlyUtf8(body) ? 'utf-8' : 'unknown-8bit'}`,
+  ];
   if (!survives(body, route)) return base64Entity(type, body);
   return { headerLines: isAscii(body) ? [] : [...type, 'Content-Transfer-Encoding: 8bit'], body };
 }
 
+function contentOf(exit: ExitSettings, { delivery, headers }: Letter): Entity {
+  const entity = exit.mime && headers.mime !== undefined ? deliverableEntity(delivery.content) : undefined;
+  if (entity && survives(entity.body, exit.route)) return asOwnBody(entity, exit.notice);
+  const preface = Buffer.from(paragraph(exit.notice) + paragraph(NOTES[delivery.type]));
+  return encoded(Buffer.concat([preface, Buffer.from(armorDelivery(delivery), 'latin1')]), exit.route);
+}
+
 /** The sender's header values are printable ASCII by now, so they can add no header and no recipient. */
-export function composeMail(exit: ExitSettings, to: string, { delivery, headers }: Letter): Buffer {
+export function composeMail(exit: ExitSettings, to: string, letter: Letter): Buffer {
+  const { headers } = letter;
   const fields = {
     To: to,
     From: fromLine(exit, headers.from),
@@ -93,10 +91,6 @@ export function composeMail(exit: ExitSettings, to: string, { delivery, headers 
   const lines = Object.entries(fields).flatMap(([name, value]) =>
     value === undefined ? [] : `${name}: ${encodeWords(value)}`,
   );
-  const preface = Buffer.from(paragraph(exit.notice) + paragraph(NOTES[delivery.type]));
-  const { headerLines, body } = encoded(
-    Buffer.concat([preface, Buffer.from(armorDelivery(delivery), 'latin1')]),
-    exit.route,
-  );
+  const { headerLines, body } = contentOf(exit, letter);
   return serialize({ headerLines: [...lines, ...headerLines], body });
 }

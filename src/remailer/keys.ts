@@ -40,7 +40,7 @@ export function maxFragmentsOf({ fragments }: RemailerSettings): number {
 function describe(settings: RemailerSettings): Description {
   const { nickname, contact, comments, incoming, mix } = settings;
   const policy = (exit: ExitPolicy | undefined): ExitPolicy | undefined =>
-    exit && { maxSize: exit.maxSize, allowFrom: exit.allowFrom };
+    exit && { maxSize: exit.maxSize, allowFrom: exit.allowFrom, mime: exit.mime };
   const weaknesses = {
     'Log is too verbose': settings.log.level < 2,
     'Mix algorithm is not secure': mix.algorithm === 'timed' || mix.minPool < 5,

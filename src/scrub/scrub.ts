@@ -1,7 +1,8 @@
+import { fail, hasReason } from '../base/errors.js';
 import { quote } from '../base/text.js';
 import type { CleanImage } from './image.js';
 import { cleanJpeg } from './jpeg.js';
-import { type Kind, kindOf, neutralName } from './kinds.js';
+import { kindOf, neutralName, type Kind } from './kinds.js';
 import { leftoversIn } from './leftovers.js';
 import { cleanWithMat2, type Obstacle } from './mat2.js';
 import { cleanPng } from './png.js';
@@ -99,6 +100,9 @@ export async function scrubFile(name: string, data: Buffer, signal?: AbortSignal
   signal?.throwIfAborted();
   const kind = kindOf(name, data);
   const subject = name === '' ? 'An attachment' : `The attachment ${quote(name)}`;
-  const outcome = await clean(subject, kind, data, signal);
+  const outcome = await clean(subject, kind, data, signal).catch((error: unknown) => {
+    if (hasReason(error, 'damaged') && name !== '') fail('damaged', `${quote(name)}: ${error.message}`);
+    throw error;
+  });
   return { ...outcome, neutralName: neutralName(kind) };
 }

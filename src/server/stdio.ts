@@ -1,3 +1,4 @@
+import { constants } from 'node:os';
 import { fail, RemailerSettingsGiven } from '../base/errors.js';
 import { Client, type ClientOptions } from '../index.js';
 import { keyword } from '../sexp/printer.js';
@@ -72,6 +73,9 @@ export async function serve(options: ServerOptions): Promise<number> {
     stdout.write(commandList());
     return 0;
   }
+  // An exit, unlike death by a signal, stops the programs that we run and removes their files.
+  for (const signal of ['SIGHUP', 'SIGINT', 'SIGTERM'] as const)
+    process.once(signal, () => process.exit(128 + constants.signals[signal]));
   const client = new Client(options);
   // An editor that has gone away reads no replies, but what it asked for is still finished.
   stdout.on('error', () => stdout.destroy());

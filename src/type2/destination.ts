@@ -17,7 +17,7 @@ export function mailDestination(text: string): Destination {
   if (isMailbox(address)) return { purpose: 'mail', field: address };
   return fail(
     'bad-parameter',
-    `${quote(recipient)} is not an address. Write one like bob@example.org (in ASCII), or drop.`,
+    `${quote(recipient)} is not an address. Write one like bob@example.org (in ASCII before the @), or drop.`,
   );
 }
 

@@ -1,5 +1,5 @@
 import { fail } from '../base/errors.js';
-import { isMailbox } from '../base/mailbox.js';
+import { isMailbox, withAsciiDomain } from '../base/mailbox.js';
 import { quote } from '../base/text.js';
 import { RoutingType, type Routing } from './routing.js';
 
@@ -14,11 +14,11 @@ export function parseAddress(text: string): Address {
   if (/^drop:?$/i.test(address)) return { kind: 'drop' };
   const mbox = /^mbox:([!-?A-~]{1,200})(?:@([a-z][a-z0-9-]*))?$/i.exec(address);
   if (mbox?.[1] !== undefined) return { kind: 'mbox', name: mbox[1], server: mbox[2] };
-  const name = address.replace(/^smtp:/i, '');
+  const name = withAsciiDomain(address.replace(/^smtp:/i, ''));
   if (isMailbox(name)) return { kind: 'smtp', name };
   return fail(
     'bad-parameter',
-    `${quote(address)} is not an address. Write one like bob@example.org (in ASCII), mbox:name@Server or drop.`,
+    `${quote(address)} is not an address. Write one like bob@example.org (in ASCII before the @), mbox:name@Server or drop.`,
   );
 }
 

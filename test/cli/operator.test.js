@@ -198,7 +198,7 @@ test('the authority guards nicknames, renews daily, and recommends only what rel
     describe({ validUntil: now - DAY }).text,
   ])
     assert.match(await publish(bad), /^Status: 0/);
-  const newer = describe({ port: mute.port, published: now + 5, validAfter: first.validAfter });
+  const newer = describe({ port: mute.port, published: first.published + 5, validAfter: first.validAfter });
   for (const { text } of [newer, first]) await publish(text);
   assert.deepEqual(
     (await served('0.3')).descriptors.map((one) => one.port),

@@ -53,6 +53,29 @@ test("the original's mixminionrc loads, however it was saved", () => {
   for (const text of saved) assert.deepEqual(client(text), settings);
 });
 
+test('comments and quotes are read as meant, and an empty value is the default', () => {
+  const dressed = ORIGINAL.replace(/^(\w+(?::| =)) (.*[^,\n])$/gm, `$1 "$2"  # it's so`);
+  assert.notEqual(dressed, ORIGINAL);
+  assert.deepEqual(client(dressed), client(ORIGINAL));
+  assert.deepEqual(
+    client('[Network]\nTimeout:\nSocksProxy: # none\n[Security]\nBlockExits: ""\nSURBPath:'),
+    client(''),
+  );
+  const route = (lines) => client(`[Mixmaster]\nKeyring: '/a #1' # b\n${lines}`).mixmaster;
+  const {
+    keyring,
+    route: { server },
+  } = route(`SMTPServer: "a:587"\nSMTPUser: o'neil # me\nSMTPPassword: "p" #1`);
+  assert.deepEqual([keyring.pathname, server.login], ['/a%20%231', { user: "o'neil", pass: '"p" #1' }]);
+  for (const [line, words] of [
+    ['"/bin/mail -t" # x', ['/bin/mail', '-t']],
+    ['"/my bin/mail"', ['/my bin/mail']],
+    ['a "#b" "c"', ['a', '#b', 'c']],
+  ])
+    assert.deepEqual(route(`SendmailCommand: ${line}`).route.command, words);
+  assert.equal(remailer(`${MINIMAL}[Server]\nComments: "We are" #1`).comments, '"We are" #1');
+});
+
 test('a mistake names the file, the line and the fix', () => {
   const cases = [
     ['[Network]\nSoksProxy: 127.0.0.1:9050', /^\/etc\/rc:2: .*Did you mean SocksProxy/],

@@ -8,6 +8,7 @@ import { smtpServer } from '../support/peers.js';
 import { run } from '../support/program.js';
 
 const PACKAGES = {
+  'content-test.el': ['libimage-exiftool-perl'],
   'pgp-test.el': ['gnupg'],
   'readers-test.el': ['mu4e', 'maildir-utils', 'elpa-notmuch', 'notmuch'],
 };
@@ -46,7 +47,7 @@ for (const file of readdirSync(folder).filter((name) => name.endsWith('-test.el'
     const { code, err } = await run('emacs', words, {
       env,
       cwd: user,
-      timeout: 600_000,
+      timeout: Number(process.env.ERT_TIMEOUT ?? 240_000),
       killSignal: 'SIGKILL',
     });
     const summary = /^Ran \d+ tests.*/m.exec(err)?.[0];

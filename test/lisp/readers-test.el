@@ -36,6 +36,17 @@
   (should (eq (key-binding (kbd "C-c / d")) #'mixminion-decode))
   (test-shows "identity heron\n\nA reply, Grüße" (save-window-excursion (mixminion-decode))))
 
+(defun test-reader-asks ()
+  "Check that the reader's answer here asks, even without its quote."
+  (delete-region (mixminion--body-start) (point-max))
+  (should (string-search "anonymous mail" (car (test-answering nil (test-refused "Not sent" (message-send))))))
+  (set-buffer-modified-p nil)
+  (kill-buffer))
+
+(defun test-reader-knows (address)
+  (test-write "a@example.org" (concat address "\n"))
+  (should (string-search (concat "shows your address: " address) (test-preview))))
+
 (defun test-reader-sends (marker)
   "Send MARKER anonymously from the reader's own new message, leaving no trace."
   (let ((to (test-address)))
@@ -54,7 +65,9 @@
 (ert-deftest rmail ()
   (rmail "~/mbox")
   (should (test-pointed-out-p))
-  (test-reader-decodes))
+  (test-reader-decodes)
+  (rmail-reply nil)
+  (test-reader-asks))
 
 (ert-deftest gnus ()
   (gnus-no-server)
@@ -64,6 +77,7 @@
   (with-current-buffer gnus-article-buffer
     (should (test-pointed-out-p))
     (test-reader-decodes))
+  (save-window-excursion (gnus-summary-reply) (test-reader-asks))
   (let ((gnus-posting-styles '((".*" (signature "Zelda, of Accounts")))))
     (gnus-msg-mail))
   (should (and message-draft-article (mixminion--header "Gcc")))
@@ -82,7 +96,7 @@
     (should-not (or (file-exists-p file) (test-holders "marker-of-a-draft")))))
 
 (ert-deftest mu4e ()
-  (call-process "mu" nil nil nil "init" (concat "--maildir=" (expand-file-name "~/Maildir")))
+  (call-process "mu" nil nil nil "init" "--my-address=z@mu.example" "--my-address=/^z.*@pattern/" (concat "--maildir=" (expand-file-name "~/Maildir")))
   (call-process "mu" nil nil nil "index")
   (mu4e t)
   (test-wait #'mu4e-server-properties)
@@ -91,6 +105,10 @@
                                                 (buffer-list)))))
   (should (test-pointed-out-p))
   (test-reader-decodes)
+  (cl-letf (((symbol-function 'mu4e-read-option) (lambda (&rest _) 'sender-only)))
+    (save-window-excursion (mu4e~compose-handler 'reply (mu4e-message-at-point)) (test-reader-asks)))
+  (let ((mu4e-contexts (list (make-mu4e-context :name "work" :vars '((user-mail-address . "z@context.example"))))))
+    (mapc #'test-reader-knows '("z@mu.example" "zz@pattern.example" "z@context.example")))
   (mu4e~compose-handler 'new)
   (should (derived-mode-p 'mu4e-compose-mode))
   (test-reader-sends "marker-of-mu4e"))
@@ -102,6 +120,15 @@
   (notmuch-show "id:1@example.org")
   (should (test-pointed-out-p))
   (test-reader-decodes)
+  (notmuch-show-tag '("+flagged"))
+  (test-reader-decodes)
+  (save-window-excursion (notmuch-show-reply-sender) (test-reader-asks))
+  (notmuch-search "*")
+  (test-wait (lambda () (notmuch-search-find-thread-id)))
+  (test-reader-decodes)
+  (defvar notmuch-identities)
+  (let ((notmuch-identities '("Zed Other <zed@other.example>")))
+    (test-reader-knows "zed@other.example"))
   (notmuch-mua-new-mail)
   (should (mixminion--header "Fcc"))
   (test-reader-sends "marker-of-notmuch"))

@@ -98,6 +98,31 @@
   (declare (indent 1))
   `(should (string-match-p ,pattern (error-message-string (should-error (progn ,@body) :type 'user-error)))))
 
+(defun test-preview ()
+  "Return the text of this message's preview."
+  (with-current-buffer (save-current-buffer (mixminion-preview)) (buffer-substring-no-properties (point-min) (point-max))))
+
+(defun test-file (name bytes)
+  "Write BYTES into a new file called NAME, and return its path."
+  (let ((file (expand-file-name (encode-coding-string name 'utf-8) (make-temp-file "files" t)))
+        (coding-system-for-write 'binary))
+    (write-region bytes nil file nil 'quiet)
+    file))
+
+(defun test-bytes (file)
+  (with-temp-buffer (set-buffer-multibyte nil) (insert-file-contents-literally file) (buffer-string)))
+
+(defun test-saved-parts ()
+  "Press each button here, and return the name offered and the bytes saved."
+  (cl-loop for button = (next-button (point-min)) then (next-button (button-end button)) while button
+           collect (let ((file (make-temp-name (expand-file-name "~/saved"))) name)
+                     (cl-letf (((symbol-function 'read-file-name) (lambda (&rest given) (setq name (nth 4 given)) file)))
+                       (button-activate button))
+                     (cons name (test-bytes file)))))
+
+(defun test-buffers-holding (marker)
+  (cl-remove-if-not (lambda (buffer) (string-search marker (with-current-buffer buffer (buffer-string)))) (buffer-list)))
+
 (defun test-shows (pattern &optional buffer)
   (should (string-match-p pattern (with-current-buffer (or buffer (current-buffer)) (buffer-string)))))
 

@@ -51,3 +51,19 @@ test('getting ready rebuilds that module, and only then', async () => {
     assert.equal((await run(process.execPath, words, options)).code, 0);
   assert.equal(readFileSync(join(project, 'calls'), 'utf8'), 'rebuild better-sqlite3\n');
 });
+
+test('a rebuild that fails, or mends nothing, ends in advice', async () => {
+  const project = projectAfterNodeChange();
+  for (const [status, advice] of [
+    [1, /needs Python, make/],
+    [0, /does not load/],
+  ]) {
+    const bin = temporaryFolder();
+    writeFileSync(join(bin, 'npm'), `#!/bin/sh\nexit ${status}\n`, { mode: 0o700 });
+    const { code, err } = await run(process.execPath, ['scripts/ready.js'], {
+      cwd: project,
+      env: { PATH: bin },
+    });
+    assert.deepEqual([code, advice.test(err), /\n +at /.test(err)], [1, true, false], err);
+  }
+});

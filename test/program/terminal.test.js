@@ -95,7 +95,7 @@ test('Neovim sends a buffer, and decodes a reply', needs('neovim'), async () => 
   writeFileSync(join(folder, 'mail'), (await net.receive(to))[0]);
   writeFileSync(
     join(folder, 'drive.lua'),
-    `require('mixminion').command = { [[${process.execPath}]], [[${PROGRAM}]], 'server', '--home', [[${alice.folder}]] }
+    `require('mixminion').command = { 'sh', '-c', 'echo a banner; exec "$@"', 'sh', [[${process.execPath}]], [[${PROGRAM}]], 'server', '--home', [[${alice.folder}]] }
     vim.fn.inputsecret = function() return '${PASSPHRASE}' end
     local said
     vim.notify = function(message) said = message end

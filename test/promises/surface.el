@@ -29,3 +29,9 @@
        (when (featurep symbol) (surface-say "feature" name))
        (when (and (boundp symbol) (keymapp (symbol-value symbol)) (string-suffix-p "-map" name))
          (surface-keys name (symbol-value symbol) []))))))
+
+(dolist (file (directory-files (file-name-directory (locate-library "mixminion")) t "\\.el\\'"))
+  (with-temp-buffer
+    (insert-file-contents file)
+    (while (re-search-forward "^;;;###autoload\n([-a-z]+ \\([-a-z]+\\)" nil t)
+      (surface-say "autoload" (match-string 1)))))

@@ -19,14 +19,24 @@ async function protocol(root) {
 }
 
 function flagsOf(command, path) {
-  const flags = command.options.flatMap(({ short, long, required }) =>
-    [short, long].filter(Boolean).map((flag) => `${path} ${flag}${required ? ' VALUE' : ''}`),
+  const flags = command.options.flatMap(({ short, long, required, argChoices = [] }) =>
+    [short, long]
+      .filter(Boolean)
+      .flatMap((flag) => [
+        `${path} ${flag}${required ? ' VALUE' : ''}`,
+        ...argChoices.map((choice) => `${path} ${flag} ${choice}`),
+      ]),
+  );
+  const operands = command.registeredArguments.flatMap(({ required, variadic }, at) =>
+    ['given', !required && 'left out', variadic && 'repeated']
+      .filter(Boolean)
+      .map((way) => `${path} operand ${at + 1} may be ${way}`),
   );
   const below = command.commands.flatMap((child) => [
     ...child.aliases().map((alias) => `${path} ${alias} is ${child.name()}`),
     ...flagsOf(child, `${path} ${child.name()}`),
   ]);
-  return [path, ...flags, ...below];
+  return [path, ...flags, ...operands, ...below];
 }
 
 async function commandLine(root) {
@@ -48,10 +58,19 @@ function library(root) {
         !one.getSourceFile().fileName.includes('node_modules') &&
         !(ts.getCombinedModifierFlags(one) & ts.ModifierFlags.Private),
     );
+  const fieldsOf = (type) => checker.getNonNullableType(type).getProperties().filter(isOurs);
   const describeMember = (owner, member) => {
+    const name = `${owner}.${member.name}`;
     const [call] = checker.getTypeOfSymbol(member).getCallSignatures();
-    const parameters = call?.parameters.map((_, at) => `${owner}.${member.name} argument ${at + 1}`) ?? [];
-    return [`${owner}.${member.name}`, ...parameters];
+    if (!call) return [name];
+    const parameters = call.parameters.flatMap((parameter, at) => [
+      `${name} argument ${at + 1}`,
+      ...fieldsOf(checker.getTypeOfSymbol(parameter)).map(
+        (field) => `${name} argument ${at + 1} has ${field.name}`,
+      ),
+    ]);
+    const result = fieldsOf(checker.getAwaitedType(call.getReturnType()));
+    return [name, ...parameters, ...result.map((field) => `${name} gives ${field.name}`)];
   };
   return checker
     .getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(index)))

@@ -11,7 +11,7 @@ const descriptors = Object.entries({
   B: {},
   C: exit(10_000, false),
   D: { ...exit(50_000, true), mbox: { maxSize: 1000, allowFrom: true } },
-  E: exit(50_000, false),
+  E: { ...exit(50_000, false), smtp: { maxSize: 50_000, mime: true } },
   Old: { validUntil: 50 },
   Unlisted: {},
 }).map(([nickname, fields]) => ({
@@ -78,6 +78,16 @@ test('~N is normal around N, and at least 2', () => {
   );
   assert.ok(Math.abs(mean - 5) < 0.1 && Math.abs(deviation - 1.5) < 0.1, `${mean} ${deviation}`);
   assert.equal(Math.min(...lengths), 2);
+});
+
+test('exits that deliver real MIME are preferred, while one suits', () => {
+  const exits = (needs) =>
+    new Set(
+      draw(100, chooser('*3', { exit: { kind: 'smtp', mime: 'preferred', ...needs } })).map(
+        (path) => path[2],
+      ),
+    );
+  assert.deepEqual([exits({}), exits({ from: true })], [new Set('E'), new Set('D')]);
 });
 
 test('fragments share their exit and nothing else', () => {

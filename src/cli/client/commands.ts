@@ -19,8 +19,18 @@ const identities = (): Promise<typeof import('./identities.js')> => import('./id
 const remailers = (): Promise<typeof import('./remailers.js')> => import('./remailers.js');
 const mailers = (): Promise<typeof import('./mailers.js')> => import('./mailers.js');
 
+function withContentOptions(command: Command): Command {
+  return command
+    .option('--charset <name>', 'what the text was saved in, such as windows-1252')
+    .option('--scrub', 'remove the metadata of files')
+    .option('--no-scrub', 'keep it, whatever ScrubAttachments says')
+    .option('--real-mime', 'insist on an exit that delivers MIME as such')
+    .option('--no-real-mime', 'have MIME delivered in armor');
+}
+
 function withMessageOptions(command: Command): Command {
-  return withPathOptions(command)
+  return withContentOptions(withPathOptions(command))
+    .addOption(new Option('--binary', 'keep the bytes of the body, even if it is text').conflicts('charset'))
     .option('-t, --to <address>', 'a@b, smtp:a@b, mbox:name@Server or drop; repeatable', repeated)
     .option('-i, --input <file>', 'the body; by default standard input')
     .option('--swap-at <n>', 'the number of hops in the first leg', count)
@@ -174,14 +184,14 @@ function defineFrontEnds(program: Command, define: Define): void {
         await import('../../server/stdio.js')
       ).serve({ ...options, download: options.downloadDirectory });
     });
-  define('mixmaster [address...]', "answer Mutt's calls of Mixmaster")
+  withContentOptions(define('mixmaster [address...]', "answer Mutt's calls of Mixmaster"))
     .option('-T, --type-list', 'list the remailers')
     .option('-m, --mail', 'send the mail on standard input')
     .option('-l, --chain <chain>', 'the remailers to use, such as "*,*,alpha"')
     .option('-c, --copies <n>', 'redundant copies', count)
     .addOption(networkOption())
     .action(action(async () => (await mailers()).mixmaster));
-  withCommonOptions(program.command('sendmail [address...]'), '--config <file>')
+  withContentOptions(withCommonOptions(program.command('sendmail [address...]'), '--config <file>'))
     .description('send the mail on standard input, for any mailer')
     .option('-t', 'take recipients from To, Cc and Bcc too')
     .option('-i', 'accepted; a lone dot never ends the mail')

@@ -1,13 +1,26 @@
 import { fail, present } from '../../base/errors.js';
+import type { SendRequest } from '../../index.js';
 import type { Action } from '../action.js';
+import { Terminal } from '../terminal.js';
 import { sendAndReport } from './sending.js';
 
-export const mixmaster: Action<{
-  typeList?: boolean;
-  mail?: boolean;
-  chain?: string;
-  copies?: number;
-}> = async (terminal, options, to) => {
+type ContentOptions = Pick<SendRequest, 'charset' | 'scrub' | 'realMime'>;
+
+async function mailOnInput(
+  terminal: Terminal,
+  { charset, scrub, realMime }: ContentOptions,
+): Promise<SendRequest> {
+  return { message: await terminal.read(undefined), charset, scrub, realMime };
+}
+
+export const mixmaster: Action<
+  ContentOptions & {
+    typeList?: boolean;
+    mail?: boolean;
+    chain?: string;
+    copies?: number;
+  }
+> = async (terminal, options, to) => {
   const networks = await terminal.client.listNetworks();
   const chosen = networks.find((one) => (options.network ? one.name === options.network : one.default));
   const { name: network, randomHop } = present(chosen);
@@ -21,7 +34,7 @@ export const mixmaster: Action<{
   // Mutt writes a star for one random hop.
   const hops = options.chain?.split(',').map((hop) => (hop.trim() === '*' ? randomHop : hop));
   await sendAndReport(terminal, {
-    message: await terminal.read(undefined),
+    ...(await mailOnInput(terminal, options)),
     to,
     path: hops?.join(','),
     copies: options.copies,
@@ -29,15 +42,16 @@ export const mixmaster: Action<{
   });
 };
 
-export const sendmail: Action<{ t?: boolean; path?: string }> = async (
+export const sendmail: Action<ContentOptions & { t?: boolean; path?: string }> = async (
   terminal,
-  { t: readsRecipients, path, network, verbose },
+  options,
   addresses,
 ) => {
+  const { t: readsRecipients, path, network, verbose } = options;
   if (!readsRecipients && addresses.length === 0)
     fail('bad-parameter', 'Name the recipients, or give -t to take them from the mail.');
   const recipients = readsRecipients ? { bcc: addresses } : { to: addresses };
   // Mailers take any output of sendmail for a failure.
   if (!verbose) terminal.hush();
-  await sendAndReport(terminal, { message: await terminal.read(undefined), ...recipients, path, network });
+  await sendAndReport(terminal, { ...(await mailOnInput(terminal, options)), ...recipients, path, network });
 };

@@ -1,4 +1,5 @@
 import { fail } from '../../base/errors.js';
+import { areDummies } from '../../base/mailbox.js';
 import { plural } from '../../base/text.js';
 import { formatDate } from '../../base/time.js';
 import type { SendRequest } from '../../index.js';
@@ -10,6 +11,7 @@ import type { Terminal } from '../terminal.js';
 interface MessageOptions extends Omit<SendRequest, 'to' | 'queue'> {
   to?: string[];
   input?: string;
+  binary?: boolean;
   replyBlock?: string[];
   replyBlockFd?: number;
   queue?: boolean;
@@ -17,6 +19,11 @@ interface MessageOptions extends Omit<SendRequest, 'to' | 'queue'> {
 
 const readsStandardInput = (source: string | number | undefined): boolean =>
   source === undefined || source === '-' || source === 0;
+
+const charsetOf = ({
+  binary,
+  charset = 'auto',
+}: Pick<MessageOptions, 'binary' | 'charset'>): string | undefined => (binary ? undefined : charset);
 
 async function requestOf(terminal: Terminal, options: MessageOptions): Promise<SendRequest> {
   const { to = [], input, replyBlock = [], replyBlockFd, queue } = options;
@@ -32,9 +39,14 @@ async function requestOf(terminal: Terminal, options: MessageOptions): Promise<S
   }
   const surbs =
     sources.length === 0 ? undefined : await Promise.all(sources.map((source) => terminal.read(source)));
-  const isDummy = to.length > 0 && to.every((address) => /^drop:?$/i.test(address));
+  const isDummy = areDummies(to) && options.newsgroups === undefined;
+  if (isDummy && input !== undefined)
+    fail(
+      'bad-parameter',
+      `A dummy carries no text, so ${input === '-' ? 'the input' : input} would reach nobody. Leave -i out, or give an address.`,
+    );
   const body = isDummy ? undefined : await terminal.read(input, MAX_BODY_SIZE);
-  return { ...options, surbs, body, queue: queue === false ? 'never' : queue };
+  return { ...options, surbs, body, charset: charsetOf(options), queue: queue === false ? 'never' : queue };
 }
 
 export async function sendAndReport(terminal: Terminal, request: SendRequest): Promise<void> {
@@ -68,12 +80,15 @@ export const preview: Action<MessageOptions> = async (terminal, options) => {
   const head = fields.map(([name, value]) => (value === undefined ? '' : `${name}: ${value}\n`)).join('');
   await terminal.write(Buffer.concat([Buffer.from(`${head}\n`), shown.body]), {});
   terminal.warn(shown.warnings);
+  if (shown.recipients.length > 0) terminal.say(`To: ${shown.recipients.join(', ')}`);
+  if (shown.path !== undefined) terminal.say(`Path: ${shown.path}`);
   terminal.say(`${plural(shown.packets, 'packet')} on the ${shown.network} network. Nothing was sent.`);
 };
 
 export const countPackets: Action<Omit<MessageOptions, 'replyBlock'>> = async (terminal, options) => {
   const count = await terminal.client.countPackets({
     ...options,
+    charset: charsetOf(options),
     body: await terminal.read(options.input, MAX_BODY_SIZE),
   });
   terminal.status(`COUNT_PACKETS ${count}`);

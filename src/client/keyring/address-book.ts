@@ -87,7 +87,7 @@ export async function listSurbs(
     firstHop: roster.identify(surb.firstHop)?.nickname ?? `${surb.firstHop.host}:${surb.firstHop.port}`,
   });
   if (query.text !== undefined || query.file !== undefined)
-    return (await surbsOf(query, false)).map((surb) => describe(surb));
+    return (await surbsOf(query, false)).map((surb) => ({ ...describe(surb), own: ledger.isOwn(surb) }));
   if (context.keyringState === 'none') return [];
   const { identity, contact } = query;
   const issued =

@@ -60,13 +60,18 @@ export class Ledger {
     }
   }
 
+  /** Undefined while the keyring is locked. */
+  isOwn({ digest }: Surb): boolean | undefined {
+    const { store, unlocked, keyringState } = this.context;
+    if (!unlocked) return keyringState === 'none' ? false : undefined;
+    return (
+      store.get('SELECT 1 FROM issued WHERE digest_tag = ?', unlocked.tag('digest', digest)) !== undefined
+    );
+  }
+
   /** An answer may quote the blocks that we sent. Those are left out where there are others, if the keyring is open. */
   withoutOwn(surbs: Surb[]): Surb[] {
-    const { store, unlocked } = this.context;
-    const isOurs = ({ digest }: Surb): boolean =>
-      unlocked !== undefined &&
-      store.get('SELECT 1 FROM issued WHERE digest_tag = ?', unlocked.tag('digest', digest)) !== undefined;
-    const others = surbs.filter((surb) => !isOurs(surb));
+    const others = surbs.filter((surb) => this.isOwn(surb) !== true);
     return others.length > 0 ? others : surbs;
   }
 

@@ -12,6 +12,7 @@ import { readSource } from '../read-input.js';
 import type { CompleteMessage, Decoded, Fragments, Source } from '../types.js';
 import { FragmentBox, type FragmentGroup } from './fragment-box.js';
 import { MailOpener, type Opened } from './open-mail.js';
+import { UnreadMail } from './unread.js';
 
 function inflate(compressed: Buffer, force: boolean): Message {
   const limit = Math.min(force ? Infinity : plausibleSize(compressed.length), MAX_MESSAGE_SIZE);
@@ -68,6 +69,7 @@ export async function decode(context: Context, request: Source & { force?: boole
           : complete(opened, request.force ?? false);
       total += 'body' in message ? message.body.length : 0;
       messages.push(message);
+      if ('body' in message) new UnreadMail(context.store).markRead(opened);
     } catch (error) {
       if (!hasReason(error, 'damaged', 'overcompressed', 'too-large')) throw error;
       total += error.reason === 'too-large' ? MAX_MESSAGE_SIZE : 0;

@@ -1,5 +1,6 @@
 import { unlessDamaged } from '../../base/errors.js';
 import { withoutByteOrderMark } from '../../base/text.js';
+import { isMimeBody } from '../../mail/entity.js';
 import { findDeliveryArmor, readDelivery } from '../../type3/message/delivery.js';
 import {
   findSurbArmor,
@@ -29,7 +30,7 @@ export function distinct(surbs: Surb[]): Surb[] {
  * The reply blocks in a binary file, in armor, or in mail of any shape. With `skipQuoted`, those quoted more
  * deeply than others are left out: they are from an earlier message, and lead to someone else.
  */
-export async function findSurbs(input: Buffer, skipQuoted: boolean): Promise<Surb[]> {
+export async function findSurbs(input: Buffer, skipQuoted: boolean, isInner = false): Promise<Surb[]> {
   if (isBinarySurbs(input)) return distinct(readBinarySurbs(input));
   const plain = withoutByteOrderMark(input).toString('latin1');
   if (plain.startsWith('-----BEGIN TYPE III REPLY BLOCK-----\n'))
@@ -37,16 +38,25 @@ export async function findSurbs(input: Buffer, skipQuoted: boolean): Promise<Sur
 
   const { findTexts } = await import('../../mail/find-texts.js');
   const holdsBlocks = (text: string): boolean => isBinary(text) || findSurbArmor(text).length > 0;
-  const found = await findTexts(input, (text) => [
-    ...(holdsBlocks(text) ? [text] : []),
-    ...binaryBodies(text),
-  ]);
-  return distinct(found.flatMap(({ items }) => items).flatMap((text) => blocksIn(text, skipQuoted)));
+  const found = await findTexts(input, (text) =>
+    holdsBlocks(text) || encodedBodies(text).length > 0 ? [text] : [],
+  );
+  const surbs: Surb[] = [];
+  for (const text of found.flatMap(({ items }) => items)) {
+    const bodies = isInner ? [] : encodedBodies(text);
+    const inner = (await Promise.all(bodies.map((body) => findSurbs(body, skipQuoted, true)))).flat();
+    // Blocks in a MIME body may look damaged from outside, under its transfer encoding.
+    const outer =
+      inner.length > 0 ? unlessDamaged(() => blocksIn(text, skipQuoted)) : blocksIn(text, skipQuoted);
+    surbs.push(...(outer ?? []), ...inner);
+  }
+  return distinct(surbs);
 }
 
-/** An exit delivers a body with any control character in base64, and the reply blocks in it too. */
-function binaryBodies(text: string): string[] {
+/** The delivered bodies that hide their reply blocks: those in base64, and MIME entities. */
+function encodedBodies(text: string): Buffer[] {
   return findDeliveryArmor(text)
-    .filter((armor) => armor.header('message-type') === 'binary')
-    .flatMap((armor) => unlessDamaged(() => readDelivery(armor).content.toString('latin1')) ?? []);
+    .flatMap((armor) => unlessDamaged(() => readDelivery(armor)) ?? [])
+    .filter(({ type, content }) => type === 'binary' || (type === 'plaintext' && isMimeBody(content)))
+    .map(({ content }) => content);
 }

@@ -3,6 +3,7 @@ import { groupBy } from '../../base/collections.js';
 import { fail, hasReason, present, type MixminionError } from '../../base/errors.js';
 import { findTexts } from '../../mail/find-texts.js';
 import type { MimePart } from '../../mail/mime-tree.js';
+import { sendersBody } from '../../mail/real-mime.js';
 import type { Armor } from '../../type3/message/armor.js';
 import {
   DEFAULT_SUBJECT,
@@ -29,7 +30,15 @@ export type Opened = Origin & { handle?: string; fragments?: Fragments } & (
 
 type Piece = Origin & { handle?: string; fragment: Fragment };
 
+/** What an exit delivered: in armor, or as the mail's own body. */
+type Block = Armor | { delivery: Delivery };
+
 const MAX_BLOCKS = 4096;
+
+function realMimeIn(mail: Buffer): Block[] {
+  const content = sendersBody(mail);
+  return content ? [{ delivery: { type: 'plaintext', content } }] : [];
+}
 
 /** An exit moves the headers of a forward message into its mail. */
 function headersOf(mail: MimePart | undefined): MessageHeaders {
@@ -59,8 +68,8 @@ export class MailOpener {
 
   /** One result for each message, in order; the fragments of one message give one. */
   async open(input: Buffer): Promise<Opened[]> {
-    for (const { items, mail } of await findTexts(input, findDeliveryArmor)) {
-      for (const armor of items) await this.openBlock(armor, mail);
+    for (const { items, mail } of await findTexts<Block>(input, findDeliveryArmor, realMimeIn)) {
+      for (const block of items) await this.openBlock(block, mail);
     }
     const groupOf = ({ kind, identity, fragment }: Piece): FragmentGroup => ({
       kind,
@@ -84,9 +93,9 @@ export class MailOpener {
     });
   }
 
-  private async openBlock(armor: Armor, mail: MimePart | undefined): Promise<void> {
+  private async openBlock(block: Block, mail: MimePart | undefined): Promise<void> {
     await this.admitBlock();
-    const delivery = this.attempt(armor, mail, (error) => this.failures.push(error));
+    const delivery = this.attempt(block, mail, (error) => this.failures.push(error));
     if (delivery?.type !== 'plaintext') return;
     // A reply may have been forwarded inside a plaintext message. Other armor in there is just its text.
     for (const inner of findDeliveryArmor(delivery.content.toString('latin1'))) {
@@ -110,12 +119,12 @@ export class MailOpener {
 
   /** Opens one block. What is wrong with that block alone goes to `report`. */
   private attempt(
-    armor: Armor,
+    block: Block,
     mail: MimePart | undefined,
     report: (error: MixminionError) => void,
   ): Delivery | undefined {
     try {
-      const delivery = readDelivery(armor);
+      const delivery = 'delivery' in block ? block.delivery : readDelivery(block);
       this.opened.push(this.openDelivery(delivery, mail));
       return delivery;
     } catch (error) {

@@ -6,8 +6,9 @@ import { classify, fail, hasReason } from '../../base/errors.js';
 import { sha256 } from '../../crypto/hash.js';
 import type { Context } from '../context.js';
 import { readSource } from '../read-input.js';
-import type { MailEvent, WatchHandlers } from '../types.js';
+import type { WatchHandlers } from '../types.js';
 import { MailOpener } from './open-mail.js';
+import { UnreadMail } from './unread.js';
 
 /** A mail keeps the part of its name before the colon when it moves to `cur` or gains a flag. */
 const uniqueName = (file: string): string => basename(file).replace(/[:;!]2,.*/, '');
@@ -18,6 +19,8 @@ export class MaildirWatcher {
   private readonly watcher: FSWatcher;
   /** Mail that needs the keyring, by its unique name. */
   private readonly waiting = new Set<string>();
+  /** Mail that this watch has dealt with, by its unique name. */
+  private readonly done = new Set<string>();
   private work = Promise.resolve();
   private readonly closing = new AbortController();
 
@@ -25,6 +28,7 @@ export class MaildirWatcher {
     private readonly maildir: string,
     private readonly newContext: () => Context,
     private readonly handlers: WatchHandlers,
+    private readonly repeatsUnread: boolean,
   ) {
     this.folders = ['new', 'cur'].map((name) => join(maildir, name));
     if (!this.folders.every((folder) => existsSync(folder))) {
@@ -43,9 +47,14 @@ export class MaildirWatcher {
 
   /** Looks at all mail not yet announced: at the start, and after each unlock. */
   scan(): void {
-    this.enqueue(() =>
-      this.folders.flatMap((folder) => readdirSync(folder).map((name) => join(folder, name))),
-    );
+    this.enqueue(() => {
+      const files = this.folders.flatMap((folder) => readdirSync(folder).map((name) => join(folder, name)));
+      new UnreadMail(this.newContext().store).keepOnly(
+        this.maildir,
+        files.map((file) => this.digestOf(file)),
+      );
+      return files;
+    });
   }
 
   async close(): Promise<void> {
@@ -64,13 +73,29 @@ export class MaildirWatcher {
       .catch(report);
   }
 
+  private digestOf(file: string): Buffer {
+    return sha256(this.maildir, '\0', uniqueName(file));
+  }
+
   private async examine(file: string): Promise<void> {
+    const [name, digest] = [uniqueName(file), this.digestOf(file)];
+    if (name.startsWith('.') || this.done.has(name)) return;
     const context = this.newContext();
-    const name = uniqueName(file);
-    const digest = sha256(this.maildir, '\0', name);
-    if (name.startsWith('.') || context.store.get('SELECT 1 FROM seen_mail WHERE digest = ?', digest)) return;
+    const unread = new UnreadMail(context.store);
+    const again =
+      context.store.get('SELECT 1 FROM seen_mail WHERE digest = ?', digest) !== undefined || undefined;
+    if (again && !(this.repeatsUnread && unread.has(digest))) return;
     try {
-      for (const event of await this.eventsOf(context, file)) this.handlers.onMail(event);
+      const opener = new MailOpener(context);
+      const messages = await opener.open(readSource({ file }));
+      if (messages.length === 0 && opener.failures.length > 0 && !again)
+        this.handlers.onMail({ file, status: 'unreadable' });
+      for (const opened of messages) {
+        const { kind, identity, fragments } = opened;
+        const status = fragments && fragments.have < fragments.need ? 'partial' : 'complete';
+        if (status === 'complete') unread.add(this.maildir, digest, opened);
+        this.handlers.onMail({ file, identity, kind, status, ...fragments, ...(again && { again }) });
+      }
     } catch (error) {
       // A file that has moved on is met again under its new name.
       if (hasReason(error, 'bad-parameter') && !existsSync(file)) return;
@@ -78,19 +103,7 @@ export class MaildirWatcher {
       if (!hasReason(error, 'damaged', 'too-large')) throw error;
     }
     this.waiting.delete(name);
+    this.done.add(name);
     context.store.run('INSERT OR IGNORE INTO seen_mail VALUES (?)', digest);
-  }
-
-  private async eventsOf(context: Context, file: string): Promise<MailEvent[]> {
-    const opener = new MailOpener(context);
-    const opened = await opener.open(readSource({ file }));
-    if (opened.length === 0 && opener.failures.length > 0) return [{ file, status: 'unreadable' }];
-    return opened.map(({ kind, identity, fragments }) => ({
-      file,
-      identity,
-      kind,
-      status: fragments && fragments.have < fragments.need ? 'partial' : 'complete',
-      ...fragments,
-    }));
   }
 }

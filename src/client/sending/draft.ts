@@ -1,5 +1,8 @@
+import { isUtf8 } from 'node:buffer';
 import { fail } from '../../base/errors.js';
-import { MIB } from '../../base/text.js';
+import { areDummies, withAsciiDomain } from '../../base/mailbox.js';
+import { MIB, quote } from '../../base/text.js';
+import type { Scrubbing } from '../../mail/clean-entity.js';
 import type { Entity } from '../../mail/entity.js';
 import type { StrippedMail } from '../../mail/strip.js';
 import { MAX_HEADER_LENGTH, type MessageHeaders } from '../../type3/message/message.js';
@@ -8,6 +11,7 @@ import type { Context } from '../context.js';
 import { contactAmong } from '../keyring/contact-address.js';
 import { toBuffer } from '../read-input.js';
 import type { SendRequest } from '../types.js';
+import { bodyText } from './body-text.js';
 
 const MAX_RECIPIENTS = 100;
 const MESSAGE_ID = /<[!-;=?-~]{1,500}>/g;
@@ -18,6 +22,9 @@ const CARRIED =
 /** A message reduced to what may leave this machine. Header values are still in Unicode. */
 export interface Draft {
   recipients: string[];
+  /** Those of the recipients that are only in Cc, and only in Bcc. */
+  cc: string[];
+  bcc: string[];
   contact: string | undefined;
   newsgroups: string | undefined;
   chain: string | undefined;
@@ -73,11 +80,42 @@ function checkSize(size: number, limit: number): void {
     fail('too-large', `A message holds at most ${MAX_BODY_SIZE / MIB} MiB. Split it, or send less.`);
 }
 
-async function stripped({ message, body }: SendRequest): Promise<StrippedMail | undefined> {
+function scrubbing(context: Context, { scrub = context.settings.scrub }: SendRequest): Scrubbing | undefined {
+  if (scrub !== true) return scrub || undefined;
+  return async (name, data) => {
+    const { scrubFile } = await import('../../scrub/scrub.js');
+    const result = await scrubFile(name, data, context.signal);
+    const removal = `Removed from ${name === '' ? 'the file' : quote(name)}: ${result.removed.join(', ')}.`;
+    context.warn(...result.warnings, ...(result.removed.length > 0 ? [removal] : []));
+    return result.data;
+  };
+}
+
+/** The body as given or as the mail has it, with text in UTF-8 and a file cleaned. */
+async function contentFrom(
+  context: Context,
+  request: SendRequest,
+  mail: StrippedMail | undefined,
+): Promise<Entity | undefined> {
+  const content =
+    request.body === undefined ? mail?.content : { headerLines: [], body: toBuffer(request.body) };
+  if (!content) return undefined;
+  checkSize(content.body.length, MAX_BODY_SIZE);
+  if (content.headerLines.length > 0) return content;
+  // What a mail's own label has already made UTF-8 is not decoded twice.
+  const named = mail && isUtf8(content.body) ? undefined : request.charset;
+  const charset = named ?? (Buffer.isBuffer(request.body) ? undefined : 'auto');
+  const scrub = mail ? undefined : scrubbing(context, request);
+  const file = typeof scrub === 'function' ? await scrub('', content.body) : content.body;
+  return { headerLines: [], body: charset === undefined ? file : bodyText(context, file, charset) };
+}
+
+async function stripped(context: Context, request: SendRequest): Promise<StrippedMail | undefined> {
+  const { message, body } = request;
   if (message === undefined) return undefined;
   if (body !== undefined) fail('bad-parameter', 'Give either a body or a whole message, not both.');
   checkSize(Buffer.byteLength(message), 2 * MAX_BODY_SIZE);
-  return (await import('../../mail/strip.js')).stripMail(toBuffer(message));
+  return (await import('../../mail/strip.js')).stripMail(toBuffer(message), scrubbing(context, request));
 }
 
 export async function makeDraft(context: Context, request: SendRequest): Promise<Draft> {
@@ -87,26 +125,31 @@ export async function makeDraft(context: Context, request: SendRequest): Promise
   );
   if (destinations.length > 1)
     fail('bad-parameter', 'Give one kind of destination: addresses, reply blocks or a contact.');
-  const mail = await stripped(request);
+  const mail = await stripped(context, request);
   const addressed = destinations.length === 0 ? mail : undefined;
-  const recipients = [
-    ...new Set([...(addressed?.recipients() ?? given), ...(await givenRecipients(request.bcc))]),
-  ];
+  const inHeaders = (names: RegExp): string[] => addressed?.recipients(names).map(withAsciiDomain) ?? [];
+  const to = [...given.map(withAsciiDomain), ...inHeaders(/^to$/i)];
+  const cc = inHeaders(/^cc$/i).filter((address) => !to.includes(address));
+  const blind = [...inHeaders(/^bcc$/i), ...(await givenRecipients(request.bcc)).map(withAsciiDomain)];
+  const bcc = blind.filter((address) => !to.includes(address) && !cc.includes(address));
+  const recipients = [...new Set([...to, ...cc, ...bcc])];
   const newsgroups = oneLine('Newsgroups header', request.newsgroups ?? addressed?.newsgroups);
   if (destinations.length === 0 && recipients.length === 0 && newsgroups === undefined) {
     fail('bad-parameter', 'The message has no destination. Give an address, reply blocks or a contact.');
   }
   if (recipients.length > MAX_RECIPIENTS)
     fail('too-large', `A message has at most ${MAX_RECIPIENTS} recipients. Send it in rounds.`);
-  const content =
-    request.body === undefined ? mail?.content : { headerLines: [], body: toBuffer(request.body) };
-  checkSize(content?.body.length ?? 0, MAX_BODY_SIZE);
+  const content = await contentFrom(context, request, mail);
+  if (areDummies(recipients) && newsgroups === undefined && content?.body.length)
+    context.warn('A dummy carries no text, so this one reaches nobody.');
   context.warn(...(mail?.warnings ?? []));
   const isUsed = (name: string): boolean =>
     CARRIED.test(name) || (addressed !== undefined && /^(to|cc|bcc|newsgroups)$/i.test(name));
   const contact = request.contact ?? contactAmong(recipients);
   return {
     recipients: contact === undefined ? recipients : [],
+    cc,
+    bcc,
     contact,
     newsgroups,
     chain: mail?.chain,

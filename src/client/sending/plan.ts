@@ -6,6 +6,8 @@ import type { OutgoingPacket } from './outbox.js';
 /** The packets for one destination. One path has been drawn, to show that there is one. */
 export interface Parcel {
   count: number;
+  /** The path as asked or set, before its random hops are drawn. */
+  path?: string;
   build(): AsyncIterable<OutgoingPacket> | Iterable<OutgoingPacket>;
   /** Entered in the ledger by the transaction that queues the packets. */
   spends?: Surb[];

@@ -48,15 +48,20 @@ export const READING: Commands = {
     {
       maildir: optional(kind.string, 'the Maildir'),
       stop: optional(kind.flag, 'stop watching it, or all'),
+      unread: optional(kind.flag, 'announce again what has not been decoded'),
     },
-    async ({ maildir, stop }, call) => {
+    async ({ maildir, stop, unread }, call) => {
       if (stop) return call.client.unwatch(maildir).then(() => ({ watching: false }));
-      await call.client.watch(maildir ?? fail('bad-parameter', 'watch needs :maildir, or :stop t.'), {
-        onMail: (mail) => call.emit({ event: 'mail', ...mail }),
-        onWaiting: (count) => call.emit({ event: 'waiting', count }),
-        onError: (error) =>
-          call.emit({ event: 'problem', reason: classify(error).reason, message: error.message }),
-      });
+      await call.client.watch(
+        maildir ?? fail('bad-parameter', 'watch needs :maildir, or :stop t.'),
+        {
+          onMail: (mail) => call.emit({ event: 'mail', ...mail }),
+          onWaiting: (count) => call.emit({ event: 'waiting', count }),
+          onError: (error) =>
+            call.emit({ event: 'problem', reason: classify(error).reason, message: error.message }),
+        },
+        { unread },
+      );
       return { watching: maildir };
     },
   ),

@@ -1,6 +1,7 @@
+import { zoneNames } from '../../base/zone.js';
 import type { SendRequest } from '../../index.js';
 import * as kind from '../parameters.js';
-import { optional, type Values } from '../parameters.js';
+import { optional, required, type Values } from '../parameters.js';
 import { command, either, identity, network, path, withPrintableBody, type Commands } from './command.js';
 
 const servers = optional(kind.strings, 'only packets for these first hops');
@@ -15,6 +16,15 @@ const SEND = {
   bodyBase64: optional(kind.base64, 'the body, where it is not UTF-8'),
   message: optional(kind.bytes, 'a whole mail, stripped to the allowed headers'),
   messageBase64: optional(kind.base64, 'the same, where it is not UTF-8'),
+  charset: optional(kind.string, 'what the text was saved in, where that is not UTF-8'),
+  scrub: optional(
+    kind.choice<boolean | 'done'>({ t: true, never: false, done: 'done' }),
+    'remove the metadata of attachments; done says that you have',
+  ),
+  realMime: optional(
+    kind.choice({ t: true, never: false }),
+    't insists on delivery as real MIME; never asks for armor',
+  ),
   subject: optional(kind.string, 'the subject'),
   from: optional(kind.string, 'a pseudonym to show'),
   inReplyTo: optional(kind.string, 'the id of the message answered'),
@@ -35,6 +45,7 @@ const SEND = {
 function sendRequest(values: Values<typeof SEND>): SendRequest {
   return {
     ...values,
+    charset: values.charset ?? (values.body && 'auto'),
     body: either('body', values.body, values.bodyBase64),
     message: either('message', values.message, values.messageBase64),
     surbs: either('surbs', values.surbs, values.surbsBase64),
@@ -49,6 +60,17 @@ export const SENDING: Commands = {
   preview: command('Show what send would deliver.', SEND, async (values, call) => ({
     preview: true,
     ...withPrintableBody(await call.client.preview(sendRequest(values), call)),
+  })),
+  scrub: command(
+    'Remove the metadata of a file.',
+    { name: optional(kind.string, "the file's name"), dataBase64: required(kind.base64, 'its content') },
+    async ({ name, dataBase64 }, call) => {
+      const { data, ...rest } = await call.client.scrub({ name, data: dataBase64 }, call);
+      return { scrubbed: true, dataBase64: data.toString('base64'), ...rest };
+    },
+  ),
+  'zone-names': command("Spell this machine's time zone, for an editor to look for.", {}, () => ({
+    zoneNames: zoneNames(),
   })),
   'list-queue': command('List the waiting packets by first hop.', {}, async (_values, { client }) => ({
     queue: await client.listQueue(),

@@ -23,6 +23,8 @@ export interface ExitPolicy {
   /** In bytes, before compression. */
   maxSize: number;
   allowFrom: boolean;
+  /** Whether a MIME body is delivered as the mail's own, where the sender asks. */
+  mime?: boolean;
 }
 
 export function isNickname(text: string): boolean {
@@ -105,7 +107,11 @@ export class Descriptor implements Hop {
     const section = this.section(name);
     if (!section) return undefined;
     const allowFrom = readYesOrNo(section.text('Allow-From')) ?? false;
-    return { maxSize: section.integer('Maximum-Size') * KIB, allowFrom };
+    return {
+      maxSize: section.integer('Maximum-Size') * KIB,
+      allowFrom,
+      mime: readYesOrNo(section.fields.get('MIME') ?? ''),
+    };
   }
 }
 
@@ -148,6 +154,7 @@ function formatExit(name: string, policy: ExitPolicy | undefined): string {
     Version: '0.1',
     'Maximum-Size': Math.floor(policy.maxSize / KIB),
     'Allow-From': policy.allowFrom ? 'yes' : 'no',
+    MIME: policy.mime ? 'yes' : undefined,
   });
 }
 

@@ -10,6 +10,8 @@ export type PathItem =
 
 /** A path before its random hops are drawn. `swapAfter` counts items, `swapAtHop` hops. */
 export interface PathSpec {
+  /** As the user would write it. */
+  text?: string;
   items: PathItem[];
   swapAfter?: number;
   swapAtHop?: number;
@@ -62,6 +64,7 @@ export function parsePath({ path: given, hops, swapAt }: PathOptions, fallback =
   const missing = fills === 0 ? 0 : Math.max((hops ?? DEFAULT_HOPS) - fixed, 0);
   if (fixed + missing > MAX_HOPS) refuse(path, `has more than ${MAX_HOPS} hops. Choose fewer`);
   return {
+    text: fills === 0 ? path : path.replace(/\*(?!\d)/, `*${missing}`),
     items: words.map((word) => (word === 'fill' ? { kind: 'random', count: missing } : word)),
     swapAfter: legs.length === 2 ? legs[0]?.length : undefined,
     swapAtHop: swapAt,

@@ -22,6 +22,8 @@ export interface ExitNeeds {
   from?: boolean;
   /** The number of fragments it must reassemble. */
   fragments?: number;
+  /** Real MIME. Where it is only preferred, other exits are drawn if no suitable one offers it. */
+  mime?: 'preferred' | 'required';
 }
 
 export interface PathRules {
@@ -41,13 +43,18 @@ type Condition = [description: string, holds: (hop: Descriptor) => boolean];
 
 const RELAYS: Condition[] = [['relays packets', (hop) => hop.relays]];
 
-function exitConditions({ kind, size = 0, from = false, fragments = 0 }: ExitNeeds): Condition[] {
+export function deliversMime(hop: Descriptor, kind: ExitNeeds['kind']): boolean {
+  return kind !== 'drop' && hop[kind]?.mime === true;
+}
+
+function exitConditions({ kind, size = 0, from = false, fragments = 0, mime }: ExitNeeds): Condition[] {
   if (kind === 'drop') return [];
   return [
     [`delivers by ${kind.toUpperCase()}`, (hop) => hop[kind] !== undefined],
     [`takes a message of ${Math.ceil(size / KIB)} KiB`, (hop) => (hop[kind]?.maxSize ?? 0) >= size],
     ['allows a From name', (hop) => !from || hop[kind]?.allowFrom === true],
     [`reassembles ${plural(fragments, 'fragment')}`, (hop) => hop.maxFragments >= fragments],
+    ['delivers real MIME', (hop) => mime !== 'required' || deliversMime(hop, kind)],
   ];
 }
 
@@ -67,7 +74,7 @@ export class PathChooser {
   private sharedExit: Descriptor | undefined;
 
   constructor(
-    private readonly spec: PathSpec,
+    readonly spec: PathSpec,
     private readonly rules: PathRules,
     private readonly random: Random,
   ) {
@@ -164,10 +171,9 @@ export class PathChooser {
         'Too few remailers suit this path to avoid using one twice in a row. Name the hops, or use fewer.',
       );
     }
-    for (;;) {
-      const hop = pick(this.random, suitable);
-      if (differs(hop)) return hop;
-    }
+    const allowed = suitable.filter(differs);
+    const preferred = needs?.mime ? allowed.filter((hop) => deliversMime(hop, needs.kind)) : [];
+    return pick(this.random, preferred.length > 0 ? preferred : allowed);
   }
 
   private suitable(isEntry: boolean, needs: ExitNeeds | undefined): Descriptor[] {

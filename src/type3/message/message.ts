@@ -1,9 +1,10 @@
 import { fail } from '../../base/errors.js';
 
-/** The only headers a Type III message has, in their order on the wire. */
+/** The headers of a Type III message, in their order on the wire. `MIME` is ours, and asks the exit for real MIME. */
 const NAMES = {
   from: 'FROM',
   inReplyTo: 'IN-REPLY-TO',
+  mime: 'MIME',
   references: 'REFERENCES',
   subject: 'SUBJECT',
 } as const;

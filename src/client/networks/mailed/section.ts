@@ -27,6 +27,11 @@ export function mailedLacks(
   const hasRoute = own?.route?.kind === 'smtp' || (own?.route !== undefined && !settings.proxy);
   return [
     ['list', list],
-    ['send', hasRoute ? undefined : `Put SMTPServer under [${section.name}].`],
+    [
+      'send',
+      hasRoute
+        ? undefined
+        : `${own?.route ? 'SendmailCommand would bypass SocksProxy. ' : ''}Put SMTPServer under [${section.name}].`,
+    ],
   ];
 }

@@ -4,7 +4,7 @@ import { fail, present } from '../../../base/errors.js';
 import { DAY, midnightBefore } from '../../../base/time.js';
 import { MAX_COPIES } from '../../../config/client-settings.js';
 import { systemRandom as random } from '../../../crypto/random.js';
-import { base64Entity, MIME_VERSION, UTF8_TEXT, type Entity } from '../../../mail/entity.js';
+import { base64Entity, bodyOf, MIME_VERSION, UTF8_TEXT, type Entity } from '../../../mail/entity.js';
 import { encodeWords } from '../../../mail/words.js';
 import { ChainChooser, DEFAULT_CHAIN } from '../../../type2/chain.js';
 import { mailDestination, postDestination, type Destination } from '../../../type2/destination.js';
@@ -137,9 +137,9 @@ export async function planTypeTwo(context: Context, request: SendRequest, draft:
     const chooser = new ChainChooser(chain, { ...lists, blocked: context.settings.blocked, purpose }, random);
     context.warn(...chooser.warnings);
     const message = purpose === 'dummy' ? { headerLines: [], body: Buffer.alloc(0) } : messageOf(draft);
-    return parcelOf(context, chooser, { ...message, destination: field }, copies);
+    return { ...parcelOf(context, chooser, { ...message, destination: field }, copies), path: chain };
   });
-  return { parcels, body: draft.content?.body ?? Buffer.alloc(0) };
+  return { parcels, body: draft.content ? bodyOf(draft.content) : Buffer.alloc(0) };
 }
 
 export async function countPackets(context: Context, request: SendRequest): Promise<number> {

@@ -7,8 +7,9 @@ const planner = (): Promise<typeof import('./planner.js')> => import('./planner.
 const links = (): Promise<typeof import('./links.js')> => import('./links.js');
 
 function lacks({ directory, surbAddress }: ClientSettings): ReturnType<RemailerNetwork['lacks']> {
-  const isListed = directory.urls.length > 0 && directory.fingerprints.length > 0;
-  const list = isListed ? undefined : 'Put ServerURL and Fingerprint under [DirectoryServers].';
+  const keys = Object.entries({ ServerURL: directory.urls, Fingerprint: directory.fingerprints });
+  const unset = keys.filter(([, values]) => values.length === 0).map(([key]) => key);
+  const list = unset.length === 0 ? undefined : `Put ${unset.join(' and ')} under [DirectoryServers].`;
   const address = surbAddress === undefined ? 'For answers, put SURBAddress under [Security].' : undefined;
   return [
     ['list', list],

@@ -1,10 +1,11 @@
 import { fail, present } from '../../../base/errors.js';
 import { plural, quote } from '../../../base/text.js';
 import { systemRandom as random, shuffled } from '../../../crypto/random.js';
-import { asMessageBody, multipart, serialize, type Entity } from '../../../mail/entity.js';
+import { bodyOf, isMimeBody, multipart, serialize, type Entity } from '../../../mail/entity.js';
 import { encodeWords } from '../../../mail/words.js';
 import { exitRouting, parseAddress, type Address } from '../../../type3/address.js';
 import type { Descriptor } from '../../../type3/directory/descriptor.js';
+import { deliversMime, type ExitNeeds } from '../../../type3/directory/path.js';
 import { isText } from '../../../type3/message/delivery.js';
 import { plausibleSize } from '../../../type3/message/inflate.js';
 import { decodeMessage, encodeMessage } from '../../../type3/message/message.js';
@@ -30,15 +31,17 @@ import type { MmtpHop } from './links.js';
 
 const NO_BYTES = Buffer.alloc(0);
 
+const ARMORED_MIME =
+  'This message does not leave its exit as real MIME. The recipient sees its source in a block of text, and needs "mixminion decode" to open its attachments or PGP.';
+
 /** A message ready to be cut into payloads. `size` is its length before compression. */
 interface Compressed {
   compressed: Buffer;
   size: number;
   issues: IssuedSurb[];
+  /** What it asks of its exit. */
+  mime: ExitNeeds['mime'];
 }
-
-const bodyOf = (content: Entity): Buffer =>
-  content.headerLines.length > 0 ? asMessageBody(content) : content.body;
 
 function withSurbs(content: Entity, issued: IssuedSurb[]): Entity {
   if (issued.length === 0) return content;
@@ -111,10 +114,15 @@ export class TypeThreePlanner {
   }
 
   private async drop(exit: Address): Promise<Parcel> {
-    const legs = (
-      await choosePaths(this.context, this.request, this.context.settings.forwardPath, { exit })
-    ).forward();
-    return { count: 1, build: () => [outgoing(buildDropPacket(legs, random), legs.flat())] };
+    const chooser = await choosePaths(this.context, this.request, this.context.settings.forwardPath, {
+      exit,
+    });
+    const legs = chooser.forward();
+    return {
+      count: 1,
+      path: chooser.spec.text,
+      build: () => [outgoing(buildDropPacket(legs, random), legs.flat())],
+    };
   }
 
   private prefixFor({ kind, name }: Exclude<Address, { kind: 'drop' }>): Buffer {
@@ -123,13 +131,15 @@ export class TypeThreePlanner {
 
   private async forward(address: Exclude<Address, { kind: 'drop' }>): Promise<Parcel> {
     const { context, request, draft } = this;
-    const { compressed, size, issues } = await this.compress();
+    const { compressed, size, issues, mime } = await this.compress();
     const prefix = this.prefixFor(address);
     const count = packetCount(compressed.length, prefix.length);
     const fragments = count > 1 && prefix.length > 0 ? count : 0;
-    const exit = { ...address, size, fragments, from: draft.headers.from !== undefined };
+    const exit = { ...address, size, fragments, mime, from: draft.headers.from !== undefined };
     const chooser = await choosePaths(context, request, context.settings.forwardPath, { exit });
     const first = chooser.forward();
+    const arrivesAsMime = mime !== undefined && deliversMime(present(first[1].at(-1)), address.kind);
+    if (contentOf(draft).headerLines.length > 0 && !arrivesAsMime) context.warn(ARMORED_MIME);
     const build = (payload: Buffer, index: number): OutgoingPacket => {
       const legs = index === 0 ? first : chooser.forward();
       const routing =
@@ -138,7 +148,7 @@ export class TypeThreePlanner {
           : exitRouting(address, randomTag(random));
       return outgoing(buildForwardPacket(legs, routing, payload, random), legs.flat());
     };
-    return { count, issues, build: () => this.packets(prefix, compressed, build) };
+    return { count, issues, path: chooser.spec.text, build: () => this.packets(prefix, compressed, build) };
   }
 
   private async reply(): Promise<Omit<Plan, 'body'>> {
@@ -161,7 +171,15 @@ export class TypeThreePlanner {
       return outgoing(buildReplyPacket(hops, surb, payload, random), hops, surb);
     };
     return {
-      parcels: [{ count, issues, spends, build: () => this.packets(NO_BYTES, compressed, build) }],
+      parcels: [
+        {
+          count,
+          issues,
+          spends,
+          path: chooser.spec.text,
+          build: () => this.packets(NO_BYTES, compressed, build),
+        },
+      ],
       surbsAvailable: stock.size,
     };
   }
@@ -195,18 +213,36 @@ export class TypeThreePlanner {
     const { context, request } = this;
     const content = contentOf(this.draft);
     const issues = request.attachSurbs ? await this.attachments(request.attachSurbs) : [];
-    const message = this.encode(bodyOf(withSurbs(content, issues)));
+    const body = bodyOf(withSurbs(content, issues));
+    const asked = await this.mimeWish(body);
+    const message = this.encode(body, asked !== undefined);
     const size = message.length;
     context.progress('compressing', 0, 1);
     const compressed = await inBackground('compress', message, context.signal);
-    if (size > plausibleSize(compressed.length)) {
+    const isOvercompressed = size > plausibleSize(compressed.length);
+    if (isOvercompressed) {
       context.warn(
         'The message compresses over twenty-fold, so it arrives compressed, and the recipient must decode it with force.',
       );
     }
-    const result = { compressed, size, issues };
+    const result = { compressed, size, issues, mime: isOvercompressed ? undefined : asked };
     if (issues.length === 0) this.shared = result;
     return result;
+  }
+
+  /** Only an exit that reads the whole message can deliver it as MIME: not that of a reply, or of fragments. */
+  private async mimeWish(body: Buffer): Promise<ExitNeeds['mime']> {
+    const { realMime, deliverFragments } = this.request;
+    const isWanted = realMime ?? contentOf(this.draft).headerLines.length > 0;
+    if (!isWanted || !isMimeBody(body) || this.draft.recipients.length === 0) return undefined;
+    const { deliverableEntity } = await import('../../../mail/real-mime.js');
+    if (!deliverFragments && deliverableEntity(body)) return realMime ? 'required' : 'preferred';
+    if (realMime)
+      fail(
+        'bad-parameter',
+        'No exit can deliver this body as real MIME. Encode its parts in base64, and have the exit reassemble it.',
+      );
+    return undefined;
   }
 
   private attachments(count: number): Promise<IssuedSurb[]> {
@@ -219,9 +255,14 @@ export class TypeThreePlanner {
   }
 
   /** The result is a copy, which may be given away. */
-  private encode(body: Buffer): Buffer {
+  private encode(body: Buffer, asksForMime: boolean): Buffer {
     const { subject, from, ...ids } = this.draft.headers;
-    const headers = { ...ids, subject: subject && encodeWords(subject), from: from && encodeWords(from) };
+    const headers = {
+      ...ids,
+      mime: asksForMime ? 'yes' : undefined,
+      subject: subject && encodeWords(subject),
+      from: from && encodeWords(from),
+    };
     if (!this.request.deliverFragments) return encodeMessage({ headers, body });
     if (Object.values(headers).some((value) => value !== undefined)) {
       fail(
