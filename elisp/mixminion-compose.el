@@ -12,6 +12,7 @@
 (require 'mixminion-generated)
 (require 'mixminion-guard)
 (require 'mixminion-header-line)
+(require 'mixminion-origin)
 (require 'mixminion-preview)
 (require 'mixminion-save)
 
@@ -57,7 +58,10 @@ asked for with a prefix argument, or if there are named paths."
   ;; A saved draft is about to be deleted, which leaves this the only copy.
   (let ((modified (or (buffer-modified-p) (and buffer-file-name (file-exists-p buffer-file-name))))
         (first (not mixminion--anonymous)))
-    (mixminion--remove-matches (mixminion--generated-patterns) (mixminion--body-start))
+    (mixminion--remove-signature)
+    (when first
+      (mixminion--note-mu4e-origin)
+      (mixminion--remove-readers-text))
     (mixminion-message-mode)
     (when first
       (setq mixminion--senders (mixminion--mailboxes '("From" "Sender" "Reply-To")))

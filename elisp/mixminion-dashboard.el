@@ -75,8 +75,9 @@
     (mixminion--insert-section
      "Queue"
      (mapcar (lambda (entry)
-               (format "%s for %s, since %s" (mixminion-plural (plist-get entry :packets) "packet")
-                       (plist-get entry :server) (mixminion-date (plist-get entry :oldest))))
+               (format "%s for %s, since %s%s" (mixminion-plural (plist-get entry :packets) "packet")
+                       (plist-get entry :server) (mixminion-date (plist-get entry :oldest))
+                       (if (zerop (plist-get entry :expired)) "" (format "; %d expired" (plist-get entry :expired)))))
              (plist-get (mixminion-call 'list-queue) :queue))
      "Empty.")
     (mixminion--insert-sealed-sections (plist-get status :keyring))

@@ -10,7 +10,6 @@
 ;;; Code:
 
 (require 'mixminion-entity)
-(require 'mixminion-generated)
 
 (defun mixminion--parse-attributes (text)
   "Return the attributes of an MML tag, written as TEXT, in an alist."
@@ -57,14 +56,12 @@ It also has the :clear form of that, whether it is :encrypted, and
 :notes and :warnings for the user.  With ROUGH, PGP and the cleaning of
 attachments are left out."
   (let ((body (buffer-substring-no-properties (mixminion--body-start) (point-max)))
-        (generated (and (not rough) (mixminion--generated-patterns)))
         (recipients (mixminion--recipients)))
     (with-temp-buffer
       (insert body)
-      (mixminion--remove-matches generated (point-min))
       (pcase-let* ((tag (mixminion--take-secure-tag))
                    (`(,keys . ,signer) (mixminion--protection (and (not rough) tag) recipients))
-                   (mixminion--encoding (list :rough rough :signing (and signer (not keys))))
+                   (mixminion--encoding (list :rough rough :signing (and signer (not keys)) :hidden keys))
                    (entity (mixminion--entity (buffer-string))))
         (list :entity (if (or keys signer) (mixminion--protect entity keys signer) entity)
               :clear (and (or keys signer) entity)

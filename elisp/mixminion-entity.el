@@ -20,8 +20,8 @@
 
 (defvar mixminion--encoding nil
   "A plist on the body being encoded.
-It says whether that is :rough or for :signing, and gathers the
-:notes, the :warnings and the file :names.")
+It says whether that is :rough, for :signing, or to be :hidden from the
+server, and gathers the :notes, the :warnings and the file :names.")
 
 (defun mixminion--gather (key item)
   "Add ITEM to the list under KEY in `mixminion--encoding'."
@@ -121,6 +121,8 @@ ATTRIBUTES are those of its tag."
                              (if data (mixminion--file-charset bytes attributes) "utf-8")))
                (inline (equal (alist-get 'disposition attributes (if name "attachment" "inline")) "inline"))
                (id (alist-get 'id attributes "")))
+    (when (alist-get 'description attributes)
+      (mixminion--gather :warnings "The description of an attachment is not sent; put it into the text"))
     (mixminion--single-part
      (concat "Content-Type: " type (mixminion--parameter "charset" charset) (mixminion--parameter "name" name) "\n"
              (and (or name (not inline))
@@ -131,6 +133,8 @@ ATTRIBUTES are those of its tag."
 
 (defun mixminion--encode-enclosed (mail)
   "Return the entity of MAIL, which has header lines and a body with MML."
+  (when (plist-get mixminion--encoding :hidden)
+    (mixminion--gather :warnings "An attached mail keeps all its headers"))
   (with-temp-buffer
     (insert mail)
     (goto-char (point-min))

@@ -12,16 +12,24 @@
 
 (require 'mixminion-draft)
 
-(defconst mixminion--quoted-remark
-  (rx bol (+ (any "> \t"))
-      (or (seq "[[" (? "End of ") (or "PGP" "S/MIME") " " (or "Signed" "Encrypted") (repeat 0 600 (not (any "]"))) "]]")
-          (seq "[" (+ (any digit ".")) ". " (* nonl) (+ alpha) "/" (* nonl) "]" (* (any ". ")))
-          (seq "[ " (or (seq (* nonl) (or "text" "multipart" "application" "image" "audio" "video" "message") "/")
-                        "Good signature" "Bad signature" "Unknown key" "Unknown signature" "Decryption ")
-               (* nonl) " ]")
-          (seq "Non-text part: " (+ nonl)))
-      (* blank) (or "\n" eos))
-  "Matches a quoted line of Gnus, mu4e or notmuch about a part or its signature.")
+(defun mixminion--remark-pattern ()
+  "Return a pattern for a mail reader's remark on a part, once that is quoted."
+  (let ((mark (if (string-blank-p (or message-yank-prefix "")) " " (string-trim message-yank-prefix)))
+        (type '(seq (or "text" "multipart" "application" "image" "audio" "video" "message") "/" alpha)))
+    (rx-to-string
+     `(or (seq bol (* blank) (+ (or ">" ,mark) (? " "))
+               (or (seq "[[" (? "End of ") (or "PGP" "S/MIME") " " (or "Signed" "Encrypted") (*? anything) "]]")
+                   (seq "[" (+ (any digit ".")) ". " (* nonl) ,type (* nonl) "]" (* "."))
+                   (seq "[" (? (+ (any digit "/")) ":") ,type (* nonl) (or " Hide" " Show") (* nonl) "]")
+                   (seq "[ " (or (seq (? (+ nonl) ": ") ,type) "Good signature" "Bad signature" "Unknown key"
+                                 "Unknown signature" "Decryption ")
+                        (* nonl) " ]")
+                   (seq "Non-text part: " ,type (* nonl)))
+               (* blank) (or "\n" eos))
+          ;; Gnus says how long ago an enclosed mail was written, and so when it was read.
+          (seq " (" (+ (+ digit) " " (or "year" "week" "day" "hour" "minute" "second") (? "s") (? ",") " ")
+               (or "ago" "in the future") ")" eol))
+     t)))
 
 (defvar mixminion--citation-lines nil
   "The latest citation lines that Message mode has made, in any buffer.
@@ -58,22 +66,39 @@ Some mail readers make them in a temporary one.")
         (message-insert-signature))
       mixminion--signatures)))
 
-(defun mixminion--generated-patterns ()
-  "Return regular expressions for the lines here that the user did not write.
-In a reopened draft no signature was noted, so the usual ones count too."
-  (let ((lines (append mixminion--signatures mixminion--citation-lines
-                       (mapcan #'mixminion--usual-signatures '(symbol-value default-value)))))
-    (cons mixminion--quoted-remark
-          (and lines (list (concat "^" (regexp-opt lines) "\\(?:\n\\|\\'\\)"))))))
-
-(defun mixminion--remove-matches (patterns start)
-  "Remove all that matches one of PATTERNS, from START on."
+(defun mixminion--remove-matches (pattern start end)
+  "Remove all that matches PATTERN between START and END."
   (save-excursion
-    (dolist (pattern patterns)
+    (save-restriction
+      (narrow-to-region start end)
       (goto-char start)
       (let ((case-fold-search nil))
         (while (re-search-forward pattern nil t)
           (replace-match ""))))))
+
+(defun mixminion--remove-lines (lines)
+  "Remove each of LINES from the body."
+  (when lines
+    (mixminion--remove-matches (concat "^" (regexp-opt lines) "\\(?:\n\\|\\'\\)") (mixminion--body-start) (point-max))))
+
+(defun mixminion--remove-signature ()
+  "Remove the signatures that were inserted, and nothing that the user typed.
+In a reopened draft none was noted, so the usual ones are looked for too."
+  (mixminion--remove-lines
+   (append mixminion--signatures (mapcan #'mixminion--usual-signatures '(symbol-value default-value)))))
+
+(defun mixminion--remove-readers-text ()
+  "Remove what a mail reader wrote, if it made this message as an answer."
+  (when (or message-reply-buffer (mixminion--header "In-Reply-To") (mixminion--header "References"))
+    (mixminion--remove-lines mixminion--citation-lines)
+    (mixminion--remove-matches (mixminion--remark-pattern) (mixminion--body-start) (point-max))))
+
+(defun mixminion--clean-citation (&rest _)
+  "Remove a mail reader's remarks from the text just cited, if that is anonymous."
+  (when (and mixminion--anonymous (mark t))
+    (mixminion--remove-matches (mixminion--remark-pattern) (min (point) (mark t)) (max (point) (mark t)))))
+
+(advice-add 'message-indent-citation :after #'mixminion--clean-citation)
 
 (provide 'mixminion-generated)
 ;;; mixminion-generated.el ends here

@@ -168,6 +168,17 @@ the actions in the mode line."
      ("Expired" 8 ,(mixminion--field :expired)))
    "f flush  D discard"))
 
+(defun mixminion--announce-queue (event)
+  "Tell the user what became of queued packets, if that is in EVENT."
+  (pcase (plist-get event :event)
+    ('retried (message "Mixminion: %s from the queue delivered" (mixminion-plural (plist-get event :delivered) "packet")))
+    ('expired (display-warning
+               'mixminion
+               (format "%s expired in the queue, and cannot arrive.  Send those messages again; M-x mixminion-list-queue"
+                       (mixminion-plural (plist-get event :count) "packet"))))))
+
+(add-hook 'mixminion-event-functions #'mixminion--announce-queue)
+
 ;;;###autoload
 (defun mixminion-flush ()
   "Offer the queued packets to their first hops."

@@ -40,13 +40,22 @@
       (mixminion--set-header mixminion--state-header nil)
       (restore-buffer-modified-p modified))))
 
+(defun mixminion--save-with-state (save arguments)
+  "Call SAVE with ARGUMENTS on this draft and its state.
+The hooks of mu4e make a file fit for a Maildir, and so run only there."
+  (let* ((in-maildir (string-match-p "/cur/[^/]*\\'" (or buffer-file-name "")))
+         (before-save-hook (and in-maildir before-save-hook))
+         (after-save-hook (and in-maildir after-save-hook)))
+    (mixminion--write-state)
+    (apply save arguments)))
+
 (defun mixminion--confirm-save (save &rest arguments)
   "Call SAVE with ARGUMENTS, but warn first in an anonymous message."
   (cond
    ((not (and mixminion--anonymous (buffer-modified-p))) (apply save arguments))
    ((progn (mixminion--secure-buffer)
            (yes-or-no-p "Saving leaves this anonymous message readable on disk.  Save anyway? "))
-    (unwind-protect (progn (mixminion--write-state) (apply save arguments))
+    (unwind-protect (mixminion--save-with-state save arguments)
       (mixminion--restore-state)
       (mixminion--stop-auto-saving)))
    (t (unless (and buffer-file-name (file-exists-p buffer-file-name))

@@ -65,7 +65,7 @@ CANCEL is the function that stops the work, if that has changed."
       (if (zerop (plist-get reply :queued))
           (message "Sent anonymously, in %s.  %s" packets (string-join (plist-get reply :warnings) "  "))
         (mixminion-show-warnings reply)
-        (message "%d of %s still queued; M-x mixminion-flush tries again" (plist-get reply :queued) packets)))))
+        (message "%d of %s still queued, to be retried; M-x mixminion-flush tries now" (plist-get reply :queued) packets)))))
 
 (defun mixminion--transmit (buffer keep encoded)
   "Send ENCODED, the message in BUFFER.  KEEP is as in `mixminion-send'."

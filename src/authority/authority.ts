@@ -2,9 +2,10 @@ import { setMaxListeners } from 'node:events';
 import { join } from 'node:path';
 import { fail } from '../base/errors.js';
 import { repeat } from '../base/repeat.js';
+import { plural } from '../base/text.js';
 import { MINUTE, systemClock, type Clock } from '../base/time.js';
 import type { AuthoritySettings } from '../config/authority-settings.js';
-import { generateRsaKey } from '../crypto/rsa.js';
+import { fingerprintOf, generateRsaKey } from '../crypto/rsa.js';
 import { listen } from '../net/dial.js';
 import { MmtpServer } from '../net/mmtp-server.js';
 import { DaemonLock } from '../storage/lock.js';
@@ -12,6 +13,7 @@ import { Log } from '../storage/log.js';
 import { Prober } from './prober.js';
 import { Registry } from './registry.js';
 import { authorityKey } from './setup.js';
+import { statusPage } from './status-page.js';
 import { createWebServer } from './web.js';
 
 /** How soon an approval made by another process takes effect. */
@@ -32,6 +34,8 @@ export interface Authority {
   registry: Registry;
   /** Probes and signs what is due. It also runs by itself. */
   round(): Promise<void>;
+  /** Resolves once no probe is being sent. */
+  idle(): Promise<void>;
   stop(): Promise<void>;
 }
 
@@ -55,7 +59,11 @@ export async function startAuthority(
     log,
     signal,
   });
-  const web = createWebServer(registry, log.failure);
+  const web = createWebServer(
+    registry,
+    () => statusPage(settings, registry, fingerprintOf(identityKey), clock()),
+    log.failure,
+  );
   const accept = (packet: Buffer): Promise<boolean> =>
     Promise.resolve(packet)
       .then((arrived) => prober.receive(arrived))
@@ -63,9 +71,10 @@ export async function startAuthority(
   const listener = new MmtpServer({ identityKey, clock, policy: () => PROBE_LISTENER, accept });
 
   const round = async (): Promise<void> => {
+    await listener.renew();
     prober.round();
     registry.generate();
-    await listener.renew();
+    registry.tidy();
   };
   let rounds = Promise.resolve();
   const stop = async (): Promise<void> => {
@@ -79,6 +88,10 @@ export async function startAuthority(
   try {
     if (!lock.acquire())
       fail('storage', `A directory already runs in ${settings.baseDir}. Stop that one first.`);
+    if (registry.recovered > 0)
+      log.warn(
+        `authority.db was missing. ${plural(registry.recovered, 'member')} came back from the files beside it.`,
+      );
     await listener.listen(settings.listenHost, settings.probePort);
     await round();
     await listen(web, settings.listenHost, settings.port);
@@ -87,5 +100,5 @@ export async function startAuthority(
     throw error;
   }
   rounds = repeat(() => Math.min(settings.probeInterval, ROUND_SECONDS), round, signal, log.failure);
-  return { registry, round, stop };
+  return { registry, round, idle: () => prober.idle(), stop };
 }

@@ -39,8 +39,8 @@ export class Prober {
   private readonly lastSent = new Map<string, number>();
   private readonly lastReturned = new Map<string, number>();
   private readonly sending = new Map<string, Promise<void>>();
-  /** Time while the authority was down is not held against anyone. */
-  private readonly started: number;
+  /** When any probe last returned, and since when they have kept returning. */
+  private hearing: { since: number; last: number };
 
   constructor(private readonly parts: ProberParts) {
     const { settings, identityKey, packetKey, clock } = parts;
@@ -50,29 +50,22 @@ export class Prober {
       keyId: keyIdOf(identityKey).toString('hex'),
       packetKey,
     };
-    this.started = clock();
+    this.hearing = { since: clock(), last: clock() };
   }
 
   /** Sends the probes that are due, and withdraws the recommendation of the silent. */
   round(): void {
     const { settings, registry, clock, log } = this.parts;
     const now = clock();
-    for (const [token, { sent }] of this.underWay)
-      if (sent < now - settings.probeTimeout) this.underWay.delete(token);
+    this.judge(now);
     const recommended = registry.recommended();
-    for (const name of recommended.filter(
-      (one) => (this.lastReturned.get(one) ?? this.started) < now - settings.probeTimeout,
-    )) {
-      registry.recommend(name, false);
-      log.warn(`${name} returns no probes, and is no longer recommended.`);
-    }
     const roster = new Roster(undefined, registry.members());
     for (const name of roster.names()) {
       const remailer = validThrough(roster.descriptorsOf(name), now, now);
       if (
         !remailer ||
         this.sending.has(name) ||
-        (this.lastSent.get(name) ?? -Infinity) > now - settings.probeInterval
+        Math.abs(now - (this.lastSent.get(name) ?? Infinity)) < settings.probeInterval
       )
         continue;
       this.lastSent.set(name, now);
@@ -91,7 +84,11 @@ export class Prober {
     const probe = this.underWay.get(token);
     if (!probe) return;
     this.underWay.delete(token);
-    this.lastReturned.set(probe.name, clock());
+    const now = clock();
+    this.hearing = { since: this.isCutOff(now) ? now : this.hearing.since, last: now };
+    if (this.hearing.since === now) this.lastReturned.clear();
+    this.lastReturned.set(probe.name, now);
+    registry.reliability.record(probe.name, true);
     if (registry.recommended().includes(probe.name)) return;
     registry.recommend(probe.name, true);
     log.info(`${probe.name} relays, and is recommended.`);
@@ -101,10 +98,36 @@ export class Prober {
     await Promise.all(this.sending.values());
   }
 
+  private isCutOff(now: number): boolean {
+    return Math.abs(now - this.hearing.last) > this.parts.settings.probeTimeout / 2;
+  }
+
+  /** Silence counts against a remailer only while others are heard. Otherwise the fault is likely here. */
+  private judge(now: number): void {
+    const { settings, registry, log } = this.parts;
+    const { since, last } = this.hearing;
+    for (const [token, { name, sent }] of this.underWay) {
+      if (Math.abs(now - sent) <= settings.probeTimeout) continue;
+      this.underWay.delete(token);
+      if (sent >= since && !this.isCutOff(now)) registry.reliability.record(name, false);
+    }
+    const recommended = registry.recommended();
+    if (recommended.length > 0 && this.isCutOff(now))
+      log.warnHourly(
+        "No probe returns from any remailer, so the verdicts stay. Check this machine's network, clock and ProbePort.",
+      );
+    for (const name of recommended) {
+      if (last - (this.lastReturned.get(name) ?? since) <= settings.probeTimeout) continue;
+      registry.recommend(name, false);
+      log.warn(`${name} returns no probes, and is not recommended in the next directory.`);
+    }
+  }
+
   private async probe(name: string, remailer: Descriptor, count: number): Promise<void> {
     const { settings, clock, signal } = this.parts;
+    const tokens = times(count, () => systemRandom.bytes(TAG_SIZE));
+    for (const token of tokens) this.underWay.set(token.toString('hex'), { name, sent: clock() });
     const load = (token: Buffer): Buffer => {
-      this.underWay.set(token.toString('hex'), { name, sent: clock() });
       const exit = { type: RoutingType.mbox, info: systemRandom.bytes(TAG_SIZE) };
       return buildForwardPacket(
         [[remailer], [this.self]],
@@ -115,7 +138,7 @@ export class Prober {
     };
     await sendPackets(
       remailer,
-      { items: times(count, () => systemRandom.bytes(TAG_SIZE)), load, answered: () => undefined },
+      { items: tokens, load, answered: () => undefined },
       {
         proxy: settings.proxy,
         timeout: 2 * MINUTE,

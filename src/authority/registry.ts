@@ -1,25 +1,19 @@
 import type { KeyObject } from 'node:crypto';
 import { join } from 'node:path';
-import { gzipSync } from 'node:zlib';
 import { groupBy } from '../base/collections.js';
 import { fail, present } from '../base/errors.js';
 import { quote } from '../base/text.js';
-import { DAY, midnightBefore, type Clock } from '../base/time.js';
+import { DAY, type Clock } from '../base/time.js';
 import type { AuthoritySettings } from '../config/authority-settings.js';
-import { sha256 } from '../crypto/hash.js';
-import { replaceFile } from '../storage/files.js';
+import { readIfPresent, replaceFile } from '../storage/files.js';
 import { Store } from '../storage/store.js';
 import { Descriptor } from '../type3/directory/descriptor.js';
-import { signDirectory, type DirectoryVersion } from '../type3/directory/directory.js';
+import { Directory } from '../type3/directory/directory.js';
+import { Roster, withoutSuperseded } from '../type3/directory/roster.js';
+import { Editions, type Entries } from './editions.js';
+import { Reliability } from './reliability.js';
+import { databaseFile, MIGRATIONS } from './schema.js';
 
-const MIGRATIONS = [
-  `CREATE TABLE members (name TEXT PRIMARY KEY, key_id TEXT NOT NULL, recommended INTEGER NOT NULL) WITHOUT ROWID;
-   CREATE TABLE descriptors (name TEXT NOT NULL, key_id TEXT NOT NULL, valid_after INTEGER NOT NULL, valid_until INTEGER NOT NULL,
-     published INTEGER NOT NULL, text TEXT NOT NULL, PRIMARY KEY (name, key_id, valid_after));
-   CREATE TABLE directories (version TEXT PRIMARY KEY, published INTEGER NOT NULL, basis TEXT NOT NULL, content BLOB NOT NULL);`,
-];
-
-const VERSIONS: DirectoryVersion[] = ['0.2', '0.3'];
 const MAX_DESCRIPTORS_EACH = 16;
 const MAX_PENDING = 500;
 const IS_MEMBER = '(name, key_id) IN (SELECT name, key_id FROM members)';
@@ -34,33 +28,45 @@ export interface Listing {
 
 /** Who is in the network. A nickname belongs to the identity key with which it was approved. */
 export class Registry {
+  readonly editions: Editions;
+  readonly reliability: Reliability;
+  /** The members that were taken back from the files, as the database was new. */
+  readonly recovered: number;
   private readonly store: Store;
 
   constructor(
     private readonly settings: AuthoritySettings,
-    private readonly key: KeyObject,
+    key: KeyObject,
     private readonly clock: Clock,
   ) {
-    this.store = new Store(join(settings.baseDir, 'authority.db'), MIGRATIONS);
+    this.store = new Store(databaseFile(settings), MIGRATIONS);
+    this.editions = new Editions(this.store, settings, key);
+    this.reliability = new Reliability(this.store, clock);
+    this.recovered = this.editions.current() ? 0 : this.store.transaction(() => this.recover());
   }
 
   /** Takes a verified descriptor, and returns what to tell its remailer. */
-  submit({ nickname, keyId, validAfter, validUntil, published, text }: Descriptor): string {
+  submit(descriptor: Descriptor): string {
+    const { nickname, keyId, validAfter, validUntil, published } = descriptor;
     const { store } = this;
     const name = nickname.toLowerCase();
     if (validUntil <= this.clock()) fail('bad-parameter', 'The descriptor has expired. Check the clock.');
     if (published > this.clock() + DAY)
       fail('bad-parameter', 'The descriptor is dated in the future. Check the clock.');
+    // Keys that change during a day would tell a remailer at what hour a packet was made.
+    if (validAfter % DAY !== 0 || validUntil % DAY !== 0)
+      fail('bad-parameter', 'A key starts and ends at midnight UTC.');
     return store.transaction(() => {
-      store.run('DELETE FROM descriptors WHERE valid_until <= ?', this.clock());
+      // A member's own go only when it has another, so a clock that is ahead here deletes none.
+      store.run(
+        `DELETE FROM descriptors WHERE valid_until <= ? AND (key_id = ? OR NOT ${IS_MEMBER})`,
+        this.clock(),
+        keyId,
+      );
       const owner = this.ownerOf(name);
       if (owner !== undefined && owner !== keyId)
         fail('bad-parameter', `The nickname ${nickname} belongs to another identity key. Choose another.`);
-      store.run(
-        `INSERT INTO descriptors VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET valid_until = excluded.valid_until,
-           published = excluded.published, text = excluded.text WHERE excluded.published > published`,
-        ...[name, keyId, validAfter, validUntil, published, text],
-      );
+      this.take(descriptor);
       if (
         store.count('SELECT count(*) AS n FROM descriptors WHERE name = ? AND key_id = ?', name, keyId) >
         MAX_DESCRIPTORS_EACH
@@ -82,7 +88,7 @@ export class Registry {
       ({ nickname, keyId }) => `${nickname.toLowerCase()} ${keyId}`,
     );
     return [...byRemailer.values()].map((descriptors) => {
-      const { nickname, keyId, host, port, sections } = present(descriptors.at(-1));
+      const { nickname, keyId, host, port, contact } = present(descriptors.at(-1));
       const name = nickname.toLowerCase();
       const status =
         this.ownerOf(name) !== keyId ? 'pending' : recommended.includes(name) ? 'recommended' : 'approved';
@@ -91,7 +97,7 @@ export class Registry {
         fingerprint: keyId.toUpperCase(),
         status,
         address: `${host}:${port}`,
-        contact: sections[0]?.fields.get('Contact') ?? '',
+        contact: contact,
       };
     });
   }
@@ -113,7 +119,11 @@ export class Registry {
           'bad-parameter',
           `Several keys claim ${nickname}. Ask its operator for the fingerprint, and give that after the nickname.`,
         );
-      this.store.run('INSERT OR IGNORE INTO members VALUES (?, ?, 0)', name, claim.fingerprint.toLowerCase());
+      this.store.run(
+        'INSERT OR IGNORE INTO members VALUES (?, ?, 0, 0, 1)',
+        name,
+        claim.fingerprint.toLowerCase(),
+      );
       this.store.run(`DELETE FROM descriptors WHERE name = ? AND NOT ${IS_MEMBER}`, name);
       return claim;
     });
@@ -141,55 +151,126 @@ export class Registry {
       .map(({ name }) => name);
   }
 
+  /** A verdict shows in the next period's directory. Only a member's first recommendation shows at once. */
   recommend(name: string, verdict: boolean): void {
-    this.store.run('UPDATE members SET recommended = ? WHERE name = ?', Number(verdict), name);
+    const first = verdict ? ', due = due OR NOT proven, proven = 1' : '';
+    this.store.run(`UPDATE members SET recommended = ?${first} WHERE name = ?`, Number(verdict), name);
   }
 
-  /** Signs new directories if the day or their content has changed, and writes them into the folder too. */
+  /**
+   * Signs directories when a new period has begun, or with `force`. Within a period only the operator's acts
+   * show, as a member that could change its entry at will could hand each user a key of their own.
+   */
   generate(force = false): void {
-    const { store, key, settings } = this;
-    const descriptors = this.members();
-    const names = this.recommended();
-    const recommended = [...new Set(descriptors.map(({ nickname }) => nickname))].filter((nickname) =>
-      names.includes(nickname.toLowerCase()),
-    );
-    const basis = sha256(
-      JSON.stringify([midnightBefore(this.clock()), settings.url, recommended]),
-      ...descriptors.map(({ text }) => text),
-    ).toString('hex');
-    if (!force && store.get('SELECT 1 FROM directories WHERE basis = ?', basis)) return;
+    const { store, editions } = this;
+    const standingIfAny = (): Directory | undefined => (force ? undefined : editions.standing(this.clock()));
+    const before = standingIfAny();
+    if (before && !this.isAmended(before)) return;
     store.transaction(() => {
-      // Clients refuse a directory older than theirs, so the date never goes back.
-      const published = Math.max(
-        Math.floor(this.clock()),
-        store.count('SELECT max(published) AS n FROM directories'),
+      editions.sign(this.entries(standingIfAny()), this.clock());
+      store.run('UPDATE members SET due = 0');
+      replaceFile(
+        this.membersFile,
+        this.rows()
+          .map(({ name, keyId }) => `${name} ${keyId}\n`)
+          .join(''),
       );
-      for (const version of VERSIONS) {
-        const content = gzipSync(
-          Buffer.from(
-            signDirectory(version, { key, url: settings.url, published, recommended, descriptors }),
-            'latin1',
-          ),
-        );
-        store.run(
-          'INSERT OR REPLACE INTO directories VALUES (?, ?, ?, ?)',
-          version,
-          published,
-          basis,
-          content,
-        );
-        replaceFile(join(settings.baseDir, `directory-${version}.gz`), content);
-      }
     });
   }
 
-  gzipped(version: string): Buffer | undefined {
-    return this.store.get<{ content: Buffer }>('SELECT content FROM directories WHERE version = ?', version)
-      ?.content;
+  verify(): void {
+    this.store.verify();
+  }
+
+  tidy(): void {
+    this.store.scrub();
   }
 
   close(): void {
     this.store.close();
+  }
+
+  private get membersFile(): string {
+    return join(this.settings.baseDir, 'members');
+  }
+
+  private rows(): { name: string; keyId: string; recommended: number; due: number }[] {
+    return this.store.all('SELECT name, key_id AS keyId, recommended, due FROM members ORDER BY name');
+  }
+
+  private isAmended(standing: Directory): boolean {
+    const rows = this.rows();
+    const isMember = ({ keyId }: Descriptor): boolean => rows.some((row) => row.keyId === keyId);
+    return rows.some(({ due }) => due) || !standing.descriptors.every(isMember);
+  }
+
+  /** Each member's entry as it is now; or as `standing` has it, unless it is due. */
+  private entries(standing: Directory | undefined): Entries {
+    const [latest, kept] = [new Roster(undefined, this.members()), new Roster(standing)];
+    const entries = this.rows().map(({ name, recommended, due }) =>
+      standing && !due
+        ? { descriptors: kept.descriptorsOf(name), isRecommended: kept.isRecommended(name) }
+        : {
+            descriptors: withoutSuperseded(latest.descriptorsOf(name), this.clock()),
+            isRecommended: recommended === 1,
+          },
+    );
+    return {
+      descriptors: entries.flatMap(({ descriptors }) =>
+        descriptors.toSorted((a, b) => a.validAfter - b.validAfter),
+      ),
+      recommended: entries.flatMap(({ descriptors: [first], isRecommended }) =>
+        first && isRecommended ? first.nickname : [],
+      ),
+    };
+  }
+
+  /** A remailer makes its keys in order. So a fresh key that starts no later than another shows that one to be lost. */
+  private take(descriptor: Descriptor): void {
+    const { nickname, keyId, validAfter, validUntil, published, text, packetKeyText } = descriptor;
+    const name = nickname.toLowerCase();
+    const known = this.descriptors('name = ? AND key_id = ?', name, keyId);
+    const isFresh = known.every((other) => other.packetKeyText !== packetKeyText);
+    const isVoided = (other: Descriptor): boolean =>
+      other.published <= published && validAfter <= other.validAfter && other.validAfter < validUntil;
+    for (const lost of isFresh ? known.filter(isVoided) : [])
+      this.store.run(
+        'DELETE FROM descriptors WHERE name = ? AND key_id = ? AND valid_after = ?',
+        name,
+        keyId,
+        lost.validAfter,
+      );
+    this.store.run(
+      `INSERT INTO descriptors VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET valid_until = excluded.valid_until,
+         published = excluded.published, text = excluded.text WHERE excluded.published > published`,
+      ...[name, keyId, validAfter, validUntil, published, text],
+    );
+  }
+
+  /** Fills a new database from the files that a lost one left. Returns the number of members. */
+  private recover(): number {
+    const directory = this.editions.recover();
+    const filed = [
+      ...(readIfPresent(this.membersFile)?.toString() ?? '').matchAll(/^(\S+) ([\da-f]{40})$/gm),
+    ];
+    const members = new Map([
+      ...filed.map(([, name = '', keyId = '']) => [name, keyId] as const),
+      ...(directory?.descriptors ?? []).map(
+        ({ nickname, keyId }) => [nickname.toLowerCase(), keyId] as const,
+      ),
+    ]);
+    for (const [name, keyId] of members) {
+      const recommended = Number(directory?.recommended.has(name) ?? false);
+      this.store.run(
+        'INSERT OR IGNORE INTO members VALUES (?, ?, ?, ?, 0)',
+        name,
+        keyId,
+        recommended,
+        recommended,
+      );
+    }
+    for (const descriptor of directory?.descriptors ?? []) this.take(descriptor);
+    return members.size;
   }
 
   private ownerOf(name: string): string | undefined {
@@ -197,11 +278,12 @@ export class Registry {
       ?.keyId;
   }
 
-  private descriptors(condition: string): Descriptor[] {
+  private descriptors(condition: string, ...values: string[]): Descriptor[] {
     return this.store
       .all<{ text: string }>(
         `SELECT text FROM descriptors WHERE valid_until > ? AND ${condition} ORDER BY name, valid_after`,
         this.clock(),
+        ...values,
       )
       .map(({ text }) => new Descriptor(text));
   }

@@ -70,8 +70,11 @@ export async function initializeAuthority(
 }
 
 /** What a user or a remailer pastes into their settings. */
-export function joiningLines(settings: AuthoritySettings): string {
-  return `[DirectoryServers]\nServerURL: ${settings.url}/directory-0.3.gz\nFingerprint: ${fingerprintOf(authorityKey(settings))}\n`;
+export function joiningLines(
+  settings: AuthoritySettings,
+  fingerprint = fingerprintOf(authorityKey(settings)),
+): string {
+  return `[DirectoryServers]\nServerURL: ${settings.url}/directory-0.3.gz\nFingerprint: ${fingerprint}\n`;
 }
 
 export function withRegistry<T>(settings: AuthoritySettings, work: (registry: Registry) => T): T {

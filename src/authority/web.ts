@@ -27,7 +27,6 @@ async function takeDescriptor(
       .replaceAll('+', ' ')
       .replace(/%([\da-f]{2})/gi, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)));
     const message = registry.submit(new Descriptor(text).verify());
-    registry.generate();
     return `Status: 1\nMessage: ${message}\n`;
   } catch (error) {
     const { reason, message } = classify(error);
@@ -37,14 +36,20 @@ async function takeDescriptor(
   }
 }
 
-/** Serves `/directory-0.2` and `/directory-0.3`, each also with `.gz`, and takes descriptors at `/publish`. */
-export function createWebServer(registry: Registry, report: (error: unknown) => void): Server {
+/** Serves `/directory-0.2` and `/directory-0.3`, each also with `.gz`, a status page at `/`, and takes descriptors at `/publish`. */
+export function createWebServer(
+  registry: Registry,
+  page: () => string,
+  report: (error: unknown) => void,
+): Server {
   const respond = async (request: IncomingMessage, response: ServerResponse): Promise<void> => {
     const answer = (status: number, type: string, body: string | Buffer): void =>
       void response
         .writeHead(status, {
           'Content-Type': type,
           'Content-Length': Buffer.byteLength(body),
+          'Content-Security-Policy': "default-src 'none'; style-src 'unsafe-inline'",
+          'X-Content-Type-Options': 'nosniff',
           Connection: 'close',
         })
         .end(body);
@@ -52,8 +57,18 @@ export function createWebServer(registry: Registry, report: (error: unknown) => 
       answer(200, 'text/plain', await takeDescriptor(request, registry, report));
       return;
     }
+    if (request.url === '/') {
+      answer(200, 'text/html; charset=utf-8', page());
+      return;
+    }
+    // The first request of a day does not wait for the next round. On a full disk the last directory serves on.
+    try {
+      registry.generate();
+    } catch (error) {
+      report(error);
+    }
     const [, version = '', gz] = /^\/directory-(0\.\d)(\.gz)?$/.exec(request.url ?? '') ?? [];
-    const gzipped = registry.gzipped(version);
+    const gzipped = registry.editions.gzipped(version);
     if (!gzipped)
       answer(
         404,

@@ -57,3 +57,11 @@ export function withLineFeeds(text: Buffer): Buffer {
   if (text.includes('\n') || !text.includes('\r')) return text;
   return Buffer.from(text.toString('latin1').replaceAll('\r', '\n'), 'latin1');
 }
+
+/** `text` as a Latin-1 terminal types it, if that is possible and differs from UTF-8. */
+export function inLatin1(text: string): Buffer | undefined {
+  const composed = text.normalize('NFC');
+  return /^[\x00-\xff]*$/.test(composed) && /[\x80-\xff]/.test(composed)
+    ? Buffer.from(composed, 'latin1')
+    : undefined;
+}

@@ -1,9 +1,19 @@
+import { isUtf8 } from 'node:buffer';
 import { openSync, readSync, writeSync } from 'node:fs';
 import { ReadStream } from 'node:tty';
 import { codeOf, fail, messageOf } from '../base/errors.js';
 import { blockFor } from '../base/time.js';
 
 const MAX_LENGTH = 4096;
+
+const asTyped = (bytes: Buffer): string => bytes.toString(isUtf8(bytes) ? 'utf8' : 'latin1');
+
+/** `typed` has one character a byte. */
+function withoutLastCharacter(typed: string): string {
+  return isUtf8(Buffer.from(typed, 'latin1'))
+    ? typed.replace(/[^\x80-\xbf][\x80-\xbf]*$/, '')
+    : typed.slice(0, -1);
+}
 
 /** Reads one line and not a byte more, so that a message may follow on the same descriptor. */
 export function readLineFrom(descriptor: number): string {
@@ -19,7 +29,7 @@ export function readLineFrom(descriptor: number): string {
       blockFor(20);
     }
   }
-  return line.toString('utf8', 0, length).replace(/\r$/, '');
+  return asTyped(line.subarray(0, length)).replace(/\r$/, '');
 }
 
 function openTerminal(): number {
@@ -36,17 +46,17 @@ function openTerminal(): number {
 /** Asks on the terminal itself, without echo, as standard input may hold the message. */
 export async function askPassphrase(prompt: string): Promise<string> {
   const descriptor = openTerminal();
-  const input = new ReadStream(descriptor).setRawMode(true).setEncoding('utf8');
+  const input = new ReadStream(descriptor).setRawMode(true).setEncoding('latin1');
   writeSync(descriptor, prompt);
-  let typed: string[] = [];
+  let typed = '';
   try {
     for await (const keys of input.iterator({ destroyOnReturn: false }) as AsyncIterable<string>) {
       for (const key of keys) {
-        if (key === '\r' || key === '\n') return typed.join('');
+        if (key === '\r' || key === '\n') return asTyped(Buffer.from(typed, 'latin1'));
         if (key === '\x03' || key === '\x04') fail('cancelled', 'Cancelled.');
-        if (key === '\x15') typed = [];
-        else if (key === '\x7f' || key === '\b') typed.pop();
-        else typed.push(key);
+        if (key === '\x15') typed = '';
+        else if (key === '\x7f' || key === '\b') typed = withoutLastCharacter(typed);
+        else typed += key;
       }
     }
     return fail('cancelled', 'Cancelled.');

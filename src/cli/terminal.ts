@@ -1,9 +1,11 @@
 import { isUtf8 } from 'node:buffer';
 import { createReadStream, statSync, writeFileSync, writeSync } from 'node:fs';
 import { fail, hasReason, KeyringNeeded, messageOf } from '../base/errors.js';
+import type { Finding } from '../base/findings.js';
 import { printable } from '../base/text.js';
 import { Client, MAX_INPUT_SIZE, type CallOptions } from '../index.js';
 import { readNamedFile, readStream } from '../storage/files.js';
+import { Exit } from './exit-codes.js';
 import type { CommonOptions } from './options.js';
 import { askNewPassphrase, askPassphrase, readLineFrom } from './passphrase.js';
 
@@ -75,6 +77,12 @@ export class Terminal {
     if (this.options.json) this.json(items);
     else if (items.length === 0) this.say(ifEmpty);
     else this.print(formatColumns([Object.keys(columns), ...rows]));
+  }
+
+  findings(findings: Finding[]): void {
+    if (this.options.json) this.json(findings);
+    else this.print(formatColumns(findings.map(({ level, check, message }) => [level, check, message])));
+    if (findings.some(({ level }) => level === 'problem')) process.exitCode = Exit.config;
   }
 
   json(value: unknown): void {

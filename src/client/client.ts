@@ -83,6 +83,11 @@ export class Client {
     return this.call(options, async (context) => (await import('./sending/queue.js')).flush(context, query));
   }
 
+  /** Offers again the packets that a send could not deliver, as far as that is due. Call it every minute or so. */
+  retry(options?: T.CallOptions): Promise<T.Retried> {
+    return this.glance(async (context) => (await import('./sending/queue.js')).retry(context), options);
+  }
+
   cleanQueue(query: { days?: number; servers?: string[] } = {}): Promise<number> {
     return this.call({}, async (context) => (await import('./sending/queue.js')).cleanQueue(context, query));
   }
@@ -168,6 +173,11 @@ export class Client {
     }));
   }
 
+  /** The features that `listServers` can be asked for. */
+  listFeatures(network?: T.Network): Promise<string[]> {
+    return this.call({}, (context) => context.network(network).features(context));
+  }
+
   updateServers(network?: T.Network, options?: T.CallOptions): Promise<{ servers: number } & T.Warned> {
     return this.call(options, async (context) => ({
       servers: await (await import('./networks/remailers.js')).updateServers(context, network),
@@ -225,9 +235,12 @@ export class Client {
   }
 
   /** A call that does not put the idle lock off. */
-  private async glance<Result>(work: (context: Context) => Result | Promise<Result>): Promise<Result> {
+  private async glance<Result>(
+    work: (context: Context) => Result | Promise<Result>,
+    options?: T.CallOptions,
+  ): Promise<Result> {
     try {
-      return await work(this.newContext());
+      return await work(this.newContext(options));
     } catch (error) {
       throw classify(error);
     }

@@ -20,7 +20,7 @@ export class Context {
 
   constructor(
     private readonly home: Home,
-    options: ClientOptions,
+    private readonly options: ClientOptions,
     readonly unlocked: Vault | undefined,
     private readonly call: CallOptions = {},
   ) {
@@ -51,6 +51,15 @@ export class Context {
   /** The network asked for, or else the one configured. */
   network(asked?: Network): RemailerNetwork {
     return chooseNetwork(this.settings, asked);
+  }
+
+  /** A context for work on the side, which is stopped after `seconds` and reports no progress. */
+  within(seconds: number): Context {
+    const signal = AbortSignal.any([
+      AbortSignal.timeout(1000 * seconds),
+      ...(this.signal ? [this.signal] : []),
+    ]);
+    return new Context(this.home, this.options, this.unlocked, { signal });
   }
 
   get warnings(): string[] {

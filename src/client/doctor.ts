@@ -1,17 +1,20 @@
-import { existsSync, readdirSync, statSync } from 'node:fs';
+import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { classify, fail } from '../base/errors.js';
+import { runChecks, type Check } from '../base/findings.js';
 import { plural } from '../base/text.js';
 import { formatTime } from '../base/time.js';
+import { isOpenToOthers } from '../storage/daemon-checks.js';
 import type { Context } from './context.js';
 import type { Home } from './home.js';
 import { listServers } from './networks/remailers.js';
 import { networkWith } from './networks/table.js';
 import { Outbox } from './sending/outbox.js';
+import { warnOfExpired } from './sending/queue.js';
 import type { Finding } from './types.js';
 
 /** Returns what it found in order. It warns through the context, and throws on a problem. */
-type Check = (context: Context, home: Home) => string | Promise<string>;
+type ClientCheck = (context: Context, home: Home) => string | Promise<string>;
 
 function checkPermissions(context: Context, home: Home): string {
   const folder = home.folder();
@@ -21,20 +24,16 @@ function checkPermissions(context: Context, home: Home): string {
       .map((name) => join(folder, name)),
     context.originalKeyring,
   ];
-  const exposes = (path: string, bits: number): boolean =>
-    ((statSync(path, { throwIfNoEntry: false })?.mode ?? 0) & bits) !== 0;
-
-  const open = [folder, ...files].filter((path) => exposes(path, 0o077));
-  if (exposes(home.settingsPath, context.settings.isPrivate ? 0o077 : 0o022)) open.push(home.settingsPath);
+  const open = [folder, ...files].filter((path) => isOpenToOthers(path));
+  if (isOpenToOthers(home.settingsPath, context.settings.isPrivate ? 0o077 : 0o022))
+    open.push(home.settingsPath);
   if (open.length > 0) fail('storage', `Other users have access. Run: chmod go-rwx ${open.join(' ')}`);
   return `${folder} is yours alone.`;
 }
 
 function checkDatabase({ store }: Context): string {
-  const verdict = store.get<{ quick_check: string }>('PRAGMA quick_check')?.quick_check;
-  return verdict === 'ok'
-    ? 'client.db is sound.'
-    : fail('storage', 'client.db is damaged and was left as it is. Restore it from a backup.');
+  store.verify();
+  return 'client.db is sound.';
 }
 
 async function checkDirectory(context: Context): Promise<string> {
@@ -70,10 +69,11 @@ function checkKeyring(context: Context, home: Home): string {
 function checkQueue(context: Context): string {
   const queued = new Outbox(context).count();
   if (queued > 0) context.warn(`${plural(queued, 'packet')} waiting. Run flush.`);
+  warnOfExpired(context);
   return 'Empty.';
 }
 
-const CHECKS: Record<string, Check> = {
+const CHECKS: Record<string, ClientCheck> = {
   settings: (_context, { settingsPath }) =>
     existsSync(settingsPath)
       ? `${settingsPath} is valid.`
@@ -87,25 +87,21 @@ const CHECKS: Record<string, Check> = {
 };
 
 export async function examine(home: Home, newContext: () => Context): Promise<Finding[]> {
-  const findings: Finding[] = [];
-  for (const [check, run] of Object.entries(CHECKS)) {
-    let context: Context | undefined;
-    try {
-      context = newContext();
-      const message = await run(context, home);
-      const warning = context.warnings.join(' ');
-      findings.push(
-        warning ? { check, level: 'warning', message: warning } : { check, level: 'ok', message },
-      );
-    } catch (error) {
-      const { reason, message } = classify(error);
-      findings.push({
-        check: context || reason === 'bad-config' ? check : 'database',
-        level: 'problem',
-        message,
-      });
-      if (!context) break;
-    }
+  try {
+    newContext();
+  } catch (error) {
+    const { reason, message } = classify(error);
+    return [{ check: reason === 'bad-config' ? 'settings' : 'database', level: 'problem', message }];
   }
-  return findings;
+  const inContext =
+    (check: ClientCheck): Check =>
+    async (warn) => {
+      const context = newContext();
+      const message = await check(context, home);
+      context.warnings.forEach((warning) => warn(warning));
+      return message;
+    };
+  return runChecks(
+    Object.fromEntries(Object.entries(CHECKS).map(([name, check]) => [name, inContext(check)])),
+  );
 }

@@ -27,5 +27,8 @@ export const MIGRATIONS = [
      origin TEXT NOT NULL, content BLOB NOT NULL, PRIMARY KEY (kind, name));
    CREATE TABLE seen_mail (digest BLOB PRIMARY KEY) WITHOUT ROWID;`,
 
-  `CREATE TABLE unread_mail (digest BLOB NOT NULL, maildir BLOB NOT NULL, mark BLOB NOT NULL, PRIMARY KEY (digest, mark)) WITHOUT ROWID;`,
+  `CREATE TABLE unread_mail (digest BLOB NOT NULL, maildir BLOB NOT NULL, mark BLOB NOT NULL, PRIMARY KEY (digest, mark)) WITHOUT ROWID;
+   ALTER TABLE outbox ADD COLUMN retry_at INTEGER;
+   ALTER TABLE outbox ADD COLUMN attempts INTEGER NOT NULL DEFAULT 0;
+   ALTER TABLE spent ADD COLUMN expires INTEGER;`,
 ];

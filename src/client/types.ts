@@ -1,7 +1,8 @@
+import type { Finding } from '../base/findings.js';
 import type { Network } from '../config/network-names.js';
 import type { PathOptions } from '../type3/directory/path-spec.js';
 
-export type { Network, PathOptions };
+export type { Finding, Network, PathOptions };
 
 export interface ClientOptions {
   /** One folder that holds both the state and a file `mixminionrc`. */
@@ -105,8 +106,8 @@ export interface SendRequest extends PathOptions {
   from?: string;
   inReplyTo?: string;
   references?: string;
-  /** `true` only queues; `never` fails instead of queueing. */
-  queue?: boolean | 'never';
+  /** `true` only queues; `never` fails instead of queueing; `rest` fails only where no packet is taken. */
+  queue?: boolean | 'never' | 'rest';
   attachSurbs?: number;
   identity?: string;
   /** Where answers through attached reply blocks go, instead of `SURBAddress`. */
@@ -125,6 +126,13 @@ export interface Delivered extends Warned {
 export interface Flushed extends Delivered {
   /** Packets that were offered and not taken. They stay in the queue. */
   failed: number;
+}
+
+export interface Retried {
+  delivered: number;
+  failed: number;
+  /** Packets in the queue that have outlived a key on their way, and can only be discarded. */
+  expired: number;
 }
 
 export interface Sent extends Delivered {
@@ -263,10 +271,4 @@ export interface WatchHandlers {
   /** Mail has come that cannot be read until the keyring is unlocked. */
   onWaiting?(count: number): void;
   onError(error: Error): void;
-}
-
-export interface Finding {
-  check: string;
-  level: 'ok' | 'warning' | 'problem';
-  message: string;
 }

@@ -23,9 +23,12 @@ function parseRule(allow: boolean): Parser<AccessRule> {
   return (value) => {
     const refuse = (): never => invalid(value, 'a rule such as "*", "10.0.0.0/8" or "192.0.2.7 48099-48110"');
     const [, address = '', mask, low, high] =
-      /^([^\s/]+)(?:\/(\S+))?(?:\s+(\d+)(?:-(\d+))?)?$/.exec(value) ?? refuse();
+      /^([^\s/]+)(?:\/(\S+))?(?:\s+(\d+)(?:-(\d+))?)?$/.exec(value.replace(/\s*([/-])\s*/g, '$1')) ??
+      refuse();
     const usual: AccessRule['ports'] = allow ? [DEFAULT_PORT, DEFAULT_PORT] : [0, 0xffff];
     const ports: AccessRule['ports'] = low === undefined ? usual : [Number(low), Number(high ?? low)];
+    if (ports[0] > ports[1] || ports[1] > 0xffff)
+      invalid(value, 'a rule whose ports run upwards, to at most 65535');
     if (address === '*') return { allow, addresses: undefined, ports };
     const width = isIP(address) === 4 ? 32 : 128;
     const prefix = mask === undefined ? width : prefixOfMask(mask);

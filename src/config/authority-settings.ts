@@ -1,4 +1,4 @@
-import { HOUR } from '../base/time.js';
+import { DAY, HOUR } from '../base/time.js';
 import { readAccessRules, type AccessRule } from './access-rules.js';
 import { readLogSettings, type LogSettings } from './log-settings.js';
 import { openSettings, type Parser, type SettingsFile } from './settings-file.js';
@@ -15,6 +15,8 @@ export interface AuthoritySettings {
   probePort: number;
   /** Where users reach the HTTP port, without a final slash. */
   url: string;
+  /** How long one directory stands. Anything but a day lets members tell users apart. */
+  period: number;
   probeInterval: number;
   probeTimeout: number;
   proxy: value.Endpoint | undefined;
@@ -31,6 +33,7 @@ export function readAuthoritySettings(file: SettingsFile): AuthoritySettings {
     listenHost: get('ListenIP', value.hostName),
     port: get('Port', value.port) ?? DEFAULT_HTTP_PORT,
     probePort: get('ProbePort', value.port) ?? DEFAULT_PROBE_PORT,
+    period: Math.min(get('DirectoryPeriod', value.interval) ?? DAY, DAY),
     probeInterval: get('ProbeInterval', value.interval) ?? HOUR,
     probeTimeout: get('ProbeTimeout', value.interval) ?? 12 * HOUR,
     proxy: get('SocksProxy', value.socksProxy),

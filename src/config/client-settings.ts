@@ -78,6 +78,7 @@ export function readClientSettings(file: SettingsFile): ClientSettings {
   }
   file.ignore('Host', ['ShredCommand', 'EntropySource', 'TrustedUser', 'FileParanoia']);
   file.ignore('Security', ['PathLength', 'SURBPathLength']);
+  file.ignore('DirectoryServers', ['MaxSkew', 'AllowOldDirectoryFormat']);
   const blocked = (key: string): string[] => file.all('Security', [key], () => value.listOf(nickname)).flat();
   const timeouts = ['Timeout', 'ConnectionTimeout'].map((key) => file.get('Network', key, value.interval));
   const mixmaster = readMailed(file, 'Mixmaster');

@@ -10,6 +10,8 @@ import * as value from './values.js';
 
 export interface ExitSettings extends ExitPolicy {
   route: MailRoute | { kind: 'maildir'; path: string };
+  /** Whether the descriptor offers it. */
+  advertised: boolean;
   returnAddress: string;
   fromTag: string;
   subject: string;
@@ -23,17 +25,22 @@ export interface ExitSettings extends ExitPolicy {
 export interface DeliverySettings {
   smtp: ExitSettings | undefined;
   mbox: ExitSettings | undefined;
-  fragments: { maxSize: number; maxAge: number; maxPending: number } | undefined;
+  fragments: { maxSize: number; advertised: boolean; maxAge: number; maxPending: number } | undefined;
 }
 
 const DEFAULT_SIZE = 100 * KIB;
 
-const messageSize: Parser<number> = (text, folder) => {
-  const size = value.size(text, folder);
-  return size >= KIB && size <= MAX_MESSAGE_SIZE
-    ? Math.floor(size)
-    : value.invalid(text, 'a size from 1K to 40 MB');
-};
+/** The original has no upper limit, so a larger size is lowered rather than refused. */
+function readMaxSize(file: SettingsFile, section: string): number {
+  const parse: Parser<number> = (text, folder) =>
+    value.size(text, folder) >= KIB
+      ? Math.floor(value.size(text, folder))
+      : value.invalid(text, 'a size of at least 1K');
+  const size = file.get(section, 'MaximumSize', parse) ?? DEFAULT_SIZE;
+  if (size > MAX_MESSAGE_SIZE)
+    file.warnings.push(`${file.path}: MaximumSize in [${section}] is lowered to 40 MB, the most there is.`);
+  return Math.min(size, MAX_MESSAGE_SIZE);
+}
 
 /** Returns a function that checks for missing keys, to be called once unknown ones have been refused. */
 function readExit(
@@ -50,7 +57,8 @@ function readExit(
   );
   const removal = section === 'Delivery/MBOX' ? get('RemoveContact', value.freeText()) : undefined;
   const settings = {
-    maxSize: get('MaximumSize', messageSize) ?? DEFAULT_SIZE,
+    maxSize: readMaxSize(file, section),
+    advertised: get('Advertise', value.yesOrNo) ?? true,
     allowFrom: get('AllowFromAddress', value.yesOrNo) ?? true,
     mime: get('AllowMIME', value.yesOrNo) ?? true,
     fromTag: get('FromTag', value.freeText())?.replace(/^"(.*)"$/, '$1') ?? '[Anon]',
@@ -91,13 +99,14 @@ export function readDeliverySettings(file: SettingsFile): () => DeliverySettings
   const section = 'Delivery/Fragmented';
   const reassembles = file.get(section, 'Enabled', value.yesOrNo) ?? false;
   const fragments = {
-    maxSize: file.get(section, 'MaximumSize', messageSize) ?? DEFAULT_SIZE,
+    maxSize: readMaxSize(file, section),
+    advertised: file.get(section, 'Advertise', value.yesOrNo) ?? true,
     maxAge: file.get(section, 'MaximumInterval', value.interval) ?? 2 * DAY,
     maxPending: file.get(section, 'MaximumPending', value.integer(3, 1e7)) ?? 20_000,
   };
   file.ignore('Delivery/SMTP-Via-Mixmaster', [
     ...['Enabled', 'Retry', 'MixCommand', 'Server', 'SubjectLine', 'FromTag', 'MaximumSize'],
-    ...['AllowFromAddress', 'X-Abuse', 'Comments', 'Message', 'ReturnAddress'],
+    ...['Advertise', 'AllowFromAddress', 'X-Abuse', 'Comments', 'Message', 'ReturnAddress'],
   ]);
   return () => ({ smtp: smtp(), mbox: mbox(smtp()), fragments: reassembles ? fragments : undefined });
 }

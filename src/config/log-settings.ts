@@ -1,7 +1,7 @@
 import type { SettingsFile } from './settings-file.js';
 import { filePath, oneOf } from './values.js';
 
-const LogLevel = { trace: 0, debug: 1, info: 2, warn: 3, error: 4, fatal: 5 } as const;
+const LogLevel = { trace: 0, debug: 1, info: 2, warn: 3, error: 4, fatal: 5, never: 6 } as const;
 
 export interface LogSettings {
   level: number;

@@ -1,8 +1,9 @@
+import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { fail } from '../base/errors.js';
 import { DAY, MINUTE } from '../base/time.js';
 import { isNickname } from '../type3/directory/descriptor.js';
-import { DEFAULT_PORT } from '../type3/routing.js';
+import { DEFAULT_PORT, isHostName } from '../type3/routing.js';
 import { readAccessRules, type AccessRule } from './access-rules.js';
 import { readDirectorySource, type DirectorySource } from './directory-source.js';
 import { readDeliverySettings, type DeliverySettings } from './exit-settings.js';
@@ -42,7 +43,7 @@ export interface RemailerSettings extends DeliverySettings {
   comments: string | undefined;
   daemon: boolean;
   log: LogSettings;
-  stats: { enabled: boolean; interval: number; file: string };
+  stats: { enabled: boolean; interval: number; file: string; prometheusFile: string | undefined };
   keys: { identityBits: number; lifetime: number; overlap: number };
   mix: MixSettings;
   timeout: number;
@@ -106,7 +107,17 @@ function readKeys(file: SettingsFile): RemailerSettings['keys'] {
   };
 }
 
-function readIncoming(file: SettingsFile): () => IncomingSettings {
+/** As in the original, a remailer without a Hostname goes by its machine's. One behind a proxy may be hiding that. */
+function machineName(file: SettingsFile, isBehindProxy: boolean): string {
+  const name = hostname().toLowerCase();
+  if (isBehindProxy || !isHostName(name)) file.missing('Incoming/MMTP', 'Hostname', 'mix.example.org');
+  file.warnings.push(
+    `${file.path}: [Incoming/MMTP] has no Hostname, so ${name} is published. Set the name that others reach.`,
+  );
+  return name;
+}
+
+function readIncoming(file: SettingsFile): (isBehindProxy: boolean) => IncomingSettings {
   const get = <T>(key: string, parse: Parser<T>): T | undefined => file.get('Incoming/MMTP', key, parse);
   const [host, ip] = [get('Hostname', value.hostName), get('IP', value.hostName)];
   const port = get('Port', value.port) ?? DEFAULT_PORT;
@@ -125,10 +136,8 @@ function readIncoming(file: SettingsFile): () => IncomingSettings {
     maxConnectionsPerAddress: get('MaxConnectionsPerAddress', limit) ?? 32,
     handshakeTimeout: get('HandshakeTimeout', value.interval) ?? 30,
   };
-  return () => ({
-    ...settings,
-    host: host ?? ip ?? file.missing('Incoming/MMTP', 'Hostname', 'mix.example.org'),
-  });
+  file.ignore('Incoming/MMTP', ['ListenIP6']);
+  return (isBehindProxy) => ({ ...settings, host: host ?? ip ?? machineName(file, isBehindProxy) });
 }
 
 function readOutgoing(file: SettingsFile): RemailerSettings['outgoing'] {
@@ -157,6 +166,9 @@ export function readRemailerSettings(file: SettingsFile): RemailerSettings {
     get(key, (text) => value.filePath(text, baseDir)) ?? join(baseDir, usual);
   file.ignore('Host', ['ShredCommand', 'EntropySource', 'TrustedUser', 'FileParanoia']);
   file.ignore('Server', ['WorkDir', 'QueueDir', 'EchoMessages', 'MaxBandwidthSpike', 'Contact-Fingerprint']);
+  file.ignore('Server', ['EncryptIdentityKey', 'EncryptPrivateKey', 'ModulePath', 'Module']);
+  file.ignore('Pinging', ['Enabled', 'RecomputeInterval', 'RetainData', 'RetainResults']);
+  file.ignore('Pinging', ['ServerPingPeriod', 'DullChainPingPeriod', 'ChainPingPeriod', 'ServerProbePeriod']);
   file.ignore('DirectoryServers', ['MaxSkew']);
   if (get('Mode', value.oneOf({ relay: 'relay', local: 'local' })) === 'local') {
     file.warnings.push(
@@ -180,6 +192,7 @@ export function readRemailerSettings(file: SettingsFile): RemailerSettings {
       enabled: get('LogStats', value.yesOrNo) ?? true,
       interval: get('StatsInterval', value.interval) ?? DAY,
       file: place('StatsFile', 'stats'),
+      prometheusFile: get('PrometheusFile', (text) => value.filePath(text, baseDir)),
     },
     keys: readKeys(file),
     mix: readMix(file),
@@ -202,7 +215,7 @@ export function readRemailerSettings(file: SettingsFile): RemailerSettings {
     nickname: name ?? file.missing('Server', 'Nickname', 'Alder'),
     contact: contact ?? file.missing('Server', 'Contact-Email', 'operator@example.org'),
     publishUrl: publishes ? publishUrl : undefined,
-    incoming: incoming(),
+    incoming: incoming(settings.outgoing.proxy !== undefined),
   };
 }
 

@@ -4,7 +4,7 @@ import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { times } from '../base/collections.js';
 import { fail } from '../base/errors.js';
-import { isMailbox, withAsciiDomain } from '../base/mailbox.js';
+import { isPlainAddress, withAsciiDomain } from '../base/mailbox.js';
 import { KIB, MIB, quote, readYesOrNo } from '../base/text.js';
 import { DAY, HOUR, MINUTE } from '../base/time.js';
 import { isHostName } from '../type3/routing.js';
@@ -99,6 +99,8 @@ const MAX_RETRIES = 100_000;
 const retryItem: Parser<number[]> = (value, folder) => {
   const words = value.toLowerCase().split(/\s+/).join(' ');
   const [each = '', span] = words.replace(/^every /, '').split(' for ');
+  if (span === undefined && words.startsWith('every '))
+    invalid(value, `a schedule with an end, such as "${words} for 2 days"`);
   const delay = interval(each, folder);
   const count = span === undefined ? 1 : Math.floor(interval(span, folder) / delay);
   return count >= 1 && count <= MAX_RETRIES
@@ -133,7 +135,7 @@ export const fingerprint: Parser<string> = (value) => {
 };
 
 export const mailbox: Parser<string> = (value) =>
-  isMailbox(withAsciiDomain(value))
+  isPlainAddress(withAsciiDomain(value))
     ? withAsciiDomain(value)
     : invalid(value, 'an address such as name@example.org');
 

@@ -1,4 +1,5 @@
-import { withLineFeeds } from '../base/encodings.js';
+import { isUtf8 } from 'node:buffer';
+import { decodeCharset, withLineFeeds } from '../base/encodings.js';
 import { fail } from '../base/errors.js';
 import { withoutByteOrderMark } from '../base/text.js';
 import { EntityCleaner, type Scrubbing } from './clean-entity.js';
@@ -30,8 +31,23 @@ function normalize(input: Buffer): Buffer {
   return Buffer.from(/^[^\n]*\r\n/.test(text) ? text.replaceAll('\r\n', '\n') : text, 'latin1');
 }
 
-export async function stripMail(input: Buffer, scrub?: Scrubbing): Promise<StrippedMail> {
-  const bytes = normalize(input);
+/** Headers have no label, so one that is not UTF-8 is in `charset`, or is guessed at. */
+function withUtf8Headers(mail: Buffer, charset = 'auto'): { bytes: Buffer; warnings: string[] } {
+  const head = mail.subarray(0, mail.includes('\n\n') ? mail.indexOf('\n\n') : undefined);
+  if (isUtf8(head)) return { bytes: mail, warnings: [] };
+  const text = decodeCharset(head, charset);
+  if (text !== undefined)
+    return { bytes: Buffer.concat([Buffer.from(text), mail.subarray(head.length)]), warnings: [] };
+  return {
+    bytes: mail,
+    warnings: [
+      'A header is not UTF-8, and was read as Windows-1252. Name another code page with --charset (:charset).',
+    ],
+  };
+}
+
+export async function stripMail(input: Buffer, scrub?: Scrubbing, charset?: string): Promise<StrippedMail> {
+  const { bytes, warnings } = withUtf8Headers(normalize(input), charset);
   if (!startsWithHeaders(bytes)) {
     fail('bad-parameter', 'The mail must start with header lines, and have an empty line before its body.');
   }
@@ -50,6 +66,6 @@ export async function stripMail(input: Buffer, scrub?: Scrubbing): Promise<Strip
     chain: mail.header('chain'),
     content: isPlain ? { headerLines: [], body: await mail.text() } : await cleaner.clean(mail),
     headerNames: [...new Set(headers.map(([name]) => name))],
-    warnings: cleaner.warnings,
+    warnings: [...warnings, ...cleaner.warnings],
   };
 }

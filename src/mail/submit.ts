@@ -6,25 +6,19 @@ import { MixminionError } from '../base/errors.js';
 import { timerDelay } from '../base/time.js';
 import type { MailRoute, SmtpServer } from '../config/mail-route.js';
 import { causeOf, dial, type DialOptions } from '../net/dial.js';
+import { exitRefusesRecipient, refusesRecipient } from './refusals.js';
 
 export interface Envelope {
   from: string;
   to: string;
 }
 
-/** The mail itself was refused for good, so trying again is pointless. */
+/** The recipient was refused for good, so trying again is pointless. */
 export class PermanentRefusal extends MixminionError {}
 
-/** Exit codes of sendmail that blame the message or its recipient: DATAERR, NOUSER, NOHOST. */
-const PERMANENT_EXITS = [65, 67, 68];
-const AUTHENTICATION_REQUIRED = 530;
-const TOO_LARGE = 552;
-
-/** A 5xx to the greeting, STARTTLS, AUTH or the sender blames our settings, and no mail is dropped for that. */
-function isPermanent(error: unknown): boolean {
-  const { responseCode = 0, command = '' } = error as { responseCode?: number; command?: string };
-  const blamesMail = ['RCPT TO', 'DATA'].includes(command) || responseCode === TOO_LARGE;
-  return responseCode >= 500 && responseCode !== AUTHENTICATION_REQUIRED && blamesMail;
+function isPermanent(error: unknown, recipient: string): boolean {
+  const { response = '', command } = error as { response?: string; command?: string };
+  return command === 'RCPT TO' && refusesRecipient(response, recipient);
 }
 
 async function submitBySmtp(
@@ -71,7 +65,7 @@ async function submitBySmtp(
   } catch (error) {
     smtp.close();
     socket.destroy();
-    throw isPermanent(error) ? new PermanentRefusal('network', causeOf(error)) : error;
+    throw isPermanent(error, envelope.to) ? new PermanentRefusal('network', causeOf(error)) : error;
   } finally {
     options.signal?.removeEventListener('abort', abort);
   }
@@ -94,7 +88,7 @@ async function submitByCommand(
   child.stdin.on('error', () => child.stdin.destroy()).end(mail);
   const [code] = (await once(child, 'close').finally(() => clearTimeout(timer))) as [number | null];
   if (code === 0) return;
-  const Failure = PERMANENT_EXITS.includes(code ?? 0) ? PermanentRefusal : MixminionError;
+  const Failure = exitRefusesRecipient(code) ? PermanentRefusal : MixminionError;
   throw new Failure(
     'network',
     code === null ? `${program} was stopped` : `${program} exited with status ${code}`,

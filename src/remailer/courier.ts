@@ -4,9 +4,9 @@ import { mayDial } from '../net/address-policy.js';
 import { causeOf, ForbiddenAddress } from '../net/dial.js';
 import { sendPackets, type Shipment } from '../net/mmtp-client.js';
 import type { Peer } from '../type3/routing.js';
-import type { Exit } from './exit.js';
+import type { Exit } from './exit/exit.js';
 import { EXIT_LANE, type Queue, type Waiting } from './queue.js';
-import type { State } from './state.js';
+import { noteDiscarded, type State } from './state.js';
 
 const REMOVAL_GROUP = 64;
 /** A neighbour that is silent this long stops counting towards `MaxConnections`, and so delays no other. */
@@ -97,15 +97,20 @@ export class Courier {
     this.queue.remove(acknowledged);
     statistics.count('relayed', waiting.length - left.size);
     if (signal.aborted) return;
-    if (isForbidden)
-      log.warnHourly('Packets for an address that [Outgoing/MMTP] does not allow were discarded.');
+
     const failed = [...left].filter(({ due }) => due <= started);
     const discarded = this.queue.postpone(
       failed,
       isForbidden ? [] : this.state.settings.outgoing.retry,
       clock(),
     );
-    statistics.count('discarded', discarded);
+    noteDiscarded(
+      this.state,
+      discarded,
+      isForbidden
+        ? 'its next hop has an address that [Outgoing/MMTP] does not allow.'
+        : 'its next hop did not take it before the retries ended.',
+    );
     statistics.count('retried', failed.length - discarded);
   }
 

@@ -4,11 +4,13 @@ import { finishHop, type HopResult } from '../type3/packet/packet.js';
 import { RSA_SIZE } from '../type3/sizes.js';
 import type { KeyRing } from './keys.js';
 import type { Queue } from './queue.js';
-import type { State } from './state.js';
+import { noteDiscarded, type State } from './state.js';
 
 /** A commit comes after this many packets, or at the first pause of this length between two. */
 const COMMIT_GROUP = 32;
 const COMMIT_PAUSE_MS = 3;
+
+type Outcome = 'received' | 'replayed' | 'invalid' | 'unwanted';
 
 interface Arrival {
   /** Undefined for a packet that no key opens. */
@@ -33,8 +35,8 @@ export class Intake {
 
   /** Resolves to true once the packet is on disk, and to false where there is no room. */
   readonly accept = async (packet: Buffer): Promise<boolean> => {
-    const { settings, statistics, log } = this.state;
-    if (this.queue.size + this.opening + this.arrivals.length >= settings.mix.maxPackets) {
+    const { statistics, log } = this.state;
+    if (!this.makeRoom()) {
       statistics.count('rejected');
       log.warnHourly('The remailer holds MaxPackets packets, and refuses more.');
       return false;
@@ -48,10 +50,22 @@ export class Intake {
     });
   };
 
+  private makeRoom(): boolean {
+    const { maxPackets } = this.state.settings.mix;
+    const hasRoom = (): boolean => this.queue.size + this.opening + this.arrivals.length < maxPackets;
+    if (hasRoom()) return true;
+    noteDiscarded(
+      this.state,
+      this.queue.evict(maxPackets),
+      'the queue was full of packets for neighbours that are down. Consider a larger MaxPackets.',
+    );
+    return hasRoom();
+  }
+
   private async open(packet: Buffer): Promise<Arrival['opened']> {
     this.opening++;
     try {
-      for (const { id, key } of this.keys.live(this.state.clock(), this.state.settings.keys.overlap)) {
+      for (const { id, key } of this.keys.inOrderOfUse(this.state.clock())) {
         const plain = await rsaDecryptInBackground(key, packet.subarray(0, RSA_SIZE));
         if (plain) return unlessDamaged(() => ({ keyId: id, result: finishHop(packet, plain) }));
       }
@@ -67,8 +81,8 @@ export class Intake {
     let stored = false;
     try {
       signal.throwIfAborted();
-      for (const outcome of store.transaction(() => arrivals.map(({ opened }) => this.store(opened))))
-        statistics.count(outcome);
+      const outcomes = store.transaction(() => arrivals.map(({ opened }) => this.store(opened)));
+      for (const outcome of outcomes) this.count(outcome);
       stored = true;
     } catch (error) {
       statistics.count('rejected', arrivals.length);
@@ -77,13 +91,24 @@ export class Intake {
     for (const { answer } of arrivals) answer(stored);
   }
 
-  private store(opened: Arrival['opened']): 'received' | 'replayed' | 'invalid' {
+  private count(outcome: Outcome): void {
+    const { statistics, log } = this.state;
+    statistics.count(outcome === 'unwanted' ? 'invalid' : outcome);
+    if (outcome === 'invalid')
+      log.warnHourly(
+        'Packets were discarded that no key opens: junk, or mail for a key that is lost or erased.',
+      );
+    if (outcome === 'unwanted')
+      log.warnHourly('Packets were discarded that ask to be relayed, as [Outgoing/MMTP] is not enabled.');
+  }
+
+  private store(opened: Arrival['opened']): Outcome {
     const { store, settings } = this.state;
     if (!opened) return 'invalid';
     const { keyId, result } = opened;
     if (store.run('INSERT OR IGNORE INTO replays VALUES (?, ?)', keyId, result.replayHash) === 0)
       return 'replayed';
-    if (result.kind === 'relay' && !settings.outgoing.enabled) return 'invalid';
+    if (result.kind === 'relay' && !settings.outgoing.enabled) return 'unwanted';
     if (result.kind === 'relay') this.queue.add(result.next, result.packet);
     if (result.kind === 'exit')
       this.queue.add(

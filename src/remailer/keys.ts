@@ -1,6 +1,7 @@
 import { createPrivateKey, type KeyObject } from 'node:crypto';
 import { join } from 'node:path';
 import { DAY, HOUR, midnightBefore, MINUTE } from '../base/time.js';
+import type { ExitSettings } from '../config/exit-settings.js';
 import type { RemailerSettings } from '../config/remailer-settings.js';
 import { generateRsaKey, keyIdOf } from '../crypto/rsa.js';
 import { readIfPresent, replaceFile } from '../storage/files.js';
@@ -17,8 +18,6 @@ import { packetCount } from '../type3/packet/fragments.js';
 const MAX_HANDOVER = 14 * DAY;
 /** A key is made and published this long before it starts. */
 const MAX_LEAD = 7 * DAY;
-/** A key is accepted this long before it starts, for senders whose clocks are ahead. */
-const EARLY_USE = 6 * HOUR;
 
 export interface PacketKey {
   id: number;
@@ -39,8 +38,8 @@ export function maxFragmentsOf({ fragments }: RemailerSettings): number {
 
 function describe(settings: RemailerSettings): Description {
   const { nickname, contact, comments, incoming, mix } = settings;
-  const policy = (exit: ExitPolicy | undefined): ExitPolicy | undefined =>
-    exit && { maxSize: exit.maxSize, allowFrom: exit.allowFrom, mime: exit.mime };
+  const policy = (exit: ExitSettings | undefined): ExitPolicy | undefined =>
+    exit?.advertised ? { maxSize: exit.maxSize, allowFrom: exit.allowFrom, mime: exit.mime } : undefined;
   const weaknesses = {
     'Log is too verbose': settings.log.level < 2,
     'Mix algorithm is not secure': mix.algorithm === 'timed' || mix.minPool < 5,
@@ -58,16 +57,20 @@ function describe(settings: RemailerSettings): Description {
     relays: settings.outgoing.enabled,
     smtp: policy(settings.smtp),
     mbox: policy(settings.mbox),
-    maxFragments: maxFragmentsOf(settings),
+    maxFragments: settings.fragments?.advertised ? maxFragmentsOf(settings) : 0,
   };
 }
+
+/** Keys that start later were made while the clock was ahead. */
+const horizon = (now: number): number => now + MAX_LEAD + DAY;
 
 /** The descriptors that have not expired, oldest first. */
 export function storedDescriptors(store: Store, now: number): string[] {
   return store
     .all<{ descriptor: string }>(
-      'SELECT descriptor FROM keys WHERE valid_until > ? AND length(descriptor) ORDER BY valid_after',
+      'SELECT descriptor FROM keys WHERE valid_until > ? AND valid_after <= ? AND length(descriptor) ORDER BY valid_after',
       now,
+      horizon(now),
     )
     .map(({ descriptor }) => descriptor);
 }
@@ -92,20 +95,23 @@ export class KeyRing {
       }));
   }
 
-  /** Newest first, as that is the one clients choose. */
-  live(now: number, overlap: number): PacketKey[] {
-    return this.keys.filter(
-      ({ validAfter, validUntil }) => validAfter - EARLY_USE <= now && now < validUntil + overlap,
-    );
+  /** Every key that is not erased opens packets, whatever the clock says. The one that clients choose comes first. */
+  inOrderOfUse(now: number): PacketKey[] {
+    return [
+      ...this.keys.filter(({ validAfter }) => validAfter <= now),
+      ...this.keys.filter(({ validAfter }) => validAfter > now),
+    ];
   }
 
-  /** Erases old keys, makes coming ones, and signs descriptors anew where the settings have changed. */
-  async maintain(settings: RemailerSettings, now: number): Promise<void> {
+  /** Erases the keys that had ended by `trusted`, makes coming ones, and signs descriptors anew where that is due. */
+  async maintain(settings: RemailerSettings, now: number, trusted: number): Promise<void> {
     const { lifetime, overlap } = settings.keys;
-    this.erase(this.keys.filter(({ validUntil }) => now >= validUntil + overlap));
+    this.erase(this.keys.filter(({ validUntil }) => trusted >= validUntil + overlap));
+    const planned = (): PacketKey[] =>
+      this.keys.filter(({ validAfter, validUntil }) => validAfter <= horizon(now) && validUntil > now);
     const handover = Math.min(MAX_HANDOVER, midnightBefore(lifetime / 2));
     for (;;) {
-      const [newest] = this.keys;
+      const newest = planned().some(({ validAfter }) => validAfter <= now) ? planned()[0] : undefined;
       const validAfter = Math.max(
         midnightBefore(now),
         newest ? Math.max(newest.validUntil - handover, newest.validAfter + DAY) : 0,
@@ -113,7 +119,9 @@ export class KeyRing {
       if (validAfter > now + Math.min(MAX_LEAD, handover)) break;
       this.add(await generateRsaKey(), validAfter, validAfter + lifetime);
     }
-    for (const key of this.keys) this.sign(key, describe(settings), now);
+    // Clients take the most recently published, so a later key is never dated before an earlier one.
+    let latest = 0;
+    for (const key of planned().reverse()) latest = this.sign(key, describe(settings), now, latest);
     const current = storedDescriptors(this.store, now).findLast(
       (text) => new Descriptor(text).validAfter <= now,
     );
@@ -124,18 +132,27 @@ export class KeyRing {
   private add(key: KeyObject, validAfter: number, validUntil: number): void {
     const der = key.export({ type: 'pkcs1', format: 'der' });
     this.store.run("INSERT INTO keys VALUES (NULL, ?, ?, ?, '', '')", validAfter, validUntil, der);
-    this.keys.unshift({ id: this.store.count('SELECT max(id) AS n FROM keys'), validAfter, validUntil, key });
+    this.keys.push({ id: this.store.count('SELECT max(id) AS n FROM keys'), validAfter, validUntil, key });
+    this.keys.sort((a, b) => b.validAfter - a.validAfter);
   }
 
-  private sign({ id, key, validAfter, validUntil }: PacketKey, description: Description, now: number): void {
+  /** Returns when the key's descriptor is published, which is not before `notBefore`. */
+  private sign(
+    { id, key, validAfter, validUntil }: PacketKey,
+    description: Description,
+    now: number,
+    notBefore: number,
+  ): number {
     const described = JSON.stringify([this.keyId, description]);
     const old = this.store.get<{ descriptor: string; described: string }>(
       'SELECT descriptor, described FROM keys WHERE id = ?',
       id,
     );
-    if (old?.described === described) return;
-    // An authority takes a descriptor only if it is newer than the one it has.
-    const published = Math.max(now, old?.descriptor ? new Descriptor(old.descriptor).published + 1 : 0);
+    const before = old?.descriptor ? new Descriptor(old.descriptor).published : 0;
+    // An authority takes a descriptor only if it is newer than the one it has, and not a day ahead.
+    const wasTakeable = before <= now + DAY;
+    if (old?.described === described && wasTakeable && before >= notBefore) return before;
+    const published = Math.max(Math.floor(now), notBefore, wasTakeable ? before + 1 : 0);
     const text = signDescriptor({
       ...description,
       identityKey: this.identityKey,
@@ -145,6 +162,7 @@ export class KeyRing {
       validUntil,
     });
     this.store.run('UPDATE keys SET descriptor = ?, described = ? WHERE id = ?', text, described, id);
+    return published;
   }
 
   private erase(old: PacketKey[]): void {

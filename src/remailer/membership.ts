@@ -2,21 +2,28 @@ import { join } from 'node:path';
 import { times } from '../base/collections.js';
 import { fail, messageOf, present, unlessDamaged } from '../base/errors.js';
 import { KIB, printable } from '../base/text.js';
-import { midnightBefore } from '../base/time.js';
+import { DAY, HOUR, midnightBefore } from '../base/time.js';
 import type { RemailerSettings } from '../config/remailer-settings.js';
 import { geometric, systemRandom } from '../crypto/random.js';
 import { downloadDirectory } from '../net/directory-download.js';
 import { httpRequest } from '../net/http.js';
 import { readIfPresent, replaceFile } from '../storage/files.js';
+import { Descriptor, canLink } from '../type3/directory/descriptor.js';
 import { Directory } from '../type3/directory/directory.js';
-import { PathChooser, TRIP_TIME } from '../type3/directory/path.js';
-import { Roster } from '../type3/directory/roster.js';
+import { PathChooser, endOfTrip } from '../type3/directory/path.js';
+import { Roster, validThrough } from '../type3/directory/roster.js';
 import { buildDropPacket } from '../type3/packet/packet.js';
 import type { Peer } from '../type3/routing.js';
 import { storedDescriptors } from './keys.js';
 import type { State } from './state.js';
 
 const DUMMY_HOPS = 4;
+
+/** Whether the directory's users take a key that is one of `own`, the remailer's descriptors. */
+export function isListed(roster: Roster, own: Descriptor[], now: number): boolean {
+  const listed = validThrough(roster.descriptorsOf(own[0]?.nickname ?? ''), now, now);
+  return own.some(({ packetKeyText }) => packetKeyText === listed?.packetKeyText);
+}
 
 /** Posts one descriptor to the authority, and returns its answer. */
 export async function publish(
@@ -44,7 +51,8 @@ export async function publish(
 export class Membership {
   private roster: Roster;
   private fetchedOn = 0;
-  private published = new Set<string>();
+  /** When the authority last took each descriptor, by its URL and text. */
+  private published = new Map<string, number>();
 
   constructor(private readonly state: State) {
     const text = readIfPresent(this.cacheFile)?.toString('latin1');
@@ -54,19 +62,30 @@ export class Membership {
     );
   }
 
-  /** Publishes what the authority has not taken since this remailer started. */
+  get directory(): Directory | undefined {
+    return this.roster.directory;
+  }
+
+  /** Publishes each descriptor when it is new and once a day; and each hour while the directory lacks this remailer. */
   async announce(): Promise<void> {
     const { settings, store, clock, signal, log } = this.state;
     if (!settings.publishUrl) return;
-    const current = new Map(
-      storedDescriptors(store, clock()).map((text) => [`${settings.publishUrl?.href ?? ''} ${text}`, text]),
-    );
-    this.published = new Set([...this.published].filter((entry) => current.has(entry)));
-    for (const [entry, text] of current) {
-      if (this.published.has(entry)) continue;
-      log.info(`Published a descriptor: ${await publish(settings, text, signal)}`);
-      this.published.add(entry);
+    const own = storedDescriptors(store, clock()).map((text) => new Descriptor(text));
+    const pause = this.directory && !isListed(this.roster, own, clock()) ? HOUR : DAY;
+    const entryOf = ({ text }: Descriptor): string => `${String(settings.publishUrl)} ${text}`;
+    this.published = new Map([...this.published].filter(([entry]) => own.map(entryOf).includes(entry)));
+    const isDue = (descriptor: Descriptor): boolean =>
+      Math.abs(clock() - (this.published.get(entryOf(descriptor)) ?? Infinity)) >= pause;
+    const failures: unknown[] = [];
+    for (const descriptor of own.filter(isDue)) {
+      try {
+        log.info(`Published a descriptor: ${await publish(settings, descriptor.text, signal)}`);
+        this.published.set(entryOf(descriptor), clock());
+      } catch (error) {
+        failures.push(error);
+      }
     }
+    if (failures.length > 0) throw failures[0];
   }
 
   /** Fetches the directory once a day, and more often while it does not recommend this remailer and another. */
@@ -85,7 +104,7 @@ export class Membership {
       now: clock(),
     });
     this.roster = new Roster(directory);
-    this.fetchedOn = midnightBefore(clock());
+    this.fetchedOn = midnightBefore(Math.min(clock(), directory.validUntil - 1));
     if (directory.text !== current?.text) replaceFile(this.cacheFile, Buffer.from(directory.text, 'latin1'));
   }
 
@@ -96,11 +115,15 @@ export class Membership {
   /** The dummy packets for one batch. */
   dummies(): { next: Peer; packet: Buffer }[] {
     const { settings, clock, log } = this.state;
-    const blocked = { servers: [], entries: [settings.nickname.toLowerCase()], exits: [] };
+    const own = { tls13: true, legacyTls: settings.incoming.legacyTls };
+    const unreachable = this.roster
+      .names()
+      .filter((name) => this.roster.descriptorsOf(name).some((other) => !canLink(own, other)));
+    const blocked = { servers: [], entries: [settings.nickname.toLowerCase(), ...unreachable], exits: [] };
     const rules = {
       roster: this.roster,
       from: clock(),
-      until: clock() + TRIP_TIME,
+      until: endOfTrip(clock()),
       blocked,
       exit: { kind: 'drop' },
     } as const;

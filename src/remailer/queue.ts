@@ -1,3 +1,4 @@
+import { sum } from '../base/collections.js';
 import { randomId } from '../crypto/random.js';
 import { ID_IN_LIST, type Store } from '../storage/store.js';
 import type { Peer } from '../type3/routing.js';
@@ -26,6 +27,9 @@ const laneOf = ({ host, port, keyId }: Peer): string => JSON.stringify({ host, p
 export class Queue {
   /** Counting rows for each arrival would cost more than the rest of the work. */
   private estimate: number;
+
+  /** False while nothing has failed since `evict` last found nothing to do. */
+  private mayEvict = true;
 
   constructor(private readonly store: Store) {
     this.estimate = this.recount();
@@ -85,6 +89,7 @@ export class Queue {
   postpone(failed: Waiting[], schedule: number[], now: number): number {
     const spent = failed.filter(({ attempts }) => attempts >= schedule.length);
     if (failed.length === 0) return 0;
+    this.mayEvict = true;
     this.store.transaction(() => {
       for (const { id, attempts } of failed) {
         this.store.run(
@@ -97,6 +102,36 @@ export class Queue {
       this.remove(spent.map(({ id }) => id));
     });
     return spent.length;
+  }
+
+  /**
+   * Makes room in a queue of `limit` packets, if over half wait for neighbours that have failed. It gives up
+   * the most tried of the neighbour with the most, and returns their number.
+   */
+  evict(limit: number): number {
+    const failing = 'attempts > 0 AND lane != ?';
+    const lanes = this.mayEvict
+      ? this.store.all<{ lane: string; n: number }>(
+          `SELECT lane, count(*) AS n FROM queue WHERE ${failing} GROUP BY lane ORDER BY n DESC`,
+          EXIT_LANE,
+        )
+      : [];
+    this.mayEvict = sum(lanes.map(({ n }) => n)) > limit / 2;
+    const wanted = this.mayEvict ? Math.ceil(limit / 100) : 0;
+    const doomed: number[] = [];
+    for (const { lane } of lanes) {
+      if (doomed.length >= wanted) break;
+      const query = 'SELECT id FROM queue WHERE lane = ? AND attempts > 0 ORDER BY attempts DESC LIMIT ?';
+      doomed.push(...this.store.all<{ id: number }>(query, lane, wanted - doomed.length).map(({ id }) => id));
+    }
+    this.remove(doomed);
+    return doomed.length;
+  }
+
+  /** Makes due what was put off beyond `latest`, as only a clock that was ahead does. */
+  recall(latest: number, now: number): void {
+    if (this.store.get('SELECT 1 FROM queue WHERE due > ?', latest))
+      this.store.run('UPDATE queue SET due = ? WHERE due > ?', now, latest);
   }
 
   remove(ids: number[]): void {

@@ -1,23 +1,27 @@
 import { setMaxListeners } from 'node:events';
+import { existsSync } from 'node:fs';
 import { fail } from '../base/errors.js';
 import { repeat } from '../base/repeat.js';
 import { MINUTE, systemClock, type Clock } from '../base/time.js';
 import type { RemailerSettings } from '../config/remailer-settings.js';
 import { systemRandom } from '../crypto/random.js';
 import { MmtpServer } from '../net/mmtp-server.js';
+import { replaceFile } from '../storage/files.js';
 import { ensureIdentityKey } from '../storage/identity-key.js';
 import { DaemonLock } from '../storage/lock.js';
 import { Log } from '../storage/log.js';
 import { pacer } from './bandwidth.js';
+import { ClockWatch } from './clock-watch.js';
 import { Courier } from './courier.js';
-import { Exit } from './exit.js';
+import { checkLists } from './exit/exit-lists.js';
+import { Exit } from './exit/exit.js';
 import { Intake } from './intake.js';
 import { KeyRing } from './keys.js';
 import { Membership } from './membership.js';
 import { chooseBatch } from './mixing.js';
 import { Queue } from './queue.js';
-import { openRemailerStore, type State } from './state.js';
-import { Statistics } from './statistics.js';
+import { databaseFile, openRemailerStore, type State } from './state.js';
+import { Statistics, forPrometheus } from './statistics.js';
 
 export interface RemailerOptions {
   clock?: Clock;
@@ -27,6 +31,7 @@ export interface RemailerOptions {
 
 /** A running mix node. */
 export class Remailer {
+  private readonly watch: ClockWatch;
   private readonly queue: Queue;
   private readonly exit: Exit;
   private readonly membership: Membership;
@@ -42,9 +47,10 @@ export class Remailer {
     private readonly lock: DaemonLock,
   ) {
     const pace = pacer(state);
+    this.watch = new ClockWatch(state);
     this.queue = new Queue(state.store);
     const { accept } = new Intake(state, keys, this.queue);
-    this.exit = new Exit(state, this.queue);
+    this.exit = new Exit(state, this.queue, this.watch);
     this.membership = new Membership(state);
     const offersTls13 = this.membership.offersTls13.bind(this.membership);
     this.courier = new Courier(state, this.queue, this.exit, {
@@ -76,6 +82,7 @@ export class Remailer {
       fail('storage', `A remailer already runs in ${settings.baseDir}. Stop it with server-stop.`);
     let remailer: Remailer | undefined;
     try {
+      const hasLostDatabase = existsSync(settings.identityFile) && !existsSync(databaseFile(settings));
       const identityKey = await ensureIdentityKey(settings.identityFile, settings.keys.identityBits);
       const store = openRemailerStore(settings);
       const stopper = new AbortController();
@@ -89,6 +96,10 @@ export class Remailer {
         statistics: new Statistics(store),
         signal: stopper.signal,
       };
+      if (hasLostDatabase)
+        log.warn(
+          'There is an identity key but no remailer.db. If this remailer ran before, the packets it held are lost, and so is mail for its former keys.',
+        );
       remailer = new Remailer(state, new KeyRing(store, identityKey), stopper, lock);
       await remailer.run();
       return remailer;
@@ -125,11 +136,13 @@ export class Remailer {
   maintain(): Promise<void> {
     const { state } = this;
     const steps: (() => void | Promise<void>)[] = [
-      () => this.keys.maintain(state.settings, state.clock()),
       () => this.listener.renew(),
+      () => this.membership.refresh(),
+      () => this.watch.look(this.membership.directory),
+      () => this.keys.maintain(state.settings, state.clock(), this.watch.trusted),
+      () => this.recoverFromClock(),
       () => this.exit.reassembly.prune(),
       () => this.membership.announce(),
-      () => this.membership.refresh(),
     ];
     const report = (error: unknown): void => {
       if (!state.signal.aborted) state.log.failure(error);
@@ -138,6 +151,17 @@ export class Remailer {
       this.upkeep = this.upkeep.then(() => (state.signal.aborted ? undefined : step())).catch(report);
     }
     return this.upkeep;
+  }
+
+  /** Saves the totals, and clears packets that have left out of the database's files. It also runs by itself. */
+  tidy(): void {
+    const { settings, store, clock, statistics } = this.state;
+    this.queue.recount();
+    statistics.save(settings.stats, clock());
+    store.scrub();
+    const { prometheusFile } = settings.stats;
+    // The collector is another user.
+    if (prometheusFile !== undefined) replaceFile(prometheusFile, forPrometheus(statistics.figures()), 0o644);
   }
 
   /** Takes new settings, or logs why not and keeps the old. */
@@ -169,8 +193,15 @@ export class Remailer {
     this.lock.release();
   }
 
+  private recoverFromClock(): void {
+    const { settings, clock } = this.state;
+    const pauses = [settings.outgoing, settings.smtp, settings.mbox].flatMap((way) => way?.retry ?? []);
+    this.queue.recall(clock() + pauses.reduce((a, b) => Math.max(a, b)), clock());
+    this.exit.reassembly.allowFor(0);
+  }
+
   private adopt(settings: RemailerSettings): void {
-    this.exit.checkLists(settings);
+    checkLists(settings);
     this.state.settings = settings;
     for (const warning of settings.warnings) this.state.log.warn(warning);
     if (settings.directory.fingerprints.length === 0 && settings.mix.dummyMean > 0) {
@@ -185,7 +216,9 @@ export class Remailer {
     const { settings, clock, signal, log } = state;
     this.adopt(settings);
     state.statistics.save(settings.stats, clock());
-    await Promise.all([this.keys.maintain(settings, clock()), this.listener.renew()]);
+    this.exit.reassembly.allowFor(this.watch.downtime);
+    this.watch.look(undefined);
+    await Promise.all([this.keys.maintain(settings, clock(), this.watch.trusted), this.listener.renew()]);
     await this.listener.listen(settings.incoming.listenHost, settings.incoming.listenPort);
     log.info(`${settings.nickname} is listening.`);
     void this.maintain();
@@ -210,13 +243,5 @@ export class Remailer {
         log.failure,
       ),
     );
-  }
-
-  /** Saves the totals, and clears packets that have left out of the write-ahead log. */
-  private tidy(): void {
-    const { settings, store, clock, statistics } = this.state;
-    this.queue.recount();
-    statistics.save(settings.stats, clock());
-    store.scrub();
   }
 }

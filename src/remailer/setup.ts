@@ -14,9 +14,8 @@ import { DaemonLock } from '../storage/lock.js';
 import { DEFAULT_PORT } from '../type3/routing.js';
 import { KeyRing, storedDescriptors } from './keys.js';
 import { publish } from './membership.js';
-import { Queue } from './queue.js';
 import { openRemailerStore } from './state.js';
-import { Statistics, type Totals } from './statistics.js';
+import { Statistics, type Figures } from './statistics.js';
 
 // What an operator does to a remailer from outside its process.
 
@@ -113,7 +112,7 @@ export async function initializeRemailer(
   const store = openRemailerStore(settings);
   try {
     const identityKey = await ensureIdentityKey(settings.identityFile, settings.keys.identityBits);
-    await new KeyRing(store, identityKey).maintain(settings, systemClock());
+    await new KeyRing(store, identityKey).maintain(settings, systemClock(), 0);
     return { settings, fingerprint: fingerprintOf(identityKey) };
   } finally {
     store.close();
@@ -121,14 +120,10 @@ export async function initializeRemailer(
   }
 }
 
-export function readStatistics(
-  settings: RemailerSettings,
-): { since: number; pool: number; waiting: number } & Totals {
+export function readStatistics(settings: RemailerSettings): Figures {
   const store = openRemailerStore(settings);
   try {
-    const queue = new Queue(store);
-    const pool = queue.pool().length;
-    return { ...new Statistics(store).read(), pool, waiting: queue.size - pool };
+    return new Statistics(store).figures();
   } finally {
     store.close();
   }

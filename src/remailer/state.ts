@@ -17,10 +17,14 @@ const MIGRATIONS = [
    CREATE TABLE assemblies (name TEXT PRIMARY KEY, started INTEGER NOT NULL, done INTEGER NOT NULL) WITHOUT ROWID;
    CREATE TABLE fragments (name TEXT NOT NULL, number INTEGER NOT NULL, id INTEGER NOT NULL, PRIMARY KEY (name, number)) WITHOUT ROWID;
    CREATE TABLE totals (name TEXT PRIMARY KEY, value INTEGER NOT NULL) WITHOUT ROWID;`,
+
+  `CREATE TABLE clock (id INTEGER PRIMARY KEY CHECK (id = 1), trusted INTEGER NOT NULL, seen INTEGER NOT NULL, doubted_since INTEGER);`,
 ];
 
+export const databaseFile = ({ baseDir }: RemailerSettings): string => join(baseDir, 'remailer.db');
+
 export function openRemailerStore(settings: RemailerSettings): Store {
-  return new Store(join(settings.baseDir, 'remailer.db'), MIGRATIONS);
+  return new Store(databaseFile(settings), MIGRATIONS);
 }
 
 /** What the parts of a running remailer share. `settings` is replaced on a reload. */
@@ -31,4 +35,10 @@ export interface State {
   readonly log: Log;
   readonly statistics: Statistics;
   readonly signal: AbortSignal;
+}
+
+/** Nothing that was acknowledged is given up but through this. `cause` names no address. */
+export function noteDiscarded({ statistics, log }: State, count: number, cause: string): void {
+  statistics.count('discarded', count);
+  if (count > 0) log.warnHourly(`Mail was discarded: ${cause}`);
 }

@@ -17,6 +17,21 @@ const EVENTS = [
 
 export type Totals = Record<(typeof EVENTS)[number], number>;
 
+/** The totals since a time, and the packets now in the pool and waiting to leave. */
+export type Figures = { since: number; pool: number; waiting: number } & Totals;
+
+/** In the text format of Prometheus. The counters start again with each period. */
+export function forPrometheus({ since, pool, waiting, ...totals }: Figures): string {
+  const metric = (name: string, type: string, value: number): string =>
+    `# TYPE mixminion_${name} ${type}\nmixminion_${name} ${value}\n`;
+  return [
+    ...EVENTS.map((event) => metric(`${event}_total`, 'counter', totals[event])),
+    metric('pool_packets', 'gauge', pool),
+    metric('waiting_packets', 'gauge', waiting),
+    metric('period_start_seconds', 'gauge', since),
+  ].join('');
+}
+
 /** Totals over a period. Nothing about a single packet is kept. */
 export class Statistics {
   private readonly unsaved = new Map<keyof Totals, number>();
@@ -37,10 +52,16 @@ export class Statistics {
     };
   }
 
+  figures(): Figures {
+    const queued = (condition: string): number =>
+      this.store.count(`SELECT count(*) AS n FROM queue WHERE due ${condition}`);
+    return { ...this.read(), pool: queued('IS NULL'), waiting: queued('IS NOT NULL') };
+  }
+
   /** Saves the counts. A period that is over goes to the statistics file, and a new one begins. */
   save({ enabled, interval, file }: RemailerSettings['stats'], now: number): void {
     const { since } = this.read();
-    const isOver = now >= since + interval;
+    const isOver = Math.abs(now - since) >= interval;
     if (this.unsaved.size === 0 && !isOver) return;
     this.store.transaction(() => {
       for (const [name, amount] of enabled ? this.unsaved : []) {

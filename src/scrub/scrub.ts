@@ -33,6 +33,9 @@ const OBSTACLES: Record<Obstacle, string> = {
   failed: 'mat2 could not clean it. Run mat2 on it to see why, or convert it to another format.',
 };
 
+/** The signs of a mail, and of files encoded inside text. */
+const EMBEDDED = /^(Received|Message-ID|Content-Transfer-Encoding): |;base64,|;ENCODING=b/im;
+
 function fromImage({ data, removed }: CleanImage): Outcome {
   return { data, cleaned: true, removed: [...removed], warnings: [] };
 }
@@ -82,6 +85,11 @@ async function clean(subject: string, kind: Kind, data: Buffer, signal?: AbortSi
     case 'mat2':
       return throughMat2(subject, kind, data, signal);
     case 'text':
+      if (EMBEDDED.test(data.toString('latin1')))
+        return unchanged(
+          data,
+          `${subject} holds a mail or encoded files, which keep their headers and metadata. Attach the files themselves.`,
+        );
       return { data, cleaned: true, removed: [], warnings: [] };
     case 'other':
       return unchanged(

@@ -93,6 +93,8 @@ export class Session {
     this.isEnding = timing === 'last';
   }
 
+  readonly emit = (event: object): void => void setImmediate(() => this.reply(event, undefined));
+
   /** Resolves once every request submitted so far has its reply. */
   async settled(): Promise<void> {
     await Promise.all([...this.running].map(({ done }) => done));
@@ -120,7 +122,7 @@ export class Session {
             return controller().signal;
           },
           onProgress: this.progressReporter(id),
-          emit: (event) => setImmediate(() => this.reply(event, undefined)),
+          emit: this.emit,
           cancel: (target) => this.cancel(target),
         });
       return { timing: command.timing, run };

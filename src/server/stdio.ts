@@ -4,6 +4,7 @@ import { Client, type ClientOptions } from '../index.js';
 import { keyword } from '../sexp/printer.js';
 import { Reader } from '../sexp/reader.js';
 import { COMMANDS } from './commands.js';
+import { keepRetrying } from './retrying.js';
 import { Session } from './session.js';
 
 const PROMPT = ';; mixminion> ';
@@ -82,7 +83,10 @@ export async function serve(options: ServerOptions): Promise<number> {
   const session = new Session(client, (form) => stdout.write(stdout.isTTY ? `${form}\n` : frame(form)));
   if (options.eval === undefined) {
     if (options.config !== undefined) await refuseRemailerSettings(client);
-    await readInput(session, stdin.isTTY && stdout.isTTY);
+    const ending = new AbortController();
+    const retrying = keepRetrying(client, session.emit, ending.signal);
+    await readInput(session, stdin.isTTY && stdout.isTTY).finally(() => ending.abort());
+    await retrying;
   } else {
     const reader = new Reader();
     const [read, another] = [...reader.push(Buffer.from(options.eval)), ...reader.end()];

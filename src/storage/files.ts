@@ -1,4 +1,5 @@
 import {
+  chmodSync,
   closeSync,
   fstatSync,
   fsyncSync,
@@ -37,10 +38,11 @@ export function renameSynced(from: string, to: string): void {
 }
 
 /** After a crash the file is either the old one or the whole new one. */
-export function replaceFile(path: string, content: Buffer | string): void {
+export function replaceFile(path: string, content: Buffer | string, mode?: number): void {
   makePrivateFolder(dirname(path));
   const temporary = `${path}.${process.pid}.new`;
   writeSynced(temporary, content);
+  if (mode !== undefined) chmodSync(temporary, mode);
   renameSynced(temporary, path);
 }
 

@@ -1,6 +1,6 @@
 import type Sqlite from 'better-sqlite3';
 import { closeSync, existsSync, openSync } from 'node:fs';
-import { dirname } from 'node:path';
+import { basename, dirname } from 'node:path';
 import { classify, codeOf, fail, MixminionError } from '../base/errors.js';
 import { blockFor } from '../base/time.js';
 import { makePrivateFolder, syncFolder } from './files.js';
@@ -16,6 +16,9 @@ const bound = (parameters: Parameter[]): Value[] =>
   parameters.map((one) => (Array.isArray(one) ? JSON.stringify(one) : one));
 
 const BUSY_TIMEOUT_MS = 15_000;
+/** In pages of 4 KiB. */
+const MIN_SPARE_PAGES = 256;
+const MAX_REWRITTEN_PAGES = 16_384;
 
 /** Creates the file for its owner alone; SQLite gives its other files the same mode. */
 function createPrivately(path: string): void {
@@ -81,17 +84,43 @@ export class Store {
     return this.naming(() => this.database.transaction(work).immediate());
   }
 
-  /** Empties the write-ahead log, where deleted rows would otherwise linger. */
+  /** Empties the write-ahead log, where deleted rows would otherwise linger, and gives unused room back. */
   scrub(): void {
-    this.naming(() => this.database.pragma('wal_checkpoint(TRUNCATE)'));
+    this.naming(() => {
+      // The overwritten pages reach the file before they are cut off it.
+      this.database.pragma('wal_checkpoint(TRUNCATE)');
+      if (this.shrink()) this.database.pragma('wal_checkpoint(TRUNCATE)');
+    });
+  }
+
+  /** Fails where the file is damaged. */
+  verify(): void {
+    if (this.get<{ quick_check: string }>('PRAGMA quick_check')?.quick_check !== 'ok')
+      fail('storage', `${basename(this.path)} is damaged and was left as it is. Restore it from a backup.`);
   }
 
   close(): void {
     this.database.close();
   }
 
+  private pragmaNumber(name: string): number {
+    return this.database.pragma(name, { simple: true }) as number;
+  }
+
+  /** Returns whether the file has become smaller. */
+  private shrink(): boolean {
+    const free = this.pragmaNumber('freelist_count');
+    const used = this.pragmaNumber('page_count') - free;
+    if (free < Math.max(MIN_SPARE_PAGES, used / 4)) return false;
+    if (this.pragmaNumber('auto_vacuum') !== 0) this.database.exec('PRAGMA incremental_vacuum');
+    // A file of version 0.1 must be rewritten once, in memory, before it can shrink.
+    else if (used < MAX_REWRITTEN_PAGES) this.database.exec('PRAGMA auto_vacuum = INCREMENTAL; VACUUM');
+    else return false;
+    return true;
+  }
+
   private setUp(migrations: string[]): void {
-    const version = (): number => this.database.pragma('user_version', { simple: true }) as number;
+    const version = (): number => this.pragmaNumber('user_version');
     if (version() > migrations.length) {
       fail(
         'storage',
@@ -101,7 +130,7 @@ export class Store {
     this.database.exec(
       'PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA secure_delete = ON; PRAGMA temp_store = MEMORY',
     );
-    this.useWriteAheadLog();
+    this.useWriteAheadLog(version() === 0);
     if (version() === migrations.length) return;
     this.transaction(() => {
       for (const step of migrations.slice(version())) this.database.exec(step);
@@ -110,9 +139,10 @@ export class Store {
   }
 
   /** Of two processes that switch a new database at once, one is refused without SQLite's usual wait. */
-  private useWriteAheadLog(): void {
+  private useWriteAheadLog(isNew: boolean): void {
     for (let waited = 0; ; waited += 10) {
       try {
+        if (isNew) this.database.pragma('auto_vacuum = INCREMENTAL');
         this.database.pragma('journal_mode = WAL');
         return;
       } catch (error) {

@@ -52,6 +52,7 @@ Hostname: ${LOOPBACK}
 ListenIP: ${LOOPBACK}
 Port: ${port}
 ProbePort: ${probePort}
+DirectoryPeriod: 1 minute
 ProbeInterval: 1 minute
 ProbeTimeout: 10 minutes
 Allow: ${LOOPBACK} 1-65535

@@ -27,7 +27,7 @@ async function enlist(authority: Authority, remailers: Remailer[], nicknames: st
     await authority.round();
     await sleep(25);
   }
-  await authority.round();
+  registry.generate(true);
   await Promise.all(remailers.map((remailer) => remailer.maintain()));
 }
 

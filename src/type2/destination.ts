@@ -1,5 +1,5 @@
 import { fail } from '../base/errors.js';
-import { isMailbox } from '../base/mailbox.js';
+import { isPlainAddress } from '../base/mailbox.js';
 import { quote } from '../base/text.js';
 
 /** Where an exit sends a message. `field` is how the payload says so. */
@@ -14,7 +14,7 @@ export function mailDestination(text: string): Destination {
   if (/^mbox:/i.test(recipient))
     fail('bad-parameter', 'Mixmaster has no mbox addresses. Give a mail address.');
   const address = recipient.replace(/^smtp:/i, '');
-  if (isMailbox(address)) return { purpose: 'mail', field: address };
+  if (isPlainAddress(address)) return { purpose: 'mail', field: address };
   return fail(
     'bad-parameter',
     `${quote(recipient)} is not an address. Write one like bob@example.org (in ASCII before the @), or drop.`,

@@ -1,6 +1,6 @@
 import { createPublicKey, type KeyObject } from 'node:crypto';
 import { fail } from '../base/errors.js';
-import { isMailbox } from '../base/mailbox.js';
+import { isPlainAddress } from '../base/mailbox.js';
 import { parseTime } from '../base/time.js';
 import { md5 } from '../crypto/hash.js';
 
@@ -44,7 +44,10 @@ function readRecord(summary: string, lines: string[]): MixKey | undefined {
   const blob = Buffer.from(lines.slice(2).join(''), 'base64');
   const bits = blob.length < 2 ? 0 : blob.readUInt16LE(0);
   const wellFormed =
-    /^[\w.-]{1,32}$/.test(name) && isMailbox(address) && address.length < 80 && /^2[!-~]*$/.test(version);
+    /^[\w.-]{1,32}$/.test(name) &&
+    isPlainAddress(address) &&
+    address.length < 80 &&
+    /^2[!-~]*$/.test(version);
   if (!wellFormed || !/^[ -~]*$/.test(summary) || !KEY_BITS.includes(bits) || blob.length !== 2 + bits / 4)
     return undefined;
   if (lines[0] !== keyId || md5(blob.subarray(2)).toString('hex') !== keyId) return undefined;

@@ -1,5 +1,5 @@
 import { fail } from '../base/errors.js';
-import { isMailbox, withAsciiDomain } from '../base/mailbox.js';
+import { isMailbox, isPlainAddress, withAsciiDomain } from '../base/mailbox.js';
 import { quote } from '../base/text.js';
 import { RoutingType, type Routing } from './routing.js';
 
@@ -16,6 +16,11 @@ export function parseAddress(text: string): Address {
   if (mbox?.[1] !== undefined) return { kind: 'mbox', name: mbox[1], server: mbox[2] };
   const name = withAsciiDomain(address.replace(/^smtp:/i, ''));
   if (isMailbox(name)) return { kind: 'smtp', name };
+  if (isPlainAddress(name))
+    fail(
+      'bad-parameter',
+      `No exit delivers to ${quote(name)}: its host is an IP address, or it has a route with % or !. Give a plain address.`,
+    );
   return fail(
     'bad-parameter',
     `${quote(address)} is not an address. Write one like bob@example.org (in ASCII before the @), mbox:name@Server or drop.`,

@@ -1,3 +1,4 @@
+import { decodeLeniently, inLatin1 } from '../base/encodings.js';
 import { fail } from '../base/errors.js';
 import { SHA1_SIZE, sameBytes, sha1 } from '../crypto/hash.js';
 import { ctr, deriveKey } from '../crypto/stream.js';
@@ -32,7 +33,7 @@ function readItems(items: Buffer): SurbSecret[] {
       if (nameEnd < 0) damaged();
       secrets.push({
         expires: value.readUInt32BE(0),
-        identity: value.toString('utf8', 4, nameEnd),
+        identity: decodeLeniently(value.subarray(4, nameEnd)),
         secret: value.subarray(nameEnd + 1),
       });
     }
@@ -47,8 +48,12 @@ export function openOriginalKeyring(text: string, passphrase: string): SurbSecre
   if (bytes.toString('latin1', 0, SALT_AT) !== `${MAGIC}\0` || bytes.length < DATA_AT + 4 + SHA1_SIZE)
     damaged();
   const salt = bytes.subarray(SALT_AT, DATA_AT);
-  const plain = ctr(deriveKey(salt, passphrase, salt), bytes.subarray(DATA_AT));
-  const content = plain.subarray(0, -SHA1_SIZE);
-  if (!sameBytes(plain.subarray(-SHA1_SIZE), sha1(content, salt, MAGIC))) return undefined;
-  return readItems(content.subarray(4, 4 + content.readUInt32BE(0)));
+  // The original took the bytes that the terminal gave it.
+  for (const typed of [Buffer.from(passphrase), inLatin1(passphrase) ?? []].flat()) {
+    const plain = ctr(deriveKey(salt, typed, salt), bytes.subarray(DATA_AT));
+    const content = plain.subarray(0, -SHA1_SIZE);
+    if (sameBytes(plain.subarray(-SHA1_SIZE), sha1(content, salt, MAGIC)))
+      return readItems(content.subarray(4, 4 + content.readUInt32BE(0)));
+  }
+  return undefined;
 }

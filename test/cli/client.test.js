@@ -103,7 +103,7 @@ test('reply blocks: generate, inspect, import, list, use and decode, with status
 
 test('fragments: count, deliver, list, reassemble and purge', async () => {
   const [me, to, input] = [user(), freshAddress(), randomBytes(40_000)];
-  for (const command of [`count-packets -t ${to}`, 'count-surbs'])
+  for (const command of [`count-packets -t ${to}`, 'count-surbs', 'count-packets --reply'])
     assert.equal((await me.ok(`${command} --status-fd 2`, { input })).err, '[MIXMINION:] COUNT_PACKETS 3\n');
   await me.ok(`send -t ${to} --deliver-fragments`, { input });
   const mails = await net.receive(to, 3);
@@ -138,7 +138,8 @@ test('list-servers, update-servers, ping, preview, version and elisp-dir', async
   );
   assert.equal((await me.ok('list-servers -c -F status Elm')).out, 'Elm:\n  (ok)\n');
   assert.equal((await me.ok('list-servers -C -F status Elm')).out, 'Elm:\n    status:(ok)\n');
-  assert.equal((await me.json('list-servers')).length, 5);
+  assert.equal((await me.json('list-servers -R')).length, 5);
+  assert.match((await me.ok('list-servers --list-features')).out, /^caps\n[^]*^Server:Contact$/m);
   assert.equal((await me.ok('ping Alder birch')).out, 'Alder is up.\nBirch is up.\n');
   assert.equal(
     (await me.ok('preview -t a@example.org --subject Hi', { input: 'text' })).out,

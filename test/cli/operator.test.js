@@ -50,7 +50,7 @@ test('following the guide: publish, approve, send by SMTP, lose a remailer and g
   );
   appendFileSync(
     join(directory.env.HOME, 'mixminion-dir.conf'),
-    `ListenIP: 127.0.0.1\nProbeInterval: 0.5 sec\nProbeTimeout: 8 sec\n${local}`,
+    `ListenIP: 127.0.0.1\nDirectoryPeriod: 1 sec\nProbeInterval: 0.5 sec\nProbeTimeout: 8 sec\n${local}`,
   );
   await start(fromGuide('dir serve'), directory.env);
   const joining = (await succeeds(fromGuide('dir fingerprint'), directory)).out;
@@ -95,7 +95,9 @@ test('following the guide: publish, approve, send by SMTP, lose a remailer and g
   await eventually(() => smtp.mails.length === 1, 'the first mail');
 
   await nodes.Birch.running.stop('SIGKILL');
-  await succeeds(['send', ...home, '-t', 'bob@example.org', '-P', 'Alder,Birch,Cedar'], { input: 'second' });
+  await succeeds(['send', ...home, '-t', 'bob@example.org', '-P', 'Alder,Birch,Cedar', '--no-queue'], {
+    input: 'second',
+  });
   await eventually(async () => (await recommended()) === 'Alder,Cedar', 'Birch to leave the list');
   assert.equal(smtp.mails.length, 1);
   await start(fromGuide('server-start'), nodes.Birch.env);
@@ -111,6 +113,20 @@ test('following the guide: publish, approve, send by SMTP, lose a remailer and g
     'a dummy',
   );
   assert.match((await succeeds(['server-republish'], { env })).err, /Accepted/);
+  const levels = async (words, options) =>
+    Object.fromEntries(
+      JSON.parse((await succeeds([...words, '--json'], options)).out).map(({ check, level }) => [
+        check,
+        level,
+      ]),
+    );
+  const ofRemailer = await levels(['doctor', '-f', join(env.HOME, 'mixminiond.conf')]);
+  assert.deepEqual([ofRemailer.directory, ofRemailer.exit, ofRemailer.process], ['ok', 'ok', 'ok']);
+  const ofAuthority = await levels(['dir', 'doctor'], directory);
+  assert.deepEqual(
+    [ofAuthority.settings, ofAuthority.directory, ofAuthority.members],
+    ['warning', 'ok', 'ok'],
+  );
   await succeeds(['dir', 'remove', 'cedar'], directory);
   await succeeds(['dir', 'generate'], directory);
   assert.equal(await recommended(), 'Alder,Birch');
@@ -133,7 +149,13 @@ test('a daemon starts, reloads and stops', async (t) => {
   assert.equal((await command('server-reload')).code, 0);
   await eventually(() => files.descriptor().smtp.maxSize === 7168, 'the new descriptor');
   assert.match((await command('server-stats')).out, /^received +0$/m);
+  assert.match(
+    (await succeeds(['server-stats', '--prometheus', '-f', files.file])).out,
+    /^mixminion_received_total 0$/m,
+  );
   assert.equal((await command('server-stop')).code, 0);
+  const examined = await command('server-doctor');
+  assert.deepEqual([examined.code, /problem +process .*server-start/.test(examined.out)], [78, true]);
   writeFileSync(join(files.folder, 'pid'), `${process.pid}\n`);
   assert.match((await command('server-stop')).err, /not running/);
   assert.match(
@@ -196,10 +218,12 @@ test('the authority guards nicknames, renews daily, and recommends only what rel
     'nonsense',
     ...unlistable(first.text),
     describe({ validUntil: now - DAY }).text,
+    signText(first.text.replace(/Valid-After: .*/, '$& 01:00:00'), '', testKey('Alder.identity')),
   ])
     assert.match(await publish(bad), /^Status: 0/);
   const newer = describe({ port: mute.port, published: first.published + 5, validAfter: first.validAfter });
   for (const { text } of [newer, first]) await publish(text);
+  authority.registry.generate(true);
   assert.deepEqual(
     (await served('0.3')).descriptors.map((one) => one.port),
     [mute.port],
@@ -212,10 +236,11 @@ test('the authority guards nicknames, renews daily, and recommends only what rel
   }, 'a probe');
   assert.deepEqual([...(await served('0.3')).recommended], ['good']);
   const { validAfter } = await served('0.3');
+  // Nobody is heard in this day, which is no reason to blame anyone.
   now += DAY;
   await authority.round();
   assert.deepEqual(
     [(await served('0.2')).validAfter, (await served('0.3')).recommended.size],
-    [validAfter + DAY, 0],
+    [validAfter + DAY, 1],
   );
 });

@@ -200,6 +200,20 @@ test('a preview spends and sends nothing', async () => {
   );
 });
 
+test('a reply block expires at the midnight before its days are up, and an exit address is plain', async () => {
+  const midnight = Math.floor(Date.now() / 1000 / DAY) * DAY;
+  let now = midnight + DAY / 2;
+  const client = clientOf(net.newHome(), { clock: () => now });
+  await client.unlock(PASSPHRASE, { create: true });
+  const days = async (lifetime) =>
+    ((await client.generateSurbs({ lifetime })).surbs[0].expires - midnight) / DAY;
+  assert.deepEqual([await days(), await days(1)], [7, 1]);
+  now = midnight + DAY - 60;
+  assert.deepEqual([await days(), await days(1)], [7, 2]);
+  for (const to of ['a@192.0.2.1', 'a%b.example@c.example', 'b.example!a@c.example'])
+    await assert.rejects(client.preview({ to, body: '' }), refusal('bad-parameter', /No exit delivers/));
+});
+
 test('secrets rotate, and old ones decode until they are forgotten', async () => {
   let shift = 0;
   const client = clientOf(net.newHome(), { clock: () => Date.now() / 1000 + shift });

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { homedir } from 'node:os';
+import { homedir, hostname } from 'node:os';
 import { test } from 'node:test';
 import { readClientSettings } from '../../dist/config/client-settings.js';
 import { readRemailerSettings } from '../../dist/config/remailer-settings.js';
@@ -131,6 +131,47 @@ Message: One line,
     () => remailer(`${MINIMAL}[Delivery/SMTP]\nEnabled: yes`),
     refusal('bad-config', /needs ReturnAddress/),
   );
+});
+
+test('the rest of what the original allows loads too, and senseless ranges do not', () => {
+  const settings = remailer(`[Server]
+Nickname: Alder
+Contact-Email: a@example.org
+EncryptIdentityKey: no
+EncryptPrivateKey: no
+ModulePath: /usr/lib/minion
+LogLevel: NEVER
+[Pinging]
+Enabled: yes
+RetainData: 30 days
+[Incoming/MMTP]
+ListenIP6: ::1
+[Outgoing/MMTP]
+Allow: 10.0.0.0 / 255.0.0.0 48000 - 48100
+[Delivery/SMTP]
+Enabled: yes
+Advertise: no
+ReturnAddress: nobody@example.org
+MaximumSize: 100M
+`);
+  assert.deepEqual(
+    [settings.incoming.host, settings.smtp.advertised, settings.smtp.maxSize],
+    [hostname().toLowerCase(), false, 40 << 20],
+  );
+  assert.ok(mayDial(settings.outgoing.rules, '10.1.1.1', 48100));
+  assert.match(settings.warnings.join(), /lowered to 40 MB.*no Hostname/);
+  assert.deepEqual(
+    client('[DirectoryServers]\nMaxSkew: 10 minutes\nAllowOldDirectoryFormat: yes'),
+    client(''),
+  );
+  for (const [line, message] of [
+    ['Allow: * 50-40', /ports/],
+    ['Allow: * 50-9999999', /ports/],
+    ['Retry: every 30 minutes', /with an end/],
+  ])
+    assert.throws(() => remailer(`${MINIMAL}[Outgoing/MMTP]\n${line}`), refusal('bad-config', message));
+  const hidden = `${MINIMAL.replace(/Hostname.*/, '')}[Outgoing/MMTP]\nSocksProxy: 127.0.0.1`;
+  assert.throws(() => remailer(hidden), refusal('bad-config', /needs Hostname/));
 });
 
 const rules = (text) => remailer(`${MINIMAL}[Outgoing/MMTP]\n${text}`).outgoing.rules;

@@ -196,3 +196,13 @@
     (message-send)
     (test-wait (lambda () (buffer-local-value 'mixminion--was-sent draft)))
     (test-answering nil (test-refused "Not sent again" (message-send)))))
+
+(ert-deftest packets-that-expire-in-the-queue-are-reported ()
+  (let ((mixminion-home (test-new-home)))
+    (call-process "node" nil nil nil "--input-type=module" "-e"
+                  "const { Client } = await import(process.argv[1]), client = new Client({ home: process.argv[2] });
+                   await client.send({ to: 'drop', queue: true }); client.home.store().run('UPDATE outbox SET use_by = 1')"
+                  (expand-file-name "../index.js" (file-name-directory mixminion-program)) mixminion-home)
+    (mixminion)
+    (test-shows "; 1 expired")
+    (test-wait (lambda () (test-buffers-holding "1 packet expired in the queue")))))

@@ -34,7 +34,11 @@
   (let ((block (plist-get (mixminion-call 'generate-surb) :generated)))
     (dolist (add (list (lambda () (insert block))
                        (lambda () (insert (replace-regexp-in-string "^" "> " block)))
-                       (lambda () (mml-attach-file (test-file "block.asc" block) "text/plain"))))
+                       (lambda () (mml-attach-file (test-file "block.asc" block) "text/plain"))
+                       (lambda () (mml-attach-file (test-file "block" (base64-decode-string (nth 1 (split-string block "\n\n\\|-----END"))))
+                                                   "application/octet-stream"))
+                       (lambda () (mml-attach-file (test-file "m" (concat "Content-Transfer-Encoding: base64\n\n" (base64-encode-string block)))
+                                                   "application/octet-stream"))))
       (message-mail "a@example.org" "A subject")
       (message-goto-body)
       (funcall add)
@@ -64,9 +68,9 @@
 (ert-deftest what-the-reader-wrote-is-not-quoted ()
   (set-buffer (generate-new-buffer "mail"))
   (insert "From: Bob <bob@example.org>\nSubject: s\nDate: Mon, 21 Dec 2026 12:00:00 +0000\n\n"
-          "[[PGP Signed Part:Good signature from 1234 Bob <bob@example.org> (trust ultimate)\n"
+          "[[PGP Signed Part:Good signature from 1234 Bob [work] <bob@example.org> (trust ultimate)\n"
           "created at 2026-12-21T17:45:00+0545 using EDDSA]]\n[ multipart/signed ]\n[ Good signature by: Bob ]\n"
-          "His [own] text.\n[2. image/png; a.png]...\n[[End of PGP Signed Part]]\n")
+          "His [own] text. (8 hours, 1 second ago)\n[2. image/png; a.png]...\n[3:application/pdf Show Save:a.pdf (2B)]\n[[End of PGP Signed Part]]\n")
   (let ((message-citation-line-function #'message-insert-formatted-citation-line)
         (message-citation-line-format "On %a at %R, %N wrote:"))
     (message-reply)
@@ -74,6 +78,21 @@
   (test-shows "wrote:")
   (mixminion-remail)
   (should (equal (string-trim (buffer-substring (mixminion--body-start) (point-max))) "> His [own] text.")))
+
+(ert-deftest what-the-user-typed-is-never-taken-for-the-readers ()
+  (let ((text "  [1. Smith, text/plain]\n> [ text/plain ]\nBob writes:\n")
+        (mixminion--citation-lines '("Bob writes:"))
+        (to (test-address)))
+    (test-write to text)
+    (should (test-send))
+    (should (string-search text (test-receive to)))))
+
+(ert-deftest the-readers-answer-to-encrypted-mail-asks ()
+  (set-buffer (generate-new-buffer "mail"))
+  (insert "From: bob@example.org\nSubject: s\n\n-----BEGIN PGP MESSAGE-----\n")
+  (message-reply)
+  (mixminion-remail)
+  (should (string-search "answers an encrypted" (car (test-answering nil (should-not (test-send)))))))
 
 (ert-deftest the-question-comes-before-the-command-ends-and-sent-text-is-gone ()
   (let* ((mixminion-confirm-send t)

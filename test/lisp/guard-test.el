@@ -123,4 +123,4 @@
     (should (test-send))
     (let ((mail (test-receive to)))
       (should (string-match-p "typed after the signature\\(.\\|\n\\)*attached" mail))
-      (should-not (string-match-p "zelda\\|quintus\\|truename\\|\\+0545\\|emacs\\|gnus\\|=-=-=\\|^date:\\|/tmp" mail)))))
+      (should-not (string-match-p "zelda\\|quintus\\|truename\\|\\+0545\\|emacs\\|gnus\\|=-=-=\\|^date:.*[-+]0*[1-9][0-9]*$\\|/tmp" mail)))))

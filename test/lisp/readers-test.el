@@ -19,7 +19,7 @@
     (mixminion-call 'send :body "A reply, Grüße.\n"
                     :surbs (plist-get (mixminion-call 'generate-surb :to to :identity "heron") :generated))
     (pcase-let ((`(,head . ,body) (split-string (test-receive to) "\n\n")))
-      (concat head "\nMessage-ID: <1@example.org>\nDate: Mon, 21 Dec 2026 12:00:00 +0000\nMIME-Version: 1.0\n"
+      (concat (replace-regexp-in-string "^Message-ID: .*" "Message-ID: <1@example.org>" head) "\nMIME-Version: 1.0\n"
               "Content-Type: text/plain\nContent-Transfer-Encoding: base64\n\n"
               (base64-encode-string (string-join body "\n\n")) "\n")))
   "A reply that a gateway has put into base64.")
@@ -110,6 +110,12 @@
   (let ((mu4e-contexts (list (make-mu4e-context :name "work" :vars '((user-mail-address . "z@context.example"))))))
     (mapc #'test-reader-knows '("z@mu.example" "zz@pattern.example" "z@context.example")))
   (mu4e~compose-handler 'new)
+  (mixminion-remail)
+  (test-answering t (write-file "~/mu4e-draft"))
+  (kill-buffer)
+  (find-file "~/mu4e-draft")
+  (should (and mixminion-message-mode (derived-mode-p 'message-mode) (not (mixminion--header "From"))))
+  (mu4e~compose-handler 'new)
   (should (derived-mode-p 'mu4e-compose-mode))
   (test-reader-sends "marker-of-mu4e"))
 
@@ -123,6 +129,10 @@
   (notmuch-show-tag '("+flagged"))
   (test-reader-decodes)
   (save-window-excursion (notmuch-show-reply-sender) (test-reader-asks))
+  (save-window-excursion
+    (setq mixminion--answered-ids nil)
+    (message-mail "a@example.org" "Postponed" '((In-Reply-To . "<1@example.org>")))
+    (test-reader-asks))
   (notmuch-search "*")
   (test-wait (lambda () (notmuch-search-find-thread-id)))
   (test-reader-decodes)

@@ -171,6 +171,7 @@ const BAD_DIRECTORIES = {
     (response) => response.end(directory({ key: strangerKey })),
     /signed by 0 of the 1/,
   ],
+  'a vote': [(response) => response.end(directory().replace('Status: consensus', 'Status: vote')), /vote/],
   'from the future': [(response) => response.end(directory({ published: now + 3 * DAY })), /clock/],
 };
 
@@ -202,6 +203,29 @@ test('a directory is fetched once a day, never replaced by an older one, and use
     trusting(url).replace(fingerprintOf(identityKey), fingerprintOf(strangerKey)),
   );
   await assert.rejects(client.listServers(), refusal('no-directory'));
+});
+
+test('a stale mirror hides no current one, and a directory from the future blocks no other', async () => {
+  const ages = { '/old': 400, '/older': 500, '/new': 0 };
+  const url = await webServer((request, response) =>
+    response.end(directory({ published: now - ages[request.url] * DAY })),
+  );
+  const warningsOf = async (...paths) =>
+    (
+      await clientOf(homeWith(trusting(paths.map((path) => url + path).join('\nServerURL: ')))).listServers()
+    ).warnings.join();
+  assert.equal(await warningsOf('/old', '/new'), '');
+  assert.ok(
+    (await warningsOf('/older', '/old')).includes(
+      new Date(1000 * (now - 399 * DAY)).toISOString().slice(0, 10),
+    ),
+  );
+
+  const home = homeWith(trusting(`${url}/new`));
+  ages['/new'] = -9;
+  await clientOf(home, { clock: () => now + 9 * DAY }).updateServers();
+  ages['/new'] = 0;
+  assert.deepEqual((await clientOf(home).listServers()).warnings, []);
 });
 
 test("the original's directories load from file: URLs, with enough signatures", async () => {

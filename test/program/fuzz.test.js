@@ -95,7 +95,7 @@ const PARSERS = {
   messages: ['FROM:a\nSUBJECT:b\n\nbody', (text) => decodeMessage(bytes(text))],
   'Type II keys': [vectorText('type2/pubring.mix'), parseKeyring],
   'Type II statistics': [vectorText('type2/mlist2.txt'), parseStatistics],
-  'outgoing mail': [MAIL, async (text) => (await stripMail(bytes(text))).recipients()],
+  'outgoing mail': [MAIL, async (text) => (await stripMail(bytes(text))).recipients(/^(to|cc|bcc)$/i)],
   'incoming mail': [MAIL, (text) => findTexts(bytes(text), () => [])],
 };
 

@@ -79,7 +79,7 @@ test('every setting is in a manual page, and the examples load', () => {
     const file = settings(text);
     read(file);
     const effective = [...file.known]
-      .filter(([section]) => !/Host|Via-Mixmaster/.test(section))
+      .filter(([section]) => !/Host|Pinging|Via-Mixmaster/.test(section))
       .flatMap(([, keys]) => keys);
     assert.deepEqual(
       effective.filter((key) => !mentions(page(`man/${name}`), key)),

@@ -4,7 +4,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { systemRandom } from '../../dist/crypto/random.js';
-import { readBlacklist } from '../../dist/remailer/exit-lists.js';
+import { readBlacklist } from '../../dist/remailer/exit/exit-lists.js';
 import { compress } from '../../dist/type3/message/deflate.js';
 import { encodeExitPrefix, fragmentPayloads, whiten } from '../../dist/type3/packet/fragments.js';
 import { buildForwardPacket } from '../../dist/type3/packet/packet.js';
@@ -53,6 +53,10 @@ test('SMTP with STARTTLS and AUTH; UTF-8 is labelled, and any body survives', ne
     Array(2).fill([['bob@example.org'], 'nobody@example.org', true, 'exit']),
   );
   assert.match(smtp.mails[0].text, /^X-Abuse: abuse@[^]*charset=utf-8[^]*\n\nSent by a remailer\./m);
+  for (const { text } of smtp.mails) assert.match(text, /^-----BEGIN TYPE III ANONYMOUS MESSAGE-----$/m);
+  assert.ok(
+    smtp.mails[1].text.replaceAll('\n', '').includes(`base64${Buffer.from(bodies[1]).toString('base64')}--`),
+  );
   const reader = clientOf(temporaryFolder());
   for (const [at, { text }] of smtp.mails.entries())
     assert.equal((await reader.decode({ text })).messages[0].body.toString(), bodies[at]);
@@ -64,7 +68,7 @@ test('SMTP with STARTTLS and AUTH; UTF-8 is labelled, and any body survives', ne
   }
 });
 
-test('4xx is retried, 5xx is dropped, and neither logs the address', async () => {
+test('4xx is retried, a refused recipient is dropped, and neither logs the address', async () => {
   const tries = [];
   const onRcptTo = ({ address }, _, done) => {
     const responseCode = address.startsWith('gone') ? 550 : tries.includes(address) ? 0 : 451;
@@ -81,6 +85,10 @@ test('4xx is retried, 5xx is dropped, and neither logs the address', async () =>
     [3, [['busy@example.org']], 0],
   );
   assert.doesNotMatch(readFileSync(join(exit.folder, 'log'), 'utf8'), /example\.org/);
+  assert.match(
+    readFileSync(join(exit.folder, 'log'), 'utf8'),
+    /discarded: the mail server knows no such[^]*waits \(SMTP 451/,
+  );
 });
 
 test('a sendmail command runs without a shell, and the recipient is never an option', async () => {
@@ -99,7 +107,14 @@ test('a sendmail command runs without a shell, and the recipient is never an opt
 
 test("a sender's text adds no header and no recipient", async () => {
   const exit = await exitWith(MAILDIR_EXIT);
-  for (const name of ['a@b.example, c@d.example', 'a@b.example\nBcc: c@d.example', '|sh@b.example']) {
+  for (const name of [
+    'a@b.example, c@d.example',
+    'a@b.example\nBcc: c@d.example',
+    '|sh@b.example',
+    'a@192.0.2.1',
+    'a%b.example@c.example',
+    'b.example!a@c.example',
+  ]) {
     await exit.send({ type: 0x100, info: Buffer.concat([Buffer.alloc(20), Buffer.from(name)]) }, '\nhello');
   }
   for (const head of [
@@ -113,7 +128,7 @@ test("a sender's text adds no header and no recipient", async () => {
   for (const head of heads)
     assert.match(
       head,
-      /^To: bob@example.org\nFrom: ("\[Anon\] x\\\\" <)?nobody@example.org>?\nSubject: Type III Anonymous Message\nX-Anonymous: yes$/,
+      /^To: bob@example.org\nFrom: ("\[Anon\] x\\\\" <)?nobody@example.org>?\nSubject: Type III Anonymous Message\nX-Anonymous: yes\nDate: \w+, \d+ \w+ \d+ [\d:]+ \+0000\nMessage-ID: <[\da-f]{32}@example.org>$/,
     );
 });
 
@@ -143,6 +158,29 @@ test('the blacklist knows five kinds of line, without case', () => {
   for (const address of ['b@x.org', 'b@sub.one.org', 'b@tall.org', 'spam@y.org'])
     assert.ok(!denies(address), address);
   assert.throws(() => readBlacklist(fileWith('\nAllow user x')), refusal('bad-config', /list:2: /));
+});
+
+test("the original's patterns mean what they do in Python, or are refused by name", () => {
+  const cases = [
+    ['\\Aabuse@', 'abuse@x.org', 'Aabuse@x.org'],
+    ['(?i)spam', 'SPAM@x.org', 'ham@x.org'],
+    ['\\.gov\\Z', 'a@x.gov', 'a@x.govZ'],
+    ['\\A(?P<name>\\w+)@(?P=name)\\.(?#same)', 'x@x.org', 'x@y.org'],
+    ['\\Aa{,2}@', 'aa@x.org', 'aaa@x.org'],
+    ['\\A[]a]@', 'a@x.org', 'b@x.org'],
+  ];
+  for (const [pattern, denied, allowed] of cases)
+    assert.deepEqual(
+      [denied, allowed].map(readBlacklist(fileWith(`Deny pattern /${pattern}/`))),
+      [true, false],
+      pattern,
+    );
+  for (const [pattern, named] of [
+    ['a\\z', /escape \\z/],
+    ['(?x)a b', /flags \(\?x\)/],
+    ['(a)?(?(1)b)', /conditional/],
+  ])
+    assert.throws(() => readBlacklist(fileWith(`Deny pattern /${pattern}/`)), refusal('bad-config', named));
 });
 
 test('the blacklist is read again on change, and mail waits while it is broken', async () => {

@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { parsePath } from '../../dist/type3/directory/path-spec.js';
-import { PathChooser } from '../../dist/type3/directory/path.js';
-import { Roster } from '../../dist/type3/directory/roster.js';
-import { assertUniform, refusal, seededRandom, tally } from '../support/basics.js';
+import { endOfTrip, PathChooser } from '../../dist/type3/directory/path.js';
+import { Roster, validThrough, withoutSuperseded } from '../../dist/type3/directory/roster.js';
+import { assertUniform, DAY, refusal, seededRandom, tally } from '../support/basics.js';
 
 const exit = (maxSize, allowFrom) => ({ smtp: { maxSize, allowFrom }, maxFragments: maxSize / 1000 });
 const descriptors = Object.entries({
@@ -18,6 +18,7 @@ const descriptors = Object.entries({
   nickname,
   keyId: nickname,
   text: nickname,
+  tls13: false,
   relays: true,
   validAfter: 0,
   validUntil: 1000,
@@ -88,6 +89,48 @@ test('exits that deliver real MIME are preferred, while one suits', () => {
       ),
     );
   assert.deepEqual([exits({}), exits({ from: true })], [new Set('E'), new Set('D')]);
+});
+
+const pathsAmong = (fields, path, rules) => {
+  const changed = descriptors.map((one) => ({ ...one, ...fields[one.nickname] }));
+  return draw(
+    400,
+    chooser(path, { roster: new Roster({ ...roster.directory, descriptors: changed }), ...rules }),
+  );
+};
+
+test('neighbours share a version of TLS', () => {
+  const fields = { A: { tls13: true }, C: { tls13: true }, B: { tls13: true, legacyTls: true } };
+  const paths = pathsAmong(fields, '*4');
+  for (const path of paths) assert.doesNotMatch(path, /[AC][DE]|[DE][AC]/);
+  assert.equal(new Set(paths.join('')).size, 5);
+  assert.throws(() => pathsAmong(fields, 'A,D'), refusal('no-path', /A shares no version of TLS/));
+});
+
+test('~1 may add no hop, where the path allows that', () => {
+  assert.ok(pathsAmong({}, 'A,~1,C').includes('AC'));
+  for (const path of pathsAmong({}, 'A,B,~1')) assert.match(path, /^AB.*[CDE]$/);
+  for (const path of pathsAmong({}, '~1:~1')) assert.ok(path.length >= 2);
+});
+
+test('the most recently published key counts, and abutting keys leave no gap', () => {
+  const key = (published, validAfter, validUntil) => ({
+    published,
+    validAfter: validAfter * DAY,
+    validUntil: validUntil * DAY,
+  });
+  const [lost, lostNext, restored] = [key(0, 0, 30), key(9, 16, 46), key(10, 10, 40)];
+  const all = [lost, lostNext, restored];
+  assert.deepEqual(
+    [21, 41].map((day) => validThrough(all, 20 * DAY, day * DAY)),
+    [restored, undefined],
+  );
+  assert.deepEqual(withoutSuperseded(all, 11 * DAY), [lostNext, restored]);
+  const abutting = [key(0, 0, 30), key(1, 30, 60)];
+  assert.deepEqual(
+    [29.9, 30].map((day) => validThrough(abutting, day * DAY, endOfTrip(day * DAY))),
+    abutting,
+  );
 });
 
 test('fragments share their exit and nothing else', () => {

@@ -68,6 +68,7 @@ function defineSending(define: Define): void {
     define('count-packets', 'count the packets or reply blocks that a message takes', 'count-surbs'),
   )
     .option('-R, --reply-block [file]', 'count the message as a reply, as without --to')
+    .option('--reply', 'the same')
     .action(action(async () => (await sending()).countPackets));
   define('flush [server...]', 'offer queued packets to their first hops')
     .option('-n, --count <n>', 'at most this many, drawn at random', count)
@@ -150,6 +151,8 @@ function defineServers(define: Define): void {
     .action(action(async () => (await remailers()).listNetworks));
   define('list-servers [server...]', 'list the remailers')
     .option('-r, --recommended', 'only the recommended ones')
+    .option('-R', 'the same, as the original once had it')
+    .option('--list-features', 'list what -F can show')
     .option('-F, --feature <features>', 'what to show (default: caps,status); repeatable', repeated)
     .option('-J, --justify', 'line the columns up')
     .option('-T, --with-time', 'show the period that each line holds for')

@@ -10,7 +10,8 @@ async function mailOnInput(
   terminal: Terminal,
   { charset, scrub, realMime }: ContentOptions,
 ): Promise<SendRequest> {
-  return { message: await terminal.read(undefined), charset, scrub, realMime };
+  // A mailer keeps a mail that failed, and forgets one that did not.
+  return { message: await terminal.read(undefined), queue: 'rest', charset, scrub, realMime };
 }
 
 export const mixmaster: Action<

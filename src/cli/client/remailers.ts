@@ -1,13 +1,17 @@
+import { existsSync } from 'node:fs';
 import { groupBy } from '../../base/collections.js';
-import { MIB, plural } from '../../base/text.js';
+import { MIB, plural, printable } from '../../base/text.js';
 import { formatDate } from '../../base/time.js';
+import { decodeText } from '../../config/settings-file.js';
 import type { NetworkInfo, ServerInfo } from '../../index.js';
+import { readIfPresent } from '../../storage/files.js';
 import type { Action } from '../action.js';
 import { Exit } from '../exit-codes.js';
-import { formatColumns } from '../terminal.js';
 
 interface ListOptions {
   recommended?: boolean;
+  R?: boolean;
+  listFeatures?: boolean;
   feature?: string[];
   justify?: boolean;
   withTime?: boolean;
@@ -58,11 +62,20 @@ function formatServers(servers: ServerInfo[], features: string[], options: ListO
 }
 
 export const listServers: Action<ListOptions> = async (terminal, options, names) => {
+  if (options.listFeatures) {
+    terminal.print(
+      (await terminal.client.listFeatures(options.network))
+        .map((feature) => `${printable(feature)}\n`)
+        .join(''),
+    );
+    return;
+  }
   const asked = options.feature?.flatMap((list) => list.split(',')).map((feature) => feature.trim());
   const features = asked ?? ['caps', 'status'];
   const { servers, warnings } = await terminal.client.listServers({
     ...options,
     names,
+    recommended: options.recommended ?? options.R,
     features: options.json ? asked : features,
   });
   terminal.warn(warnings);
@@ -112,9 +125,14 @@ export const ping: Action<object> = async (terminal, _options, names) => {
   terminal.warn([...warnings]);
 };
 
-export const doctor: Action<object> = async (terminal, { json }) => {
-  const findings = await terminal.client.doctor();
-  if (json) terminal.json(findings);
-  else terminal.print(formatColumns(findings.map(({ level, check, message }) => [level, check, message])));
-  if (findings.some(({ level }) => level === 'problem')) process.exitCode = Exit.config;
+/** Given a daemon's settings, it checks that daemon. */
+export const doctor: Action<object> = async (terminal, options, operands) => {
+  const file =
+    options.config !== undefined && existsSync(options.config) ? readIfPresent(options.config) : undefined;
+  const has = (section: string): boolean =>
+    new RegExp(`^\\s*\\[${section}\\]`, 'im').test(file ? decodeText(file) : '');
+  if (has('Server')) await (await import('../operator/remailer.js')).doctor(terminal, options, operands);
+  else if (has('Directory'))
+    await (await import('../operator/authority.js')).doctor(terminal, options, operands);
+  else terminal.findings(await terminal.client.doctor());
 };

@@ -1,3 +1,4 @@
+import { fstatSync } from 'node:fs';
 import { fail } from '../../base/errors.js';
 import { areDummies } from '../../base/mailbox.js';
 import { plural } from '../../base/text.js';
@@ -25,6 +26,11 @@ const charsetOf = ({
   charset = 'auto',
 }: Pick<MessageOptions, 'binary' | 'charset'>): string | undefined => (binary ? undefined : charset);
 
+function isInputRedirected(): boolean {
+  const input = fstatSync(0);
+  return input.isFIFO() || input.isFile();
+}
+
 async function requestOf(terminal: Terminal, options: MessageOptions): Promise<SendRequest> {
   const { to = [], input, replyBlock = [], replyBlockFd, queue } = options;
   const sources = [...replyBlock, ...(replyBlockFd === undefined ? [] : [replyBlockFd])];
@@ -45,6 +51,8 @@ async function requestOf(terminal: Terminal, options: MessageOptions): Promise<S
       'bad-parameter',
       `A dummy carries no text, so ${input === '-' ? 'the input' : input} would reach nobody. Leave -i out, or give an address.`,
     );
+  if (isDummy && isInputRedirected())
+    terminal.warn(['A dummy carries no text, so standard input is not read.']);
   const body = isDummy ? undefined : await terminal.read(input, MAX_BODY_SIZE);
   return { ...options, surbs, body, charset: charsetOf(options), queue: queue === false ? 'never' : queue };
 }
@@ -85,7 +93,12 @@ export const preview: Action<MessageOptions> = async (terminal, options) => {
   terminal.say(`${plural(shown.packets, 'packet')} on the ${shown.network} network. Nothing was sent.`);
 };
 
-export const countPackets: Action<Omit<MessageOptions, 'replyBlock'>> = async (terminal, options) => {
+export const countPackets: Action<Omit<MessageOptions, 'replyBlock'> & { reply?: boolean }> = async (
+  terminal,
+  options,
+) => {
+  if (options.reply && options.to)
+    fail('bad-parameter', 'A reply has no address. Give either --reply or -t.');
   const count = await terminal.client.countPackets({
     ...options,
     charset: charsetOf(options),

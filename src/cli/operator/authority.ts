@@ -1,5 +1,6 @@
 import { resolve } from 'node:path';
 import { startAuthority } from '../../authority/authority.js';
+import { examineAuthority } from '../../authority/doctor.js';
 import {
   initializeAuthority,
   joiningLines,
@@ -75,3 +76,6 @@ export const generate: Action<object> = (terminal, options) => {
 
 export const printJoiningLines: Action<object> = (terminal, options) =>
   terminal.print(joiningLines(settingsOf(options)));
+
+export const doctor: Action<object> = async (terminal, options) =>
+  terminal.findings(await examineAuthority(settingsOf(options)));

@@ -1,4 +1,4 @@
-import type { Command } from 'commander';
+import { Option, type Command } from 'commander';
 import { action } from '../action.js';
 import { count, jsonOption } from '../options.js';
 
@@ -34,7 +34,11 @@ function defineRemailer(program: Command): void {
   );
   define(program, 'server-stats', "print a remailer's totals")
     .addOption(jsonOption())
+    .addOption(new Option('--prometheus', 'print them for Prometheus').conflicts('json'))
     .action(action(async () => (await remailer()).statistics));
+  define(program, 'server-doctor', 'check a remailer, and say what to do')
+    .addOption(jsonOption())
+    .action(action(async () => (await remailer()).doctor));
   define(program, 'server-republish', "publish a remailer's descriptors again").action(
     action(async () => (await remailer()).publishAgain),
   );
@@ -63,6 +67,9 @@ function defineDirectory(program: Command): void {
   define(dir, 'generate', 'sign the directories now').action(
     action(async () => (await authority()).generate),
   );
+  define(dir, 'doctor', 'check the authority, and say what to do')
+    .addOption(jsonOption())
+    .action(action(async () => (await authority()).doctor));
   define(dir, 'fingerprint', 'print the lines that users paste into mixminionrc').action(
     action(async () => (await authority()).printJoiningLines),
   );

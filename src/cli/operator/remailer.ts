@@ -6,8 +6,10 @@ import { classify, fail, type Reason } from '../../base/errors.js';
 import { PROGRAM } from '../../base/package.js';
 import { formatTime } from '../../base/time.js';
 import { loadRemailerSettings, type RemailerSettings } from '../../config/remailer-settings.js';
+import { examineRemailer } from '../../remailer/doctor.js';
 import { Remailer } from '../../remailer/remailer.js';
 import { initializeRemailer, readStatistics, republish, type RemailerChoices } from '../../remailer/setup.js';
+import { forPrometheus } from '../../remailer/statistics.js';
 import { DaemonLock } from '../../storage/lock.js';
 import type { Action } from '../action.js';
 import type { CommonOptions } from '../options.js';
@@ -122,9 +124,14 @@ export const reload: Action<object> = (terminal, options) => {
   );
 };
 
-export const statistics: Action<object> = (terminal, options) => {
-  const { since, ...totals } = readStatistics(settingsOf(options));
-  if (options.json) terminal.json({ since, ...totals });
+export const doctor: Action<object> = async (terminal, options) =>
+  terminal.findings(await examineRemailer(settingsOf(options)));
+
+export const statistics: Action<{ prometheus?: boolean }> = (terminal, options) => {
+  const figures = readStatistics(settingsOf(options));
+  const { since, ...totals } = figures;
+  if (options.json) terminal.json(figures);
+  else if (options.prometheus) terminal.print(forPrometheus(figures));
   else
     terminal.print(
       formatColumns([

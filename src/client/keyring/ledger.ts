@@ -1,4 +1,5 @@
 import { MixminionError } from '../../base/errors.js';
+import { DAY } from '../../base/time.js';
 import { sha256 } from '../../crypto/hash.js';
 import { hasExpired, readSurb, SURB_MARGIN, type Surb } from '../../type3/packet/surb.js';
 import type { Context } from '../context.js';
@@ -25,6 +26,8 @@ type ContactRecord = Pick<Contact, 'name' | 'identity'>;
 
 const markOf = (surb: Surb): Buffer => sha256(surb.digest);
 
+const KEPT_AFTER_EXPIRY = 90 * DAY;
+
 const USABLE = 'contact_tag = ? AND expires >= ? AND mark NOT IN (SELECT mark FROM spent)';
 
 /** The reply blocks we issued, those we hold, and those we have spent. Only the last need no passphrase. */
@@ -39,9 +42,22 @@ export class Ledger {
   /** To be called in the transaction that queues the packets. */
   spend(surbs: Surb[]): void {
     for (const surb of surbs) {
-      if (this.context.store.run('INSERT OR IGNORE INTO spent VALUES (?)', markOf(surb)) === 0)
+      if (
+        this.context.store.run('INSERT OR IGNORE INTO spent VALUES (?, ?)', markOf(surb), surb.expires) === 0
+      )
         throw new SurbTaken();
     }
+  }
+
+  /** For blocks of which not a byte has left this machine. */
+  refund(surbs: Surb[]): void {
+    for (const surb of surbs) this.context.store.run('DELETE FROM spent WHERE mark = ?', markOf(surb));
+  }
+
+  /** Forgets blocks that expired long before `today`, a signed date: the clock may be ahead. Answers to them still decode. */
+  prune(today: number): void {
+    for (const table of ['issued', 'held', 'spent'])
+      this.context.store.run(`DELETE FROM ${table} WHERE expires < ?`, today - KEPT_AFTER_EXPIRY);
   }
 
   recordIssued(issued: IssuedSurb[]): void {

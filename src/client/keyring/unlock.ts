@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { inLatin1 } from '../../base/encodings.js';
 import { fail, hasReason } from '../../base/errors.js';
 import { sha256 } from '../../crypto/hash.js';
 import { seal, SEAL_KEY_SIZE, stretchPassphrase, unseal } from '../../crypto/seal.js';
@@ -40,7 +41,12 @@ async function makeLock(masterKey: Buffer, passphrase: string): Promise<Lock> {
 }
 
 async function openLock({ salt, cost, sealed }: Lock, passphrase: string): Promise<Buffer> {
-  return unseal(await stretchPassphrase(passphrase, salt, cost), PURPOSE, sealed) ?? wrongPassphrase();
+  // Version 0.1 read a passphrase typed in Latin-1 as if it were UTF-8.
+  for (const reading of [passphrase, inLatin1(passphrase)?.toString() ?? []].flat()) {
+    const masterKey = unseal(await stretchPassphrase(reading, salt, cost), PURPOSE, sealed);
+    if (masterKey) return masterKey;
+  }
+  return wrongPassphrase();
 }
 
 /** The original's keyring, where one lies in the home and has not been imported as it now is. */

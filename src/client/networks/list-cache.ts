@@ -33,15 +33,9 @@ export function saveDocument(
   name: string,
   origin: string,
   text: string,
+  fetched = context.clock(),
 ): void {
-  const values = [
-    kind,
-    name,
-    randomId(),
-    midnightBefore(context.clock()),
-    origin,
-    Buffer.from(text, 'latin1'),
-  ];
+  const values = [kind, name, randomId(), midnightBefore(fetched), origin, Buffer.from(text, 'latin1')];
   context.store.run('INSERT OR REPLACE INTO documents VALUES (?, ?, ?, ?, ?, ?)', ...values);
 }
 
@@ -61,7 +55,7 @@ export function isDue(
   if (context.download !== undefined) return context.download;
   if (held?.origin !== origin) return true;
   const failed = failures.get(context.store)?.get(origin) ?? -Infinity;
-  return held.fetched !== midnightBefore(context.clock()) && context.clock() > failed + RETRY_PAUSE;
+  return held.fetched !== midnightBefore(context.clock()) && Math.abs(context.clock() - failed) > RETRY_PAUSE;
 }
 
 export function noteFailure({ store, clock }: Context, origin: string): void {

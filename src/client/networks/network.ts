@@ -20,6 +20,7 @@ export interface RemailerNetwork {
 
   /** Its remailers, after a download where one is due. `features` asks for their `periods`. */
   remailers(context: Context, features: string[] | undefined): Promise<ServerInfo[]>;
+  features(context: Context): Promise<string[]>;
   /** The number of remailers known without any download. */
   heldCount(context: Context): Promise<number>;
   /** Fetches its lists now, and returns the number of remailers. */

@@ -10,20 +10,24 @@ import { Outbox, type Queued } from './outbox.js';
 const REMOVAL_GROUP = 16;
 const MAX_CONNECTIONS = 8;
 
-/** Hands claimed packets to their first hops. Returns the ids of those still queued, and why they are. */
+/** Hands claimed packets to their first hops. Returns the ids of those still queued, why they are, and whether any was sent at all. */
 export async function deliver(
   context: Context,
   packets: Queued[],
-): Promise<{ left: number[]; problems: string[] }> {
+): Promise<{ left: number[]; problems: string[]; wasOffered: boolean }> {
   const outbox = new Outbox(context);
   const left = new Set(packets.map(({ id }) => id));
   const problems: string[] = [];
   const acknowledged: number[] = [];
+  let wasOffered = false;
 
   const deliverTo = async (hop: Queued['firstHop'], items: number[]): Promise<void> => {
     const shipment: Shipment<number> = {
       items,
-      load: (id) => outbox.content(id),
+      load: (id) => {
+        wasOffered = true;
+        return outbox.content(id);
+      },
       answered: (id, accepted) => {
         if (!accepted) return;
         left.delete(id);
@@ -58,11 +62,12 @@ export async function deliver(
   await Promise.all(groups.slice(0, MAX_CONNECTIONS).map(work));
   try {
     outbox.remove(acknowledged);
+    outbox.postpone(packets.filter(({ id }) => left.has(id)));
     context.store.scrub();
   } catch (error) {
     // The packets have left, and reporting a failure would make the user send them again.
     if (!hasReason(error, 'storage')) throw error;
     context.warn(error.message);
   }
-  return { left: [...left], problems };
+  return { left: [...left], problems, wasOffered };
 }

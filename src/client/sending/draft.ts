@@ -115,7 +115,11 @@ async function stripped(context: Context, request: SendRequest): Promise<Strippe
   if (message === undefined) return undefined;
   if (body !== undefined) fail('bad-parameter', 'Give either a body or a whole message, not both.');
   checkSize(Buffer.byteLength(message), 2 * MAX_BODY_SIZE);
-  return (await import('../../mail/strip.js')).stripMail(toBuffer(message), scrubbing(context, request));
+  return (await import('../../mail/strip.js')).stripMail(
+    toBuffer(message),
+    scrubbing(context, request),
+    request.charset,
+  );
 }
 
 export async function makeDraft(context: Context, request: SendRequest): Promise<Draft> {

@@ -1,7 +1,7 @@
 import { groupBy } from '../../base/collections.js';
 import { codeOf, fail } from '../../base/errors.js';
-import { HOUR, midnightBefore } from '../../base/time.js';
-import { randomId } from '../../crypto/random.js';
+import { HOUR, midnightBefore, MINUTE } from '../../base/time.js';
+import { fraction, randomId, systemRandom } from '../../crypto/random.js';
 import { ID_IN_LIST } from '../../storage/store.js';
 import type { Context } from '../context.js';
 import type { Network, QueueEntry } from '../types.js';
@@ -26,6 +26,9 @@ export interface Queued {
   firstHop: FirstHop & { viaProxy: boolean };
   queuedOn: number;
   useBy: number;
+  /** Null for a packet that was queued on purpose, and waits for a flush. */
+  retryAt: number | null;
+  attempts: number;
 }
 
 interface Ownership {
@@ -37,6 +40,9 @@ interface Ownership {
 const SELF = `${process.pid}:${randomId()}`;
 /** A claim lapses after this even if a process with its id lives, as ids are reused. */
 const CLAIM_LIFETIME = 6 * HOUR;
+
+const FIRST_PAUSE = MINUTE;
+const LONGEST_PAUSE = 4 * HOUR;
 
 function isRunning(owner: string): boolean {
   const pid = parseInt(owner, 10);
@@ -67,7 +73,7 @@ export class Outbox {
         const id = randomId();
         store.run('INSERT INTO packets VALUES (?, ?)', id, content);
         store.run(
-          'INSERT INTO outbox VALUES (?, ?, ?, ?, 0, ?, ?)',
+          'INSERT INTO outbox VALUES (?, ?, ?, ?, 0, ?, ?, NULL, 0)',
           id,
           JSON.stringify({ ...firstHop, viaProxy }),
           midnightBefore(clock()),
@@ -80,9 +86,13 @@ export class Outbox {
     );
   }
 
-  /** The packets stay claimed by this process until `release`. */
-  makeReady(ids: number[]): void {
-    const changed = this.context.store.run(`UPDATE outbox SET ready = 1 WHERE ${ID_IN_LIST}`, ids);
+  /** The packets stay claimed by this process until `release`. Unless `isHeld`, they are retried should it die. */
+  makeReady(ids: number[], isHeld: boolean): void {
+    const changed = this.context.store.run(
+      `UPDATE outbox SET ready = 1, retry_at = ? WHERE ${ID_IN_LIST}`,
+      isHeld ? null : 0,
+      ids,
+    );
     if (changed !== ids.length)
       fail('storage', 'Another process removed part of the message from the queue. Send it again.');
   }
@@ -100,7 +110,7 @@ export class Outbox {
     const names = servers.map((name) => name.toLowerCase());
     return this.context.store
       .all<Omit<Queued, 'firstHop'> & Ownership & { firstHop: string }>(
-        'SELECT id, first_hop AS firstHop, queued_on AS queuedOn, use_by AS useBy, owner, owned_at AS ownedAt FROM outbox WHERE ready ORDER BY id',
+        'SELECT id, first_hop AS firstHop, queued_on AS queuedOn, use_by AS useBy, retry_at AS retryAt, attempts, owner, owned_at AS ownedAt FROM outbox WHERE ready ORDER BY id',
       )
       .map((row) => ({ ...row, firstHop: JSON.parse(row.firstHop) as Queued['firstHop'] }))
       .filter(({ firstHop }) => names.length === 0 || names.includes(firstHop.name.toLowerCase()));
@@ -134,6 +144,34 @@ export class Outbox {
     });
   }
 
+  /** Puts off the next try of packets that were not taken, for longer each time, and by chance. */
+  postpone(packets: Queued[]): void {
+    const { store, clock } = this.context;
+    const luck = 0.5 + fraction(systemRandom) / 2;
+    for (const [attempts, alike] of groupBy(packets, (packet) => packet.attempts)) {
+      const pause = Math.min(FIRST_PAUSE * 2 ** attempts, LONGEST_PAUSE) * luck;
+      const query = `UPDATE outbox SET attempts = attempts + 1, retry_at = ? WHERE retry_at IS NOT NULL AND ${ID_IN_LIST}`;
+      store.run(
+        query,
+        Math.ceil(clock() + pause),
+        alike.map(({ id }) => id),
+      );
+    }
+  }
+
+  /** A pause that is too long was set by a clock that was ahead. */
+  isDue({ retryAt, useBy }: Queued): boolean {
+    const now = this.context.clock();
+    return retryAt !== null && useBy >= now && (retryAt <= now || retryAt > now + LONGEST_PAUSE + 1);
+  }
+
+  expired(): number {
+    return this.context.store.count(
+      'SELECT count(*) AS n FROM outbox WHERE ready AND use_by < ?',
+      this.context.clock(),
+    );
+  }
+
   release(ids: number[]): void {
     this.setOwner(ids, null, null);
   }
@@ -162,6 +200,6 @@ export class Outbox {
   }
 
   private isFree({ owner, ownedAt }: Ownership): boolean {
-    return owner === null || ownedAt + CLAIM_LIFETIME < this.context.clock() || !isRunning(owner);
+    return owner === null || Math.abs(this.context.clock() - ownedAt) > CLAIM_LIFETIME || !isRunning(owner);
   }
 }

@@ -3,11 +3,38 @@ import { plural } from '../../base/text.js';
 import { DAY, midnightBefore } from '../../base/time.js';
 import { shuffled, systemRandom } from '../../crypto/random.js';
 import type { Context } from '../context.js';
-import type { Flushed } from '../types.js';
+import type { Flushed, Retried } from '../types.js';
 import { deliver } from './deliver.js';
-import { Outbox } from './outbox.js';
+import { Outbox, type Queued } from './outbox.js';
 
 // What the user does with waiting packets.
+
+export function warnOfExpired(context: Context): void {
+  const expired = new Outbox(context).expired();
+  if (expired > 0)
+    context.warn(
+      `${plural(expired, 'packet')} waited so long that a key on the way expired. Send those messages again, and run clean-queue.`,
+    );
+}
+
+/**
+ * Offers again the packets that a send could not deliver, and whose pause is over. With `isEager`, as after
+ * a send that got through, the first pause is cut short.
+ */
+export async function retry(context: Context, isEager = false): Promise<Retried> {
+  const outbox = new Outbox(context);
+  const isWanted = (packet: Queued): boolean =>
+    outbox.isDue(isEager && packet.attempts <= 1 ? { ...packet, retryAt: packet.retryAt && 0 } : packet);
+  const claimed = outbox.list().some(isWanted)
+    ? outbox.claim(undefined, (free) => free.filter(isWanted))
+    : [];
+  try {
+    const failed = claimed.length === 0 ? 0 : (await deliver(context, claimed)).left.length;
+    return { delivered: claimed.length - failed, failed, expired: outbox.expired() };
+  } finally {
+    outbox.release(claimed.map(({ id }) => id));
+  }
+}
 
 export async function flush(
   context: Context,
@@ -15,15 +42,11 @@ export async function flush(
 ): Promise<Flushed> {
   const outbox = new Outbox(context);
   outbox.sweep();
-  const claimed = outbox.claim(query.servers, (free) => {
-    const live = free.filter(({ useBy }) => useBy >= context.clock());
-    if (live.length < free.length) {
-      context.warn(
-        `${plural(free.length - live.length, 'packet')} waited so long that a key on the way expired. Send those messages again, and run clean-queue.`,
-      );
-    }
-    return shuffled(systemRandom, live).slice(0, query.count);
-  });
+  warnOfExpired(context);
+  const isLive = ({ useBy }: Queued): boolean => useBy >= context.clock();
+  const claimed = outbox.claim(query.servers, (free) =>
+    shuffled(systemRandom, free.filter(isLive)).slice(0, query.count),
+  );
   try {
     const { left, problems } = await deliver(context, claimed);
     if (context.signal?.aborted)

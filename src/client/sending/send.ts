@@ -1,6 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { fail } from '../../base/errors.js';
+import { classify, fail } from '../../base/errors.js';
 import { plural } from '../../base/text.js';
+import type { Surb } from '../../type3/packet/surb.js';
 import type { Context } from '../context.js';
 import { Ledger, SurbTaken } from '../keyring/ledger.js';
 import type { Preview, SendRequest, Sent } from '../types.js';
@@ -10,6 +11,10 @@ import { packetsIn, type Plan } from './plan.js';
 
 /** Packets are written in groups: few enough to keep memory and pauses small, and enough to share a sync. */
 const STAGING_GROUP = 24;
+/** The most seconds that a send spends on earlier packets. */
+const RETRY_TIME = 20;
+
+const spentBy = (plan: Plan): Surb[] => plan.parcels.flatMap(({ spends = [] }) => spends);
 
 /** Builds and queues every packet. One last transaction makes them ready and settles the ledger. */
 async function enqueue(
@@ -40,9 +45,9 @@ async function enqueue(
     return context.store.transaction(() => {
       const ledger = new Ledger(context);
       const ids = [...staged, ...outbox.stage(group)];
-      ledger.spend(plan.parcels.flatMap(({ spends = [] }) => spends));
+      ledger.spend(spentBy(plan));
       ledger.recordIssued(plan.parcels.flatMap(({ issues = [] }) => issues));
-      outbox.makeReady(ids);
+      outbox.makeReady(ids, !keepClaim);
       if (!keepClaim) outbox.release(ids);
       return { ids, paths };
     });
@@ -53,26 +58,50 @@ async function enqueue(
 }
 
 /** Offers freshly queued packets to their first hops, and returns how many stay queued. */
-async function deliverNow(context: Context, ids: number[], mayStay: boolean): Promise<number> {
+async function deliverNow(
+  context: Context,
+  plan: Plan,
+  ids: number[],
+  queue: SendRequest['queue'],
+): Promise<number> {
   const outbox = new Outbox(context);
   const { deliver } = await import('./deliver.js');
   const ours = new Set(ids);
-  const { left, problems } = await deliver(
+  const { left, problems, wasOffered } = await deliver(
     context,
     outbox.list().filter(({ id }) => ours.has(id)),
   );
   if (left.length === 0) return 0;
+  const mayStay = queue === 'rest' ? left.length < ids.length : queue !== 'never';
   if (mayStay && !context.signal?.aborted) {
     outbox.release(left);
-    context.warn(...problems, `The queue keeps ${plural(left.length, 'packet')}. Run flush to try again.`);
+    context.warn(
+      ...problems,
+      `The queue keeps ${plural(left.length, 'packet')}. Later sends and a running server try again, and so does flush.`,
+    );
     return left.length;
   }
-  outbox.remove(left);
+  context.store.transaction(() => {
+    outbox.remove(left);
+    if (!wasOffered) new Ledger(context).refund(spentBy(plan));
+  });
   context.store.scrub();
   const outcome = `Of ${plural(ids.length, 'packet')}, ${ids.length - left.length} had been acknowledged; the rest were discarded.`;
   return context.signal?.aborted
     ? fail('cancelled', `Cancelled. ${outcome}`)
     : fail('network', `${problems.join(' ')} ${outcome} Send again later.`);
+}
+
+/** Tells of earlier packets that have expired, and briefly retries the others if the network `isUp`. */
+async function seeToQueue(context: Context, isUp: boolean): Promise<void> {
+  if (new Outbox(context).count() === 0) return;
+  const { retry, warnOfExpired } = await import('./queue.js');
+  warnOfExpired(context);
+  // The message itself has left, and no trouble with others may suggest otherwise.
+  if (isUp)
+    await retry(context.within(RETRY_TIME), true).catch((error: unknown) =>
+      context.warn(classify(error).message),
+    );
 }
 
 export async function send(context: Context, request: SendRequest): Promise<Sent> {
@@ -84,7 +113,8 @@ export async function send(context: Context, request: SendRequest): Promise<Sent
       if (request.queue !== true) network.checkRoute?.(context);
       const { ids, paths } = await enqueue(context, plan, request.queue !== true);
       const queued =
-        request.queue === true ? ids.length : await deliverNow(context, ids, request.queue !== 'never');
+        request.queue === true ? ids.length : await deliverNow(context, plan, ids, request.queue);
+      if (request.queue !== true) await seeToQueue(context, queued === 0);
       const { droppedHeaders } = draft;
       return {
         packets: ids.length,

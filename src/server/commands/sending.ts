@@ -31,8 +31,8 @@ const SEND = {
   references: optional(kind.string, 'the ids of the thread'),
   path,
   queue: optional(
-    kind.choice<true | 'never'>({ t: true, never: 'never' }),
-    't only queues; never fails instead of queueing',
+    kind.choice<true | 'never' | 'rest'>({ t: true, never: 'never', rest: 'rest' }),
+    't only queues; never fails instead of queueing; rest fails if no packet is taken',
   ),
   attachSurbs: optional(kind.count, 'how many reply blocks to enclose'),
   identity,

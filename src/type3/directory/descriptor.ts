@@ -43,6 +43,8 @@ export class Descriptor implements Hop {
   readonly host: string;
   readonly port: number;
   readonly tls13: boolean;
+  /** Whether it speaks TLS 1.0, as all do that name no version. */
+  readonly legacyTls: boolean;
   readonly relays: boolean;
   readonly smtp: ExitPolicy | undefined;
   readonly mbox: ExitPolicy | undefined;
@@ -79,10 +81,20 @@ export class Descriptor implements Hop {
     if (this.port < 1 || this.port > 0xffff) incoming.malformed('Port');
     if (!incoming.list('Protocols').includes('0.3')) incoming.malformed('Protocols');
     this.tls13 = incoming.list('TLS-Versions').includes('1.3');
+    this.legacyTls = !this.tls13 || incoming.list('TLS-Versions').includes('1.0');
     this.relays = this.section('Outgoing/MMTP')?.list('Protocols').includes('0.3') ?? false;
     this.smtp = this.exitPolicy('Delivery/SMTP');
     this.mbox = this.exitPolicy('Delivery/MBOX');
     this.maxFragments = this.section('Delivery/Fragmented')?.integer('Maximum-Fragments') ?? 0;
+  }
+
+  /** Tells packet keys apart, without the cost of parsing them. */
+  get packetKeyText(): string {
+    return this.server.text('Packet-Key');
+  }
+
+  get contact(): string {
+    return this.server.fields.get('Contact') ?? '';
   }
 
   get packetKey(): KeyObject {
@@ -107,12 +119,18 @@ export class Descriptor implements Hop {
     const section = this.section(name);
     if (!section) return undefined;
     const allowFrom = readYesOrNo(section.text('Allow-From')) ?? false;
-    return {
-      maxSize: section.integer('Maximum-Size') * KIB,
-      allowFrom,
-      mime: readYesOrNo(section.fields.get('MIME') ?? ''),
-    };
+    const mime = readYesOrNo(section.fields.get('MIME') ?? '');
+    return { maxSize: section.integer('Maximum-Size') * KIB, allowFrom, ...(mime && { mime }) };
   }
+}
+
+type TlsVersions = Pick<Descriptor, 'tls13' | 'legacyTls'>;
+
+/** Whether two remailers have a version of TLS in common, without which no packet passes between them. */
+export function canLink(one: TlsVersions, other: TlsVersions): boolean {
+  const cannotReach = (from: TlsVersions, to: TlsVersions): boolean =>
+    from.tls13 && !from.legacyTls && !to.tls13;
+  return !cannotReach(one, other) && !cannotReach(other, one);
 }
 
 /** Cuts clean text before each `[Server]` line: what precedes the first, and the descriptors. */

@@ -1,7 +1,7 @@
 import type { KeyObject } from 'node:crypto';
 import { fail, unlessDamaged } from '../../base/errors.js';
 import { MIB } from '../../base/text.js';
-import { DAY, formatDate, formatTime, midnightBefore } from '../../base/time.js';
+import { DAY, formatDate, formatTime, HOUR, midnightBefore } from '../../base/time.js';
 import { sha1 } from '../../crypto/hash.js';
 import { encodePublicKey, fingerprintOf } from '../../crypto/rsa.js';
 import { Descriptor, splitAtDescriptors } from './descriptor.js';
@@ -47,6 +47,11 @@ export class Directory {
     const { head, descriptors } = splitAtDescriptors(this.text.slice(start));
     const [info, ...others] = parseSections(head);
     if (info?.text('Version') !== this.version) fail('damaged', 'The directory is of an unknown version.');
+    if (this.version === '0.3' && info.fields.get('Status') !== 'consensus')
+      fail(
+        'damaged',
+        "This directory is an authority's vote, and not the consensus that clients use. Check ServerURL.",
+      );
     this.signatures =
       this.version === '0.2'
         ? others.filter(({ name }) => name === 'Signature').slice(0, 1)
@@ -89,6 +94,16 @@ export class Directory {
     }
     for (const descriptor of this.descriptors) descriptor.verify();
     return this;
+  }
+
+  /** An hour is allowed for clocks that are off. */
+  isPremature(now: number): boolean {
+    return this.validAfter > now + HOUR;
+  }
+
+  /** Whether `held` is to be kept instead. One that a clock running ahead has let in blocks no other. */
+  yieldsTo(held: Directory | undefined, now: number): boolean {
+    return held !== undefined && !held.isPremature(now) && this.isOlderThan(held);
   }
 
   isOlderThan(other: Directory): boolean {

@@ -1,15 +1,18 @@
 import { times } from '../../base/collections.js';
-import { fail, present } from '../../base/errors.js';
+import { fail, hasReason, present } from '../../base/errors.js';
 import { KIB, plural, suggest } from '../../base/text.js';
-import { DAY, formatDate } from '../../base/time.js';
+import { DAY, formatDate, midnightBefore } from '../../base/time.js';
 import { normal, pick, type Random } from '../../crypto/random.js';
 import type { Peer } from '../routing.js';
-import type { Descriptor } from './descriptor.js';
+import { canLink, type Descriptor } from './descriptor.js';
 import type { PathItem, PathSpec } from './path-spec.js';
 import { validThrough, type Roster } from './roster.js';
 
-/** How long every key must stay valid after a packet is built. */
-export const TRIP_TIME = DAY;
+/** Until when a packet's keys must be valid: the next midnight. The original's keys abut, and outlast that by a day. */
+export const endOfTrip = (now: number): number => midnightBefore(now) + DAY;
+
+/** Hops are drawn one by one, which can lead into a dead end that another draw avoids. */
+const MAX_DRAWS = 200;
 
 const LENGTH_DEVIATION = 1.5;
 
@@ -88,13 +91,7 @@ export class PathChooser {
 
   /** Both legs of a forward packet. */
   forward(): [Descriptor[], Descriptor[]] {
-    const { slots, swap } = this.layOut(2);
-    const cut = this.spec.swapAtHop ?? swap ?? Math.ceil(slots.length / 2);
-    if (cut < 1 || cut >= slots.length) {
-      fail('no-path', 'Each leg of a path needs a hop. Move the swap point, or lengthen the path.');
-    }
-    const hops = this.fill(slots);
-    return [hops.slice(0, cut), hops.slice(cut)];
+    return redrawing(() => this.drawForward());
   }
 
   /** A single leg: that of a reply block, or the one that leads a reply to the hop `before`. */
@@ -102,7 +99,17 @@ export class PathChooser {
     if (this.spec.swapAfter !== undefined || this.spec.swapAtHop !== undefined) {
       fail('no-path', 'A reply or reply block has one leg and no swap point. Use commas only.');
     }
-    return this.fill(this.layOut(1).slots, before);
+    return redrawing(() => this.fill(this.layOut(1).slots, before));
+  }
+
+  private drawForward(): [Descriptor[], Descriptor[]] {
+    const { slots, swap } = this.layOut(2);
+    const cut = this.spec.swapAtHop ?? swap ?? Math.ceil(slots.length / 2);
+    if (cut < 1 || cut >= slots.length) {
+      fail('no-path', 'Each leg of a path needs a hop. Move the swap point, or lengthen the path.');
+    }
+    const hops = this.fill(slots);
+    return [hops.slice(0, cut), hops.slice(cut)];
   }
 
   private lookUp(item: { kind: 'name' | 'file'; name: string }): Descriptor {
@@ -134,7 +141,7 @@ export class PathChooser {
       if ('keyId' in part) return [part];
       const drawn =
         part.kind === 'about' ? Math.round(normal(this.random, part.count, LENGTH_DEVIATION)) : undefined;
-      return times(drawn === undefined ? part.count : Math.max(drawn, 1), () => undefined);
+      return times(drawn === undefined ? part.count : Math.max(drawn, 0), () => undefined);
     });
     const elastic = runs[this.parts.findIndex((part) => 'kind' in part && part.kind === 'about')];
     const needed = Math.max(minimum, (this.spec.swapAtHop ?? 0) + 1);
@@ -147,14 +154,16 @@ export class PathChooser {
   }
 
   private fill(slots: Slot[], after?: Peer): Descriptor[] {
-    const { exit } = this.rules;
+    const { exit, roster } = this.rules;
+    const next = after && (roster.identify(after) ?? after);
     const last = slots.length - 1;
     if (exit?.fragments) slots[last] ??= this.sharedExit;
     for (let at = last; at >= 0; at--) {
       const needs = at === last ? exit : undefined;
       const named = slots[at];
-      if (named) checkNamedHop(named, needs);
-      else slots[at] = this.draw(at === 0, needs, [slots[at - 1], at === last ? after : slots[at + 1]]);
+      const following = at === last ? next : slots[at + 1];
+      if (named) checkNamedHop(named, needs, following);
+      else slots[at] = this.draw(at === 0, needs, [slots[at - 1], following]);
     }
     this.sharedExit = slots[last];
     return slots.map((slot) => present(slot));
@@ -171,7 +180,12 @@ export class PathChooser {
         'Too few remailers suit this path to avoid using one twice in a row. Name the hops, or use fewer.',
       );
     }
-    const allowed = suitable.filter(differs);
+    const allowed = suitable.filter((hop) => differs(hop) && neighbours.every((other) => links(hop, other)));
+    if (allowed.length === 0)
+      fail(
+        'no-path',
+        'No suitable remailer shares a version of TLS with its neighbours on this path. Name other hops.',
+      );
     const preferred = needs?.mime ? allowed.filter((hop) => deliversMime(hop, needs.kind)) : [];
     return pick(this.random, preferred.length > 0 ? preferred : allowed);
   }
@@ -211,7 +225,30 @@ export class PathChooser {
   }
 }
 
-function checkNamedHop(hop: Descriptor, needs: ExitNeeds | undefined): void {
+function redrawing<Path>(draw: () => Path): Path {
+  for (let draws = 1; ; draws++) {
+    try {
+      return draw();
+    } catch (error) {
+      if (!hasReason(error, 'no-path') || draws === MAX_DRAWS) throw error;
+    }
+  }
+}
+
+/** Of the first hop of a reply block, no more than the address may be known. */
+const links = (hop: Descriptor, other: Peer | Descriptor | undefined): boolean =>
+  !other || !('tls13' in other) || canLink(hop, other);
+
+function checkNamedHop(
+  hop: Descriptor,
+  needs: ExitNeeds | undefined,
+  following: Peer | Descriptor | undefined,
+): void {
+  if (!links(hop, following))
+    fail(
+      'no-path',
+      `${hop.nickname} shares no version of TLS with the hop after it, and would lose the message. Put ? between them.`,
+    );
   const failed = (needs ? exitConditions(needs) : RELAYS).find(([, holds]) => !holds(hop));
   if (failed) {
     fail(

@@ -20,7 +20,7 @@ export class Roster {
         !seen.has(text) && (owners.get(nickname.toLowerCase()) ?? keyId) === keyId,
     );
     const newestFirst = [...listed, ...extra].sort(
-      (a, b) => b.validUntil - a.validUntil || b.published - a.published,
+      (a, b) => b.published - a.published || b.validUntil - a.validUntil,
     );
     this.byName = groupBy(newestFirst, ({ nickname }) => nickname.toLowerCase());
     this.byKeyId = groupBy(newestFirst, ({ keyId }) => keyId);
@@ -31,7 +31,7 @@ export class Roster {
     return [...this.byName.keys()].sort();
   }
 
-  /** A remailer's descriptors, the one that lasts longest first. */
+  /** A remailer's descriptors, the most recently published first. */
   descriptorsOf(name: string): Descriptor[] {
     return this.byName.get(name.toLowerCase()) ?? [];
   }
@@ -45,7 +45,25 @@ export class Roster {
   }
 }
 
-/** The first of `descriptors` whose key is valid for the whole period. */
+/**
+ * The descriptor that counts at `from`, if it lasts until `until`. Of several that is the most recently
+ * published: an older one may last longer, but its key may have been lost.
+ */
 export function validThrough(descriptors: Descriptor[], from: number, until: number): Descriptor | undefined {
-  return descriptors.find(({ validAfter, validUntil }) => validAfter <= from && validUntil >= until);
+  const current = descriptors
+    .filter(({ validAfter, validUntil }) => validAfter <= from && from < validUntil)
+    .reduce<Descriptor | undefined>((best, one) => (best && !isNewer(one, best) ? best : one), undefined);
+  return current && current.validUntil >= until ? current : undefined;
+}
+
+function isNewer(one: Descriptor, other: Descriptor): boolean {
+  return (one.published - other.published || one.validUntil - other.validUntil) > 0;
+}
+
+/** Those of one remailer's descriptors that count at some time from `now` on. */
+export function withoutSuperseded(descriptors: Descriptor[], now: number): Descriptor[] {
+  const changes = descriptors.flatMap(({ validAfter, validUntil }) => [validAfter, validUntil]);
+  const times = [now, ...changes.filter((time) => time > now)];
+  const counting = new Set(times.map((time) => validThrough(descriptors, time, time)));
+  return descriptors.filter((descriptor) => counting.has(descriptor));
 }

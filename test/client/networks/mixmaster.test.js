@@ -160,7 +160,10 @@ async function arrives(request) {
   const ways = mails.map(({ text, to, hello }) => {
     const hops = follow(packetIn(text));
     assert.deepEqual(to, [key(hops[0].remailer).address]);
-    assert.match(text, /^From: me@example.org\nTo: \S+\n\n::/);
+    assert.match(
+      text,
+      /^From: me@example.org\nTo: \S+\nDate: Mon, 21 Dec 2026 12:00:00 \+0000\nMessage-ID: <[\da-f]{32}@example.org>\n\n::/,
+    );
     assert.notEqual(hello, hostname());
     return hops;
   });

@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { test } from 'node:test';
 import { needs, refusal, temporaryFolder } from '../../support/basics.js';
 import { clientOf, freshAddress, sharedTestnet } from '../../support/network.js';
-import { mixminion, run, splitFrames, succeeds } from '../../support/program.js';
+import { mixminion, PROGRAM, run, splitFrames, succeeds } from '../../support/program.js';
 
 const net = await sharedTestnet();
 const home = net.newHome();
@@ -152,6 +152,20 @@ test('files are cleaned by request, by flag and by setting', async () => {
   assert.deepEqual(Buffer.from(encoded, 'base64'), PNG);
 });
 
+test('a named code page holds for the headers, and files inside text are warned of', async () => {
+  const message = Buffer.from('To: a@b\nSubject: \xe4\xe0\n\n\xed\xe5\xf2\n', 'latin1');
+  const shown = await client.preview({ message, charset: 'windows-1251' });
+  assert.deepEqual([shown.headers.subject, shown.body.toString()], ['да', 'нет\n']);
+  assert.match((await client.preview({ message })).warnings[0], /header is not UTF-8/);
+  for (const text of [
+    mailWith('filename=a.png', PHOTO),
+    `<img src="data:image/png;base64,${PHOTO.toString('base64')}">`,
+  ]) {
+    const { cleaned, warnings } = await client.scrub({ name: 'a.txt', data: Buffer.from(text) });
+    assert.deepEqual([cleaned, warnings.length], [false, 1]);
+  }
+});
+
 test('a dummy takes no file, and says that it carries no text', async () => {
   const { code, err } = await mixminion([
     'queue',
@@ -163,5 +177,18 @@ test('a dummy takes no file, and says that it carries no text', async () => {
     join(home, 'mixminionrc'),
   ]);
   assert.deepEqual([code, /would reach nobody/.test(err), await client.listQueue()], [64, true, []]);
+  const piped = await run('sh', [
+    '-c',
+    'echo text | "$@"',
+    'sh',
+    process.execPath,
+    PROGRAM,
+    'preview',
+    '--home',
+    home,
+    '-t',
+    'drop',
+  ]);
+  assert.match(piped.err, /standard input is not read/);
   assert.match((await client.preview({ to: 'drop', body: 'text' })).warnings.join(), /reaches nobody/);
 });

@@ -1,7 +1,9 @@
 import { fail } from '../../../base/errors.js';
-import { isMailbox } from '../../../base/mailbox.js';
+import { isPlainAddress } from '../../../base/mailbox.js';
 import type { ClientSettings } from '../../../config/client-settings.js';
 import type { MailRoute } from '../../../config/mail-route.js';
+import { serialize } from '../../../mail/entity.js';
+import { stampLines } from '../../../mail/stamp.js';
 import type { Shipment } from '../../../net/mmtp-client.js';
 import type { Context } from '../../context.js';
 import type { FirstHop } from '../../sending/outbox.js';
@@ -26,7 +28,7 @@ export function checkedRoute(section: Section, settings: ClientSettings): MailRo
 function usualSender(route: MailRoute): string | undefined {
   if (route.kind !== 'smtp') return undefined;
   const user = route.server.login?.user ?? '';
-  return isMailbox(user) ? user : 'nobody@localhost';
+  return isPlainAddress(user) ? user : 'nobody@localhost';
 }
 
 export async function handIn(
@@ -40,12 +42,13 @@ export async function handIn(
   const route = checkedRoute(section, settings);
   const from = section.of(settings)?.from ?? usualSender(route);
   const to = (hop as MailedHop).address;
-  const headers = Buffer.from(`${from === undefined ? '' : `From: ${from}\n`}To: ${to}\n\n`);
+  const addressLines = [...(from === undefined ? [] : [`From: ${from}`]), `To: ${to}`];
   for (const id of shipment.items) {
     signal?.throwIfAborted();
     const body = shipment.load(id);
     if (!body) continue;
-    await submitMail(route, { from: from ?? '', to }, Buffer.concat([headers, body]), {
+    const mail = serialize({ headerLines: [...addressLines, ...stampLines(from, context.clock())], body });
+    await submitMail(route, { from: from ?? '', to }, mail, {
       ...settings,
       signal,
     });

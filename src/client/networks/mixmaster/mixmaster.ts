@@ -1,5 +1,6 @@
 import { MAX_COPIES } from '../../../config/client-settings.js';
 import { MAX_PAYLOAD_SIZE } from '../../../type2/sizes.js';
+import { COMMON_FEATURES } from '../features.js';
 import { checkedRoute, handIn } from '../mailed/hand-in.js';
 import { mailedLacks } from '../mailed/section.js';
 import type { RemailerNetwork } from '../network.js';
@@ -17,6 +18,7 @@ export const mixmaster: RemailerNetwork = {
   lacks: (settings) => mailedLacks(MIXMASTER, settings),
 
   remailers: async (context, features) => (await import('./listing.js')).describeRemailers(context, features),
+  features: () => Promise.resolve([...COMMON_FEATURES, 'address', 'latency', 'uptime']),
   heldCount: async (context) => (await lists()).heldCount(context),
   update: async (context) => (await (await lists()).currentLists(context, true)).keys.length,
 

@@ -1,7 +1,7 @@
 import { filePath } from '../../../config/values.js';
 import { systemRandom } from '../../../crypto/random.js';
 import { parsePath, type PathOptions } from '../../../type3/directory/path-spec.js';
-import { PathChooser, TRIP_TIME, type ExitNeeds } from '../../../type3/directory/path.js';
+import { endOfTrip, PathChooser, type ExitNeeds } from '../../../type3/directory/path.js';
 import type { Context } from '../../context.js';
 import { currentRoster, descriptorsInFile } from './known-remailers.js';
 
@@ -23,7 +23,7 @@ export async function choosePaths(
     {
       roster,
       from,
-      until: needs.until ?? from + TRIP_TIME,
+      until: needs.until ?? endOfTrip(from),
       exit: needs.exit,
       blocked: context.settings.blocked,
       readFile: (name) => descriptorsInFile(filePath(name, '.')),

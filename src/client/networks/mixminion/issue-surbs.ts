@@ -1,9 +1,9 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { fail, present } from '../../../base/errors.js';
-import { DAY } from '../../../base/time.js';
+import { DAY, midnightBefore } from '../../../base/time.js';
 import { systemRandom } from '../../../crypto/random.js';
 import { parseAddress } from '../../../type3/address.js';
-import { buildSurb, SURB_SECRET_SIZE } from '../../../type3/packet/surb.js';
+import { buildSurb, hasExpired, SURB_MARGIN, SURB_SECRET_SIZE } from '../../../type3/packet/surb.js';
 import type { Context } from '../../context.js';
 import { identityName, Secrets } from '../../keyring/identities.js';
 import type { IssuedSurb } from '../../keyring/ledger.js';
@@ -13,6 +13,12 @@ import { choosePaths } from './choose-paths.js';
 const MAX_SURBS = 2000;
 
 const MAX_LIFETIME_DAYS = 3650;
+
+/** Rounds down as the original does, as the date is on show. Late in the day, one day would leave no time to answer. */
+function expiryOf(days: number, now: number): number {
+  const expires = midnightBefore(now + Math.max(days, 1) * DAY);
+  return hasExpired(expires, now + SURB_MARGIN) ? expires + DAY : expires;
+}
 
 /** Makes reply blocks, which the caller enters in the ledger. A rehearsal uses a throwaway secret. */
 export async function makeSurbs(
@@ -37,7 +43,7 @@ export async function makeSurbs(
       ),
   );
   if (address.kind === 'drop') fail('bad-parameter', 'Answers cannot go to drop. Give a mail address.');
-  const expires = Math.ceil(clock() / DAY + Math.max(lifetime, 1)) * DAY;
+  const expires = expiryOf(lifetime, clock());
   const paths = await choosePaths(context, request, settings.surbPath, { until: expires, exit: address });
   const legs = Array.from({ length: count }, () => paths.leg());
   const secret = secrets?.lasting(identity, expires) ?? systemRandom.bytes(SURB_SECRET_SIZE);

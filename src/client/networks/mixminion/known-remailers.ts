@@ -1,12 +1,13 @@
 import { fail, hasReason, unlessDamaged } from '../../../base/errors.js';
 import { MIB, withoutByteOrderMark } from '../../../base/text.js';
-import { formatDate, formatTime, HOUR } from '../../../base/time.js';
+import { formatDate, formatTime } from '../../../base/time.js';
 import { readNamedFile } from '../../../storage/files.js';
 import type { Store } from '../../../storage/store.js';
 import { Descriptor, readDescriptors } from '../../../type3/directory/descriptor.js';
 import { Directory } from '../../../type3/directory/directory.js';
 import { Roster } from '../../../type3/directory/roster.js';
 import type { Context } from '../../context.js';
+import { Ledger } from '../../keyring/ledger.js';
 import {
   documentsVersion,
   isDue,
@@ -81,16 +82,25 @@ export async function updateDirectory(context: Context): Promise<void> {
     now: context.clock(),
   });
   store.transaction(() => {
-    const latest = heldRoster(context).directory;
-    if (!latest || !directory.isOlderThan(latest))
-      saveDocument(context, 'directory', '', originOf(context), directory.text);
+    if (directory.yieldsTo(heldRoster(context).directory, context.clock())) return;
+    // A stale one counts as fetched on its own day, so that a current one is soon looked for again.
+    saveDocument(
+      context,
+      'directory',
+      '',
+      originOf(context),
+      directory.text,
+      Math.min(context.clock(), directory.validUntil - 1),
+    );
+    new Ledger(context).prune(directory.validAfter);
   });
+  if (directory.validUntil <= context.clock()) noteFailure(context, originOf(context));
 }
 
 /** What is amiss between the directory's dates and the clock. */
 function dateProblem(directory: Directory, now: number): string | undefined {
   const clock = `the clock here (${formatTime(now)} UTC)`;
-  if (directory.validAfter > now + HOUR) {
+  if (directory.isPremature(now)) {
     return `The directory is valid only from ${formatDate(directory.validAfter)}, so ${clock} seems to be behind. Set it right.`;
   }
   if (directory.validUntil >= now) return undefined;

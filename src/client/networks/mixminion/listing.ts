@@ -6,7 +6,7 @@ import type { Descriptor } from '../../../type3/directory/descriptor.js';
 import { Roster, validThrough } from '../../../type3/directory/roster.js';
 import type { Context } from '../../context.js';
 import type { ServerInfo } from '../../types.js';
-import { flagged, statusText, unknownFeature } from '../features.js';
+import { COMMON_FEATURES, flagged, statusText, unknownFeature } from '../features.js';
 import { currentRoster } from './known-remailers.js';
 
 function capabilitiesOf({ mbox, smtp, relays, maxFragments }: Descriptor): string[] {
@@ -54,11 +54,22 @@ export async function describeRemailers(
       summary: `${nickname} ${nickname}@${host} ${keyId.slice(0, 32)} 3:${VERSION} ${smtp ? 'C' : 'MC'} ${formatDate(validAfter)} ${formatDate(validUntil)}`,
       periods:
         features &&
-        descriptors.toReversed().map((one) => ({
-          validAfter: one.validAfter,
-          validUntil: one.validUntil,
-          values: features.map((feature) => featureOf(one, feature, roster) ?? '-'),
-        })),
+        descriptors
+          .toSorted((a, b) => a.validAfter - b.validAfter)
+          .map((one) => ({
+            validAfter: one.validAfter,
+            validUntil: one.validUntil,
+            values: features.map((feature) => featureOf(one, feature, roster) ?? '-'),
+          })),
     };
   });
+}
+
+export async function listFeatures(context: Context): Promise<string[]> {
+  const roster = await currentRoster(context, true);
+  const sections = roster
+    .names()
+    .flatMap((name) => roster.descriptorsOf(name).flatMap((one) => one.sections));
+  const keys = sections.flatMap(({ name, fields }) => [...fields.keys()].map((key) => `${name}:${key}`));
+  return [...COMMON_FEATURES, ...new Set(keys.sort())];
 }

@@ -27,6 +27,7 @@ export const mixminion: RemailerNetwork = {
   lacks,
 
   remailers: async (context, features) => (await import('./listing.js')).describeRemailers(context, features),
+  features: async (context) => (await import('./listing.js')).listFeatures(context),
   heldCount: async (context) => (await known()).heldRoster(context).names().length,
   async update(context) {
     const { updateDirectory, currentRoster } = await known();

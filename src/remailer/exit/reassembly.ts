@@ -1,23 +1,25 @@
-import { fail } from '../base/errors.js';
-import { HOUR } from '../base/time.js';
+import { fail } from '../../base/errors.js';
+import { HOUR } from '../../base/time.js';
 import {
   checkFragment,
   completeness,
   decodeExitPrefix,
   packetCount,
   reassemble,
-} from '../type3/packet/fragments.js';
-import { decodePayload } from '../type3/packet/payload.js';
-import { MAX_MESSAGE_SIZE, SHARE_SIZE } from '../type3/sizes.js';
-import { maxFragmentsOf } from './keys.js';
-import type { Queue } from './queue.js';
-import type { State } from './state.js';
+} from '../../type3/packet/fragments.js';
+import { decodePayload } from '../../type3/packet/payload.js';
+import { MAX_MESSAGE_SIZE, SHARE_SIZE } from '../../type3/sizes.js';
+import { ClockWatch, MAX_STEP } from '../clock-watch.js';
+import { maxFragmentsOf } from '../keys.js';
+import type { Queue } from '../queue.js';
+import { noteDiscarded, type State } from '../state.js';
 
 /** Gathers the fragments of messages that this exit is to deliver whole. */
 export class Reassembly {
   constructor(
     private readonly state: State,
     private readonly queue: Queue,
+    private readonly watch: ClockWatch,
   ) {}
 
   /** Moves a queued fragment here. The one that completes a message puts that into the queue. */
@@ -40,14 +42,23 @@ export class Reassembly {
     });
   }
 
+  /** Fragments do not age while this exit is down, and none has come in the future. */
+  allowFor(downtime: number): void {
+    const { store, clock } = this.state;
+    const hour = Math.ceil(clock() / HOUR) * HOUR;
+    const shift = Math.floor(downtime / HOUR) * HOUR;
+    if (shift > 0 || store.get('SELECT 1 FROM assemblies WHERE started > ?', hour))
+      store.run('UPDATE assemblies SET started = min(started + ?, ?)', shift, hour);
+  }
+
   /** Gives up messages that are too old, and the oldest while too many fragments wait. */
   prune(): void {
-    const { store, settings, clock, statistics } = this.state;
+    const { store, settings, clock } = this.state;
     const { maxAge = 0, maxPending = 0 } = settings.fragments ?? {};
     let pending = store.count('SELECT count(*) AS n FROM fragments');
     const oldestFirst =
       'SELECT name, started, done FROM assemblies WHERE started < ? OR (? AND NOT done) ORDER BY started';
-    const cutoff = clock() - maxAge;
+    const cutoff = Math.min(clock(), this.watch.trusted + MAX_STEP) - maxAge;
     for (const { name, started, done } of store.all<{ name: string; started: number; done: number }>(
       oldestFirst,
       cutoff,
@@ -58,7 +69,11 @@ export class Reassembly {
         pending -= this.erase(name);
         store.run('DELETE FROM assemblies WHERE name = ?', name);
       });
-      statistics.count('discarded', 1 - done);
+      noteDiscarded(
+        this.state,
+        1 - done,
+        'some of its fragments did not come in time, or too many were waiting.',
+      );
     }
   }
 

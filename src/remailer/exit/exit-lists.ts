@@ -1,9 +1,11 @@
 import { statSync } from 'node:fs';
-import { fail, messageOf } from '../base/errors.js';
-import { isMailbox } from '../base/mailbox.js';
-import { MIB } from '../base/text.js';
-import { decodeText } from '../config/settings-file.js';
-import { readNamedFile } from '../storage/files.js';
+import { fail, messageOf } from '../../base/errors.js';
+import { isPlainAddress } from '../../base/mailbox.js';
+import { MIB } from '../../base/text.js';
+import type { RemailerSettings } from '../../config/remailer-settings.js';
+import { decodeText } from '../../config/settings-file.js';
+import { readNamedFile } from '../../storage/files.js';
+import { fromPython } from './python-pattern.js';
 
 const MAX_LIST_SIZE = 16 * MIB;
 
@@ -33,8 +35,11 @@ export function readBlacklist(path: string): (address: string) => boolean {
       return;
     }
     const source = /^\/(.*)\/$/.exec(subject)?.[1] ?? refuse('Put the pattern between slashes.');
+    const translated = fromPython(source, (what) =>
+      refuse(`The pattern has ${what}, which is not supported. Write it without.`),
+    );
     try {
-      patterns.push(new RegExp(source, 'i'));
+      patterns.push(new RegExp(translated, 'i'));
     } catch (error) {
       refuse(`${messageOf(error)}. Correct the pattern.`);
     }
@@ -52,7 +57,7 @@ export function readAddressFile(path: string): Map<string, string> {
   const addresses = new Map<string, string>();
   eachLine(path, (line, refuse) => {
     const [, name = '', address = ''] = /^([^\s:=]+)\s*[:=]\s*(\S+)$/.exec(line) ?? [];
-    if (!isMailbox(address)) refuse('Write a name and its address, such as "fred: fred@example.org".');
+    if (!isPlainAddress(address)) refuse('Write a name and its address, such as "fred: fred@example.org".');
     addresses.set(name.toLowerCase(), address);
   });
   return addresses;
@@ -67,4 +72,10 @@ export function rereading<T>(read: (path: string) => T): (path: string) => T {
     if (last?.version !== version) last = { version, value: read(path) };
     return last.value;
   };
+}
+
+/** Fails where a list that the settings name has a mistake. */
+export function checkLists({ smtp, mbox }: RemailerSettings): void {
+  if (smtp?.listFile !== undefined) readBlacklist(smtp.listFile);
+  if (mbox?.listFile !== undefined) readAddressFile(mbox.listFile);
 }

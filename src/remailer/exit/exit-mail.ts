@@ -1,14 +1,22 @@
 import { isAscii } from 'node:buffer';
-import { isMostlyUtf8 } from '../base/encodings.js';
-import { fail } from '../base/errors.js';
-import type { ExitSettings } from '../config/exit-settings.js';
-import { base64Entity, isMailable, MIME_VERSION, paragraph, serialize, type Entity } from '../mail/entity.js';
-import { asOwnBody, deliverableEntity } from '../mail/real-mime.js';
-import { encodeWords } from '../mail/words.js';
-import { armorDelivery, isText, type Delivery } from '../type3/message/delivery.js';
-import { inflateWithin, plausibleSize } from '../type3/message/inflate.js';
-import { decodeMessage, type MessageHeaders } from '../type3/message/message.js';
-import { decodePayload } from '../type3/packet/payload.js';
+import { isMostlyUtf8 } from '../../base/encodings.js';
+import { fail } from '../../base/errors.js';
+import type { ExitSettings } from '../../config/exit-settings.js';
+import {
+  base64Entity,
+  isMailable,
+  MIME_VERSION,
+  multipart,
+  paragraph,
+  serialize,
+  type Entity,
+} from '../../mail/entity.js';
+import { asOwnBody, deliverableEntity } from '../../mail/real-mime.js';
+import { encodeWords } from '../../mail/words.js';
+import { armorDelivery, findDeliveryArmor, isText, type Delivery } from '../../type3/message/delivery.js';
+import { inflateWithin, plausibleSize } from '../../type3/message/inflate.js';
+import { decodeMessage, type MessageHeaders } from '../../type3/message/message.js';
+import { decodePayload } from '../../type3/packet/payload.js';
 
 export interface Letter {
   delivery: Delivery;
@@ -16,7 +24,7 @@ export interface Letter {
 }
 
 const NOTES: Partial<Record<Delivery['type'], string>> = {
-  binary: 'The message below is not text. "mixminion decode" restores it.',
+  binary: 'The message below cannot travel as text. "mixminion decode" restores it.',
   overcompressed:
     'The message below would grow over twenty-fold, so it is still compressed. "mixminion decode -F" unpacks it.',
   fragment: 'This is one fragment of a longer message. "mixminion decode" gathers them.',
@@ -60,24 +68,38 @@ function survives(body: Buffer, route: ExitSettings['route']): boolean {
   return isMailable(body) && !(stopsAtDot && /(^|\n)\.\n/.test(body.toString('latin1')));
 }
 
-function encoded(body: Buffer, route: ExitSettings['route']): Entity {
-  const type = [
-    MIME_VERSION,
-    `Content-Type: text/plain; charset=${isMostlyUtf8(body) ? 'utf-8' : 'unknown-8bit'}`,
-  ];
-  if (!survives(body, route)) return base64Entity(type, body);
-  return { headerLines: isAscii(body) ? [] : [...type, 'Content-Transfer-Encoding: 8bit'], body };
+const textType = (text: Buffer): string =>
+  `Content-Type: text/plain; charset=${isMostlyUtf8(text) ? 'utf-8' : 'unknown-8bit'}`;
+
+function inArmor(notice: string | undefined, delivery: Delivery): Entity {
+  const preface = Buffer.from(paragraph(notice) + paragraph(NOTES[delivery.type]));
+  const body = Buffer.concat([preface, Buffer.from(armorDelivery(delivery), 'latin1')]);
+  return { headerLines: isAscii(body) ? [] : [textType(body), 'Content-Transfer-Encoding: 8bit'], body };
+}
+
+/**
+ * Text that mail would change goes twice: encoded for a mail reader, and in binary armor for `decode`.
+ * Encoding the armor itself would hide it from the original's.
+ */
+function twofold(notice: string | undefined, content: Buffer): Entity {
+  const exact = inArmor(notice, { type: 'binary', content });
+  const holdsArmor = findDeliveryArmor(content.toString('latin1')).length > 0;
+  return holdsArmor
+    ? exact
+    : multipart('multipart/mixed', [base64Entity([textType(content)], content), exact].map(serialize));
 }
 
 function contentOf(exit: ExitSettings, { delivery, headers }: Letter): Entity {
   const entity = exit.mime && headers.mime !== undefined ? deliverableEntity(delivery.content) : undefined;
   if (entity && survives(entity.body, exit.route)) return asOwnBody(entity, exit.notice);
-  const preface = Buffer.from(paragraph(exit.notice) + paragraph(NOTES[delivery.type]));
-  return encoded(Buffer.concat([preface, Buffer.from(armorDelivery(delivery), 'latin1')]), exit.route);
+  const usual = inArmor(exit.notice, delivery);
+  const isFragile = delivery.type === 'plaintext' && !survives(usual.body, exit.route);
+  const { headerLines, body } = isFragile ? twofold(exit.notice, delivery.content) : usual;
+  return { headerLines: headerLines.length > 0 ? [MIME_VERSION, ...headerLines] : [], body };
 }
 
 /** The sender's header values are printable ASCII by now, so they can add no header and no recipient. */
-export function composeMail(exit: ExitSettings, to: string, letter: Letter): Buffer {
+export function composeMail(exit: ExitSettings, to: string, letter: Letter, stamp: string[] = []): Buffer {
   const { headers } = letter;
   const fields = {
     To: to,
@@ -92,5 +114,5 @@ export function composeMail(exit: ExitSettings, to: string, letter: Letter): Buf
     value === undefined ? [] : `${name}: ${encodeWords(value)}`,
   );
   const { headerLines, body } = contentOf(exit, letter);
-  return serialize({ headerLines: [...lines, ...headerLines], body });
+  return serialize({ headerLines: [...lines, ...stamp, ...headerLines], body });
 }

@@ -1,19 +1,34 @@
 import { randomBytes } from 'node:crypto';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { classify, fail, hasReason, present } from '../base/errors.js';
-import { isMailbox } from '../base/mailbox.js';
-import type { ExitSettings } from '../config/exit-settings.js';
-import type { RemailerSettings } from '../config/remailer-settings.js';
-import { Maildir } from '../mail/maildir.js';
-import { PermanentRefusal, submitMail } from '../mail/submit.js';
-import { causeOf } from '../net/dial.js';
-import { RoutingType } from '../type3/routing.js';
-import { TAG_SIZE } from '../type3/sizes.js';
+import { classify, fail, hasReason, present } from '../../base/errors.js';
+import { isMailbox } from '../../base/mailbox.js';
+import type { ExitSettings } from '../../config/exit-settings.js';
+import { Maildir } from '../../mail/maildir.js';
+import { stampLines } from '../../mail/stamp.js';
+import { PermanentRefusal, submitMail } from '../../mail/submit.js';
+import { causeOf } from '../../net/dial.js';
+import { RoutingType } from '../../type3/routing.js';
+import { TAG_SIZE } from '../../type3/sizes.js';
+import { ClockWatch } from '../clock-watch.js';
+import type { ExitDetail, Queue, Waiting } from '../queue.js';
+import { noteDiscarded, type State } from '../state.js';
 import { readAddressFile, readBlacklist, rereading } from './exit-lists.js';
 import { composeMail, letterOfMessage, letterOfPayload } from './exit-mail.js';
-import type { ExitDetail, Queue, Waiting } from './queue.js';
 import { Reassembly } from './reassembly.js';
-import type { State } from './state.js';
+
+function statusOf(error: unknown): string {
+  const { response = '' } = error as { response?: string };
+  const status = /^\d{3}([ -]\d\.\d+\.\d+)?/.exec(response)?.[0];
+  return status === undefined ? '' : ` (SMTP ${status})`;
+}
+
+/** Our own messages name no address, and a mail server's may. */
+function causeOfLoss(error: unknown): string {
+  if (error instanceof PermanentRefusal) return 'the mail server knows no such recipient.';
+  if (hasReason(error, 'damaged', 'too-large'))
+    return error.message.replace(/^./, (first) => first.toLowerCase());
+  return 'it could not be handed on before the retries ended.';
+}
 
 /** Turns payloads into mail. While a list file is broken, mail waits rather than going out unchecked. */
 export class Exit {
@@ -26,13 +41,9 @@ export class Exit {
   constructor(
     private readonly state: State,
     private readonly queue: Queue,
+    watch: ClockWatch,
   ) {
-    this.reassembly = new Reassembly(state, queue);
-  }
-
-  checkLists({ smtp, mbox }: RemailerSettings): void {
-    if (smtp?.listFile !== undefined) this.blacklist(smtp.listFile);
-    if (mbox?.listFile !== undefined) this.addresses(mbox.listFile);
+    this.reassembly = new Reassembly(state, queue, watch);
   }
 
   async deliver(waiting: Waiting[]): Promise<void> {
@@ -52,7 +63,9 @@ export class Exit {
         log.debug(`A message was not delivered: ${causeOf(error)}`);
         if (!isFinal) log.warnHourly(this.adviceFor(error));
         const schedule = isFinal ? [] : (exit?.retry ?? this.state.settings.outgoing.retry);
-        statistics.count(this.queue.postpone([item], schedule, clock()) > 0 ? 'discarded' : 'retried');
+        const discarded = this.queue.postpone([item], schedule, clock());
+        noteDiscarded(this.state, discarded, causeOfLoss(error));
+        statistics.count('retried', 1 - discarded);
       }
     }
     this.reassembly.prune();
@@ -63,7 +76,7 @@ export class Exit {
     const { reason, message } = classify(error);
     return ['bad-config', 'bad-parameter'].includes(reason)
       ? message
-      : 'Mail could not be handed on, and waits. LogLevel DEBUG shows why.';
+      : `Mail could not be handed on, and waits${statusOf(error)}. Check the mail server; LogLevel DEBUG shows its answer.`;
   }
 
   private settingsFor(type: number): ExitSettings | undefined {
@@ -77,7 +90,7 @@ export class Exit {
         this.addresses(present(listFile)).get(name.toLowerCase()) ??
         fail('damaged', 'The MBOX name is unknown.')
       );
-    if (!isMailbox(name)) fail('damaged', 'The address is malformed.');
+    if (!isMailbox(name)) fail('damaged', 'The address is malformed, an IP address or a route.');
     return listFile !== undefined && this.blacklist(listFile)(name)
       ? fail('damaged', 'The address is on the blacklist.')
       : name;
@@ -101,6 +114,7 @@ export class Exit {
       exit,
       to,
       reassembled ? letterOfMessage(content, exit.maxSize) : letterOfPayload(content, handle, exit.maxSize),
+      stampLines(exit.returnAddress, this.state.clock()),
     );
     if (exit.route.kind === 'maildir') this.file(new Maildir(exit.route.path), item, mail);
     else

@@ -1,0 +1,28 @@
+import { classify } from './errors.js';
+
+export interface Finding {
+  check: string;
+  level: 'ok' | 'warning' | 'problem';
+  message: string;
+}
+
+/** Returns what it found in order. It warns through `warn`, and throws on a problem. */
+export type Check = (warn: (warning: string) => void) => string | Promise<string>;
+
+export async function runChecks(checks: Record<string, Check>): Promise<Finding[]> {
+  const findings: Finding[] = [];
+  for (const [check, run] of Object.entries(checks)) {
+    const warnings: string[] = [];
+    try {
+      const message = await run((warning) => warnings.push(warning));
+      findings.push(
+        warnings.length > 0
+          ? { check, level: 'warning', message: warnings.join(' ') }
+          : { check, level: 'ok', message },
+      );
+    } catch (error) {
+      findings.push({ check, level: 'problem', message: classify(error).message });
+    }
+  }
+  return findings;
+}

@@ -1,0 +1,56 @@
+import { DAY, formatTime, HOUR } from '../base/time.js';
+import { Directory } from '../type3/directory/directory.js';
+import type { State } from './state.js';
+
+/** The most that the clock moves between two looks at it without being doubted. */
+export const MAX_STEP = 26 * HOUR;
+/** A clock that has jumped is believed once it has run on for this long. */
+const PROBATION = 7 * DAY;
+
+interface Readings {
+  trusted: number;
+  seen: number;
+  doubtedSince: number | null;
+}
+
+/** A long outage looks like a clock that has jumped ahead. So nothing is erased by the clock until it is confirmed. */
+export class ClockWatch {
+  /** How long the remailer seems to have been down before this start. */
+  readonly downtime: number;
+  private readings: Readings;
+
+  constructor(private readonly state: Pick<State, 'store' | 'clock' | 'log'>) {
+    const now = state.clock();
+    const stored = state.store.get<Readings>(
+      'SELECT trusted, seen, doubted_since AS doubtedSince FROM clock',
+    );
+    this.readings = stored ?? { trusted: now, seen: now, doubtedSince: null };
+    this.downtime = Math.max(now - this.readings.seen, 0);
+  }
+
+  /** The present, or after a jump the last time before it. */
+  get trusted(): number {
+    return Math.min(this.readings.trusted, this.state.clock());
+  }
+
+  /** `directory` confirms the clock if it is valid now. */
+  look(directory: Directory | undefined): void {
+    const { store, clock, log } = this.state;
+    const now = clock();
+    const { trusted, seen, doubtedSince } = this.readings;
+    const since = doubtedSince !== null && Math.abs(now - seen) <= MAX_STEP ? doubtedSince : now;
+    const isConfirmed = directory !== undefined && directory.validAfter <= now && now <= directory.validUntil;
+    const isTrusted = isConfirmed || Math.abs(now - trusted) <= MAX_STEP || now - since >= PROBATION;
+    this.readings = { trusted: isTrusted ? now : trusted, seen: now, doubtedSince: isTrusted ? null : since };
+    if (!isTrusted && doubtedSince === null)
+      log.warn(
+        `The clock has jumped from ${formatTime(trusted)}, or the remailer was down. No key is erased until a directory or a week confirms it.`,
+      );
+    store.run(
+      'INSERT OR REPLACE INTO clock VALUES (1, ?, ?, ?)',
+      this.readings.trusted,
+      now,
+      this.readings.doubtedSince,
+    );
+  }
+}

@@ -1,0 +1,118 @@
+import { accessSync, constants, existsSync } from 'node:fs';
+import { fail } from '../base/errors.js';
+import { runChecks, type Check, type Finding } from '../base/findings.js';
+import { plural } from '../base/text.js';
+import { formatDate, systemClock } from '../base/time.js';
+import type { ExitSettings } from '../config/exit-settings.js';
+import type { RemailerSettings } from '../config/remailer-settings.js';
+import { causeOf, dial } from '../net/dial.js';
+import { downloadDirectory } from '../net/directory-download.js';
+import { daemonChecks } from '../storage/daemon-checks.js';
+import { Store } from '../storage/store.js';
+import { Descriptor } from '../type3/directory/descriptor.js';
+import { Roster, validThrough } from '../type3/directory/roster.js';
+import { checkLists } from './exit/exit-lists.js';
+import { storedDescriptors } from './keys.js';
+import { isListed } from './membership.js';
+import { databaseFile, openRemailerStore } from './state.js';
+import { Statistics } from './statistics.js';
+
+type Warn = Parameters<Check>[0];
+
+async function checkListing(settings: RemailerSettings, own: Descriptor[], warn: Warn): Promise<string> {
+  const { directory: source, nickname, outgoing } = settings;
+  const now = systemClock();
+  if (!settings.publishUrl)
+    warn('Nothing is published. Set Publish and PublishURL, or hand current-desc out by hand.');
+  if (source.urls.length === 0 || source.fingerprints.length === 0) {
+    warn('Without ServerURL and Fingerprint the listing cannot be checked, and no dummies are sent.');
+    return '';
+  }
+  const directory = await downloadDirectory({ source, current: undefined, proxy: outgoing.proxy, now });
+  const roster = new Roster(directory);
+  if (directory.validUntil <= now)
+    warn(
+      `The directory expired on ${formatDate(directory.validUntil)}. Check the clock here, and tell its operator.`,
+    );
+  else if (roster.descriptorsOf(nickname).length === 0)
+    warn(`${nickname} is not listed. Ask the directory's operator to approve it.`);
+  else if (!isListed(roster, own, now))
+    fail(
+      'network',
+      `The directory lists a key that ${nickname} lacks, so its mail is lost. That mends at midnight UTC, or with the operator's "dir generate".`,
+    );
+  else if (!roster.isRecommended(nickname))
+    warn(
+      `${nickname} is not recommended, as no probe has passed. Check that port ${settings.incoming.port} is open.`,
+    );
+  return `${nickname} is listed and recommended.`;
+}
+
+async function checkExit({ route }: ExitSettings, timeout: number): Promise<string> {
+  if (route.kind === 'maildir') return `Mail is filed in ${route.path}.`;
+  if (route.kind === 'sendmail') {
+    const [program = ''] = route.command;
+    if (program.includes('/')) accessSync(program, constants.X_OK);
+    return `Mail goes to ${program}.`;
+  }
+  const place = `${route.server.host}:${route.server.port}`;
+  const socket = await dial(route.server, { proxy: undefined, timeout }).catch((error: unknown) =>
+    fail(
+      'network',
+      `The mail server ${place} cannot be reached: ${causeOf(error)}. Mail waits until it can.`,
+    ),
+  );
+  socket.destroy();
+  return `The mail server ${place} takes connections.`;
+}
+
+function checkQueue(settings: RemailerSettings, store: Store, warn: Warn): string {
+  const { pool, waiting, discarded, invalid } = new Statistics(store).figures();
+  const failing = store.count('SELECT count(*) AS n FROM queue WHERE attempts > 0');
+  if (pool + waiting > settings.mix.maxPackets / 2) warn('The queue is over half of MaxPackets.');
+  if (failing > 0) warn(`${plural(failing, 'packet')} could not be handed on so far.`);
+  if (discarded + invalid > 0)
+    warn(
+      `In this period ${discarded} were discarded, and ${invalid} opened with no key. See ${settings.log.file}.`,
+    );
+  return `${pool} in the pool, ${waiting} waiting.`;
+}
+
+export async function examineRemailer(settings: RemailerSettings): Promise<Finding[]> {
+  const withStore = async (work: (store: Store) => string | Promise<string>): Promise<string> => {
+    if (!existsSync(databaseFile(settings)))
+      fail('storage', 'There is no remailer.db yet. Run server-start.');
+    const store = openRemailerStore(settings);
+    try {
+      return await work(store);
+    } finally {
+      store.close();
+    }
+  };
+  const ownDescriptors = (store: Store): Descriptor[] =>
+    storedDescriptors(store, systemClock()).map((text) => new Descriptor(text));
+  const exit = settings.smtp ?? settings.mbox;
+  return runChecks({
+    settings: (warn) => {
+      settings.warnings.forEach((warning) => warn(warning));
+      checkLists(settings);
+      return `${settings.path} is valid.`;
+    },
+    ...daemonChecks({ ...settings, databaseFile: databaseFile(settings), start: 'server-start' }),
+    database: () =>
+      withStore((store) => {
+        store.verify();
+        return 'remailer.db is sound.';
+      }),
+    keys: () =>
+      withStore((store) => {
+        const current =
+          validThrough(ownDescriptors(store), systemClock(), systemClock()) ??
+          fail('storage', 'No packet key is valid now. Check the clock, and start the remailer.');
+        return `The packet key lasts until ${formatDate(current.validUntil)}, and its successors are made by themselves.`;
+      }),
+    directory: (warn) => withStore((store) => checkListing(settings, ownDescriptors(store), warn)),
+    ...(exit && { exit: () => checkExit(exit, settings.directory.timeout) }),
+    queue: (warn) => withStore((store) => checkQueue(settings, store, warn)),
+  });
+}

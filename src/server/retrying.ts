@@ -1,0 +1,29 @@
+import { repeat } from '../base/repeat.js';
+import type { Client } from '../index.js';
+
+const FIRST_PAUSE = 2;
+const PAUSE = 20;
+
+/** Retries undelivered packets until `signal` aborts, and tells of those that left or have expired. */
+export function keepRetrying(
+  client: Client,
+  emit: (event: object) => void,
+  signal: AbortSignal,
+): Promise<void> {
+  let pause = FIRST_PAUSE;
+  let reported = 0;
+  const round = async (): Promise<void> => {
+    pause = PAUSE;
+    const { delivered, expired } = await client.retry({ signal });
+    if (delivered > 0) emit({ event: 'retried', delivered });
+    if (expired > reported) emit({ event: 'expired', count: expired });
+    reported = expired;
+  };
+  // Broken settings or storage are reported to the next request.
+  return repeat(
+    () => pause,
+    round,
+    signal,
+    () => undefined,
+  );
+}

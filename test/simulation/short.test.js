@@ -1,0 +1,16 @@
+import assert from 'node:assert/strict';
+import { join } from 'node:path';
+import { test } from 'node:test';
+import { ROOT } from '../support/basics.js';
+import { run } from '../support/program.js';
+import { EVENTS } from './events.js';
+
+test('the short simulation, with every kind of event', async () => {
+  const { code, out, err } = await run(process.execPath, [
+    join(ROOT, 'test/simulation/simulate.js'),
+    '50',
+    '1',
+  ]);
+  assert.equal(code, 0, out + err);
+  assert.match(out, new RegExp(`^50 days, \\d+ events of ${Object.keys(EVENTS).length} kinds`, 'm'));
+});
