@@ -21,6 +21,7 @@ const PACKAGES = {
   tmux: () => runs('tmux', '-V'),
   zsh: () => runs('zsh', '--version'),
   openssl: () => runs('openssl', 'version'),
+  age: () => runs('age', '--version'),
   mat2: () => runs('mat2', '--version'),
   'libimage-exiftool-perl': () => runs('exiftool', '-ver'),
   'libarchive-zip-perl': () => runs('perl', '-MArchive::Zip', '-e', '1'),

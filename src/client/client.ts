@@ -13,6 +13,22 @@ import { Outbox } from './sending/outbox.js';
 import { statusOf } from './status.js';
 import type * as T from './types.js';
 
+const inbox = (): Promise<typeof import('./conversations/inbox.js')> => import('./conversations/inbox.js');
+const drafts = (): Promise<typeof import('./conversations/drafts.js')> => import('./conversations/drafts.js');
+const erasing = (): Promise<typeof import('./conversations/erasing.js')> =>
+  import('./conversations/erasing.js');
+const followUp = (): Promise<typeof import('./conversations/follow-up.js')> =>
+  import('./conversations/follow-up.js');
+
+function senderOf({
+  conversation = false,
+  encryptTo,
+}: T.SendRequest): Promise<typeof import('./sending/send.js')> {
+  return conversation !== false || encryptTo !== undefined
+    ? import('./conversations/send.js')
+    : import('./sending/send.js');
+}
+
 /**
  * Everything a user can do. Each method fails with a `MixminionError`, and never prompts: where it needs the
  * keyring it fails with `locked` or `no-keyring`. Several processes may share one home.
@@ -36,6 +52,7 @@ export class Client {
   unlock(passphrase: string, { create = false } = {}): Promise<T.Warned> {
     return this.call({}, async (context) => {
       this.vault = await (await import('./keyring/unlock.js')).unlock(context, passphrase, create);
+      await this.settleIn().catch((error: unknown) => context.warn(classify(error).message));
       for (const watcher of this.watchers.values()) watcher.scan();
       return { warnings: context.warnings };
     });
@@ -54,14 +71,12 @@ export class Client {
 
   /** Queues a message on disk, and then offers it to its first hops. */
   send(request: T.SendRequest, options?: T.CallOptions): Promise<T.Sent> {
-    return this.call(options, async (context) => (await import('./sending/send.js')).send(context, request));
+    return this.call(options, async (context) => (await senderOf(request)).send(context, request));
   }
 
   /** Checks all that `send` would, and spends and sends nothing. */
   preview(request: T.SendRequest, options?: T.CallOptions): Promise<T.Preview> {
-    return this.call(options, async (context) =>
-      (await import('./sending/send.js')).preview(context, request),
-    );
+    return this.call(options, async (context) => (await senderOf(request)).preview(context, request));
   }
 
   /** Removes the metadata of a file, as far as that can be done. */
@@ -92,10 +107,89 @@ export class Client {
     return this.call({}, async (context) => (await import('./sending/queue.js')).cleanQueue(context, query));
   }
 
-  decode(request: T.Source & { force?: boolean }, options?: T.CallOptions): Promise<T.Decoded> {
+  decode(request: T.DecodeRequest, options?: T.CallOptions): Promise<T.Decoded> {
     return this.call(options, async (context) =>
       (await import('./reading/decode.js')).decode(context, request),
     );
+  }
+
+  /** With `search`, those that hold all its words. Editors list unasked, so this does not count as use of the keyring. */
+  listConversations(
+    query: { search?: string; identity?: string } = {},
+    options?: T.CallOptions,
+  ): Promise<T.Conversation[]> {
+    return this.glance(async (context) => (await inbox()).listConversations(context, query), options);
+  }
+
+  /** Marks the letters as read. To `peek` leaves them as they are, and is no use of the keyring. */
+  readConversation(id: string, { peek = false } = {}): Promise<T.Thread> {
+    const read = async (context: Context): Promise<T.Thread> =>
+      (await inbox()).readConversation(context, id, peek);
+    return peek ? this.glance(read) : this.call({}, read);
+  }
+
+  /** An empty name removes it. */
+  renameConversation(id: string, name: string): Promise<void> {
+    return this.call({}, async (context) => (await inbox()).renameConversation(context, id, name));
+  }
+
+  /** Erases its letters, drafts and keys; or only one `letter`. */
+  forgetConversation(id: string, { letter }: { letter?: string } = {}): Promise<void> {
+    return this.call({}, async (context) => {
+      const { forgetConversation, forgetLetter } = await erasing();
+      return letter === undefined ? forgetConversation(context, id) : forgetLetter(context, id, letter);
+    });
+  }
+
+  /** The letters of these conversations, or of all, as an mbox. It is not sealed. */
+  exportConversations(ids: string[] = []): Promise<{ letters: number; mbox: Buffer }> {
+    return this.call({}, async (context) =>
+      (await import('./conversations/mbox.js')).exportConversations(context, ids),
+    );
+  }
+
+  sendWaiting(request: T.LetterRequest, options?: T.CallOptions): Promise<T.Sent & { letters: number }> {
+    return this.call(options, async (context) => (await followUp()).sendWaiting(context, request));
+  }
+
+  resend(request: T.LetterRequest & { number: number }, options?: T.CallOptions): Promise<T.Sent> {
+    return this.call(options, async (context) => (await followUp()).resend(context, request));
+  }
+
+  /** Sends a letter without text, for its reply blocks and receipts. */
+  restock(request: T.LetterRequest, options?: T.CallOptions): Promise<T.Sent> {
+    return this.call(options, async (context) => (await followUp()).restock(context, request));
+  }
+
+  /** Has `restockDue` send fresh blocks before the old expire. Returns when that ends. */
+  keepOpen(id: string, isOn = true): Promise<number | undefined> {
+    return this.call({}, async (context) => (await followUp()).keepOpen(context, id, isOn));
+  }
+
+  /** Erases what is too old, and restocks one conversation that is due. Call it at random times, some minutes apart. */
+  restockDue(options?: T.CallOptions): Promise<T.KeptOpen> {
+    return this.glance(async (context) => (await followUp()).restockDue(context), options);
+  }
+
+  /** Seals a draft, also while the keyring is locked, and returns its id. */
+  saveDraft(request: T.DraftRequest): Promise<string> {
+    return this.call({}, async (context) => (await drafts()).saveDraft(context, request));
+  }
+
+  listDrafts(): Promise<T.DraftInfo[]> {
+    return this.glance(async (context) => {
+      (await erasing()).eraseWhatIsDue(context);
+      return (await drafts()).listDrafts(context);
+    });
+  }
+
+  readDraft(id: string): Promise<T.SavedDraft> {
+    return this.call({}, async (context) => (await drafts()).readDraft(context, id));
+  }
+
+  /** Returns whether it was there. */
+  forgetDraft(id: string): Promise<boolean> {
+    return this.call({}, async (context) => (await drafts()).forgetDraft(context, id));
   }
 
   listFragments(): Promise<T.Fragments[]> {
@@ -196,14 +290,11 @@ export class Client {
     return this.call(options, (context) => networkWith('probe').probe(context, name));
   }
 
-  /**
-   * Announces the Type III mail in a Maildir that has not been announced before, and all that comes.
-   * With `unread`, mail announced earlier comes once more, unless it has been decoded since.
-   */
-  watch(maildir: string, handlers: T.WatchHandlers, { unread = false } = {}): Promise<void> {
+  /** Announces the Type III mail in a Maildir that has not been announced before, and all that comes. */
+  watch(maildir: string, handlers: T.WatchHandlers, options: T.WatchOptions = {}): Promise<void> {
     return this.call({}, async () => {
       const { MaildirWatcher } = await import('./reading/watch.js');
-      const watcher = new MaildirWatcher(resolve(maildir), () => this.newContext(), handlers, unread);
+      const watcher = new MaildirWatcher(resolve(maildir), () => this.newContext(), handlers, options);
       const previous = this.watchers.get(resolve(maildir));
       this.watchers.set(resolve(maildir), watcher);
       await Promise.all([watcher.ready(), previous?.close()]);
@@ -228,6 +319,13 @@ export class Client {
     await this.unwatch();
     this.lock();
     this.home.close();
+  }
+
+  /** What is done at each unlock. Trouble with it leaves the keyring open. */
+  private async settleIn(): Promise<void> {
+    const context = this.newContext();
+    (await erasing()).eraseWhatIsDue(context);
+    await (await drafts()).ensureDraftKey(context);
   }
 
   private newContext(options?: T.CallOptions): Context {

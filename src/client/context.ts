@@ -48,6 +48,11 @@ export class Context {
     return fail('locked', 'The keyring is locked. Unlock it with its passphrase, and try again.');
   }
 
+  /** False where none has been made. Fails while it is locked. */
+  hasKeyring(): boolean {
+    return this.keyringState !== 'none' && this.vault === this.unlocked;
+  }
+
   /** The network asked for, or else the one configured. */
   network(asked?: Network): RemailerNetwork {
     return chooseNetwork(this.settings, asked);

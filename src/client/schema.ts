@@ -31,4 +31,22 @@ export const MIGRATIONS = [
    ALTER TABLE outbox ADD COLUMN retry_at INTEGER;
    ALTER TABLE outbox ADD COLUMN attempts INTEGER NOT NULL DEFAULT 0;
    ALTER TABLE spent ADD COLUMN expires INTEGER;`,
+
+  // All but ids, days and states is sealed. `due` is the day on which something in the row is to be erased.
+  `CREATE TABLE conversations (id TEXT PRIMARY KEY, opening BLOB, due INTEGER, outline BLOB NOT NULL, hints BLOB NOT NULL, means BLOB NOT NULL);
+   CREATE INDEX conversations_by_opening ON conversations (opening);
+   CREATE INDEX conversations_by_due ON conversations (due);
+   CREATE TABLE ways_in (tag BLOB PRIMARY KEY, conversation TEXT NOT NULL, opening INTEGER NOT NULL) WITHOUT ROWID;
+   CREATE TABLE letters (id TEXT PRIMARY KEY, conversation TEXT NOT NULL, day INTEGER NOT NULL, state TEXT NOT NULL,
+     entry BLOB NOT NULL, body BLOB NOT NULL);
+   CREATE INDEX letters_by_conversation ON letters (conversation, state);
+   CREATE INDEX letters_by_day ON letters (day);
+   CREATE TABLE filed_mail (tag BLOB PRIMARY KEY, conversation TEXT NOT NULL, letter TEXT, day INTEGER NOT NULL, fragments BLOB) WITHOUT ROWID;
+   CREATE INDEX filed_mail_by_day ON filed_mail (day);
+   CREATE TRIGGER erase_fragments AFTER DELETE ON filed_mail BEGIN
+     DELETE FROM shares WHERE tag = old.fragments;
+     DELETE FROM partials WHERE tag = old.fragments;
+   END;
+   CREATE TABLE draft_key (id INTEGER PRIMARY KEY CHECK (id = 1), recipient TEXT NOT NULL, sealed BLOB NOT NULL);
+   CREATE TABLE drafts (id TEXT PRIMARY KEY, day INTEGER NOT NULL, sealed BLOB NOT NULL);`,
 ];

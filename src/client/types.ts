@@ -2,6 +2,7 @@ import type { Finding } from '../base/findings.js';
 import type { Network } from '../config/network-names.js';
 import type { PathOptions } from '../type3/directory/path-spec.js';
 
+export type * from './conversations/types.js';
 export type { Finding, Network, PathOptions };
 
 export interface ClientOptions {
@@ -116,6 +117,10 @@ export interface SendRequest extends PathOptions {
   deliverFragments?: boolean;
   network?: Network;
   copies?: number;
+  /** `true` opens a conversation with each recipient, and an id writes the next letter of one. */
+  conversation?: boolean | string;
+  /** Age recipients to seal the opening to. This opens a conversation. */
+  encryptTo?: string | string[];
 }
 
 export interface Delivered extends Warned {
@@ -139,6 +144,11 @@ export interface Sent extends Delivered {
   packets: number;
   paths: string[][];
   droppedHeaders: string[];
+  /** The conversation of the letter; and all of them, where it opened several. */
+  conversation?: string;
+  conversations?: string[];
+  /** A letter lacks reply blocks, and is kept until `sendWaiting`. */
+  waiting?: true;
 }
 
 export interface Preview extends Warned {
@@ -157,6 +167,12 @@ export interface Preview extends Warned {
   /** The usable reply blocks, where the message is a reply. */
   surbsAvailable?: number;
   droppedHeaders: string[];
+  /** The rest is only for letters. `wanted` is the number of enclosed blocks that the other side asked for. */
+  conversation?: true | string;
+  sealed?: boolean;
+  answerBy?: number;
+  wanted?: number;
+  waiting?: true;
 }
 
 /** `identity` is absent on forward mail, and empty for the default identity. */
@@ -176,6 +192,21 @@ export interface CompleteMessage extends Origin {
   body: Buffer;
   mime?: true;
   surbs: number;
+  sealed?: true;
+  /** Where it is filed. With `again`, it had been before. */
+  conversation?: string;
+  letter?: string;
+  again?: true;
+  /** It has no text, and only brings reply blocks and receipts. */
+  restock?: true;
+}
+
+export interface DecodeRequest extends Source {
+  force?: boolean;
+  /** Files each message in a conversation; or with `letters`, only those that belong to one or open one. */
+  keep?: boolean | 'letters';
+  /** The name of an age identity file, for an opening that was sealed to it. */
+  ageIdentity?: string;
 }
 
 export interface Fragments extends Origin {
@@ -188,6 +219,7 @@ export interface Decoded {
   messages: (CompleteMessage | ({ status: 'partial' } & Fragments))[];
   /** Blocks that could not be read, where others could. */
   failures: { reason: string; message: string }[];
+  warnings?: string[];
 }
 
 export interface SurbRequest extends PathOptions {
@@ -264,6 +296,9 @@ export interface MailEvent extends Partial<Fragments> {
   status: 'complete' | 'partial' | 'unreadable';
   /** It was announced before, and has not been decoded since. */
   again?: true;
+  /** Where it has been filed. */
+  conversation?: string;
+  restock?: true;
 }
 
 export interface WatchHandlers {
@@ -271,4 +306,9 @@ export interface WatchHandlers {
   /** Mail has come that cannot be read until the keyring is unlocked. */
   onWaiting?(count: number): void;
   onError(error: Error): void;
+}
+
+export interface WatchOptions extends Pick<DecodeRequest, 'keep'> {
+  /** Mail announced earlier comes once more, unless it has been decoded since. */
+  unread?: boolean;
 }

@@ -30,6 +30,8 @@ export interface ClientSettings {
   surbPath: string;
   blocked: { servers: string[]; entries: string[]; exits: string[] };
   lockAfter: number;
+  /** In seconds: 0 for never, and Infinity for ever. */
+  keepMessages: number;
   scrub: boolean;
   timeout: number;
   proxy: value.Endpoint | undefined;
@@ -55,6 +57,14 @@ const nickname: Parser<string> = (name) =>
     : value.invalid(name, 'a nickname; separate several with commas');
 const intervalOrNever: Parser<number> = (text, folder) =>
   /^never$/i.test(text) ? Infinity : value.interval(text, folder);
+
+const retention: Parser<number> = (text, folder) => {
+  if (/^(never|for ?ever)$/i.test(text)) return /^n/i.test(text) ? 0 : Infinity;
+  const seconds = /^[\d.]+\s*[a-z]/i.test(text) ? value.interval(text, folder) : 0;
+  return seconds >= DAY
+    ? seconds
+    : value.invalid(text, 'a time of a day or more such as "90 days", "forever" or "never"');
+};
 
 function readMailed(file: SettingsFile, section: string): () => MailedSettings | undefined {
   const keyring = file.get(section, 'Keyring', value.fileOrUrl);
@@ -96,6 +106,7 @@ export function readClientSettings(file: SettingsFile): ClientSettings {
       exits: blocked('BlockExits'),
     },
     lockAfter: file.get('Security', 'LockAfter', intervalOrNever) ?? HOUR,
+    keepMessages: file.get('Security', 'KeepMessages', retention) ?? 90 * DAY,
     scrub: file.get('Security', 'ScrubAttachments', value.yesOrNo) ?? false,
     timeout: timeouts[0] ?? timeouts[1] ?? 2 * MINUTE,
     proxy: file.get('Network', 'SocksProxy', value.socksProxy),

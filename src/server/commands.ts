@@ -3,6 +3,7 @@ import { VERSION } from '../base/package.js';
 import { quote, suggest } from '../base/text.js';
 import { keyword } from '../sexp/printer.js';
 import { command, type Command } from './commands/command.js';
+import { CONVERSATIONS } from './commands/conversations.js';
 import { KEYRING } from './commands/keyring.js';
 import { NETWORKS } from './commands/networks.js';
 import { READING } from './commands/reading.js';
@@ -52,6 +53,7 @@ export const COMMANDS: Map<string, Command> = new Map(
     ...KEYRING,
     ...SENDING,
     ...READING,
+    ...CONVERSATIONS,
     ...NETWORKS,
     cancel: command(
       'Stop a request that is under way.',

@@ -86,6 +86,11 @@ export function choice<T>(meanings: Record<string, T>): Kind<T> {
 
 export const flag = choice({ t: true });
 
+export const flagOrString: Kind<boolean | string> = {
+  name: 't or string',
+  read: (form) => string.read(form) ?? flag.read(form),
+};
+
 export const name: Kind<string> = {
   name: 'symbol or string',
   read: (form) => (form instanceof Sym ? form.name : string.read(form)),

@@ -1,8 +1,11 @@
+import { randomInt } from 'node:crypto';
+import { classify, hasReason } from '../base/errors.js';
 import { repeat } from '../base/repeat.js';
 import type { Client } from '../index.js';
 
 const FIRST_PAUSE = 2;
 const PAUSE = 20;
+const LONGEST_RESTOCK_PAUSE = 1200;
 
 /** Retries undelivered packets until `signal` aborts, and tells of those that left or have expired. */
 export function keepRetrying(
@@ -26,4 +29,22 @@ export function keepRetrying(
     signal,
     () => undefined,
   );
+}
+
+/** Restocks the conversations that are kept open. Its pauses are random, so an unlock sets nothing off. */
+export function keepRestocking(
+  client: Client,
+  emit: (event: object) => void,
+  signal: AbortSignal,
+): Promise<void> {
+  const round = async (): Promise<void> => {
+    const { conversation } = await client.restockDue({ signal });
+    if (conversation !== undefined) emit({ event: 'restocked', conversation });
+  };
+  const report = (error: unknown): void => {
+    const { reason, message } = classify(error);
+    if (!hasReason(error, 'locked', 'bad-config', 'storage'))
+      emit({ event: 'not-restocked', reason, message });
+  };
+  return repeat(() => randomInt(PAUSE, LONGEST_RESTOCK_PAUSE), round, signal, report);
 }

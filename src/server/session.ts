@@ -18,6 +18,7 @@ const SYMBOL_KEYS = new Set([
   'status',
   'kind',
   'state',
+  'direction',
   'origin',
   'capabilities',
   'setUpFor',

@@ -4,7 +4,7 @@ import { Client, type ClientOptions } from '../index.js';
 import { keyword } from '../sexp/printer.js';
 import { Reader } from '../sexp/reader.js';
 import { COMMANDS } from './commands.js';
-import { keepRetrying } from './retrying.js';
+import { keepRestocking, keepRetrying } from './retrying.js';
 import { Session } from './session.js';
 
 const PROMPT = ';; mixminion> ';
@@ -84,9 +84,11 @@ export async function serve(options: ServerOptions): Promise<number> {
   if (options.eval === undefined) {
     if (options.config !== undefined) await refuseRemailerSettings(client);
     const ending = new AbortController();
-    const retrying = keepRetrying(client, session.emit, ending.signal);
+    const background = [keepRetrying, keepRestocking].map((start) =>
+      start(client, session.emit, ending.signal),
+    );
     await readInput(session, stdin.isTTY && stdout.isTTY).finally(() => ending.abort());
-    await retrying;
+    await Promise.all(background);
   } else {
     const reader = new Reader();
     const [read, another] = [...reader.push(Buffer.from(options.eval)), ...reader.end()];

@@ -17,6 +17,7 @@ const sending = (): Promise<typeof import('./sending.js')> => import('./sending.
 const reading = (): Promise<typeof import('./reading.js')> => import('./reading.js');
 const identities = (): Promise<typeof import('./identities.js')> => import('./identities.js');
 const remailers = (): Promise<typeof import('./remailers.js')> => import('./remailers.js');
+const conversations = (): Promise<typeof import('./conversations.js')> => import('./conversations.js');
 const mailers = (): Promise<typeof import('./mailers.js')> => import('./mailers.js');
 
 function withContentOptions(command: Command): Command {
@@ -47,13 +48,19 @@ function withMessageOptions(command: Command): Command {
     .addOption(networkOption());
 }
 
+function withQueueOptions(command: Command): Command {
+  return command
+    .option('--queue', 'only queue the packets')
+    .option('--no-queue', 'fail instead of leaving packets in the queue');
+}
+
 function withSendOptions(command: Command): Command {
-  return withMessageOptions(command)
+  return withQueueOptions(withMessageOptions(command))
     .option('-R, --reply-block <file>', 'answer through the reply blocks in this file; repeatable', repeated)
     .option('--reply-block-fd <fd>', 'read reply blocks from here', count)
     .option('--contact <name>', "answer through this contact's stored blocks")
-    .option('--queue', 'only queue the packets')
-    .option('--no-queue', 'fail instead of leaving packets in the queue');
+    .option('--conversation [id]', 'open a conversation, or write the next letter of one')
+    .option('--encrypt-to <recipient>', 'seal the opening to this age key; repeatable', repeated);
 }
 
 function defineSending(define: Define): void {
@@ -88,6 +95,8 @@ function defineReading(define: Define): void {
       .option('-F, --force', 'inflate an overcompressed message, and write binary data to a terminal');
   withOutput(define('decode', 'decode the Type III messages in a mail'))
     .option('-i, --input <file>', 'the mail; by default standard input')
+    .option('-k, --keep', 'file it in its conversation')
+    .option('--age-identity <file>', 'your age identity file, for a sealed opening')
     .action(action(async () => (await reading()).decode));
   define('list-fragments', 'list messages that came in fragments')
     .addOption(jsonOption())
@@ -98,6 +107,58 @@ function defineReading(define: Define): void {
     .action(action(async () => (await reading()).reassemble));
   define('purge-fragments <id...>', 'erase stored fragments').action(
     action(async () => (await reading()).purgeFragments),
+  );
+}
+
+function defineConversations(define: Define): void {
+  const withLetterOptions = (command: Command): Command =>
+    withQueueOptions(withPathOptions(command)).option(
+      '--reply-address <address>',
+      'where answers go from now on',
+    );
+  define('list-conversations [word...]', 'list the conversations, or those that hold the words', 'inbox')
+    .option('--identity <name>', 'only those of this identity')
+    .addOption(jsonOption())
+    .action(action(async () => (await conversations()).list));
+  define('read-conversation <id>', 'show the letters of a conversation')
+    .option('--peek', 'leave them unread')
+    .option('--letter <id>', 'write the body of this letter alone, as it is')
+    .option('-o, --output <file>', 'write here')
+    .addOption(jsonOption())
+    .action(action(async () => (await conversations()).read));
+  withLetterOptions(define('send-waiting <id>', 'send the letters that wait for reply blocks')).action(
+    action(async () => (await conversations()).sendWaiting),
+  );
+  withLetterOptions(define('resend <id> <number>', 'send a letter again')).action(
+    action(async () => (await conversations()).resend),
+  );
+  withLetterOptions(define('restock <id>', 'send fresh reply blocks and receipts, without text')).action(
+    action(async () => (await conversations()).restock),
+  );
+  define('keep-open [id]', 'have reply blocks renewed in time; without an id, renew one that is due')
+    .option('--stop', 'turn that off')
+    .action(action(async () => (await conversations()).keepOpen));
+  define('rename-conversation <id> <name>', 'give a conversation a name of your own').action(
+    action(async () => (await conversations()).rename),
+  );
+  define('export-conversations [id...]', 'write letters as an mbox, not sealed')
+    .option('-o, --output <file>', 'write it here')
+    .action(action(async () => (await conversations()).exportMbox));
+  define('forget-conversation <id>', 'erase a conversation, with its keys and drafts')
+    .option('--letter <id>', 'erase only this letter')
+    .action(action(async () => (await conversations()).forget));
+  define('save-draft [id]', 'seal a text for later, and print its id')
+    .option('-i, --input <file>', 'the text; by default standard input')
+    .option('--subject <text>', 'what lists show')
+    .action(action(async () => (await conversations()).saveDraft));
+  define('list-drafts', 'list the drafts')
+    .addOption(jsonOption())
+    .action(action(async () => (await conversations()).listDrafts));
+  define('read-draft <id>', 'write a draft as it was saved')
+    .option('-o, --output <file>', 'write it here')
+    .action(action(async () => (await conversations()).readDraft));
+  define('forget-draft <id>', 'erase a draft').action(
+    action(async () => (await conversations()).forgetDraft),
   );
 }
 
@@ -217,6 +278,7 @@ export function defineClientCommands(program: Command): void {
   };
   defineSending(group('Sending:'));
   defineReading(group('Reading:'));
+  defineConversations(group('Conversations:'));
   defineIdentities(group('Reply blocks and identities:'));
   defineServers(group('Remailers:'));
   defineFrontEnds(program, group('For editors and mailers:'));

@@ -18,15 +18,33 @@ function describe(terminal: Terminal, message: CompleteMessage): void {
   terminal.say(
     `${originText(message)}${message.mime ? ', in MIME' : ''}${message.surbs > 0 ? `, with ${plural(message.surbs, 'reply block')}` : ''}.`,
   );
+  if (message.conversation !== undefined)
+    terminal.say(
+      `${message.sealed ? 'Sealed' : 'Not sealed'}, and ${message.again ? 'already ' : ''}filed in the conversation ${message.conversation}.`,
+    );
+  else if (message.sealed)
+    terminal.say('Sealed, and not filed. To be able to answer it, decode it with --keep.');
+  else if (
+    /CONVERSATION CARD-----\n(?:\n--\w+--\n)?$|AGE ENCRYPTED FILE-----\n$/.test(
+      message.body.subarray(-200).toString('latin1'),
+    )
+  )
+    terminal.say('This looks like a letter of a conversation. Decode it with --keep.');
+  if (message.restock) terminal.say('It has no text, and only brings reply blocks and receipts.');
   if (message.from !== undefined) terminal.say(`From: ${message.from}`);
   if (message.subject !== undefined) terminal.say(`Subject: ${message.subject}`);
 }
 
-export const decode: Action<OutputOptions & { input?: string }> = async (terminal, options) => {
+export const decode: Action<
+  OutputOptions & { input?: string; keep?: boolean; ageIdentity?: string }
+> = async (terminal, options) => {
   const text = await terminal.read(options.input);
-  const { messages, failures } = await terminal.unlocking(() =>
-    terminal.client.decode({ text, force: options.force }),
-  );
+  const { force, keep, ageIdentity } = options;
+  const {
+    messages,
+    failures,
+    warnings = [],
+  } = await terminal.unlocking(() => terminal.client.decode({ text, force, keep, ageIdentity }));
   const bodies: Buffer[] = [];
   for (const message of messages) {
     if (message.status === 'partial') {
@@ -39,7 +57,7 @@ export const decode: Action<OutputOptions & { input?: string }> = async (termina
     }
   }
   if (bodies.length > 0) await terminal.write(Buffer.concat(bodies), options);
-  terminal.warn(failures.map(({ message }) => message));
+  terminal.warn([...warnings, ...failures.map(({ message }) => message)]);
   if (failures.length > 0) process.exitCode = Exit.data;
 };
 

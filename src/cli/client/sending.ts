@@ -3,7 +3,7 @@ import { fail } from '../../base/errors.js';
 import { areDummies } from '../../base/mailbox.js';
 import { plural } from '../../base/text.js';
 import { formatDate } from '../../base/time.js';
-import type { SendRequest } from '../../index.js';
+import type { Preview, SendRequest, Sent } from '../../index.js';
 import { MAX_BODY_SIZE } from '../../type3/sizes.js';
 import type { Action } from '../action.js';
 import { Exit } from '../exit-codes.js';
@@ -34,8 +34,13 @@ function isInputRedirected(): boolean {
 async function requestOf(terminal: Terminal, options: MessageOptions): Promise<SendRequest> {
   const { to = [], input, replyBlock = [], replyBlockFd, queue } = options;
   const sources = [...replyBlock, ...(replyBlockFd === undefined ? [] : [replyBlockFd])];
-  if (sources.length + to.length === 0 && options.contact === undefined && options.newsgroups === undefined) {
-    fail('bad-parameter', 'The message has no destination. Give -t ADDRESS, -R FILE or --contact NAME.');
+  const isPlaced =
+    typeof options.conversation === 'string' || (options.contact ?? options.newsgroups) !== undefined;
+  if (sources.length + to.length === 0 && !isPlaced) {
+    fail(
+      'bad-parameter',
+      'The message has no destination. Give -t ADDRESS, -R FILE, --contact NAME or --conversation ID.',
+    );
   }
   if (sources.some(readsStandardInput) && readsStandardInput(input)) {
     fail(
@@ -59,7 +64,14 @@ async function requestOf(terminal: Terminal, options: MessageOptions): Promise<S
 
 export async function sendAndReport(terminal: Terminal, request: SendRequest): Promise<void> {
   const sent = await terminal.working((call) => terminal.client.send(request, call));
+  report(terminal, sent);
+  if (sent.conversation !== undefined && typeof request.conversation !== 'string')
+    terminal.print(`${(sent.conversations ?? [sent.conversation]).join('\n')}\n`);
+}
+
+export function report(terminal: Terminal, sent: Sent): void {
   terminal.warn(sent.warnings);
+  if (sent.waiting && sent.packets === 0) return;
   for (const path of sent.paths) terminal.detail(`Path: ${path.join(', ')}`);
   if (sent.droppedHeaders.length > 0) terminal.detail(`Dropped headers: ${sent.droppedHeaders.join(', ')}`);
   terminal.say(
@@ -74,6 +86,14 @@ export const queue: Action<MessageOptions> = (terminal, options, operands) =>
   options.queue === false
     ? fail('bad-parameter', 'queue and --no-queue contradict each other. Use send.')
     : send(terminal, { ...options, queue: true }, operands);
+
+function termsOf({ sealed, answerBy, wanted = 0 }: Preview): string {
+  return [
+    sealed ? 'Sealed: only the other side can read it.' : 'Not sealed: others can read it on its way.',
+    ...(answerBy === undefined ? [] : [`It can be answered before ${formatDate(answerBy)}.`]),
+    ...(wanted > 0 ? [`It encloses ${plural(wanted, 'more reply block')}, which they asked for.`] : []),
+  ].join(' ');
+}
 
 export const preview: Action<MessageOptions> = async (terminal, options) => {
   const request = await requestOf(terminal, options);
@@ -90,6 +110,7 @@ export const preview: Action<MessageOptions> = async (terminal, options) => {
   terminal.warn(shown.warnings);
   if (shown.recipients.length > 0) terminal.say(`To: ${shown.recipients.join(', ')}`);
   if (shown.path !== undefined) terminal.say(`Path: ${shown.path}`);
+  if (shown.conversation !== undefined) terminal.say(termsOf(shown));
   terminal.say(`${plural(shown.packets, 'packet')} on the ${shown.network} network. Nothing was sent.`);
 };
 

@@ -3,6 +3,7 @@ import { fail } from '../../base/errors.js';
 import { quote } from '../../base/text.js';
 import { armorSurb, type Surb } from '../../type3/packet/surb.js';
 import type { Context } from '../context.js';
+import { forgetConversationsOf } from '../conversations/erasing.js';
 import { heldRoster } from '../networks/mixminion/known-remailers.js';
 import { readSource } from '../read-input.js';
 import { findSurbs } from '../reading/find-surbs.js';
@@ -123,16 +124,18 @@ export function listIdentities(context: Context): Identity[] {
     .sort((a, b) => a.name.localeCompare(b.name, 'en'));
 }
 
-/** Erases an identity with its blocks, fragments and contacts; or only its expired secrets. Returns the secrets erased. */
-export function forgetIdentity(context: Context, given: string, expiredOnly: boolean): number {
+/** Erases an identity with all that belongs to it, or only its expired secrets. Returns the secrets erased. */
+export async function forgetIdentity(context: Context, given: string, expiredOnly: boolean): Promise<number> {
   const { store, vault } = context;
   const identity = identityName(given);
   const ledger = new Ledger(context);
   const before = expiredOnly ? context.clock() : Number.MAX_SAFE_INTEGER;
+  const kept = expiredOnly ? 0 : await forgetConversationsOf(context, identity);
   const erased = store.transaction(() => {
     const count = new Secrets(store, vault).forget(identity, before);
     if (expiredOnly) return count;
-    if (count === 0) fail('bad-parameter', `No identity is called ${quote(identity)}. See list-identities.`);
+    if (count + kept === 0)
+      fail('bad-parameter', `No identity is called ${quote(identity)}. See list-identities.`);
     ledger.forgetIssued(identity);
     new FragmentBox(context).purge((partial) => partial.identity === identity);
     for (const contact of ledger.contacts())

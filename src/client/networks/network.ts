@@ -7,6 +7,13 @@ import type { FirstHop } from '../sending/outbox.js';
 import type { Plan } from '../sending/plan.js';
 import type { Abilities, Network, Probe, SendRequest, ServerInfo, SurbRequest, Use } from '../types.js';
 
+export interface ReplyBlockTerms {
+  /** In place of a lifetime: as long as every recommended remailer allows, up to these seconds. */
+  longest?: number;
+  /** The blocks are only counted, and are made with a throwaway secret. */
+  isRehearsal?: boolean;
+}
+
 /** All that the rest of the client knows of a network. Its code loads when a method first needs it. */
 export interface RemailerNetwork {
   readonly name: Network;
@@ -34,7 +41,7 @@ export interface RemailerNetwork {
   /** Takes a request with or without an address. */
   countPackets(context: Context, request: SendRequest): Promise<number>;
   /** The caller enters them in the ledger. */
-  makeReplyBlocks(context: Context, request: SurbRequest): Promise<IssuedSurb[]>;
+  makeReplyBlocks(context: Context, request: SurbRequest, terms?: ReplyBlockTerms): Promise<IssuedSurb[]>;
 
   /** Fails where the settings give its packets no way to their first hops. */
   checkRoute?(context: Context): void;

@@ -1,61 +1,21 @@
-import { fail, hasReason, unlessDamaged } from '../../base/errors.js';
+import { fail, hasReason } from '../../base/errors.js';
 import { MIB, quote } from '../../base/text.js';
-import { isMimeBody } from '../../mail/entity.js';
-import { decodeWords } from '../../mail/words.js';
-import { inflateWithin, plausibleSize } from '../../type3/message/inflate.js';
-import { decodeMessage, type Message } from '../../type3/message/message.js';
-import { findSurbArmor, surbsIn } from '../../type3/packet/surb.js';
 import { MAX_MESSAGE_SIZE } from '../../type3/sizes.js';
 import type { Context } from '../context.js';
+import { eraseWhatIsDue } from '../conversations/erasing.js';
 import { identityName } from '../keyring/identities.js';
 import { readSource } from '../read-input.js';
-import type { CompleteMessage, Decoded, Fragments, Source } from '../types.js';
+import type { CompleteMessage, Decoded, DecodeRequest, Fragments } from '../types.js';
 import { FragmentBox, type FragmentGroup } from './fragment-box.js';
-import { MailOpener, type Opened } from './open-mail.js';
+import { complete, readMessage } from './message.js';
+import { MailOpener } from './open-mail.js';
 import { UnreadMail } from './unread.js';
-
-function inflate(compressed: Buffer, force: boolean): Message {
-  const limit = Math.min(force ? Infinity : plausibleSize(compressed.length), MAX_MESSAGE_SIZE);
-  const message = inflateWithin(compressed, limit);
-  if (message) return decodeMessage(message);
-  return limit === MAX_MESSAGE_SIZE
-    ? fail(
-        'too-large',
-        `The message inflates to more than ${MAX_MESSAGE_SIZE / MIB} MiB, which no sender of ours makes. Delete it.`,
-      )
-    : fail(
-        'overcompressed',
-        'The message inflates to over 20 times its size, as a decompression bomb does. Decode it with force if you expect it.',
-      );
-}
-
-function complete(opened: Opened, force: boolean): CompleteMessage {
-  const { headers, body } = 'body' in opened ? opened : inflate(opened.compressed(), force);
-  const readable = (value: string | undefined): string | undefined =>
-    value === undefined ? undefined : decodeWords(value);
-  const surbs = findSurbArmor(body.toString('latin1')).flatMap(
-    (armor) => unlessDamaged(() => surbsIn(armor)) ?? [],
-  );
-  return {
-    status: 'complete',
-    kind: opened.kind,
-    identity: opened.identity,
-    handle: opened.handle,
-    messageId: opened.fragments?.messageId,
-    subject: readable(headers.subject),
-    from: readable(headers.from),
-    inReplyTo: readable(headers.inReplyTo),
-    references: readable(headers.references),
-    body,
-    mime: isMimeBody(body) || undefined,
-    surbs: surbs.length,
-  };
-}
 
 /** The most that one call inflates, so that many small bombs add up to no large one. */
 const MAX_TOTAL_SIZE = 3 * MAX_MESSAGE_SIZE;
 
-export async function decode(context: Context, request: Source & { force?: boolean }): Promise<Decoded> {
+export async function decode(context: Context, request: DecodeRequest): Promise<Decoded> {
+  eraseWhatIsDue(context);
   const opener = new MailOpener(context);
   const { failures } = opener;
   const messages: Decoded['messages'] = [];
@@ -66,12 +26,12 @@ export async function decode(context: Context, request: Source & { force?: boole
       const message =
         fragments && fragments.have < fragments.need
           ? { status: 'partial' as const, ...fragments }
-          : complete(opened, request.force ?? false);
+          : await readMessage(context, opened, request);
       total += 'body' in message ? message.body.length : 0;
       messages.push(message);
       if ('body' in message) new UnreadMail(context.store).markRead(opened);
     } catch (error) {
-      if (!hasReason(error, 'damaged', 'overcompressed', 'too-large')) throw error;
+      if (!hasReason(error, 'damaged', 'overcompressed', 'too-large', 'not-for-us')) throw error;
       total += error.reason === 'too-large' ? MAX_MESSAGE_SIZE : 0;
       failures.push(error);
     }
@@ -82,7 +42,11 @@ export async function decode(context: Context, request: Source & { force?: boole
       );
   }
   if (messages.length > 0)
-    return { messages, failures: failures.map(({ reason, message }) => ({ reason, message })) };
+    return {
+      messages,
+      failures: failures.map(({ reason, message }) => ({ reason, message })),
+      ...(context.warnings.length > 0 && { warnings: context.warnings }),
+    };
   if (failures[0]) throw failures[0];
   return fail(
     'no-message',

@@ -11,6 +11,8 @@ import type { Fragments, Origin } from '../types.js';
 export interface FragmentGroup extends Origin {
   messageId: string;
   size: number;
+  /** The conversation whose blocks they came through, which keeps conversations apart in the same way. */
+  through?: string;
 }
 
 /** Fragments waiting for the rest of their message, sealed. They stay until purged. */
@@ -73,8 +75,8 @@ export class FragmentBox {
     });
   }
 
-  private tagOf({ identity, messageId, size }: FragmentGroup): Buffer {
-    return this.context.vault.tag('fragments', identity ?? null, messageId, size);
+  tagOf({ identity, messageId, size, through }: FragmentGroup): Buffer {
+    return this.context.vault.tag('fragments', identity ?? null, messageId, size, ...[through ?? []].flat());
   }
 }
 

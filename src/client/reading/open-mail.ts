@@ -18,17 +18,21 @@ import { decodePayload, type Fragment, type Payload } from '../../type3/packet/p
 import { openReply } from '../../type3/packet/surb.js';
 import { MAX_MESSAGE_SIZE } from '../../type3/sizes.js';
 import type { Context } from '../context.js';
+import { Shelf } from '../conversations/shelf.js';
 import { Secrets } from '../keyring/identities.js';
 import { Ledger } from '../keyring/ledger.js';
 import type { Fragments, Origin } from '../types.js';
 import { describeGroup, FragmentBox, type FragmentGroup } from './fragment-box.js';
 
-/** A message that is decrypted but not yet inflated. One in fragments has `fragments`, and may be incomplete. */
-export type Opened = Origin & { handle?: string; fragments?: Fragments } & (
+/** `through` is the conversation that the reply block belongs to. */
+type Came = Origin & { handle?: string; through?: string };
+
+/** A message that is decrypted but not yet inflated. One in fragments may be incomplete, and `stored` under a tag. */
+export type Opened = Came & { fragments?: Fragments; stored?: Buffer } & (
     { headers: MessageHeaders; body: Buffer } | { compressed: () => Buffer }
   );
 
-type Piece = Origin & { handle?: string; fragment: Fragment };
+type Piece = Came & { fragment: Fragment };
 
 /** What an exit delivered: in armor, or as the mail's own body. */
 type Block = Armor | { delivery: Delivery };
@@ -71,9 +75,10 @@ export class MailOpener {
     for (const { items, mail } of await findTexts<Block>(input, findDeliveryArmor, realMimeIn)) {
       for (const block of items) await this.openBlock(block, mail);
     }
-    const groupOf = ({ kind, identity, fragment }: Piece): FragmentGroup => ({
+    const groupOf = ({ kind, identity, through, fragment }: Piece): FragmentGroup => ({
       kind,
       identity,
+      through,
       messageId: fragment.messageId.toString('hex'),
       size: fragment.size,
     });
@@ -89,6 +94,7 @@ export class MailOpener {
           items.flatMap((item) => ('fragment' in item ? [item.fragment] : [])),
         ),
         handle: first.handle,
+        through: first.through,
       };
     });
   }
@@ -157,8 +163,10 @@ export class MailOpener {
     for (const { secret, identity } of this.secrets) {
       const opened = openReply(payload, handle, secret);
       if (!opened) continue;
-      new Ledger(context).markAnswered(handle.toString('base64'));
-      return { kind: 'reply', identity, handle: handle.toString('base64'), ...contentOf(opened) };
+      const name = handle.toString('base64');
+      new Ledger(context).markAnswered(name);
+      const through = new Shelf(context).wayIn(name);
+      return { kind: 'reply', identity, handle: name, through, ...contentOf(opened) };
     }
     return fail(
       'not-for-us',
@@ -181,7 +189,13 @@ export class MailOpener {
     }
     const box = new FragmentBox(this.context);
     box.add(group, fragments);
-    return { kind, identity, fragments: box.status(group), compressed: () => box.compressed(group) };
+    return {
+      kind,
+      identity,
+      fragments: box.status(group),
+      stored: box.tagOf(group),
+      compressed: () => box.compressed(group),
+    };
   }
 }
 

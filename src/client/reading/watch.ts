@@ -6,8 +6,9 @@ import { classify, fail, hasReason } from '../../base/errors.js';
 import { sha256 } from '../../crypto/hash.js';
 import type { Context } from '../context.js';
 import { readSource } from '../read-input.js';
-import type { WatchHandlers } from '../types.js';
-import { MailOpener } from './open-mail.js';
+import type { MailEvent, WatchHandlers, WatchOptions } from '../types.js';
+import { readMessage } from './message.js';
+import { MailOpener, type Opened } from './open-mail.js';
 import { UnreadMail } from './unread.js';
 
 /** A mail keeps the part of its name before the colon when it moves to `cur` or gains a flag. */
@@ -28,7 +29,7 @@ export class MaildirWatcher {
     private readonly maildir: string,
     private readonly newContext: () => Context,
     private readonly handlers: WatchHandlers,
-    private readonly repeatsUnread: boolean,
+    private readonly options: WatchOptions,
   ) {
     this.folders = ['new', 'cur'].map((name) => join(maildir, name));
     if (!this.folders.every((folder) => existsSync(folder))) {
@@ -77,6 +78,21 @@ export class MaildirWatcher {
     return sha256(this.maildir, '\0', uniqueName(file));
   }
 
+  /** Files a message where that is asked for, and returns what its event says of that. */
+  private async file(context: Context, opened: Opened): Promise<Partial<MailEvent>> {
+    const { keep } = this.options;
+    // Where no history is kept, nobody would ever see the text.
+    if (!keep || context.settings.keepMessages === 0) return {};
+    try {
+      const { conversation, restock, again } = await readMessage(context, opened, { keep });
+      return { ...(conversation && { conversation }), ...(restock && { restock }), ...(again && { again }) };
+    } catch (error) {
+      if (hasReason(error, 'overcompressed')) return {};
+      if (hasReason(error, 'damaged', 'not-for-us', 'too-large')) return { status: 'unreadable' };
+      throw error;
+    }
+  }
+
   private async examine(file: string): Promise<void> {
     const [name, digest] = [uniqueName(file), this.digestOf(file)];
     if (name.startsWith('.') || this.done.has(name)) return;
@@ -84,7 +100,7 @@ export class MaildirWatcher {
     const unread = new UnreadMail(context.store);
     const again =
       context.store.get('SELECT 1 FROM seen_mail WHERE digest = ?', digest) !== undefined || undefined;
-    if (again && !(this.repeatsUnread && unread.has(digest))) return;
+    if (again && !(this.options.unread && unread.has(digest))) return;
     try {
       const opener = new MailOpener(context);
       const messages = await opener.open(readSource({ file }));
@@ -93,8 +109,19 @@ export class MaildirWatcher {
       for (const opened of messages) {
         const { kind, identity, fragments } = opened;
         const status = fragments && fragments.have < fragments.need ? 'partial' : 'complete';
-        if (status === 'complete') unread.add(this.maildir, digest, opened);
-        this.handlers.onMail({ file, identity, kind, status, ...fragments, ...(again && { again }) });
+        const filed = status === 'complete' ? await this.file(context, opened) : {};
+        if (status === 'complete' && !filed.conversation && !filed.status)
+          unread.add(this.maildir, digest, opened);
+        if (filed.conversation) unread.markRead(opened);
+        this.handlers.onMail({
+          file,
+          identity,
+          kind,
+          status,
+          ...fragments,
+          ...(again && { again }),
+          ...filed,
+        });
       }
     } catch (error) {
       // A file that has moved on is met again under its new name.

@@ -6,6 +6,7 @@ import type { Scrubbing } from '../../mail/clean-entity.js';
 import type { Entity } from '../../mail/entity.js';
 import type { StrippedMail } from '../../mail/strip.js';
 import { MAX_HEADER_LENGTH, type MessageHeaders } from '../../type3/message/message.js';
+import type { Surb } from '../../type3/packet/surb.js';
 import { MAX_BODY_SIZE } from '../../type3/sizes.js';
 import type { Context } from '../context.js';
 import { contactAmong } from '../keyring/contact-address.js';
@@ -26,6 +27,8 @@ export interface Draft {
   cc: string[];
   bcc: string[];
   contact: string | undefined;
+  /** The reply blocks to go through, where the caller has chosen them and keeps their account. */
+  through?: Surb[];
   newsgroups: string | undefined;
   chain: string | undefined;
   headers: MessageHeaders;

@@ -1,6 +1,9 @@
 import { sum } from '../../base/collections.js';
 import type { Surb } from '../../type3/packet/surb.js';
+import type { Context } from '../context.js';
 import type { IssuedSurb } from '../keyring/ledger.js';
+import type { Preview, SendRequest } from '../types.js';
+import type { Draft } from './draft.js';
 import type { OutgoingPacket } from './outbox.js';
 
 /** The packets for one destination. One path has been drawn, to show that there is one. */
@@ -22,4 +25,22 @@ export interface Plan {
   surbsAvailable?: number;
 }
 
-export const packetsIn = (plan: Plan): number => sum(plan.parcels.map(({ count }) => count));
+export const packetsIn = (plan: Pick<Plan, 'parcels'>): number => sum(plan.parcels.map(({ count }) => count));
+
+export function describePlan(context: Context, request: SendRequest, draft: Draft, plan: Plan): Preview {
+  return {
+    packets: packetsIn(plan),
+    network: context.network(request.network).name,
+    recipients: [...draft.recipients, ...(draft.newsgroups === undefined ? [] : [draft.newsgroups])],
+    cc: draft.cc,
+    bcc: draft.bcc,
+    path: plan.parcels[0]?.path,
+    headers: draft.headers,
+    body: plan.body,
+    mime: (draft.content?.headerLines.length ?? 0) > 0,
+    attachedSurbs: request.attachSurbs ?? 0,
+    surbsAvailable: plan.surbsAvailable,
+    droppedHeaders: draft.droppedHeaders,
+    warnings: context.warnings,
+  };
+}

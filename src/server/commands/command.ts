@@ -34,6 +34,12 @@ export const network = optional(kind.choice(NETWORK_CHOICES), 'the network; by d
 export const identity = optional(kind.string, 'one of your identities');
 export const path = optional(kind.string, 'the remailers to use');
 
+export const replyAddress = optional(kind.string, 'where answers through enclosed blocks go');
+export const queue = optional(
+  kind.choice<true | 'never' | 'rest'>({ t: true, never: 'never', rest: 'rest' }),
+  't only queues; never fails instead of queueing; rest fails if no packet is taken',
+);
+
 export const SOURCE = {
   text: optional(kind.bytes, 'a mail, or the armor alone'),
   textBase64: optional(kind.base64, 'the same, where it is not UTF-8'),

@@ -14,16 +14,26 @@ import {
 
 const force = optional(kind.flag, 'inflate an overcompressed message');
 
+const keep = optional(
+  kind.choice<true | 'letters'>({ t: true, letters: 'letters' }),
+  'file each message in a conversation; letters files only those that belong to one',
+);
+
 const printableMessage = (message: Decoded['messages'][number]): object =>
   'body' in message ? withPrintableBody(message) : message;
 
 export const READING: Commands = {
   'decode-reply': command(
     'Decode the Type III messages in a mail.',
-    { ...SOURCE, force },
+    {
+      ...SOURCE,
+      force,
+      keep,
+      ageIdentity: optional(kind.string, 'your age identity file, for a sealed opening'),
+    },
     async (values, call) => {
-      const { messages, failures } = await call.client.decode(withText(values), call);
-      return { decoded: messages.map(printableMessage), failures: unlessEmpty(failures) };
+      const { messages, failures, warnings } = await call.client.decode(withText(values), call);
+      return { decoded: messages.map(printableMessage), failures: unlessEmpty(failures), warnings };
     },
   ),
   'list-fragments': command('List messages that came in fragments.', {}, async (_values, { client }) => ({
@@ -49,8 +59,9 @@ export const READING: Commands = {
       maildir: optional(kind.string, 'the Maildir'),
       stop: optional(kind.flag, 'stop watching it, or all'),
       unread: optional(kind.flag, 'announce again what has not been decoded'),
+      keep,
     },
-    async ({ maildir, stop, unread }, call) => {
+    async ({ maildir, stop, ...options }, call) => {
       if (stop) return call.client.unwatch(maildir).then(() => ({ watching: false }));
       await call.client.watch(
         maildir ?? fail('bad-parameter', 'watch needs :maildir, or :stop t.'),
@@ -60,7 +71,7 @@ export const READING: Commands = {
           onError: (error) =>
             call.emit({ event: 'problem', reason: classify(error).reason, message: error.message }),
         },
-        { unread },
+        options,
       );
       return { watching: maildir };
     },

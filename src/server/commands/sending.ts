@@ -2,7 +2,17 @@ import { zoneNames } from '../../base/zone.js';
 import type { SendRequest } from '../../index.js';
 import * as kind from '../parameters.js';
 import { optional, required, type Values } from '../parameters.js';
-import { command, either, identity, network, path, withPrintableBody, type Commands } from './command.js';
+import {
+  command,
+  either,
+  identity,
+  network,
+  path,
+  queue,
+  replyAddress,
+  withPrintableBody,
+  type Commands,
+} from './command.js';
 
 const servers = optional(kind.strings, 'only packets for these first hops');
 
@@ -30,16 +40,15 @@ const SEND = {
   inReplyTo: optional(kind.string, 'the id of the message answered'),
   references: optional(kind.string, 'the ids of the thread'),
   path,
-  queue: optional(
-    kind.choice<true | 'never' | 'rest'>({ t: true, never: 'never', rest: 'rest' }),
-    't only queues; never fails instead of queueing; rest fails if no packet is taken',
-  ),
+  queue,
   attachSurbs: optional(kind.count, 'how many reply blocks to enclose'),
   identity,
-  replyAddress: optional(kind.string, 'where answers through enclosed blocks go'),
+  replyAddress,
   deliverFragments: optional(kind.flag, 'leave reassembly to the recipient'),
   network,
   copies: optional(kind.count, 'redundant copies (Mixmaster)'),
+  conversation: optional(kind.flagOrString, 't opens a conversation; an id writes its next letter'),
+  encryptTo: optional(kind.strings, 'age recipients to seal the opening to'),
 };
 
 function sendRequest(values: Values<typeof SEND>): SendRequest {

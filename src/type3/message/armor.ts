@@ -3,7 +3,7 @@ import { trimEnd, wrap } from '../../base/text.js';
 
 // Text here is one character a byte (latin1), so that a body of any encoding comes through unchanged.
 
-export type ArmorKind = 'ANONYMOUS MESSAGE' | 'REPLY BLOCK' | 'KEYRING';
+export type ArmorKind = 'ANONYMOUS MESSAGE' | 'REPLY BLOCK' | 'KEYRING' | 'CONVERSATION CARD';
 
 const marker = (edge: string, kind: ArmorKind): string => `-----${edge} TYPE III ${kind}-----`;
 

@@ -3,12 +3,15 @@ import { fail, present } from '../../../base/errors.js';
 import { DAY, midnightBefore } from '../../../base/time.js';
 import { systemRandom } from '../../../crypto/random.js';
 import { parseAddress } from '../../../type3/address.js';
+import { validThrough } from '../../../type3/directory/roster.js';
 import { buildSurb, hasExpired, SURB_MARGIN, SURB_SECRET_SIZE } from '../../../type3/packet/surb.js';
 import type { Context } from '../../context.js';
 import { identityName, Secrets } from '../../keyring/identities.js';
 import type { IssuedSurb } from '../../keyring/ledger.js';
 import type { SurbRequest } from '../../types.js';
+import type { ReplyBlockTerms } from '../network.js';
 import { choosePaths } from './choose-paths.js';
+import { currentRoster } from './known-remailers.js';
 
 const MAX_SURBS = 2000;
 
@@ -20,11 +23,24 @@ function expiryOf(days: number, now: number): number {
   return hasExpired(expires, now + SURB_MARGIN) ? expires + DAY : expires;
 }
 
-/** Makes reply blocks, which the caller enters in the ledger. A rehearsal uses a throwaway secret. */
+/** The most days, up to `limit`, for which every recommended remailer that has a key now keeps it. */
+async function commonLifetime(context: Context, limit: number): Promise<number> {
+  const roster = await currentRoster(context);
+  const now = context.clock();
+  const ends = roster
+    .names()
+    .filter((name) => roster.isRecommended(name))
+    .flatMap((name) => validThrough(roster.descriptorsOf(name), now, expiryOf(1, now))?.validUntil ?? []);
+  let days = limit;
+  while (days > 1 && expiryOf(days, now) > Math.min(...ends)) days--;
+  return days;
+}
+
+/** Makes reply blocks, which the caller enters in the ledger. */
 export async function makeSurbs(
   context: Context,
   request: SurbRequest,
-  isRehearsal = false,
+  { longest, isRehearsal }: ReplyBlockTerms = {},
 ): Promise<IssuedSurb[]> {
   const { settings, clock } = context;
   const { count = 1, lifetime = settings.surbLifetime / DAY } = request;
@@ -43,7 +59,7 @@ export async function makeSurbs(
       ),
   );
   if (address.kind === 'drop') fail('bad-parameter', 'Answers cannot go to drop. Give a mail address.');
-  const expires = expiryOf(lifetime, clock());
+  const expires = expiryOf(longest ? await commonLifetime(context, longest / DAY) : lifetime, clock());
   const paths = await choosePaths(context, request, settings.surbPath, { until: expires, exit: address });
   const legs = Array.from({ length: count }, () => paths.leg());
   const secret = secrets?.lasting(identity, expires) ?? systemRandom.bytes(SURB_SECRET_SIZE);

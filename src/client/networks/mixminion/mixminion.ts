@@ -39,7 +39,7 @@ export const mixminion: RemailerNetwork = {
 
   plan: async (...given) => new (await planner()).TypeThreePlanner(...given).plan(),
   countPackets: async (context, request) => (await planner()).countPackets(context, request),
-  makeReplyBlocks: async (context, request) => (await import('./issue-surbs.js')).makeSurbs(context, request),
+  makeReplyBlocks: async (...given) => (await import('./issue-surbs.js')).makeSurbs(...given),
 
   deliver: async (...given) => (await links()).deliver(...given),
 

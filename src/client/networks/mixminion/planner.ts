@@ -186,7 +186,8 @@ export class TypeThreePlanner {
 
   private async stock(): Promise<{ size: number; take: (count: number) => Surb[] }> {
     const { surbs = [], identity } = this.request;
-    const { contact } = this.draft;
+    const { contact, through } = this.draft;
+    if (through) return { size: through.length, take: (count) => through.slice(0, count) };
     const ledger = new Ledger(this.context);
     if (contact === undefined) {
       const found = (await Promise.all([surbs].flat().map((text) => findSurbs(toBuffer(text), true)))).flat();
@@ -251,7 +252,7 @@ export class TypeThreePlanner {
     const identity =
       this.request.identity ??
       (contact === undefined ? undefined : new Ledger(this.context).contact(contact)?.identity);
-    return makeSurbs(this.context, { count, identity, to }, this.isRehearsal);
+    return makeSurbs(this.context, { count, identity, to }, { isRehearsal: this.isRehearsal });
   }
 
   /** The result is a copy, which may be given away. */

@@ -1,0 +1,190 @@
+import { isUtf8 } from 'node:buffer';
+import { fail } from '../../base/errors.js';
+import { plural, printable, quote } from '../../base/text.js';
+import { formatDate, formatTime } from '../../base/time.js';
+import type { Conversation, Letter, LetterRequest } from '../../index.js';
+import { MAX_BODY_SIZE } from '../../type3/sizes.js';
+import type { Action } from '../action.js';
+import { identityLabel } from './reading.js';
+import { report } from './sending.js';
+
+type LetterOptions = Omit<LetterRequest, 'conversation' | 'queue'> & { queue?: boolean };
+
+const requestOf = ({ queue, path, hops, replyAddress }: LetterOptions, conversation = ''): LetterRequest => ({
+  ...{ conversation, path, hops, replyAddress },
+  queue: queue === false ? 'never' : queue,
+});
+
+const day = (time: number | undefined): string => (time === undefined ? 'closed' : formatDate(time));
+const ownWay = ({ identity, answerBy }: Conversation): string =>
+  identity === undefined ? 'address' : day(answerBy);
+const theirWay = ({ to, writeBy }: Conversation): string => (to === undefined ? day(writeBy) : 'address');
+const partner = ({ name, from, to }: Conversation): string => name ?? to ?? from ?? '(anonymous)';
+
+function remarks({ sealed, secondTo, missing, waiting, keptOpenUntil }: Conversation): string {
+  const all = [
+    !sealed && 'not sealed',
+    secondTo !== undefined && `second answer to ${secondTo}`,
+    missing.length > 0 && `${missing.length} missing`,
+    waiting > 0 && `${waiting} waiting`,
+    keptOpenUntil !== undefined && 'kept open',
+  ];
+  return all.filter(Boolean).join(', ');
+}
+
+export const list: Action<{ identity?: string }> = async (terminal, { identity }, words) =>
+  terminal.list(
+    await terminal.working((call) =>
+      terminal.client.listConversations({ identity, search: words.join(' ') }, call),
+    ),
+    words.length > 0
+      ? 'No conversation holds those words.'
+      : 'No conversations. Open one with send --conversation.',
+    {
+      Id: ({ id }) => id,
+      Unread: ({ unread }) => unread,
+      Date: ({ date }) => formatDate(date),
+      As: (one) => (one.identity === undefined ? '-' : identityLabel(one.identity)),
+      With: partner,
+      'Way there': theirWay,
+      'Way back': ownWay,
+      Subject: ({ subject = '' }) => subject,
+      Remarks: remarks,
+    },
+  );
+
+/** Every line of the text is indented, so that none can pass for a heading. */
+function formatLetter(letter: Letter, subject: string | undefined): string {
+  const { direction, number, body } = letter;
+  const marks = [
+    letter.sealed ? 'sealed' : 'NOT SEALED',
+    ...(['unread', 'arrived', 'missing', 'waiting'] as const).filter((mark) => letter[mark]),
+  ];
+  const writer =
+    direction === 'out' ? 'You' : `They${letter.from === undefined ? '' : `, as ${quote(letter.from)}`}`;
+  const heading = `${writer}, ${number === undefined ? '' : `letter ${number}, `}${formatTime(letter.date).slice(0, -3)} UTC (${marks.join(', ')}) [${letter.letter}]`;
+  const text =
+    isUtf8(body) && !letter.mime
+      ? body.toString().trimEnd()
+      : `[${letter.mime ? 'MIME' : 'Binary'}, ${plural(body.length, 'byte')}. Get it with --letter ${letter.letter}.]`;
+  const lines = [
+    ...(letter.subject === subject ? [] : [`Subject: ${letter.subject ?? ''}`]),
+    ...text.split(/\r?\n/),
+  ];
+  return `\n${heading}\n${lines.map((line) => `  ${printable(line)}`.trimEnd()).join('\n')}\n`;
+}
+
+function formatThread(about: Conversation, letters: Letter[]): string {
+  const fields = Object.entries({
+    Subject: about.subject,
+    With: partner(about),
+    As: about.identity === undefined ? 'your address' : identityLabel(about.identity),
+    'Way there': theirWay(about),
+    'Way back': ownWay(about),
+    'Safety code': about.safetyCode,
+    'Their missing letters': about.missing.join(', '),
+    Remarks: remarks(about),
+  });
+  const head = fields.map(([name, value]) => (value ? `${name}: ${printable(value)}\n` : ''));
+  return [...head, ...letters.map((letter) => formatLetter(letter, about.subject))].join('');
+}
+
+export const read: Action<{ peek?: boolean; letter?: string; output?: string }> = async (
+  terminal,
+  options,
+  [id = ''],
+) => {
+  const peek = options.peek ?? options.letter !== undefined;
+  const { conversation, messages } = await terminal.unlocking(() =>
+    terminal.client.readConversation(id, { peek }),
+  );
+  if (options.letter !== undefined) {
+    const chosen =
+      messages.find(({ letter }) => letter === options.letter) ??
+      fail(
+        'bad-parameter',
+        `The conversation has no letter ${quote(options.letter)}. Give an id in brackets.`,
+      );
+    return terminal.write(chosen.body, options);
+  }
+  const withText = ({ body, ...rest }: Letter): object =>
+    isUtf8(body) ? { ...rest, body: body.toString() } : { ...rest, bodyBase64: body.toString('base64') };
+  const text = options.json
+    ? `${JSON.stringify({ conversation, messages: messages.map(withText) }, undefined, 2)}\n`
+    : formatThread(conversation, messages);
+  return terminal.write(Buffer.from(text), options);
+};
+
+export const sendWaiting: Action<LetterOptions> = async (terminal, options, [id]) =>
+  report(
+    terminal,
+    await terminal.working((call) => terminal.client.sendWaiting(requestOf(options, id), call)),
+  );
+
+export const resend: Action<LetterOptions> = async (terminal, options, [id, number = '']) => {
+  if (!/^\d{1,9}$/.test(number))
+    fail(
+      'bad-parameter',
+      `${quote(number)} is no number. Give that of your letter, as read-conversation shows it.`,
+    );
+  const request = { ...requestOf(options, id), number: Number(number) };
+  report(terminal, await terminal.working((call) => terminal.client.resend(request, call)));
+};
+
+export const restock: Action<LetterOptions> = async (terminal, options, [id]) =>
+  report(terminal, await terminal.working((call) => terminal.client.restock(requestOf(options, id), call)));
+
+export const keepOpen: Action<{ stop?: boolean }> = async (terminal, { stop }, [id]) => {
+  if (id === undefined) {
+    if (stop) fail('bad-parameter', '--stop needs the id of a conversation. See list-conversations.');
+    const { conversation, due } = await terminal.working((call) => terminal.client.restockDue(call));
+    return terminal.say(
+      `${conversation === undefined ? 'Nothing was sent' : `Fresh reply blocks have left in ${conversation}`}; ${due} more due.`,
+    );
+  }
+  const until = await terminal.unlocking(() => terminal.client.keepOpen(id, !stop));
+  return terminal.say(
+    until === undefined
+      ? 'It is not kept open.'
+      : `It is kept open until ${formatDate(until)}, by an unlocked server or by running keep-open daily.`,
+  );
+};
+
+export const rename: Action<object> = (terminal, _options, [id = '', name = '']) =>
+  terminal.unlocking(() => terminal.client.renameConversation(id, name));
+
+export const exportMbox: Action<{ output?: string }> = async (terminal, options, ids) => {
+  const { letters, mbox } = await terminal.unlocking(() => terminal.client.exportConversations(ids));
+  await terminal.write(mbox, options);
+  terminal.say(`${plural(letters, 'letter')} exported. The mbox is not sealed.`);
+};
+
+export const forget: Action<{ letter?: string }> = async (terminal, { letter }, [id = '']) => {
+  await terminal.unlocking(() => terminal.client.forgetConversation(id, { letter }));
+  terminal.say(`The ${letter === undefined ? 'conversation' : 'letter'} is erased.`);
+};
+
+export const saveDraft: Action<{ input?: string; subject?: string }> = async (
+  terminal,
+  { input, subject },
+  [id],
+) => {
+  const text = await terminal.read(input, MAX_BODY_SIZE);
+  terminal.print(`${await terminal.unlocking(() => terminal.client.saveDraft({ id, subject, text }))}\n`);
+};
+
+export const listDrafts: Action<object> = async (terminal) =>
+  terminal.list(await terminal.unlocking(() => terminal.client.listDrafts()), 'No drafts.', {
+    Id: ({ id }) => id,
+    Date: ({ date }) => formatDate(date),
+    Subject: ({ subject = '' }) => subject,
+  });
+
+export const readDraft: Action<{ output?: string }> = async (terminal, options, [id = '']) =>
+  terminal.write((await terminal.unlocking(() => terminal.client.readDraft(id))).text, options);
+
+export const forgetDraft: Action<object> = async (terminal, _options, [id = '']) => {
+  if (!(await terminal.client.forgetDraft(id)))
+    fail('bad-parameter', `No draft has the id ${quote(id)}. See list-drafts.`);
+  terminal.say('The draft is erased.');
+};

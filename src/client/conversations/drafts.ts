@@ -1,0 +1,103 @@
+import { fail } from '../../base/errors.js';
+import { MIB, printable, quote } from '../../base/text.js';
+import { midnightBefore } from '../../base/time.js';
+import { MAX_BODY_SIZE } from '../../type3/sizes.js';
+import type { Context } from '../context.js';
+import { identityName } from '../keyring/identities.js';
+import { toBuffer } from '../read-input.js';
+import { newId } from './record.js';
+import type { DraftInfo, DraftRequest, SavedDraft } from './types.js';
+
+// Drafts are sealed to an age key of the keyring, so that an editor can save one while that is locked.
+
+const TAG = Buffer.from('draft key');
+
+const age = (): Promise<typeof import('../../letter/age.js')> => import('../../letter/age.js');
+
+const storedKey = ({ store }: Context): { recipient: string; sealed: Buffer } | undefined =>
+  store.get('SELECT recipient, sealed FROM draft_key');
+
+/** Makes the key unless there is one, which needs the keyring open. Returns its recipient. */
+export async function ensureDraftKey(context: Context): Promise<string> {
+  const known = storedKey(context);
+  if (known) return known.recipient;
+  const { store, vault } = context;
+  const { identity, recipient } = await (await age()).newKeyPair();
+  store.run(
+    'INSERT OR IGNORE INTO draft_key VALUES (1, ?, ?)',
+    recipient,
+    vault.seal(TAG, Buffer.from(identity)),
+  );
+  return ensureDraftKey(context);
+}
+
+/** Stores a draft, in place of the one with its id. The editor may choose that. */
+export async function saveDraft(context: Context, request: DraftRequest): Promise<string> {
+  const { store, settings, clock } = context;
+  const { id = newId(), subject, identity, conversation } = request;
+  const text = toBuffer(request.text);
+  if (settings.keepMessages === 0)
+    fail(
+      'bad-config',
+      `No draft is kept, as KeepMessages is "never" in ${settings.path}. Send the text, or change that.`,
+    );
+  if (!/^[\da-f]{16,64}$/.test(id))
+    fail('bad-parameter', "A draft's id is 16 to 64 random hex digits. Leave it out to get one.");
+  if (text.length > MAX_BODY_SIZE)
+    fail('too-large', `A draft holds at most ${MAX_BODY_SIZE / MIB} MiB. Split it.`);
+  const info: DraftInfo = {
+    id,
+    date: Math.floor(clock()),
+    subject: subject && printable(subject).slice(0, 200),
+    identity: identity && identityName(identity),
+    conversation,
+  };
+  const plain = Buffer.concat([Buffer.from(`${JSON.stringify(info)}\n`), text]);
+  const sealed = await (await age()).sealTo([await ensureDraftKey(context)], plain);
+  store.run('INSERT OR REPLACE INTO drafts VALUES (?, ?, ?)', id, midnightBefore(info.date), sealed);
+  return id;
+}
+
+async function open(context: Context, file: Buffer): Promise<SavedDraft> {
+  const { inflate, unsealWith } = await age();
+  const identity = context.vault.open({ tag: TAG, sealed: storedKey(context)?.sealed ?? Buffer.alloc(0) });
+  const padded =
+    (await unsealWith(identity.toString(), file)) ??
+    fail('storage', 'A draft in client.db is damaged and was left as it is. Restore the file from a backup.');
+  const plain = await inflate(padded, true);
+  const end = plain.indexOf('\n');
+  return { ...(JSON.parse(plain.toString('utf8', 0, end)) as DraftInfo), text: plain.subarray(end + 1) };
+}
+
+/** The latest first. */
+export async function listDrafts(context: Context): Promise<DraftInfo[]> {
+  const drafts: DraftInfo[] = [];
+  for (const { sealed } of context.store.all<{ sealed: Buffer }>('SELECT sealed FROM drafts')) {
+    const { id, date, subject, identity, conversation } = await open(context, sealed);
+    drafts.push({ id, date, subject, identity, conversation });
+  }
+  return drafts.sort((a, b) => b.date - a.date);
+}
+
+export function readDraft(context: Context, id: string): Promise<SavedDraft> {
+  const row = context.store.get<{ sealed: Buffer }>('SELECT sealed FROM drafts WHERE id = ?', id);
+  return row
+    ? open(context, row.sealed)
+    : fail('bad-parameter', `No draft has the id ${quote(id)}. See list-drafts.`);
+}
+
+/** Needs no keyring. Returns whether the draft was there. */
+export function forgetDraft({ store }: Context, id: string): boolean {
+  const wasThere = store.run('DELETE FROM drafts WHERE id = ?', id) === 1;
+  store.scrub();
+  return wasThere;
+}
+
+/** Returns the number erased. */
+export async function eraseDrafts(
+  context: Context,
+  isDoomed: (draft: DraftInfo) => boolean,
+): Promise<number> {
+  return (await listDrafts(context)).filter((draft) => isDoomed(draft) && forgetDraft(context, draft.id))
+    .length;
+}

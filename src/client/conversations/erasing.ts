@@ -1,0 +1,105 @@
+import { fail } from '../../base/errors.js';
+import { quote } from '../../base/text.js';
+import { midnightBefore } from '../../base/time.js';
+import type { Context } from '../context.js';
+import { eraseDrafts } from './drafts.js';
+import { History } from './history.js';
+import type { ConversationRecord } from './record.js';
+import { Shelf } from './shelf.js';
+
+/** Erases what `KeepMessages` no longer allows. Days are in the clear, so this needs no keyring. */
+function eraseOld({ store, settings, clock }: Context): boolean {
+  if (settings.keepMessages === Infinity) return false;
+  const before =
+    settings.keepMessages === 0 ? Number.MAX_SAFE_INTEGER : midnightBefore(clock() - settings.keepMessages);
+  const letters = "letters WHERE day < ? AND state != 'waiting'";
+  const marks = `filed_mail WHERE day < ?`;
+  const old = [letters, marks, 'drafts WHERE day < ?'].filter((rows) =>
+    store.get(`SELECT 1 FROM ${rows}`, before),
+  );
+  if (old.length === 0) return false;
+  store.transaction(() => {
+    store.run(`UPDATE conversations SET due = 0 WHERE id IN (SELECT conversation FROM ${letters})`, before);
+    for (const rows of old) store.run(`DELETE FROM ${rows}`, before);
+  });
+  return true;
+}
+
+/** Erases old letters and drafts; and with the keyring open, old keys and the subjects of emptied conversations. */
+export function eraseWhatIsDue(context: Context): void {
+  const { store, unlocked, clock } = context;
+  const hasErased = eraseOld(context);
+  const due = unlocked
+    ? store.all<{ id: string }>('SELECT id FROM conversations WHERE due <= ?', clock())
+    : [];
+  if (due.length > 0)
+    store.transaction(() => {
+      const shelf = new Shelf(context);
+      for (const conversation of due.flatMap(({ id }) => shelf.find(id) ?? [])) {
+        if (!new History(context).counts(conversation.id).has(conversation.id))
+          conversation.subject = conversation.theirPseudonym = undefined;
+        shelf.save(conversation);
+      }
+    });
+  if (hasErased || due.length > 0) store.scrub();
+}
+
+/** Second answers may still write to the key and through the blocks of the opening, so the first of them gets these. */
+function bequeathOpening(context: Context, { id, means }: ConversationRecord): void {
+  const shelf = new Shelf(context);
+  const [heir, ...others] = means.seconds.flatMap((second) => shelf.find(second) ?? []);
+  if (!heir) return;
+  heir.means.keys.unshift(
+    ...means.keys.filter(({ serial }) => serial === 0).map((key) => ({ ...key, serial: -1 })),
+  );
+  heir.means.seconds.push(...others.map((other) => other.id));
+  shelf.save(heir);
+  context.store.run('UPDATE ways_in SET conversation = ? WHERE conversation = ? AND opening', heir.id, id);
+}
+
+/** To be called in a transaction. */
+export function removeConversation({ store }: Context, id: string): void {
+  for (const table of ['letters', 'filed_mail', 'ways_in'])
+    store.run(`DELETE FROM ${table} WHERE conversation = ?`, id);
+  store.run('DELETE FROM conversations WHERE id = ?', id);
+}
+
+export async function forgetConversation(context: Context, id: string): Promise<void> {
+  const { store } = context;
+  const shelf = new Shelf(context);
+  shelf.get(id);
+  await eraseDrafts(context, (draft) => draft.conversation === id);
+  store.transaction(() => {
+    bequeathOpening(context, shelf.get(id));
+    removeConversation(context, id);
+  });
+  store.scrub();
+}
+
+export function forgetLetter(context: Context, conversation: string, id: string): void {
+  const history = new History(context);
+  new Shelf(context).get(conversation);
+  if (history.find(id)?.conversation !== conversation)
+    fail('bad-parameter', `The conversation has no letter ${quote(id)}. See read-conversation.`);
+  context.store.transaction(() => {
+    history.remove(id);
+    context.store.run('UPDATE conversations SET due = 0 WHERE id = ?', conversation);
+  });
+  eraseWhatIsDue(context);
+}
+
+/** Erases the conversations and drafts of an identity, and returns their number. */
+export async function forgetConversationsOf(context: Context, identity: string): Promise<number> {
+  const ids = new Shelf(context)
+    .outlines()
+    .filter((outline) => outline.identity === identity)
+    .map(({ id }) => id);
+  const drafts = await eraseDrafts(
+    context,
+    (draft) => draft.identity === identity || ids.includes(draft.conversation ?? ''),
+  );
+  context.store.transaction(() => {
+    for (const id of ids) removeConversation(context, id);
+  });
+  return ids.length + drafts;
+}

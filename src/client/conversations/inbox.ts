@@ -1,0 +1,121 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { safetyCode } from '../../letter/card.js';
+import { gaps, highest, includes } from '../../letter/ranges.js';
+import { isMimeBody } from '../../mail/entity.js';
+import type { MimePart } from '../../mail/mime-tree.js';
+import { hasExpired } from '../../type3/packet/surb.js';
+import type { Context } from '../context.js';
+import { checkedName, identityName } from '../keyring/identities.js';
+import { eraseWhatIsDue } from './erasing.js';
+import { History, type Counts, type Filed } from './history.js';
+import type { Outline } from './record.js';
+import { keptOpenUntil } from './schedule.js';
+import { listed, Shelf, type Listed } from './shelf.js';
+import type { Conversation, Letter, Thread } from './types.js';
+
+const MAX_MISSING = 100;
+const NO_LETTERS: Counts = { letters: 0, unread: 0, waiting: 0 };
+
+function describe(outline: Listed, counts: Counts | undefined, now: number): Conversation {
+  const { id, identity, subject, name, pseudonym, secondTo, date, answerBy, firstKey, theirFirstKey } =
+    outline;
+  const usable = outline.heldUntil.filter((expires) => !hasExpired(expires, now));
+  return {
+    ...{
+      id,
+      identity,
+      subject,
+      ...(counts ?? NO_LETTERS),
+      name,
+      to: outline.address,
+      from: outline.theirPseudonym,
+      pseudonym,
+      date,
+    },
+    missing: gaps(outline.seen, outline.theyWrote, MAX_MISSING),
+    sealed: outline.canSeal,
+    secondTo,
+    safetyCode: firstKey && theirFirstKey && safetyCode(firstKey, theirFirstKey),
+    blocks: outline.address === undefined ? usable.length : undefined,
+    writeBy: usable.length > 0 ? Math.max(...usable) : undefined,
+    answerBy: answerBy !== undefined && !hasExpired(answerBy, now) ? answerBy : undefined,
+    keptOpenUntil: keptOpenUntil(outline, now),
+  };
+}
+
+async function readableText(part: MimePart): Promise<string> {
+  const own = part.type.startsWith('text/') ? (await part.text()).toString() : '';
+  return [part.node.filename || '', own, ...(await Promise.all(part.children.map(readableText)))].join('\n');
+}
+
+async function searchable(body: Buffer): Promise<string> {
+  if (!isMimeBody(body)) return body.toString();
+  const { parseMime } = await import('../../mail/mime-tree.js');
+  return parseMime(body).then(readableText, () => body.toString());
+}
+
+const folded = (text: string): string => text.normalize('NFKC').toLowerCase();
+
+/** Whether each of `words` is somewhere in the conversation. */
+async function holdsAll(history: History, outline: Outline, words: string[]): Promise<boolean> {
+  let wanted = words;
+  const search = (...texts: (string | undefined)[]): void => {
+    const text = folded(texts.join('\n'));
+    wanted = wanted.filter((word) => !text.includes(word));
+  };
+  search(outline.name, outline.subject, outline.address, outline.identity);
+  for (const letter of history.of(outline.id))
+    if (wanted.length > 0) search(letter.subject, letter.from, await searchable(history.text(letter).body));
+  return wanted.length === 0;
+}
+
+/** Those with unread letters first, and then the latest. */
+export async function listConversations(
+  context: Context,
+  { search = '', identity }: { search?: string; identity?: string },
+): Promise<Conversation[]> {
+  eraseWhatIsDue(context);
+  if (!context.hasKeyring()) return [];
+  const history = new History(context);
+  const words = folded(search).match(/\S+/g) ?? [];
+  const counts = history.counts();
+  const found: Conversation[] = [];
+  for (const outline of new Shelf(context).outlines()) {
+    if (identity !== undefined && outline.identity !== identityName(identity)) continue;
+    if (words.length > 0) await nextTurn(undefined, { signal: context.signal });
+    if (words.length === 0 || (await holdsAll(history, outline, words)))
+      found.push(describe(outline, counts.get(outline.id), context.clock()));
+  }
+  return found.sort((a, b) => Number(b.unread > 0) - Number(a.unread > 0) || b.date - a.date);
+}
+
+function describeLetter(history: History, { identity, confirmed }: Outline, filed: Filed): Letter {
+  const { id, conversation, direction, date, number, sealed, state } = filed;
+  const text = history.text(filed);
+  const ours = direction === 'out' ? number : undefined;
+  const hasArrived = ours !== undefined && includes(confirmed, ours);
+  return {
+    ...{ letter: id, conversation, direction, status: 'complete', identity, date, number, ...text, sealed },
+    mime: isMimeBody(text.body) || undefined,
+    unread: state === 'new' || undefined,
+    arrived: hasArrived || undefined,
+    missing: (ours !== undefined && !hasArrived && ours < highest(confirmed)) || undefined,
+    waiting: state === 'waiting' || undefined,
+  };
+}
+
+/** Marks its letters as read, unless this is to `peek`. */
+export function readConversation(context: Context, id: string, peek: boolean): Thread {
+  eraseWhatIsDue(context);
+  const history = new History(context);
+  const outline = listed(new Shelf(context).get(id));
+  const messages = history.of(id).map((filed) => describeLetter(history, outline, filed));
+  if (!peek) history.markRead(messages.filter(({ unread }) => unread).map(({ letter }) => letter));
+  return { conversation: describe(outline, history.counts(id).get(id), context.clock()), messages };
+}
+
+export function renameConversation(context: Context, id: string, name: string): void {
+  new Shelf(context).change(id, (conversation) => {
+    conversation.name = checkedName(name, 'a conversation') || undefined;
+  });
+}

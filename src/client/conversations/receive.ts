@@ -1,0 +1,314 @@
+import { fail, present } from '../../base/errors.js';
+import { sameBytes, sha256 } from '../../crypto/hash.js';
+import { identitiesIn, inflate, isRecipient, unsealWith } from '../../letter/age.js';
+import { keyDigest, malformed } from '../../letter/card.js';
+import { decodeEnvelope, envelopeKind, type Envelope } from '../../letter/envelope.js';
+import { decodeLetter, type Letter, type Text } from '../../letter/letter.js';
+import { decodeOpening, type Opening } from '../../letter/opening.js';
+import { includes, union, upTo } from '../../letter/ranges.js';
+import { isMimeBody } from '../../mail/entity.js';
+import { readNamedFile } from '../../storage/files.js';
+import type { Surb } from '../../type3/packet/surb.js';
+import type { Context } from '../context.js';
+import { findSurbs } from '../reading/find-surbs.js';
+import type { CompleteMessage, DecodeRequest } from '../types.js';
+import { History } from './history.js';
+import { noteKeyUsed } from './keys.js';
+import { newConversation, type ConversationRecord, type OwnKey } from './record.js';
+import { Shelf } from './shelf.js';
+import { holdBlocks, noteGiven } from './stock.js';
+
+/** How a message came: the conversation whose blocks it came through, and the tag of its stored fragments. */
+export interface Way {
+  through?: string;
+  fragments?: Buffer;
+}
+
+/** A letter that has been opened. `ours` is the key of a conversation that did it, if not the user's age identity. */
+interface Unsealed {
+  letter: Letter;
+  ours?: { conversation: string; key: OwnKey };
+}
+
+/** Where a message went. `isNew` is false where its number had come before. */
+interface Place {
+  conversation: ConversationRecord;
+  isNew: boolean;
+  opening?: Buffer;
+}
+
+const MAX_IDENTITY_FILE = 1 << 20;
+const UNQUOTED_BLOCK =
+  /^-----BEGIN TYPE III REPLY BLOCK-----\r?\n[\w\s+/=:.]*^-----END TYPE III REPLY BLOCK-----\r?\n?/gm;
+
+/** One answer for every letter that is not ours to read, so that none can test what the keyring holds. */
+function refuse(): never {
+  return fail(
+    'not-for-us',
+    'No key opens this sealed letter: it is for another conversation, its key has been erased, or it was changed on its way. If it was sealed to an age key of yours, name your age identity file.',
+  );
+}
+
+const sameSecret = ({ means }: ConversationRecord, secret: string | undefined): boolean =>
+  means.secret === undefined || secret === undefined
+    ? means.secret === secret
+    : sameBytes(Buffer.from(means.secret), Buffer.from(secret));
+
+/** Opens one decoded message, and files it in the conversation that it came to. It sends nothing. */
+export class Arrival {
+  private readonly shelf: Shelf;
+  private readonly history: History;
+
+  constructor(
+    private readonly context: Context,
+    private readonly message: CompleteMessage,
+    private readonly way: Way,
+    private readonly request: DecodeRequest,
+  ) {
+    this.shelf = new Shelf(context);
+    this.history = new History(context);
+  }
+
+  /** The text of a sealed letter, with nothing stored. */
+  async open(): Promise<CompleteMessage> {
+    const { letter } = await this.unseal(decodeEnvelope(this.message.body));
+    return { ...this.showing(letter.text), sealed: true };
+  }
+
+  async file(): Promise<CompleteMessage> {
+    const { body, subject, from, inReplyTo, references } = this.message;
+    if (envelopeKind(body)) {
+      const envelope = decodeEnvelope(body);
+      const mark = this.markOf(envelope.file);
+      return this.recognised(mark, true) ?? this.fileSealed(mark, await this.unseal(envelope));
+    }
+    const opening = decodeOpening(body);
+    if (opening && !isRecipient(opening.key)) malformed();
+    // Two plain answers may well say the same, and then only their blocks tell them apart.
+    const mark = this.markOf(
+      sha256(JSON.stringify([subject, this.message.messageId ?? this.message.handle]), body),
+    );
+    const headers = { subject, from, inReplyTo, references };
+    return (
+      this.recognised(mark, false) ??
+      (opening ? this.fileOpening(mark, headers, opening) : this.filePlain(mark, headers))
+    );
+  }
+
+  /** All that is remembered of a mail is bound to its way, so that a copy sent another way meets a stranger. */
+  private tagOf(purpose: string, what: string): Buffer {
+    return this.context.vault.tag(purpose, this.message.identity ?? null, this.way.through ?? null, what);
+  }
+
+  private markOf(bytes: Buffer): Buffer {
+    return this.tagOf('mail', sha256(bytes).toString('hex'));
+  }
+
+  private showing(text: Text | undefined): CompleteMessage {
+    const { status, kind, identity, handle, messageId } = this.message;
+    const shown = text ?? { body: Buffer.alloc(0), restock: true as const };
+    return {
+      status,
+      kind,
+      identity,
+      handle,
+      messageId,
+      ...shown,
+      mime: isMimeBody(shown.body) || undefined,
+      surbs: 0,
+    };
+  }
+
+  private recognised(mark: Buffer, isSealed: boolean): CompleteMessage | undefined {
+    const known = this.history.marked(mark);
+    if (!known) return undefined;
+    const filed = known.letter === null ? undefined : this.history.find(known.letter);
+    return {
+      ...this.showing(filed && this.history.text(filed)),
+      conversation: known.conversation,
+      letter: filed?.id,
+      sealed: isSealed || undefined,
+      again: true,
+    };
+  }
+
+  /** Only the conversation that the mail came to has a try: by its blocks, or at our address by its hint. */
+  private async unseal(envelope: Envelope): Promise<Unsealed> {
+    const { ageIdentity, force = false } = this.request;
+    const { through } = this.way;
+    const own = ageIdentity === undefined ? [] : identitiesIn(readNamedFile(ageIdentity, MAX_IDENTITY_FILE));
+    const isHinted =
+      this.message.kind === 'forward' && envelope.hint !== undefined && this.context.hasKeyring();
+    const conversation =
+      through === undefined ? (isHinted ? this.shelf.hinted(envelope) : undefined) : this.shelf.find(through);
+    const tries = [
+      ...(conversation?.means.keys ?? []).toReversed().map((key) => ({ identity: key.identity, key })),
+      ...own.map((identity) => ({ identity, key: undefined })),
+    ];
+    for (const { identity, key } of tries) {
+      const padded = await unsealWith(identity, envelope.file);
+      if (!padded) continue;
+      const letter = decodeLetter(await inflate(padded, force));
+      if (!isRecipient(letter.key)) malformed();
+      if (!key && this.message.kind === 'reply')
+        this.context.warn(
+          'This came to an identity of yours. Answering shows that the identity holds that age key.',
+        );
+      return { letter, ours: key && conversation && { conversation: conversation.id, key } };
+    }
+    return refuse();
+  }
+
+  private fileSealed(mark: Buffer, { letter, ours }: Unsealed): CompleteMessage {
+    return this.commit(mark, letter.text, letter, true, () => {
+      const { conversation, opening } = ours
+        ? { conversation: this.answered(ours.conversation, letter.secret, ours.key), opening: undefined }
+        : this.opened(letter.key, letter.secret);
+      const { means } = conversation;
+      means.secret = letter.secret;
+      conversation.theirFirstKey ??= ours ? letter.firstKey : keyDigest(letter.key);
+      conversation.confirmed = union(conversation.confirmed, upTo(letter.seen, conversation.written));
+      conversation.theyWrote = Math.max(conversation.theyWrote, letter.written);
+      if (letter.serial > (means.theirs?.serial ?? -1))
+        means.theirs = { key: letter.key, serial: letter.serial, wants: letter.wants };
+      const serial = ours?.key.serial ?? -1;
+      noteKeyUsed(conversation, serial, this.context.clock());
+      noteGiven(means, { handle: this.message.handle, spent: letter.spent, serial });
+      holdBlocks(conversation, letter.blocks, false);
+      return { conversation, opening, isNew: this.count(conversation, letter.number) };
+    });
+  }
+
+  private fileOpening(mark: Buffer, headers: Omit<Text, 'body'>, opening: Opening): CompleteMessage {
+    const { key, number, blocks, body } = opening;
+    const text = number === undefined ? undefined : { ...headers, body };
+    return this.commit(mark, text, opening, false, () => {
+      const place = this.opened(key, undefined);
+      const { conversation } = place;
+      conversation.means.theirs ??= { key, serial: 0, wants: 0 };
+      conversation.theirFirstKey ??= keyDigest(key);
+      holdBlocks(conversation, blocks, true);
+      return { ...place, isNew: this.count(conversation, number) };
+    });
+  }
+
+  /** Mail from a program that knows nothing of conversations. */
+  private async filePlain(mark: Buffer, headers: Omit<Text, 'body'>): Promise<CompleteMessage> {
+    const { body, mime, surbs, identity, handle } = this.message;
+    const { through } = this.way;
+    const blocks = surbs > 0 || mime ? await this.enclosedBlocks() : [];
+    const bare = mime ? body : Buffer.from(body.toString('latin1').replace(UNQUOTED_BLOCK, ''), 'latin1');
+    return this.commit(mark, { ...headers, body: blocks.length > 0 ? bare : body }, { blocks }, false, () => {
+      const conversation =
+        through === undefined
+          ? newConversation(this.context.clock(), { identity })
+          : this.answered(through, undefined);
+      noteGiven(conversation.means, { handle, spent: [], serial: -1 });
+      holdBlocks(conversation, blocks, true);
+      return { conversation, isNew: true };
+    });
+  }
+
+  /** An answer may quote our own blocks, which lead nowhere but back. */
+  private async enclosedBlocks(): Promise<Surb[]> {
+    const given = this.shelf.find(this.way.through ?? '')?.means.given ?? [];
+    const found = await findSurbs(this.message.body, true).catch(() => []);
+    return found.filter(({ digest }) => !given.some(({ id }) => digest.startsWith(id)));
+  }
+
+  /** The conversation for an answer with `secret`, or a plain one, that came to the conversation `id`. */
+  private answered(id: string, secret: string | undefined, key?: OwnKey): ConversationRecord {
+    const first = this.shelf.find(id) ?? refuse();
+    const isToOpening = key === undefined || key.serial <= 0;
+    if (sameSecret(first, secret)) return first;
+    const seconds = first.means.seconds.flatMap((second) => this.shelf.find(second) ?? []);
+    const known = isToOpening ? seconds.find((second) => sameSecret(second, secret)) : undefined;
+    if (known) return known;
+    if (first.means.secret === undefined && key?.serial === 0) return first;
+    // Whoever opened a sealed opening has its secret, and any other is a forgery.
+    if (key && (!isToOpening || first.means.encryptTo)) refuse();
+    const { network, identity, address, subject, pseudonym, written, lastWritten } = first;
+    const second = newConversation(
+      this.context.clock(),
+      {
+        network,
+        identity,
+        address,
+        subject,
+        pseudonym,
+        written,
+        lastWritten,
+        secondTo: id,
+        firstKey: key?.digest,
+      },
+      { replyAddress: first.means.replyAddress, encryptTo: first.means.encryptTo },
+    );
+    first.means.seconds.push(second.id);
+    noteGiven(first.means, { handle: this.message.handle, spent: [], serial: -1 });
+    this.shelf.save(first);
+    return second;
+  }
+
+  /** The conversation for an opening of theirs. Later openings repeat the key, and join until one side has sealed. */
+  private opened(key: string, secret: string | undefined): Omit<Place, 'isNew'> {
+    const opening = this.tagOf('opening', key);
+    const earlier = this.shelf.openedBy(opening);
+    const secondTo = earlier.find((one) => one.secondTo === undefined)?.id;
+    const conversation =
+      earlier.find((one) => sameSecret(one, secret)) ??
+      newConversation(this.context.clock(), { identity: this.message.identity, secondTo });
+    return { conversation, opening };
+  }
+
+  /** Notes a number as seen, and returns whether it is new. */
+  private count(conversation: ConversationRecord, number: number | undefined): boolean {
+    if (number === undefined) return true;
+    const isNew = !includes(conversation.seen, number);
+    conversation.seen = union(conversation.seen, [[number, number]]);
+    conversation.theyWrote = Math.max(conversation.theyWrote, number);
+    return isNew;
+  }
+
+  /** One transaction takes in the keys, the blocks and the text, or nothing. */
+  private commit(
+    mark: Buffer,
+    text: Text | undefined,
+    { number, blocks }: { number?: number; blocks: Surb[] },
+    isSealed: boolean,
+    place: () => Place,
+  ): CompleteMessage {
+    const { store, settings } = this.context;
+    const sealed = isSealed || undefined;
+    const { message, hasErased } = store.transaction(() => {
+      const meanwhile = this.recognised(mark, isSealed);
+      if (meanwhile) return { message: meanwhile, hasErased: false };
+      const { conversation, isNew, opening } = place();
+      const { id } = conversation;
+      const letter =
+        text && isNew
+          ? this.history.add(conversation, text, { direction: 'in', state: 'new', number, sealed })
+          : undefined;
+      if (letter !== undefined) conversation.theirPseudonym = present(text).from;
+      const hasErased = this.shelf.save(conversation);
+      if (opening) this.shelf.noteOpening(id, opening);
+      // A second copy of a letter is shown from the first, if that is still there.
+      const shownFrom =
+        letter ??
+        (text && this.history.of(id).find((one) => one.direction === 'in' && one.number === number)?.id);
+      if (settings.keepMessages > 0 && (shownFrom !== undefined || !text))
+        this.history.mark(mark, id, shownFrom, this.way.fragments);
+      const again = isNew ? undefined : (true as const);
+      const shown = {
+        ...this.showing(text),
+        surbs: blocks.length,
+        conversation: id,
+        letter: shownFrom,
+        sealed,
+        again,
+      };
+      return { message: shown, hasErased };
+    });
+    if (hasErased) store.scrub();
+    return message;
+  }
+}

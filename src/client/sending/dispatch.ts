@@ -1,0 +1,132 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { classify, fail } from '../../base/errors.js';
+import { plural } from '../../base/text.js';
+import type { Surb } from '../../type3/packet/surb.js';
+import type { Context } from '../context.js';
+import { Ledger } from '../keyring/ledger.js';
+import type { SendRequest, Sent } from '../types.js';
+import { Outbox, type OutgoingPacket } from './outbox.js';
+import { packetsIn, type Parcel } from './plan.js';
+
+/** The parcels of one send, with what else is stored when they are queued. */
+export interface Load {
+  parcels: Parcel[];
+  /** Runs in the transaction that queues the packets. */
+  settle?(): void;
+  /** Takes that back, where the packets are discarded before any was offered. */
+  undo?(): void;
+}
+
+/** Packets are written in groups: few enough to keep memory and pauses small, and enough to share a sync. */
+const STAGING_GROUP = 24;
+/** The most seconds that a send spends on earlier packets. */
+const RETRY_TIME = 20;
+
+const spentBy = (load: Load): Surb[] => load.parcels.flatMap(({ spends = [] }) => spends);
+
+/** Builds and queues every packet. One last transaction makes them ready and settles the ledger. */
+async function enqueue(
+  context: Context,
+  load: Load,
+  keepClaim: boolean,
+): Promise<{ ids: number[]; paths: string[][] }> {
+  const outbox = new Outbox(context);
+  const total = packetsIn(load);
+  const staged: number[] = [];
+  const paths: string[][] = [];
+  let group: OutgoingPacket[] = [];
+  const stageGroup = (): void => {
+    staged.push(...outbox.stage(group));
+    group = [];
+  };
+  outbox.sweep();
+  try {
+    for (const parcel of load.parcels) {
+      for await (const packet of parcel.build()) {
+        paths.push(packet.path);
+        group.push(packet);
+        context.progress('building', paths.length, total);
+        if (group.length === STAGING_GROUP) stageGroup();
+        await nextTurn(undefined, { signal: context.signal });
+      }
+    }
+    return context.store.transaction(() => {
+      const ledger = new Ledger(context);
+      const ids = [...staged, ...outbox.stage(group)];
+      ledger.spend(spentBy(load));
+      ledger.recordIssued(load.parcels.flatMap(({ issues = [] }) => issues));
+      load.settle?.();
+      outbox.makeReady(ids, !keepClaim);
+      if (!keepClaim) outbox.release(ids);
+      return { ids, paths };
+    });
+  } catch (error) {
+    outbox.remove(staged);
+    throw error;
+  }
+}
+
+/** Offers freshly queued packets to their first hops, and returns how many stay queued. */
+async function deliverNow(
+  context: Context,
+  load: Load,
+  ids: number[],
+  queue: SendRequest['queue'],
+): Promise<number> {
+  const outbox = new Outbox(context);
+  const { deliver } = await import('./deliver.js');
+  const ours = new Set(ids);
+  const { left, problems, wasOffered } = await deliver(
+    context,
+    outbox.list().filter(({ id }) => ours.has(id)),
+  );
+  if (left.length === 0) return 0;
+  const mayStay = queue === 'rest' ? left.length < ids.length : queue !== 'never';
+  if (mayStay && !context.signal?.aborted) {
+    outbox.release(left);
+    context.warn(
+      ...problems,
+      `The queue keeps ${plural(left.length, 'packet')}. Later sends and a running server try again, and so does flush.`,
+    );
+    return left.length;
+  }
+  context.store.transaction(() => {
+    outbox.remove(left);
+    if (wasOffered) return;
+    new Ledger(context).refund(spentBy(load));
+    load.undo?.();
+  });
+  context.store.scrub();
+  const outcome = `Of ${plural(ids.length, 'packet')}, ${ids.length - left.length} had been acknowledged; the rest were discarded.`;
+  return context.signal?.aborted
+    ? fail('cancelled', `Cancelled. ${outcome}`)
+    : fail('network', `${problems.join(' ')} ${outcome} Send again later.`);
+}
+
+/** Tells of earlier packets that have expired, and briefly retries the others if the network `isUp`. */
+async function seeToQueue(context: Context, isUp: boolean): Promise<void> {
+  if (new Outbox(context).count() === 0) return;
+  const { retry, warnOfExpired } = await import('./queue.js');
+  warnOfExpired(context);
+  // The message itself has left, and no trouble with others may suggest otherwise.
+  if (isUp)
+    await retry(context.within(RETRY_TIME), true).catch((error: unknown) =>
+      context.warn(classify(error).message),
+    );
+}
+
+/** Queues a load on disk, and then offers it to its first hops. */
+export async function dispatch(context: Context, { queue, network }: SendRequest, load: Load): Promise<Sent> {
+  if (queue !== true) context.network(network).checkRoute?.(context);
+  const { ids, paths } = await enqueue(context, load, queue !== true);
+  const queued = queue === true ? ids.length : await deliverNow(context, load, ids, queue);
+  if (queue !== true) await seeToQueue(context, queued === 0);
+  return {
+    packets: ids.length,
+    delivered: ids.length - queued,
+    queued,
+    paths,
+    droppedHeaders: [],
+    warnings: context.warnings,
+  };
+}

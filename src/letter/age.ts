@@ -1,0 +1,87 @@
+import { Decrypter, Encrypter, generateHybridIdentity, identityToRecipient } from 'age-encryption';
+import { promisify } from 'node:util';
+import { gunzip, gzip } from 'node:zlib';
+import { codeOf, fail } from '../base/errors.js';
+import { KIB, MIB, withoutByteOrderMark } from '../base/text.js';
+import { plausibleSize } from '../type3/message/inflate.js';
+import { MAX_MESSAGE_SIZE } from '../type3/sizes.js';
+
+const PADDING_STEP = 4 * KIB;
+
+export interface KeyPair {
+  identity: string;
+  recipient: string;
+}
+
+/** A hybrid post-quantum pair. */
+export async function newKeyPair(): Promise<KeyPair> {
+  const identity = await generateHybridIdentity();
+  return { identity, recipient: await identityToRecipient(identity) };
+}
+
+function succeeds(attempt: () => void): boolean {
+  try {
+    attempt();
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+export const isRecipient = (text: string): boolean => succeeds(() => new Encrypter().addRecipient(text));
+
+/** The identities in a file as age-keygen writes it. An error never repeats a line. */
+export function identitiesIn(file: Buffer): string[] {
+  const lines = withoutByteOrderMark(file)
+    .toString()
+    .split(/[\r\n]+/);
+  const identities = lines.map((line) => line.trim()).filter((line) => line !== '' && !line.startsWith('#'));
+  return identities.length > 0 && identities.every((one) => succeeds(() => new Decrypter().addIdentity(one)))
+    ? identities
+    : fail(
+        'bad-parameter',
+        'The age identity file must hold lines that start with AGE-SECRET-KEY-. Give the one that age-keygen wrote, not encrypted.',
+      );
+}
+
+/** Compresses, pads and encrypts. The padding also keeps a repetitive letter from looking like a bomb. */
+export async function sealTo(recipients: string[], plain: Buffer): Promise<Buffer> {
+  const compressed = await promisify(gzip)(plain);
+  let size = Math.ceil(compressed.length / PADDING_STEP) * PADDING_STEP;
+  while (plausibleSize(size) < plain.length) size += PADDING_STEP;
+  try {
+    const encrypter = new Encrypter();
+    for (const recipient of recipients) encrypter.addRecipient(recipient);
+    return Buffer.from(await encrypter.encrypt(Buffer.concat([compressed], size)));
+  } catch {
+    return fail('damaged', 'Nothing can be sealed to the age key of the recipient. Ask them for another.');
+  }
+}
+
+/** Returns undefined where `identity` does not open the file, for whatever cause. */
+export async function unsealWith(identity: string, file: Buffer): Promise<Buffer | undefined> {
+  try {
+    const decrypter = new Decrypter();
+    decrypter.addIdentity(identity);
+    return Buffer.from(await decrypter.decrypt(file));
+  } catch {
+    return undefined;
+  }
+}
+
+/** Inflates what `unsealWith` gave. */
+export async function inflate(padded: Buffer, force: boolean): Promise<Buffer> {
+  const limit = Math.min(force ? Infinity : plausibleSize(padded.length), MAX_MESSAGE_SIZE);
+  try {
+    return await promisify(gunzip)(padded, { maxOutputLength: limit });
+  } catch (error) {
+    if (codeOf(error) !== 'ERR_BUFFER_TOO_LARGE')
+      fail('damaged', 'What the age file holds is no letter. Open it with age itself.');
+    return limit === MAX_MESSAGE_SIZE
+      ? fail('too-large', `The letter inflates to more than ${MAX_MESSAGE_SIZE / MIB} MiB. Delete it.`)
+      : fail(
+          'overcompressed',
+          'The letter inflates to over 20 times its size, as a decompression bomb does. Decode it with force if you expect it.',
+        );
+  }
+}

@@ -1,0 +1,120 @@
+import { isUtf8 } from 'node:buffer';
+import { bodyOf, foldedField, MIME_VERSION, serialize, type Entity } from '../mail/entity.js';
+import { decodeWords, encodeWords } from '../mail/words.js';
+import type { MessageHeaders } from '../type3/message/message.js';
+import {
+  armorEnclosures,
+  checkVersion,
+  counter,
+  malformed,
+  readEnclosures,
+  VERSION,
+  type Enclosures,
+} from './card.js';
+import { howToAnswer } from './opening.js';
+import { formatRanges, parseRanges, type Ranges } from './ranges.js';
+import { contentOfBody, fieldOf, joinParts, splitEntity, splitParts } from './two-parts.js';
+
+/** What the user wrote. `body` is text, or a MIME entity as Type III carries one. */
+export interface Text extends Omit<MessageHeaders, 'mime'> {
+  body: Buffer;
+}
+
+/** The MIME message inside a seal. docs/conversations.md explains each field. */
+export interface Letter extends Enclosures {
+  secret: string;
+  /** Counts all that the writer has sealed. It is 0 where the letter is an opening. */
+  serial: number;
+  firstKey: string;
+  /** Absent, with `text`, where the letter only brings blocks and receipts. */
+  number?: number;
+  text?: Text;
+  written: number;
+  seen: Ranges;
+  spent: string[];
+  wants: number;
+}
+
+export const MAX_WANTS = 50;
+export const MAX_SPENT = 200;
+
+const MAX_HEAD_SIZE = 65_536;
+const MAX_VALUE_LENGTH = 2000;
+const BLOCK_ID_LENGTH = 12;
+const TEXT_FIELDS = {
+  subject: 'Subject',
+  from: 'From',
+  inReplyTo: 'In-Reply-To',
+  references: 'References',
+} as const;
+
+export const blockId = ({ digest }: { digest: string }): string => digest.slice(0, BLOCK_ID_LENGTH);
+
+/** Plain text gets a label that is not the writer's, and that `decodeLetter` takes off again. */
+function labelled(body: Buffer): Entity {
+  const type = isUtf8(body) ? 'text/plain; charset=utf-8' : 'application/octet-stream';
+  return { headerLines: [`Content-Type: ${type}`, 'Content-Transfer-Encoding: binary'], body };
+}
+
+export function encodeLetter(letter: Letter): Buffer {
+  const { text } = letter;
+  const content = contentOfBody(text?.body ?? Buffer.alloc(0));
+  const isMime = content.headerLines.length > 0;
+  const own = {
+    Version: VERSION,
+    Secret: letter.secret,
+    Serial: letter.serial,
+    'First-Key': letter.firstKey,
+    Number: letter.number,
+    Written: letter.written,
+    Seen: formatRanges(letter.seen),
+    Spent: letter.spent.slice(-MAX_SPENT).join(' '),
+    Wants: letter.wants,
+    Body: isMime ? 'mime' : 'bare',
+  };
+  const fields = [
+    ...Object.entries(TEXT_FIELDS).map(([key, name]) => {
+      const value = text?.[key as keyof typeof TEXT_FIELDS];
+      return [name, value && encodeWords(value)] as const;
+    }),
+    ...Object.entries(own).map(([name, value]) => [`Mixminion-${name}`, value?.toString()] as const),
+  ];
+  const enclosures = (letter.serial === 0 ? howToAnswer(letter) : '') + armorEnclosures(letter);
+  const { headerLines, body } = joinParts(isMime ? content : labelled(content.body), enclosures);
+  const lines = fields.flatMap(([name, value]) => (value ? [foldedField(name, value)] : []));
+  return serialize({ headerLines: [...lines, MIME_VERSION, ...headerLines], body });
+}
+
+function textOf(message: Entity, body: Buffer): Text {
+  const values = Object.entries(TEXT_FIELDS).map(([key, name]) => {
+    const value = fieldOf(message, name);
+    return [key, value ? decodeWords(value).slice(0, MAX_VALUE_LENGTH) : undefined] as const;
+  });
+  return { ...Object.fromEntries(values), body };
+}
+
+export function decodeLetter(bytes: Buffer): Letter {
+  if (!bytes.subarray(0, MAX_HEAD_SIZE).includes('\n\n')) malformed();
+  const message = splitEntity(bytes);
+  const own = (name: string): string | undefined => fieldOf(message, `Mixminion-${name}`);
+  const hex = (text: string | undefined, length: number): string =>
+    text?.length === length && /^[\da-f]+$/.test(text) ? text : malformed();
+  checkVersion(own('Version'));
+  const { content, enclosures } = splitParts(message) ?? malformed();
+  const { key, blocks } = readEnclosures(enclosures);
+  const number = own('Number') === undefined ? undefined : counter(own('Number'), 1);
+  const body = own('Body') === 'mime' ? bodyOf(content) : content.body;
+  return {
+    key,
+    blocks,
+    secret: hex(own('Secret'), 32),
+    serial: counter(own('Serial'), 0),
+    firstKey: hex(own('First-Key'), 64),
+    number,
+    text: number === undefined ? undefined : textOf(message, body),
+    written: counter(own('Written'), number ?? 0),
+    seen: parseRanges(own('Seen') ?? '') ?? malformed(),
+    spent: (own('Spent')?.match(/\S+/g) ?? []).slice(-MAX_SPENT).map((id) => hex(id, BLOCK_ID_LENGTH)),
+    wants: Math.min(counter(own('Wants'), 0), MAX_WANTS),
+  };
+}

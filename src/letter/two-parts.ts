@@ -1,0 +1,46 @@
+import { isMimeBody, multipart, serialize, type Entity } from '../mail/entity.js';
+
+// The one MIME shape of letters: the content, and then its enclosures as plain text.
+
+/** The header lines, each with its continuations, and the body. */
+export function splitEntity(bytes: Buffer): Entity {
+  const end = bytes[0] === 0x0a ? -1 : bytes.indexOf('\n\n');
+  if (end < 0) return { headerLines: [], body: bytes.subarray(bytes[0] === 0x0a ? 1 : 0) };
+  return { headerLines: bytes.toString('utf8', 0, end).split(/\n(?![ \t])/), body: bytes.subarray(end + 2) };
+}
+
+/** Undoes `bodyOf`. */
+export function contentOfBody(body: Buffer): Entity {
+  const { headerLines, body: rest } = isMimeBody(body) ? splitEntity(body) : { headerLines: [], body };
+  return headerLines.length > 1
+    ? { headerLines: headerLines.slice(1), body: rest }
+    : { headerLines: [], body };
+}
+
+export function fieldOf({ headerLines }: Entity, name: string): string | undefined {
+  const start = `${name.toLowerCase()}:`;
+  const line = headerLines.find((one) => one.slice(0, start.length).toLowerCase() === start);
+  return line?.slice(start.length).replaceAll('\n', '').trim();
+}
+
+export function joinParts(content: Entity, enclosures: string): Entity {
+  const second = { headerLines: ['Content-Type: text/plain'], body: Buffer.from(enclosures) };
+  return multipart('multipart/mixed', [serialize(content), serialize(second)]);
+}
+
+export function splitParts(whole: Entity): { content: Entity; enclosures: string } | undefined {
+  const boundary = /^multipart\/mixed;\s*boundary="?(\w{1,70})"?$/i.exec(
+    fieldOf(whole, 'Content-Type') ?? '',
+  )?.[1];
+  if (boundary === undefined) return undefined;
+  const { body } = whole;
+  const opening = `--${boundary}\n`;
+  const start = body.indexOf(opening);
+  const middle = body.indexOf(`\n${opening}`, start);
+  const end = body.indexOf(`\n--${boundary}--`, middle);
+  if (start < 0 || middle < start + opening.length || end < 0) return undefined;
+  return {
+    content: splitEntity(body.subarray(start + opening.length, middle)),
+    enclosures: splitEntity(body.subarray(middle + 1 + opening.length, end)).body.toString('latin1'),
+  };
+}
