@@ -16,6 +16,13 @@
 (require 'mixminion-preview)
 (require 'mixminion-save)
 
+(defvar mixminion-message-mode-map
+  (let ((map (make-sparse-keymap)))
+    (define-key map (kbd "C-x C-s") #'mixminion-save-draft)
+    (define-key map [remap message-dont-send] #'mixminion-postpone)
+    map)
+  "Keymap of an anonymous message.")
+
 (define-minor-mode mixminion-message-mode
   "The minor mode of a message that goes through remailers.
 Use `mixminion-remail' to turn it on.  It cannot be turned off: to send
@@ -77,8 +84,14 @@ asked for with a prefix argument, or if there are named paths."
 
 ;;;###autoload
 (defun mixminion-compose (&optional to subject)
-  "Start an anonymous message, optionally TO someone and with SUBJECT."
+  "Start an anonymous message, optionally TO someone and with SUBJECT.
+It opens a conversation where answers can come; see `mixminion-one-way'."
   (interactive)
+  (let ((opens (and mixminion-open-conversations (mixminion--answers-can-come-p))))
+    (mixminion--start-message to subject (and opens "auto"))))
+
+(defun mixminion--start-message (to subject conversation)
+  "Return a new anonymous message with the headers TO, SUBJECT and CONVERSATION."
   (pop-to-buffer-same-window (generate-new-buffer "*anonymous message*"))
   (insert "To: \nSubject: \n" mail-header-separator "\n")
   (mixminion--set-header "To" (or to ""))
@@ -86,6 +99,7 @@ asked for with a prefix argument, or if there are named paths."
   (let ((message-auto-save-directory nil))
     (message-mode))
   (mixminion-remail)
+  (mixminion--set-header "Mixminion-Conversation" conversation)
   (message-position-point)
   (setq buffer-undo-list nil)
   (set-buffer-modified-p nil)
@@ -121,6 +135,28 @@ With an empty NAME the message shows no name."
   (mixminion--ensure-anonymous)
   (mixminion--set-header "Mixminion-Network" network))
 
+;;;###autoload
+(defun mixminion-one-way ()
+  "Make this a one-way message, or if it is one, have it open a conversation."
+  (interactive)
+  (mixminion--ensure-anonymous)
+  (let ((conversation (mixminion--conversation)))
+    (when (stringp conversation)
+      (user-error "This is a letter of a conversation; M-x mixminion-compose starts a message of its own"))
+    (when (mixminion--header "Mixminion-Encrypt-To")
+      (user-error "A message that is sealed to an age key opens a conversation; remove that header first"))
+    (mixminion--set-header "Mixminion-Conversation" (and (not conversation) "new"))
+    (message (if conversation "This is a one-way message" "This message opens a conversation"))))
+
+;;;###autoload
+(defun mixminion-seal-to (recipient)
+  "Have this message open a conversation, sealed to the age RECIPIENT."
+  (interactive (list (let ((history-add-new-input nil)) (read-string "Their age key (age1...): "))))
+  (mixminion--ensure-anonymous)
+  (unless (string-match-p "\\`[ \t\n]*age1[a-z0-9]+[ \t\n]*\\'" recipient)
+    (user-error "That is no age recipient; ask them for the line that starts with age1"))
+  (mixminion--set-header "Mixminion-Encrypt-To" (string-trim recipient)))
+
 (defun mixminion--read-contact (prompt)
   "Ask with PROMPT for a contact that has reply blocks, and return its plist."
   (let ((contacts (cl-loop for contact in (plist-get (mixminion-call 'list-contacts) :contacts)
@@ -134,7 +170,7 @@ With an empty NAME the message shows no name."
 
 (defun mixminion--compose-as (identity subject)
   "Start a message with SUBJECT to someone who knows the user as IDENTITY."
-  (mixminion-compose nil subject)
+  (mixminion--start-message nil subject nil)
   (setq mixminion--known-as identity)
   (mixminion--set-header "To" nil)
   ;; A path that was meant for forward mail may not suit a reply.
@@ -195,6 +231,29 @@ They belong to the identity of this message, which becomes anonymous."
   "Have this message signed with PGP.  Sending asks for the key."
   (interactive)
   (mixminion--add-protection "sign"))
+
+(defun mixminion--resume-draft (id)
+  "Go on writing the sealed draft with ID, in the buffer that has it or a new one."
+  (if-let ((open (cl-find id (buffer-list) :test #'equal
+                          :key (lambda (buffer) (buffer-local-value 'mixminion--draft buffer)))))
+      (pop-to-buffer-same-window open)
+    (let ((text (base64-decode-string (plist-get (mixminion-call 'read-draft :draft id) :text-base64))))
+      (pop-to-buffer-same-window (generate-new-buffer "*anonymous message*"))
+      (insert (decode-coding-string text 'utf-8-unix))
+      (goto-char (point-min))
+      ;; A draft from the command line is a body alone.
+      (unless (re-search-forward (concat "^" (regexp-quote mail-header-separator) "$") nil t)
+        (let ((case-fold-search t)) (mml-quote-region (point-min) (point-max)))
+        (goto-char (point-min))
+        (insert "To: \nSubject: \n" mail-header-separator "\n"))
+      (let ((message-auto-save-directory nil))
+        (message-mode))
+      (mixminion-remail)
+      (setq mixminion--draft id
+            mixminion--draft-is-kept t
+            buffer-undo-list nil)
+      (goto-char (point-max))
+      (set-buffer-modified-p nil))))
 
 (provide 'mixminion-compose)
 ;;; mixminion-compose.el ends here

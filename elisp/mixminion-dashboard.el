@@ -13,7 +13,7 @@
 (require 'mixminion-watch)
 
 (defconst mixminion--dashboard-keys
-  '(("c" mixminion-compose "compose") ("w" mixminion-write-to-contact "write to a contact")
+  '(("i" mixminion-inbox "inbox") ("c" mixminion-compose "compose") ("w" mixminion-write-to-contact "write to a contact")
     ("n" mixminion-read-next "read new mail") ("b" mixminion-list-reply-blocks "reply blocks")
     ("s" mixminion-list-remailers "remailers") ("u" mixminion-update-remailers "update remailers")
     ("Q" mixminion-list-queue "queue") ("f" mixminion-flush "flush the queue")

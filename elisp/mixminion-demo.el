@@ -1,4 +1,4 @@
-;;; mixminion-demo.el --- A guided exchange on a network of this machine  -*- lexical-binding: t; -*-
+;;; mixminion-demo.el --- A guided conversation on a network of this machine  -*- lexical-binding: t; -*-
 
 ;; SPDX-License-Identifier: MIT
 
@@ -9,7 +9,8 @@
 
 ;;; Code:
 
-(require 'mixminion-view)
+(require 'mixminion-decode)
+(require 'mixminion-inbox)
 
 (defvar mixminion--demo nil
   "While the demo runs, a plist of its :process, :folder and the former :home.")
@@ -37,6 +38,8 @@
     (remove-hook 'kill-emacs-hook #'mixminion--demo-clean-up)
     (when mixminion--process
       (mixminion--abandon mixminion--process "The demo has ended"))
+    (run-hooks 'mixminion-locked-hook)
+    (mixminion--count-unread nil)
     (delete-process (plist-get demo :process))
     (delete-directory (plist-get demo :folder) t)))
 
@@ -53,13 +56,18 @@
              (file-in-directory-p (plist-get event :file) (plist-get mixminion--demo :folder)))
     (let ((display-buffer-overriding-action '(display-buffer-same-window)))
       (mixminion--decode-source (list :file (plist-get event :file)) nil))
-    (if (eq (plist-get event :kind) 'forward)
-        (mixminion--demo-say "Step 2 of 3.  Now you are Bob, and this came to your mailbox."
-                             "You cannot tell who Heron is, but the reply block lets you answer."
-                             "Press r, write something, and send it with C-c C-c.")
-      (mixminion--demo-say "Step 3 of 3.  You are Heron again, and this is Bob's answer, decoded."
-                           "In your mail reader, C-c / d does that.  M-x mixminion shows the state."
-                           "M-x mixminion-demo-stop ends the demo and goes back to your own settings."))))
+    (cond
+     ((eq (plist-get event :kind) 'reply)
+      (mixminion--demo-say "Step 3 of 4.  You are Heron again.  Bob's answer came sealed, with a receipt."
+                           "In your mail reader, C-c / d leads here."
+                           "Press r, and write once more.  Reply blocks look after themselves."))
+     ((cdr (plist-get (buffer-local-value 'mixminion--thread (window-buffer)) :messages))
+      (mixminion--demo-say "Step 4 of 4.  You are Bob, and see the same safety code as Heron."
+                           "Press i for the inbox, which here lists both sides."
+                           "M-x mixminion-demo-stop ends the demo and goes back to your own settings."))
+     (t (mixminion--demo-say "Step 2 of 4.  Now you are Bob, and this came to your mailbox."
+                             "You cannot tell who Heron is, but you can answer."
+                             "Press r, write something, and send it with C-c C-c.")))))
 
 (defun mixminion--demo-begin ()
   "Open the first message, now that the network is ready."
@@ -67,20 +75,19 @@
     (mixminion-call 'unlock :passphrase "only a demo" :create t)
     (add-hook 'mixminion-event-functions #'mixminion--demo-mail)
     (mixminion-call 'watch :maildir (expand-file-name "Maildir" folder)))
-  (let ((mixminion-default-path nil))
+  (let ((mixminion-default-path nil)
+        (mixminion-open-conversations t))
     (mixminion-compose "bob@example.org" "Quiet river"))
   (mixminion-pseudonym "Heron")
   (goto-char (point-max))
-  (save-excursion
-    (insert "Meet at the old mill?\n\n")
-    (mixminion-insert-reply-block))
-  (mixminion--demo-say "Step 1 of 3.  You write to Bob as Heron.  The reply block lets him answer."
+  (save-excursion (insert "Meet at the old mill?\n"))
+  (mixminion--demo-say "Step 1 of 4.  You write to Bob as Heron, which opens a conversation."
                        "Edit the text, press C-c C-c, read the preview, and answer y."
                        "(A network on one machine gives no anonymity.)"))
 
 ;;;###autoload
 (defun mixminion-demo ()
-  "Start a network on this machine, and walk through one exchange on it."
+  "Start a network on this machine, and walk through a short conversation on it."
   (interactive)
   (mixminion-demo-stop)
   (let* ((command (mixminion-command "testnet" "--dir"))

@@ -53,6 +53,9 @@ It is `address' if that came to a mail address, and nil in a new message.")
 (mixminion--define-lasting mixminion--activity
   "While this message is being sent, a cons of a text and a cancel function.")
 
+(mixminion--define-lasting mixminion--draft-problem
+  "Why auto-saving could not seal a draft of this message, if it could not.")
+
 (defun mixminion--headers-end ()
   "Return where the headers of this buffer end.  It must be widened."
   (save-excursion
@@ -127,6 +130,23 @@ Either the header or the variable is enough."
 (defun mixminion--reply-p ()
   "Return non-nil if this message is to go through reply blocks."
   (or mixminion--surbs (mixminion--header "Mixminion-Contact")))
+
+(defun mixminion--conversation ()
+  "Return the id of this message's conversation, t if it opens one, or nil.
+With the header at \"auto\", it opens none where that cannot work, or
+would wrap PGP in a part that mail readers do not open."
+  (pcase (mixminion--header "Mixminion-Conversation")
+    ((or "new" (and (or 'nil "auto") (guard (mixminion--header "Mixminion-Encrypt-To")))) t)
+    ("auto" (let ((network (mixminion--network)))
+              (and (or (not network) (mixminion--network-ability network :replies))
+                   (not (mixminion--header "Newsgroups"))
+                   (not (string-match-p "\\`\\(?:drop\\|null:\\):?\\'" (or (mixminion--header "To") "")))
+                   (not (save-excursion
+                          (save-restriction
+                            (widen)
+                            (goto-char (mixminion--body-start))
+                            (looking-at-p "[ \t\n]*<#secure")))))))
+    (id id)))
 
 (defun mixminion--mailboxes (headers)
   "Return a list of the name and the address of each mailbox in HEADERS."

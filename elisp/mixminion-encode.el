@@ -87,19 +87,24 @@ ROUGH is for counting packets, and asks no questions."
   (save-restriction
     (widen)
     (let* ((contact (mixminion--header "Mixminion-Contact"))
+           (conversation (mixminion--conversation))
+           (placed (or (mixminion--reply-p) (stringp conversation)))
            (addressed (cl-some #'mixminion--header '("To" "Cc" "Bcc" "Newsgroups")))
            (encoded (mixminion--encode-body rough)))
-      (when (and addressed (mixminion--reply-p))
-        (user-error "This message goes through reply blocks, so it can have no address; empty To, Cc and Bcc"))
+      (when (and addressed placed)
+        (user-error "This message goes %s, so it can have no address; empty To, Cc and Bcc"
+                    (if (stringp conversation) "into a conversation" "through reply blocks")))
       (plist-put
        encoded :parameters
        (list :message-base64 (mixminion-bytes (concat (mixminion--outgoing-headers) (plist-get encoded :entity)))
-             :to (and rough (not addressed) (not (mixminion--reply-p)) "nobody@example.org")
+             :to (and rough (not addressed) (not placed) "nobody@example.org")
              :contact contact
              :surbs-base64 (and mixminion--surbs (not contact) (mixminion-bytes mixminion--surbs))
              :scrub 'done
              :from (mixminion--header "Mixminion-Pseudonym")
-             :identity (mixminion--identity)
+             :identity (if (stringp conversation) (mixminion--header "Mixminion-Identity") (mixminion--identity))
+             :conversation conversation
+             :encrypt-to (split-string (or (mixminion--header "Mixminion-Encrypt-To") "") "[, \t\n]+" t)
              :path (mixminion--path)
              :network (mixminion--network))))))
 

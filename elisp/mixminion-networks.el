@@ -37,6 +37,11 @@ What a network can do never changes, so the server is asked once."
                       :key (lambda (network) (plist-get network :name)) :test #'equal)
              key))
 
+(defun mixminion--answers-can-come-p ()
+  "Return non-nil if the default network is set up for reply blocks."
+  (cl-some (lambda (network) (and (plist-get network :default) (memq 'replies (plist-get network :set-up-for))))
+           (ignore-errors (mixminion--networks))))
+
 (defun mixminion--network-that-can (key)
   "Return the name of a network with the ability KEY.
 The default one is preferred, and then one that is set up."

@@ -39,6 +39,15 @@ The default is the program that this package came with."
   "Whether to show a preview, and ask, before a message is sent."
   :type 'boolean)
 
+(defcustom mixminion-open-conversations t
+  "Whether `mixminion-compose' opens a conversation where answers can come.
+That needs SURBAddress in mixminionrc."
+  :type 'boolean)
+
+(defcustom mixminion-auto-save-drafts t
+  "Whether auto-saving keeps a sealed draft of each anonymous message."
+  :type 'boolean)
+
 (defcustom mixminion-paths nil
   "Paths by name, such as ((\"long\" . \"~8\") (\"usual\" . \"?,?,Cedar\"))."
   :type '(alist :key-type (string :tag "Name") :value-type (string :tag "Path")))

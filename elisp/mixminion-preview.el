@@ -74,6 +74,28 @@
   (insert "\n")
   (mixminion--insert-body (or clear (mixminion-body reply)) (or clear (plist-get reply :mime)) 'source))
 
+(defun mixminion--insert-terms (reply encoded has-blocks)
+  "Insert who can read the message of the preview REPLY, and who can answer.
+It was ENCODED, and HAS-BLOCKS says that the user inserted reply blocks."
+  (mixminion--insert-field
+   "Readers" (cond ((plist-get reply :sealed) "only the other side, as it is sealed")
+                   ((plist-get encoded :encrypted) "the holders of the PGP keys; but the headers are open")
+                   ((plist-get reply :recipients) "the recipient, their mail provider and the last remailer")
+                   (t "whoever made the reply block")))
+  (mixminion--insert-field
+   "Answers" (cond ((plist-get reply :answer-by)
+                    (concat "can come before " (mixminion-date (plist-get reply :answer-by))
+                            (and (eq (plist-get reply :conversation) t)
+                                 ", as this opens a conversation; C-c / o makes it one-way")))
+                   ((plist-get reply :waiting) "can come once it has left")
+                   ((plist-get reply :sealed) "come to your address")
+                   (has-blocks "can come through the reply blocks in the text")
+                   ((plist-get reply :conversation) "can come only if they know your address")
+                   (t "none can come, as this is a one-way message")))
+  (when (> (or (plist-get reply :wanted) 0) 0)
+    (mixminion--insert-field "Encloses" (concat (mixminion-plural (plist-get reply :wanted) "more reply block")
+                                                ", which they asked for"))))
+
 (defun mixminion--insert-route (reply)
   "Insert how the message of the preview REPLY travels."
   (mixminion--insert-field "Network" (format "%s, %s" (plist-get reply :network)
@@ -93,6 +115,7 @@ Return a cons of the preview's buffer and its number of warnings."
          (warnings (append (mixminion--draft-warnings encoded)
                            (plist-get encoded :warnings) (plist-get reply :warnings)))
          (telltales (mixminion--telltales))
+         (has-blocks mixminion--block-identities)
          (inhibit-read-only t))
     (with-current-buffer (get-buffer-create mixminion--preview-buffer)
       (special-mode)
@@ -105,6 +128,7 @@ Return a cons of the preview's buffer and its number of warnings."
       (goto-char (point-min))
       (dolist (warning warnings)
         (insert (propertize "Warning: " 'face 'warning) warning "\n"))
+      (mixminion--insert-terms reply encoded has-blocks)
       (mixminion--insert-route reply)
       (pcase-dolist (`(,name . ,note) (plist-get encoded :notes))
         (mixminion--insert-field name note))

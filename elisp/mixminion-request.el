@@ -15,6 +15,12 @@
 ;; Of all errors but the standard ones, Emacs prints only file errors as plain text.
 (define-error 'mixminion-error "" '(user-error file-error))
 
+(defvar mixminion-locked-hook nil
+  "Hook run when the keyring is found to have been locked.")
+
+(defvar mixminion--unlocked-hook nil
+  "Hook run when the keyring has been unlocked.")
+
 (defun mixminion--attended-p ()
   "Return non-nil unless a timer or a process filter is running this.
 Those may ask nothing, as the answer would be keys meant for elsewhere."
@@ -98,6 +104,7 @@ With CREATE, make a keyring if there is none."
                  (clear-string passphrase))))
     (unless (eq (plist-get reply :error) 'bad-passphrase)
       (mixminion-show-warnings (mixminion--checked reply))
+      (run-hooks 'mixminion--unlocked-hook)
       t)))
 
 (defun mixminion--unlock (create)
@@ -193,6 +200,7 @@ locked keyring stays locked."
   (interactive)
   (when (process-live-p mixminion--process)
     (mixminion-call 'lock))
+  (run-hooks 'mixminion-locked-hook)
   (message "The keyring is locked"))
 
 ;;;###autoload

@@ -42,6 +42,7 @@ CANCEL is the function that stops the work, if that has changed."
   (setq mixminion--was-sent t)
   (mixminion--delete-files mixminion--draft-files)
   (mixminion--delete-notmuch-draft)
+  (mixminion--forget-draft)
   (set-buffer-modified-p nil)
   (mixminion--forget-copies)
   (unless keep
@@ -52,6 +53,19 @@ CANCEL is the function that stops the work, if that has changed."
       (when (buffer-live-p draft) (kill-buffer draft))
       (when visible (message-do-actions actions)))))
 
+(defun mixminion--report-sent (reply)
+  "Tell the user of REPLY, which ends a request to send."
+  (let ((packets (mixminion-plural (plist-get reply :packets) "packet")))
+    (when (plist-get reply :conversation)
+      (run-hooks 'mixminion--inbox-changed-hook))
+    (cond
+     ((plist-get reply :waiting)
+      (message "A letter waits for reply blocks.  In its thread, b asks for more, and S sends it once they have come"))
+     ((zerop (plist-get reply :queued))
+      (message "Sent anonymously, in %s.  %s" packets (string-join (plist-get reply :warnings) "  ")))
+     (t (mixminion-show-warnings reply)
+        (message "%d of %s still queued, to be retried; M-x mixminion-flush tries now" (plist-get reply :queued) packets)))))
+
 (defun mixminion--sent (buffer keep reply)
   "Act on REPLY, the end of sending BUFFER.  KEEP is as in `mixminion-send'."
   (if-let ((problem (mixminion-problem reply)))
@@ -61,11 +75,7 @@ CANCEL is the function that stops the work, if that has changed."
     (mixminion--set-activity buffer nil)
     (when (buffer-live-p buffer)
       (with-current-buffer buffer (mixminion--close-draft keep)))
-    (let ((packets (mixminion-plural (plist-get reply :packets) "packet")))
-      (if (zerop (plist-get reply :queued))
-          (message "Sent anonymously, in %s.  %s" packets (string-join (plist-get reply :warnings) "  "))
-        (mixminion-show-warnings reply)
-        (message "%d of %s still queued, to be retried; M-x mixminion-flush tries now" (plist-get reply :queued) packets)))))
+    (mixminion--report-sent reply)))
 
 (defun mixminion--transmit (buffer keep encoded)
   "Send ENCODED, the message in BUFFER.  KEEP is as in `mixminion-send'."
@@ -116,7 +126,7 @@ prefix argument, is non-nil."
   (run-hooks 'mixminion-send-hook)
   (let ((buffer (current-buffer))
         (encoded (mixminion--encode)))
-    (when (and (mixminion--header "Mixminion-Contact") (mixminion--attended-p))
+    (when (and (or (mixminion--header "Mixminion-Contact") (mixminion--conversation)) (mixminion--attended-p))
       (mixminion--ensure-unlocked))
     (if (mixminion--approved-p encoded)
         (mixminion--transmit buffer keep encoded)

@@ -11,6 +11,8 @@
 (require 'mixminion-compose)
 (require 'mixminion-readers)
 
+(declare-function mixminion-conversation-reply "mixminion-conversation")
+
 (defconst mixminion--block-start "^[> \t-]*-----BEGIN TYPE III REPLY BLOCK-----"
   "Matches the first line of a reply block.")
 
@@ -19,9 +21,6 @@
 
 (defvar-local mixminion--text-start nil
   "Where the sender's text starts in this buffer.")
-
-(defvar mixminion--decoded-functions nil
-  "Functions called with the request parameters of each mail that was decoded.")
 
 (defvar mixminion-view-mode-map
   (let ((map (make-sparse-keymap)))
@@ -83,35 +82,6 @@
     (mixminion--render nil)
     (current-buffer)))
 
-(defun mixminion--decode-source (source force)
-  "Decode SOURCE, the parameters of a request, and return the buffer shown.
-With FORCE, inflate an overcompressed message."
-  (let* ((reply (condition-case failure
-                    (apply #'mixminion-call 'decode-reply :force (and force t) source)
-                  (mixminion-error
-                   (if (and (eq (get-text-property 0 'mixminion-reason (cadr failure)) 'overcompressed)
-                            (not noninteractive) (mixminion--attended-p)
-                            (y-or-n-p "This message inflates over twenty-fold, as a bomb would.  Inflate it? "))
-                       (apply #'mixminion-call 'decode-reply :force t source)
-                     (signal (car failure) (cdr failure))))))
-         (buffers (mapcar #'mixminion--show-message (plist-get reply :decoded))))
-    (dolist (failure (plist-get reply :failures))
-      (display-warning 'mixminion (plist-get failure :message)))
-    (run-hook-with-args 'mixminion--decoded-functions source)
-    (pop-to-buffer (car buffers))
-    (when (cdr buffers)
-      (message "%d messages were decoded, each into a buffer of its own" (length buffers)))
-    (car buffers)))
-
-;;;###autoload
-(defun mixminion-decode (&optional force)
-  "Decode the Type III message at hand, and return the buffer that has it.
-That is the region if it is active, else the mail that Gnus, Rmail, mu4e
-or notmuch is at, else this buffer.  With FORCE, the prefix argument,
-inflate an overcompressed message without asking."
-  (interactive "P")
-  (mixminion--decode-source (mixminion--source) force))
-
 (defun mixminion--senders-text ()
   "Return the text of the message shown here, without any that is ours."
   (unless mixminion--text-start
@@ -147,12 +117,8 @@ It keeps its quoting, by which the server tells an earlier message's."
       (mml-quote-region (point-min) (point-max)))
     (concat (replace-regexp-in-string "^" "> " (string-trim-right (buffer-string))) "\n\n")))
 
-(defun mixminion-reply (&optional stored)
-  "Answer this message, as the identity that it came to.
-The answer goes through the enclosed reply blocks.  If there are none,
-or with STORED, the prefix argument, it goes through a contact's.  The
-answer to an encrypted message is encrypted."
-  (interactive "P")
+(defun mixminion--reply (stored)
+  "Answer the message shown here.  STORED is as in `mixminion-reply'."
   (let* ((text (mixminion--senders-text))
          (blocks (mixminion--enclosed-blocks))
          (encrypted (mixminion--came-encrypted-p))
@@ -173,6 +139,17 @@ answer to an encrypted message is encrypted."
     (when encrypted (mixminion-encrypt))
     (set-buffer-modified-p nil)
     (current-buffer)))
+
+(defun mixminion-reply (&optional stored)
+  "Answer this message, as the identity that it came to.
+The answer goes through the enclosed reply blocks.  If there are none,
+or with STORED, the prefix argument, it goes through a contact's.  The
+answer to an encrypted message is encrypted.  In a thread, it is the
+next letter of the conversation."
+  (interactive "P")
+  (if (derived-mode-p 'mixminion-thread-mode)
+      (mixminion-conversation-reply)
+    (mixminion--reply stored)))
 
 ;;;###autoload
 (defun mixminion-import-reply-blocks (contact)

@@ -9,7 +9,8 @@
 
 ;;; Code:
 
-(require 'mixminion-view)
+(require 'mixminion-decode)
+(require 'mixminion-inbox)
 
 (defvar mixminion--unread nil
   "The files of announced messages that have not been opened, oldest first.")
@@ -17,7 +18,7 @@
 (defun mixminion--watch ()
   "Have the server watch `mixminion-maildir'."
   (mixminion-call-later
-   (list 'watch :maildir (expand-file-name mixminion-maildir) :unread t)
+   (list 'watch :maildir (expand-file-name mixminion-maildir) :unread t :keep 'letters)
    (lambda (reply)
      (when-let ((problem (mixminion-problem reply)))
        (mixminion-watch-mode -1)
@@ -36,6 +37,10 @@
                 "An anonymous message")))
     (pcase (plist-get event :status)
       ('partial (message "%s is arriving: %d of %d fragments" what (plist-get event :have) (plist-get event :need)))
+      ((guard (plist-get event :restock)))
+      ((guard (plist-get event :conversation))
+       (unless (plist-get event :again)
+         (message "A letter to %s has come; M-x mixminion-inbox shows it" (mixminion--own-name event))))
       ('complete
        (unless (cl-member (plist-get event :file) mixminion--unread :test #'mixminion--same-mail-p)
          (setq mixminion--unread (append mixminion--unread (list (plist-get event :file)))))
@@ -68,7 +73,7 @@
 ;;;###autoload
 (define-minor-mode mixminion-watch-mode
   "Announce the Type III mail that arrives in `mixminion-maildir'.
-Fragments are gathered as they come."
+Letters are filed in their conversations, and fragments are gathered."
   :global t
   :group 'mixminion
   :lighter (:eval (and mixminion--unread (format " Mix[%d]" (length mixminion--unread))))
@@ -90,13 +95,17 @@ Fragments are gathered as they come."
 
 ;;;###autoload
 (defun mixminion-read-next ()
-  "Open the oldest announced message that has not been opened."
+  "Open the oldest announced message that has not been opened, or a new letter."
   (interactive)
-  (let ((file (or (pop mixminion--unread) (user-error "No new Type III mail"))))
-    (force-mode-line-update t)
-    (condition-case nil
-        (mixminion--decode-source (list :file (mixminion--follow-mail file)) nil)
-      (quit (push file mixminion--unread) (keyboard-quit)))))
+  (if-let ((file (pop mixminion--unread)))
+      (condition-case nil
+          (progn (force-mode-line-update t)
+                 (mixminion--decode-source (list :file (mixminion--follow-mail file)) nil))
+        (quit (push file mixminion--unread) (keyboard-quit)))
+    (let ((first (car (plist-get (mixminion-call 'list-conversations) :conversations))))
+      (unless (> (or (plist-get first :unread) 0) 0)
+        (user-error "No new Type III mail"))
+      (pop-to-buffer (mixminion--thread-buffer (plist-get first :id))))))
 
 (provide 'mixminion-watch)
 ;;; mixminion-watch.el ends here

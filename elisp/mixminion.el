@@ -11,8 +11,8 @@
 ;; remailers, and decodes replies in Gnus, Rmail, mu4e and notmuch.
 ;;
 ;; Loading this file is all the set-up there is.  Try `mixminion-demo',
-;; then `mixminion-compose' and `mixminion'.  In messages and mail readers
-;; the commands are on the prefix C-c /.
+;; then `mixminion-compose' and `mixminion-inbox'.  In messages and mail
+;; readers the commands are on the prefix C-c /.
 
 ;;; Code:
 
@@ -38,6 +38,8 @@
     (define-key map "k" #'mixminion-cancel)
     (define-key map "i" #'mixminion-import-reply-blocks)
     (define-key map "m" #'mixminion-compose)
+    (define-key map "o" #'mixminion-one-way)
+    (define-key map "l" #'mixminion-inbox)
     (define-key map "/" #'mixminion)
     map)
   "The commands on the prefix key.  The first seven are where Mailcrypt had them.")
@@ -55,6 +57,8 @@
       ["Remail This Message" mixminion-remail :active ,writing]
       ["Insert Reply Block" mixminion-insert-reply-block :active ,writing]
       ["Pseudonym..." mixminion-pseudonym :active ,writing]
+      ["One-Way Message or Conversation" mixminion-one-way :active ,writing]
+      ["Seal to an Age Key..." mixminion-seal-to :active ,writing]
       ["Edit Chain" mixminion-edit-chain :active ,writing]
       ["Network..." mixminion-choose-network :active ,writing]
       ["Encrypt" mixminion-encrypt :active ,writing]
@@ -64,9 +68,11 @@
       ["Cancel Sending" mixminion-cancel :active (mixminion--busy-buffers)]
       "--"
       ["Decode" mixminion-decode]
+      ["Decode with an Age Key..." mixminion-decode-with-age]
       ["Keep Reply Blocks..." mixminion-import-reply-blocks]
       "--"
       ["New Anonymous Message" mixminion-compose]
+      ["Inbox" mixminion-inbox]
       ["Overview" mixminion]
       ["Forget Passphrase" mixminion-forget-passphrase])))
 

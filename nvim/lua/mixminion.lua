@@ -1,105 +1,8 @@
--- A small client of `mixminion server`, whose protocol is in mixminion-server(1).
+-- A small client of `mixminion server`: writing, decoding, and conversations.
+local server = require('mixminion.server')
+local request, complain = server.request, server.complain
+
 local M = { command = { 'mixminion', 'server' } }
-
-local job
-local waiting, last_id = {}, 0
-
--- Reads the value at `at`, and returns it with the position after it.
--- A list that starts with a keyword becomes a table by key.
-local function read(text, at)
-  at = text:find('%S', at)
-  local first = text:sub(at, at)
-  if first == '"' then
-    local stop = at
-    repeat
-      stop = text:find('["\\]', stop + 1)
-      local is_escape = text:sub(stop, stop) == '\\'
-      stop = is_escape and stop + 1 or stop
-    until not is_escape
-    return text:sub(at + 1, stop - 1):gsub('\\(.)', '%1'), stop + 1
-  elseif first == '(' then
-    local items, by_key = {}, text:sub(at + 1, at + 1) == ':' and {}
-    at = at + 1
-    while not text:find('^%s*%)', at) do
-      items[#items + 1], at = read(text, at)
-    end
-    for index = 1, by_key and #items or 0, 2 do
-      by_key[items[index]:sub(2)] = items[index + 1]
-    end
-    return by_key or items, text:find(')', at, true) + 1
-  end
-  local atom = text:match('^[^%s)]+', at)
-  return atom ~= 'nil' and (tonumber(atom) or atom), at + #atom
-end
-
-local function complain(message)
-  vim.notify('mixminion: ' .. message, vim.log.levels.WARN)
-end
-
-local function start()
-  local pending, has_framed = '', false
-  local function on_stdout(_, lines)
-    -- Neovim hands output over split at newlines, and with a newline for each NUL.
-    pending = pending .. table.concat(vim.tbl_map(function(line) return (line:gsub('\n', '\0')) end, lines), '\n')
-    -- A wrapper script may print a banner before the first frame.
-    local first = not has_framed and pending:find('\254%x+\255')
-    if first then pending, has_framed = pending:sub(first), true end
-    while true do
-      local digits, from = pending:match('^\254(%x+)\255()')
-      local after = digits and from + tonumber(digits, 16)
-      if not after or #pending < after - 1 then return end
-      local frame = read(pending:sub(from, after - 1), 1)
-      pending = pending:sub(after)
-      local answer = not frame.progress and waiting[frame.id]
-      if answer then
-        waiting[frame.id] = nil
-        vim.schedule(function() answer(frame) end)
-      end
-    end
-  end
-  local function on_exit()
-    local orphans = waiting
-    job, waiting = nil, {}
-    for _, answer in pairs(orphans) do answer({ error = 'server', message = 'The server ended.' }) end
-  end
-  job = vim.fn.jobstart(M.command, { on_stdout = on_stdout, on_exit = on_exit })
-end
-
--- `parameters` holds strings, and `true` for t.
-local function submit(command, parameters, answer)
-  last_id = last_id + 1
-  waiting[last_id] = answer
-  local form = ('(%s :id %d'):format(command, last_id)
-  for key, value in pairs(parameters) do
-    form = form .. ' :' .. key .. ' ' .. (value == true and 't' or '"' .. value:gsub('["\\]', '\\%0') .. '"')
-  end
-  vim.api.nvim_chan_send(job, form .. ')')
-end
-
--- Calls `done` with the reply. It starts the server and unlocks the keyring as needed, and reports failures.
-local function request(command, parameters, done)
-  local function again() request(command, parameters, done) end
-  if not job then
-    start()
-    return submit('ping', {}, function(reply)
-      if reply.props and reply.props.protocol == 1 then return again() end
-      complain(reply.message or 'The server speaks another protocol.')
-      if job then vim.fn.jobstop(job) end
-    end)
-  end
-  submit(command, parameters, function(reply)
-    if reply.error == 'locked' or reply.create then
-      local passphrase = vim.fn.inputsecret(reply.create and 'New passphrase: ' or 'Passphrase: ')
-      if reply.create and passphrase ~= vim.fn.inputsecret('The same again: ') then
-        return complain('The passphrases differ.')
-      end
-      return request('unlock', { passphrase = passphrase, create = reply.create and true or nil }, again)
-    end
-    if reply.error then return complain(reply.message) end
-    for _, warning in ipairs(reply.warnings or {}) do complain(warning) end
-    done(reply)
-  end)
-end
 
 local function buffer_text()
   return table.concat(vim.api.nvim_buf_get_lines(0, 0, -1, true), '\n') .. '\n'
@@ -109,33 +12,115 @@ end
 local function open_scratch(text)
   local buffer = vim.api.nvim_create_buf(false, true)
   vim.bo[buffer].undofile = false
+  vim.bo[buffer].modeline = false
   vim.bo[buffer].bufhidden = 'hide'
   vim.api.nvim_buf_set_lines(buffer, 0, -1, true, vim.split(text, '\n', true))
   vim.cmd('sbuffer ' .. buffer)
 end
 
-function M.compose()
+-- Opens a window on what the keyring protects. `keys` has the name of a function of this module for each key.
+local function open_view(lines, keys)
+  open_scratch(table.concat(lines, '\n'))
+  vim.bo.modifiable, vim.bo.bufhidden, vim.b.mixminion_view = false, 'wipe', true
+  for key, name in pairs(keys) do
+    vim.api.nvim_buf_set_keymap(0, 'n', key, ("<Cmd>lua require('mixminion').%s()<CR>"):format(name), { noremap = true })
+  end
+  vim.api.nvim_buf_set_keymap(0, 'n', 'q', '<Cmd>bwipeout<CR>', { noremap = true })
+end
+
+local function day(time) return time and os.date('!%Y-%m-%d', time) or 'closed' end
+
+local function partner(about) return about.name or about.to or about.from or '(anonymous)' end
+
+-- With `opens`, the message opens a conversation.
+function M.compose(opens)
   open_scratch('To: \nSubject: \n\n')
+  vim.b.mixminion_conversation = opens or nil
 end
 
 -- Sends the buffer, which holds header lines, an empty line and the body.
 function M.send()
-  request('send', { message = buffer_text() }, function(reply)
-    vim.notify(('mixminion: %d delivered, %d queued'):format(reply.delivered, reply.queued))
+  if vim.b.mixminion_view then return complain('This is no message. Press r to answer.') end
+  request('send', { message = buffer_text(), conversation = vim.b.mixminion_conversation }, function(reply)
+    if not reply.waiting then vim.notify(('mixminion: %d delivered, %d queued'):format(reply.delivered, reply.queued)) end
   end)
 end
 
-function M.decode()
-  request('decode-reply', { text = buffer_text() }, function(reply)
-    for _, failure in ipairs(reply.failures or {}) do complain(failure.message) end
-    for _, message in ipairs(reply.decoded) do
-      local text = message.status == 'partial' and ('%d of %d fragments have come.'):format(message.have, message.need)
-        or message.body
-        or 'The body is binary; use "mixminion decode".'
-      local identity = message.identity and ('identity "%s"'):format(message.identity) or 'your address'
-      open_scratch(('Came to: %s\nSubject: %s\n\n%s'):format(identity, message.subject or '', text))
-      vim.bo.modifiable = false
+-- The text is indented, so that no letter can pass for a heading.
+local function add_letter(lines, letter)
+  local marks = { letter.direction == 'out' and 'You' or 'They', os.date('%Y-%m-%d %H:%M', letter.date) }
+  marks[#marks + 1] = not letter.sealed and 'not sealed' or nil
+  for _, mark in ipairs({ 'unread', 'arrived', 'missing', 'waiting' }) do marks[#marks + 1] = letter[mark] and mark or nil end
+  local text = not letter.mime and letter.body
+    or ('[Not plain text: mixminion read-conversation %s --letter %s]'):format(letter.conversation, letter.letter)
+  vim.list_extend(lines, { '', table.concat(marks, ', '), '  ' .. text:gsub('\n$', ''):gsub('\n', '\n  ') })
+end
+
+-- `unkept` is a letter that was decoded and is not in the history.
+local function show_thread(id, unkept)
+  request('read-conversation', { conversation = id }, function(reply)
+    local about = reply.about
+    local lines = { 'Subject: ' .. (about.subject or ''), 'With: ' .. partner(about) }
+    lines[#lines + 1] = about['safety-code'] and 'Safety code: ' .. about['safety-code']
+    lines[#lines + 1] = about['second-to'] and 'A second answer to an opening, perhaps by someone else'
+    lines[#lines + 1] = about.missing[1] and 'Their missing letters: ' .. table.concat(about.missing, ', ')
+    for _, letter in ipairs(vim.list_extend(reply.messages, { unkept })) do add_letter(lines, letter) end
+    open_view(lines, { r = 'answer' })
+    vim.b.mixminion_thread = { id = id, subject = about.subject or '' }
+  end)
+end
+
+function M.inbox(search)
+  request('list-conversations', { search = search }, function(reply)
+    local lines, ids = {}, {}
+    for at, about in ipairs(reply.conversations) do
+      local identity = about.identity == '' and '(default)' or about.identity
+      ids[at] = about.id
+      lines[at] = ('%3s  %s  %-12s %-20s back %-10s  %s'):format(about.unread > 0 and about.unread or '', day(about.date),
+        identity or 'your address', partner(about), identity and day(about['answer-by']) or 'open', about.subject or '')
     end
+    open_view(ids[1] and lines or { 'No conversations. :MixminionCompose! opens one.' }, { ['<CR>'] = 'open' })
+    vim.b.mixminion_ids = ids
+  end)
+end
+
+function M.open()
+  local id = (vim.b.mixminion_ids or {})[vim.fn.line('.')]
+  if id then show_thread(id) else complain('Move to a conversation in :MixminionInbox first.') end
+end
+
+function M.answer()
+  local thread = vim.b.mixminion_thread
+  if not thread then return complain('Open a conversation from :MixminionInbox first.') end
+  open_scratch(('Subject: %s\n\n'):format(thread.subject))
+  vim.b.mixminion_conversation = thread.id
+  vim.cmd('normal! G')
+end
+
+-- Locks the keyring, and closes what it protects.
+function M.lock()
+  for _, buffer in ipairs(vim.api.nvim_list_bufs()) do
+    if vim.fn.getbufvar(buffer, 'mixminion_view') == true then vim.api.nvim_buf_delete(buffer, { force = true }) end
+  end
+  request('lock', {}, function() vim.notify('mixminion: locked') end)
+end
+
+local function show_message(message)
+  if message.conversation then
+    return show_thread(message.conversation, not (message.letter or message.restock) and message or nil)
+  end
+  local text = message.status == 'partial' and ('%d of %d fragments have come.'):format(message.have, message.need)
+    or message.body
+    or 'The body is binary; use "mixminion decode".'
+  local identity = message.identity and ('identity "%s"'):format(message.identity) or 'your address'
+  open_scratch(('Came to: %s\nSubject: %s\n\n%s'):format(identity, message.subject or '', text))
+  vim.bo.modifiable = false
+end
+
+function M.decode()
+  request('decode-reply', { text = buffer_text(), keep = 'letters' }, function(reply)
+    for _, failure in ipairs(reply.failures or {}) do complain(failure.message) end
+    for _, message in ipairs(reply.decoded) do show_message(message) end
   end)
 end
 

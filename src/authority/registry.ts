@@ -26,6 +26,12 @@ export interface Listing {
   contact: string;
 }
 
+/** Leaves out what was taken while the clock was ahead, unless it is the present clock that seems wrong. */
+function withoutPostdated(descriptors: Descriptor[], now: number): Descriptor[] {
+  const timely = descriptors.filter(({ published }) => published <= now + DAY);
+  return timely.length > 0 ? timely : descriptors;
+}
+
 /** Who is in the network. A nickname belongs to the identity key with which it was approved. */
 export class Registry {
   readonly editions: Editions;
@@ -39,7 +45,11 @@ export class Registry {
     key: KeyObject,
     private readonly clock: Clock,
   ) {
-    this.store = new Store(databaseFile(settings), MIGRATIONS);
+    this.store = new Store(
+      databaseFile(settings),
+      MIGRATIONS,
+      'Move it away and start again: it is rebuilt from the files beside it.',
+    );
     this.editions = new Editions(this.store, settings, key);
     this.reliability = new Reliability(this.store, clock);
     this.recovered = this.editions.current() ? 0 : this.store.transaction(() => this.recover());
@@ -57,11 +67,13 @@ export class Registry {
     if (validAfter % DAY !== 0 || validUntil % DAY !== 0)
       fail('bad-parameter', 'A key starts and ends at midnight UTC.');
     return store.transaction(() => {
-      // A member's own go only when it has another, so a clock that is ahead here deletes none.
+      // A member that has no entry at all, as after a restore, need not wait for the next period.
+      if (!store.get('SELECT 1 FROM descriptors WHERE key_id = ?', keyId))
+        store.run('UPDATE members SET due = 1 WHERE key_id = ?', keyId);
+      // A member's own go only by a date that it has signed, so a clock that is ahead here deletes none.
       store.run(
-        `DELETE FROM descriptors WHERE valid_until <= ? AND (key_id = ? OR NOT ${IS_MEMBER})`,
-        this.clock(),
-        keyId,
+        `DELETE FROM descriptors WHERE valid_until <= ? AND (key_id = ? AND valid_until <= ? OR NOT ${IS_MEMBER})`,
+        ...[this.clock(), keyId, published],
       );
       const owner = this.ownerOf(name);
       if (owner !== undefined && owner !== keyId)
@@ -211,7 +223,10 @@ export class Registry {
       standing && !due
         ? { descriptors: kept.descriptorsOf(name), isRecommended: kept.isRecommended(name) }
         : {
-            descriptors: withoutSuperseded(latest.descriptorsOf(name), this.clock()),
+            descriptors: withoutSuperseded(
+              withoutPostdated(latest.descriptorsOf(name), this.clock()),
+              this.clock(),
+            ),
             isRecommended: recommended === 1,
           },
     );

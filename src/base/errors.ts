@@ -69,7 +69,6 @@ const STORAGE_ADVICE: [RegExp, string][] = [
     'Check that you may read and write there.',
   ],
   [/^SQLITE_(BUSY|LOCKED)/, 'Another process holds the database; try again.'],
-  [/^SQLITE_(CORRUPT|NOTADB)/, 'The database is damaged and was left as it is. Restore it from a backup.'],
   [/^(ENOENT|ENOTDIR|EISDIR|EEXIST)$/, 'Check the path.'],
 ];
 

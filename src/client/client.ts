@@ -103,7 +103,7 @@ export class Client {
     return this.glance(async (context) => (await import('./sending/queue.js')).retry(context), options);
   }
 
-  cleanQueue(query: { days?: number; servers?: string[] } = {}): Promise<number> {
+  cleanQueue(query: { days?: number; servers?: string[]; expired?: boolean } = {}): Promise<number> {
     return this.call({}, async (context) => (await import('./sending/queue.js')).cleanQueue(context, query));
   }
 

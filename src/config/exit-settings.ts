@@ -101,7 +101,7 @@ export function readDeliverySettings(file: SettingsFile): () => DeliverySettings
   const fragments = {
     maxSize: readMaxSize(file, section),
     advertised: file.get(section, 'Advertise', value.yesOrNo) ?? true,
-    maxAge: file.get(section, 'MaximumInterval', value.interval) ?? 2 * DAY,
+    maxAge: file.get(section, 'MaximumInterval', value.interval) ?? 7 * DAY,
     maxPending: file.get(section, 'MaximumPending', value.integer(3, 1e7)) ?? 20_000,
   };
   file.ignore('Delivery/SMTP-Via-Mixmaster', [

@@ -21,5 +21,5 @@ export function refusesRecipient(response: string, recipient: string): boolean {
   return code === undefined ? RECIPIENT_WORDS.test(text) : RECIPIENT_CODE.test(code);
 }
 
-/** Exit codes of sendmail that blame the recipient: NOUSER and NOHOST. */
-export const exitRefusesRecipient = (code: number | null): boolean => code === 67 || code === 68;
+/** Sendmail's NOUSER. NOHOST is no such refusal: msmtp gives it when its own relay is not found. */
+export const exitRefusesRecipient = (code: number | null): boolean => code === 67;

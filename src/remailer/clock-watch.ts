@@ -6,6 +6,8 @@ import type { State } from './state.js';
 export const MAX_STEP = 26 * HOUR;
 /** A clock that has jumped is believed once it has run on for this long. */
 const PROBATION = 7 * DAY;
+/** The same where the directory agrees, whose authority may share the wrong clock. */
+const CONFIRMED_PROBATION = 2 * DAY;
 
 interface Readings {
   trusted: number;
@@ -33,18 +35,19 @@ export class ClockWatch {
     return Math.min(this.readings.trusted, this.state.clock());
   }
 
-  /** `directory` confirms the clock if it is valid now. */
-  look(directory: Directory | undefined): void {
+  /** `directory` confirms the clock if it is valid now. Returns how far the clock has jumped ahead, if it has. */
+  look(directory: Directory | undefined): number {
     const { store, clock, log } = this.state;
     const now = clock();
     const { trusted, seen, doubtedSince } = this.readings;
     const since = doubtedSince !== null && Math.abs(now - seen) <= MAX_STEP ? doubtedSince : now;
     const isConfirmed = directory !== undefined && directory.validAfter <= now && now <= directory.validUntil;
-    const isTrusted = isConfirmed || Math.abs(now - trusted) <= MAX_STEP || now - since >= PROBATION;
+    const isTrusted =
+      Math.abs(now - trusted) <= MAX_STEP || now - since >= (isConfirmed ? CONFIRMED_PROBATION : PROBATION);
     this.readings = { trusted: isTrusted ? now : trusted, seen: now, doubtedSince: isTrusted ? null : since };
     if (!isTrusted && doubtedSince === null)
       log.warn(
-        `The clock has jumped from ${formatTime(trusted)}, or the remailer was down. No key is erased until a directory or a week confirms it.`,
+        `The clock has jumped from ${formatTime(trusted)}, or the remailer was down. No key is erased for a week, or for two days if the directory agrees.`,
       );
     store.run(
       'INSERT OR REPLACE INTO clock VALUES (1, ?, ?, ?)',
@@ -52,5 +55,6 @@ export class ClockWatch {
       now,
       this.readings.doubtedSince,
     );
+    return now - seen > MAX_STEP ? now - seen : 0;
   }
 }

@@ -39,7 +39,7 @@ async function checkListing(settings: RemailerSettings, own: Descriptor[], warn:
   else if (!isListed(roster, own, now))
     fail(
       'network',
-      `The directory lists a key that ${nickname} lacks, so its mail is lost. That mends at midnight UTC, or with the operator's "dir generate".`,
+      `The directory lists a key that ${nickname} lacks, so its mail is lost. While it runs, that mends within two days; the operator's "dir generate" shortens this.`,
     );
   else if (!roster.isRecommended(nickname))
     warn(

@@ -12,6 +12,7 @@ import {
   type DescriptorFields,
   type ExitPolicy,
 } from '../type3/directory/descriptor.js';
+import type { Directory } from '../type3/directory/directory.js';
 import { packetCount } from '../type3/packet/fragments.js';
 
 /** A key's successor starts this long before its end, or half-way, so that reply blocks can always be made. */
@@ -104,7 +105,12 @@ export class KeyRing {
   }
 
   /** Erases the keys that had ended by `trusted`, makes coming ones, and signs descriptors anew where that is due. */
-  async maintain(settings: RemailerSettings, now: number, trusted: number): Promise<void> {
+  async maintain(
+    settings: RemailerSettings,
+    now: number,
+    trusted: number,
+    directory?: Directory,
+  ): Promise<void> {
     const { lifetime, overlap } = settings.keys;
     this.erase(this.keys.filter(({ validUntil }) => trusted >= validUntil + overlap));
     const planned = (): PacketKey[] =>
@@ -120,13 +126,23 @@ export class KeyRing {
       this.add(await generateRsaKey(), validAfter, validAfter + lifetime);
     }
     // Clients take the most recently published, so a later key is never dated before an earlier one.
-    let latest = 0;
+    let latest = this.afterLostKeys(directory, now);
     for (const key of planned().reverse()) latest = this.sign(key, describe(settings), now, latest);
     const current = storedDescriptors(this.store, now).findLast(
       (text) => new Descriptor(text).validAfter <= now,
     );
     const path = join(settings.baseDir, 'current-desc');
     if (current !== undefined && readIfPresent(path)?.toString() !== current) replaceFile(path, current);
+  }
+
+  /** The first date that outranks every key which the directory lists for this remailer, and which it lacks. */
+  private afterLostKeys(directory: Directory | undefined, now: number): number {
+    const own = storedDescriptors(this.store, now).map((text) => new Descriptor(text).packetKeyText);
+    const lost = (directory?.descriptors ?? []).filter(
+      ({ keyId, packetKeyText, published, validUntil }) =>
+        keyId === this.keyId && !own.includes(packetKeyText) && validUntil > now && published < now + DAY,
+    );
+    return Math.max(0, ...lost.map(({ published }) => published + 1));
   }
 
   private add(key: KeyObject, validAfter: number, validUntil: number): void {

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { times } from '../base/collections.js';
 import { fail, messageOf, present, unlessDamaged } from '../base/errors.js';
 import { KIB, printable } from '../base/text.js';
-import { DAY, HOUR, midnightBefore } from '../base/time.js';
+import { HOUR, midnightBefore } from '../base/time.js';
 import type { RemailerSettings } from '../config/remailer-settings.js';
 import { geometric, systemRandom } from '../crypto/random.js';
 import { downloadDirectory } from '../net/directory-download.js';
@@ -66,12 +66,12 @@ export class Membership {
     return this.roster.directory;
   }
 
-  /** Publishes each descriptor when it is new and once a day; and each hour while the directory lacks this remailer. */
+  /** Publishes each descriptor when it is new and every six hours; and each hour while the directory lacks this remailer. */
   async announce(): Promise<void> {
     const { settings, store, clock, signal, log } = this.state;
     if (!settings.publishUrl) return;
     const own = storedDescriptors(store, clock()).map((text) => new Descriptor(text));
-    const pause = this.directory && !isListed(this.roster, own, clock()) ? HOUR : DAY;
+    const pause = this.directory && !isListed(this.roster, own, clock()) ? HOUR : 6 * HOUR;
     const entryOf = ({ text }: Descriptor): string => `${String(settings.publishUrl)} ${text}`;
     this.published = new Map([...this.published].filter(([entry]) => own.map(entryOf).includes(entry)));
     const isDue = (descriptor: Descriptor): boolean =>

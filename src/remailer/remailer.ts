@@ -138,8 +138,8 @@ export class Remailer {
     const steps: (() => void | Promise<void>)[] = [
       () => this.listener.renew(),
       () => this.membership.refresh(),
-      () => this.watch.look(this.membership.directory),
-      () => this.keys.maintain(state.settings, state.clock(), this.watch.trusted),
+      () => this.exit.reassembly.allowFor(this.watch.look(this.membership.directory)),
+      () => this.keys.maintain(state.settings, state.clock(), this.watch.trusted, this.membership.directory),
       () => this.recoverFromClock(),
       () => this.exit.reassembly.prune(),
       () => this.membership.announce(),

@@ -24,7 +24,11 @@ const MIGRATIONS = [
 export const databaseFile = ({ baseDir }: RemailerSettings): string => join(baseDir, 'remailer.db');
 
 export function openRemailerStore(settings: RemailerSettings): Store {
-  return new Store(databaseFile(settings), MIGRATIONS);
+  return new Store(
+    databaseFile(settings),
+    MIGRATIONS,
+    'Move it away and start again, with new keys. Never restore an old copy: it would let packets be replayed.',
+  );
 }
 
 /** What the parts of a running remailer share. `settings` is replaced on a reload. */

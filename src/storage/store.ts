@@ -1,6 +1,6 @@
 import type Sqlite from 'better-sqlite3';
 import { closeSync, existsSync, openSync } from 'node:fs';
-import { basename, dirname } from 'node:path';
+import { dirname } from 'node:path';
 import { classify, codeOf, fail, MixminionError } from '../base/errors.js';
 import { blockFor } from '../base/time.js';
 import { makePrivateFolder, syncFolder } from './files.js';
@@ -39,6 +39,7 @@ export class Store {
   constructor(
     private readonly path: string,
     migrations: string[],
+    private readonly adviceIfDamaged = 'Restore it from a backup.',
   ) {
     this.database = this.naming(() => {
       createPrivately(path);
@@ -95,12 +96,15 @@ export class Store {
 
   /** Fails where the file is damaged. */
   verify(): void {
-    if (this.get<{ quick_check: string }>('PRAGMA quick_check')?.quick_check !== 'ok')
-      fail('storage', `${basename(this.path)} is damaged and was left as it is. Restore it from a backup.`);
+    if (this.get<{ quick_check: string }>('PRAGMA quick_check')?.quick_check !== 'ok') this.failAsDamaged();
   }
 
   close(): void {
     this.database.close();
+  }
+
+  private failAsDamaged(): never {
+    return fail('storage', `${this.path} is damaged and was left as it is. ${this.adviceIfDamaged}`);
   }
 
   private pragmaNumber(name: string): number {
@@ -164,6 +168,7 @@ export class Store {
       return work();
     } catch (error) {
       if (!codeOf(error).startsWith('SQLITE_')) throw error;
+      if (/^SQLITE_(CORRUPT|NOTADB)/.test(codeOf(error))) this.failAsDamaged();
       throw new MixminionError('storage', `${this.path}: ${classify(error).message}`);
     }
   }

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { refusesRecipient } from '../../dist/mail/refusals.js';
+import { exitRefusesRecipient, refusesRecipient } from '../../dist/mail/refusals.js';
 
 const to = 'sender@relay.example';
 
@@ -30,4 +30,8 @@ test('what Postfix and Exim say of our own set-up is not, nor is anything unknow
     `450 4.1.1 <${to}>: Recipient address rejected: User unknown`,
   ])
     assert.ok(!refusesRecipient(answer, to), answer);
+});
+
+test('of the exit codes of sendmail, only an unknown user is final', () => {
+  assert.deepEqual([1, 67, 68, 69, 75, null].filter(exitRefusesRecipient), [67]);
 });

@@ -1,6 +1,6 @@
 // What a remailer does about wrong clocks, dead neighbours and its own size.
 import assert from 'node:assert/strict';
-import { readFileSync, statSync } from 'node:fs';
+import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { freePorts } from '../../dist/testnet/layout.js';
@@ -96,4 +96,11 @@ test('a database gives its room back, also one that version 0.1 made', async () 
     remailer.queue.remove(remailer.queue.pool());
     assert.ok(size() < 2e5);
   }
+});
+
+test('of a damaged database the advice is never a backup, which would let old packets pass again', async () => {
+  const solo = await soloRemailer();
+  await solo.remailer.stop();
+  writeFileSync(join(solo.folder, 'remailer.db'), 'x'.repeat(8192));
+  await assert.rejects(startRemailer(solo), /remailer.db is damaged.*Move it away.*Never/);
 });

@@ -85,6 +85,7 @@ function defineSending(define: Define): void {
     .action(action(async () => (await sending()).listQueue));
   define('clean-queue [server...]', 'discard old queued packets')
     .option('-d, --days <n>', 'their least age (default: 60)', count)
+    .addOption(new Option('--expired', 'discard the expired ones instead').conflicts('days'))
     .action(action(async () => (await sending()).cleanQueue));
 }
 

@@ -146,5 +146,11 @@ export const listQueue: Action<object> = async (terminal) =>
     Expired: ({ expired }) => expired,
   });
 
-export const cleanQueue: Action<{ days?: number }> = async (terminal, { days }, servers) =>
-  terminal.say(`${plural(await terminal.client.cleanQueue({ days, servers }), 'packet')} discarded.`);
+export const cleanQueue: Action<{ days?: number; expired?: boolean }> = async (
+  terminal,
+  { days, expired },
+  servers,
+) =>
+  terminal.say(
+    `${plural(await terminal.client.cleanQueue({ days, expired, servers }), 'packet')} discarded.`,
+  );

@@ -22,7 +22,13 @@ function shortened(form: string): string {
 
 function indented(mail: string): string {
   const folded = mail.replace(/^([\w+/]{64}\n)(?:[\w+/=]{1,64}\n)+/gm, '$1...\n');
-  return folded.trimEnd().replace(/^/gm, '    | ');
+  return folded
+    .replace(
+      /((?:- )?-----BEGIN TYPE III REPLY BLOCK-----[^]*?END TYPE III REPLY BLOCK-----\n)[^]*END TYPE III REPLY BLOCK-----\n/,
+      '$1(three more reply blocks)\n',
+    )
+    .trimEnd()
+    .replace(/^/gm, '    | ');
 }
 
 /** The final replies among a server's frames. */
@@ -40,6 +46,8 @@ async function* replies(output: AsyncIterable<Buffer>): AsyncGenerator<string, u
     }
   }
 }
+
+const idIn = (reply: string): string | undefined => /:conversation "(\w+)"/.exec(reply)?.[1];
 
 async function nextMail(net: Testnet, seen: Set<string>): Promise<string> {
   const giveUp = Date.now() + PATIENCE_MS;
@@ -81,22 +89,23 @@ async function converse(terminal: Terminal, net: Testnet): Promise<void> {
     step('1. An editor starts "mixminion server", and makes a keyring.');
     await ask('ping');
     await ask('unlock', { passphrase: 'only a demo', create: true });
-    step('2. Alice writes to Bob as Heron, and encloses a reply block.');
-    await ask('send', {
-      to: 'bob@example.org',
-      from: 'Heron',
-      subject: 'Quiet river',
-      body: 'Meet at the old mill?\n',
-      attachSurbs: 1,
-      identity: 'heron',
-    });
-    const letter = await receive("3. Bob's mailbox gets this, with no trace of Alice:");
-    step('4. Bob answers through the reply block, not knowing where it leads.');
-    await ask('send', { surbs: letter, subject: 'Re: Quiet river', body: 'At dusk. Come alone.\n' });
-    const answer = await receive("5. Alice's mailbox gets this, which only her keyring opens:");
-    step('6. Alice decodes it. The block is now used.');
-    await ask('decode-reply', { text: answer });
-    await ask('list-surbs');
+    step('2. Alice opens a conversation with Bob, as Heron. Here one keyring plays both.');
+    const opening = { to: 'bob@example.org', from: 'Heron', identity: 'heron', subject: 'Quiet river' };
+    const herons = idIn(
+      await ask('send', { ...opening, body: 'Meet at the old mill?\n', conversation: true }),
+    );
+    const first = await receive("3. Bob's mailbox gets this, with no trace of Alice:");
+    step('4. Bob files it and answers, not knowing where his answer goes.');
+    const bobs = idIn(await ask('decode-reply', { text: first, keep: true }));
+    await ask('send', { conversation: bobs, body: 'At dusk. Come alone.\n' });
+    const second = await receive("5. Alice's mailbox gets this, which only her keyring opens:");
+    step('6. Alice reads it, and writes back. From now on the exit can read nothing.');
+    await ask('decode-reply', { text: second, keep: true });
+    await ask('send', { conversation: herons, body: 'I will be there.\n' });
+    const third = await receive("7. Bob's mailbox gets a sealed letter:");
+    step('8. Bob files it. His thread shows that his own letter arrived.');
+    await ask('decode-reply', { text: third, keep: true });
+    await ask('read-conversation', { conversation: bobs });
     await ask('quit');
   } finally {
     server.stdin.end();

@@ -282,8 +282,14 @@ export class Arrival {
     const { message, hasErased } = store.transaction(() => {
       const meanwhile = this.recognised(mark, isSealed);
       if (meanwhile) return { message: meanwhile, hasErased: false };
-      const { conversation, isNew, opening } = place();
+      const { conversation, opening, ...placed } = place();
       const { id } = conversation;
+      const copies = placed.isNew
+        ? []
+        : this.history.of(id).filter((one) => one.direction === 'in' && one.number === number);
+      const copy = copies.find((one) => text?.body.equals(this.history.text(one).body));
+      // A writer who has restored a backup uses a number again, for another text.
+      const isNew = placed.isNew || (copies.length > 0 && !copy);
       const letter =
         text && isNew
           ? this.history.add(conversation, text, { direction: 'in', state: 'new', number, sealed })
@@ -291,10 +297,7 @@ export class Arrival {
       if (letter !== undefined) conversation.theirPseudonym = present(text).from;
       const hasErased = this.shelf.save(conversation);
       if (opening) this.shelf.noteOpening(id, opening);
-      // A second copy of a letter is shown from the first, if that is still there.
-      const shownFrom =
-        letter ??
-        (text && this.history.of(id).find((one) => one.direction === 'in' && one.number === number)?.id);
+      const shownFrom = letter ?? copy?.id;
       if (settings.keepMessages > 0 && (shownFrom !== undefined || !text))
         this.history.mark(mark, id, shownFrom, this.way.fragments);
       const again = isNew ? undefined : (true as const);

@@ -13,7 +13,7 @@ export function warnOfExpired(context: Context): void {
   const expired = new Outbox(context).expired();
   if (expired > 0)
     context.warn(
-      `${plural(expired, 'packet')} waited so long that a key on the way expired. Send those messages again, and run clean-queue.`,
+      `${plural(expired, 'packet')} waited so long that a key on the way expired. Send those messages again, and run clean-queue --expired.`,
     );
 }
 
@@ -63,14 +63,16 @@ export async function flush(
   }
 }
 
-/** Removes packets queued at least `days` days ago, and returns their number. */
+/** Removes packets queued at least `days` days ago, or else those that have `expired`. Returns their number. */
 export function cleanQueue(
   context: Context,
-  { days = 60, servers }: { days?: number; servers?: string[] },
+  { days = 60, servers, expired }: { days?: number; servers?: string[]; expired?: boolean },
 ): number {
   const outbox = new Outbox(context);
   const cutoff = midnightBefore(context.clock()) - days * DAY;
-  const old = outbox.claim(servers, (free) => free.filter(({ queuedOn }) => queuedOn <= cutoff));
+  const old = outbox.claim(servers, (free) =>
+    free.filter(({ queuedOn, useBy }) => (expired ? useBy < context.clock() : queuedOn <= cutoff)),
+  );
   outbox.remove(old.map(({ id }) => id));
   outbox.sweep();
   context.store.scrub();

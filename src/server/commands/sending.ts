@@ -94,7 +94,11 @@ export const SENDING: Commands = {
   ),
   'clean-queue': command(
     'Discard old waiting packets.',
-    { days: optional(kind.count, 'their least age; 60 by default'), servers },
+    {
+      days: optional(kind.count, 'their least age; 60 by default'),
+      servers,
+      expired: optional(kind.flag, 'discard the expired ones instead'),
+    },
     async (values, { client }) => ({
       cleaned: await client.cleanQueue(values),
     }),

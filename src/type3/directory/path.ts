@@ -199,7 +199,7 @@ export class PathChooser {
         'No remailer is recommended, so none can be drawn. Update the directory, or name every hop.',
       );
     }
-    let hops = recommended.flatMap((name) => validThrough(roster.descriptorsOf(name), from, until) ?? []);
+    let hops = recommended.flatMap((name) => validThrough(roster.listedOf(name), from, until) ?? []);
     if (hops.length === 0) {
       fail(
         'no-path',

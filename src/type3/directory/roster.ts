@@ -36,6 +36,11 @@ export class Roster {
     return this.byName.get(name.toLowerCase()) ?? [];
   }
 
+  /** Those that may be drawn at random: all users have the same. */
+  listedOf(name: string): Descriptor[] {
+    return this.descriptorsOf(name).filter((one) => this.directory?.descriptors.includes(one));
+  }
+
   isRecommended(name: string): boolean {
     return this.directory?.recommended.has(name.toLowerCase()) ?? false;
   }
@@ -60,10 +65,12 @@ function isNewer(one: Descriptor, other: Descriptor): boolean {
   return (one.published - other.published || one.validUntil - other.validUntil) > 0;
 }
 
-/** Those of one remailer's descriptors that count at some time from `now` on. */
+/** Those of one remailer's descriptors that count now, or will count. One that has been replaced never counts again. */
 export function withoutSuperseded(descriptors: Descriptor[], now: number): Descriptor[] {
   const changes = descriptors.flatMap(({ validAfter, validUntil }) => [validAfter, validUntil]);
   const times = [now, ...changes.filter((time) => time > now)];
-  const counting = new Set(times.map((time) => validThrough(descriptors, time, time)));
+  const current = validThrough(descriptors, now, now);
+  const alive = descriptors.filter((one) => one === current || one.validAfter > now);
+  const counting = new Set(times.map((time) => validThrough(alive, time, time)));
   return descriptors.filter((descriptor) => counting.has(descriptor));
 }

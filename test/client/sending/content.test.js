@@ -156,7 +156,7 @@ test('a named code page holds for the headers, and files inside text are warned 
   const message = Buffer.from('To: a@b\nSubject: \xe4\xe0\n\n\xed\xe5\xf2\n', 'latin1');
   const shown = await client.preview({ message, charset: 'windows-1251' });
   assert.deepEqual([shown.headers.subject, shown.body.toString()], ['да', 'нет\n']);
-  assert.match((await client.preview({ message })).warnings[0], /header is not UTF-8/);
+  assert.match((await client.preview({ message })).warnings.join(), /header is not UTF-8/);
   for (const text of [
     mailWith('filename=a.png', PHOTO),
     `<img src="data:image/png;base64,${PHOTO.toString('base64')}">`,

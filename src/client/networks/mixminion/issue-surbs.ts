@@ -30,7 +30,7 @@ async function commonLifetime(context: Context, limit: number): Promise<number> 
   const ends = roster
     .names()
     .filter((name) => roster.isRecommended(name))
-    .flatMap((name) => validThrough(roster.descriptorsOf(name), now, expiryOf(1, now))?.validUntil ?? []);
+    .flatMap((name) => validThrough(roster.listedOf(name), now, expiryOf(1, now))?.validUntil ?? []);
   let days = limit;
   while (days > 1 && expiryOf(days, now) > Math.min(...ends)) days--;
   return days;

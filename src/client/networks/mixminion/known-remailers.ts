@@ -81,20 +81,21 @@ export async function updateDirectory(context: Context): Promise<void> {
     current,
     now: context.clock(),
   });
+  const isEmpty = directory.recommended.size === 0;
   store.transaction(() => {
     if (directory.yieldsTo(heldRoster(context).directory, context.clock())) return;
-    // A stale one counts as fetched on its own day, so that a current one is soon looked for again.
+    // A stale one counts as fetched on its own day, and an empty one as never, so that a better is soon looked for.
     saveDocument(
       context,
       'directory',
       '',
       originOf(context),
       directory.text,
-      Math.min(context.clock(), directory.validUntil - 1),
+      isEmpty ? 0 : Math.min(context.clock(), directory.validUntil - 1),
     );
     new Ledger(context).prune(directory.validAfter);
   });
-  if (directory.validUntil <= context.clock()) noteFailure(context, originOf(context));
+  if (isEmpty || directory.validUntil <= context.clock()) noteFailure(context, originOf(context));
 }
 
 /** What is amiss between the directory's dates and the clock. */

@@ -1,0 +1,191 @@
+;;; mixminion-conversation.el --- What can be done with a conversation  -*- lexical-binding: t; -*-
+
+;; SPDX-License-Identifier: MIT
+
+;;; Commentary:
+
+;; The commands that the inbox and threads share, and their words for the state
+;; of a conversation.
+
+;;; Code:
+
+(require 'easymenu)
+(require 'mixminion-send)
+(require 'mixminion-view)
+
+(defvar-local mixminion--conversation-function nil
+  "A function that gives the conversation at point, as the server lists it.")
+
+(defun mixminion--conversation-at-point ()
+  "Return the plist of the conversation at point."
+  (or (and mixminion--conversation-function (funcall mixminion--conversation-function))
+      (user-error "Move to a conversation first; M-x mixminion-inbox lists them")))
+
+(defun mixminion--partner (conversation)
+  "Return what to call the other side of CONVERSATION."
+  (or (plist-get conversation :name) (plist-get conversation :to) (plist-get conversation :from) "(anonymous)"))
+
+(defun mixminion--own-name (conversation)
+  "Return what the other side of CONVERSATION knows the user as."
+  (if-let ((identity (plist-get conversation :identity))) (mixminion-identity-label identity) "your address"))
+
+(defun mixminion--way (expires is-address)
+  "Return a few words on a way that EXPIRES then, unless it IS-ADDRESS."
+  (cond (is-address "open")
+        ((not expires) (propertize "closed" 'face 'error))
+        ((< expires (+ (float-time) (* 3 86400))) (propertize (mixminion-date expires) 'face 'warning))
+        (t (mixminion-date expires))))
+
+(defun mixminion--way-back (conversation)
+  "Return when the other side of CONVERSATION can no longer write."
+  (mixminion--way (plist-get conversation :answer-by) (not (plist-get conversation :identity))))
+
+(defun mixminion--way-there (conversation)
+  "Return when the user can no longer write in CONVERSATION."
+  (mixminion--way (plist-get conversation :write-by) (plist-get conversation :to)))
+
+(defun mixminion--remarks (conversation)
+  "Return what is unusual about CONVERSATION, as a list of strings."
+  (let ((missing (length (plist-get conversation :missing)))
+        (waiting (plist-get conversation :waiting)))
+    (delq nil (list (and (plist-get conversation :second-to) "second answer")
+                    (and (not (plist-get conversation :sealed)) "not sealed")
+                    (and (> missing 0) (format "%d missing" missing))
+                    (and (> waiting 0) (format "%d waiting" waiting))
+                    (and (plist-get conversation :kept-open-until) "kept open")))))
+
+(defun mixminion-conversation-reply ()
+  "Start the next letter of the conversation at point."
+  (interactive)
+  (let ((conversation (mixminion--conversation-at-point)))
+    (mixminion--compose-as (or (plist-get conversation :identity) 'address) (plist-get conversation :subject))
+    (mixminion--set-header "Mixminion-Pseudonym" (plist-get conversation :pseudonym))
+    (unless (member (plist-get conversation :identity) (list nil "" (mixminion--identity)))
+      (mixminion--set-header "Mixminion-Identity" (plist-get conversation :identity)))
+    (mixminion--set-header "Mixminion-Conversation" (plist-get conversation :id))
+    (goto-char (point-max))
+    (set-buffer-modified-p nil)
+    (current-buffer)))
+
+(defun mixminion--change-conversation (command &rest parameters)
+  "Run COMMAND with PARAMETERS on the conversation at point, and return the reply."
+  (prog1 (apply #'mixminion-call command :conversation (plist-get (mixminion--conversation-at-point) :id) parameters)
+    (run-hooks 'mixminion--inbox-changed-hook)))
+
+(defun mixminion--send-in-conversation (question command &rest parameters)
+  "Ask QUESTION, and then have COMMAND with PARAMETERS send in the background."
+  (let ((id (plist-get (mixminion--conversation-at-point) :id)))
+    (when (or (not mixminion-confirm-send) (y-or-n-p question))
+      (message "Sending...")
+      (mixminion-call-later `(,command :conversation ,id ,@parameters)
+                            (lambda (reply)
+                              (if-let ((problem (mixminion-problem reply)))
+                                  (message "Not sent: %s" problem)
+                                (mixminion--report-sent reply)))))))
+
+(defun mixminion-conversation-send-waiting ()
+  "Send the letters of the conversation at point that wait for reply blocks."
+  (interactive)
+  (when (zerop (plist-get (mixminion--conversation-at-point) :waiting))
+    (user-error "No letter waits in this conversation"))
+  (mixminion--send-in-conversation "Send the waiting letters? " 'send-waiting))
+
+(defun mixminion-conversation-restock ()
+  "Send a letter without text, to give or ask for reply blocks, with receipts."
+  (interactive)
+  (mixminion--send-in-conversation "Send a letter without text, for reply blocks and receipts? " 'restock))
+
+(defun mixminion-conversation-keep-open ()
+  "Turn on or off the sending of fresh reply blocks before the old expire."
+  (interactive)
+  (let ((stop (and (plist-get (mixminion--conversation-at-point) :kept-open-until) t)))
+    (if-let ((until (plist-get (mixminion--change-conversation 'keep-open :stop stop) :until)))
+        (message "Kept open until %s, while Emacs runs with the keyring unlocked" (mixminion-date until))
+      (message "No longer kept open"))))
+
+(defun mixminion-conversation-rename (name)
+  "Call the other side of the conversation at point NAME.  They never see it."
+  (interactive (list (let ((history-add-new-input nil))
+                       (read-string "Name (empty for none): " (plist-get (mixminion--conversation-at-point) :name)))))
+  (mixminion--change-conversation 'rename-conversation :name name))
+
+(defun mixminion-conversation-export (file)
+  "Write the conversation at point into FILE, as an mbox that is not sealed."
+  (interactive (list (progn (mixminion--conversation-at-point) (read-file-name "Export, not sealed, to: "))))
+  (let ((reply (mixminion--change-conversation 'export-conversations))
+        (coding-system-for-write 'binary))
+    (with-file-modes #o600
+      (write-region (base64-decode-string (plist-get reply :mbox-base64)) nil file nil 'quiet nil t))
+    (message "%s exported" (mixminion-plural (plist-get reply :exported) "letter"))))
+
+(defun mixminion-conversation-forget ()
+  "Erase the conversation at point, with its letters, drafts and keys."
+  (interactive)
+  (when (yes-or-no-p (format "Erase the conversation with %s, so that no letter of it can ever be read? "
+                             (mixminion--partner (mixminion--conversation-at-point))))
+    (mixminion--change-conversation 'forget-conversation)))
+
+(defconst mixminion--conversation-keys
+  '(("r" mixminion-conversation-reply "Answer")
+    ("S" mixminion-conversation-send-waiting "Send Waiting Letters")
+    ("b" mixminion-conversation-restock "Send Reply Blocks and Receipts")
+    ("K" mixminion-conversation-keep-open "Keep Open, or Stop That")
+    ("N" mixminion-conversation-rename "Name...")
+    ("E" mixminion-conversation-export "Export to mbox...")
+    ("D" mixminion-conversation-forget "Erase Conversation...")
+    ("c" mixminion-compose "New Anonymous Message")
+    ("l" mixminion-forget-passphrase "Lock the Keyring")
+    ("g" revert-buffer "Refresh"))
+  "The keys of both the inbox and a thread, each with its command and its label.")
+
+(defun mixminion--conversation-keymap (title keys)
+  "Return a keymap, with a menu called TITLE, of KEYS and the shared ones."
+  (let ((map (make-sparse-keymap))
+        (all (cl-remove-duplicates (append keys mixminion--conversation-keys) :key #'car :test #'equal :from-end t)))
+    (pcase-dolist (`(,key ,command) all)
+      (define-key map (kbd key) command))
+    (define-key map [menu-bar mixminion]
+                (cons title (easy-menu-create-menu title (mapcar (lambda (one) (vector (nth 2 one) (nth 1 one))) all))))
+    map))
+
+;;;; Locking
+
+(defvar mixminion--lock-timer nil
+  "The timer that looks whether the keyring has locked itself.")
+
+(defun mixminion--conversation-buffers ()
+  "Return the inbox and the threads."
+  (cl-remove-if-not (lambda (buffer) (buffer-local-value 'mixminion--conversation-function buffer)) (buffer-list)))
+
+(defun mixminion--close-buffer (buffer)
+  "Kill BUFFER, and give its windows back."
+  (quit-windows-on buffer t)
+  (when (buffer-live-p buffer) (kill-buffer buffer)))
+
+(defun mixminion--close-conversations ()
+  "Close the inbox and the threads."
+  (mapc #'mixminion--close-buffer (mixminion--conversation-buffers)))
+
+(defun mixminion--check-lock ()
+  "Run `mixminion-locked-hook' if the keyring is no longer open."
+  (cond ((not (mixminion--conversation-buffers))
+         (cancel-timer mixminion--lock-timer)
+         (setq mixminion--lock-timer nil))
+        ((not (process-live-p mixminion--process)) (run-hooks 'mixminion-locked-hook))
+        (t (mixminion-call-later '(ping)
+                                 (lambda (reply)
+                                   (when (eq (plist-get (plist-get reply :props) :keyring) 'locked)
+                                     (run-hooks 'mixminion-locked-hook)))
+                                 nil t))))
+
+(defun mixminion--show-conversations (at-point)
+  "Set this buffer up to close on locking.  AT-POINT gives the conversation."
+  (setq mixminion--conversation-function at-point)
+  (buffer-disable-undo)
+  (unless mixminion--lock-timer
+    (setq mixminion--lock-timer (run-at-time 5 5 #'mixminion--check-lock))))
+
+(add-hook 'mixminion-locked-hook #'mixminion--close-conversations)
+
+(provide 'mixminion-conversation)
+;;; mixminion-conversation.el ends here

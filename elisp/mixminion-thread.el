@@ -1,0 +1,241 @@
+;;; mixminion-thread.el --- The letters of one conversation  -*- lexical-binding: t; -*-
+
+;; SPDX-License-Identifier: MIT
+
+;;; Commentary:
+
+;; A thread lives in a read-only buffer that visits no file.  The text of each
+;; letter is indented, so that none can pass for a heading.
+
+;;; Code:
+
+(require 'mixminion-conversation)
+
+(defvar-local mixminion--thread nil
+  "The server's reply that this buffer shows.")
+
+(defvar-local mixminion--unkept nil
+  "The letters shown here that are not in the history, oldest first.")
+
+(defvar-local mixminion--opens-pgp nil
+  "Non-nil once the user has asked to open the PGP in this thread.")
+
+(defvar mixminion--read-hook nil
+  "Hook run when letters have been read.")
+
+(autoload 'mixminion-inbox "mixminion-inbox" nil t)
+(autoload 'mixminion-search "mixminion-inbox" nil t)
+
+(defconst mixminion--armor
+  (rx bol (* (any "> \t-")) "-----BEGIN TYPE III " (group (or "REPLY BLOCK" "CONVERSATION CARD")) "-----")
+  "Matches the start of the armor that an answer may quote or enclose.")
+
+(defvar mixminion-thread-mode-map
+  (mixminion--conversation-keymap
+   "Thread" '(("n" mixminion-thread-next "Next Letter") ("p" mixminion-thread-previous "Previous Letter")
+              ("R" mixminion-thread-quote "Answer, Quoting This Letter")
+              ("a" mixminion-thread-resend "Send This Letter Again")
+              ("k" mixminion-thread-forget-letter "Erase This Letter...")
+              ("d" mixminion-thread-decrypt "Open PGP") ("TAB" forward-button "Next Attachment")
+              ("s" mixminion-search "Search...") ("i" mixminion-inbox "Inbox") ("q" mixminion-view-quit "Close")))
+  "Keymap of a thread.")
+
+(define-derived-mode mixminion-thread-mode special-mode "Thread"
+  "Major mode of the letters of one conversation.
+
+\\{mixminion-thread-mode-map}"
+  (mixminion--show-conversations (lambda () (plist-get mixminion--thread :about)))
+  (visual-line-mode)
+  (setq-local revert-buffer-function
+              (lambda (&rest _) (mixminion--thread-buffer (plist-get (mixminion--conversation-at-point) :id))))
+  (setq header-line-format "r answer  R quote  n/p letters  i inbox  g refresh  q close  ? more"))
+
+(defun mixminion--hide-armor (start)
+  "Replace the reply blocks and cards after START by one remark for each run."
+  (save-excursion
+    (goto-char start)
+    (let (last-end)
+      (while (re-search-forward mixminion--armor nil t)
+        (let ((from (match-beginning 0)))
+          (when (search-forward (format "-----END TYPE III %s-----" (match-string 1)) nil t)
+            (delete-region from (line-beginning-position 2))
+            (unless (eql from last-end) (mixminion--insert-remark "reply blocks"))
+            (setq last-end (point))))))))
+
+(defun mixminion--letter-marks (letter)
+  "Return the words that follow the heading of LETTER."
+  (let ((number (plist-get letter :number)))
+    (delq nil (list (and (plist-get letter :unread) (propertize "new" 'face 'mixminion-notice))
+                    (and (not (plist-get letter :sealed)) (propertize "not sealed" 'face 'warning))
+                    (cond ((plist-get letter :waiting) (propertize "waiting for reply blocks (S sends it)" 'face 'warning))
+                          ((plist-get letter :arrived) (propertize "arrived" 'face 'mixminion-notice))
+                          ((plist-get letter :missing) (propertize "missing (a sends it again)" 'face 'error))
+                          ((and number (eq (plist-get letter :direction) 'out)) "no receipt yet")
+                          ((not (plist-get letter :letter)) "not kept"))))))
+
+(defun mixminion--insert-letter (letter about)
+  "Insert LETTER, of the conversation ABOUT."
+  (let* ((start (point))
+         (name (plist-get letter :from))
+         (subject (plist-get letter :subject))
+         (writer (concat (if (eq (plist-get letter :direction) 'out) "You" "They") (and name (format ", as \"%s\"" name)))))
+    (insert (propertize (concat writer "  " (format-time-string "%F %R" (plist-get letter :date))) 'face 'mixminion-heading)
+            (mapconcat (lambda (mark) (concat "  " mark)) (mixminion--letter-marks letter) "") "\n")
+    (let ((text-start (point)))
+      (when (and subject (not (equal subject (plist-get about :subject))))
+        (mixminion--insert-remark (concat "Subject: " subject)))
+      (mixminion--insert-body (mixminion-body letter) (plist-get letter :mime) (and mixminion--opens-pgp 'open))
+      (unless (bolp) (insert "\n"))
+      (mixminion--hide-armor text-start)
+      (put-text-property start text-start 'mixminion-generated t)
+      (add-text-properties text-start (point) '(line-prefix "  " wrap-prefix "  ")))
+    (let ((verdicts (mapcar (lambda (result) (plist-get result :verdict)) (reverse mixminion--pgp-results))))
+      (insert (propertize (concat (mapconcat (lambda (verdict) (concat "PGP: " verdict "\n")) verdicts "") "\n")
+                          'face 'mixminion-heading 'mixminion-generated t)))
+    (put-text-property start (point) 'mixminion-letter `(:encrypted ,(mixminion--came-encrypted-p) ,@letter))))
+
+(defun mixminion--insert-missing (numbers)
+  "Say that their letters with NUMBERS have not come, if there are any."
+  (when numbers
+    (insert (propertize (format "Their %s %s missing" (if (cdr numbers) "letters" "letter")
+                                (concat (mapconcat #'number-to-string numbers ", ") (if (cdr numbers) " are" " is")))
+                        'face 'error)
+            "\n\n")))
+
+(defun mixminion--insert-about (about)
+  "Insert the fields of the conversation ABOUT."
+  (pcase-dolist (`(,name . ,value)
+                 `(("Subject" . ,(plist-get about :subject))
+                   ("With" . ,(format "%s, who knows you by %s" (mixminion--partner about)
+                                      (concat (and (plist-get about :identity) "the identity ") (mixminion--own-name about))))
+                   ("Ways" . ,(format "there %s, back %s" (mixminion--way-there about) (mixminion--way-back about)))
+                   ("Safety code" . ,(plist-get about :safety-code))
+                   ("Remarks" . ,(when-let ((remarks (mixminion--remarks about))) (string-join remarks ", ")))
+                   ("Take care" . ,(and (plist-get about :second-to)
+                                        "this began with the same opening as another conversation, and may be someone else"))))
+    (mixminion--insert-field name value))
+  (insert "\n"))
+
+(defun mixminion--draw-thread ()
+  "Fill this buffer with its thread."
+  (let* ((inhibit-read-only t)
+         (about (plist-get mixminion--thread :about))
+         (missing (plist-get about :missing)))
+    (erase-buffer)
+    (mixminion--insert-about about)
+    (dolist (letter (append (plist-get mixminion--thread :messages) mixminion--unkept))
+      (when-let (((eq (plist-get letter :direction) 'in))
+                 (number (plist-get letter :number)))
+        (mixminion--insert-missing (cl-loop while (and missing (< (car missing) number)) collect (pop missing))))
+      (mixminion--insert-letter letter about))
+    (mixminion--insert-missing missing)
+    (set-buffer-modified-p nil)))
+
+(defun mixminion--letter-starts ()
+  "Return an alist of the start of each letter in this buffer, and its plist."
+  (cl-loop for (start . _) being the intervals property 'mixminion-letter
+           for letter = (get-text-property start 'mixminion-letter)
+           when letter collect (cons start letter)))
+
+(defun mixminion--thread-of (id)
+  "Return the buffer of the conversation ID, if there is one."
+  (cl-find id (buffer-list) :test #'equal
+           :key (lambda (buffer) (plist-get (plist-get (buffer-local-value 'mixminion--thread buffer) :about) :id))))
+
+(defun mixminion--thread-buffer (id &optional decoded)
+  "Return a buffer with the conversation ID, whose letters now count as read.
+Point is at the letter just DECODED, or the first new one, or the last."
+  (let ((thread (mixminion-call 'read-conversation :conversation id))
+        (wanted (plist-get decoded :letter)))
+    (with-current-buffer (or (mixminion--thread-of id) (generate-new-buffer "*mixminion thread*"))
+      (unless (derived-mode-p 'mixminion-thread-mode) (mixminion-thread-mode))
+      (setq mixminion--thread thread)
+      (when (and decoded (not wanted) (not (plist-get decoded :restock)))
+        (setq mixminion--unkept (append mixminion--unkept `((:direction in :date ,(float-time) ,@decoded)))))
+      (mixminion--draw-thread)
+      (let ((starts (mixminion--letter-starts)))
+        (goto-char (car (or (cl-find-if (lambda (one)
+                                          (if wanted (equal (plist-get (cdr one) :letter) wanted) (plist-get (cdr one) :unread)))
+                                        starts)
+                            (car (last starts))
+                            (list (point-min))))))
+      (run-hooks 'mixminion--read-hook)
+      (current-buffer))))
+
+(defun mixminion--redraw-thread (buffer reply)
+  "Show in BUFFER the thread in REPLY, or close it if that is gone."
+  (when (buffer-live-p buffer)
+    (with-current-buffer buffer
+      (cond ((memq (plist-get reply :error) '(locked bad-parameter)) (mixminion--close-buffer buffer))
+            ((not (plist-get reply :error))
+             (let ((line (line-number-at-pos)))
+               (setq mixminion--thread reply)
+               ;; Opening PGP may ask for a passphrase, which a timer must not.
+               (unless mixminion--opens-pgp (mixminion--draw-thread))
+               (goto-char (point-min))
+               (forward-line (1- line))
+               (dolist (window (get-buffer-window-list nil nil t))
+                 (set-window-point window (point)))))))))
+
+(defun mixminion--refresh-threads ()
+  "Bring the threads up to date in the background, and mark nothing as read."
+  (dolist (buffer (buffer-list))
+    (when-let ((about (plist-get (buffer-local-value 'mixminion--thread buffer) :about)))
+      (mixminion-call-later (list 'read-conversation :conversation (plist-get about :id) :peek t)
+                            (apply-partially #'mixminion--redraw-thread buffer) nil t))))
+
+(add-hook 'mixminion--inbox-changed-hook #'mixminion--refresh-threads)
+
+(defun mixminion--letter-at-point ()
+  "Return the plist of the letter at point."
+  (or (get-text-property (min (point) (1- (point-max))) 'mixminion-letter) (user-error "Move to a letter first")))
+
+(defun mixminion-thread-next ()
+  "Go to the next letter."
+  (interactive)
+  (goto-char (car (or (cl-find (point) (mixminion--letter-starts) :key #'car :test #'<) (user-error "No later letter")))))
+
+(defun mixminion-thread-previous ()
+  "Go to the start of this letter, or from there to the one before."
+  (interactive)
+  (goto-char (car (or (cl-find (point) (mixminion--letter-starts) :key #'car :test #'> :from-end t)
+                      (user-error "No earlier letter")))))
+
+(defun mixminion-thread-quote ()
+  "Start the next letter, quoting the one at point."
+  (interactive)
+  (let* ((letter (mixminion--letter-at-point))
+         (text (cl-loop for (start . end) being the intervals
+                        when (and (eq (get-text-property start 'mixminion-letter) letter)
+                                  (not (get-text-property start 'mixminion-generated)))
+                        concat (buffer-substring-no-properties start end))))
+    (mixminion-conversation-reply)
+    (insert (mixminion--quoted text))
+    (when (plist-get letter :encrypted)
+      (setq mixminion--answers-encrypted t)
+      (mixminion-encrypt))
+    (set-buffer-modified-p nil)))
+
+(defun mixminion-thread-resend ()
+  "Send your letter at point again.  They get it once, however many copies arrive."
+  (interactive)
+  (let ((letter (mixminion--letter-at-point)))
+    (unless (and (eq (plist-get letter :direction) 'out) (plist-get letter :number))
+      (user-error "Only a letter that you have sent can be sent again"))
+    (mixminion--send-in-conversation "Send this letter again? " 'resend :number (plist-get letter :number))))
+
+(defun mixminion-thread-forget-letter ()
+  "Erase the letter at point from the history."
+  (interactive)
+  (let ((id (or (plist-get (mixminion--letter-at-point) :letter) (user-error "This letter is not kept anyway"))))
+    (when (yes-or-no-p "Erase this letter? ")
+      (mixminion--change-conversation 'forget-conversation :letter id))))
+
+(defun mixminion-thread-decrypt ()
+  "Open the PGP in this thread, as `mixminion-view-decrypt' does in a message."
+  (interactive)
+  (setq mixminion--opens-pgp t)
+  (revert-buffer))
+
+(provide 'mixminion-thread)
+;;; mixminion-thread.el ends here
