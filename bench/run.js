@@ -1,6 +1,7 @@
 // Prints the tables of docs/performance.md. Names of parts, such as `packets`, choose only those.
 import { cpus } from 'node:os';
 import { clientScaling, ledgerScaling, processes, roundTrips } from './client.js';
+import { conversations } from './conversations.js';
 import { heading } from './measure.js';
 import { packets } from './packets.js';
 import { remailerScaling, throughput } from './remailer.js';
@@ -12,7 +13,7 @@ const TABLES = [
   ],
   [
     ['Job', 'Time', 'Peak memory'],
-    [clientScaling, ledgerScaling, remailerScaling],
+    [clientScaling, ledgerScaling, conversations, remailerScaling],
   ],
 ];
 

@@ -5,7 +5,8 @@ import { readdirSync } from 'node:fs';
 import { relative } from 'node:path';
 import { installSystemPackages } from './system-packages.js';
 
-const SLOW = /^test\/(program|lisp|cli|net|remailer|authority|scrub|simulation|client\/client)\b/;
+const SLOW =
+  /^test\/(program|lisp|cli|net|remailer|authority|scrub|simulation|conversations|client\/client)\b/;
 
 const words = process.argv.slice(2);
 const isQuick = words.includes('--quick');

@@ -14,6 +14,7 @@
 
 (setq mixminion-home (test-new-home)
       mixminion-confirm-send nil
+      mixminion-open-conversations nil
       user-full-name "Zelda Quintus"
       user-mail-address "zelda@truename.example"
       mail-host-address "laptop.truename.example"

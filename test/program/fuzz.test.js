@@ -4,11 +4,18 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { runInNewContext } from 'node:vm';
+import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { MixminionError } from '../../dist/base/errors.js';
 import { readClientSettings } from '../../dist/config/client-settings.js';
 import { readRemailerSettings } from '../../dist/config/remailer-settings.js';
 import { SettingsFile } from '../../dist/config/settings-file.js';
+import { inflate } from '../../dist/letter/age.js';
+import { decodeEnvelope, encodeEnvelope } from '../../dist/letter/envelope.js';
+import { decodeLetter, encodeLetter } from '../../dist/letter/letter.js';
+import { decodeOpening, encodeOpening } from '../../dist/letter/opening.js';
+import { formatRanges, gaps, includes, parseRanges, union } from '../../dist/letter/ranges.js';
+import { bodyOf } from '../../dist/mail/entity.js';
 import { findTexts } from '../../dist/mail/find-texts.js';
 import { stripMail } from '../../dist/mail/strip.js';
 import { print } from '../../dist/sexp/printer.js';
@@ -34,6 +41,7 @@ import { parsePath } from '../../dist/type3/directory/path-spec.js';
 import { decodePayload, encodeFragment } from '../../dist/type3/packet/payload.js';
 import { findSurbArmor, readBinarySurbs, surbsIn } from '../../dist/type3/packet/surb.js';
 import { needs, seededRandom, temporaryFolder, vectorText } from '../support/basics.js';
+import { sampleLetter } from '../support/correspondents.js';
 import { mixminion, run, toData } from '../support/program.js';
 import { testKey } from '../support/remailers.js';
 
@@ -60,6 +68,16 @@ const readAll = (input, size = input.length || 1) => {
 
 const MAIL =
   'To: A <a@b>, c@d\nSubject: =?utf-8?Q?a?=\nContent-Type: multipart/mixed; boundary=b\n\n--b\nContent-Type: text/html; charset=latin1\nContent-ID: <a>\n\n<p>-----cid:a\n--b\nContent-Type: message/rfc822\nContent-Transfer-Encoding: base64\n\nYQ==\n--b--\n';
+
+const letterWith = (body) =>
+  sampleLetter({
+    blocks: readBinarySurbs(bytes(vectorText('type3/surbs/wren.bin'))).slice(0, 1),
+    seen: [[1, 4]],
+    spent: ['0123456789ab'],
+    text: { subject: 'Grüße', from: 'A', body },
+  });
+const openingWith = (body) => bodyOf(encodeOpening({ ...letterWith(body), body }));
+const MIME_BODY = bytes('MIME-Version: 1.0\nContent-Type: text/html\n\n<p>a\n');
 
 /** Each parser, with a valid input to start from. */
 const PARSERS = {
@@ -93,6 +111,14 @@ const PARSERS = {
   paths: ['A,?,*2:~3,*,"a/b"', (path) => parsePath({ path })],
   addresses: ['mbox:fred@Dogwood', parseAddress],
   messages: ['FROM:a\nSUBJECT:b\n\nbody', (text) => decodeMessage(bytes(text))],
+  openings: [openingWith(bytes('text')).toString('latin1'), (text) => decodeOpening(bytes(text))],
+  'openings in MIME': [openingWith(MIME_BODY).toString('latin1'), (text) => decodeOpening(bytes(text))],
+  envelopes: [encodeEnvelope(Buffer.alloc(99), 'key').toString(), (text) => decodeEnvelope(bytes(text))],
+  'compressed letters': [gzipSync(MAIL).toString('latin1'), (text) => inflate(bytes(text), false)],
+  letters: [
+    encodeLetter({ ...letterWith(MIME_BODY), blocks: [] }).toString('latin1'),
+    (text) => decodeLetter(bytes(text)),
+  ],
   'Type II keys': [vectorText('type2/pubring.mix'), parseKeyring],
   'Type II statistics': [vectorText('type2/mlist2.txt'), parseStatistics],
   'outgoing mail': [MAIL, async (text) => (await stripMail(bytes(text))).recipients(/^(to|cc|bcc)$/i)],
@@ -287,4 +313,41 @@ test('endless input is refused under a memory cap', async () => {
     });
     assert.deepEqual([code, /larger than the limit/.test(err)], [65, true], `${line}: ${err}`);
   }
+});
+
+test('a letter gives back any body, and an opening any text', () => {
+  const line = fc.constantFrom(
+    '',
+    '--',
+    'a',
+    'ä',
+    'Mixminion-Wants: 9',
+    'MIME-Version: 1.0',
+    'Content-Type: a/b',
+    ' x',
+  );
+  const text = fc.array(line).map((lines) => Buffer.from(lines.join('\n')));
+  check(
+    fc.property(fc.oneof(text, fc.uint8Array().map(Buffer.from)), (body) => {
+      const { text: got, seen, wants } = decodeLetter(encodeLetter(letterWith(body)));
+      assert.deepEqual([got.body, got.subject, seen, wants], [body, 'Grüße', [[1, 4]], 0]);
+    }),
+  );
+  check(fc.property(text, (body) => assert.deepEqual(decodeOpening(openingWith(body)).body, body)));
+});
+
+test('runs of numbers agree with a plain set', () => {
+  check(
+    fc.property(fc.array(fc.integer({ min: 1, max: 40 })), (numbers) => {
+      const ranges = numbers.reduce((all, number) => union(all, [[number, number]]), []);
+      const absent = Array.from({ length: 45 }, (_, at) => at + 1).filter((one) => !numbers.includes(one));
+      assert.deepEqual(
+        [gaps(ranges, 45, 20), parseRanges(formatRanges(ranges))],
+        [absent.slice(-20), ranges],
+      );
+      assert.ok(
+        numbers.every((one) => includes(ranges, one)) && !absent.some((one) => includes(ranges, one)),
+      );
+    }),
+  );
 });
