@@ -32,6 +32,7 @@ the text by ordinary mail, copy it into a new message."
   (setq mixminion-message-mode t)
   (mixminion--secure-buffer)
   (mixminion--restore-state)
+  (mixminion--start-auto-saving)
   (setq-local message-signature nil)
   ;; The usual citation line can show the date in the local time zone.
   (setq-local message-citation-line-function #'ignore)

@@ -30,11 +30,11 @@
   (if-let ((identity (plist-get conversation :identity))) (mixminion-identity-label identity) "your address"))
 
 (defun mixminion--way (expires is-address)
-  "Return a few words on a way that EXPIRES then, unless it IS-ADDRESS."
+  "Return the last day of a way that EXPIRES at a midnight, unless it IS-ADDRESS."
   (cond (is-address "open")
         ((not expires) (propertize "closed" 'face 'error))
-        ((< expires (+ (float-time) (* 3 86400))) (propertize (mixminion-date expires) 'face 'warning))
-        (t (mixminion-date expires))))
+        ((< expires (+ (float-time) (* 3 86400))) (propertize (mixminion-date (1- expires)) 'face 'warning))
+        (t (mixminion-date (1- expires)))))
 
 (defun mixminion--way-back (conversation)
   "Return when the other side of CONVERSATION can no longer write."

@@ -148,6 +148,10 @@ would wrap PGP in a part that mail readers do not open."
                             (looking-at-p "[ \t\n]*<#secure")))))))
     (id id)))
 
+(defun mixminion--known-by-address-p ()
+  "Return non-nil if this is a letter to someone who wrote to the user's address."
+  (and (eq mixminion--known-as 'address) (stringp (mixminion--conversation))))
+
 (defun mixminion--mailboxes (headers)
   "Return a list of the name and the address of each mailbox in HEADERS."
   (when-let ((values (delq nil (mapcar #'mixminion--header headers))))

@@ -34,7 +34,10 @@ The packets of such a message are guessed from its size.")
      "%" "%%"
      (string-join
       (delq nil
-            (list (propertize (if (bound-and-true-p mixminion--demo) "DEMO" "Anonymous") 'face 'mixminion-notice)
+            (list (propertize (cond ((bound-and-true-p mixminion--demo) "DEMO")
+                                    ((mixminion--known-by-address-p) "Remailed")
+                                    (t "Anonymous"))
+                              'face 'mixminion-notice)
                   (and mixminion--activity (propertize (concat (car mixminion--activity) "...") 'face 'warning))
                   (and mixminion--was-sent "sent")
                   (pcase (mixminion--header "Mixminion-Conversation")
@@ -43,7 +46,9 @@ The packets of such a message are guessed from its size.")
                     ((or "auto" "new") (and (plist-get mixminion--estimate :conversation) "opens a conversation"))
                     ((pred stringp) (and (plist-get mixminion--estimate :conversation) "not sealed")))
                   (and mixminion--draft-problem (propertize mixminion--draft-problem 'face 'warning))
-                  (concat "as " (mixminion-identity-label (mixminion--identity)))
+                  (if (mixminion--known-by-address-p)
+                      "they know your address"
+                    (concat "as " (mixminion-identity-label (mixminion--identity))))
                   (concat "path " (or (mixminion--header "Mixminion-Path") "default"))
                   (and packets (concat (and (plist-get mixminion--estimate :guessed) "about ")
                                        (mixminion-plural packets "packet")))

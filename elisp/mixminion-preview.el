@@ -84,11 +84,11 @@ It was ENCODED, and HAS-BLOCKS says that the user inserted reply blocks."
                    (t "whoever made the reply block")))
   (mixminion--insert-field
    "Answers" (cond ((plist-get reply :answer-by)
-                    (concat "can come before " (mixminion-date (plist-get reply :answer-by))
+                    (concat "can come until " (mixminion-date (1- (plist-get reply :answer-by)))
                             (and (eq (plist-get reply :conversation) t)
                                  ", as this opens a conversation; C-c / o makes it one-way")))
                    ((plist-get reply :waiting) "can come once it has left")
-                   ((plist-get reply :sealed) "come to your address")
+                   ((plist-get reply :sealed) "come to your address, which they know")
                    (has-blocks "can come through the reply blocks in the text")
                    ((plist-get reply :conversation) "can come only if they know your address")
                    (t "none can come, as this is a one-way message")))

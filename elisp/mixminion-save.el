@@ -121,6 +121,14 @@ The hooks of mu4e make a file fit for a Maildir, and so run only there."
               (mixminion-call-later (mixminion--draft-request) done nil t)
             (error (funcall done (list :error 'server :message (error-message-string failure))))))))))
 
+(defvar mixminion--auto-save-timer nil
+  "The idle timer of drafts.  Any output of a process puts off Emacs's own.")
+
+(defun mixminion--start-auto-saving ()
+  "Have drafts sealed whenever the user pauses."
+  (unless mixminion--auto-save-timer
+    (setq mixminion--auto-save-timer (run-with-idle-timer 3 t #'mixminion--auto-save-drafts))))
+
 (defun mixminion--forget-draft ()
   "Erase the sealed draft of this message, if there is one."
   (when mixminion--draft

@@ -62,7 +62,8 @@ CANCEL is the function that stops the work, if that has changed."
      ((plist-get reply :waiting)
       (message "A letter waits for reply blocks.  In its thread, b asks for more, and S sends it once they have come"))
      ((zerop (plist-get reply :queued))
-      (message "Sent anonymously, in %s.  %s" packets (string-join (plist-get reply :warnings) "  ")))
+      (message "Sent %s, in %s.  %s" (if (plist-get reply :conversation) "the letter" "anonymously")
+               packets (string-join (plist-get reply :warnings) "  ")))
      (t (mixminion-show-warnings reply)
         (message "%d of %s still queued, to be retried; M-x mixminion-flush tries now" (plist-get reply :queued) packets)))))
 
@@ -96,7 +97,9 @@ Keys typed before the question are no answer to it."
     (user-error "Not sent: only a command may ask whether to send"))
   (unless executing-kbd-macro (discard-input))
   (y-or-n-p (format "Send this%s%s? "
-                    (if (bound-and-true-p mixminion--demo) " to the demo's mailbox" " anonymously")
+                    (cond ((bound-and-true-p mixminion--demo) " to the demo's mailbox")
+                          ((mixminion--known-by-address-p) " to someone who knows your address")
+                          (t " anonymously"))
                     (if (zerop warnings) "" (concat ", in spite of " (mixminion-plural warnings "warning"))))))
 
 (defun mixminion--approved-p (encoded)

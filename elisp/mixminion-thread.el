@@ -60,7 +60,8 @@
           (when (search-forward (format "-----END TYPE III %s-----" (match-string 1)) nil t)
             (delete-region from (line-beginning-position 2))
             (unless (eql from last-end) (mixminion--insert-remark "reply blocks"))
-            (setq last-end (point))))))))
+            (setq last-end (point))))))
+    (flush-lines "^[> \t-]*-----\\(?:BEGIN\\|END\\) TYPE III ANONYMOUS MESSAGE-----" start (point-max))))
 
 (defun mixminion--letter-marks (letter)
   "Return the words that follow the heading of LETTER."
@@ -108,7 +109,7 @@
                  `(("Subject" . ,(plist-get about :subject))
                    ("With" . ,(format "%s, who knows you by %s" (mixminion--partner about)
                                       (concat (and (plist-get about :identity) "the identity ") (mixminion--own-name about))))
-                   ("Ways" . ,(format "there %s, back %s" (mixminion--way-there about) (mixminion--way-back about)))
+                   ("Ways" . ,(format "there: %s; back: %s" (mixminion--way-there about) (mixminion--way-back about)))
                    ("Safety code" . ,(plist-get about :safety-code))
                    ("Remarks" . ,(when-let ((remarks (mixminion--remarks about))) (string-join remarks ", ")))
                    ("Take care" . ,(and (plist-get about :second-to)

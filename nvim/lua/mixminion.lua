@@ -41,7 +41,10 @@ end
 -- Sends the buffer, which holds header lines, an empty line and the body.
 function M.send()
   if vim.b.mixminion_view then return complain('This is no message. Press r to answer.') end
-  request('send', { message = buffer_text(), conversation = vim.b.mixminion_conversation }, function(reply)
+  local buffer, conversation = vim.api.nvim_get_current_buf(), vim.b.mixminion_conversation
+  if conversation and vim.b.mixminion_sent then return complain('This letter has been sent.') end
+  request('send', { message = buffer_text(), conversation = conversation }, function(reply)
+    vim.fn.setbufvar(buffer, 'mixminion_sent', 1)
     if not reply.waiting then vim.notify(('mixminion: %d delivered, %d queued'):format(reply.delivered, reply.queued)) end
   end)
 end
@@ -65,7 +68,7 @@ local function show_thread(id, unkept)
     lines[#lines + 1] = about['second-to'] and 'A second answer to an opening, perhaps by someone else'
     lines[#lines + 1] = about.missing[1] and 'Their missing letters: ' .. table.concat(about.missing, ', ')
     for _, letter in ipairs(vim.list_extend(reply.messages, { unkept })) do add_letter(lines, letter) end
-    open_view(lines, { r = 'answer' })
+    open_view(lines, { r = 'answer', b = 'restock', S = 'send_waiting' })
     vim.b.mixminion_thread = { id = id, subject = about.subject or '' }
   end)
 end
@@ -78,6 +81,7 @@ function M.inbox(search)
       ids[at] = about.id
       lines[at] = ('%3s  %s  %-12s %-20s back %-10s  %s'):format(about.unread > 0 and about.unread or '', day(about.date),
         identity or 'your address', partner(about), identity and day(about['answer-by']) or 'open', about.subject or '')
+        .. (about.sealed and '' or ' (not sealed)') .. (about.waiting > 0 and (' (%d waiting)'):format(about.waiting) or '')
     end
     open_view(ids[1] and lines or { 'No conversations. :MixminionCompose! opens one.' }, { ['<CR>'] = 'open' })
     vim.b.mixminion_ids = ids
@@ -96,6 +100,18 @@ function M.answer()
   vim.b.mixminion_conversation = thread.id
   vim.cmd('normal! G')
 end
+
+local function follow_up(command)
+  local thread = vim.b.mixminion_thread
+  if vim.fn.confirm(('mixminion: %s?'):format(command), '&Yes\n&No', 2) ~= 1 then return end
+  request(command, { conversation = thread.id }, function(reply)
+    vim.notify(('mixminion: %d delivered, %d queued'):format(reply.delivered, reply.queued))
+  end)
+end
+
+function M.restock() follow_up('restock') end
+
+function M.send_waiting() follow_up('send-waiting') end
 
 -- Locks the keyring, and closes what it protects.
 function M.lock()

@@ -42,7 +42,9 @@ export function decodeOpening(body: Buffer): Opening | undefined {
       ? { ...readEnclosures(parts.enclosures), body: bodyOf(parts.content) }
       : undefined;
   if (!endsInCard(body.toString('latin1', Math.max(body.length - 200, 0)))) return undefined;
-  const at = body.lastIndexOf(GAP + SENTENCE);
+  // Where a mail program has changed the sentence, it stays in the text.
+  const sentence = body.lastIndexOf(GAP + SENTENCE);
+  const at = sentence < 0 ? body.indexOf('\n-----BEGIN TYPE III ') : sentence;
   return at < 0
     ? malformed()
     : { ...readEnclosures(body.toString('latin1', at)), body: body.subarray(0, at) };

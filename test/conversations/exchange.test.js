@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { test } from 'node:test';
 import { DAY, needs, refusal, temporaryFolder } from '../support/basics.js';
 import { conversing, correspondent, storedBy } from '../support/correspondents.js';
-import { clientOf, sharedTestnet } from '../support/network.js';
+import { clientOf, freshAddress, sharedTestnet } from '../support/network.js';
 import { PASSPHRASE, run } from '../support/program.js';
 
 const net = await sharedTestnet();
@@ -101,7 +101,10 @@ test('a long letter waits, asks for blocks with the next, and leaves only on com
   );
   const { waiting, packets } = await bob.send({ conversation: his, body });
   assert.deepEqual([waiting, packets, (await bob.sendWaiting({ conversation: his })).letters], [true, 0, 0]);
-  await bob.send({ conversation: his, body: 'more blocks, please\n' });
+  assert.match(
+    (await bob.send({ conversation: his, body: 'more blocks, please\n' })).warnings[0],
+    /1 earlier letter waiting/,
+  );
   await alice.take();
   assert.ok((await alice.preview({ conversation: hers, body: 'here\n' })).wanted >= 5);
   await alice.send({ conversation: hers, body: 'here\n' });
@@ -228,12 +231,15 @@ test('without the new parameters nothing is stored, and a refused or failed lett
   const before = storedBy(alice);
   const { body, sealed, conversation } = (await alice.decode({ text: (await alice.mail())[0] })).messages[0];
   assert.deepEqual([body.toString(), sealed, conversation], ['unfiled\n', true, undefined]);
+  const { key } = alice.means(hers).theirs;
   await alice.send({ to: bob.address, body: 'one way\n' });
   await alice.preview({ to: bob.address, body: 'x', conversation: true });
   for (const [request, cause] of [
     [{ conversation: hers, to: bob.address }, /knows where/],
     [{ conversation: hers, identity: 'wren' }, /would link/],
     [{ conversation: hers, attachSurbs: 2 }, /its own reply blocks/],
+    [{ conversation: hers, body: '' }, /empty/],
+    [{ to: ['a@example.org', 'b@example.org'], encryptTo: [key, key] }, /several keys/],
     [{ conversation: 'nonsense' }, /No conversation/],
     [{ conversation: true, to: 'drop' }, /dummy/],
     [{ conversation: true, to: bob.address, network: 'mixmaster' }, /No answer can come/],
@@ -268,4 +274,51 @@ test('letters written at once by two processes get a number and a block each', a
     (await alice.letters(hers)).slice(-3).map(({ number }) => number),
     [2, 3, 4],
   );
+});
+
+test('openings that cross the answer join its conversation, until a sealed letter has come', async () => {
+  const { alice, bob, hers, his } = await conversing(net);
+  await bob.send({ conversation: his, body: 'answer\n' });
+  const mails = [];
+  for (const body of ['PS\n', undefined, 'PPS\n', undefined]) {
+    await (body ? alice.send({ conversation: hers, body }) : alice.restock({ conversation: hers }));
+    mails.push(...(await bob.mail()));
+  }
+  for (const mail of mails.slice(0, 2)) assert.equal((await bob.file(mail)).conversation, his);
+  assert.deepEqual(
+    [await bob.texts(his), (await bob.about(his)).blocks],
+    [['opening\n', 'answer\n', 'PS\n'], 11],
+  );
+  await alice.take();
+  await alice.send({ conversation: hers, body: 'sealed\n' });
+  await bob.take();
+  await bob.file(mails[3]);
+  assert.deepEqual([(await bob.listConversations()).length, (await bob.about(his)).blocks], [1, 4]);
+  assert.equal((await bob.about((await bob.file(mails[2])).conversation)).secondTo, his);
+});
+
+test('an answer above the whole unquoted opening is an answer, and a changed sentence spoils no opening', async () => {
+  const { alice, hers, opening } = await conversing(net);
+  const carol = await correspondent(net);
+  const [{ body }] = (await carol.decode({ text: opening })).messages;
+  await carol.send({ surbs: opening, body: `Yes\n\n${body}` });
+  const answer = await alice.take();
+  assert.deepEqual([answer.conversation, answer.body.toString()], [hers, 'Yes\n\nopening\n']);
+  assert.equal((await alice.about(hers)).sealed, false);
+  const changed = await carol.file(opening.replace('To answer', 'To\u00a0answer'));
+  assert.deepEqual([changed.surbs, (await carol.about(changed.conversation)).sealed], [4, true]);
+});
+
+test('a conversation that others open through a block answers to the address of that block', async () => {
+  const [alice, bob, nym] = [await correspondent(net), await correspondent(net), freshAddress()];
+  await alice.send({ to: bob.address, body: 'x', identity: 'owl', replyAddress: nym, conversation: true });
+  const ways = [(await bob.mail())[0], (await alice.generateSurbs({ identity: 'owl', to: nym })).armor];
+  for (const surbs of ways) {
+    const { conversation: his } = await bob.send({ surbs, body: 'mine\n', conversation: true });
+    const { conversation } = await alice.file((await net.receive(nym))[0]);
+    await alice.send({ conversation, body: 'answer\n' });
+    await bob.take();
+    await bob.send({ conversation: his, body: 'where to?\n' });
+    assert.equal((await alice.file((await net.receive(nym))[0])).conversation, conversation);
+  }
 });

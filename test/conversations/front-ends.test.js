@@ -57,7 +57,7 @@ test('the command line holds a conversation, and shows no control character of a
     (await as(alice, ['inbox', 'cleared'])).out,
     new RegExp(`\n${hers} +1 .*Miller +address +20.*Mill\n`),
   );
-  const { out } = await as(alice, ['read-conversation', hers]);
+  const { out } = await as(alice, ['read-conversation', hers.slice(0, 4)]);
   assert.match(out, /Safety code: [^]*NOT SEALED, arrived[^]*\n {2}You, letter 9\n {3}\[2Jcleared\n$/);
   assert.match((await as(alice, ['keep-open', hers])).err, /kept open until/);
   const mbox = join(temporaryFolder(), 'mbox');
@@ -89,7 +89,9 @@ test('Neovim lists, reads and answers', needs('neovim'), async () => {
     vim.cmd('normal r')
     vim.api.nvim_buf_set_lines(0, -2, -1, true, { 'from Neovim' })
     vim.cmd('MixminionSend')
-    vim.wait(60000, function() return said end)`,
+    vim.wait(60000, function() return said end)
+    vim.cmd('MixminionSend')
+    io.write(said)`,
   );
   const words = [
     '--headless',
@@ -107,6 +109,7 @@ test('Neovim lists, reads and answers', needs('neovim'), async () => {
     /^ +2 .*Heron.*Quiet river\n[^]*not sealed, unread\n {2}opening\n[^]*You, .*arrived\n {2}his 1\n/,
     err,
   );
+  assert.match(out, /has been sent\.$/);
   const { body, sealed } = await alice.take();
   assert.deepEqual([body.toString(), sealed], ['from Neovim\n', true]);
 });

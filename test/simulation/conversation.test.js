@@ -1,28 +1,8 @@
-// Conversations on a network whose clock is ours, and whose keys rotate.
+// A conversation on a network whose clock is ours, and whose keys rotate.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { DAY, seededRandom } from '../support/basics.js';
-import { World } from './world.js';
-
-/** Alice has opened a conversation with Bob. */
-async function begin(t) {
-  const world = new World();
-  t.after(() => world.stop());
-  await world.start();
-  const [alice, bob] = world.users;
-  const opening = { to: bob.address, identity: 'heron', body: 'opening\n', conversation: true };
-  alice.id = (await alice.running.send(opening)).conversation;
-  await world.mix();
-  const file = async ({ to, text }) =>
-    (await (to === bob.address ? bob : alice).running.decode({ text, keep: true })).messages[0];
-  bob.id = (await file(world.mailbox.pop())).conversation;
-  const nextDay = async () => {
-    world.now += DAY;
-    await world.upkeep();
-    await world.mix();
-  };
-  return { world, alice, bob, file, nextDay };
-}
+import { seededRandom } from '../support/basics.js';
+import { begin } from './conversing.js';
 
 test('100 letters cross half a year with loss and reordering, and no manual step', async (t) => {
   const { world, alice, bob, file, nextDay } = await begin(t);
@@ -72,29 +52,4 @@ test('100 letters cross half a year with loss and reordering, and no manual step
     assert.equal((await reader.running.listConversations()).length, 1);
   }
   t.diagnostic(`${overtaken} letters were overtaken`);
-});
-
-test('keep open renews the way back unasked, is off by default, and ends 60 days after the last letter', async (t) => {
-  const { world, alice, bob, file, nextDay } = await begin(t);
-  await bob.running.send({ conversation: bob.id, body: 'answer\n' });
-  await world.mix();
-  await file(world.mailbox.pop());
-  await alice.running.send({ to: 'other@example.org', body: 'not kept open\n', conversation: true });
-  await world.mix();
-  world.mailbox.length = 0;
-  await assert.rejects(bob.running.keepOpen(bob.id), /Only they/);
-  await alice.running.keepOpen(alice.id);
-  const days = [];
-  for (let day = 1; day <= 76; day++) {
-    await nextDay();
-    await alice.running.restockDue();
-    await world.mix();
-    for (const mail of world.mailbox.splice(0)) {
-      assert.deepEqual([mail.to, (await file(mail)).restock], [bob.address, true]);
-      days.push(day);
-    }
-    const [{ blocks, letters }] = await bob.running.listConversations();
-    assert.deepEqual([blocks > 0, letters], [day <= 60 || (day < 75 && blocks > 0), 2], `day ${day}`);
-  }
-  assert.ok(days.length >= 4 && days.length <= 9 && days.at(-1) <= 60, String(days));
 });

@@ -3,8 +3,10 @@ import { fail } from '../../base/errors.js';
 import { plural, printable, quote } from '../../base/text.js';
 import { formatDate, formatTime } from '../../base/time.js';
 import type { Conversation, Letter, LetterRequest } from '../../index.js';
+import { readableText } from '../../mail/readable.js';
 import { MAX_BODY_SIZE } from '../../type3/sizes.js';
 import type { Action } from '../action.js';
+import { fullId, withFullId } from './conversation-id.js';
 import { identityLabel } from './reading.js';
 import { report } from './sending.js';
 
@@ -15,7 +17,8 @@ const requestOf = ({ queue, path, hops, replyAddress }: LetterOptions, conversat
   queue: queue === false ? 'never' : queue,
 });
 
-const day = (time: number | undefined): string => (time === undefined ? 'closed' : formatDate(time));
+/** Blocks expire at midnight, so the day before is the last. */
+const day = (time: number | undefined): string => (time === undefined ? 'closed' : formatDate(time - 1));
 const ownWay = ({ identity, answerBy }: Conversation): string =>
   identity === undefined ? 'address' : day(answerBy);
 const theirWay = ({ to, writeBy }: Conversation): string => (to === undefined ? day(writeBy) : 'address');
@@ -54,7 +57,7 @@ export const list: Action<{ identity?: string }> = async (terminal, { identity }
   );
 
 /** Every line of the text is indented, so that none can pass for a heading. */
-function formatLetter(letter: Letter, subject: string | undefined): string {
+async function formatLetter(letter: Letter, subject: string | undefined): Promise<string> {
   const { direction, number, body } = letter;
   const marks = [
     letter.sealed ? 'sealed' : 'NOT SEALED',
@@ -63,18 +66,17 @@ function formatLetter(letter: Letter, subject: string | undefined): string {
   const writer =
     direction === 'out' ? 'You' : `They${letter.from === undefined ? '' : `, as ${quote(letter.from)}`}`;
   const heading = `${writer}, ${number === undefined ? '' : `letter ${number}, `}${formatTime(letter.date).slice(0, -3)} UTC (${marks.join(', ')}) [${letter.letter}]`;
-  const text =
-    isUtf8(body) && !letter.mime
-      ? body.toString().trimEnd()
-      : `[${letter.mime ? 'MIME' : 'Binary'}, ${plural(body.length, 'byte')}. Get it with --letter ${letter.letter}.]`;
+  const whole = `[${letter.mime ? 'MIME' : 'Binary'}, ${plural(body.length, 'byte')}. Get it with --letter ${letter.letter}.]`;
+  const plain = isUtf8(body) ? body.toString().trimEnd() : whole;
+  const text = letter.mime ? `${(await readableText(body)).trimEnd()}\n${whole}` : plain;
   const lines = [
-    ...(letter.subject === subject ? [] : [`Subject: ${letter.subject ?? ''}`]),
+    ...((letter.subject ?? subject) === subject ? [] : [`Subject: ${letter.subject ?? ''}`]),
     ...text.split(/\r?\n/),
   ];
   return `\n${heading}\n${lines.map((line) => `  ${printable(line)}`.trimEnd()).join('\n')}\n`;
 }
 
-function formatThread(about: Conversation, letters: Letter[]): string {
+async function formatThread(about: Conversation, letters: Letter[]): Promise<string> {
   const fields = Object.entries({
     Subject: about.subject,
     With: partner(about),
@@ -86,42 +88,43 @@ function formatThread(about: Conversation, letters: Letter[]): string {
     Remarks: remarks(about),
   });
   const head = fields.map(([name, value]) => (value ? `${name}: ${printable(value)}\n` : ''));
-  return [...head, ...letters.map((letter) => formatLetter(letter, about.subject))].join('');
+  return [...head, ...(await Promise.all(letters.map((letter) => formatLetter(letter, about.subject))))].join(
+    '',
+  );
 }
 
-export const read: Action<{ peek?: boolean; letter?: string; output?: string }> = async (
-  terminal,
-  options,
-  [id = ''],
-) => {
-  const peek = options.peek ?? options.letter !== undefined;
-  const { conversation, messages } = await terminal.unlocking(() =>
-    terminal.client.readConversation(id, { peek }),
-  );
-  if (options.letter !== undefined) {
-    const chosen =
-      messages.find(({ letter }) => letter === options.letter) ??
-      fail(
-        'bad-parameter',
-        `The conversation has no letter ${quote(options.letter)}. Give an id in brackets.`,
-      );
-    return terminal.write(chosen.body, options);
-  }
-  const withText = ({ body, ...rest }: Letter): object =>
-    isUtf8(body) ? { ...rest, body: body.toString() } : { ...rest, bodyBase64: body.toString('base64') };
-  const text = options.json
-    ? `${JSON.stringify({ conversation, messages: messages.map(withText) }, undefined, 2)}\n`
-    : formatThread(conversation, messages);
-  return terminal.write(Buffer.from(text), options);
-};
+export const read = withFullId<{ peek?: boolean; letter?: string; output?: string }>(
+  async (terminal, options, [id = '']) => {
+    const peek = options.peek ?? options.letter !== undefined;
+    const { conversation, messages } = await terminal.unlocking(() =>
+      terminal.client.readConversation(id, { peek }),
+    );
+    if (options.letter !== undefined) {
+      const chosen =
+        messages.find(({ letter }) => letter === options.letter) ??
+        fail(
+          'bad-parameter',
+          `The conversation has no letter ${quote(options.letter)}. Give an id in brackets.`,
+        );
+      return terminal.write(chosen.body, options);
+    }
+    const withText = ({ body, ...rest }: Letter): object =>
+      isUtf8(body) ? { ...rest, body: body.toString() } : { ...rest, bodyBase64: body.toString('base64') };
+    const text = options.json
+      ? `${JSON.stringify({ conversation, messages: messages.map(withText) }, undefined, 2)}\n`
+      : await formatThread(conversation, messages);
+    return terminal.write(Buffer.from(text), options);
+  },
+);
 
-export const sendWaiting: Action<LetterOptions> = async (terminal, options, [id]) =>
+export const sendWaiting = withFullId<LetterOptions>(async (terminal, options, [id]) =>
   report(
     terminal,
     await terminal.working((call) => terminal.client.sendWaiting(requestOf(options, id), call)),
-  );
+  ),
+);
 
-export const resend: Action<LetterOptions> = async (terminal, options, [id, number = '']) => {
+export const resend = withFullId<LetterOptions>(async (terminal, options, [id, number = '']) => {
   if (!/^\d{1,9}$/.test(number))
     fail(
       'bad-parameter',
@@ -129,12 +132,13 @@ export const resend: Action<LetterOptions> = async (terminal, options, [id, numb
     );
   const request = { ...requestOf(options, id), number: Number(number) };
   report(terminal, await terminal.working((call) => terminal.client.resend(request, call)));
-};
+});
 
-export const restock: Action<LetterOptions> = async (terminal, options, [id]) =>
-  report(terminal, await terminal.working((call) => terminal.client.restock(requestOf(options, id), call)));
+export const restock = withFullId<LetterOptions>(async (terminal, options, [id]) =>
+  report(terminal, await terminal.working((call) => terminal.client.restock(requestOf(options, id), call))),
+);
 
-export const keepOpen: Action<{ stop?: boolean }> = async (terminal, { stop }, [id]) => {
+export const keepOpen = withFullId<{ stop?: boolean }>(async (terminal, { stop }, [id]) => {
   if (id === undefined) {
     if (stop) fail('bad-parameter', '--stop needs the id of a conversation. See list-conversations.');
     const { conversation, due } = await terminal.working((call) => terminal.client.restockDue(call));
@@ -148,21 +152,24 @@ export const keepOpen: Action<{ stop?: boolean }> = async (terminal, { stop }, [
       ? 'It is not kept open.'
       : `It is kept open until ${formatDate(until)}, by an unlocked server or by running keep-open daily.`,
   );
-};
+});
 
-export const rename: Action<object> = (terminal, _options, [id = '', name = '']) =>
-  terminal.unlocking(() => terminal.client.renameConversation(id, name));
+export const rename = withFullId<object>((terminal, _options, [id = '', name = '']) =>
+  terminal.unlocking(() => terminal.client.renameConversation(id, name)),
+);
 
-export const exportMbox: Action<{ output?: string }> = async (terminal, options, ids) => {
+export const exportMbox: Action<{ output?: string }> = async (terminal, options, given) => {
+  const ids: string[] = [];
+  for (const id of given) ids.push(await fullId(terminal, id));
   const { letters, mbox } = await terminal.unlocking(() => terminal.client.exportConversations(ids));
   await terminal.write(mbox, options);
   terminal.say(`${plural(letters, 'letter')} exported. The mbox is not sealed.`);
 };
 
-export const forget: Action<{ letter?: string }> = async (terminal, { letter }, [id = '']) => {
+export const forget = withFullId<{ letter?: string }>(async (terminal, { letter }, [id = '']) => {
   await terminal.unlocking(() => terminal.client.forgetConversation(id, { letter }));
   terminal.say(`The ${letter === undefined ? 'conversation' : 'letter'} is erased.`);
-};
+});
 
 export const saveDraft: Action<{ input?: string; subject?: string }> = async (
   terminal,

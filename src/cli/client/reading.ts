@@ -20,7 +20,7 @@ function describe(terminal: Terminal, message: CompleteMessage): void {
   );
   if (message.conversation !== undefined)
     terminal.say(
-      `${message.sealed ? 'Sealed' : 'Not sealed'}, and ${message.again ? 'already ' : ''}filed in the conversation ${message.conversation}.`,
+      `${message.sealed ? 'Sealed' : 'Not sealed'}, and ${message.letter === undefined ? 'part of' : `${message.again ? 'already ' : ''}filed in`} the conversation ${message.conversation}.`,
     );
   else if (message.sealed)
     terminal.say('Sealed, and not filed. To be able to answer it, decode it with --keep.');

@@ -8,6 +8,7 @@ import { MAX_BODY_SIZE } from '../../type3/sizes.js';
 import type { Action } from '../action.js';
 import { Exit } from '../exit-codes.js';
 import type { Terminal } from '../terminal.js';
+import { fullId } from './conversation-id.js';
 
 interface MessageOptions extends Omit<SendRequest, 'to' | 'queue'> {
   to?: string[];
@@ -59,7 +60,18 @@ async function requestOf(terminal: Terminal, options: MessageOptions): Promise<S
   if (isDummy && isInputRedirected())
     terminal.warn(['A dummy carries no text, so standard input is not read.']);
   const body = isDummy ? undefined : await terminal.read(input, MAX_BODY_SIZE);
-  return { ...options, surbs, body, charset: charsetOf(options), queue: queue === false ? 'never' : queue };
+  const { conversation: asked } = options;
+  const conversation = typeof asked === 'string' ? await fullId(terminal, asked) : asked;
+  if (!asked && surbs?.some((text) => text.includes('CONVERSATION CARD-----')))
+    terminal.say('This answer is not sealed. For a sealed one, use decode --keep and send --conversation.');
+  return {
+    ...options,
+    conversation,
+    surbs,
+    body,
+    charset: charsetOf(options),
+    queue: queue === false ? 'never' : queue,
+  };
 }
 
 export async function sendAndReport(terminal: Terminal, request: SendRequest): Promise<void> {
@@ -90,7 +102,7 @@ export const queue: Action<MessageOptions> = (terminal, options, operands) =>
 function termsOf({ sealed, answerBy, wanted = 0 }: Preview): string {
   return [
     sealed ? 'Sealed: only the other side can read it.' : 'Not sealed: others can read it on its way.',
-    ...(answerBy === undefined ? [] : [`It can be answered before ${formatDate(answerBy)}.`]),
+    ...(answerBy === undefined ? [] : [`It can be answered until ${formatDate(answerBy - 1)}.`]),
     ...(wanted > 0 ? [`It encloses ${plural(wanted, 'more reply block')}, which they asked for.`] : []),
   ].join(' ');
 }

@@ -2,7 +2,6 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { safetyCode } from '../../letter/card.js';
 import { gaps, highest, includes } from '../../letter/ranges.js';
 import { isMimeBody } from '../../mail/entity.js';
-import type { MimePart } from '../../mail/mime-tree.js';
 import { hasExpired } from '../../type3/packet/surb.js';
 import type { Context } from '../context.js';
 import { checkedName, identityName } from '../keyring/identities.js';
@@ -43,15 +42,8 @@ function describe(outline: Listed, counts: Counts | undefined, now: number): Con
   };
 }
 
-async function readableText(part: MimePart): Promise<string> {
-  const own = part.type.startsWith('text/') ? (await part.text()).toString() : '';
-  return [part.node.filename || '', own, ...(await Promise.all(part.children.map(readableText)))].join('\n');
-}
-
 async function searchable(body: Buffer): Promise<string> {
-  if (!isMimeBody(body)) return body.toString();
-  const { parseMime } = await import('../../mail/mime-tree.js');
-  return parseMime(body).then(readableText, () => body.toString());
+  return isMimeBody(body) ? (await import('../../mail/readable.js')).readableText(body) : body.toString();
 }
 
 const folded = (text: string): string => text.normalize('NFKC').toLowerCase();

@@ -1,15 +1,15 @@
-import { fail, present } from '../../base/errors.js';
+import { present } from '../../base/errors.js';
 import { sameBytes, sha256 } from '../../crypto/hash.js';
-import { identitiesIn, inflate, isRecipient, unsealWith } from '../../letter/age.js';
+import { isRecipient } from '../../letter/age.js';
 import { keyDigest, malformed } from '../../letter/card.js';
 import { decodeEnvelope, envelopeKind, type Envelope } from '../../letter/envelope.js';
-import { decodeLetter, type Letter, type Text } from '../../letter/letter.js';
+import type { Text } from '../../letter/letter.js';
 import { decodeOpening, type Opening } from '../../letter/opening.js';
 import { includes, union, upTo } from '../../letter/ranges.js';
 import { isMimeBody } from '../../mail/entity.js';
-import { readNamedFile } from '../../storage/files.js';
 import type { Surb } from '../../type3/packet/surb.js';
 import type { Context } from '../context.js';
+import { Ledger } from '../keyring/ledger.js';
 import { findSurbs } from '../reading/find-surbs.js';
 import type { CompleteMessage, DecodeRequest } from '../types.js';
 import { History } from './history.js';
@@ -17,17 +17,12 @@ import { noteKeyUsed } from './keys.js';
 import { newConversation, type ConversationRecord, type OwnKey } from './record.js';
 import { Shelf } from './shelf.js';
 import { holdBlocks, noteGiven } from './stock.js';
+import { refuse, unseal, type Unsealed } from './unseal.js';
 
 /** How a message came: the conversation whose blocks it came through, and the tag of its stored fragments. */
 export interface Way {
   through?: string;
   fragments?: Buffer;
-}
-
-/** A letter that has been opened. `ours` is the key of a conversation that did it, if not the user's age identity. */
-interface Unsealed {
-  letter: Letter;
-  ours?: { conversation: string; key: OwnKey };
 }
 
 /** Where a message went. `isNew` is false where its number had come before. */
@@ -37,17 +32,8 @@ interface Place {
   opening?: Buffer;
 }
 
-const MAX_IDENTITY_FILE = 1 << 20;
 const UNQUOTED_BLOCK =
   /^-----BEGIN TYPE III REPLY BLOCK-----\r?\n[\w\s+/=:.]*^-----END TYPE III REPLY BLOCK-----\r?\n?/gm;
-
-/** One answer for every letter that is not ours to read, so that none can test what the keyring holds. */
-function refuse(): never {
-  return fail(
-    'not-for-us',
-    'No key opens this sealed letter: it is for another conversation, its key has been erased, or it was changed on its way. If it was sealed to an age key of yours, name your age identity file.',
-  );
-}
 
 const sameSecret = ({ means }: ConversationRecord, secret: string | undefined): boolean =>
   means.secret === undefined || secret === undefined
@@ -89,10 +75,18 @@ export class Arrival {
       sha256(JSON.stringify([subject, this.message.messageId ?? this.message.handle]), body),
     );
     const headers = { subject, from, inReplyTo, references };
-    return (
-      this.recognised(mark, false) ??
-      (opening ? this.fileOpening(mark, headers, opening) : this.filePlain(mark, headers))
-    );
+    const known = this.recognised(mark, false);
+    if (known) return known;
+    if (!opening) return this.filePlain(mark, { ...headers, body });
+    return this.isEcho(opening)
+      ? this.filePlain(mark, { ...headers, body: opening.body })
+      : this.fileOpening(mark, headers, opening);
+  }
+
+  /** An answer may end in the whole of our own opening, unquoted. */
+  private isEcho({ key }: Opening): boolean {
+    const ours = this.shelf.find(this.way.through ?? '');
+    return [ours?.firstKey, ...(ours?.means.keys ?? []).map(({ digest }) => digest)].includes(keyDigest(key));
   }
 
   /** All that is remembered of a mail is bound to its way, so that a copy sent another way meets a stranger. */
@@ -132,31 +126,13 @@ export class Arrival {
     };
   }
 
-  /** Only the conversation that the mail came to has a try: by its blocks, or at our address by its hint. */
-  private async unseal(envelope: Envelope): Promise<Unsealed> {
-    const { ageIdentity, force = false } = this.request;
-    const { through } = this.way;
-    const own = ageIdentity === undefined ? [] : identitiesIn(readNamedFile(ageIdentity, MAX_IDENTITY_FILE));
-    const isHinted =
-      this.message.kind === 'forward' && envelope.hint !== undefined && this.context.hasKeyring();
-    const conversation =
-      through === undefined ? (isHinted ? this.shelf.hinted(envelope) : undefined) : this.shelf.find(through);
-    const tries = [
-      ...(conversation?.means.keys ?? []).toReversed().map((key) => ({ identity: key.identity, key })),
-      ...own.map((identity) => ({ identity, key: undefined })),
-    ];
-    for (const { identity, key } of tries) {
-      const padded = await unsealWith(identity, envelope.file);
-      if (!padded) continue;
-      const letter = decodeLetter(await inflate(padded, force));
-      if (!isRecipient(letter.key)) malformed();
-      if (!key && this.message.kind === 'reply')
-        this.context.warn(
-          'This came to an identity of yours. Answering shows that the identity holds that age key.',
-        );
-      return { letter, ours: key && conversation && { conversation: conversation.id, key } };
-    }
-    return refuse();
+  private unseal(envelope: Envelope): Promise<Unsealed> {
+    return unseal(
+      this.context,
+      envelope,
+      { kind: this.message.kind, through: this.way.through },
+      this.request,
+    );
   }
 
   private fileSealed(mark: Buffer, { letter, ours }: Unsealed): CompleteMessage {
@@ -182,10 +158,14 @@ export class Arrival {
   private fileOpening(mark: Buffer, headers: Omit<Text, 'body'>, opening: Opening): CompleteMessage {
     const { key, number, blocks, body } = opening;
     const text = number === undefined ? undefined : { ...headers, body };
+    const [first] = this.shelf.openedBy(this.tagOf('opening', key));
+    // Blocks that were overtaken by sealed ones are of no use, and no cause for a second conversation.
+    if (!text && first && !first.means.theirs?.isClear)
+      return { ...this.showing(text), conversation: first.id };
     return this.commit(mark, text, opening, false, () => {
       const place = this.opened(key, undefined);
       const { conversation } = place;
-      conversation.means.theirs ??= { key, serial: 0, wants: 0 };
+      conversation.means.theirs ??= { key, serial: 0, wants: 0, isClear: true };
       conversation.theirFirstKey ??= keyDigest(key);
       holdBlocks(conversation, blocks, true);
       return { ...place, isNew: this.count(conversation, number) };
@@ -193,16 +173,13 @@ export class Arrival {
   }
 
   /** Mail from a program that knows nothing of conversations. */
-  private async filePlain(mark: Buffer, headers: Omit<Text, 'body'>): Promise<CompleteMessage> {
-    const { body, mime, surbs, identity, handle } = this.message;
+  private async filePlain(mark: Buffer, { body, ...headers }: Text): Promise<CompleteMessage> {
+    const { mime, surbs, handle } = this.message;
     const { through } = this.way;
-    const blocks = surbs > 0 || mime ? await this.enclosedBlocks() : [];
+    const blocks = surbs > 0 || mime ? await this.enclosedBlocks(body) : [];
     const bare = mime ? body : Buffer.from(body.toString('latin1').replace(UNQUOTED_BLOCK, ''), 'latin1');
     return this.commit(mark, { ...headers, body: blocks.length > 0 ? bare : body }, { blocks }, false, () => {
-      const conversation =
-        through === undefined
-          ? newConversation(this.context.clock(), { identity })
-          : this.answered(through, undefined);
+      const conversation = through === undefined ? this.begin(undefined) : this.answered(through, undefined);
       noteGiven(conversation.means, { handle, spent: [], serial: -1 });
       holdBlocks(conversation, blocks, true);
       return { conversation, isNew: true };
@@ -210,9 +187,9 @@ export class Arrival {
   }
 
   /** An answer may quote our own blocks, which lead nowhere but back. */
-  private async enclosedBlocks(): Promise<Surb[]> {
+  private async enclosedBlocks(body: Buffer): Promise<Surb[]> {
     const given = this.shelf.find(this.way.through ?? '')?.means.given ?? [];
-    const found = await findSurbs(this.message.body, true).catch(() => []);
+    const found = await findSurbs(body, true).catch(() => []);
     return found.filter(({ digest }) => !given.some(({ id }) => digest.startsWith(id)));
   }
 
@@ -249,15 +226,22 @@ export class Arrival {
     return second;
   }
 
-  /** The conversation for an opening of theirs. Later openings repeat the key, and join until one side has sealed. */
+  /** The conversation for an opening of theirs. Later ones repeat the key, and may cross our answer: they join until they have sealed. */
   private opened(key: string, secret: string | undefined): Omit<Place, 'isNew'> {
     const opening = this.tagOf('opening', key);
     const earlier = this.shelf.openedBy(opening);
     const secondTo = earlier.find((one) => one.secondTo === undefined)?.id;
     const conversation =
-      earlier.find((one) => sameSecret(one, secret)) ??
-      newConversation(this.context.clock(), { identity: this.message.identity, secondTo });
+      earlier.find((one) => (secret === undefined ? one.means.theirs?.isClear : sameSecret(one, secret))) ??
+      this.begin(secondTo ?? this.way.through);
     return { conversation, opening };
+  }
+
+  /** A conversation that they start. Our blocks in it lead where the block did that they came through. */
+  private begin(secondTo: string | undefined): ConversationRecord {
+    const { identity, handle } = this.message;
+    const replyAddress = handle === undefined ? undefined : new Ledger(this.context).addressOf(handle);
+    return newConversation(this.context.clock(), { identity, secondTo }, { replyAddress });
   }
 
   /** Notes a number as seen, and returns whether it is new. */

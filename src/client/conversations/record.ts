@@ -72,7 +72,7 @@ export interface Means {
   serial: number;
   keys: OwnKey[];
   /** The newest key of theirs, with the serial and the wish of the letter that brought it. */
-  theirs?: { key: string; serial: number; wants: number };
+  theirs?: { key: string; serial: number; wants: number; isClear?: true };
   given: GivenBlock[];
   held: HeldBlock[];
   spent: { id: string; expires: number }[];

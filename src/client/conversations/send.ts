@@ -1,6 +1,6 @@
 import { fail, present } from '../../base/errors.js';
 import { areDummies } from '../../base/mailbox.js';
-import { quote } from '../../base/text.js';
+import { plural, quote } from '../../base/text.js';
 import { isRecipient } from '../../letter/age.js';
 import type { Text } from '../../letter/letter.js';
 import { bodyOf } from '../../mail/entity.js';
@@ -10,6 +10,7 @@ import { Ledger, SurbTaken } from '../keyring/ledger.js';
 import { contentOf, isAddressed, makeDraft, type Draft } from '../sending/draft.js';
 import { describePlan } from '../sending/plan.js';
 import type { Preview, SendRequest, Sent } from '../types.js';
+import { History } from './history.js';
 import { adviceFor, checkMayWait, leaveWaiting, post, postNext } from './post.js';
 import { canSeal, newConversation, type ConversationRecord } from './record.js';
 import { listed, Shelf } from './shelf.js';
@@ -60,6 +61,11 @@ async function writeOpenings(
     );
   if (draft.recipients.some((recipient) => areDummies([recipient])))
     fail('bad-parameter', 'A dummy reaches nobody, and opens no conversation. Give an address.');
+  if (draft.recipients.length > 1 && (recipientsOf(request)?.length ?? 0) > 1)
+    fail(
+      'bad-parameter',
+      "With several keys, each recipient could open the others' conversations. Write to each apart.",
+    );
   const known = draft.contact === undefined ? undefined : new Ledger(context).contact(draft.contact);
   const identity = identityName(request.identity ?? known?.identity);
   const outgoing = { text: textOf(draft), via: draft.recipients.length === 0 ? draft : undefined };
@@ -129,11 +135,20 @@ export async function send(context: Context, request: SendRequest): Promise<Sent
   }
 }
 
+function warnOfWaiting(context: Context, id: string): void {
+  const { length } = new History(context).waiting(id);
+  if (length > 0)
+    context.warn(`This does not send the ${plural(length, 'earlier letter')} waiting; send-waiting does.`);
+}
+
 async function sendNext(context: Context, request: SendRequest, id: string): Promise<Sent> {
   const conversation = new Shelf(context).get(id);
   const draft = await nextDraft(context, request, conversation);
   const text = textOf(draft, conversation);
+  if (text.body.length === 0 && draft.headers.subject === undefined)
+    fail('bad-parameter', 'The letter is empty. Write something, or use restock for a letter without text.');
   if (!canSeal(conversation.means)) context.warn(NOT_SEALED);
+  warnOfWaiting(context, id);
   const result = await postNext(context, id, request, { text }, (latest) => {
     latest.pseudonym = text.from;
   });
@@ -161,6 +176,7 @@ export async function preview(context: Context, request: SendRequest): Promise<P
   const conversation = new Shelf(context).get(id);
   const given = await nextDraft(context, request, conversation);
   const { body, ...headers } = textOf(given, conversation);
+  warnOfWaiting(context, id);
   const written = await new LetterWriter(
     context,
     conversation,

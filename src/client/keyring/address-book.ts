@@ -26,12 +26,12 @@ export async function generateSurbs(context: Context, request: SurbRequest): Pro
   return {
     armor: issued.map(({ surb }) => armorSurb(surb.bytes)).join(''),
     binary: Buffer.concat(issued.map(({ surb }) => surb.bytes)),
-    surbs: issued.map(({ surb: { digest, expires }, ...details }) => ({
+    surbs: issued.map(({ surb: { digest, expires }, identity, handle, firstHop }) => ({
       digest,
       expires,
       state: 'unused',
       origin: 'issued',
-      ...details,
+      ...{ identity, handle, firstHop },
     })),
     warnings: context.warnings,
   };

@@ -13,6 +13,8 @@ export interface IssuedSurb {
   handle: string;
   identity: string;
   firstHop: string;
+  /** Where it leads, if not to `SURBAddress`. */
+  address?: string;
 }
 
 /** Another process spent a block between our choosing and our spending it. */
@@ -22,6 +24,7 @@ export class SurbTaken extends MixminionError {
   }
 }
 
+type IssuedRecord = Omit<IssuedSurb, 'surb'> & { digest: string };
 type ContactRecord = Pick<Contact, 'name' | 'identity'>;
 
 const markOf = (surb: Surb): Buffer => sha256(surb.digest);
@@ -91,6 +94,15 @@ export class Ledger {
     return others.length > 0 ? others : surbs;
   }
 
+  addressOf(handle: string): string | undefined {
+    const { store, vault } = this.context;
+    const row = store.get<SealedRow>(
+      'SELECT tag, sealed FROM issued WHERE tag = ?',
+      vault.tag('handle', handle),
+    );
+    return row && (vault.openRecord(row) as IssuedRecord).address;
+  }
+
   markAnswered(handle: string): void {
     const { store, vault } = this.context;
     store.run('UPDATE issued SET answered = 1 WHERE tag = ? AND NOT answered', vault.tag('handle', handle));
@@ -105,13 +117,13 @@ export class Ledger {
         ? store.all<Row>(`${query} ORDER BY expires`)
         : store.all<Row>(`${query} WHERE identity_tag = ? ORDER BY expires`, vault.tag('identity', identity));
     return rows.map((row) => {
-      const { digest, ...details } = vault.openRecord(row) as Omit<IssuedSurb, 'surb'> & { digest: string };
+      const { digest, identity, handle, firstHop } = vault.openRecord(row) as IssuedRecord;
       return {
         digest,
         expires: row.expires,
         state: this.state(row.answered === 1, row.expires),
         origin: 'issued',
-        ...details,
+        ...{ identity, handle, firstHop },
       };
     });
   }

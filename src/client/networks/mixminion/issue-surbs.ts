@@ -66,7 +66,13 @@ export async function makeSurbs(
   const issued: IssuedSurb[] = [];
   for (const hops of legs) {
     const { surb, handle } = buildSurb({ hops, address, secret, expires }, systemRandom);
-    issued.push({ surb, identity, handle: handle.toString('base64'), firstHop: present(hops[0]).nickname });
+    issued.push({
+      surb,
+      identity,
+      handle: handle.toString('base64'),
+      firstHop: present(hops[0]).nickname,
+      address: request.to,
+    });
     await nextTurn(undefined, { signal: context.signal });
   }
   return issued;
