@@ -1,5 +1,4 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { safetyCode } from '../../letter/card.js';
 import { gaps, highest, includes } from '../../letter/ranges.js';
 import { isMimeBody } from '../../mail/entity.js';
 import { hasExpired } from '../../type3/packet/surb.js';
@@ -16,25 +15,25 @@ const MAX_MISSING = 100;
 const NO_LETTERS: Counts = { letters: 0, unread: 0, waiting: 0 };
 
 function describe(outline: Listed, counts: Counts | undefined, now: number): Conversation {
-  const { id, identity, subject, name, pseudonym, secondTo, date, answerBy, firstKey, theirFirstKey } =
-    outline;
+  const { answerBy } = outline;
+  const { letters, unread, waiting } = counts ?? NO_LETTERS;
   const usable = outline.heldUntil.filter((expires) => !hasExpired(expires, now));
   return {
-    ...{
-      id,
-      identity,
-      subject,
-      ...(counts ?? NO_LETTERS),
-      name,
-      to: outline.address,
-      from: outline.theirPseudonym,
-      pseudonym,
-      date,
-    },
+    id: outline.id,
+    identity: outline.identity,
+    subject: outline.subject,
+    unread,
+    letters,
+    waiting,
+    name: outline.name,
+    to: outline.address,
+    from: outline.theirPseudonym,
+    pseudonym: outline.pseudonym,
+    date: outline.date,
     missing: gaps(outline.seen, outline.theyWrote, MAX_MISSING),
     sealed: outline.canSeal,
-    secondTo,
-    safetyCode: firstKey && theirFirstKey && safetyCode(firstKey, theirFirstKey),
+    secondTo: outline.secondTo,
+    safetyCode: outline.safetyCode,
     blocks: outline.address === undefined ? usable.length : undefined,
     writeBy: usable.length > 0 ? Math.max(...usable) : undefined,
     answerBy: answerBy !== undefined && !hasExpired(answerBy, now) ? answerBy : undefined,

@@ -2,6 +2,7 @@ import { pieces } from '../../base/collections.js';
 import { fail } from '../../base/errors.js';
 import { quote } from '../../base/text.js';
 import { DAY, midnightBefore } from '../../base/time.js';
+import { safetyCode } from '../../letter/card.js';
 import { hintsAt, type Envelope } from '../../letter/envelope.js';
 import type { Context } from '../context.js';
 import { erasureTime } from './keys.js';
@@ -10,6 +11,7 @@ import { canSeal, isHidden, type ConversationRecord, type Means, type Outline } 
 /** An outline, with what lists need to know of the means. */
 export interface Listed extends Outline {
   canSeal: boolean;
+  safetyCode?: string;
   heldUntil: number[];
   answerBy?: number;
 }
@@ -126,10 +128,12 @@ export class Shelf {
 const tagOf = (id: string, column: Column): Buffer => Buffer.from(`${column} ${id}`);
 
 export function listed({ means, ...outline }: ConversationRecord): Listed {
+  const { firstKey, theirFirstKey } = outline;
   const expiries = means.given.map(({ expires }) => expires);
   return {
     ...outline,
     canSeal: canSeal(means),
+    safetyCode: firstKey && theirFirstKey && safetyCode(firstKey, theirFirstKey),
     heldUntil: means.held.map(({ expires }) => expires),
     answerBy: expiries.length > 0 ? Math.max(...expiries) : undefined,
   };
