@@ -137,7 +137,8 @@ export class Client {
   forgetConversation(id: string, { letter }: { letter?: string } = {}): Promise<void> {
     return this.call({}, async (context) => {
       const { forgetConversation, forgetLetter } = await erasing();
-      return letter === undefined ? forgetConversation(context, id) : forgetLetter(context, id, letter);
+      if (letter === undefined) await forgetConversation(context, id);
+      else forgetLetter(context, id, letter);
     });
   }
 

@@ -6,6 +6,7 @@ import type { Conversation, Letter, LetterRequest } from '../../index.js';
 import { readableText } from '../../mail/readable.js';
 import { MAX_BODY_SIZE } from '../../type3/sizes.js';
 import type { Action } from '../action.js';
+import type { Terminal } from '../terminal.js';
 import { fullId, withFullId } from './conversation-id.js';
 import { identityLabel } from './reading.js';
 import { report } from './sending.js';
@@ -138,20 +139,22 @@ export const restock = withFullId<LetterOptions>(async (terminal, options, [id])
   report(terminal, await terminal.working((call) => terminal.client.restock(requestOf(options, id), call))),
 );
 
+async function restockDue(terminal: Terminal): Promise<string> {
+  const { conversation, due } = await terminal.working((call) => terminal.client.restockDue(call));
+  return `${conversation === undefined ? 'Nothing was sent' : `Fresh reply blocks have left in ${conversation}`}; ${due} more due.`;
+}
+
+async function setKeptOpen(terminal: Terminal, id: string, isOn: boolean): Promise<string> {
+  const until = await terminal.unlocking(() => terminal.client.keepOpen(id, isOn));
+  return until === undefined
+    ? 'It is not kept open.'
+    : `It is kept open until ${formatDate(until)}, by an unlocked server or by running keep-open daily.`;
+}
+
 export const keepOpen = withFullId<{ stop?: boolean }>(async (terminal, { stop }, [id]) => {
-  if (id === undefined) {
-    if (stop) fail('bad-parameter', '--stop needs the id of a conversation. See list-conversations.');
-    const { conversation, due } = await terminal.working((call) => terminal.client.restockDue(call));
-    return terminal.say(
-      `${conversation === undefined ? 'Nothing was sent' : `Fresh reply blocks have left in ${conversation}`}; ${due} more due.`,
-    );
-  }
-  const until = await terminal.unlocking(() => terminal.client.keepOpen(id, !stop));
-  return terminal.say(
-    until === undefined
-      ? 'It is not kept open.'
-      : `It is kept open until ${formatDate(until)}, by an unlocked server or by running keep-open daily.`,
-  );
+  if (id === undefined && stop)
+    fail('bad-parameter', '--stop needs the id of a conversation. See list-conversations.');
+  terminal.say(await (id === undefined ? restockDue(terminal) : setKeptOpen(terminal, id, !stop)));
 });
 
 export const rename = withFullId<object>((terminal, _options, [id = '', name = '']) =>
