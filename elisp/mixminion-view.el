@@ -11,6 +11,7 @@
 (require 'mixminion-compose)
 (require 'mixminion-readers)
 
+(autoload 'mixminion-decode "mixminion-decode" nil t)
 (declare-function mixminion-conversation-reply "mixminion-conversation")
 
 (defconst mixminion--block-start "^[> \t-]*-----BEGIN TYPE III REPLY BLOCK-----"
