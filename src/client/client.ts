@@ -17,15 +17,15 @@ const inbox = (): Promise<typeof import('./conversations/inbox.js')> => import('
 const drafts = (): Promise<typeof import('./conversations/drafts.js')> => import('./conversations/drafts.js');
 const erasing = (): Promise<typeof import('./conversations/erasing.js')> =>
   import('./conversations/erasing.js');
-const followUp = (): Promise<typeof import('./conversations/follow-up.js')> =>
-  import('./conversations/follow-up.js');
+const followUp = (): Promise<typeof import('./conversations/sending/follow-up.js')> =>
+  import('./conversations/sending/follow-up.js');
 
 function senderOf({
   conversation = false,
   encryptTo,
 }: T.SendRequest): Promise<typeof import('./sending/send.js')> {
   return conversation !== false || encryptTo !== undefined
-    ? import('./conversations/send.js')
+    ? import('./conversations/sending/send.js')
     : import('./sending/send.js');
 }
 

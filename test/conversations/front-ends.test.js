@@ -2,10 +2,10 @@ import assert from 'node:assert/strict';
 import { statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { needs, ROOT, temporaryFolder } from '../support/basics.js';
+import { needs, temporaryFolder } from '../support/basics.js';
 import { conversing, correspondent } from '../support/correspondents.js';
 import { sharedTestnet } from '../support/network.js';
-import { PASSPHRASE, PROGRAM, run, Server, succeeds } from '../support/program.js';
+import { driveNeovim, PASSPHRASE, PROGRAM, Server, succeeds } from '../support/program.js';
 
 const net = await sharedTestnet();
 
@@ -93,17 +93,7 @@ test('Neovim lists, reads and answers', needs('neovim'), async () => {
     vim.cmd('MixminionSend')
     io.write(said)`,
   );
-  const words = [
-    '--headless',
-    '--clean',
-    '--cmd',
-    `set runtimepath+=${join(ROOT, 'nvim')}`,
-    '-c',
-    'luafile drive.lua',
-    '-c',
-    'qall!',
-  ];
-  const { out, err } = await run('nvim', words, { cwd: folder });
+  const { out, err } = await driveNeovim(folder);
   assert.match(
     out,
     /^ +2 .*Heron.*Quiet river\n[^]*not sealed, unread\n {2}opening\n[^]*You, .*arrived\n {2}his 1\n/,

@@ -53,7 +53,7 @@
    (test-answer "Lost\n")
    (let ((lost (test-receive bob)))
      (mixminion-inbox)
-     (search-forward bob)
+     (search-forward (substring bob 0 10))
      (test-answer "Third\n")
      (test-decode (test-receive bob))
      (test-shows "Their letter 2 is missing\n\nThey.*\nThird")

@@ -3,10 +3,10 @@ import assert from 'node:assert/strict';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { eventually, needs, ROOT, temporaryFolder, vectorPath } from '../support/basics.js';
+import { eventually, needs, temporaryFolder, vectorPath } from '../support/basics.js';
 import { freshAddress, homeWith, sharedTestnet } from '../support/network.js';
 import { smtpServer } from '../support/peers.js';
-import { PASSPHRASE, PROGRAM, run } from '../support/program.js';
+import { driveNeovim, PASSPHRASE, PROGRAM, run } from '../support/program.js';
 import { follow, joinPieces, packetIn } from '../support/unwrap-type2.js';
 
 const net = await sharedTestnet();
@@ -107,17 +107,7 @@ test('Neovim sends a buffer, and decodes a reply', needs('neovim'), async () => 
     vim.wait(60000, function() return not vim.bo.modifiable end)
     io.write(said, '\\n', table.concat(vim.api.nvim_buf_get_lines(0, 0, -1, true), '\\n'))`,
   );
-  const words = [
-    '--headless',
-    '--clean',
-    '--cmd',
-    `set runtimepath+=${join(ROOT, 'nvim')}`,
-    '-c',
-    'luafile drive.lua',
-    '-c',
-    'qall!',
-  ];
-  const { out, err } = await run('nvim', words, { cwd: folder });
+  const { out, err } = await driveNeovim(folder);
   assert.equal(
     out,
     `mixminion: 1 delivered, 0 queued\nCame to: identity "heron"\nSubject: Re\n\n${body}`,

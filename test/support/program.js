@@ -50,6 +50,14 @@ export async function succeeds(words, options) {
   return result;
 }
 
+/** Runs `drive.lua` of `folder` in a Neovim that has our plugin alone. */
+export function driveNeovim(folder) {
+  const path = `set runtimepath+=${join(ROOT, 'nvim')}`;
+  return run('nvim', ['--headless', '--clean', '--cmd', path, '-c', 'luafile drive.lua', '-c', 'qall!'], {
+    cwd: folder,
+  });
+}
+
 /** Starts a command that runs until stopped, and waits for its `ready` line. */
 export async function daemon(words, { node = [], env } = {}) {
   const child = spawn(process.execPath, [...node, PROGRAM, ...words], { env: environment(env) });

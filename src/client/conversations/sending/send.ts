@@ -1,19 +1,19 @@
-import { fail, present } from '../../base/errors.js';
-import { areDummies } from '../../base/mailbox.js';
-import { plural, quote } from '../../base/text.js';
-import { isRecipient } from '../../letter/age.js';
-import type { Text } from '../../letter/letter.js';
-import { bodyOf } from '../../mail/entity.js';
-import type { Context } from '../context.js';
-import { identityName } from '../keyring/identities.js';
-import { Ledger, SurbTaken } from '../keyring/ledger.js';
-import { contentOf, isAddressed, makeDraft, type Draft } from '../sending/draft.js';
-import { describePlan } from '../sending/plan.js';
-import type { Preview, SendRequest, Sent } from '../types.js';
-import { History } from './history.js';
+import { fail, present } from '../../../base/errors.js';
+import { areDummies } from '../../../base/mailbox.js';
+import { plural, quote } from '../../../base/text.js';
+import { isRecipient } from '../../../letter/age.js';
+import type { Text } from '../../../letter/letter.js';
+import { bodyOf } from '../../../mail/entity.js';
+import type { Context } from '../../context.js';
+import { identityName } from '../../keyring/identities.js';
+import { Ledger, SurbTaken } from '../../keyring/ledger.js';
+import { contentOf, isAddressed, makeDraft, type Draft } from '../../sending/draft.js';
+import { describePlan } from '../../sending/plan.js';
+import type { Preview, SendRequest, Sent } from '../../types.js';
+import { History } from '../history.js';
 import { adviceFor, checkMayWait, leaveWaiting, post, postNext } from './post.js';
-import { canSeal, newConversation, type ConversationRecord } from './record.js';
-import { listed, Shelf } from './shelf.js';
+import { canSeal, newConversation, type ConversationRecord } from '../record.js';
+import { listed, Shelf } from '../shelf.js';
 import { LetterWriter, type Outgoing, type Written } from './write.js';
 
 // Send and preview, where a request opens a conversation or names one.

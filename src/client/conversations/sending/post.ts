@@ -1,14 +1,14 @@
-import { fail } from '../../base/errors.js';
-import { plural } from '../../base/text.js';
-import { MAX_WANTS, type Text } from '../../letter/letter.js';
-import type { Context } from '../context.js';
-import { SurbTaken } from '../keyring/ledger.js';
-import { dispatch } from '../sending/dispatch.js';
-import type { SendRequest, Sent } from '../types.js';
-import { eraseWhatIsDue, removeConversation } from './erasing.js';
-import { History } from './history.js';
-import { canSeal, type ConversationRecord } from './record.js';
-import { Shelf } from './shelf.js';
+import { fail } from '../../../base/errors.js';
+import { plural } from '../../../base/text.js';
+import { MAX_WANTS, type Text } from '../../../letter/letter.js';
+import type { Context } from '../../context.js';
+import { SurbTaken } from '../../keyring/ledger.js';
+import { dispatch } from '../../sending/dispatch.js';
+import type { SendRequest, Sent } from '../../types.js';
+import { eraseWhatIsDue, removeConversation } from '../erasing.js';
+import { History } from '../history.js';
+import { canSeal, type ConversationRecord } from '../record.js';
+import { Shelf } from '../shelf.js';
 import { LetterWriter, type Lacking, type Outgoing, type Written } from './write.js';
 
 // Letters are queued in the transaction that stores their keys, so a kill leaves both or neither.

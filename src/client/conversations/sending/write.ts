@@ -1,26 +1,26 @@
 import { randomBytes } from 'node:crypto';
-import { sum } from '../../base/collections.js';
-import { fail, present } from '../../base/errors.js';
-import { MIB } from '../../base/text.js';
-import { newKeyPair, sealTo } from '../../letter/age.js';
-import type { Enclosures } from '../../letter/card.js';
-import { encodeEnvelope } from '../../letter/envelope.js';
-import { blockId, encodeLetter, MAX_WANTS, type Text } from '../../letter/letter.js';
-import { encodeOpening } from '../../letter/opening.js';
-import { contentOfBody } from '../../letter/two-parts.js';
-import { bodyOf, type Entity } from '../../mail/entity.js';
-import { MAX_BODY_SIZE } from '../../type3/sizes.js';
-import type { Context } from '../context.js';
-import type { IssuedSurb } from '../keyring/ledger.js';
-import type { ReplyBlockTerms } from '../networks/network.js';
-import type { Draft } from '../sending/draft.js';
-import type { Plan } from '../sending/plan.js';
-import type { SendRequest } from '../types.js';
-import { History } from './history.js';
-import { addKey, keyLife, LONGEST_LIFE } from './keys.js';
-import { canSeal, isHidden, type ConversationRecord, type HeldBlock } from './record.js';
-import { scheduleRestock } from './schedule.js';
-import { isInLedger, lasts, spendBlocks, STOCK, surbOf, topUp, usableBlocks } from './stock.js';
+import { sum } from '../../../base/collections.js';
+import { fail, present } from '../../../base/errors.js';
+import { MIB } from '../../../base/text.js';
+import { newKeyPair, sealTo } from '../../../letter/age.js';
+import type { Enclosures } from '../../../letter/card.js';
+import { encodeEnvelope } from '../../../letter/envelope.js';
+import { blockId, encodeLetter, MAX_WANTS, type Text } from '../../../letter/letter.js';
+import { encodeOpening } from '../../../letter/opening.js';
+import { contentOfBody } from '../../../letter/two-parts.js';
+import { bodyOf, type Entity } from '../../../mail/entity.js';
+import { MAX_BODY_SIZE } from '../../../type3/sizes.js';
+import type { Context } from '../../context.js';
+import type { IssuedSurb } from '../../keyring/ledger.js';
+import type { ReplyBlockTerms } from '../../networks/network.js';
+import type { Draft } from '../../sending/draft.js';
+import type { Plan } from '../../sending/plan.js';
+import type { SendRequest } from '../../types.js';
+import { History } from '../history.js';
+import { addKey, keyLife, LONGEST_LIFE } from '../keys.js';
+import { canSeal, isHidden, type ConversationRecord, type HeldBlock } from '../record.js';
+import { scheduleRestock } from '../schedule.js';
+import { isInLedger, lasts, spendBlocks, STOCK, surbOf, topUp, usableBlocks } from '../stock.js';
 
 /** What is to leave. Without `text`, the letter only brings blocks and receipts. */
 export interface Outgoing {

@@ -1,14 +1,14 @@
-import { fail } from '../../base/errors.js';
-import { includes } from '../../letter/ranges.js';
-import type { Context } from '../context.js';
-import type { Sent } from '../types.js';
-import { eraseWhatIsDue } from './erasing.js';
-import { History } from './history.js';
+import { fail } from '../../../base/errors.js';
+import { includes } from '../../../letter/ranges.js';
+import type { Context } from '../../context.js';
+import type { Sent } from '../../types.js';
+import { eraseWhatIsDue } from '../erasing.js';
+import { History } from '../history.js';
 import { adviceFor, lackOf, nothingSent, postNext } from './post.js';
-import { canSeal, isHidden } from './record.js';
-import { keptOpenUntil, scheduleRestock } from './schedule.js';
-import { Shelf } from './shelf.js';
-import type { KeptOpen, LetterRequest } from './types.js';
+import { canSeal, isHidden } from '../record.js';
+import { keptOpenUntil, scheduleRestock } from '../schedule.js';
+import { Shelf } from '../shelf.js';
+import type { KeptOpen, LetterRequest } from '../types.js';
 import type { Outgoing } from './write.js';
 
 // What is sent in a conversation besides new letters. The user asks for each, or has turned it on.
