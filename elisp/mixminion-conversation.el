@@ -16,6 +16,9 @@
 (defvar-local mixminion--conversation-function nil
   "A function that gives the conversation at point, as the server lists it.")
 
+(defvar-local mixminion--holds-pgp nil
+  "Non-nil if a letter in this thread is encrypted with PGP.")
+
 (defun mixminion--conversation-at-point ()
   "Return the plist of the conversation at point."
   (or (and mixminion--conversation-function (funcall mixminion--conversation-function))
@@ -57,12 +60,16 @@
 (defun mixminion-conversation-reply ()
   "Start the next letter of the conversation at point."
   (interactive)
-  (let ((conversation (mixminion--conversation-at-point)))
+  (let* ((conversation (mixminion--conversation-at-point))
+         (needs-pgp (and mixminion--holds-pgp (not (plist-get conversation :sealed)))))
     (mixminion--compose-as (or (plist-get conversation :identity) 'address) (plist-get conversation :subject))
     (mixminion--set-header "Mixminion-Pseudonym" (plist-get conversation :pseudonym))
     (unless (member (plist-get conversation :identity) (list nil "" (mixminion--identity)))
       (mixminion--set-header "Mixminion-Identity" (plist-get conversation :identity)))
     (mixminion--set-header "Mixminion-Conversation" (plist-get conversation :id))
+    (when needs-pgp
+      (setq mixminion--answers-encrypted t)
+      (mixminion-encrypt))
     (goto-char (point-max))
     (set-buffer-modified-p nil)
     (current-buffer)))

@@ -21,7 +21,7 @@
   "Non-nil once the user has asked to open the PGP in this thread.")
 
 (defvar mixminion--read-hook nil
-  "Hook run when letters have been read.")
+  "Hook run in a thread when its letters have been read.")
 
 (autoload 'mixminion-inbox "mixminion-inbox" nil t)
 (autoload 'mixminion-search "mixminion-inbox" nil t)
@@ -90,9 +90,11 @@
       (mixminion--hide-armor text-start)
       (put-text-property start text-start 'mixminion-generated t)
       (add-text-properties text-start (point) '(line-prefix "  " wrap-prefix "  ")))
-    (let ((verdicts (mapcar (lambda (result) (plist-get result :verdict)) (reverse mixminion--pgp-results))))
-      (insert (propertize (concat (mapconcat (lambda (verdict) (concat "PGP: " verdict "\n")) verdicts "") "\n")
-                          'face 'mixminion-heading 'mixminion-generated t)))
+    (let ((text-end (point)))
+      (mixminion--insert-pgp-fields)
+      (insert "\n")
+      (put-text-property text-end (point) 'mixminion-generated t))
+    (when (mixminion--came-encrypted-p) (setq mixminion--holds-pgp t))
     (put-text-property start (point) 'mixminion-letter `(:encrypted ,(mixminion--came-encrypted-p) ,@letter))))
 
 (defun mixminion--insert-missing (numbers)

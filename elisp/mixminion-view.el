@@ -12,6 +12,7 @@
 (require 'mixminion-readers)
 
 (autoload 'mixminion-decode "mixminion-decode" nil t)
+(declare-function mixminion-thread-decrypt "mixminion-thread")
 (declare-function mixminion-conversation-reply "mixminion-conversation")
 
 (defconst mixminion--block-start "^[> \t-]*-----BEGIN TYPE III REPLY BLOCK-----"
@@ -173,9 +174,9 @@ next letter of the conversation."
 This is never done unasked: someone who suspects who you are could
 encrypt to your real key, and see whether the pseudonym answers."
   (interactive)
-  (unless mixminion--pgp-results
-    (user-error "This message has no PGP"))
-  (mixminion--render t))
+  (cond ((derived-mode-p 'mixminion-thread-mode) (mixminion-thread-decrypt))
+        (mixminion--pgp-results (mixminion--render t))
+        (t (user-error "This message has no PGP"))))
 
 (defun mixminion-view-quit ()
   "Close this message, and forget its text."

@@ -38,13 +38,14 @@
     (pcase (plist-get event :status)
       ('partial (message "%s is arriving: %d of %d fragments" what (plist-get event :have) (plist-get event :need)))
       ((guard (plist-get event :restock)))
-      ((guard (plist-get event :conversation))
-       (unless (plist-get event :again)
-         (message "A letter to %s has come; M-x mixminion-inbox shows it" (mixminion--own-name event))))
       ('complete
        (unless (cl-member (plist-get event :file) mixminion--unread :test #'mixminion--same-mail-p)
-         (setq mixminion--unread (append mixminion--unread (list (plist-get event :file)))))
-       (message "%s has come; M-x mixminion-read-next opens it" what))
+         (setq mixminion--unread
+               (append mixminion--unread
+                       (list (propertize (plist-get event :file) 'mixminion-conversation (plist-get event :conversation))))))
+       (if (plist-get event :conversation)
+           (message "A letter to %s has come; M-x mixminion-inbox shows it" (mixminion--own-name event))
+         (message "%s has come; M-x mixminion-read-next opens it" what)))
       (_ (message "A Type III mail has come that your keyring does not open")))
     (force-mode-line-update t)
     (unless (plist-get event :again)
@@ -62,6 +63,17 @@
 
 (add-hook 'mixminion--decoded-functions #'mixminion--note-decoded)
 
+(defun mixminion--filed-in (file)
+  "Return the conversation in which the announced FILE is filed, if it is."
+  (get-text-property 0 'mixminion-conversation file))
+
+(defun mixminion--note-read ()
+  "Stop offering the letters of the thread in this buffer."
+  (let ((id (plist-get (mixminion--conversation-at-point) :id)))
+    (setq mixminion--unread (cl-remove id mixminion--unread :key #'mixminion--filed-in :test #'equal))))
+
+(add-hook 'mixminion--read-hook #'mixminion--note-read)
+
 (defun mixminion--announce (event)
   "Tell the user of EVENT, a frame of the server."
   (pcase (plist-get event :event)
@@ -76,7 +88,8 @@
 Letters are filed in their conversations, and fragments are gathered."
   :global t
   :group 'mixminion
-  :lighter (:eval (and mixminion--unread (format " Mix[%d]" (length mixminion--unread))))
+  :lighter (:eval (let ((count (cl-count-if-not #'mixminion--filed-in mixminion--unread)))
+                    (and (> count 0) (format " Mix[%d]" count))))
   (remove-hook 'mixminion-started-hook #'mixminion--watch)
   (cancel-function-timers #'mixminion--keep-watching)
   (cond
@@ -100,7 +113,9 @@ Letters are filed in their conversations, and fragments are gathered."
   (if-let ((file (pop mixminion--unread)))
       (condition-case nil
           (progn (force-mode-line-update t)
-                 (mixminion--decode-source (list :file (mixminion--follow-mail file)) nil))
+                 (if-let ((id (mixminion--filed-in file)))
+                     (pop-to-buffer (mixminion--thread-buffer id))
+                   (mixminion--decode-source (list :file (mixminion--follow-mail file)) nil)))
         (quit (push file mixminion--unread) (keyboard-quit)))
     (let ((first (car (plist-get (mixminion-call 'list-conversations) :conversations))))
       (unless (> (or (plist-get first :unread) 0) 0)

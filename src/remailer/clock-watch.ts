@@ -35,8 +35,13 @@ export class ClockWatch {
     return Math.min(this.readings.trusted, this.state.clock());
   }
 
-  /** `directory` confirms the clock if it is valid now. Returns how far the clock has jumped ahead, if it has. */
-  look(directory: Directory | undefined): number {
+  /** Whether the clock has jumped back, and is not yet believed. */
+  get isBehind(): boolean {
+    return this.state.clock() < this.readings.trusted - MAX_STEP;
+  }
+
+  /** `directory` confirms the clock if it is valid now. */
+  look(directory: Directory | undefined): void {
     const { store, clock, log } = this.state;
     const now = clock();
     const { trusted, seen, doubtedSince } = this.readings;
@@ -55,6 +60,5 @@ export class ClockWatch {
       now,
       this.readings.doubtedSince,
     );
-    return now - seen > MAX_STEP ? now - seen : 0;
   }
 }

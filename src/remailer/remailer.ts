@@ -138,7 +138,7 @@ export class Remailer {
     const steps: (() => void | Promise<void>)[] = [
       () => this.listener.renew(),
       () => this.membership.refresh(),
-      () => this.exit.reassembly.allowFor(this.watch.look(this.membership.directory)),
+      () => this.watch.look(this.membership.directory),
       () => this.keys.maintain(state.settings, state.clock(), this.watch.trusted, this.membership.directory),
       () => this.recoverFromClock(),
       () => this.exit.reassembly.prune(),

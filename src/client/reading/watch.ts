@@ -5,6 +5,7 @@ import { basename, join } from 'node:path';
 import { classify, fail, hasReason } from '../../base/errors.js';
 import { sha256 } from '../../crypto/hash.js';
 import type { Context } from '../context.js';
+import { History } from '../conversations/history.js';
 import { readSource } from '../read-input.js';
 import type { MailEvent, WatchHandlers, WatchOptions } from '../types.js';
 import { readMessage } from './message.js';
@@ -13,6 +14,11 @@ import { UnreadMail } from './unread.js';
 
 /** A mail keeps the part of its name before the colon when it moves to `cur` or gains a flag. */
 const uniqueName = (file: string): string => basename(file).replace(/[:;!]2,.*/, '');
+
+/** What an event says of filing, and whether nothing is left for the user to open. */
+type Filing = Partial<MailEvent> & { isRead: boolean };
+
+const NOT_FILED: Filing = { isRead: false };
 
 /** Announces each Type III mail in a Maildir once, also across restarts, and gathers its fragments. */
 export class MaildirWatcher {
@@ -78,17 +84,19 @@ export class MaildirWatcher {
     return sha256(this.maildir, '\0', uniqueName(file));
   }
 
-  /** Files a message where that is asked for, and returns what its event says of that. */
-  private async file(context: Context, opened: Opened): Promise<Partial<MailEvent>> {
+  private async file(context: Context, opened: Opened): Promise<Filing> {
     const { keep } = this.options;
     // Where no history is kept, nobody would ever see the text.
-    if (!keep || context.settings.keepMessages === 0) return {};
+    if (!keep || context.settings.keepMessages === 0) return NOT_FILED;
     try {
-      const { conversation, restock, again } = await readMessage(context, opened, { keep });
-      return { ...(conversation && { conversation }), ...(restock && { restock }), ...(again && { again }) };
+      const { conversation, letter = '', restock, again } = await readMessage(context, opened, { keep });
+      if (conversation === undefined) return NOT_FILED;
+      const isRead = new History(context).find(letter)?.state !== 'new';
+      return { isRead, conversation, ...(restock && { restock }), ...(again && { again }) };
     } catch (error) {
-      if (hasReason(error, 'overcompressed')) return {};
-      if (hasReason(error, 'damaged', 'not-for-us', 'too-large')) return { status: 'unreadable' };
+      if (hasReason(error, 'overcompressed')) return NOT_FILED;
+      if (hasReason(error, 'damaged', 'not-for-us', 'too-large'))
+        return { isRead: true, status: 'unreadable' };
       throw error;
     }
   }
@@ -109,10 +117,10 @@ export class MaildirWatcher {
       for (const opened of messages) {
         const { kind, identity, fragments } = opened;
         const status = fragments && fragments.have < fragments.need ? 'partial' : 'complete';
-        const filed = status === 'complete' ? await this.file(context, opened) : {};
-        if (status === 'complete' && !filed.conversation && !filed.status)
-          unread.add(this.maildir, digest, opened);
-        if (filed.conversation) unread.markRead(opened);
+        const { isRead, ...filed } = status === 'complete' ? await this.file(context, opened) : NOT_FILED;
+        if (isRead) unread.markRead(opened);
+        else if (status === 'complete') unread.add(this.maildir, digest, opened);
+        if (isRead && again) continue;
         this.handlers.onMail({
           file,
           identity,

@@ -45,6 +45,7 @@ export class Reassembly {
   /** Fragments do not age while this exit is down, and none has come in the future. */
   allowFor(downtime: number): void {
     const { store, clock } = this.state;
+    if (this.watch.isBehind) return;
     const hour = Math.ceil(clock() / HOUR) * HOUR;
     const shift = Math.floor(downtime / HOUR) * HOUR;
     if (shift > 0 || store.get('SELECT 1 FROM assemblies WHERE started > ?', hour))
