@@ -16,7 +16,7 @@
   "The name of the inbox.")
 
 (defconst mixminion--room-for-a-list (* 64 1024 1024)
-  "The garbage that drawing may make, so that Emacs collects once and not ten times.")
+  "The garbage that drawing may make, so that Emacs collects only once.")
 
 (defvar mixminion--unread-letters 0
   "The number of unread letters when they were last counted.")
