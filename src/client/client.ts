@@ -305,7 +305,7 @@ export class Client {
 
   /** Stops watching one Maildir, or all. */
   async unwatch(maildir?: string): Promise<void> {
-    for (const [path, watcher] of this.watchers) {
+    for (const [path, watcher] of [...this.watchers]) {
       if (maildir !== undefined && path !== resolve(maildir)) continue;
       this.watchers.delete(path);
       await watcher.close();

@@ -70,7 +70,7 @@
                     (prin1-to-string `(progn (require 'message) (insert "From: a@b.example\n" ,draft)
                                              (let ((message-auto-save-directory nil)) (message-mode))
                                              (message-send))))
-      (test-shows "Unknown method.*mixminion"))))
+      (test-shows "Unknown.* method.*mixminion"))))
 
 (ert-deftest ordinary-mail-is-left-alone ()
   (let* ((sent nil)

@@ -126,6 +126,6 @@
     (test-decode (test-receive answers))
     (should-not (string-search "hush" (buffer-string)))
     (mixminion-view-decrypt)
-    (test-shows "\nhush\n\\(.\\|\n\\)*^PGP: encrypted: opened.*\nTake care")
+    (test-shows "\nhush\n\\(.\\|\n\\)*\nPGP: encrypted: opened.*\nTake care")
     (mixminion-reply)
     (test-shows "<#secure method=pgpmime mode=encrypt>")))
