@@ -73,9 +73,7 @@ export class History {
   of(conversation: string): Filed[] {
     const thread: Filed[] = [];
     let latest = 0;
-    for (const letter of this.select('conversation = ?', conversation).sort(
-      (a, b) => a.position - b.position,
-    )) {
+    for (const letter of this.select('conversation = ?', conversation)) {
       const number = letter.direction === 'in' ? letter.number : undefined;
       const isLate = number !== undefined && number < latest;
       const overtaker = isLate
@@ -88,9 +86,7 @@ export class History {
   }
 
   waiting(conversation: string): Filed[] {
-    return this.select("conversation = ? AND state = 'waiting'", conversation).sort(
-      (a, b) => a.position - b.position,
-    );
+    return this.select("conversation = ? AND state = 'waiting'", conversation);
   }
 
   find(id: string): Filed | undefined {
@@ -141,6 +137,7 @@ export class History {
     return this.context.store.get('SELECT conversation, letter FROM filed_mail WHERE tag = ?', tag);
   }
 
+  /** In the order in which they were added. */
   private select(condition: string, value: string): Filed[] {
     const { store, vault } = this.context;
     return store
@@ -148,6 +145,7 @@ export class History {
       .map(({ entry, ...row }) => ({
         ...row,
         ...(vault.openRecord({ tag: tagOf(row.id, 'entry'), sealed: entry }) as Entry),
-      }));
+      }))
+      .sort((a, b) => a.position - b.position);
   }
 }
