@@ -4,15 +4,16 @@ import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
 const primitives = ['base', 'crypto'];
-const formats = [...primitives, 'type3', 'type2', 'sexp'];
+const formats = [...primitives, 'paths', 'type3', 'type2', 'sexp'];
 const io = [...formats, 'net', 'mail', 'config', 'storage'];
 
 /** What each folder of `src` may import besides itself. Front ends reach the client through `index`. */
 const layers = {
   base: [],
   crypto: ['base'],
-  type3: primitives,
-  type2: primitives,
+  paths: primitives,
+  type3: [...primitives, 'paths'],
+  type2: [...primitives, 'paths'],
   sexp: ['base'],
   scrub: primitives,
   net: [...formats, 'config', 'storage'],

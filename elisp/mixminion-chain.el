@@ -51,13 +51,23 @@
 
 (defun mixminion--server-summary (server)
   "Return the capabilities and the standing of SERVER, in words."
-  (string-join
-   (delq nil (list (if (plist-get server :exit) "exit     " "middleman")
-                   (format "%-20s" (mapconcat #'symbol-name (plist-get server :capabilities) " "))
-                   (when-let ((uptime (plist-get server :uptime)))
-                     (format "%5.1f%% %4d min" uptime (/ (plist-get server :latency) 60)))
-                   (unless (plist-get server :recommended) "not recommended")))
-   "  "))
+  (format "%-9s  %-21s %s%s" (if (plist-get server :exit) "exit" "middleman")
+          (mapconcat #'symbol-name (plist-get server :capabilities) " ")
+          (mixminion--hop-figures server)
+          (if (plist-get server :recommended) "" "  not recommended")))
+
+(defun mixminion--insert-chain-route ()
+  "Insert what the server makes of the chain being edited."
+  (let* ((path (and mixminion--chain (string-join mixminion--chain ",")))
+         (network (plist-get (car mixminion--chain-servers) :network))
+         (is-reply (and (buffer-live-p mixminion--chain-draft)
+                        (with-current-buffer mixminion--chain-draft (and (mixminion--reply-p) t))))
+         (reply (mixminion--wait-for (list 'describe-path :path path :network network :reply is-reply))))
+    (insert "\n")
+    (when-let ((route (plist-get reply :route)))
+      (mixminion--insert-hops route))
+    (dolist (warning (if (plist-get reply :error) (list (plist-get reply :message)) (plist-get reply :warnings)))
+      (insert (propertize "Warning: " 'face 'warning) (string-fill warning (max 40 (- (window-width) 12))) "\n"))))
 
 (defun mixminion--chain-draw ()
   "Fill the editor's buffer, leaving point on its line."
@@ -78,6 +88,7 @@
                                    (propertize (format "[%s]" hop) 'face 'highlight)
                                  hop)))
     (insert (if mixminion--chain " -> recipient\n" " -> (the default path) -> recipient\n"))
+    (mixminion--insert-chain-route)
     (goto-char (point-min))
     (forward-line (max 1 (1- line)))))
 

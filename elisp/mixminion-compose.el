@@ -130,11 +130,17 @@ With an empty NAME the message shows no name."
 ;;;###autoload
 (defun mixminion-choose-network (network)
   "Send this message through the network that is called NETWORK."
-  (interactive (list (completing-read "Network: "
-                                      (mapcar (lambda (network) (plist-get network :name)) (mixminion--networks))
-                                      nil t)))
+  (interactive (list (mixminion--read-network)))
   (mixminion--ensure-anonymous)
   (mixminion--set-header "Mixminion-Network" network))
+
+;;;###autoload
+(defun mixminion-delay (time)
+  "Have this message held on disk for a random part of TIME, such as \"2 hours\".
+With an empty TIME it is not held."
+  (interactive "sHold for up to (such as 2 hours; empty for no delay): ")
+  (mixminion--ensure-anonymous)
+  (mixminion--set-header "Mixminion-Delay" (unless (string-blank-p time) (string-trim time))))
 
 ;;;###autoload
 (defun mixminion-one-way ()

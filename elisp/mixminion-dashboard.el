@@ -9,7 +9,7 @@
 
 ;;; Code:
 
-(require 'mixminion-lists)
+(require 'mixminion-selftest)
 (require 'mixminion-watch)
 
 (defconst mixminion--dashboard-keys
@@ -18,6 +18,7 @@
     ("s" mixminion-list-remailers "remailers") ("u" mixminion-update-remailers "update remailers")
     ("Q" mixminion-list-queue "queue") ("f" mixminion-flush "flush the queue")
     ("l" mixminion-dashboard-toggle-lock "lock or unlock") ("N" mixminion-explain-networks "about networks")
+    ("t" mixminion-selftest "self-test") ("T" mixminion-list-selftests "list self-tests")
     ("g" revert-buffer "refresh") ("q" quit-window "quit"))
   "Each key of the dashboard, with its command and its label.")
 
@@ -69,8 +70,11 @@
     (mixminion--insert-section
      "Network"
      (and (> (plist-get status :servers) 0)
-          (list (format "%s, %s known" (plist-get status :network)
-                        (mixminion-plural (plist-get status :servers) "remailer"))))
+          (list (format "%s, %s known%s" (plist-get status :network)
+                        (mixminion-plural (plist-get status :servers) "remailer")
+                        (if-let ((interval (plist-get status :interval)))
+                            (concat "; a packet or a dummy leaves about every " (mixminion-span interval))
+                          ""))))
      "No remailers are known.  Press u to fetch them, or N for the choices of network.")
     (mixminion--insert-section
      "Queue"

@@ -106,6 +106,7 @@ ROUGH is for counting packets, and asks no questions."
              :conversation conversation
              :encrypt-to (split-string (or (mixminion--header "Mixminion-Encrypt-To") "") "[, \t\n]+" t)
              :path (mixminion--path)
+             :delay (mixminion--header "Mixminion-Delay")
              :network (mixminion--network))))))
 
 (provide 'mixminion-encode)

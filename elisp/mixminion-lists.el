@@ -29,7 +29,7 @@ the actions in the mode line."
           (mapcar (lambda (item)
                     (list item (vconcat (mapcar (lambda (column) (format "%s" (funcall (nth 2 column) item)))
                                                 columns))))
-                  (plist-get (mixminion-show-warnings (mixminion-call request)) key)))
+                  (plist-get (mixminion-show-warnings (apply #'mixminion-call (ensure-list request))) key)))
         mode-line-process (concat "  " keys)))
 
 (defun mixminion--field (key &optional convert)
@@ -165,13 +165,15 @@ the actions in the mode line."
      ("Network" 10 ,(mixminion--field :network))
      ("Packets" 8 ,(mixminion--field :packets))
      ("Since" 11 ,(mixminion--field :oldest #'mixminion-date))
-     ("Expired" 8 ,(mixminion--field :expired)))
+     ("Expired" 8 ,(mixminion--field :expired))
+     ("Held until" 17 ,(mixminion--field :held-until (lambda (time) (if time (format-time-string "%F %R" time) "-")))))
    "f flush  D discard"))
 
 (defun mixminion--announce-queue (event)
   "Tell the user what became of queued packets, if that is in EVENT."
   (pcase (plist-get event :event)
     ('retried (message "Mixminion: %s from the queue delivered" (mixminion-plural (plist-get event :delivered) "packet")))
+    ('schedule-problem (display-warning 'mixminion (plist-get event :message)))
     ('expired (display-warning
                'mixminion
                (format "%s expired in the queue, and cannot arrive.  Send those messages again; M-x mixminion-list-queue"

@@ -21,6 +21,10 @@ A timer gets those last listed, as it must not wait for the server."
     (setq mixminion--known-networks (plist-get (mixminion-call 'list-networks) :networks)))
   mixminion--known-networks)
 
+(defun mixminion--read-network ()
+  "Ask for the name of a network."
+  (completing-read "Network: " (mapcar (lambda (network) (plist-get network :name)) (mixminion--networks)) nil t))
+
 (defun mixminion--with-networks (function)
   "Call FUNCTION from a timer, once the server has listed the networks anew."
   (mixminion-call-later

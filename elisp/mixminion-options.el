@@ -9,6 +9,8 @@
 
 ;;; Code:
 
+(require 'seq)
+
 (defgroup mixminion nil
   "Anonymous email through remailers."
   :group 'mail
@@ -108,6 +110,13 @@ To spare one file, add scrub=no to its tag."
    "[\x3fff80-\x3fffff]+"
    (lambda (raw) (decode-coding-string (encode-coding-string raw 'utf-8-unix) 'windows-1252-unix))
    (decode-coding-string (encode-coding-string text 'utf-8-unix) 'utf-8-unix) t t))
+
+(defun mixminion-span (seconds)
+  "Return SECONDS as a length of time in its most telling unit."
+  (pcase-let ((`(,unit . ,length) (or (seq-find (lambda (entry) (>= seconds (* 2 (cdr entry))))
+                                                '(("day" . 86400) ("hour" . 3600) ("minute" . 60)))
+                                      '("second" . 1))))
+    (mixminion-plural (round seconds length) unit)))
 
 (defun mixminion-date (time)
   "Return the day of TIME, in Unix seconds, or a dash for nil."

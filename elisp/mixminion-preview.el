@@ -11,6 +11,7 @@
 
 (require 'mixminion-encode)
 (require 'mixminion-mime)
+(require 'mixminion-route)
 (require 'mixminion-telltales)
 
 (defconst mixminion--preview-buffer "*mixminion preview*"
@@ -104,6 +105,10 @@ It was ENCODED, and HAS-BLOCKS says that the user inserted reply blocks."
     (mixminion--insert-field
      "Path" (concat path (and (string-match-p "[?*~]" path) " (random hops are drawn for each packet)")
                     (and (plist-get reply :surbs-available) ", and then that of the reply block"))))
+  (when-let ((route (plist-get reply :route)))
+    (mixminion--insert-hops route))
+  (when-let ((wait (plist-get reply :wait)))
+    (mixminion--insert-field "Waits here" (concat "about " (mixminion-span wait) ", while Emacs or the agent runs")))
   (mixminion--insert-field "Dropped" (if-let ((dropped (plist-get reply :dropped-headers)))
                                          (string-join dropped ", ")
                                        "no headers")))

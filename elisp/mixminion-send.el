@@ -61,6 +61,12 @@ CANCEL is the function that stops the work, if that has changed."
     (cond
      ((plist-get reply :waiting)
       (message "A letter waits for reply blocks.  In its thread, b asks for more, and S sends it once they have come"))
+     ((or (plist-get reply :held-until) (plist-get reply :scheduled))
+      (message "Queued %s, to leave %s if Emacs or the agent is running.  %s" packets
+               (if-let ((time (plist-get reply :held-until)))
+                   (format-time-string "after %F %R" time)
+                 "in slots of the schedule")
+               (string-join (plist-get reply :warnings) "  ")))
      ((zerop (plist-get reply :queued))
       (message "Sent %s, in %s.  %s" (if (plist-get reply :conversation) "the letter" "anonymously")
                packets (string-join (plist-get reply :warnings) "  ")))

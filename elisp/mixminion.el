@@ -39,6 +39,7 @@
     (define-key map "i" #'mixminion-import-reply-blocks)
     (define-key map "m" #'mixminion-compose)
     (define-key map "o" #'mixminion-one-way)
+    (define-key map "w" #'mixminion-delay)
     (define-key map "l" #'mixminion-inbox)
     (define-key map "/" #'mixminion)
     map)
@@ -61,6 +62,7 @@
       ["Seal to an Age Key..." mixminion-seal-to :active ,writing]
       ["Edit Chain" mixminion-edit-chain :active ,writing]
       ["Network..." mixminion-choose-network :active ,writing]
+      ["Delay..." mixminion-delay :active ,writing]
       ["Encrypt" mixminion-encrypt :active ,writing]
       ["Sign" mixminion-sign :active ,writing]
       ["Neutral File Names..." mixminion-rename-attachments :active ,writing]
@@ -74,6 +76,7 @@
       ["New Anonymous Message" mixminion-compose]
       ["Inbox" mixminion-inbox]
       ["Overview" mixminion]
+      ["Self-Test" mixminion-selftest]
       ["Forget Passphrase" mixminion-forget-passphrase])))
 
 ;;;###autoload

@@ -14,6 +14,7 @@ import { Prober } from './prober.js';
 import { Registry } from './registry.js';
 import { authorityKey } from './setup.js';
 import { statusPage } from './status-page.js';
+import { Election } from './voting/election.js';
 import { createWebServer } from './web.js';
 
 /** How soon an approval made by another process takes effect. */
@@ -61,6 +62,7 @@ export async function startAuthority(
   });
   const web = createWebServer(
     registry,
+    clock,
     () => statusPage(settings, registry, fingerprintOf(identityKey), clock()),
     log.failure,
   );
@@ -76,11 +78,12 @@ export async function startAuthority(
     registry.generate();
     registry.tidy();
   };
-  let rounds = Promise.resolve();
+  const election = new Election({ settings, registry, clock, log, signal });
+  const loops: Promise<void>[] = [];
   const stop = async (): Promise<void> => {
     stopper.abort();
     web.close().closeAllConnections();
-    await Promise.all([rounds, listener.close(), prober.idle()]);
+    await Promise.all([...loops, listener.close(), prober.idle()]);
     registry.close();
     lock.release();
   };
@@ -99,6 +102,9 @@ export async function startAuthority(
     await stop();
     throw error;
   }
-  rounds = repeat(() => Math.min(settings.probeInterval, ROUND_SECONDS), round, signal, log.failure);
+  const pause = (): number => Math.min(settings.probeInterval, ROUND_SECONDS);
+  loops.push(repeat(pause, round, signal, log.failure));
+  // A peer that is slow holds up no probe.
+  if (registry.ballots.isGroup) loops.push(repeat(pause, () => election.round(), signal, log.failure));
   return { registry, round, idle: () => prober.idle(), stop };
 }

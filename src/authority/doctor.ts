@@ -2,13 +2,14 @@ import { join } from 'node:path';
 import { fail } from '../base/errors.js';
 import { runChecks, type Check, type Finding } from '../base/findings.js';
 import { plural } from '../base/text.js';
-import { DAY, systemClock } from '../base/time.js';
+import { DAY, midnightBefore, systemClock } from '../base/time.js';
 import type { AuthoritySettings } from '../config/authority-settings.js';
 import { daemonChecks } from '../storage/daemon-checks.js';
 import { Roster, validThrough } from '../type3/directory/roster.js';
 import { Registry, type Listing } from './registry.js';
 import { databaseFile } from './schema.js';
 import { LOOPBACK, identityFile, withRegistry } from './setup.js';
+import { troubleWith } from './voting/trouble.js';
 
 type Warn = Parameters<Check>[0];
 
@@ -18,6 +19,10 @@ const SOON = 2 * DAY;
 function checkDirectory(registry: Registry, warn: Warn): string {
   const now = systemClock();
   const directory = registry.editions.current();
+  const trouble = registry.ballots.isGroup ? troubleWith(registry.ballots, midnightBefore(now)) : undefined;
+  if (trouble !== undefined && !registry.ballots.has(midnightBefore(now), 'consensus'))
+    fail('network', trouble);
+  if (trouble !== undefined) warn(trouble);
   if (!directory || directory.validUntil <= now || directory.isPremature(now))
     fail('storage', 'No directory is signed for today. Check the clock, and run "dir serve".');
   const roster = new Roster(directory);

@@ -9,15 +9,16 @@ import { Store } from '../storage/store.js';
 import {
   Directory,
   signDirectory,
-  type DirectoryFields,
   type DirectoryVersion,
+  type Entries,
 } from '../type3/directory/directory.js';
 
 const VERSIONS: DirectoryVersion[] = ['0.2', '0.3'];
 
-export type Entries = Pick<DirectoryFields, 'descriptors' | 'recommended'>;
+export const gzipText = (text: string): Buffer => gzipSync(Buffer.from(text, 'latin1'));
+export const gunzipText = (gzipped: Buffer): string => gunzipSync(gzipped).toString('latin1');
 
-const parse = (gzipped: Buffer): Directory => new Directory(gunzipSync(gzipped).toString('latin1'));
+const parse = (gzipped: Buffer): Directory => new Directory(gunzipText(gzipped));
 
 /** The signed directories, in the database and as files beside it. */
 export class Editions {
@@ -53,13 +54,29 @@ export class Editions {
     // Clients refuse a directory older than theirs. They took none that a clock dated to a later day.
     const last = this.current()?.published ?? 0;
     const published = Math.max(Math.floor(now), midnightBefore(last) === midnightBefore(now) ? last : 0);
-    for (const version of VERSIONS) {
-      const content = gzipSync(
-        Buffer.from(signDirectory(version, { ...entries, key, url: settings.url, published }), 'latin1'),
+    for (const version of VERSIONS)
+      this.publish(
+        version,
+        published,
+        gzipText(signDirectory(version, { ...entries, key, url: settings.url, published })),
       );
-      this.keep(version, published, content);
-      replaceFile(this.fileOf(version), content);
-    }
+  }
+
+  /** Makes a group's consensus current. The older format has room for one signature, which is ours. */
+  adopt(gzipped: Buffer): void {
+    if (this.gzipped('0.3')?.equals(gzipped)) return;
+    const { descriptors, recommended, validAfter: published } = parse(gzipped);
+    const fields = {
+      descriptors,
+      recommended: [...recommended],
+      key: this.key,
+      url: this.settings.url,
+      published,
+    };
+    this.store.transaction(() => {
+      this.publish('0.2', published, gzipText(signDirectory('0.2', fields)));
+      this.publish('0.3', published, gzipped);
+    });
   }
 
   /** Takes back the files that this authority signed, and returns their directory. */
@@ -78,6 +95,11 @@ export class Editions {
     } catch {
       return undefined;
     }
+  }
+
+  private publish(version: DirectoryVersion, published: number, content: Buffer): void {
+    this.keep(version, published, content);
+    replaceFile(this.fileOf(version), content);
   }
 
   private keep(version: DirectoryVersion, published: number, content: Buffer): void {

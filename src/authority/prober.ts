@@ -1,6 +1,6 @@
 import type { KeyObject } from 'node:crypto';
-import { times } from '../base/collections.js';
-import { unlessDamaged } from '../base/errors.js';
+import { groupBy, times } from '../base/collections.js';
+import { present, unlessDamaged } from '../base/errors.js';
 import { MINUTE, type Clock } from '../base/time.js';
 import type { AuthoritySettings } from '../config/authority-settings.js';
 import { systemRandom } from '../crypto/random.js';
@@ -16,10 +16,20 @@ import { buildForwardPacket, processPacket } from '../type3/packet/packet.js';
 import { decodePayload, encodeWhole } from '../type3/packet/payload.js';
 import { RoutingType } from '../type3/routing.js';
 import { TAG_SIZE } from '../type3/sizes.js';
+import { Escorts } from './escorts.js';
 import type { Registry } from './registry.js';
 
 /** A quiet pool keeps its first few packets, so a remailer not yet recommended gets enough to fill it. */
 const FIRST_PROBES = 10;
+/** For one that has been silent for a while, as its escorts may be to blame. */
+const ANXIOUS_PROBES = 4;
+
+interface Probe {
+  token: Buffer;
+  name: string;
+  path: Descriptor[];
+  sent: number;
+}
 
 export interface ProberParts {
   settings: AuthoritySettings;
@@ -35,7 +45,8 @@ export interface ProberParts {
 export class Prober {
   private readonly self: Hop;
   /** Probes on their way, by the random token in their payload. Each counts once. */
-  private readonly underWay = new Map<string, { name: string; sent: number }>();
+  private readonly underWay = new Map<string, Probe>();
+  private readonly escorts: Escorts;
   private readonly lastSent = new Map<string, number>();
   private readonly lastReturned = new Map<string, number>();
   private readonly sending = new Map<string, Promise<void>>();
@@ -51,6 +62,7 @@ export class Prober {
       packetKey,
     };
     this.hearing = { since: clock(), last: clock() };
+    this.escorts = new Escorts(settings.probeTimeout / 2);
   }
 
   /** Sends the probes that are due, and withdraws the recommendation of the silent. */
@@ -60,16 +72,20 @@ export class Prober {
     this.judge(now);
     const recommended = registry.recommended();
     const roster = new Roster(undefined, registry.members());
-    for (const name of roster.names()) {
-      const remailer = validThrough(roster.descriptorsOf(name), now, now);
+    const members = roster
+      .names()
+      .flatMap((name) => validThrough(roster.descriptorsOf(name), now, now) ?? []);
+    for (const remailer of members) {
+      const name = remailer.nickname.toLowerCase();
       if (
-        !remailer ||
         this.sending.has(name) ||
         Math.abs(now - (this.lastSent.get(name) ?? Infinity)) < settings.probeInterval
       )
         continue;
       this.lastSent.set(name, now);
-      const sent = this.probe(name, remailer, recommended.includes(name) ? 1 : FIRST_PROBES)
+      const silence = now - (this.lastReturned.get(name) ?? this.hearing.since);
+      const usual = silence > settings.probeTimeout / 2 ? ANXIOUS_PROBES : 1;
+      const sent = this.probe(remailer, members, recommended.includes(name) ? usual : FIRST_PROBES)
         .catch((error: unknown) => log.info(`${name} could not be probed: ${causeOf(error)}`))
         .finally(() => this.sending.delete(name));
       this.sending.set(name, sent);
@@ -88,7 +104,8 @@ export class Prober {
     this.hearing = { since: this.isCutOff(now) ? now : this.hearing.since, last: now };
     if (this.hearing.since === now) this.lastReturned.clear();
     this.lastReturned.set(probe.name, now);
-    registry.reliability.record(probe.name, true);
+    this.escorts.noteCarried(probe.path, now);
+    registry.reliability.record(probe.name, (now - probe.sent) / probe.path.length);
     if (registry.recommended().includes(probe.name)) return;
     registry.recommend(probe.name, true);
     log.info(`${probe.name} relays, and is recommended.`);
@@ -106,10 +123,12 @@ export class Prober {
   private judge(now: number): void {
     const { settings, registry, log } = this.parts;
     const { since, last } = this.hearing;
-    for (const [token, { name, sent }] of this.underWay) {
+    for (const [token, { name, sent, path }] of this.underWay) {
       if (Math.abs(now - sent) <= settings.probeTimeout) continue;
       this.underWay.delete(token);
-      if (sent >= since && !this.isCutOff(now)) registry.reliability.record(name, false);
+      const escorts = path.filter(({ nickname }) => nickname.toLowerCase() !== name);
+      const isToBlame = escorts.every((escort) => this.escorts.hasCarriedSince(escort, sent));
+      if (isToBlame && sent >= since && !this.isCutOff(now)) registry.reliability.record(name, undefined);
     }
     const recommended = registry.recommended();
     if (recommended.length > 0 && this.isCutOff(now))
@@ -123,30 +142,57 @@ export class Prober {
     }
   }
 
-  private async probe(name: string, remailer: Descriptor, count: number): Promise<void> {
-    const { settings, clock, signal } = this.parts;
-    const tokens = times(count, () => systemRandom.bytes(TAG_SIZE));
-    for (const token of tokens) this.underWay.set(token.toString('hex'), { name, sent: clock() });
-    const load = (token: Buffer): Buffer => {
-      const exit = { type: RoutingType.mbox, info: systemRandom.bytes(TAG_SIZE) };
-      return buildForwardPacket(
-        [[remailer], [this.self]],
-        exit,
-        encodeWhole(token, systemRandom),
-        systemRandom,
-      );
+  /** Probes whose first hop cannot be reached set out again with other escorts. */
+  private async probe(remailer: Descriptor, members: Descriptor[], count: number): Promise<void> {
+    const { clock, signal } = this.parts;
+    const name = remailer.nickname.toLowerCase();
+    let left = count;
+    for (let tries = 0; left > 0 && tries < members.length && !signal.aborted; tries++) {
+      const probes = times(left, () => ({
+        token: systemRandom.bytes(TAG_SIZE),
+        name,
+        path: this.escorts.pathThrough(remailer, members, clock()),
+        sent: clock(),
+      }));
+      for (const [first, group] of groupBy(probes, ({ path }) => present(path[0]))) {
+        for (const probe of group) this.underWay.set(probe.token.toString('hex'), probe);
+        try {
+          await this.handTo(first, group);
+          left -= group.length;
+        } catch (error) {
+          if (first === remailer) throw error;
+          for (const { token } of group) this.underWay.delete(token.toString('hex'));
+        }
+      }
+    }
+  }
+
+  /** The swap point falls on any hop, as that of mail does. */
+  private packetOf({ token, path }: Probe): Buffer {
+    const cut = 1 + systemRandom.below(path.length);
+    const exit = { type: RoutingType.mbox, info: systemRandom.bytes(TAG_SIZE) };
+    const legs: [Hop[], Hop[]] = [path.slice(0, cut), [...path.slice(cut), this.self]];
+    return buildForwardPacket(legs, exit, encodeWhole(token, systemRandom), systemRandom);
+  }
+
+  private async handTo(first: Descriptor, probes: Probe[]): Promise<void> {
+    const { settings, registry, clock, signal } = this.parts;
+    let resolved: string | undefined;
+    const permits = (address: string, port: number): boolean => {
+      resolved ??= address;
+      return mayDial(settings.rules, address, port);
     };
-    await sendPackets(
-      remailer,
-      { items: tokens, load, answered: () => undefined },
-      {
-        proxy: settings.proxy,
-        timeout: 2 * MINUTE,
-        clock,
-        signal,
-        requireTls13: remailer.tls13,
-        permits: (address, port) => mayDial(settings.rules, address, port),
-      },
-    );
+    try {
+      await sendPackets(
+        first,
+        { items: probes, load: (probe) => this.packetOf(probe), answered: () => undefined },
+        { proxy: settings.proxy, timeout: 2 * MINUTE, clock, signal, requireTls13: first.tls13, permits },
+      );
+    } catch (error) {
+      this.escorts.noteReachable(first, false);
+      throw error;
+    }
+    this.escorts.noteReachable(first, true);
+    registry.reliability.locate(first.nickname.toLowerCase(), resolved ?? '');
   }
 }

@@ -3,18 +3,19 @@ import { join } from 'node:path';
 import { groupBy } from '../base/collections.js';
 import { fail, present } from '../base/errors.js';
 import { quote } from '../base/text.js';
-import { DAY, type Clock } from '../base/time.js';
+import { DAY, midnightBefore, type Clock } from '../base/time.js';
 import type { AuthoritySettings } from '../config/authority-settings.js';
 import { readIfPresent, replaceFile } from '../storage/files.js';
 import { Store } from '../storage/store.js';
+import { MAX_DESCRIPTORS_EACH } from '../type3/directory/consensus.js';
 import { Descriptor } from '../type3/directory/descriptor.js';
-import { Directory } from '../type3/directory/directory.js';
+import { Directory, type Entries } from '../type3/directory/directory.js';
 import { Roster, withoutSuperseded } from '../type3/directory/roster.js';
-import { Editions, type Entries } from './editions.js';
+import { Editions } from './editions.js';
 import { Reliability } from './reliability.js';
 import { databaseFile, MIGRATIONS } from './schema.js';
+import { BallotBox } from './voting/ballot-box.js';
 
-const MAX_DESCRIPTORS_EACH = 16;
 const MAX_PENDING = 500;
 const IS_MEMBER = '(name, key_id) IN (SELECT name, key_id FROM members)';
 
@@ -36,6 +37,7 @@ function withoutPostdated(descriptors: Descriptor[], now: number): Descriptor[] 
 export class Registry {
   readonly editions: Editions;
   readonly reliability: Reliability;
+  readonly ballots: BallotBox;
   /** The members that were taken back from the files, as the database was new. */
   readonly recovered: number;
   private readonly store: Store;
@@ -52,7 +54,9 @@ export class Registry {
     );
     this.editions = new Editions(this.store, settings, key);
     this.reliability = new Reliability(this.store, clock);
-    this.recovered = this.editions.current() ? 0 : this.store.transaction(() => this.recover());
+    this.ballots = new BallotBox(this.store, settings, key);
+    this.recovered =
+      this.editions.current() || this.rows().length > 0 ? 0 : this.store.transaction(() => this.recover());
   }
 
   /** Takes a verified descriptor, and returns what to tell its remailer. */
@@ -95,10 +99,7 @@ export class Registry {
 
   list(): Listing[] {
     const recommended = this.recommended();
-    const byRemailer = groupBy(
-      this.descriptors('1'),
-      ({ nickname, keyId }) => `${nickname.toLowerCase()} ${keyId}`,
-    );
+    const byRemailer = groupBy(this.known(), ({ nickname, keyId }) => `${nickname.toLowerCase()} ${keyId}`);
     return [...byRemailer.values()].map((descriptors) => {
       const { nickname, keyId, host, port, contact } = present(descriptors.at(-1));
       const name = nickname.toLowerCase();
@@ -132,7 +133,7 @@ export class Registry {
           `Several keys claim ${nickname}. Ask its operator for the fingerprint, and give that after the nickname.`,
         );
       this.store.run(
-        'INSERT OR IGNORE INTO members VALUES (?, ?, 0, 0, 1)',
+        'INSERT OR IGNORE INTO members VALUES (?, ?, 0, 0, 1, NULL)',
         name,
         claim.fingerprint.toLowerCase(),
       );
@@ -156,6 +157,11 @@ export class Registry {
     return this.descriptors(IS_MEMBER);
   }
 
+  /** The same, with those of applicants. */
+  known(): Descriptor[] {
+    return this.descriptors('1');
+  }
+
   /** Nicknames in lower case. */
   recommended(): string[] {
     return this.store
@@ -171,23 +177,28 @@ export class Registry {
 
   /**
    * Signs directories when a new period has begun, or with `force`. Within a period only the operator's acts
-   * show, as a member that could change its entry at will could hand each user a key of their own.
+   * show, as a member that could change its entry at will could hand each user a key of their own. A group
+   * publishes its consensus instead.
    */
   generate(force = false): void {
     const { store, editions } = this;
+    if (this.ballots.isGroup) {
+      this.publishConsensus();
+      return;
+    }
     const standingIfAny = (): Directory | undefined => (force ? undefined : editions.standing(this.clock()));
     const before = standingIfAny();
     if (before && !this.isAmended(before)) return;
     store.transaction(() => {
       editions.sign(this.entries(standingIfAny()), this.clock());
       store.run('UPDATE members SET due = 0');
-      replaceFile(
-        this.membersFile,
-        this.rows()
-          .map(({ name, keyId }) => `${name} ${keyId}\n`)
-          .join(''),
-      );
+      this.saveMembers();
     });
+  }
+
+  /** Casts this authority's one vote for `day`. Returns false where it had. */
+  vote(day: number): boolean {
+    return this.ballots.declare(day, 'vote', () => this.entries(undefined));
   }
 
   verify(): void {
@@ -200,6 +211,22 @@ export class Registry {
 
   close(): void {
     this.store.close();
+  }
+
+  private publishConsensus(): void {
+    const { ballots } = this;
+    const today = midnightBefore(this.clock());
+    const consensus = ballots.gzipped(today, 'consensus');
+    if (consensus) this.editions.adopt(consensus);
+    else ballots.declare(today, 'opinion', () => this.entries(undefined));
+    this.saveMembers();
+  }
+
+  private saveMembers(): void {
+    const text = this.rows()
+      .map(({ name, keyId }) => `${name} ${keyId}\n`)
+      .join('');
+    if (readIfPresent(this.membersFile)?.toString() !== text) replaceFile(this.membersFile, text);
   }
 
   private get membersFile(): string {
@@ -236,6 +263,12 @@ export class Registry {
       ),
       recommended: entries.flatMap(({ descriptors: [first], isRecommended }) =>
         first && isRecommended ? first.nickname : [],
+      ),
+      measurements: new Map(
+        this.rows().map(({ name, due }) => [
+          name,
+          standing && !due ? (standing.measurements.get(name) ?? {}) : this.reliability.of(name),
+        ]),
       ),
     };
   }
@@ -277,7 +310,7 @@ export class Registry {
     for (const [name, keyId] of members) {
       const recommended = Number(directory?.recommended.has(name) ?? false);
       this.store.run(
-        'INSERT OR IGNORE INTO members VALUES (?, ?, ?, ?, 0)',
+        'INSERT OR IGNORE INTO members VALUES (?, ?, ?, ?, 0, NULL)',
         name,
         keyId,
         recommended,

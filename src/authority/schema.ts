@@ -13,6 +13,11 @@ export const MIGRATIONS = [
    UPDATE members SET proven = recommended;
    CREATE TABLE probes (name TEXT NOT NULL, day INTEGER NOT NULL, returned INTEGER NOT NULL, lost INTEGER NOT NULL,
      PRIMARY KEY (name, day)) WITHOUT ROWID;`,
+
+  `ALTER TABLE probes ADD COLUMN seconds REAL NOT NULL DEFAULT 0;
+   ALTER TABLE probes ADD COLUMN timed INTEGER NOT NULL DEFAULT 0;
+   ALTER TABLE members ADD COLUMN block TEXT;
+   CREATE TABLE papers (day INTEGER NOT NULL, name TEXT NOT NULL, content BLOB NOT NULL, PRIMARY KEY (day, name));`,
 ];
 
 export const databaseFile = ({ baseDir }: AuthoritySettings): string => join(baseDir, 'authority.db');

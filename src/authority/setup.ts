@@ -9,10 +9,14 @@ import {
   readAuthoritySettings,
   type AuthoritySettings,
 } from '../config/authority-settings.js';
+import { directoryUrlOf, formatInvitation, invitation, type AuthorityAddress } from '../config/invitation.js';
+import { decodeText, MAX_SETTINGS_SIZE, SettingsFile } from '../config/settings-file.js';
 import { createSettings, settingLine } from '../config/template.js';
 import { fingerprintOf } from '../crypto/rsa.js';
+import { readNamedFile, replaceFile } from '../storage/files.js';
 import { ensureIdentityKey, readIdentityKey } from '../storage/identity-key.js';
 import { Registry } from './registry.js';
+import { groupOf } from './voting/group.js';
 
 export const LOOPBACK = '127.0.0.1';
 
@@ -50,6 +54,7 @@ ProbePort: ${choices.probePort ?? DEFAULT_PROBE_PORT}
 # Remailers on private addresses are probed only where a rule names them.
 #Allow: 10.0.0.0/8 1-65535
 #SocksProxy: 127.0.0.1:9050
+# "dir add-peer" adds a Peer line for each other authority of a group.
 `;
 }
 
@@ -74,7 +79,36 @@ export function joiningLines(
   settings: AuthoritySettings,
   fingerprint = fingerprintOf(authorityKey(settings)),
 ): string {
-  return `[DirectoryServers]\nServerURL: ${settings.url}/directory-0.3.gz\nFingerprint: ${fingerprint}\n`;
+  const lines = groupOf(settings, fingerprint).map(
+    (one) => `ServerURL: ${directoryUrlOf(one)}\nFingerprint: ${one.fingerprint}\n`,
+  );
+  return `[DirectoryServers]\n${lines.join('')}`;
+}
+
+/** The same in one line, for the whole group. */
+export function invitationOf(settings: AuthoritySettings): string {
+  return formatInvitation(groupOf(settings, fingerprintOf(authorityKey(settings))));
+}
+
+/** Adds to the settings file those of `lines` that are new to the group, and returns the whole group. */
+export function addPeers(path: string, lines: string[]): AuthorityAddress[] {
+  const settings = loadAuthoritySettings(path);
+  const group = groupOf(settings, fingerprintOf(authorityKey(settings)));
+  let text = decodeText(readNamedFile(path, MAX_SETTINGS_SIZE)).replace(/\n?$/, '\n');
+  for (const peer of lines.flatMap((line) => invitation(line, ''))) {
+    const known = group.find(({ fingerprint, url }) => fingerprint === peer.fingerprint || url === peer.url);
+    if (known && (known.url !== peer.url || known.fingerprint !== peer.fingerprint))
+      fail(
+        'bad-parameter',
+        `The group has ${formatInvitation([known])}, which contradicts ${formatInvitation([peer])}. If that has changed, edit ${path}.`,
+      );
+    if (known) continue;
+    group.push(peer);
+    text += `Peer: ${formatInvitation([peer])}\n`;
+  }
+  readAuthoritySettings(new SettingsFile(path, Buffer.from(text)));
+  replaceFile(path, text);
+  return group;
 }
 
 export function withRegistry<T>(settings: AuthoritySettings, work: (registry: Registry) => T): T {

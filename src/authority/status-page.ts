@@ -5,6 +5,7 @@ import type { AuthoritySettings } from '../config/authority-settings.js';
 import { Roster, validThrough } from '../type3/directory/roster.js';
 import { Registry } from './registry.js';
 import { joiningLines } from './setup.js';
+import { groupOf } from './voting/group.js';
 
 const STYLE = `
 :root { color-scheme: light dark }
@@ -26,12 +27,12 @@ const row = (tag: string, cells: string[]): string =>
 function cellsOf(name: string, roster: Roster, registry: Registry, now: number): string[] {
   const descriptors = roster.descriptorsOf(name);
   const { nickname, smtp, contact } = validThrough(descriptors, now, now) ?? present(descriptors[0]);
-  const share = registry.reliability.of(name);
+  const { uptime } = registry.reliability.of(name);
   return [
     nickname,
     roster.isRecommended(name) ? 'recommended' : 'not recommended',
     smtp ? 'exit' : 'middleman',
-    share === undefined ? 'no data' : `${Math.floor(100 * share)}%`,
+    uptime === undefined ? 'no data' : `${uptime}%`,
     formatDate(Math.max(...descriptors.map(({ validUntil }) => validUntil))),
     contact.slice(0, 120),
   ];
@@ -48,7 +49,9 @@ export function statusPage(
   const roster = new Roster(directory);
   const rows = roster.names().map((name) => row('td', cellsOf(name, roster, registry, now)));
   const joining = `mixminion server-init --nickname NAME --contact ADDRESS --hostname HOST \\
-  --directory ${settings.url} --fingerprint ${fingerprint}
+${groupOf(settings, fingerprint)
+  .map((one) => `  --directory ${one.url} --fingerprint ${one.fingerprint}`)
+  .join(' \\\n')}
 mixminion server-start`;
   return `<!doctype html>
 <html lang="en">

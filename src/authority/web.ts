@@ -1,8 +1,10 @@
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
 import { gunzipSync } from 'node:zlib';
 import { classify, fail } from '../base/errors.js';
+import { midnightBefore, parseTime, type Clock } from '../base/time.js';
 import { readStream } from '../storage/files.js';
 import { Descriptor, MAX_DESCRIPTOR_SIZE } from '../type3/directory/descriptor.js';
+import { gzipText } from './editions.js';
 import type { Registry } from './registry.js';
 
 const REQUEST_TIMEOUT_MS = 30_000;
@@ -36,9 +38,33 @@ async function takeDescriptor(
   }
 }
 
-/** Serves `/directory-0.2` and `/directory-0.3`, each also with `.gz`, a status page at `/`, and takes descriptors at `/publish`. */
+/** The gzipped document of a name, without its `.gz`. */
+function documentOf(name: string, registry: Registry, now: number): Buffer | undefined {
+  const { editions, ballots } = registry;
+  if (name === 'directory-0.2') return editions.gzipped('0.2');
+  if (name === 'current-raw-servers')
+    return gzipText(
+      registry
+        .known()
+        .map(({ text }) => text)
+        .join(''),
+    );
+  const today = midnightBefore(now);
+  const ofDay = (day: number): Buffer | undefined =>
+    ballots.gzipped(day, 'consensus') ??
+    (editions.current()?.validAfter === day ? editions.gzipped('0.3') : ballots.gzipped(day, 'opinion'));
+  if (name === 'current' || name === 'directory-0.3')
+    return (ballots.isGroup ? ofDay(today) : undefined) ?? editions.gzipped('0.3');
+  const [, date = '', paper] = /^(\d{4}-\d\d-\d\d)(?:-(vote|seen))?$/.exec(name) ?? [];
+  const day = parseTime(date);
+  if (day === undefined) return undefined;
+  return paper === 'vote' || paper === 'seen' ? ballots.gzipped(day, paper) : ofDay(day);
+}
+
+/** Serves the documents that mixminiond(8) lists, each also with `.gz`, and takes descriptors. */
 export function createWebServer(
   registry: Registry,
+  clock: Clock,
   page: () => string,
   report: (error: unknown) => void,
 ): Server {
@@ -53,7 +79,7 @@ export function createWebServer(
           Connection: 'close',
         })
         .end(body);
-    if (request.method === 'POST' && request.url === '/publish') {
+    if (request.method === 'POST' && ['/publish', '/upload'].includes(request.url ?? '')) {
       answer(200, 'text/plain', await takeDescriptor(request, registry, report));
       return;
     }
@@ -67,8 +93,8 @@ export function createWebServer(
     } catch (error) {
       report(error);
     }
-    const [, version = '', gz] = /^\/directory-(0\.\d)(\.gz)?$/.exec(request.url ?? '') ?? [];
-    const gzipped = registry.editions.gzipped(version);
+    const [, name = '', gz] = /^\/(.{0,40}?)(\.gz)?$/.exec(request.url ?? '') ?? [];
+    const gzipped = documentOf(name, registry, clock());
     if (!gzipped)
       answer(
         404,

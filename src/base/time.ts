@@ -1,3 +1,5 @@
+import { plural } from './text.js';
+
 /** Times and intervals are in seconds throughout; times count from 1970 UTC. */
 export type Clock = () => number;
 
@@ -35,4 +37,11 @@ export function timerDelay(seconds: number): number {
 /** Stops the whole thread, for the few waits inside synchronous calls. */
 export function blockFor(milliseconds: number): void {
   Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, milliseconds);
+}
+
+/** A length of time in its most telling unit, such as `35 minutes`. */
+export function formatSpan(seconds: number): string {
+  const units = { day: DAY, hour: HOUR, minute: MINUTE };
+  const [unit, length] = Object.entries(units).find(([, one]) => seconds >= 2 * one) ?? ['second', 1];
+  return plural(Math.round(seconds / length), unit);
 }

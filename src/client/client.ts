@@ -1,16 +1,17 @@
 import { resolve } from 'node:path';
 import { classify } from '../base/errors.js';
-import { timerDelay } from '../base/time.js';
 import type { Scrubbed } from '../scrub/scrub.js';
 import { Context } from './context.js';
 import { Home } from './home.js';
 import type { Generated, ImportRequest } from './keyring/address-book.js';
-import type { Vault } from './keyring/vault.js';
+import { IdleLock } from './keyring/idle-lock.js';
 import { listNetworks, networkWith } from './networks/table.js';
 import { readSource } from './read-input.js';
 import type { MaildirWatcher } from './reading/watch.js';
 import { Outbox } from './sending/outbox.js';
 import { statusOf } from './status.js';
+import type { Timekeeper } from './timing/tick.js';
+import { drawHold } from './timing/waiting.js';
 import type * as T from './types.js';
 
 const inbox = (): Promise<typeof import('./conversations/inbox.js')> => import('./conversations/inbox.js');
@@ -20,10 +21,13 @@ const erasing = (): Promise<typeof import('./conversations/erasing.js')> =>
 const followUp = (): Promise<typeof import('./conversations/sending/follow-up.js')> =>
   import('./conversations/sending/follow-up.js');
 
-function senderOf({
-  conversation = false,
-  encryptTo,
-}: T.SendRequest): Promise<typeof import('./sending/send.js')> {
+function senderOf(
+  context: Context,
+  request: T.SendRequest,
+  isPreview: boolean,
+): Promise<typeof import('./sending/send.js')> {
+  const { conversation = false, encryptTo } = request;
+  drawHold(context, request, isPreview);
   return conversation !== false || encryptTo !== undefined
     ? import('./conversations/sending/send.js')
     : import('./sending/send.js');
@@ -36,8 +40,8 @@ function senderOf({
 export class Client {
   private readonly home: Home;
   private readonly watchers = new Map<string, MaildirWatcher>();
-  private vault: Vault | undefined;
-  private idleTimer: NodeJS.Timeout | undefined;
+  private timekeeper: Timekeeper | undefined;
+  private readonly keyring = new IdleLock();
 
   constructor(private readonly options: T.ClientOptions = {}) {
     this.home = new Home(options);
@@ -51,7 +55,8 @@ export class Client {
   /** Opens the keyring, until `lock` or the idle time of the `LockAfter` setting. */
   unlock(passphrase: string, { create = false } = {}): Promise<T.Warned> {
     return this.call({}, async (context) => {
-      this.vault = await (await import('./keyring/unlock.js')).unlock(context, passphrase, create);
+      const vault = await (await import('./keyring/unlock.js')).unlock(context, passphrase, create);
+      this.keyring.open(vault, context.settings.lockAfter);
       await this.settleIn().catch((error: unknown) => context.warn(classify(error).message));
       for (const watcher of this.watchers.values()) watcher.scan();
       return { warnings: context.warnings };
@@ -59,8 +64,7 @@ export class Client {
   }
 
   lock(): void {
-    clearTimeout(this.idleTimer);
-    this.vault = undefined;
+    this.keyring.lock();
   }
 
   changePassphrase(old: string, replacement: string): Promise<void> {
@@ -71,12 +75,16 @@ export class Client {
 
   /** Queues a message on disk, and then offers it to its first hops. */
   send(request: T.SendRequest, options?: T.CallOptions): Promise<T.Sent> {
-    return this.call(options, async (context) => (await senderOf(request)).send(context, request));
+    return this.call(options, async (context) =>
+      (await senderOf(context, request, false)).send(context, request),
+    );
   }
 
   /** Checks all that `send` would, and spends and sends nothing. */
   preview(request: T.SendRequest, options?: T.CallOptions): Promise<T.Preview> {
-    return this.call(options, async (context) => (await senderOf(request)).preview(context, request));
+    return this.call(options, async (context) =>
+      (await senderOf(context, request, true)).preview(context, request),
+    );
   }
 
   /** Removes the metadata of a file, as far as that can be done. */
@@ -101,6 +109,33 @@ export class Client {
   /** Offers again the packets that a send could not deliver, as far as that is due. Call it every minute or so. */
   retry(options?: T.CallOptions): Promise<T.Retried> {
     return this.glance(async (context) => (await import('./sending/queue.js')).retry(context), options);
+  }
+
+  /**
+   * Starts what the schedule has for now, and says when to call again. While a process does so, the lists of
+   * remailers are fetched daily at a random time: where a schedule is set, or with `fetchesLists`.
+   */
+  tick({ fetchesLists = false } = {}, options?: T.CallOptions): Promise<T.Tick> {
+    return this.glance(async (context) => {
+      const { Timekeeper } = await import('./timing/tick.js');
+      this.timekeeper ??= new Timekeeper();
+      return this.timekeeper.tick(context, fetchesLists);
+    }, options);
+  }
+
+  /** Sends a message to the user's own address. `listSelfTests` says whether it has come back. */
+  selfTest(request: T.SelfTestRequest = {}, options?: T.CallOptions): Promise<T.Sent & { test: T.SelfTest }> {
+    return this.call(options, async (context) => {
+      drawHold(context, request, false);
+      return (await import('./timing/selftest.js')).sendSelfTest(context, request);
+    });
+  }
+
+  /** `maildir` is the one that was searched, if any. */
+  listSelfTests(query: T.SelfTestQuery = {}): Promise<{ tests: T.SelfTest[]; maildir?: string }> {
+    return this.glance(async (context) =>
+      (await import('./timing/selftest.js')).listSelfTests(context, query),
+    );
   }
 
   cleanQueue(query: { days?: number; servers?: string[]; expired?: boolean } = {}): Promise<number> {
@@ -268,6 +303,14 @@ export class Client {
     }));
   }
 
+  /** One path that a short message could take, with its families, reliability and delay. */
+  describePath(query: T.PathQuery = {}, options?: T.CallOptions): Promise<{ route: T.Route } & T.Warned> {
+    return this.call(options, async (context) => ({
+      route: await context.network(query.network).describePath(context, query),
+      warnings: context.warnings,
+    }));
+  }
+
   /** The features that `listServers` can be asked for. */
   listFeatures(network?: T.Network): Promise<string[]> {
     return this.call({}, (context) => context.network(network).features(context));
@@ -317,7 +360,7 @@ export class Client {
   }
 
   async close(): Promise<void> {
-    await this.unwatch();
+    await Promise.all([this.unwatch(), this.timekeeper?.idle()]);
     this.lock();
     this.home.close();
   }
@@ -330,7 +373,7 @@ export class Client {
   }
 
   private newContext(options?: T.CallOptions): Context {
-    return new Context(this.home, this.options, this.vault, options);
+    return new Context(this.home, this.options, this.keyring.vault, options);
   }
 
   /** A call that does not put the idle lock off. */
@@ -353,9 +396,7 @@ export class Client {
       options?.signal?.throwIfAborted();
       const context = this.newContext(options);
       const result = await work(context);
-      clearTimeout(this.idleTimer);
-      if (this.vault)
-        this.idleTimer = setTimeout(() => this.lock(), timerDelay(context.settings.lockAfter)).unref();
+      this.keyring.use(context.settings.lockAfter);
       return result;
     } catch (error) {
       throw classify(error);

@@ -16,6 +16,8 @@ export class Context {
   readonly clock: Clock;
   readonly download: boolean | undefined;
   readonly signal: AbortSignal | undefined;
+  /** The seconds for which the message of this call is held back. */
+  hold = 0;
   private readonly collected = new Set<string>();
 
   constructor(
@@ -29,6 +31,11 @@ export class Context {
     this.clock = options.clock ?? systemClock;
     this.download = options.download;
     this.signal = call.signal;
+  }
+
+  /** When the message of this call may leave. Its keys and stamps must suit that time. */
+  get departure(): number {
+    return this.clock() + this.hold;
   }
 
   get originalKeyring(): string {

@@ -9,8 +9,9 @@ import type { Context } from './context.js';
 import type { Home } from './home.js';
 import { listServers } from './networks/remailers.js';
 import { networkWith } from './networks/table.js';
-import { Outbox } from './sending/outbox.js';
+import { Outbox, isMail } from './sending/outbox.js';
 import { warnOfExpired } from './sending/queue.js';
+import { warnOfNoKeeper } from './timing/waiting.js';
 import type { Finding } from './types.js';
 
 /** Returns what it found in order. It warns through the context, and throws on a problem. */
@@ -67,10 +68,14 @@ function checkKeyring(context: Context, home: Home): string {
 }
 
 function checkQueue(context: Context): string {
-  const queued = new Outbox(context).count();
-  if (queued > 0) context.warn(`${plural(queued, 'packet')} waiting. Run flush.`);
+  const outbox = new Outbox(context);
+  const queued = outbox.count();
+  const { length } = outbox.list().filter((packet) => isMail(packet) && !outbox.isHeld(packet));
+  if (length > 0 && context.settings.slotInterval === undefined)
+    context.warn(`${plural(length, 'packet')} waiting. Run flush.`);
   warnOfExpired(context);
-  return 'Empty.';
+  warnOfNoKeeper(context);
+  return queued === 0 ? 'Empty.' : `${plural(queued, 'packet')} waiting for a delay or a slot.`;
 }
 
 const CHECKS: Record<string, ClientCheck> = {

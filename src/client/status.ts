@@ -19,6 +19,7 @@ export async function statusOf(context: Context): Promise<Status> {
     servers,
     queued: new Outbox(context).count(),
     network: network.name,
+    ...(context.settings.slotInterval !== undefined && { interval: context.settings.slotInterval }),
   };
   answers.set(context.settings, { version, status });
   return { ...status };

@@ -1,9 +1,11 @@
 import type { Finding } from '../base/findings.js';
 import type { Network } from '../config/network-names.js';
+import type { Route, RouteHop } from '../paths/route.js';
 import type { PathOptions } from '../type3/directory/path-spec.js';
 
 export type * from './conversations/types.js';
-export type { Finding, Network, PathOptions };
+export type * from './timing/types.js';
+export type { Finding, Network, PathOptions, Route, RouteHop };
 
 export interface ClientOptions {
   /** One folder that holds both the state and a file `mixminionrc`. */
@@ -42,6 +44,8 @@ export interface Status {
   servers: number;
   queued: number;
   network: Network;
+  /** The mean seconds between two slots, where a schedule is set. */
+  interval?: number;
 }
 
 export interface Abilities {
@@ -79,6 +83,12 @@ export interface ServerQuery {
   features?: string[];
 }
 
+export interface PathQuery extends PathOptions {
+  network?: Network;
+  /** The path leads to a reply block, and needs no exit. */
+  reply?: boolean;
+}
+
 export interface Probe {
   nickname: string;
   up: boolean;
@@ -109,6 +119,8 @@ export interface SendRequest extends PathOptions {
   references?: string;
   /** `true` only queues; `never` fails instead of queueing; `rest` fails only where no packet is taken. */
   queue?: boolean | 'never' | 'rest';
+  /** Holds the message on disk for a random time of up to so many seconds, or an interval such as `2 hours`. */
+  delay?: number | string;
   attachSurbs?: number;
   identity?: string;
   /** Where answers through attached reply blocks go, instead of `SURBAddress`. */
@@ -147,6 +159,10 @@ export interface Sent extends Delivered {
   /** The conversation of the letter; and all of them, where it opened several. */
   conversation?: string;
   conversations?: string[];
+  /** When a message with a delay may leave. */
+  heldUntil?: number;
+  /** Its packets wait for slots of the schedule. */
+  scheduled?: true;
   /** A letter lacks reply blocks, and is kept until `sendWaiting`. */
   waiting?: true;
 }
@@ -160,6 +176,10 @@ export interface Preview extends Warned {
   bcc: string[];
   /** The path before its random hops are drawn. */
   path?: string;
+  /** One path that a packet could take; for a reply, up to its reply block. */
+  route?: Route;
+  /** The seconds that the message is expected to wait here, for its delay and the schedule. */
+  wait?: number;
   headers: { subject?: string; from?: string; inReplyTo?: string; references?: string };
   body: Buffer;
   mime: boolean;
@@ -269,6 +289,8 @@ export interface QueueEntry {
   packets: number;
   /** The day on which the oldest was queued. */
   oldest: number;
+  /** When the last of them that has a delay may leave. */
+  heldUntil?: number;
   expired: number;
 }
 
@@ -283,8 +305,11 @@ export interface ServerInfo {
   fingerprint: string;
   validUntil?: number;
   maxSize?: number;
+  /** Its usual delay in seconds, and the percentage of probes that came back. */
   latency?: number;
   uptime?: number;
+  /** The other remailers of its operator. */
+  family: string[];
   /** The remailer's line in the form of Mixmaster's `type2.list`. */
   summary: string;
   /** For each key period, the values of the features asked for. */

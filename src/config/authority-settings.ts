@@ -1,5 +1,7 @@
+import { fail } from '../base/errors.js';
 import { DAY, HOUR } from '../base/time.js';
 import { readAccessRules, type AccessRule } from './access-rules.js';
+import { invitation, type AuthorityAddress } from './invitation.js';
 import { readLogSettings, type LogSettings } from './log-settings.js';
 import { openSettings, type Parser, type SettingsFile } from './settings-file.js';
 import * as value from './values.js';
@@ -19,6 +21,8 @@ export interface AuthoritySettings {
   period: number;
   probeInterval: number;
   probeTimeout: number;
+  /** The other authorities of its group. */
+  peers: AuthorityAddress[];
   proxy: value.Endpoint | undefined;
   rules: AccessRule[];
   log: LogSettings;
@@ -36,11 +40,14 @@ export function readAuthoritySettings(file: SettingsFile): AuthoritySettings {
     period: Math.min(get('DirectoryPeriod', value.interval) ?? DAY, DAY),
     probeInterval: get('ProbeInterval', value.interval) ?? HOUR,
     probeTimeout: get('ProbeTimeout', value.interval) ?? 12 * HOUR,
+    peers: file.all('Directory', ['Peer'], () => invitation).flat(),
     proxy: get('SocksProxy', value.socksProxy),
     rules: readAccessRules(file, 'Directory'),
     log: readLogSettings(file, 'Directory', baseDir),
   };
   file.finish();
+  if (settings.peers.length > 0 && settings.period < DAY)
+    fail('bad-config', `${file.path}: A group votes once a day. Remove DirectoryPeriod, or the Peer lines.`);
   const host = name ?? file.missing('Directory', 'Hostname', 'directory.example.org');
   return {
     ...settings,

@@ -1,5 +1,6 @@
 import { RemailerSettingsGiven } from '../base/errors.js';
 import { DAY, HOUR, MINUTE } from '../base/time.js';
+import type { Blocked } from '../paths/places.js';
 import { parseAddress } from '../type3/address.js';
 import { DEFAULT_PATH, parsePath } from '../type3/directory/path-spec.js';
 import { readDirectorySource, type DirectorySource } from './directory-source.js';
@@ -28,7 +29,9 @@ export interface ClientSettings {
   forwardPath: string;
   replyPath: string;
   surbPath: string;
-  blocked: { servers: string[]; entries: string[]; exits: string[] };
+  blocked: Blocked;
+  /** Lists of nicknames that the user takes to have one operator. */
+  families: string[][];
   lockAfter: number;
   /** In seconds: 0 for never, and Infinity for ever. */
   keepMessages: number;
@@ -36,6 +39,10 @@ export interface ClientSettings {
   timeout: number;
   proxy: value.Endpoint | undefined;
   network: Network | undefined;
+  /** The mean time between two slots of the schedule, where one is set. */
+  slotInterval: number | undefined;
+  /** Where the user's own mail arrives. */
+  maildir: string | undefined;
   directory: DirectorySource;
   useHttpProxy: boolean;
   mixmaster: MailedSettings | undefined;
@@ -55,6 +62,12 @@ const nickname: Parser<string> = (name) =>
   /^[\w.-]+$/.test(name)
     ? name.toLowerCase()
     : value.invalid(name, 'a nickname; separate several with commas');
+const family: Parser<string[]> = (text, folder) => {
+  const names = value.listOf(nickname)(text, folder);
+  return names.length > 1
+    ? names
+    : value.invalid(text, 'a family: name two remailers or more, with commas between');
+};
 const intervalOrNever: Parser<number> = (text, folder) =>
   /^never$/i.test(text) ? Infinity : value.interval(text, folder);
 
@@ -105,12 +118,15 @@ export function readClientSettings(file: SettingsFile): ClientSettings {
       entries: blocked('BlockEntries'),
       exits: blocked('BlockExits'),
     },
+    families: file.all('Security', ['Family'], () => family),
     lockAfter: file.get('Security', 'LockAfter', intervalOrNever) ?? HOUR,
     keepMessages: file.get('Security', 'KeepMessages', retention) ?? 90 * DAY,
     scrub: file.get('Security', 'ScrubAttachments', value.yesOrNo) ?? false,
     timeout: timeouts[0] ?? timeouts[1] ?? 2 * MINUTE,
     proxy: file.get('Network', 'SocksProxy', value.socksProxy),
     network: file.get('Network', 'Default', value.oneOf(NETWORK_CHOICES)),
+    slotInterval: file.get('Schedule', 'Interval', value.interval),
+    maildir: file.get('User', 'Maildir', value.filePath),
     directory: readDirectorySource(file),
     useHttpProxy: file.get('DirectoryServers', 'UseHTTPProxy', value.yesOrNo) ?? true,
   };

@@ -1,4 +1,5 @@
 import { fail } from '../base/errors.js';
+import { crossesNoWire, isLoopback, isOnion } from '../base/hosts.js';
 import type { SettingsFile } from './settings-file.js';
 import { commandLine, endpoint, filePath, freeText, oneOf, text, type Endpoint } from './values.js';
 
@@ -13,7 +14,7 @@ export interface SmtpServer extends Endpoint {
 export type MailRoute = { kind: 'smtp'; server: SmtpServer } | { kind: 'sendmail'; command: string[] };
 
 export function smtpServerAt(server: Endpoint): SmtpServer {
-  const isProtected = /^(localhost|127(\.\d+){3}|::1|.*\.onion)$/.test(server.host);
+  const isProtected = isLoopback(server.host) || isOnion(server.host);
   const security = server.port === 465 ? 'tls' : isProtected ? 'opportunistic' : 'starttls';
   return { ...server, security, login: undefined, caFile: undefined };
 }
@@ -36,4 +37,15 @@ export function readMailRoute(file: SettingsFile, section: string): MailRoute | 
     user === undefined ? undefined : { user, pass: pass ?? file.missing(section, 'SMTPPassword', 'secret') };
   const usual = smtpServerAt(server);
   return { kind: 'smtp', server: { ...usual, security: security ?? usual.security, login, caFile } };
+}
+
+/** Why `server` must not be dialled, if it must not. */
+export function objectionTo(
+  { host, login, security }: SmtpServer,
+  proxy: Endpoint | undefined,
+): string | undefined {
+  if (isOnion(host) && !proxy) return `${host} is an onion address, which needs Tor as SocksProxy.`;
+  if (login && !['tls', 'starttls'].includes(security) && !crossesNoWire(host, proxy))
+    return `The login would travel to ${host} in the clear. Set SMTPSecurity to starttls or tls.`;
+  return undefined;
 }

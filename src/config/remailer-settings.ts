@@ -17,6 +17,8 @@ export interface MixSettings {
   rate: number;
   minPool: number;
   dummyMean: number;
+  /** How long a dummy that loops has to come back. */
+  loopTimeout: number;
   maxPackets: number;
 }
 
@@ -41,6 +43,7 @@ export interface RemailerSettings extends DeliverySettings {
   nickname: string;
   contact: string;
   comments: string | undefined;
+  family: string[] | undefined;
   daemon: boolean;
   log: LogSettings;
   stats: { enabled: boolean; interval: number; file: string; prometheusFile: string | undefined };
@@ -48,7 +51,7 @@ export interface RemailerSettings extends DeliverySettings {
   mix: MixSettings;
   timeout: number;
   bandwidth: number | undefined;
-  publishUrl: URL | undefined;
+  publishUrls: URL[];
   directory: DirectorySource;
   incoming: IncomingSettings;
   outgoing: {
@@ -79,6 +82,9 @@ const nickname: Parser<string> = (text) =>
     ? text
     : value.invalid(text, 'a nickname of up to 24 letters, digits and dashes that starts with a letter');
 
+const relative: Parser<string> = (text, folder) =>
+  /^[\da-f]{40}$/i.test(text) ? text : nickname(text, folder);
+
 const limit = value.integer(1, 1e7);
 
 function readMix(file: SettingsFile): MixSettings {
@@ -90,6 +96,7 @@ function readMix(file: SettingsFile): MixSettings {
     rate: file.get('Server', 'MixPoolRate', value.proportion) ?? 0.6,
     minPool: file.get('Server', 'MixPoolMinSize', value.integer(0, 1e7)) ?? 5,
     dummyMean: file.get('Server', 'DummyMean', dummyMean) ?? 1,
+    loopTimeout: file.get('Server', 'LoopTimeout', value.interval) ?? DAY / 2,
     maxPackets: file.get('Server', 'MaxPackets', limit) ?? 100_000,
   };
 }
@@ -177,7 +184,7 @@ export function readRemailerSettings(file: SettingsFile): RemailerSettings {
   }
   const [name, contact] = [get('Nickname', nickname), get('Contact-Email', value.text)];
   const publishes = file.get('DirectoryServers', 'Publish', value.yesOrNo) ?? false;
-  const publishUrl = file.get('DirectoryServers', 'PublishURL', value.url);
+  const publishUrls = file.all('DirectoryServers', ['PublishURL'], () => value.url);
   const [incoming, delivery] = [readIncoming(file), readDeliverySettings(file)];
   const settings = {
     path: file.path,
@@ -186,6 +193,7 @@ export function readRemailerSettings(file: SettingsFile): RemailerSettings {
     identityFile: join(place('KeyDir', 'keys'), 'identity.key'),
     pidFile: place('PidFile', 'pid'),
     comments: get('Comments', value.freeText(1024)),
+    family: get('Family', value.listOf(relative)),
     daemon: get('Daemon', value.yesOrNo) ?? false,
     log: readLogSettings(file, 'Server', baseDir),
     stats: {
@@ -202,7 +210,7 @@ export function readRemailerSettings(file: SettingsFile): RemailerSettings {
     outgoing: readOutgoing(file),
   };
   file.finish();
-  if (publishes && !publishUrl)
+  if (publishes && publishUrls.length === 0)
     file.warnings.push(
       `${file.path}: Publish needs a PublishURL, as there is no default directory. Nothing is published.`,
     );
@@ -214,7 +222,7 @@ export function readRemailerSettings(file: SettingsFile): RemailerSettings {
     ...delivery(),
     nickname: name ?? file.missing('Server', 'Nickname', 'Alder'),
     contact: contact ?? file.missing('Server', 'Contact-Email', 'operator@example.org'),
-    publishUrl: publishes ? publishUrl : undefined,
+    publishUrls: publishes ? publishUrls : [],
     incoming: incoming(settings.outgoing.proxy !== undefined),
   };
 }

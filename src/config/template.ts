@@ -13,6 +13,13 @@ export function settingLine(key: string, value: string | number | undefined, exa
     : fail('bad-parameter', `${quote(text)} is not one line of text, as ${key} must be.`);
 }
 
+/** The same for a key that may be repeated. */
+export function settingLines(key: string, values: string[], example: string): string {
+  return (values.length === 0 ? [undefined] : values)
+    .map((value) => settingLine(key, value, example))
+    .join('\n');
+}
+
 /** Writes a settings file that `check` accepts. An existing file is kept, so choices made for it are refused. */
 export function createSettings(
   path: string,

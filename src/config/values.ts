@@ -53,11 +53,14 @@ function withUnit(units: Record<string, number>, expected: string, minimum: numb
 }
 
 const SECONDS = {
+  s: 1,
   sec: 1,
   second: 1,
   min: MINUTE,
   minute: MINUTE,
+  h: HOUR,
   hour: HOUR,
+  d: DAY,
   day: DAY,
   week: 7 * DAY,
   mon: 30 * DAY,
@@ -78,6 +81,15 @@ const BYTES = {
 };
 
 export const interval = withUnit(SECONDS, 'an interval such as "30 minutes" or "7 days"', 0.01);
+/** The seconds of an interval, or undefined where `value` is none. */
+export function readInterval(value: string): number | undefined {
+  try {
+    return interval(value, '');
+  } catch {
+    return undefined;
+  }
+}
+
 export const intervalOrZero = withUnit(SECONDS, 'an interval such as "24 hours"', 0);
 export const size = withUnit(BYTES, 'a size such as "100K" or "2 MB"', 1);
 export const amount = withUnit({ '': 1, '%': 0.01 }, 'a number such as "0.6" or "60%"', 0);

@@ -1,4 +1,5 @@
 import { randomBytes, randomInt } from 'node:crypto';
+import { sum } from '../base/collections.js';
 import { present } from '../base/errors.js';
 
 /** A source of randomness. Everything but a test passes `systemRandom`. */
@@ -22,6 +23,25 @@ export function fraction(random: Random): number {
 
 export function pick<T>(random: Random, items: readonly T[]): T {
   return present(items[random.below(items.length)]);
+}
+
+/** Picks in proportion to the weights, and gives undefined where all are zero. */
+export function pickWeighted<T>(
+  random: Random,
+  items: readonly T[],
+  weightOf: (item: T) => number,
+): T | undefined {
+  const weights = items.map(weightOf);
+  let rest = fraction(random) * sum(weights);
+  for (const [at, weight] of weights.entries()) {
+    rest -= weight;
+    if (rest < 0) return items[at];
+  }
+  return undefined;
+}
+
+export function exponential(random: Random, mean: number): number {
+  return -mean * Math.log(fraction(random));
 }
 
 export function shuffled<T>(random: Random, items: readonly T[]): T[] {

@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+import { fail } from '../base/errors.js';
 import { makePrivateFolder, renameSynced, syncFolder, writeSynced } from '../storage/files.js';
 
 /**
@@ -30,4 +31,12 @@ export class Maildir {
       throw error;
     }
   }
+}
+
+/** The two folders of an existing Maildir that hold mail. */
+export function maildirFolders(maildir: string): string[] {
+  const folders = ['new', 'cur'].map((name) => join(maildir, name));
+  return folders.every((folder) => existsSync(folder))
+    ? folders
+    : fail('bad-parameter', `${maildir} is not a Maildir. Name the folder that holds "new" and "cur".`);
 }

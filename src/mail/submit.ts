@@ -2,9 +2,9 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { isIP } from 'node:net';
-import { MixminionError } from '../base/errors.js';
+import { MixminionError, fail } from '../base/errors.js';
 import { timerDelay } from '../base/time.js';
-import type { MailRoute, SmtpServer } from '../config/mail-route.js';
+import { objectionTo, type MailRoute, type SmtpServer } from '../config/mail-route.js';
 import { causeOf, dial, type DialOptions } from '../net/dial.js';
 import { exitRefusesRecipient, refusesRecipient } from './refusals.js';
 
@@ -27,6 +27,8 @@ async function submitBySmtp(
   mail: Buffer,
   options: DialOptions,
 ): Promise<void> {
+  const objection = objectionTo(server, options.proxy);
+  if (objection !== undefined) fail('bad-config', objection);
   const { default: SmtpConnection } = await import('nodemailer/lib/smtp-connection');
   const ca = server.caFile === undefined ? undefined : readFileSync(server.caFile);
   const socket = await dial(server, options);

@@ -4,6 +4,7 @@ import { once } from 'node:events';
 import { connect, type Server, type Socket } from 'node:net';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { codeOf, fail, messageOf, MixminionError } from '../base/errors.js';
+import { isOnion } from '../base/hosts.js';
 import { printable } from '../base/text.js';
 import { timerDelay } from '../base/time.js';
 import type { Endpoint } from '../config/values.js';
@@ -137,6 +138,8 @@ async function dialThroughProxy(
 /** The only way out: every outgoing connection but one to `http_proxy` is made here. */
 export async function dial({ host, port }: Endpoint, options: DialOptions): Promise<Socket> {
   const { proxy, permits = () => true } = options;
+  // RFC 7686: a look-up would tell the resolver which hidden service is wanted.
+  if (!proxy && isOnion(host)) fail('network', 'it is an onion address, which needs Tor as SocksProxy');
   const addresses = proxy ? [host] : await addressesOf(host, options);
   let failure: unknown = new ForbiddenAddress();
   for (const address of addresses.filter((candidate) => permits(candidate, port))) {

@@ -1,3 +1,4 @@
+import { groupBy } from '../base/collections.js';
 import { fail, hasReason } from '../base/errors.js';
 import { withoutByteOrderMark } from '../base/text.js';
 import { formatDate, formatTime } from '../base/time.js';
@@ -31,19 +32,48 @@ async function downloadOne(url: URL, request: DirectoryRequest): Promise<Directo
   return directory;
 }
 
-/** Returns the first trustworthy and current directory that the source's URLs give, or else the least stale. */
-export async function downloadDirectory(request: DirectoryRequest): Promise<Directory> {
-  const problems: string[] = [];
-  let stale: Directory | undefined;
-  for (const url of request.source.urls) {
-    try {
-      const directory = await downloadOne(url, request);
-      if (directory.validUntil > request.now) return directory;
-      if (!stale || stale.isOlderThan(directory)) stale = directory;
-    } catch (error) {
-      if (!hasReason(error, 'network', 'damaged', 'too-large', 'bad-parameter')) throw error;
-      problems.push(error.message);
-    }
+/** A group signs one directory a day. A second one shows that users are being told apart. */
+function checkUnanimous(directories: Directory[]): void {
+  for (const [day, alike] of groupBy(directories, ({ validAfter }) => validAfter)) {
+    if (alike.some(({ signed }) => signed !== alike[0]?.signed))
+      fail(
+        'no-directory',
+        `The authorities have signed different directories for ${formatDate(day)}, so one of them is dishonest or broken, and none is taken. Tell their operators.`,
+      );
   }
-  return stale ?? fail('no-directory', problems.join(' '));
+}
+
+/**
+ * Returns a trustworthy and current directory, or else the least stale. Of one authority that is the first that
+ * its URLs give; of a group all are fetched and compared.
+ */
+export async function downloadDirectory(request: DirectoryRequest): Promise<Directory> {
+  const { source, current, now } = request;
+  const problems = new Set<string>();
+  const attempt = (url: URL): Promise<Directory[]> =>
+    downloadOne(url, request).then(
+      (directory) => [directory],
+      (error: unknown) => {
+        if (!hasReason(error, 'network', 'damaged', 'too-large', 'bad-parameter')) throw error;
+        problems.add(error.message);
+        return [];
+      },
+    );
+  const isCurrent = ({ validUntil }: Directory): boolean => validUntil > now;
+  const found: Directory[] = [];
+  if (new Set(source.fingerprints).size > 1) {
+    found.push(...(await Promise.all(source.urls.map(attempt))).flat());
+    checkUnanimous([
+      ...found,
+      ...found.flatMap((one) => (one.validAfter === current?.validAfter ? [current] : [])),
+    ]);
+  } else {
+    for (const url of source.urls) if (!found.some(isCurrent)) found.push(...(await attempt(url)));
+  }
+  const newestFirst = found.toSorted((a, b) => Number(a.isOlderThan(b)) - Number(b.isOlderThan(a)));
+  return (
+    newestFirst.find((one) => isCurrent(one) && one.validAfter <= now) ??
+    newestFirst[0] ??
+    fail('no-directory', [...problems].join(' '))
+  );
 }

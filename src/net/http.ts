@@ -6,6 +6,7 @@ import { checkServerIdentity, connect, TLSSocket } from 'node:tls';
 import { fileURLToPath } from 'node:url';
 import { gunzipSync } from 'node:zlib';
 import { codeOf, fail, hasReason } from '../base/errors.js';
+import { crossesNoWire } from '../base/hosts.js';
 import { readNamedFile, readStream, tooLarge } from '../storage/files.js';
 import { causeOf, deadline, dial, type DialOptions } from './dial.js';
 
@@ -51,6 +52,12 @@ async function connectionFor(url: URL, options: HttpOptions): Promise<RequestOpt
   const secure = url.protocol === 'https:';
   const host = url.hostname.replace(/^\[|\]$/g, '');
   const httpProxy = options.useHttpProxy && !options.proxy ? httpProxyFor(url) : undefined;
+  if (
+    !secure &&
+    url.username + url.password !== '' &&
+    (httpProxy !== undefined || !crossesNoWire(host, options.proxy))
+  )
+    fail('network', 'its login would travel in the clear, without https');
   if (httpProxy !== undefined) {
     const agent: Agent = secure
       ? await tunnelAgent(httpProxy, options.signal)

@@ -11,6 +11,7 @@ import { daemonChecks } from '../storage/daemon-checks.js';
 import { Store } from '../storage/store.js';
 import { Descriptor } from '../type3/directory/descriptor.js';
 import { Roster, validThrough } from '../type3/directory/roster.js';
+import { describeTally, isAlarming, LOOP_WARNING, Loops } from './cover/loops.js';
 import { checkLists } from './exit/exit-lists.js';
 import { storedDescriptors } from './keys.js';
 import { isListed } from './membership.js';
@@ -22,7 +23,7 @@ type Warn = Parameters<Check>[0];
 async function checkListing(settings: RemailerSettings, own: Descriptor[], warn: Warn): Promise<string> {
   const { directory: source, nickname, outgoing } = settings;
   const now = systemClock();
-  if (!settings.publishUrl)
+  if (settings.publishUrls.length === 0)
     warn('Nothing is published. Set Publish and PublishURL, or hand current-desc out by hand.');
   if (source.urls.length === 0 || source.fingerprints.length === 0) {
     warn('Without ServerURL and Fingerprint the listing cannot be checked, and no dummies are sent.');
@@ -113,6 +114,12 @@ export async function examineRemailer(settings: RemailerSettings): Promise<Findi
       }),
     directory: (warn) => withStore((store) => checkListing(settings, ownDescriptors(store), warn)),
     ...(exit && { exit: () => checkExit(exit, settings.directory.timeout) }),
+    loops: (warn) =>
+      withStore((store) => {
+        const tally = new Loops({ store, settings, clock: systemClock }).tally();
+        if (isAlarming(tally)) warn(`${describeTally(tally)} ${LOOP_WARNING}`);
+        return describeTally(tally);
+      }),
     queue: (warn) => withStore((store) => checkQueue(settings, store, warn)),
   });
 }

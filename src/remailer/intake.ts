@@ -2,6 +2,7 @@ import { unlessDamaged } from '../base/errors.js';
 import { rsaDecryptInBackground } from '../crypto/rsa.js';
 import { finishHop, type HopResult } from '../type3/packet/packet.js';
 import { RSA_SIZE } from '../type3/sizes.js';
+import { Loops } from './cover/loops.js';
 import type { KeyRing } from './keys.js';
 import type { Queue } from './queue.js';
 import { noteDiscarded, type State } from './state.js';
@@ -109,6 +110,7 @@ export class Intake {
     if (store.run('INSERT OR IGNORE INTO replays VALUES (?, ?)', keyId, result.replayHash) === 0)
       return 'replayed';
     if (result.kind === 'relay' && !settings.outgoing.enabled) return 'unwanted';
+    if (result.kind === 'drop') new Loops(this.state).noteDropped(result.info);
     if (result.kind === 'relay') this.queue.add(result.next, result.packet);
     if (result.kind === 'exit')
       this.queue.add(

@@ -38,7 +38,7 @@ export function maxFragmentsOf({ fragments }: RemailerSettings): number {
 }
 
 function describe(settings: RemailerSettings): Description {
-  const { nickname, contact, comments, incoming, mix } = settings;
+  const { nickname, contact, comments, family, incoming, mix } = settings;
   const policy = (exit: ExitSettings | undefined): ExitPolicy | undefined =>
     exit?.advertised ? { maxSize: exit.maxSize, allowFrom: exit.allowFrom, mime: exit.mime } : undefined;
   const weaknesses = {
@@ -51,6 +51,7 @@ function describe(settings: RemailerSettings): Description {
     nickname,
     contact,
     comments,
+    family,
     weaknesses: Object.entries(weaknesses).flatMap(([weakness, applies]) => (applies ? weakness : [])),
     host: incoming.host,
     port: incoming.port,

@@ -1,23 +1,17 @@
 import { join } from 'node:path';
-import { times } from '../base/collections.js';
-import { fail, messageOf, present, unlessDamaged } from '../base/errors.js';
+import { fail, unlessDamaged } from '../base/errors.js';
 import { KIB, printable } from '../base/text.js';
 import { HOUR, midnightBefore } from '../base/time.js';
 import type { RemailerSettings } from '../config/remailer-settings.js';
-import { geometric, systemRandom } from '../crypto/random.js';
 import { downloadDirectory } from '../net/directory-download.js';
 import { httpRequest } from '../net/http.js';
 import { readIfPresent, replaceFile } from '../storage/files.js';
-import { Descriptor, canLink } from '../type3/directory/descriptor.js';
+import { Descriptor } from '../type3/directory/descriptor.js';
 import { Directory } from '../type3/directory/directory.js';
-import { PathChooser, endOfTrip } from '../type3/directory/path.js';
 import { Roster, validThrough } from '../type3/directory/roster.js';
-import { buildDropPacket } from '../type3/packet/packet.js';
 import type { Peer } from '../type3/routing.js';
 import { storedDescriptors } from './keys.js';
 import type { State } from './state.js';
-
-const DUMMY_HOPS = 4;
 
 /** Whether the directory's users take a key that is one of `own`, the remailer's descriptors. */
 export function isListed(roster: Roster, own: Descriptor[], now: number): boolean {
@@ -25,15 +19,13 @@ export function isListed(roster: Roster, own: Descriptor[], now: number): boolea
   return own.some(({ packetKeyText }) => packetKeyText === listed?.packetKeyText);
 }
 
-/** Posts one descriptor to the authority, and returns its answer. */
+/** Posts one descriptor to an authority, and returns its answer. */
 export async function publish(
   settings: RemailerSettings,
+  url: URL,
   descriptor: string,
   signal?: AbortSignal,
 ): Promise<string> {
-  const url =
-    settings.publishUrl ??
-    fail('bad-config', `Set "Publish: yes" and PublishURL under [DirectoryServers] in ${settings.path}.`);
   const options = {
     proxy: settings.outgoing.proxy,
     timeout: settings.directory.timeout,
@@ -49,7 +41,7 @@ export async function publish(
 
 /** A remailer's dealings with its directory: being listed, and knowing its neighbours. */
 export class Membership {
-  private roster: Roster;
+  roster: Roster;
   private fetchedOn = 0;
   /** When the authority last took each descriptor, by its URL and text. */
   private published = new Map<string, number>();
@@ -69,18 +61,20 @@ export class Membership {
   /** Publishes each descriptor when it is new and every six hours; and each hour while the directory lacks this remailer. */
   async announce(): Promise<void> {
     const { settings, store, clock, signal, log } = this.state;
-    if (!settings.publishUrl) return;
     const own = storedDescriptors(store, clock()).map((text) => new Descriptor(text));
     const pause = this.directory && !isListed(this.roster, own, clock()) ? HOUR : 6 * HOUR;
-    const entryOf = ({ text }: Descriptor): string => `${String(settings.publishUrl)} ${text}`;
-    this.published = new Map([...this.published].filter(([entry]) => own.map(entryOf).includes(entry)));
-    const isDue = (descriptor: Descriptor): boolean =>
-      Math.abs(clock() - (this.published.get(entryOf(descriptor)) ?? Infinity)) >= pause;
+    const posts = settings.publishUrls.flatMap((url) =>
+      own.map(({ text }) => ({ url, text, entry: `${url.href} ${text}` })),
+    );
+    this.published = new Map(
+      [...this.published].filter(([known]) => posts.some(({ entry }) => entry === known)),
+    );
     const failures: unknown[] = [];
-    for (const descriptor of own.filter(isDue)) {
+    for (const { url, text, entry } of posts) {
+      if (Math.abs(clock() - (this.published.get(entry) ?? Infinity)) < pause) continue;
       try {
-        log.info(`Published a descriptor: ${await publish(settings, descriptor.text, signal)}`);
-        this.published.set(entryOf(descriptor), clock());
+        log.info(`Published a descriptor: ${await publish(settings, url, text, signal)}`);
+        this.published.set(entry, clock());
       } catch (error) {
         failures.push(error);
       }
@@ -110,34 +104,6 @@ export class Membership {
 
   offersTls13(peer: Peer): boolean {
     return this.roster.identify(peer)?.tls13 ?? false;
-  }
-
-  /** The dummy packets for one batch. */
-  dummies(): { next: Peer; packet: Buffer }[] {
-    const { settings, clock, log } = this.state;
-    const own = { tls13: true, legacyTls: settings.incoming.legacyTls };
-    const unreachable = this.roster
-      .names()
-      .filter((name) => this.roster.descriptorsOf(name).some((other) => !canLink(own, other)));
-    const blocked = { servers: [], entries: [settings.nickname.toLowerCase(), ...unreachable], exits: [] };
-    const rules = {
-      roster: this.roster,
-      from: clock(),
-      until: endOfTrip(clock()),
-      blocked,
-      exit: { kind: 'drop' },
-    } as const;
-    const chooser = new PathChooser({ items: [{ kind: 'random', count: DUMMY_HOPS }] }, rules, systemRandom);
-    try {
-      return times(settings.outgoing.enabled ? geometric(systemRandom, settings.mix.dummyMean) : 0, () => {
-        const legs = chooser.forward();
-        return { next: present(legs[0][0]), packet: buildDropPacket(legs, systemRandom) };
-      });
-    } catch (error) {
-      // The batch leaves all the same.
-      log.debug(`No dummy packets were made: ${messageOf(error)}`);
-      return [];
-    }
   }
 
   private get cacheFile(): string {

@@ -13,6 +13,8 @@ import { Log } from '../storage/log.js';
 import { pacer } from './bandwidth.js';
 import { ClockWatch } from './clock-watch.js';
 import { Courier } from './courier.js';
+import { makeDummies } from './cover/dummies.js';
+import { LOOP_WARNING, Loops, isAlarming } from './cover/loops.js';
 import { checkLists } from './exit/exit-lists.js';
 import { Exit } from './exit/exit.js';
 import { Intake } from './intake.js';
@@ -33,6 +35,7 @@ export interface RemailerOptions {
 export class Remailer {
   private readonly watch: ClockWatch;
   private readonly queue: Queue;
+  private readonly looping: Loops;
   private readonly exit: Exit;
   private readonly membership: Membership;
   private readonly courier: Courier;
@@ -48,6 +51,7 @@ export class Remailer {
   ) {
     const pace = pacer(state);
     this.watch = new ClockWatch(state);
+    this.looping = new Loops(state);
     this.queue = new Queue(state.store);
     const { accept } = new Intake(state, keys, this.queue);
     this.exit = new Exit(state, this.queue, this.watch);
@@ -116,10 +120,13 @@ export class Remailer {
     const batch = chooseBatch(this.queue.pool(), settings.mix, systemRandom);
     try {
       if (batch.length === 0) return;
-      const dummies = this.membership.dummies();
+      const dummies = makeDummies(this.state, this.membership.roster);
       store.transaction(() => {
         this.queue.release(batch, clock());
-        for (const { next, packet } of dummies) this.queue.add(next, packet, clock());
+        for (const { next, packet, token } of dummies) {
+          this.queue.add(next, packet, clock());
+          if (token) this.looping.noteSent(token);
+        }
       });
       statistics.count('dummies', dummies.length);
     } finally {
@@ -142,6 +149,7 @@ export class Remailer {
       () => this.keys.maintain(state.settings, state.clock(), this.watch.trusted, this.membership.directory),
       () => this.recoverFromClock(),
       () => this.exit.reassembly.prune(),
+      () => this.judgeLoops(),
       () => this.membership.announce(),
     ];
     const report = (error: unknown): void => {
@@ -193,6 +201,12 @@ export class Remailer {
     this.lock.release();
   }
 
+  private judgeLoops(): void {
+    this.looping.prune();
+    if (isAlarming(this.looping.tally()))
+      this.state.log.warnHourly(`Too few looping dummies come back. ${LOOP_WARNING}`);
+  }
+
   private recoverFromClock(): void {
     const { settings, clock } = this.state;
     const pauses = [settings.outgoing, settings.smtp, settings.mbox].flatMap((way) => way?.retry ?? []);
@@ -217,6 +231,7 @@ export class Remailer {
     this.adopt(settings);
     state.statistics.save(settings.stats, clock());
     this.exit.reassembly.allowFor(this.watch.downtime);
+    if (this.watch.downtime > settings.mix.loopTimeout / 12) this.looping.forgetAll();
     this.watch.look(undefined);
     await Promise.all([this.keys.maintain(settings, clock(), this.watch.trusted), this.listener.renew()]);
     await this.listener.listen(settings.incoming.listenHost, settings.incoming.listenPort);

@@ -2,12 +2,13 @@ import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { fail } from '../base/errors.js';
 import { systemClock } from '../base/time.js';
+import { directoryUrlOf, invitation } from '../config/invitation.js';
 import {
   loadRemailerSettings,
   readRemailerSettings,
   type RemailerSettings,
 } from '../config/remailer-settings.js';
-import { createSettings, settingLine } from '../config/template.js';
+import { createSettings, settingLine, settingLines } from '../config/template.js';
 import { fingerprintOf } from '../crypto/rsa.js';
 import { ensureIdentityKey } from '../storage/identity-key.js';
 import { DaemonLock } from '../storage/lock.js';
@@ -25,21 +26,31 @@ export interface RemailerChoices {
   hostname?: string;
   port?: number;
   baseDir?: string;
-  /** The authority's address, as `mixminion dir fingerprint` prints it. */
-  directory?: string;
-  fingerprint?: string;
+  /** Each authority's base URL, or an invitation. */
+  directory?: string | string[];
+  fingerprint?: string | string[];
   /** Makes the remailer an exit. */
   returnAddress?: string;
 }
 
 function template(choices: RemailerChoices, baseDir: string): string {
-  const directory = choices.directory?.replace(/\/$/, '');
+  const authorities = [choices.directory ?? []]
+    .flat()
+    .flatMap((text): { url: string; fingerprint?: string }[] =>
+      text.includes('#') ? invitation(text, '') : [{ url: text.replace(/\/$/, '') }],
+    );
+  const fingerprints = [
+    ...authorities.flatMap(({ fingerprint }) => fingerprint ?? []),
+    ...[choices.fingerprint ?? []].flat(),
+  ];
   const isExit = choices.returnAddress === undefined ? 'no' : 'yes';
   return `# Settings of a Type III remailer. mixminiond.conf(5) explains every key.
 
 [Server]
 ${settingLine('Nickname', choices.nickname, 'Alder')}
 ${settingLine('Contact-Email', choices.contact, 'operator@example.org')}
+# Your other remailers, which must name this one too. No path then starts and ends among them.
+#Family: Birch, Cedar
 # Keys, the pool and the log are kept here.
 ${settingLine('BaseDir', baseDir, '')}
 # With "yes", server-start returns once the remailer runs. Keep "no" under systemd.
@@ -51,11 +62,15 @@ Daemon: no
 
 [DirectoryServers]
 # The authority lists this remailer once its operator approves.
-Publish: ${directory === undefined ? 'no' : 'yes'}
-${settingLine('PublishURL', directory && `${directory}/publish`, 'http://directory.example.org:48080/publish')}
+Publish: ${authorities.length === 0 ? 'no' : 'yes'}
+${settingLines(
+  'PublishURL',
+  authorities.map(({ url }) => `${url}/publish`),
+  'http://directory.example.org:48080/publish',
+)}
 # The directory gives the paths of dummy packets.
-${settingLine('ServerURL', directory && `${directory}/directory-0.3.gz`, 'http://directory.example.org:48080/directory-0.3.gz')}
-${settingLine('Fingerprint', choices.fingerprint, '40 hexadecimal digits')}
+${settingLines('ServerURL', authorities.map(directoryUrlOf), 'http://directory.example.org:48080/directory-0.3.gz')}
+${settingLines('Fingerprint', fingerprints, '40 hexadecimal digits')}
 
 [Incoming/MMTP]
 # Where others reach this remailer.
@@ -136,7 +151,17 @@ export async function republish(settings: RemailerSettings): Promise<string[]> {
   store.close();
   if (descriptors.length === 0)
     fail('bad-config', 'This remailer has no current key. Run server-init or server-start.');
+  if (settings.publishUrls.length === 0)
+    fail('bad-config', `Set "Publish: yes" and PublishURL under [DirectoryServers] in ${settings.path}.`);
   const answers: string[] = [];
-  for (const descriptor of descriptors) answers.push(await publish(settings, descriptor));
+  const failures: unknown[] = [];
+  for (const url of settings.publishUrls) {
+    try {
+      for (const descriptor of descriptors) answers.push(await publish(settings, url, descriptor));
+    } catch (error) {
+      failures.push(error);
+    }
+  }
+  if (failures.length > 0) throw failures[0];
   return answers;
 }

@@ -19,6 +19,8 @@ const MIGRATIONS = [
    CREATE TABLE totals (name TEXT PRIMARY KEY, value INTEGER NOT NULL) WITHOUT ROWID;`,
 
   `CREATE TABLE clock (id INTEGER PRIMARY KEY CHECK (id = 1), trusted INTEGER NOT NULL, seen INTEGER NOT NULL, doubted_since INTEGER);`,
+
+  `CREATE TABLE loops (token BLOB PRIMARY KEY, sent REAL NOT NULL, returned INTEGER NOT NULL) WITHOUT ROWID;`,
 ];
 
 export const databaseFile = ({ baseDir }: RemailerSettings): string => join(baseDir, 'remailer.db');

@@ -75,6 +75,11 @@ export const number: Kind<number> = {
   read: (form) => (typeof form === 'number' ? form : undefined),
 };
 
+export const numberOrString: Kind<number | string> = {
+  name: 'number or string',
+  read: (form) => number.read(form) ?? string.read(form),
+};
+
 /** A symbol, or a string with the same name. */
 export function choice<T>(meanings: Record<string, T>): Kind<T> {
   const byName = new Map(Object.entries(meanings));

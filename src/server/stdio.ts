@@ -3,8 +3,8 @@ import { fail, RemailerSettingsGiven } from '../base/errors.js';
 import { Client, type ClientOptions } from '../index.js';
 import { keyword } from '../sexp/printer.js';
 import { Reader } from '../sexp/reader.js';
+import { keepRestocking, keepRetrying, keepSchedule } from './background.js';
 import { COMMANDS } from './commands.js';
-import { keepRestocking, keepRetrying } from './retrying.js';
 import { Session } from './session.js';
 
 const PROMPT = ';; mixminion> ';
@@ -84,7 +84,7 @@ export async function serve(options: ServerOptions): Promise<number> {
   if (options.eval === undefined) {
     if (options.config !== undefined) await refuseRemailerSettings(client);
     const ending = new AbortController();
-    const background = [keepRetrying, keepRestocking].map((start) =>
+    const background = [keepRetrying, keepRestocking, keepSchedule].map((start) =>
       start(client, session.emit, ending.signal),
     );
     await readInput(session, stdin.isTTY && stdout.isTTY).finally(() => ending.abort());

@@ -1,5 +1,5 @@
 import { randomInt } from 'node:crypto';
-import { existsSync, readdirSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { identityFile, joiningLines, LOOPBACK } from '../authority/setup.js';
@@ -71,11 +71,21 @@ ${RETRY}
 `;
 }
 
+/** Each node has a contact of its own, and so counts as a separate operator. */
+const contactLine = (nickname: string): string => `Contact-Email: ${nickname.toLowerCase()}@example.org`;
+
+/** The nodes of a testnet of version 0.1 share one contact. */
+function separateOperator(file: string, nickname: string): void {
+  const text = readFileSync(file, 'utf8');
+  const changed = text.replace(/^Contact-Email: operator@example\.org$/m, contactLine(nickname));
+  if (changed !== text) replaceFile(file, changed);
+}
+
 function nodeText(nickname: string, port: number, isExit: boolean, authority: AuthoritySettings): string {
   const exit = `${exitText('SMTP')}${exitText('MBOX')}AddressFile: ../../addresses\n\n[Delivery/Fragmented]\nEnabled: yes\nMaximumSize: 40 MB\n`;
   return `[Server]
 Nickname: ${nickname}
-Contact-Email: operator@example.org
+${contactLine(nickname)}
 BaseDir: .
 PublicKeyLifetime: 1 year
 MixAlgorithm: Timed
@@ -153,6 +163,7 @@ export async function layOut(folder: string, nodes: number | undefined): Promise
     nodeFiles: nicknames.map((nickname) => nodeFile(folder, nickname)),
   };
   if (isNew) await create(layout, nicknames);
+  else for (const nickname of nicknames) separateOperator(nodeFile(folder, nickname), nickname);
   new Maildir(layout.maildir).create();
   return layout;
 }

@@ -141,3 +141,29 @@ test('silence counts against a remailer only while another is heard; the page sh
   );
   assert.doesNotMatch(page, /<script/);
 });
+
+test('a probe comes from a remailer and goes on to one, so relaying only what the authority hands over earns nothing', async () => {
+  const net = await network();
+  const members = [];
+  for (const nickname of ['One', 'Two', 'Cheat']) members.push(await net.member(nickname));
+  for (const name of ['one', 'two', 'cheat']) net.registry.approve(name);
+  const cheat = members[2].remailer;
+  const lanesOf = () => cheat.state.store.all('SELECT id, lane FROM queue');
+  const ports = new Set(members.map(({ port }) => port));
+  for (let hour = 0; hour < 4; hour++, net.now += 3600) {
+    await net.authority.round();
+    await net.authority.idle();
+    const fromAuthority = new Set(lanesOf().map(({ id }) => id));
+    for (let round = 0; round < 4; round++) {
+      const likeMail = lanesOf().filter(
+        ({ id, lane }) => !fromAuthority.has(id) && ports.has(JSON.parse(lane).port),
+      );
+      cheat.queue.remove(likeMail.map(({ id }) => id));
+      for (const { drain } of members.toReversed()) await drain(1);
+    }
+  }
+  assert.deepEqual(net.registry.recommended(), ['one', 'two']);
+  net.registry.generate(true);
+  const { measurements } = await net.served();
+  assert.deepEqual([measurements.get('one').uptime, measurements.has('cheat')], [100, false]);
+});

@@ -21,7 +21,7 @@ import { stripMail } from '../../dist/mail/strip.js';
 import { print } from '../../dist/sexp/printer.js';
 import { Reader } from '../../dist/sexp/reader.js';
 import { parseKeyring } from '../../dist/type2/keys.js';
-import { parseStatistics } from '../../dist/type2/statistics.js';
+import { parseStatistics } from '../../dist/paths/statistics.js';
 import { parseAddress } from '../../dist/type3/address.js';
 import { armorDelivery, findDeliveryArmor, readDelivery } from '../../dist/type3/message/delivery.js';
 import { readDescriptors } from '../../dist/type3/directory/descriptor.js';

@@ -18,6 +18,7 @@ const descriptors = Object.entries({
   nickname,
   keyId: nickname,
   text: nickname,
+  host: '127.0.0.1',
   tls13: false,
   relays: true,
   validAfter: 0,
@@ -25,7 +26,11 @@ const descriptors = Object.entries({
   maxFragments: 0,
   ...fields,
 }));
-const roster = new Roster({ descriptors, recommended: new Set(['a', 'b', 'c', 'd', 'e', 'old']) });
+const roster = new Roster({
+  descriptors,
+  recommended: new Set(['a', 'b', 'c', 'd', 'e', 'old']),
+  measurements: new Map(),
+});
 
 function chooser(options, rules = {}) {
   const spec = parsePath(typeof options === 'string' ? { path: options } : options);
@@ -64,21 +69,21 @@ test('a malformed path is refused', () => {
 
 test('hops are uniform, recommended, valid, and never the same twice in a row', () => {
   const paths = draw(9000, chooser('*4'));
-  for (const path of paths) assert.match(path, /^(?!.*(.)\1)[A-E]{3}[CDE]$/);
+  for (const path of paths) assert.match(path, /^(?!.*(.)\1)(?!(.)..\2)(?!(..)\3)[A-E]{3}[CDE]$/);
   assertUniform([...tally(paths.map((path) => path[3])).values()]);
   const beforeC = tally(paths.filter((path) => path[3] === 'C').map((path) => path.slice(0, 3)));
-  assert.equal(beforeC.size, 4 * 4 * 4);
+  assert.equal(beforeC.size, 4 * 13 - 4);
   assertUniform([...beforeC.values()]);
 });
 
-test('~N is normal around N, and at least 2', () => {
+test('~N is normal around N, and at least 3', () => {
   const lengths = draw(5000, chooser('~5')).map(({ length }) => length);
   const mean = lengths.reduce((a, b) => a + b) / lengths.length;
   const deviation = Math.sqrt(
     lengths.reduce((total, length) => total + (length - mean) ** 2, 0) / lengths.length,
   );
-  assert.ok(Math.abs(mean - 5) < 0.1 && Math.abs(deviation - 1.5) < 0.1, `${mean} ${deviation}`);
-  assert.equal(Math.min(...lengths), 2);
+  assert.ok(Math.abs(mean - 5.05) < 0.1 && Math.abs(deviation - 1.45) < 0.1, `${mean} ${deviation}`);
+  assert.equal(Math.min(...lengths), 3);
 });
 
 test('exits that deliver real MIME are preferred, while one suits', () => {
@@ -172,4 +177,57 @@ test('no-path says which condition failed', () => {
   for (const [path, rules, message] of cases)
     assert.throws(() => chooser(path, rules).forward(), refusal('no-path', message));
   assert.throws(() => chooser('A:C').leg(), refusal('no-path', /one leg/));
+});
+
+test('drawn ends are never of one family, in a path or a reply block, and three families carry it', () => {
+  const rules = { families: [['c', 'd']] };
+  const changed = descriptors.map((one) => ({
+    ...one,
+    contact: 'AE'.includes(one.nickname) ? 'op@example.org' : '',
+  }));
+  const one = chooser({}, { ...rules, roster: new Roster({ ...roster.directory, descriptors: changed }) });
+  for (let draws = 0; draws < 2000; draws++) {
+    for (const path of [one.forward().flat(), one.leg()]) {
+      const families = names(path).replaceAll('E', 'A').replaceAll('D', 'C');
+      assert.ok(families[0] !== families.at(-1) && new Set(families).size === 3, names(path));
+    }
+  }
+  assert.deepEqual(one.warnings, []);
+  const named = chooser('C,?,D', rules);
+  named.forward();
+  assert.match(named.warnings.join(), /C and D are of one family \(your settings say so\)/);
+});
+
+test('two remailers still give different ends, with a warning', () => {
+  const one = chooser({}, { blocked: { servers: ['b', 'd', 'e', 'old'], entries: [], exits: [] } });
+  for (const path of draw(200, one)) assert.match(path, /^(AC){2,}$/);
+  assert.match(one.warnings.join(), /only two families/);
+});
+
+test('neither a long lifetime nor a stale directory leaves the paths to the longest keys', () => {
+  const lasting = (days) =>
+    Object.fromEntries(Object.entries(days).map(([name, day]) => [name, { validUntil: day * DAY }]));
+  const keys = lasting({ A: 365, B: 20, C: 365, D: 30, E: 30, Old: 12 });
+  const paths = (from, until, fields = keys, path = '~5') =>
+    pathsAmong(fields, path, { from: from * DAY, until: until * DAY });
+  assert.equal(new Set(paths(0.5, 30).join('')).size, 4);
+  assert.throws(
+    () => paths(0.5, 31),
+    refusal('no-path', /Only 2 of the 6 recommended.*longest safe lifetime is 30 days/),
+  );
+  assert.throws(() => paths(30.5, 31), refusal('no-path', /Only 2 of the 6 recommended.*directory is stale/));
+  assert.equal(paths(30.5, 31, keys, 'A,C')[0], 'AC');
+  const oneLongExit = lasting({ A: 365, B: 365, C: 365, D: 9, E: 9, Old: 365 });
+  assert.throws(
+    () => paths(0.5, 31, oneLongExit),
+    refusal('no-path', /Only 1 of the 3 suitable exits.*is 9 days/),
+  );
+});
+
+test('without a proxy no onion address is drawn as the first hop', () => {
+  const paths = pathsAmong({ A: { host: 'a.onion' } }, '*3', { withoutProxy: true });
+  assert.deepEqual(
+    [paths.some((path) => path[0] === 'A'), paths.some((path) => path[1] === 'A')],
+    [false, true],
+  );
 });

@@ -18,6 +18,7 @@ const reading = (): Promise<typeof import('./reading.js')> => import('./reading.
 const identities = (): Promise<typeof import('./identities.js')> => import('./identities.js');
 const remailers = (): Promise<typeof import('./remailers.js')> => import('./remailers.js');
 const conversations = (): Promise<typeof import('./conversations.js')> => import('./conversations.js');
+const timing = (): Promise<typeof import('./timing.js')> => import('./timing.js');
 const mailers = (): Promise<typeof import('./mailers.js')> => import('./mailers.js');
 
 function withContentOptions(command: Command): Command {
@@ -54,10 +55,14 @@ function withQueueOptions(command: Command): Command {
     .option('--no-queue', 'fail instead of leaving packets in the queue');
 }
 
+const delayOption = (): Option =>
+  new Option('--delay <time>', 'hold it for a random time of up to this, such as "2 hours"');
+
 function withSendOptions(command: Command): Command {
   return withQueueOptions(withMessageOptions(command))
     .option('-R, --reply-block <file>', 'answer through the reply blocks in this file; repeatable', repeated)
     .option('--reply-block-fd <fd>', 'read reply blocks from here', count)
+    .addOption(delayOption())
     .option('--contact <name>', "answer through this contact's stored blocks")
     .option('--conversation [id]', 'open a conversation, or write the next letter of one')
     .option('--encrypt-to <recipient>', 'seal the opening to this age key; repeatable', repeated);
@@ -87,6 +92,21 @@ function defineSending(define: Define): void {
     .option('-d, --days <n>', 'their least age (default: 60)', count)
     .addOption(new Option('--expired', 'discard the expired ones instead').conflicts('days'))
     .action(action(async () => (await sending()).cleanQueue));
+  define('agent', 'keep the schedule, send what was held back, and fetch the lists daily')
+    .option('--print-unit', 'print a systemd user unit that runs it')
+    .action(action(async () => (await timing()).agent));
+  withPathOptions(define('selftest', 'send a message to yourself, and say when it is back'))
+    .option('-t, --to <address>', 'your address (default: SURBAddress)')
+    .option('--maildir <folder>', 'where it will arrive (default: the Maildir setting)')
+    .option('--wait <time>', 'how long to watch for it (default: 10 minutes)')
+    .addOption(delayOption())
+    .addOption(networkOption())
+    .action(action(async () => (await timing()).selfTest));
+  define('list-selftests', 'say whether and when the self-tests came back')
+    .option('--maildir <folder>', 'look for them here (default: the Maildir setting)')
+    .option('-i, --input <file>', 'a mail that may be one; - for standard input')
+    .addOption(jsonOption())
+    .action(action(async () => (await timing()).listSelfTests));
 }
 
 function defineReading(define: Define): void {

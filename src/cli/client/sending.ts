@@ -2,12 +2,13 @@ import { fstatSync } from 'node:fs';
 import { fail } from '../../base/errors.js';
 import { areDummies } from '../../base/mailbox.js';
 import { plural } from '../../base/text.js';
-import { formatDate } from '../../base/time.js';
+import { formatDate, formatSpan, formatTime } from '../../base/time.js';
 import type { Preview, SendRequest, Sent } from '../../index.js';
+import type { Route } from '../../paths/route.js';
 import { MAX_BODY_SIZE } from '../../type3/sizes.js';
 import type { Action } from '../action.js';
 import { Exit } from '../exit-codes.js';
-import type { Terminal } from '../terminal.js';
+import { formatColumns, type Terminal } from '../terminal.js';
 import { fullId } from './conversation-id.js';
 
 interface MessageOptions extends Omit<SendRequest, 'to' | 'queue'> {
@@ -86,6 +87,8 @@ export function report(terminal: Terminal, sent: Sent): void {
   if (sent.waiting && sent.packets === 0) return;
   for (const path of sent.paths) terminal.detail(`Path: ${path.join(', ')}`);
   if (sent.droppedHeaders.length > 0) terminal.detail(`Dropped headers: ${sent.droppedHeaders.join(', ')}`);
+  if (sent.heldUntil !== undefined) terminal.say(`It is held until ${formatTime(sent.heldUntil)} UTC.`);
+  if (sent.scheduled) terminal.say('It leaves in the slots of the schedule, a packet in each.');
   terminal.say(
     `${plural(sent.packets, 'packet')}: ${sent.delivered} taken by a first hop, ${sent.queued} in the queue.`,
   );
@@ -107,6 +110,23 @@ function termsOf({ sealed, answerBy, wanted = 0 }: Preview): string {
   ].join(' ');
 }
 
+function routeLines({ hops, families, uptime, latency }: Route): string[] {
+  const rows = hops.map((hop) => [
+    `  ${hop.nickname}`,
+    hop.drawn ? 'drawn' : 'named',
+    hop.uptime === undefined ? '-' : `${hop.uptime}%`,
+    hop.latency === undefined ? '-' : formatSpan(hop.latency),
+    hop.family.length === 0 ? '' : `of a family with ${hop.family.join(', ')}`,
+  ]);
+  const whole = [
+    `${plural(hops.length, 'hop')} of ${families} ${families === 1 ? 'family' : 'families'}`,
+    uptime === undefined ? 'reliability not measured' : `${uptime}% reliable`,
+    latency === undefined ? 'delay not measured' : `expected delay ${formatSpan(latency)}`,
+  ];
+  const heading = hops.some(({ drawn }) => drawn) ? 'One possible draw (each packet gets its own)' : 'Route';
+  return [`${heading}: ${whole.join(', ')}.`, ...formatColumns(rows).trimEnd().split('\n')];
+}
+
 export const preview: Action<MessageOptions> = async (terminal, options) => {
   const request = await requestOf(terminal, options);
   const shown = await terminal.working((call) => terminal.client.preview(request, call));
@@ -122,6 +142,9 @@ export const preview: Action<MessageOptions> = async (terminal, options) => {
   terminal.warn(shown.warnings);
   if (shown.recipients.length > 0) terminal.say(`To: ${shown.recipients.join(', ')}`);
   if (shown.path !== undefined) terminal.say(`Path: ${shown.path}`);
+  if (shown.route) routeLines(shown.route).forEach((line) => terminal.say(line));
+  if (shown.wait !== undefined)
+    terminal.say(`Before it leaves, it waits here for about ${formatSpan(shown.wait)}.`);
   if (shown.conversation !== undefined) terminal.say(termsOf(shown));
   terminal.say(`${plural(shown.packets, 'packet')} on the ${shown.network} network. Nothing was sent.`);
 };
@@ -156,6 +179,7 @@ export const listQueue: Action<object> = async (terminal) =>
     Packets: ({ packets }) => packets,
     Since: ({ oldest }) => formatDate(oldest),
     Expired: ({ expired }) => expired,
+    'Held until': ({ heldUntil }) => (heldUntil === undefined ? '-' : formatTime(heldUntil)),
   });
 
 export const cleanQueue: Action<{ days?: number; expired?: boolean }> = async (

@@ -1,13 +1,18 @@
 import { resolve } from 'node:path';
 import { startAuthority } from '../../authority/authority.js';
 import { examineAuthority } from '../../authority/doctor.js';
+import { Registry } from '../../authority/registry.js';
 import {
+  addPeers,
   initializeAuthority,
+  invitationOf,
   joiningLines,
   LOOPBACK,
   withRegistry,
   type AuthorityChoices,
 } from '../../authority/setup.js';
+import { fail } from '../../base/errors.js';
+import { midnightBefore, systemClock } from '../../base/time.js';
 import { loadAuthoritySettings, type AuthoritySettings } from '../../config/authority-settings.js';
 import { fingerprint } from '../../config/values.js';
 import type { Action } from '../action.js';
@@ -57,7 +62,9 @@ export const approve: Action<object> = (terminal, options, [nickname = '', digit
     const approved = registry.approve(nickname, digits === undefined ? undefined : fingerprint(digits, ''));
     registry.generate();
     terminal.say(
-      `${approved.nickname} ${approved.fingerprint} is listed, and will be recommended once a probe returns.`,
+      registry.ballots.isGroup
+        ? `${approved.nickname} ${approved.fingerprint} is in this authority's next vote. It is listed if more than half of the group approve it.`
+        : `${approved.nickname} ${approved.fingerprint} is listed, and will be recommended once a probe returns.`,
     );
   });
 
@@ -65,14 +72,48 @@ export const remove: Action<object> = (terminal, options, [nickname = '']) =>
   withRegistry(settingsOf(options), (registry) => {
     registry.remove(nickname);
     registry.generate();
-    terminal.say(`${nickname} is no longer listed.`);
+    terminal.say(
+      `${nickname} is ${registry.ballots.isGroup ? "left out of this authority's next vote" : 'no longer listed'}.`,
+    );
   });
+
+function voteForToday(registry: Registry): string {
+  const today = midnightBefore(systemClock());
+  if (registry.ballots.has(today, 'consensus'))
+    fail(
+      'bad-parameter',
+      'The group has signed a directory for today, and signs no second. Changes show at midnight UTC.',
+    );
+  if (registry.recommended().length === 0)
+    fail(
+      'bad-parameter',
+      'No remailer is recommended yet, and a vote stands for the day. Wait until "dir list" shows them so.',
+    );
+  const outcome = registry.vote(today) ? 'has voted for today' : 'had already voted for today';
+  return `This authority ${outcome}. The directory is signed once all of the group have; see "dir doctor".`;
+}
 
 export const generate: Action<object> = (terminal, options) => {
   const settings = settingsOf(options);
-  withRegistry(settings, (registry) => registry.generate(true));
-  terminal.say(`Signed directory-0.2.gz and directory-0.3.gz in ${settings.baseDir}.`);
+  withRegistry(settings, (registry) => {
+    if (registry.ballots.isGroup) terminal.say(voteForToday(registry));
+    else {
+      registry.generate(true);
+      terminal.say(`Signed directory-0.2.gz and directory-0.3.gz in ${settings.baseDir}.`);
+    }
+  });
 };
+
+export const addPeer: Action<object> = (terminal, options, lines) => {
+  const { length } = addPeers(pathOf(options), lines);
+  terminal.say(
+    `The group has ${length} ${length === 1 ? 'authority' : 'authorities'}. Each must add the others, and then start "dir serve" anew.`,
+  );
+  if (length === 2) terminal.warn(['A group of two has no directory while either is down. Find a third.']);
+};
+
+export const printInvitation: Action<object> = (terminal, options) =>
+  terminal.print(`${invitationOf(settingsOf(options))}\n`);
 
 export const printJoiningLines: Action<object> = (terminal, options) =>
   terminal.print(joiningLines(settingsOf(options)));

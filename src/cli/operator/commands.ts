@@ -1,6 +1,6 @@
 import { Option, type Command } from 'commander';
 import { action } from '../action.js';
-import { count, jsonOption } from '../options.js';
+import { count, jsonOption, repeated } from '../options.js';
 
 const remailer = (): Promise<typeof import('./remailer.js')> => import('./remailer.js');
 const authority = (): Promise<typeof import('./authority.js')> => import('./authority.js');
@@ -20,8 +20,8 @@ function defineRemailer(program: Command): void {
     .option('--hostname <host>', 'the name that others reach it by')
     .option('--port <port>', 'its port (default: 48099)', count)
     .option('--base-dir <folder>', 'where it keeps its state')
-    .option('--directory <url>', 'the directory to publish to')
-    .option('--fingerprint <digits>', "that directory's fingerprint")
+    .option('--directory <url>', 'the directory to publish to, or its invitation; repeatable', repeated)
+    .option('--fingerprint <digits>', "that directory's fingerprint; repeatable", repeated)
     .option('--return-address <address>', 'be an exit, whose mail comes from this address')
     .action(action(async () => (await remailer()).initialize));
   define(program, 'server-start', 'run a remailer')
@@ -64,12 +64,18 @@ function defineDirectory(program: Command): void {
   define(dir, 'remove <nickname>', 'take a remailer off the list').action(
     action(async () => (await authority()).remove),
   );
-  define(dir, 'generate', 'sign the directories now').action(
+  define(dir, 'generate', 'sign the directories now; in a group, vote for today').action(
     action(async () => (await authority()).generate),
   );
   define(dir, 'doctor', 'check the authority, and say what to do')
     .addOption(jsonOption())
     .action(action(async () => (await authority()).doctor));
+  define(dir, 'invitation', 'print one line with the URL and the fingerprint').action(
+    action(async () => (await authority()).printInvitation),
+  );
+  define(dir, 'add-peer <line...>', 'vote together with the authorities of these invitations').action(
+    action(async () => (await authority()).addPeer),
+  );
   define(dir, 'fingerprint', 'print the lines that users paste into mixminionrc').action(
     action(async () => (await authority()).printJoiningLines),
   );

@@ -1,7 +1,8 @@
-import { midnightBefore, MINUTE } from '../../base/time.js';
+import { DAY, midnightBefore, MINUTE } from '../../base/time.js';
 import { randomId } from '../../crypto/random.js';
 import type { Store } from '../../storage/store.js';
 import type { Context } from '../context.js';
+import { Timetable } from '../timing/timetable.js';
 
 export type DocumentKind = 'directory' | 'descriptor' | 'mix-keyring' | 'mix-statistics' | 'mix-notice';
 
@@ -46,6 +47,9 @@ export function documentsVersion(store: Store): string {
   );
 }
 
+/** While the lists are fetched at a time of their own, a download for a send would only announce it. */
+export const mayBeYesterdays = (context: Context): boolean => new Timetable(context).fetchesLists;
+
 /** Whether to fetch from `origin` now. Everyone fetches once a UTC day, so that all see the same network. */
 export function isDue(
   context: Context,
@@ -54,6 +58,7 @@ export function isDue(
 ): boolean {
   if (context.download !== undefined) return context.download;
   if (held?.origin !== origin) return true;
+  if (mayBeYesterdays(context) && held.fetched === midnightBefore(context.clock()) - DAY) return false;
   const failed = failures.get(context.store)?.get(origin) ?? -Infinity;
   return held.fetched !== midnightBefore(context.clock()) && Math.abs(context.clock() - failed) > RETRY_PAUSE;
 }

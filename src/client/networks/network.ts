@@ -1,11 +1,21 @@
 import type { ClientSettings } from '../../config/client-settings.js';
 import type { Shipment } from '../../net/mmtp-client.js';
+import type { Route } from '../../paths/route.js';
 import type { Context } from '../context.js';
 import type { IssuedSurb } from '../keyring/ledger.js';
 import type { Draft } from '../sending/draft.js';
 import type { FirstHop } from '../sending/outbox.js';
 import type { Plan } from '../sending/plan.js';
-import type { Abilities, Network, Probe, SendRequest, ServerInfo, SurbRequest, Use } from '../types.js';
+import type {
+  Abilities,
+  Network,
+  PathQuery,
+  Probe,
+  SendRequest,
+  ServerInfo,
+  SurbRequest,
+  Use,
+} from '../types.js';
 
 export interface ReplyBlockTerms {
   /** In place of a lifetime: as long as every recommended remailer allows, up to these seconds. */
@@ -38,6 +48,8 @@ export interface RemailerNetwork {
 
   /** Checks a message and prepares its packets. A rehearsal needs no secret and makes none. */
   plan(context: Context, request: SendRequest, draft: Draft, isRehearsal: boolean): Promise<Plan>;
+  /** Draws one path as for a short message, or for a reply, and warns as a send would. */
+  describePath(context: Context, query: PathQuery): Promise<Route>;
   /** Takes a request with or without an address. */
   countPackets(context: Context, request: SendRequest): Promise<number>;
   /** The caller enters them in the ledger. */

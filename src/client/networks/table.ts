@@ -42,3 +42,7 @@ export function listNetworks(settings: ClientSettings): NetworkInfo[] {
     };
   });
 }
+
+export function canSend(network: RemailerNetwork, settings: ClientSettings): boolean {
+  return network.lacks(settings).every(([use, advice]) => use === 'replies' || advice === undefined);
+}

@@ -2,8 +2,9 @@ import { watch, type FSWatcher } from 'chokidar';
 import { once } from 'node:events';
 import { existsSync, readdirSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import { classify, fail, hasReason } from '../../base/errors.js';
+import { classify, hasReason } from '../../base/errors.js';
 import { sha256 } from '../../crypto/hash.js';
+import { maildirFolders } from '../../mail/maildir.js';
 import type { Context } from '../context.js';
 import { History } from '../conversations/history.js';
 import { readSource } from '../read-input.js';
@@ -37,10 +38,7 @@ export class MaildirWatcher {
     private readonly handlers: WatchHandlers,
     private readonly options: WatchOptions,
   ) {
-    this.folders = ['new', 'cur'].map((name) => join(maildir, name));
-    if (!this.folders.every((folder) => existsSync(folder))) {
-      fail('bad-parameter', `${maildir} is not a Maildir. Name the folder that holds "new" and "cur".`);
-    }
+    this.folders = maildirFolders(maildir);
     // Mail is renamed into place whole, so chokidar's wait for editors' rewrites is not wanted.
     this.watcher = watch(this.folders, { depth: 0, ignoreInitial: true, atomic: false });
     this.watcher

@@ -4,6 +4,7 @@ import { plural } from '../../base/text.js';
 import type { Surb } from '../../type3/packet/surb.js';
 import type { Context } from '../context.js';
 import { Ledger } from '../keyring/ledger.js';
+import { checkLeavesInTime, checkMayQueue, mustWait } from '../timing/waiting.js';
 import type { SendRequest, Sent } from '../types.js';
 import { Outbox, type OutgoingPacket } from './outbox.js';
 import { packetsIn, type Parcel } from './plan.js';
@@ -28,12 +29,14 @@ const spentBy = (load: Load): Surb[] => load.parcels.flatMap(({ spends = [] }) =
 async function enqueue(
   context: Context,
   load: Load,
-  keepClaim: boolean,
+  { isHeld, keepsClaim }: { isHeld: boolean; keepsClaim: boolean },
 ): Promise<{ ids: number[]; paths: string[][] }> {
   const outbox = new Outbox(context);
   const total = packetsIn(load);
   const staged: number[] = [];
   const paths: string[][] = [];
+  const issued = load.parcels.flatMap(({ issues = [] }) => issues);
+  let useBy = Math.min(...issued.map(({ surb }) => surb.expires));
   let group: OutgoingPacket[] = [];
   const stageGroup = (): void => {
     staged.push(...outbox.stage(group));
@@ -45,19 +48,21 @@ async function enqueue(
       for await (const packet of parcel.build()) {
         paths.push(packet.path);
         group.push(packet);
+        useBy = Math.min(useBy, packet.useBy);
         context.progress('building', paths.length, total);
         if (group.length === STAGING_GROUP) stageGroup();
         await nextTurn(undefined, { signal: context.signal });
       }
     }
+    if (mustWait(context)) checkLeavesInTime(context, total, useBy);
     return context.store.transaction(() => {
       const ledger = new Ledger(context);
       const ids = [...staged, ...outbox.stage(group)];
       ledger.spend(spentBy(load));
-      ledger.recordIssued(load.parcels.flatMap(({ issues = [] }) => issues));
+      ledger.recordIssued(issued);
       load.settle?.();
-      outbox.makeReady(ids, !keepClaim);
-      if (!keepClaim) outbox.release(ids);
+      outbox.makeReady(ids, isHeld);
+      if (!keepsClaim) outbox.release(ids);
       return { ids, paths };
     });
   } catch (error) {
@@ -115,11 +120,14 @@ async function seeToQueue(context: Context, isUp: boolean): Promise<void> {
     );
 }
 
-/** Queues a load on disk, and then offers it to its first hops. */
-export async function dispatch(context: Context, { queue, network }: SendRequest, load: Load): Promise<Sent> {
+/** Queues a load on disk, and then offers it to its first hops unless it has to wait. */
+export async function dispatch(context: Context, request: SendRequest, load: Load): Promise<Sent> {
+  const { queue, network } = request;
+  const leavesNow = queue !== true && !mustWait(context);
+  if (mustWait(context)) checkMayQueue(context, request);
   if (queue !== true) context.network(network).checkRoute?.(context);
-  const { ids, paths } = await enqueue(context, load, queue !== true);
-  const queued = queue === true ? ids.length : await deliverNow(context, load, ids, queue);
+  const { ids, paths } = await enqueue(context, load, { isHeld: queue === true, keepsClaim: leavesNow });
+  const queued = leavesNow ? await deliverNow(context, load, ids, queue) : ids.length;
   if (queue !== true) await seeToQueue(context, queued === 0);
   return {
     packets: ids.length,
@@ -127,6 +135,8 @@ export async function dispatch(context: Context, { queue, network }: SendRequest
     queued,
     paths,
     droppedHeaders: [],
+    ...(context.hold > 0 && { heldUntil: Math.ceil(context.departure) }),
+    ...(context.settings.slotInterval !== undefined && { scheduled: true }),
     warnings: context.warnings,
   };
 }

@@ -29,6 +29,8 @@ export interface Draft {
   contact: string | undefined;
   /** The reply blocks to go through, where the caller has chosen them and keeps their account. */
   through?: Surb[];
+  /** It is a dummy that fills a slot of the schedule. */
+  isCover?: true;
   newsgroups: string | undefined;
   chain: string | undefined;
   headers: MessageHeaders;

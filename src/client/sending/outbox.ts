@@ -1,7 +1,8 @@
 import { groupBy } from '../../base/collections.js';
-import { codeOf, fail } from '../../base/errors.js';
+import { fail } from '../../base/errors.js';
 import { HOUR, midnightBefore, MINUTE } from '../../base/time.js';
 import { fraction, randomId, systemRandom } from '../../crypto/random.js';
+import { isRunning, THIS_PROCESS } from '../../storage/processes.js';
 import { ID_IN_LIST } from '../../storage/store.js';
 import type { Context } from '../context.js';
 import type { Network, QueueEntry } from '../types.js';
@@ -29,6 +30,10 @@ export interface Queued {
   /** Null for a packet that was queued on purpose, and waits for a flush. */
   retryAt: number | null;
   attempts: number;
+  /** It is held back until then. */
+  notBefore: number | null;
+  /** A dummy of the schedule. It is retried as mail is, or its first hop could tell the two apart. */
+  isCover: 0 | 1;
 }
 
 interface Ownership {
@@ -36,23 +41,13 @@ interface Ownership {
   ownedAt: number;
 }
 
-/** Names this process, also against an earlier one that had the same process id. */
-const SELF = `${process.pid}:${randomId()}`;
 /** A claim lapses after this even if a process with its id lives, as ids are reused. */
 const CLAIM_LIFETIME = 6 * HOUR;
 
 const FIRST_PAUSE = MINUTE;
 const LONGEST_PAUSE = 4 * HOUR;
 
-function isRunning(owner: string): boolean {
-  const pid = parseInt(owner, 10);
-  if (pid === process.pid) return owner === SELF;
-  try {
-    return process.kill(pid, 0);
-  } catch (error) {
-    return codeOf(error) === 'EPERM';
-  }
-}
+export const isMail = ({ isCover }: Queued): boolean => !isCover;
 
 /**
  * Packets waiting for their first hop. A message is staged in small transactions and made ready in one, so it
@@ -62,24 +57,26 @@ export class Outbox {
   constructor(private readonly context: Context) {}
 
   count(): number {
-    return this.context.store.count('SELECT count(*) AS n FROM outbox WHERE ready');
+    return this.context.store.count('SELECT count(*) AS n FROM outbox WHERE ready AND NOT is_cover');
   }
 
-  stage(packets: OutgoingPacket[]): number[] {
-    const { store, clock, settings } = this.context;
+  stage(packets: OutgoingPacket[], isCover = false): number[] {
+    const { store, clock, settings, hold, departure } = this.context;
     const viaProxy = settings.proxy !== undefined;
     return store.transaction(() =>
       packets.map(({ content, firstHop, useBy }) => {
         const id = randomId();
         store.run('INSERT INTO packets VALUES (?, ?)', id, content);
         store.run(
-          'INSERT INTO outbox VALUES (?, ?, ?, ?, 0, ?, ?, NULL, 0)',
+          'INSERT INTO outbox VALUES (?, ?, ?, ?, 0, ?, ?, NULL, 0, ?, ?)',
           id,
           JSON.stringify({ ...firstHop, viaProxy }),
           midnightBefore(clock()),
           useBy,
-          SELF,
+          THIS_PROCESS,
           this.hour(),
+          hold > 0 ? Math.ceil(departure) : null,
+          Number(isCover),
         );
         return id;
       }),
@@ -97,10 +94,11 @@ export class Outbox {
       fail('storage', 'Another process removed part of the message from the queue. Send it again.');
   }
 
-  /** Removes what a process staged and did not live to finish. */
+  /** Removes what a process staged and did not live to finish, and dummies that have expired. */
   sweep(): void {
     const staged = this.context.store.all<Ownership & { id: number }>(
-      'SELECT id, owner, owned_at AS ownedAt FROM outbox WHERE NOT ready',
+      'SELECT id, owner, owned_at AS ownedAt FROM outbox WHERE NOT ready OR is_cover AND use_by < ?',
+      this.context.clock(),
     );
     this.remove(staged.filter((row) => this.isFree(row)).map(({ id }) => id));
   }
@@ -110,14 +108,17 @@ export class Outbox {
     const names = servers.map((name) => name.toLowerCase());
     return this.context.store
       .all<Omit<Queued, 'firstHop'> & Ownership & { firstHop: string }>(
-        'SELECT id, first_hop AS firstHop, queued_on AS queuedOn, use_by AS useBy, retry_at AS retryAt, attempts, owner, owned_at AS ownedAt FROM outbox WHERE ready ORDER BY id',
+        'SELECT id, first_hop AS firstHop, queued_on AS queuedOn, use_by AS useBy, retry_at AS retryAt, attempts, not_before AS notBefore, is_cover AS isCover, owner, owned_at AS ownedAt FROM outbox WHERE ready ORDER BY id',
       )
       .map((row) => ({ ...row, firstHop: JSON.parse(row.firstHop) as Queued['firstHop'] }))
       .filter(({ firstHop }) => names.length === 0 || names.includes(firstHop.name.toLowerCase()));
   }
 
   summary(): QueueEntry[] {
-    const byServer = groupBy(this.list(), ({ firstHop }) => `${firstHop.name} ${firstHop.network}`);
+    const byServer = groupBy(
+      this.list().filter(isMail),
+      ({ firstHop }) => `${firstHop.name} ${firstHop.network}`,
+    );
     return [...byServer]
       .sort(([a], [b]) => a.localeCompare(b, 'en'))
       .flatMap(([, packets]) =>
@@ -127,6 +128,10 @@ export class Outbox {
           packets: packets.length,
           oldest: packets.reduce((oldest, { queuedOn }) => Math.min(oldest, queuedOn), Infinity),
           expired: packets.filter(({ useBy }) => useBy < this.context.clock()).length,
+          heldUntil: packets.reduce<number | undefined>(
+            (latest, one) => (this.isHeld(one) ? Math.max(latest ?? 0, one.notBefore ?? 0) : latest),
+            undefined,
+          ),
         })),
       );
   }
@@ -137,7 +142,7 @@ export class Outbox {
       const chosen = choose(this.list(servers).filter((row) => this.isFree(row)));
       this.setOwner(
         chosen.map(({ id }) => id),
-        SELF,
+        THIS_PROCESS,
         this.hour(),
       );
       return chosen;
@@ -159,15 +164,28 @@ export class Outbox {
     }
   }
 
-  /** A pause that is too long was set by a clock that was ahead. */
-  isDue({ retryAt, useBy }: Queued): boolean {
+  isHeld({ notBefore }: Queued): boolean {
+    return notBefore !== null && notBefore > this.context.clock();
+  }
+
+  /** Whether its delay is over, and its keys still hold. */
+  mayLeave(packet: Queued): boolean {
+    return !this.isHeld(packet) && packet.useBy >= this.context.clock();
+  }
+
+  /** Whether to offer it now, unasked. Under a schedule a packet's first try waits for a slot. */
+  isDue(packet: Queued): boolean {
+    const { retryAt, attempts } = packet;
     const now = this.context.clock();
-    return retryAt !== null && useBy >= now && (retryAt <= now || retryAt > now + LONGEST_PAUSE + 1);
+    if (retryAt === null || (attempts === 0 && this.context.settings.slotInterval !== undefined))
+      return false;
+    // A pause that is too long was set by a clock that was ahead.
+    return this.mayLeave(packet) && (retryAt <= now || retryAt > now + LONGEST_PAUSE + 1);
   }
 
   expired(): number {
     return this.context.store.count(
-      'SELECT count(*) AS n FROM outbox WHERE ready AND use_by < ?',
+      'SELECT count(*) AS n FROM outbox WHERE ready AND NOT is_cover AND use_by < ?',
       this.context.clock(),
     );
   }

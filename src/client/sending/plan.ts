@@ -1,7 +1,9 @@
 import { sum } from '../../base/collections.js';
+import type { Route } from '../../paths/route.js';
 import type { Surb } from '../../type3/packet/surb.js';
 import type { Context } from '../context.js';
 import type { IssuedSurb } from '../keyring/ledger.js';
+import { expectedWait } from '../timing/waiting.js';
 import type { Preview, SendRequest } from '../types.js';
 import type { Draft } from './draft.js';
 import type { OutgoingPacket } from './outbox.js';
@@ -11,6 +13,8 @@ export interface Parcel {
   count: number;
   /** The path as asked or set, before its random hops are drawn. */
   path?: string;
+  /** Describes the path that was drawn. */
+  route?(): Route;
   build(): AsyncIterable<OutgoingPacket> | Iterable<OutgoingPacket>;
   /** Entered in the ledger by the transaction that queues the packets. */
   spends?: Surb[];
@@ -35,6 +39,8 @@ export function describePlan(context: Context, request: SendRequest, draft: Draf
     cc: draft.cc,
     bcc: draft.bcc,
     path: plan.parcels[0]?.path,
+    route: plan.parcels[0]?.route?.(),
+    wait: expectedWait(context, packetsIn(plan)),
     headers: draft.headers,
     body: plan.body,
     mime: (draft.content?.headerLines.length ?? 0) > 0,

@@ -5,7 +5,7 @@ import { shuffled, systemRandom } from '../../crypto/random.js';
 import type { Context } from '../context.js';
 import type { Flushed, Retried } from '../types.js';
 import { deliver } from './deliver.js';
-import { Outbox, type Queued } from './outbox.js';
+import { isMail, Outbox, type Queued } from './outbox.js';
 
 // What the user does with waiting packets.
 
@@ -29,8 +29,10 @@ export async function retry(context: Context, isEager = false): Promise<Retried>
     ? outbox.claim(undefined, (free) => free.filter(isWanted))
     : [];
   try {
-    const failed = claimed.length === 0 ? 0 : (await deliver(context, claimed)).left.length;
-    return { delivered: claimed.length - failed, failed, expired: outbox.expired() };
+    const left = new Set(claimed.length === 0 ? [] : (await deliver(context, claimed)).left);
+    const mail = claimed.filter(isMail);
+    const failed = mail.filter(({ id }) => left.has(id)).length;
+    return { delivered: mail.length - failed, failed, expired: outbox.expired() };
   } finally {
     outbox.release(claimed.map(({ id }) => id));
   }
@@ -43,7 +45,9 @@ export async function flush(
   const outbox = new Outbox(context);
   outbox.sweep();
   warnOfExpired(context);
-  const isLive = ({ useBy }: Queued): boolean => useBy >= context.clock();
+  const held = outbox.list(query.servers).filter((packet) => outbox.isHeld(packet)).length;
+  if (held > 0) context.warn(`The queue keeps ${plural(held, 'packet')} whose delay is not over.`);
+  const isLive = (packet: Queued): boolean => isMail(packet) && outbox.mayLeave(packet);
   const claimed = outbox.claim(query.servers, (free) =>
     shuffled(systemRandom, free.filter(isLive)).slice(0, query.count),
   );
@@ -52,6 +56,8 @@ export async function flush(
     if (context.signal?.aborted)
       fail('cancelled', `Cancelled, with ${plural(left.length, 'packet')} still in the queue.`);
     context.warn(...problems);
+    if (claimed.length > 0 && context.settings.slotInterval !== undefined)
+      context.warn('A flush sends outside the schedule, and shows a watcher that this is mail.');
     return {
       delivered: claimed.length - left.length,
       queued: outbox.count(),
@@ -76,5 +82,5 @@ export function cleanQueue(
   outbox.remove(old.map(({ id }) => id));
   outbox.sweep();
   context.store.scrub();
-  return old.length;
+  return old.filter(isMail).length;
 }

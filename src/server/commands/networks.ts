@@ -1,6 +1,6 @@
 import * as kind from '../parameters.js';
 import { optional } from '../parameters.js';
-import { command, network, SOURCE, withText, type Commands } from './command.js';
+import { command, network, path, SOURCE, withText, type Commands } from './command.js';
 
 export const NETWORKS: Commands = {
   'list-networks': command(
@@ -12,6 +12,11 @@ export const NETWORKS: Commands = {
     'List the remailers.',
     { network, recommended: optional(kind.flag, 'only the recommended ones') },
     (values, call) => call.client.listServers(values, call),
+  ),
+  'describe-path': command(
+    'Draw one path, and give its families, reliability and delay.',
+    { path, network, reply: optional(kind.flag, 'it leads to a reply block, and needs no exit') },
+    (values, call) => call.client.describePath(values, call),
   ),
   'update-servers': command('Fetch the lists of remailers now.', { network }, async (values, call) => ({
     updated: true,

@@ -10,11 +10,15 @@ import {
   path,
   queue,
   replyAddress,
+  SOURCE,
   withPrintableBody,
+  withText,
   type Commands,
 } from './command.js';
 
 const servers = optional(kind.strings, 'only packets for these first hops');
+
+const delay = optional(kind.numberOrString, 'hold it for a random time of up to these seconds, or "2 hours"');
 
 const SEND = {
   to: optional(kind.strings, 'addresses, mbox:name@Server or drop'),
@@ -41,6 +45,7 @@ const SEND = {
   references: optional(kind.string, 'the ids of the thread'),
   path,
   queue,
+  delay,
   attachSurbs: optional(kind.count, 'how many reply blocks to enclose'),
   identity,
   replyAddress,
@@ -70,6 +75,16 @@ export const SENDING: Commands = {
     preview: true,
     ...withPrintableBody(await call.client.preview(sendRequest(values), call)),
   })),
+  selftest: command(
+    'Send a message to your own address.',
+    { to: optional(kind.string, 'your address; by default SURBAddress'), network, path, delay },
+    async (values, call) => ({ sent: true, ...(await call.client.selfTest(values, call)) }),
+  ),
+  'list-selftests': command(
+    'Say whether and when the self-tests came back.',
+    { maildir: optional(kind.string, 'a Maildir to look in; by default that of the settings'), ...SOURCE },
+    (values, { client }) => client.listSelfTests(withText(values)),
+  ),
   scrub: command(
     'Remove the metadata of a file.',
     { name: optional(kind.string, "the file's name"), dataBase64: required(kind.base64, 'its content') },

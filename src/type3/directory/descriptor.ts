@@ -97,6 +97,11 @@ export class Descriptor implements Hop {
     return this.server.fields.get('Contact') ?? '';
   }
 
+  /** The nicknames or fingerprints of those that it says are run with it. */
+  get family(): string[] {
+    return this.server.list('Family');
+  }
+
   get packetKey(): KeyObject {
     this.parsedKey ??= decodePublicKey(this.server.bytes('Packet-Key'));
     return this.parsedKey;
@@ -155,6 +160,7 @@ export interface DescriptorFields {
   validUntil: number;
   contact: string;
   comments?: string;
+  family?: string[];
   /** Why the settings give less anonymity than they could. */
   weaknesses: string[];
   host: string;
@@ -193,6 +199,7 @@ export function signDescriptor(fields: DescriptorFields): string {
       'Secure-Configuration': fields.weaknesses.length === 0 ? 'yes' : 'no',
       Contact: fields.contact,
       Comments: fields.comments,
+      Family: fields.family?.join(', '),
       'Why-Insecure': fields.weaknesses.join(', ') || undefined,
     }),
     formatSection('Incoming/MMTP', {

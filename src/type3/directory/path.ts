@@ -1,86 +1,37 @@
-import { times } from '../../base/collections.js';
-import { fail, hasReason, present } from '../../base/errors.js';
-import { KIB, plural, suggest } from '../../base/text.js';
+import { fail, present } from '../../base/errors.js';
+import { suggest } from '../../base/text.js';
 import { DAY, formatDate, midnightBefore } from '../../base/time.js';
-import { normal, pick, type Random } from '../../crypto/random.js';
+import type { Random } from '../../crypto/random.js';
+import { pathDrawer, spreadWarning, type Layout, type Place } from '../../paths/draw.js';
+import { Families } from '../../paths/families.js';
+import { describeRoute, type Route } from '../../paths/route.js';
 import type { Peer } from '../routing.js';
-import { canLink, type Descriptor } from './descriptor.js';
-import type { PathItem, PathSpec } from './path-spec.js';
-import { validThrough, type Roster } from './roster.js';
+import { canLink, Descriptor } from './descriptor.js';
+import { drawable, type PathRules } from './drawable.js';
+import { checkNamedHop, conditionsFor, deliversMime, links, type ExitNeeds } from './hop-needs.js';
+import { drawShapes, SAFE_LENGTH, type Part, type Shape, type Slot } from './path-shape.js';
+import type { PathSpec } from './path-spec.js';
+import { validThrough } from './roster.js';
 
 /** Until when a packet's keys must be valid: the next midnight. The original's keys abut, and outlast that by a day. */
 export const endOfTrip = (now: number): number => midnightBefore(now) + DAY;
 
-/** Hops are drawn one by one, which can lead into a dead end that another draw avoids. */
-const MAX_DRAWS = 200;
-
-const LENGTH_DEVIATION = 1.5;
-
-/** What the last hop must be able to do. */
-export interface ExitNeeds {
-  kind: 'smtp' | 'mbox' | 'drop';
-  /** The remailer that an MBOX name belongs to. */
-  server?: string;
-  size?: number;
-  from?: boolean;
-  /** The number of fragments it must reassemble. */
-  fragments?: number;
-  /** Real MIME. Where it is only preferred, other exits are drawn if no suitable one offers it. */
-  mime?: 'preferred' | 'required';
-}
-
-export interface PathRules {
-  roster: Roster;
-  /** Every key must be valid for this whole period. */
-  from: number;
-  until: number;
-  /** Nicknames in lower case that are never drawn: at all, as first hop, as last hop. */
-  blocked?: { servers: string[]; entries: string[]; exits: string[] };
-  /** Absent on the first leg of a reply, where every hop relays. */
-  exit?: ExitNeeds;
-  readFile?: (name: string) => Descriptor[];
-}
-
-/** A condition on a hop, worded to follow "no remailer". */
-type Condition = [description: string, holds: (hop: Descriptor) => boolean];
-
-const RELAYS: Condition[] = [['relays packets', (hop) => hop.relays]];
-
-export function deliversMime(hop: Descriptor, kind: ExitNeeds['kind']): boolean {
-  return kind !== 'drop' && hop[kind]?.mime === true;
-}
-
-function exitConditions({ kind, size = 0, from = false, fragments = 0, mime }: ExitNeeds): Condition[] {
-  if (kind === 'drop') return [];
-  return [
-    [`delivers by ${kind.toUpperCase()}`, (hop) => hop[kind] !== undefined],
-    [`takes a message of ${Math.ceil(size / KIB)} KiB`, (hop) => (hop[kind]?.maxSize ?? 0) >= size],
-    ['allows a From name', (hop) => !from || hop[kind]?.allowFrom === true],
-    [`reassembles ${plural(fragments, 'fragment')}`, (hop) => hop.maxFragments >= fragments],
-    ['delivers real MIME', (hop) => mime !== 'required' || deliversMime(hop, kind)],
-  ];
-}
-
-const unblocked = (names: string[], setting: string): Condition => [
-  `is outside ${setting}`,
-  (hop) => !names.includes(hop.nickname.toLowerCase()),
-];
-
-/** A hop that is fixed, or undefined for one still to be drawn. */
-type Slot = Descriptor | undefined;
-
-/** Draws the paths of one message. Random hops are uniform among the remailers that suit their place. */
+/** Draws the paths of one message: uniformly among those that are spread over families as well as any can be. */
 export class PathChooser {
   readonly warnings: string[] = [];
-  private readonly parts: (Descriptor | Exclude<PathItem, { name: string }>)[];
+  /** The first path that was drawn. */
+  private first: { path: Descriptor[]; slots: Slot[] } | undefined;
+  private readonly parts: Part[];
+  private readonly families: Families<Descriptor>;
   private readonly candidates = new Map<string, Descriptor[]>();
-  private sharedExit: Descriptor | undefined;
+  private readonly drawers = new Map<string, () => Descriptor[] | undefined>();
 
   constructor(
     readonly spec: PathSpec,
     private readonly rules: PathRules,
     private readonly random: Random,
   ) {
+    this.families = rules.roster.families(rules.families);
     this.parts = spec.items.map((item) => ('name' in item ? this.lookUp(item) : item));
     const server = rules.exit?.server;
     if (server === undefined) return;
@@ -91,7 +42,11 @@ export class PathChooser {
 
   /** Both legs of a forward packet. */
   forward(): [Descriptor[], Descriptor[]] {
-    return redrawing(() => this.drawForward());
+    const { path, swap } = this.draw(Math.max(2, (this.spec.swapAtHop ?? 0) + 1));
+    const cut = this.spec.swapAtHop ?? swap ?? Math.ceil(path.length / 2);
+    if (cut < 1 || cut >= path.length)
+      fail('no-path', 'Each leg of a path needs a hop. Move the swap point, or lengthen the path.');
+    return [path.slice(0, cut), path.slice(cut)];
   }
 
   /** A single leg: that of a reply block, or the one that leads a reply to the hop `before`. */
@@ -99,17 +54,19 @@ export class PathChooser {
     if (this.spec.swapAfter !== undefined || this.spec.swapAtHop !== undefined) {
       fail('no-path', 'A reply or reply block has one leg and no swap point. Use commas only.');
     }
-    return redrawing(() => this.fill(this.layOut(1).slots, before));
+    return this.draw(1, before && (this.rules.roster.identify(before) ?? before)).path;
   }
 
-  private drawForward(): [Descriptor[], Descriptor[]] {
-    const { slots, swap } = this.layOut(2);
-    const cut = this.spec.swapAtHop ?? swap ?? Math.ceil(slots.length / 2);
-    if (cut < 1 || cut >= slots.length) {
-      fail('no-path', 'Each leg of a path needs a hop. Move the swap point, or lengthen the path.');
-    }
-    const hops = this.fill(slots);
-    return [hops.slice(0, cut), hops.slice(cut)];
+  /** Describes the first path that was drawn. */
+  route(): Route {
+    const { roster } = this.rules;
+    const { path, slots } = present(this.first);
+    return describeRoute(path, {
+      families: this.families,
+      all: roster.names().flatMap((name) => roster.descriptorsOf(name).slice(0, 1)),
+      isNamed: (at) => slots[at] !== undefined,
+      measure: (hop) => roster.measured(hop),
+    });
   }
 
   private lookUp(item: { kind: 'name' | 'file'; name: string }): Descriptor {
@@ -136,124 +93,77 @@ export class PathChooser {
     return hop;
   }
 
-  private layOut(minimum: number): { slots: Slot[]; swap: number | undefined } {
-    const runs = this.parts.map((part): Slot[] => {
-      if ('keyId' in part) return [part];
-      const drawn =
-        part.kind === 'about' ? Math.round(normal(this.random, part.count, LENGTH_DEVIATION)) : undefined;
-      return times(drawn === undefined ? part.count : Math.max(drawn, 0), () => undefined);
+  /** Where the length is left to chance, a further hop is added if the path needs it. */
+  private draw(minimum: number, next?: Peer): Shape & { path: Descriptor[] } {
+    const shapes = drawShapes(
+      this.parts,
+      { minimum, swapAfter: this.spec.swapAfter, mayEnd: this.mayEnd },
+      this.random,
+    );
+    const familiesOf = (path: Descriptor[]): number =>
+      this.families.areApart(present(path[0]), present(path.at(-1)))
+        ? Math.min(this.families.countIn(path), SAFE_LENGTH)
+        : 0;
+    let best: (Shape & { path: Descriptor[] }) | undefined;
+    for (const shape of shapes) {
+      if (best && familiesOf(best.path) >= Math.min(best.path.length, SAFE_LENGTH)) break;
+      const path = this.fill(shape.slots, next);
+      if (path && (!best || familiesOf(path) > familiesOf(best.path))) best = { ...shape, path };
+    }
+    if (!best)
+      fail(
+        'no-path',
+        'Too few remailers suit this path to avoid using one twice in a row, or neighbours without a version of TLS in common. Name the hops, or use fewer.',
+      );
+    this.first ??= best;
+    const warning = spreadWarning(
+      best.path,
+      this.families,
+      best.slots.map((slot) => ({ isNamed: slot !== undefined })),
+    );
+    if (warning !== undefined && !this.warnings.includes(warning)) this.warnings.push(warning);
+    return best;
+  }
+
+  private readonly mayEnd = (hop: Descriptor): boolean =>
+    conditionsFor(this.rules.exit).every(([, holds]) => holds(hop));
+
+  private fill(slots: Slot[], next: Peer | undefined): Descriptor[] | undefined {
+    const { exit } = this.rules;
+    const shared = exit?.fragments ? this.first?.path.at(-1) : undefined;
+    const key = [next?.keyId, shared?.keyId, ...slots.map((slot) => slot?.keyId)].join();
+    const drawer =
+      this.drawers.get(key) ?? pathDrawer(this.layouts(slots, next, shared), this.families, this.random);
+    this.drawers.set(key, drawer);
+    return drawer();
+  }
+
+  private layouts(slots: Slot[], next: Peer | undefined, sharedExit: Slot): Layout<Descriptor>[] {
+    const { exit } = this.rules;
+    const places = slots.map((named, at): Place<Descriptor> => {
+      const isLast = at === slots.length - 1;
+      const needs = isLast ? exit : undefined;
+      if (named) {
+        checkNamedHop(named, needs, isLast ? next : slots[at + 1]);
+        return { hops: [named], isNamed: true };
+      }
+      const hops = isLast && sharedExit ? [sharedExit] : this.suitable(at === 0, needs);
+      return {
+        hops: hops.filter((hop) => !isLast || (hop.keyId !== next?.keyId && links(hop, next))),
+        isNamed: false,
+      };
     });
-    const elastic = runs[this.parts.findIndex((part) => 'kind' in part && part.kind === 'about')];
-    const needed = Math.max(minimum, (this.spec.swapAtHop ?? 0) + 1);
-    while (elastic && runs.flat().length < Math.min(needed, 32)) elastic.push(undefined);
-    const slots = runs.flat();
-    if (slots.length < minimum)
-      fail('no-path', `This path needs at least ${plural(minimum, 'hop')}. Add one, such as ?.`);
-    const { swapAfter } = this.spec;
-    return { slots, swap: swapAfter === undefined ? undefined : runs.slice(0, swapAfter).flat().length };
-  }
-
-  private fill(slots: Slot[], after?: Peer): Descriptor[] {
-    const { exit, roster } = this.rules;
-    const next = after && (roster.identify(after) ?? after);
-    const last = slots.length - 1;
-    if (exit?.fragments) slots[last] ??= this.sharedExit;
-    for (let at = last; at >= 0; at--) {
-      const needs = at === last ? exit : undefined;
-      const named = slots[at];
-      const following = at === last ? next : slots[at + 1];
-      if (named) checkNamedHop(named, needs, following);
-      else slots[at] = this.draw(at === 0, needs, [slots[at - 1], following]);
-    }
-    this.sharedExit = slots[last];
-    return slots.map((slot) => present(slot));
-  }
-
-  private draw(isEntry: boolean, needs: ExitNeeds | undefined, neighbours: (Peer | undefined)[]): Descriptor {
-    const place = `${String(isEntry)} ${String(needs !== undefined)}`;
-    const suitable = this.candidates.get(place) ?? this.suitable(isEntry, needs);
-    this.candidates.set(place, suitable);
-    const differs = (hop: Descriptor): boolean => neighbours.every((other) => other?.keyId !== hop.keyId);
-    if (!suitable.some(differs)) {
-      fail(
-        'no-path',
-        'Too few remailers suit this path to avoid using one twice in a row. Name the hops, or use fewer.',
-      );
-    }
-    const allowed = suitable.filter((hop) => differs(hop) && neighbours.every((other) => links(hop, other)));
-    if (allowed.length === 0)
-      fail(
-        'no-path',
-        'No suitable remailer shares a version of TLS with its neighbours on this path. Name other hops.',
-      );
-    const preferred = needs?.mime ? allowed.filter((hop) => deliversMime(hop, needs.kind)) : [];
-    return pick(this.random, preferred.length > 0 ? preferred : allowed);
+    const last = present(places.at(-1));
+    const withMime = exit?.mime && [
+      places.with(-1, { ...last, hops: last.hops.filter((hop) => deliversMime(hop, exit.kind)) }),
+    ];
+    return [...(withMime ?? []), places].map((one) => ({ places: one, distance: 1, links: canLink }));
   }
 
   private suitable(isEntry: boolean, needs: ExitNeeds | undefined): Descriptor[] {
-    const { roster, from, until, blocked } = this.rules;
-    const recommended = roster.names().filter((name) => roster.isRecommended(name));
-    if (recommended.length === 0) {
-      fail(
-        'no-path',
-        'No remailer is recommended, so none can be drawn. Update the directory, or name every hop.',
-      );
-    }
-    let hops = recommended.flatMap((name) => validThrough(roster.listedOf(name), from, until) ?? []);
-    if (hops.length === 0) {
-      fail(
-        'no-path',
-        `No recommended remailer has a key that is valid until ${formatDate(until)}. Update the directory, or ask for a shorter lifetime.`,
-      );
-    }
-    const conditions = [
-      ...(needs ? exitConditions(needs) : RELAYS),
-      unblocked(blocked?.servers ?? [], 'BlockServers'),
-      unblocked(isEntry ? (blocked?.entries ?? []) : [], 'BlockEntries'),
-      unblocked(needs ? (blocked?.exits ?? []) : [], 'BlockExits'),
-    ];
-    for (const [description, holds] of conditions) {
-      hops = hops.filter(holds);
-      if (hops.length === 0) {
-        fail(
-          'no-path',
-          `No suitable ${needs ? 'exit' : 'remailer'} ${description}. See list-servers for what each offers.`,
-        );
-      }
-    }
+    const place = `${String(isEntry)} ${String(needs !== undefined)}`;
+    const hops = this.candidates.get(place) ?? drawable(this.rules, isEntry, needs);
+    this.candidates.set(place, hops);
     return hops;
-  }
-}
-
-function redrawing<Path>(draw: () => Path): Path {
-  for (let draws = 1; ; draws++) {
-    try {
-      return draw();
-    } catch (error) {
-      if (!hasReason(error, 'no-path') || draws === MAX_DRAWS) throw error;
-    }
-  }
-}
-
-/** Of the first hop of a reply block, no more than the address may be known. */
-const links = (hop: Descriptor, other: Peer | Descriptor | undefined): boolean =>
-  !other || !('tls13' in other) || canLink(hop, other);
-
-function checkNamedHop(
-  hop: Descriptor,
-  needs: ExitNeeds | undefined,
-  following: Peer | Descriptor | undefined,
-): void {
-  if (!links(hop, following))
-    fail(
-      'no-path',
-      `${hop.nickname} shares no version of TLS with the hop after it, and would lose the message. Put ? between them.`,
-    );
-  const failed = (needs ? exitConditions(needs) : RELAYS).find(([, holds]) => !holds(hop));
-  if (failed) {
-    fail(
-      'no-path',
-      `${hop.nickname} is not a remailer that ${failed[0]}. Put another in its place, or ? for a random one.`,
-    );
   }
 }

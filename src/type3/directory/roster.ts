@@ -1,7 +1,9 @@
 import { groupBy } from '../../base/collections.js';
+import { Families, type Operated } from '../../paths/families.js';
 import type { Peer } from '../routing.js';
 import type { Descriptor } from './descriptor.js';
 import type { Directory } from './directory.js';
+import type { Measurement } from './measurements.js';
 
 /** The remailers one knows of: those of a directory, and those imported by hand. */
 export class Roster {
@@ -43,6 +45,21 @@ export class Roster {
 
   isRecommended(name: string): boolean {
     return this.directory?.recommended.has(name.toLowerCase()) ?? false;
+  }
+
+  /** What the authorities have measured of a remailer that they list. */
+  measured({ nickname, keyId }: Descriptor): Measurement | undefined {
+    const isListed = this.descriptorsOf(nickname)[0]?.keyId === keyId;
+    return isListed ? this.directory?.measurements.get(nickname.toLowerCase()) : undefined;
+  }
+
+  /** `own` holds the user's lists of names. */
+  families(own?: string[][]): Families<Descriptor> {
+    const describe = (hop: Descriptor): Operated => {
+      const { nickname: name, keyId: id, host, contact, family: declared } = hop;
+      return { name, id, host, contact, declared, block: this.measured(hop)?.block };
+    };
+    return new Families(describe, own);
   }
 
   identify(peer: Peer): Descriptor | undefined {

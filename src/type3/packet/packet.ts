@@ -61,14 +61,18 @@ export function buildReplyPacket(
   return wrapFirstLeg(hops, surb, new WideBlock(payload).decrypt(surb.key, PAYLOAD_LABEL), random);
 }
 
-/** A packet that its last hop discards. */
-export function buildDropPacket(legs: [Hop[], Hop[]], random: Random): Buffer {
-  const drop = { type: RoutingType.drop, info: Buffer.alloc(0) };
+/** A packet that its last hop discards. That hop alone sees `info`. */
+export function buildDropPacket(
+  legs: [Hop[], Hop[]],
+  random: Random,
+  info: Buffer = Buffer.alloc(0),
+): Buffer {
+  const drop = { type: RoutingType.drop, info };
   return buildForwardPacket(legs, drop, random.bytes(PAYLOAD_SIZE), random);
 }
 
 export type HopResult = { replayHash: Buffer } & (
-  | { kind: 'drop' }
+  | { kind: 'drop'; info: Buffer }
   | { kind: 'relay'; next: Peer; packet: Buffer }
   | { kind: 'exit'; routing: Routing; payload: Buffer }
 );
@@ -85,7 +89,7 @@ export function finishHop(packet: Buffer, plain: Buffer): HopResult {
   const peeled = peelHeader(packet.subarray(0, HEADER_SIZE), plain);
   const { secret, routing } = peeled;
   const replayHash = sha1(secret, 'REPLAY PREVENTION');
-  if (routing.type === RoutingType.drop) return { kind: 'drop', replayHash };
+  if (routing.type === RoutingType.drop) return { kind: 'drop', replayHash, info: routing.info };
 
   const payload = new WideBlock(packet.subarray(2 * HEADER_SIZE)).decrypt(secret, PAYLOAD_LABEL);
   if (routing.type >= RoutingType.smtp)

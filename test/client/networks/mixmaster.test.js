@@ -5,11 +5,11 @@ import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { systemRandom } from '../../../dist/crypto/random.js';
-import { ChainChooser } from '../../../dist/type2/chain.js';
+import { chooseChains } from '../../../dist/type2/chain.js';
 import { currentKeys, parseKeyring } from '../../../dist/type2/keys.js';
 import { buildMixPacket } from '../../../dist/type2/packet.js';
 import { payloadPieces } from '../../../dist/type2/payload.js';
-import { parseStatistics } from '../../../dist/type2/statistics.js';
+import { parseStatistics } from '../../../dist/paths/statistics.js';
 import {
   assertUniform,
   DAY,
@@ -122,7 +122,7 @@ test('our packets unwrap through every mix of key sizes, and in the older mode',
 test('chains respect reliability, distance, broken pairs and capability', () => {
   const random = seededRandom('chains');
   const chooser = (chain, rules) =>
-    new ChainChooser(
+    chooseChains(
       chain,
       { keys, statistics, purpose: 'mail', blocked: { servers: [], entries: [], exits: [] }, ...rules },
       random,
@@ -139,7 +139,7 @@ test('chains respect reliability, distance, broken pairs and capability', () => 
     chooser('@beta.example.org, MIX@gamma.example.org,alpha').chain(),
     ['beta', 'gamma', 'alpha'].map(key),
   );
-  assert.match(chooser('gamma,alpha,beta').warnings.join(), /beta is a middleman.*gamma to alpha/);
+  assert.match(chooser('gamma,alpha,beta').warnings.join(), /gamma to alpha.*beta is a middleman/);
   assert.throws(() => chooser('gamma', { purpose: 'post' }), refusal('no-path', /Usenet/));
   assert.throws(() => chooser('*', { statistics: undefined }), refusal('no-path', /Statistics/));
   assert.throws(

@@ -1,7 +1,7 @@
 import { fail } from '../../../base/errors.js';
 import { isPlainAddress } from '../../../base/mailbox.js';
 import type { ClientSettings } from '../../../config/client-settings.js';
-import type { MailRoute } from '../../../config/mail-route.js';
+import { objectionTo, type MailRoute } from '../../../config/mail-route.js';
 import { serialize } from '../../../mail/entity.js';
 import { stampLines } from '../../../mail/stamp.js';
 import type { Shipment } from '../../../net/mmtp-client.js';
@@ -21,7 +21,8 @@ export function checkedRoute(section: Section, settings: ClientSettings): MailRo
     fail('bad-config', `${section.name} packets travel by mail. Add SMTPServer or SendmailCommand ${place}.`);
   if (route.kind === 'sendmail' && settings.proxy)
     fail('bad-config', `SendmailCommand would bypass SocksProxy. Use SMTPServer ${place}.`);
-  return route;
+  const objection = route.kind === 'smtp' ? objectionTo(route.server, settings.proxy) : undefined;
+  return objection === undefined ? route : fail('bad-config', `${objection} The server is named ${place}.`);
 }
 
 /** A sendmail command adds the sender that its host may use. */

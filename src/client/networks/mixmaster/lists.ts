@@ -1,9 +1,9 @@
 import { plural } from '../../../base/text.js';
 import { DAY, formatTime } from '../../../base/time.js';
+import { parseStatistics, type Statistics } from '../../../paths/statistics.js';
 import { currentKeys, parseKeyring, type MixKey } from '../../../type2/keys.js';
-import { parseStatistics, type Statistics } from '../../../type2/statistics.js';
 import type { Context } from '../../context.js';
-import { loadDocuments, saveDocument } from '../list-cache.js';
+import { loadDocuments, mayBeYesterdays, saveDocument } from '../list-cache.js';
 import { currentList, type PingerList } from '../mailed/pinger-list.js';
 import { requiredSettings } from '../mailed/section.js';
 import { MIXMASTER } from './terms.js';
@@ -35,7 +35,7 @@ const STATISTICS: PingerList = {
 export async function currentLists(
   context: Context,
   force = false,
-): Promise<{ keys: MixKey[]; statistics: Statistics | undefined }> {
+): Promise<{ keys: MixKey[]; lapsed: MixKey[]; statistics: Statistics | undefined }> {
   const settings = requiredSettings(MIXMASTER, context.settings);
   const { keys } = parseKeyring(await currentList(context, KEYRING, settings.keyring, force));
   const statistics =
@@ -44,12 +44,16 @@ export async function currentLists(
   for (const { text, fetched } of loadDocuments(context.store, 'mix-notice')) {
     if (fetched > context.clock() - NOTICE_LIFETIME) context.warn(text);
   }
-  if (statistics && statistics.updated < context.clock() - DAY) {
+  if (statistics && statistics.updated < context.clock() - (mayBeYesterdays(context) ? 2 : 1) * DAY) {
     context.warn(
       `The Mixmaster statistics are stale: they date from ${formatTime(statistics.updated)} UTC. Run update-servers, or use another pinger.`,
     );
   }
-  return { keys: currentKeys(keys, context.clock()), statistics };
+  const lasting = keys.filter(({ expires }) => context.departure < expires);
+  const current = currentKeys(lasting, context.clock());
+  const lapsed = new Map(keys.map((key) => [key.name.toLowerCase(), key]));
+  for (const { name } of current) lapsed.delete(name.toLowerCase());
+  return { keys: current, lapsed: [...lapsed.values()], statistics };
 }
 
 export function heldCount(context: Context): number {

@@ -18,11 +18,12 @@ export const mixmaster: RemailerNetwork = {
   lacks: (settings) => mailedLacks(MIXMASTER, settings),
 
   remailers: async (context, features) => (await import('./listing.js')).describeRemailers(context, features),
-  features: () => Promise.resolve([...COMMON_FEATURES, 'address', 'latency', 'uptime']),
+  features: () => Promise.resolve([...COMMON_FEATURES, 'address']),
   heldCount: async (context) => (await lists()).heldCount(context),
   update: async (context) => (await (await lists()).currentLists(context, true)).keys.length,
 
   plan: async (context, request, draft) => (await planner()).planTypeTwo(context, request, draft),
+  describePath: async (...given) => (await planner()).describePath(...given),
   countPackets: async (context, request) => (await planner()).countPackets(context, request),
   makeReplyBlocks: refuseReplyBlocks,
 

@@ -6,18 +6,21 @@ import { MAX_COPIES } from '../../../config/client-settings.js';
 import { systemRandom as random } from '../../../crypto/random.js';
 import { base64Entity, bodyOf, MIME_VERSION, UTF8_TEXT, type Entity } from '../../../mail/entity.js';
 import { encodeWords } from '../../../mail/words.js';
-import { ChainChooser, DEFAULT_CHAIN } from '../../../type2/chain.js';
+import { ChainChooser } from '../../../paths/chain.js';
+import { chooseChains, DEFAULT_CHAIN } from '../../../type2/chain.js';
 import { mailDestination, postDestination, type Destination } from '../../../type2/destination.js';
-import { acceptsGzip } from '../../../type2/keys.js';
+import { acceptsGzip, type MixKey } from '../../../type2/keys.js';
 import { armorMixPacket, buildMixPacket, checkChainFits, ID_SIZE } from '../../../type2/packet.js';
 import { needsEncoding, payloadPieces, type MixMessage } from '../../../type2/payload.js';
 import type { Context } from '../../context.js';
-import { contentOf, isAddressed, makeDraft, type Draft } from '../../sending/draft.js';
+import { contentOf, type Draft } from '../../sending/draft.js';
 import type { OutgoingPacket } from '../../sending/outbox.js';
-import { packetsIn, type Parcel, type Plan } from '../../sending/plan.js';
+import type { Parcel, Plan } from '../../sending/plan.js';
 import type { SendRequest } from '../../types.js';
 import type { MailedHop } from '../mailed/hand-in.js';
 import { requiredSettings } from '../mailed/section.js';
+import { countByTrial, routeByTrial } from '../mailed/trial.js';
+import type { RemailerNetwork } from '../network.js';
 import { currentLists } from './lists.js';
 import { MIXMASTER, refuseReplyBlocks } from './terms.js';
 
@@ -88,7 +91,12 @@ function chainOf(context: Context, request: SendRequest, draft: Draft): { chain:
   return { chain, copies };
 }
 
-function parcelOf(context: Context, chooser: ChainChooser, message: MixMessage, copies: number): Parcel {
+function parcelOf(
+  context: Context,
+  chooser: ChainChooser<MixKey>,
+  message: MixMessage,
+  copies: number,
+): Parcel {
   const pieces = payloadPieces(message, acceptsGzip(chooser.exit));
   const count = pieces.length * copies;
   if (count > 1 && !chooser.varies) {
@@ -114,14 +122,14 @@ function parcelOf(context: Context, chooser: ChainChooser, message: MixMessage, 
       const { name, address } = present(chain[0]);
       const firstHop: MailedHop = { network: 'mixmaster', name, address };
       yield {
-        content: Buffer.from(armorMixPacket(buildMixPacket(chain, piece, context.clock(), random))),
+        content: Buffer.from(armorMixPacket(buildMixPacket(chain, piece, context.departure, random))),
         firstHop,
-        useBy: midnightBefore(context.clock()) + SHELF_LIFE,
+        useBy: midnightBefore(context.departure) + SHELF_LIFE,
         path: chain.map((hop) => hop.name),
       };
     }
   }
-  return { count, build };
+  return { count, build, route: () => chooser.route };
 }
 
 export async function planTypeTwo(context: Context, request: SendRequest, draft: Draft): Promise<Plan> {
@@ -134,7 +142,12 @@ export async function planTypeTwo(context: Context, request: SendRequest, draft:
   if (draft.headers.from !== undefined)
     context.warn('Most Mixmaster exits remove the From name. Put it into the body as well.');
   const parcels = destinationsOf(draft).map(({ purpose, field }) => {
-    const chooser = new ChainChooser(chain, { ...lists, blocked: context.settings.blocked, purpose }, random);
+    const { blocked, families } = context.settings;
+    const chooser = chooseChains(
+      chain,
+      { ...lists, blocked, families, purpose: draft.isCover ? 'mail' : purpose },
+      random,
+    );
     context.warn(...chooser.warnings);
     const message = purpose === 'dummy' ? { headerLines: [], body: Buffer.alloc(0) } : messageOf(draft);
     return { ...parcelOf(context, chooser, { ...message, destination: field }, copies), path: chain };
@@ -142,7 +155,7 @@ export async function planTypeTwo(context: Context, request: SendRequest, draft:
   return { parcels, body: draft.content ? bodyOf(draft.content) : Buffer.alloc(0) };
 }
 
-export async function countPackets(context: Context, request: SendRequest): Promise<number> {
-  const addressed = isAddressed(request) ? request : { ...request, to: 'nobody@example.org' };
-  return packetsIn(await planTypeTwo(context, addressed, await makeDraft(context, addressed)));
-}
+export const countPackets: RemailerNetwork['countPackets'] = (...given) =>
+  countByTrial(planTypeTwo, ...given);
+export const describePath: RemailerNetwork['describePath'] = (...given) =>
+  routeByTrial(planTypeTwo, ...given);

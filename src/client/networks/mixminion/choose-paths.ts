@@ -1,8 +1,11 @@
 import { filePath } from '../../../config/values.js';
 import { systemRandom } from '../../../crypto/random.js';
+import type { Route } from '../../../paths/route.js';
+import type { ExitNeeds } from '../../../type3/directory/hop-needs.js';
 import { parsePath, type PathOptions } from '../../../type3/directory/path-spec.js';
-import { endOfTrip, PathChooser, type ExitNeeds } from '../../../type3/directory/path.js';
+import { endOfTrip, PathChooser } from '../../../type3/directory/path.js';
 import type { Context } from '../../context.js';
+import type { PathQuery } from '../../types.js';
 import { currentRoster, descriptorsInFile } from './known-remailers.js';
 
 /** Prepares to draw paths as asked, or else as the setting `fallback` has it. */
@@ -18,18 +21,29 @@ export async function choosePaths(
     spec.items.every(({ kind }) => kind === 'file'),
   );
   const from = context.clock();
-  const chooser = new PathChooser(
+  return new PathChooser(
     spec,
     {
       roster,
       from,
-      until: needs.until ?? endOfTrip(from),
+      until: needs.until ?? endOfTrip(context.departure),
       exit: needs.exit,
       blocked: context.settings.blocked,
+      families: context.settings.families,
+      withoutProxy: needs.until === undefined && !context.settings.proxy,
       readFile: (name) => descriptorsInFile(filePath(name, '.')),
     },
     systemRandom,
   );
+}
+
+export async function describePath(context: Context, query: PathQuery): Promise<Route> {
+  const { replyPath, forwardPath } = context.settings;
+  const chooser = await choosePaths(context, query, query.reply ? replyPath : forwardPath, {
+    exit: query.reply ? undefined : { kind: 'smtp' },
+  });
+  if (query.reply) chooser.leg();
+  else chooser.forward();
   context.warn(...chooser.warnings);
-  return chooser;
+  return chooser.route();
 }

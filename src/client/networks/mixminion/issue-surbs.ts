@@ -62,6 +62,7 @@ export async function makeSurbs(
   const expires = expiryOf(longest ? await commonLifetime(context, longest / DAY) : lifetime, clock());
   const paths = await choosePaths(context, request, settings.surbPath, { until: expires, exit: address });
   const legs = Array.from({ length: count }, () => paths.leg());
+  context.warn(...paths.warnings.map((warning) => `Reply block: ${warning}`));
   const secret = secrets?.lasting(identity, expires) ?? systemRandom.bytes(SURB_SECRET_SIZE);
   const issued: IssuedSurb[] = [];
   for (const hops of legs) {

@@ -1,6 +1,6 @@
 import { fail, hasReason, unlessDamaged } from '../../../base/errors.js';
 import { MIB, withoutByteOrderMark } from '../../../base/text.js';
-import { formatDate, formatTime } from '../../../base/time.js';
+import { DAY, formatDate, formatTime } from '../../../base/time.js';
 import { readNamedFile } from '../../../storage/files.js';
 import type { Store } from '../../../storage/store.js';
 import { Descriptor, readDescriptors } from '../../../type3/directory/descriptor.js';
@@ -12,6 +12,7 @@ import {
   documentsVersion,
   isDue,
   loadDocuments,
+  mayBeYesterdays,
   noteFailure,
   saveDocument,
   type StoredDocument,
@@ -99,19 +100,21 @@ export async function updateDirectory(context: Context): Promise<void> {
 }
 
 /** What is amiss between the directory's dates and the clock. */
-function dateProblem(directory: Directory, now: number): string | undefined {
+function dateProblem(context: Context, directory: Directory): string | undefined {
+  const now = context.clock();
   const clock = `the clock here (${formatTime(now)} UTC)`;
   if (directory.isPremature(now)) {
     return `The directory is valid only from ${formatDate(directory.validAfter)}, so ${clock} seems to be behind. Set it right.`;
   }
-  if (directory.validUntil >= now) return undefined;
+  if (directory.validUntil >= now || (directory.validUntil + DAY >= now && mayBeYesterdays(context)))
+    return undefined;
   return `The directory is stale: it expired on ${formatDate(directory.validUntil)}. Run update-servers, and check that ${clock} is right.`;
 }
 
 /** Warns of a date problem, and returns whether there is a directory to have one. */
 export function checkClock(context: Context): boolean {
   const { directory } = heldRoster(context);
-  const problem = directory && dateProblem(directory, context.clock());
+  const problem = directory && dateProblem(context, directory);
   if (problem !== undefined) context.warn(problem);
   return directory !== undefined;
 }

@@ -3,24 +3,21 @@ import { VERSION } from '../../../base/package.js';
 import { printable } from '../../../base/text.js';
 import { formatDate } from '../../../base/time.js';
 import type { Descriptor } from '../../../type3/directory/descriptor.js';
-import { Roster, validThrough } from '../../../type3/directory/roster.js';
+import { validThrough } from '../../../type3/directory/roster.js';
 import type { Context } from '../../context.js';
 import type { ServerInfo } from '../../types.js';
-import { COMMON_FEATURES, flagged, statusText, unknownFeature } from '../features.js';
+import { COMMON_FEATURES, commonFeatures, flagged, unknownFeature } from '../features.js';
 import { currentRoster } from './known-remailers.js';
 
 function capabilitiesOf({ mbox, smtp, relays, maxFragments }: Descriptor): string[] {
   return flagged({ mbox, smtp, relay: relays, frag: maxFragments });
 }
 
-function featureOf(descriptor: Descriptor, feature: string, roster: Roster): string | undefined {
-  const wanted = feature.toLowerCase();
-  if (wanted === 'caps') return capabilitiesOf(descriptor).join(' ');
-  if (wanted === 'status') return statusText(roster.isRecommended(descriptor.nickname));
-  if (wanted === 'fingerprint') return descriptor.keyId.toUpperCase();
-  for (const { name, fields } of descriptor.sections) {
+function fieldOf({ sections }: Descriptor, feature: string): string | undefined {
+  for (const { name, fields } of sections) {
     for (const [key, value] of fields) {
-      if ([key, `${name}:${key}`].some((label) => label.toLowerCase() === wanted)) return printable(value);
+      if ([key, `${name}:${key}`].some((label) => label.toLowerCase() === feature.toLowerCase()))
+        return printable(value);
     }
   }
   return undefined;
@@ -34,35 +31,48 @@ export async function describeRemailers(
   const now = context.clock();
   const all = roster.names().map((name) => roster.descriptorsOf(name));
   for (const feature of all.length > 0 ? (features ?? []) : []) {
-    if (!all.flat().some((one) => featureOf(one, feature, roster) !== undefined))
-      unknownFeature(feature, 'or a key such as Server:Contact');
+    const isKnown =
+      COMMON_FEATURES.includes(feature.toLowerCase()) ||
+      all.flat().some((one) => fieldOf(one, feature) !== undefined);
+    if (!isKnown) unknownFeature(feature, 'or a key such as Server:Contact');
   }
-  return all.map((descriptors) => {
-    const live = validThrough(descriptors, now, now);
-    const shown = live ?? present(descriptors[0]);
-    const { nickname, host, port, keyId, smtp, validAfter, validUntil } = shown;
+  const families = roster.families(context.settings.families);
+  const current = all.map((descriptors) => validThrough(descriptors, now, now) ?? present(descriptors[0]));
+  const describe = (descriptor: Descriptor): ServerInfo => {
+    const { nickname, host, port, keyId, smtp, validAfter, validUntil } = descriptor;
+    const { latency, uptime } = roster.measured(descriptor) ?? {};
     return {
       nickname,
       network: 'mixminion',
-      recommended: live !== undefined && roster.isRecommended(nickname),
+      recommended: roster.isRecommended(nickname),
       exit: smtp !== undefined,
-      capabilities: capabilitiesOf(shown),
+      capabilities: capabilitiesOf(descriptor),
       address: `${host.includes(':') ? `[${host}]` : host}:${port}`,
       fingerprint: keyId.toUpperCase(),
       validUntil,
       maxSize: smtp?.maxSize,
+      latency,
+      uptime,
+      family: families.relativesOf(descriptor, current),
       summary: `${nickname} ${nickname}@${host} ${keyId.slice(0, 32)} 3:${VERSION} ${smtp ? 'C' : 'MC'} ${formatDate(validAfter)} ${formatDate(validUntil)}`,
-      periods:
-        features &&
-        descriptors
-          .toSorted((a, b) => a.validAfter - b.validAfter)
-          .map((one) => ({
-            validAfter: one.validAfter,
-            validUntil: one.validUntil,
-            values: features.map((feature) => featureOf(one, feature, roster) ?? '-'),
-          })),
     };
-  });
+  };
+  const periodsOf = (name: string, asked: string[]): ServerInfo['periods'] =>
+    roster
+      .descriptorsOf(name)
+      .toSorted((a, b) => a.validAfter - b.validAfter)
+      .map((one) => {
+        const common = commonFeatures(describe(one));
+        const values = asked.map(
+          (feature) => common.get(feature.toLowerCase()) ?? fieldOf(one, feature) ?? '-',
+        );
+        return { validAfter: one.validAfter, validUntil: one.validUntil, values };
+      });
+  return current.map((shown) => ({
+    ...describe(shown),
+    recommended: roster.isRecommended(shown.nickname) && shown.validAfter <= now && now < shown.validUntil,
+    periods: features && periodsOf(shown.nickname, features),
+  }));
 }
 
 export async function listFeatures(context: Context): Promise<string[]> {

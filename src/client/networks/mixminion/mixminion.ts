@@ -38,6 +38,7 @@ export const mixminion: RemailerNetwork = {
   probe: async (context, nickname) => (await links()).probe(context, nickname),
 
   plan: async (...given) => new (await planner()).TypeThreePlanner(...given).plan(),
+  describePath: async (...given) => (await import('./choose-paths.js')).describePath(...given),
   countPackets: async (context, request) => (await planner()).countPackets(context, request),
   makeReplyBlocks: async (...given) => (await import('./issue-surbs.js')).makeSurbs(...given),
 

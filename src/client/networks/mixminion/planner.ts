@@ -5,7 +5,8 @@ import { bodyOf, isMimeBody, multipart, serialize, type Entity } from '../../../
 import { encodeWords } from '../../../mail/words.js';
 import { exitRouting, parseAddress, type Address } from '../../../type3/address.js';
 import type { Descriptor } from '../../../type3/directory/descriptor.js';
-import { deliversMime, type ExitNeeds } from '../../../type3/directory/path.js';
+import { deliversMime, type ExitNeeds } from '../../../type3/directory/hop-needs.js';
+import { PathChooser } from '../../../type3/directory/path.js';
 import { isText } from '../../../type3/message/delivery.js';
 import { plausibleSize } from '../../../type3/message/inflate.js';
 import { decodeMessage, encodeMessage } from '../../../type3/message/message.js';
@@ -99,7 +100,7 @@ export class TypeThreePlanner {
     if (draft.recipients.length === 0) return { body, ...(await this.reply()) };
     const parcels: Parcel[] = [];
     for (const address of draft.recipients.map(parseAddress)) {
-      parcels.push(await (address.kind === 'drop' ? this.drop(address) : this.forward(address)));
+      parcels.push(await (address.kind === 'drop' ? this.drop() : this.forward(address)));
     }
     return { parcels, body };
   }
@@ -113,16 +114,24 @@ export class TypeThreePlanner {
     );
   }
 
-  private async drop(exit: Address): Promise<Parcel> {
+  /** A dummy that stands in for mail is drawn as mail is, or its first hop would be chosen by other odds. */
+  private async drop(): Promise<Parcel> {
+    const exit = { kind: this.draft.isCover ? 'smtp' : 'drop' } as const;
     const chooser = await choosePaths(this.context, this.request, this.context.settings.forwardPath, {
       exit,
     });
     const legs = chooser.forward();
     return {
       count: 1,
-      path: chooser.spec.text,
+      ...this.wayOf(chooser),
       build: () => [outgoing(buildDropPacket(legs, random), legs.flat())],
     };
+  }
+
+  /** Reports on a chooser that has drawn a path. */
+  private wayOf(chooser: PathChooser): Pick<Parcel, 'path' | 'route'> {
+    this.context.warn(...chooser.warnings);
+    return { path: chooser.spec.text, route: () => chooser.route() };
   }
 
   private prefixFor({ kind, name }: Exclude<Address, { kind: 'drop' }>): Buffer {
@@ -148,7 +157,7 @@ export class TypeThreePlanner {
           : exitRouting(address, randomTag(random));
       return outgoing(buildForwardPacket(legs, routing, payload, random), legs.flat());
     };
-    return { count, issues, path: chooser.spec.text, build: () => this.packets(prefix, compressed, build) };
+    return { count, issues, ...this.wayOf(chooser), build: () => this.packets(prefix, compressed, build) };
   }
 
   private async reply(): Promise<Omit<Plan, 'body'>> {
@@ -176,7 +185,7 @@ export class TypeThreePlanner {
           count,
           issues,
           spends,
-          path: chooser.spec.text,
+          ...this.wayOf(chooser),
           build: () => this.packets(NO_BYTES, compressed, build),
         },
       ],

@@ -1,6 +1,7 @@
 import { randomInt } from 'node:crypto';
 import { classify, hasReason } from '../base/errors.js';
 import { repeat } from '../base/repeat.js';
+import { HOUR, systemClock } from '../base/time.js';
 import type { Client } from '../index.js';
 
 const FIRST_PAUSE = 2;
@@ -47,4 +48,33 @@ export function keepRestocking(
       emit({ event: 'not-restocked', reason, message });
   };
   return repeat(() => randomInt(PAUSE, LONGEST_RESTOCK_PAUSE), round, signal, report);
+}
+
+/** Keeps the schedule. A problem that repeats itself is told of once an hour. */
+export function keepSchedule(
+  client: Client,
+  emit: (event: object) => void,
+  signal: AbortSignal,
+  fetchesLists = false,
+): Promise<void> {
+  let pause = 0;
+  const told = new Map<string, number>();
+  const round = async (): Promise<void> => {
+    pause = PAUSE;
+    const tick = await client.tick({ fetchesLists }, { signal });
+    pause = tick.pause;
+    if (tick.delivered > 0) emit({ event: 'retried', delivered: tick.delivered });
+    for (const message of tick.problems.filter(
+      (problem) => systemClock() - (told.get(problem) ?? 0) > HOUR,
+    )) {
+      told.set(message, systemClock());
+      emit({ event: 'schedule-problem', message });
+    }
+  };
+  return repeat(
+    () => pause,
+    round,
+    signal,
+    () => undefined,
+  );
 }

@@ -1,0 +1,43 @@
+import { BlockList, isIP } from 'node:net';
+
+export function ipFamilyOf(address: string): 'ipv4' | 'ipv6' {
+  return isIP(address) === 4 ? 'ipv4' : 'ipv6';
+}
+
+function rangesOf(...ranges: string[]): (host: string) => boolean {
+  const list = new BlockList();
+  for (const [address = '', prefix] of ranges.map((range) => range.split('/')))
+    list.addSubnet(address, Number(prefix), ipFamilyOf(address));
+  return (host) => isIP(host) !== 0 && list.check(host, ipFamilyOf(host));
+}
+
+const isLoopbackAddress = rangesOf('127.0.0.0/8', '::1/128');
+
+const isReservedAddress = rangesOf(
+  ...['0.0.0.0/8', '10.0.0.0/8', '100.64.0.0/10', '127.0.0.0/8', '169.254.0.0/16', '172.16.0.0/12'],
+  ...['192.0.0.0/24', '192.168.0.0/16', '198.18.0.0/15', '224.0.0.0/3'],
+  // The last four wrap an IPv4 address, which may be private. IPv4-mapped addresses match the ranges above.
+  ...['fc00::/7', 'fe80::/9', 'ff00::/8', '::/96', '64:ff9b::/32', '2002::/16', '2001::/32'],
+);
+
+export const isPublicAddress = (host: string): boolean => isIP(host) !== 0 && !isReservedAddress(host);
+
+export const isLoopback = (host: string): boolean => /^localhost\.?$/i.test(host) || isLoopbackAddress(host);
+
+export const isOnion = (host: string): boolean => /(^|\.)onion\.*$/i.test(host);
+
+/** The /16 or the /32 of a public address, such as `203.0.0.0/16`. Anything else has none. */
+export function addressBlockOf(host: string): string | undefined {
+  if (!isPublicAddress(host) || host.includes('%')) return undefined;
+  if (isIP(host) === 4) return `${host.split('.').slice(0, 2).join('.')}.0.0/16`;
+  const shortest = new URL(`http://[${host}]`).hostname.slice(1, -1);
+  const mapped = parseInt(/^::ffff:(\w+):\w+$/.exec(shortest)?.[1] ?? '', 16);
+  if (!Number.isNaN(mapped)) return `${mapped >> 8}.${mapped & 0xff}.0.0/16`;
+  const groups = (shortest.split('::')[0] ?? '').split(':').filter(Boolean);
+  return `${groups[0] ?? 0}:${groups[1] ?? 0}::/32`;
+}
+
+/** Whether what is sent to `host` stays on this machine, or leaves it only inside Tor's encryption. */
+export function crossesNoWire(host: string, proxy: { host: string } | undefined): boolean {
+  return proxy ? isLoopback(proxy.host) && (isOnion(host) || isLoopback(host)) : isLoopback(host);
+}
