@@ -8,12 +8,14 @@ import type { Measurement } from './measurements.js';
 /** The remailers one knows of: those of a directory, and those imported by hand. */
 export class Roster {
   private readonly byName: Map<string, Descriptor[]>;
+  private readonly measurements: Map<string, Measurement> | undefined;
   private readonly byKeyId: Map<string, Descriptor[]>;
 
   constructor(
     readonly directory: Directory | undefined,
     imported: Descriptor[] = [],
   ) {
+    this.measurements = directory?.measurements;
     const listed = directory?.descriptors ?? [];
     const owners = new Map(listed.map(({ nickname, keyId }) => [nickname.toLowerCase(), keyId]));
     const seen = new Set(listed.map(({ text }) => text));
@@ -50,7 +52,7 @@ export class Roster {
   /** What the authorities have measured of a remailer that they list. */
   measured({ nickname, keyId }: Descriptor): Measurement | undefined {
     const isListed = this.descriptorsOf(nickname)[0]?.keyId === keyId;
-    return isListed ? this.directory?.measurements.get(nickname.toLowerCase()) : undefined;
+    return isListed ? this.measurements?.get(nickname.toLowerCase()) : undefined;
   }
 
   /** `own` holds the user's lists of names. */
