@@ -6,6 +6,7 @@ import { CHAIN_TERMS, DEFAULT_CHAIN } from '../dist/type2/chain.js';
 import { parsePath } from '../dist/type3/directory/path-spec.js';
 import { PathChooser } from '../dist/type3/directory/path.js';
 import { Roster } from '../dist/type3/directory/roster.js';
+import { YAMN_CHAIN, YAMN_TERMS } from '../dist/yamn/chain.js';
 import { seededRandom } from '../test/support/basics.js';
 
 const DRAWS = 10_000;
@@ -14,7 +15,10 @@ const DRAWS = 10_000;
 const NETWORKS = [
   ['Type III, as the testnet: 5 remailers, 3 of them exits', typeThree, 'M M E E E'],
   ['Type III, 12 remailers, 4 of them exits', typeThree, 'M M M M M M M M E E E E'],
-  ['Mixmaster, as its reliable remailers of February 2026', mixmaster, 'M M M E E EE'],
+  ['A reply on the first of these', reply, 'M M E E E'],
+  ['A reply where all 5 remailers are exits', reply, 'E E E E E'],
+  ['Mixmaster, as its 5 reliable remailers with large keys of February 2026', mixmaster, 'M M M E E'],
+  ['YAMN, as its 6 remailers of October 2026', yamn, 'EEEM E M'],
 ];
 
 /** `disguised` are the operators whose remailers show no sign of being a family. */
@@ -28,19 +32,31 @@ function remailersOf(operators, disguised = []) {
   );
 }
 
-function typeThree(remailers, random) {
+function chooserAmong(remailers, exit, random) {
   const descriptors = remailers.map(({ operator, name, host, isExit }) => ({
     ...{ operator, host, nickname: name, keyId: name, text: name, relays: true, tls13: false },
     ...{ validAfter: 0, validUntil: 2, maxFragments: 0, smtp: isExit ? { maxSize: 1 } : undefined },
   }));
   const recommended = new Set(remailers.map(({ name }) => name));
   const roster = new Roster({ descriptors, recommended, measurements: new Map() });
-  const chooser = new PathChooser(
-    parsePath({}),
-    { roster, from: 0, until: 1, exit: { kind: 'smtp' } },
-    random,
-  );
+  return new PathChooser(parsePath({}), { roster, from: 0, until: 1, exit }, random);
+}
+
+function typeThree(remailers, random) {
+  const chooser = chooserAmong(remailers, { kind: 'smtp' }, random);
   return () => chooser.forward().flat();
+}
+
+function reply(remailers, random) {
+  const [writer, reader] = [undefined, { kind: 'smtp' }].map((exit) => chooserAmong(remailers, exit, random));
+  return () => {
+    const block = reader.leg();
+    return [...writer.leg(block[0]), ...block];
+  };
+}
+
+function yamn(remailers, random) {
+  return mailed(YAMN_CHAIN, YAMN_TERMS, remailers, random);
 }
 
 function mailed(chain, terms, remailers, random) {

@@ -88,6 +88,7 @@ asked for with a prefix argument, or if there are named paths."
   "Start an anonymous message, optionally TO someone and with SUBJECT.
 It opens a conversation where answers can come; see `mixminion-one-way'."
   (interactive)
+  (when (called-interactively-p 'interactive) (mixminion--prepare-networks))
   (let ((opens (and mixminion-open-conversations (mixminion--answers-can-come-p))))
     (mixminion--start-message to subject (and opens "auto"))))
 

@@ -9,7 +9,7 @@
 
 ;;; Code:
 
-(require 'mixminion-selftest)
+(require 'mixminion-setup)
 (require 'mixminion-watch)
 
 (defconst mixminion--dashboard-keys
@@ -18,6 +18,7 @@
     ("s" mixminion-list-remailers "remailers") ("u" mixminion-update-remailers "update remailers")
     ("Q" mixminion-list-queue "queue") ("f" mixminion-flush "flush the queue")
     ("l" mixminion-dashboard-toggle-lock "lock or unlock") ("N" mixminion-explain-networks "about networks")
+    ("S" mixminion-setup "set up a network")
     ("t" mixminion-selftest "self-test") ("T" mixminion-list-selftests "list self-tests")
     ("g" revert-buffer "refresh") ("q" quit-window "quit"))
   "Each key of the dashboard, with its command and its label.")
@@ -75,7 +76,7 @@
                         (if-let ((interval (plist-get status :interval)))
                             (concat "; a packet or a dummy leaves about every " (mixminion-span interval))
                           ""))))
-     "No remailers are known.  Press u to fetch them, or N for the choices of network.")
+     "No remailers are known.  Press u to fetch them, or S to set up a network.")
     (mixminion--insert-section
      "Queue"
      (mapcar (lambda (entry)

@@ -42,6 +42,7 @@ the actions in the mode line."
 
 (defun mixminion--in-background (form describe)
   "Send FORM, then renew this view, and show the reply in the words of DESCRIBE."
+  (mixminion--prepare-networks)
   (let ((buffer (current-buffer)))
     (message "Working...")
     (mixminion-call-later

@@ -21,6 +21,24 @@ A timer gets those last listed, as it must not wait for the server."
     (setq mixminion--known-networks (plist-get (mixminion-call 'list-networks) :networks)))
   mixminion--known-networks)
 
+(defun mixminion--give-password (login)
+  "Give the server the password of LOGIN, if auth-source has it."
+  (when-let* ((found (car (auth-source-search :host (plist-get login :host) :user (plist-get login :user)
+                                              :max 1 :require '(:secret))))
+              ;; A "default" entry matches every host, and is some other password.
+              (secret (and (equal (plist-get found :host) (plist-get login :host)) (plist-get found :secret))))
+    (apply #'mixminion-call 'give-password :password (if (functionp secret) (funcall secret) secret) login)))
+
+(defun mixminion--prepare-networks ()
+  "Offer a set-up if there is no network, and pass on passwords from auth-source."
+  (when (mixminion--attended-p)
+    (unless (cl-some (lambda (network) (plist-get network :configured)) (ignore-errors (mixminion--networks)))
+      (when (and mixminion--known-networks (zerop (plist-get (mixminion-status) :servers)) (mixminion--offer-setup))
+        (mixminion--networks)))
+    (dolist (network mixminion--known-networks)
+      (when-let ((login (plist-get network :login)))
+        (mixminion--give-password login)))))
+
 (defun mixminion--read-network ()
   "Ask for the name of a network."
   (completing-read "Network: " (mapcar (lambda (network) (plist-get network :name)) (mixminion--networks)) nil t))

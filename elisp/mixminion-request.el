@@ -15,6 +15,8 @@
 ;; Of all errors but the standard ones, Emacs prints only file errors as plain text.
 (define-error 'mixminion-error "" '(user-error file-error))
 
+(autoload 'mixminion-setup "mixminion-setup")
+
 (defvar mixminion-locked-hook nil
   "Hook run when the keyring is found to have been locked.")
 
@@ -32,34 +34,28 @@ Those may ask nothing, as the answer would be keys meant for elsewhere."
   (with-help-window "*mixminion networks*"
     (princ "Mixminion needs a network of remailers.  The choices:
 
-1. Mixmaster (Type II) is public and running.  It sends mail and Usenet
-   posts, but has no reply blocks.  Put into ~/.mixminionrc:
+1. M-x mixminion-setup joins a public one, YAMN or Mixmaster, or a private
+   Type III network whose operator has invited you.  It asks before it
+   contacts anything, checks each step, and writes ~/.mixminionrc.
 
-     [Mixmaster]
-     Keyring: the URL of a pinger's pubring.mix
-     Statistics: the URL of its mlist.txt
-     SMTPServer: your mail server
-
-2. Mixminion (Type III) has reply blocks, but no public network.  Join a
-   private one with the lines that its operator gives you, or run one
-   with friends:
-
-     [DirectoryServers]
-     ServerURL: ...
-     Fingerprint: ...
-
-3. M-x mixminion-demo runs a network on this machine, without anonymity.
+2. M-x mixminion-demo runs a network on this machine, without anonymity.
 
 The manual page mixminionrc(5) has the details.")))
 
 (defun mixminion-problem (reply)
   "Return the text of REPLY if it is an error, showing help where there is some."
   (when (eq (car reply) :error)
-    (let ((text (plist-get reply :message)))
-      (if (not (string-prefix-p "No Type III directory is set" text))
-          text
-        (mixminion-explain-networks)
-        "No network is configured; see the choices in the other window"))))
+    (if (not (plist-get reply :setup))
+        (plist-get reply :message)
+      (mixminion-explain-networks)
+      "No network is configured for this; M-x mixminion-setup sets one up")))
+
+(defun mixminion--offer-setup ()
+  "Offer to set a network up, and return non-nil if that has been done."
+  (and (mixminion--attended-p)
+       ;; In batch mode there may be nobody to answer.
+       (ignore-error end-of-file (y-or-n-p "No network is set up for this.  Set one up now? "))
+       (mixminion-setup)))
 
 (defun mixminion--checked (reply)
   "Return REPLY, or signal it if it is an error.
@@ -129,6 +125,8 @@ Ask for the passphrase if it is needed, and signal an error reply."
          (reply (mixminion--wait-for form)))
     (when (and (mixminion--wants-keyring-p reply) (mixminion--attended-p))
       (mixminion--unlock (plist-get reply :create))
+      (setq reply (mixminion--wait-for form)))
+    (when (and (plist-get reply :error) (plist-get reply :setup) (mixminion--offer-setup))
       (setq reply (mixminion--wait-for form)))
     (mixminion--checked reply)))
 

@@ -132,6 +132,7 @@ prefix argument, is non-nil."
   (when (and mixminion--was-sent (not (y-or-n-p "This message has been sent.  Send it again? ")))
     (user-error "Not sent again"))
   (mixminion-remail)
+  (mixminion--prepare-networks)
   (run-hooks 'mixminion-send-hook)
   (let ((buffer (current-buffer))
         (encoded (mixminion--encode)))

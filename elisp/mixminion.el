@@ -7,10 +7,10 @@
 
 ;;; Commentary:
 
-;; Sends mail and news through Type III (Mixminion) and Type II (Mixmaster)
+;; Sends mail and news through Type III (Mixminion), Mixmaster and YAMN
 ;; remailers, and decodes replies in Gnus, Rmail, mu4e and notmuch.
 ;;
-;; Loading this file is all the set-up there is.  Try `mixminion-demo',
+;; Load this file, and try `mixminion-demo' or `mixminion-setup',
 ;; then `mixminion-compose' and `mixminion-inbox'.  In messages and mail
 ;; readers the commands are on the prefix C-c /.
 
@@ -76,6 +76,7 @@
       ["New Anonymous Message" mixminion-compose]
       ["Inbox" mixminion-inbox]
       ["Overview" mixminion]
+      ["Set Up a Network..." mixminion-setup]
       ["Self-Test" mixminion-selftest]
       ["Forget Passphrase" mixminion-forget-passphrase])))
 

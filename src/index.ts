@@ -1,4 +1,4 @@
-export { KeyringNeeded, MixminionError, type Reason } from './base/errors.js';
+export { KeyringNeeded, MixminionError, SetupNeeded, type Reason } from './base/errors.js';
 export { Client } from './client/client.js';
 export type { Generated, ImportRequest } from './client/keyring/address-book.js';
 export { MAX_INPUT_SIZE } from './client/read-input.js';

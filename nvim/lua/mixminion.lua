@@ -38,12 +38,12 @@ function M.compose(opens)
   vim.b.mixminion_conversation = opens or nil
 end
 
--- Sends the buffer, which holds header lines, an empty line and the body.
-function M.send()
+-- Sends the buffer, which holds header lines, an empty line and the body; through `network`, or the usual one.
+function M.send(network)
   if vim.b.mixminion_view then return complain('This is no message. Press r to answer.') end
   local buffer, conversation = vim.api.nvim_get_current_buf(), vim.b.mixminion_conversation
   if conversation and vim.b.mixminion_sent then return complain('This letter has been sent.') end
-  request('send', { message = buffer_text(), conversation = conversation }, function(reply)
+  request('send', { message = buffer_text(), conversation = conversation, network = network ~= '' and network or nil }, function(reply)
     vim.fn.setbufvar(buffer, 'mixminion_sent', 1)
     if not reply.waiting then vim.notify(('mixminion: %d delivered, %d queued'):format(reply.delivered, reply.queued)) end
   end)

@@ -41,13 +41,17 @@ export class Escorts {
     this.recordOf(hop).isUnreachable = !isReachable;
   }
 
+  isUnreachable(hop: Descriptor): boolean {
+    return this.recordOf(hop).isUnreachable ?? false;
+  }
+
   hasCarriedSince(hop: Descriptor, time: number): boolean {
     return (this.recordOf(hop).lastCarried ?? -Infinity) >= time;
   }
 
   private isWanting(hop: Descriptor, now: number): boolean {
-    const { isUnreachable = false, askedSince = now } = this.recordOf(hop);
-    return isUnreachable || Math.abs(now - askedSince) > this.patience;
+    const { askedSince = now } = this.recordOf(hop);
+    return this.isUnreachable(hop) || Math.abs(now - askedSince) > this.patience;
   }
 
   private recordOf({ keyId }: Descriptor): Standing {

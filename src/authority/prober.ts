@@ -24,6 +24,9 @@ const FIRST_PROBES = 10;
 /** For one that has been silent for a while, as its escorts may be to blame. */
 const ANXIOUS_PROBES = 4;
 
+/** With so many unanswered, one more at a time is enough. */
+const MAX_UNDER_WAY = 20;
+
 interface Probe {
   token: Buffer;
   name: string;
@@ -85,7 +88,9 @@ export class Prober {
       this.lastSent.set(name, now);
       const silence = now - (this.lastReturned.get(name) ?? this.hearing.since);
       const usual = silence > settings.probeTimeout / 2 ? ANXIOUS_PROBES : 1;
-      const sent = this.probe(remailer, members, recommended.includes(name) ? usual : FIRST_PROBES)
+      const room = MAX_UNDER_WAY - [...this.underWay.values()].filter((probe) => probe.name === name).length;
+      const count = Math.max(Math.min(recommended.includes(name) ? usual : FIRST_PROBES, room), 1);
+      const sent = this.probe(remailer, members, count)
         .catch((error: unknown) => log.info(`${name} could not be probed: ${causeOf(error)}`))
         .finally(() => this.sending.delete(name));
       this.sending.set(name, sent);
@@ -146,6 +151,13 @@ export class Prober {
   private async probe(remailer: Descriptor, members: Descriptor[], count: number): Promise<void> {
     const { clock, signal } = this.parts;
     const name = remailer.nickname.toLowerCase();
+    // Probes for a remailer that is down would only pile up at its neighbours.
+    if (count > 1 || this.escorts.isUnreachable(remailer))
+      await this.handTo(remailer, []).catch((error: unknown) => {
+        const token = systemRandom.bytes(TAG_SIZE);
+        this.underWay.set(token.toString('hex'), { token, name, path: [remailer], sent: clock() });
+        throw error;
+      });
     let left = count;
     for (let tries = 0; left > 0 && tries < members.length && !signal.aborted; tries++) {
       const probes = times(left, () => ({

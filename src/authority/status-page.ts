@@ -1,7 +1,8 @@
 import { present } from '../base/errors.js';
-import { plural, printable } from '../base/text.js';
+import { plural, printable, shellWord } from '../base/text.js';
 import { formatDate, formatTime } from '../base/time.js';
 import type { AuthoritySettings } from '../config/authority-settings.js';
+import { formatInvitation } from '../config/invitation.js';
 import { Roster, validThrough } from '../type3/directory/roster.js';
 import { Registry } from './registry.js';
 import { joiningLines } from './setup.js';
@@ -66,7 +67,8 @@ Probes are those of the last week.</p>
 ${[row('th', COLUMNS), ...rows].join('\n')}
 </table></div>
 <h2>To send through them</h2>
-<p>Put these lines into <code>~/.mixminionrc</code>. This page is not signed, so compare the fingerprint with one from the operator.</p>
+<pre>${lines(`mixminion setup ${shellWord(formatInvitation(groupOf(settings, fingerprint)))}`)}</pre>
+<p>Or put these lines into <code>~/.mixminionrc</code>. This page is not signed, so compare the fingerprint with one from the operator.</p>
 <pre>${lines(joiningLines(settings, fingerprint))}</pre>
 <h2>To run one</h2>
 <pre>${lines(joining)}</pre>

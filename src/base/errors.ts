@@ -42,6 +42,13 @@ export class KeyringNeeded extends MixminionError {
   }
 }
 
+/** The settings name no network of the kind that is needed, and setting one up would let the request succeed. */
+export class SetupNeeded extends MixminionError {
+  constructor(message: string) {
+    super('no-directory', message);
+  }
+}
+
 /** The settings file is a remailer's, so the user wants another command. */
 export class RemailerSettingsGiven extends MixminionError {}
 

@@ -9,4 +9,5 @@ export const VERSION = (load('../../package.json') as { version: string }).versi
 const inPackage = (path: string): string => fileURLToPath(new URL(`../../${path}`, import.meta.url));
 
 export const ELISP_FOLDER = inPackage('elisp');
+export const KNOWN_HOSTS = inPackage('data/known-hosts.json');
 export const PROGRAM = inPackage('dist/cli/main.js');

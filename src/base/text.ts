@@ -53,12 +53,15 @@ function editDistance(from: string, to: string): number {
   return row[to.length] ?? 0;
 }
 
+/** The choice that `name` is probably a misspelling of. */
+export function closeTo(name: string, choices: string[]): string | undefined {
+  const typed = name.toLowerCase().slice(0, 40);
+  return choices.find((choice) => editDistance(typed, choice.toLowerCase()) <= Math.min(2, typed.length / 3));
+}
+
 /** Advice for an unknown name: the one that was probably meant, or else all the choices. */
 export function suggest(name: string, choices: string[]): string {
-  const typed = name.toLowerCase().slice(0, 40);
-  const close = choices.find(
-    (choice) => editDistance(typed, choice.toLowerCase()) <= Math.min(2, typed.length / 3),
-  );
+  const close = closeTo(name, choices);
   return close === undefined ? `The choices are ${choices.join(', ')}.` : `Did you mean ${close}?`;
 }
 

@@ -15,22 +15,27 @@ function withoutLastCharacter(typed: string): string {
     : typed.slice(0, -1);
 }
 
-/** Reads one line and not a byte more, so that a message may follow on the same descriptor. */
-export function readLineFrom(descriptor: number): string {
+/** Reads one line and not a byte more, so that a message may follow on the same descriptor. Undefined at its end. */
+export function readLine(descriptor: number, what: string, advice = ''): string | undefined {
   const line = Buffer.alloc(MAX_LENGTH);
   let length = 0;
   while (length < MAX_LENGTH) {
     try {
-      if (readSync(descriptor, line, length, 1, null) === 0 || line[length] === 0x0a) break;
+      const isAtEnd = readSync(descriptor, line, length, 1, null) === 0;
+      if (isAtEnd && length === 0) return undefined;
+      if (isAtEnd || line[length] === 0x0a) break;
       length++;
     } catch (error) {
       if (codeOf(error) !== 'EAGAIN')
-        fail('bad-parameter', `Cannot read the passphrase: ${messageOf(error)}. Check --passphrase-fd.`);
+        fail('bad-parameter', `Cannot read ${what}: ${messageOf(error)}.${advice}`);
       blockFor(20);
     }
   }
   return asTyped(line.subarray(0, length)).replace(/\r$/, '');
 }
+
+export const readLineFrom = (descriptor: number): string =>
+  readLine(descriptor, 'the passphrase', ' Check --passphrase-fd.') ?? '';
 
 function openTerminal(): number {
   try {

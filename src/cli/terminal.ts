@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { createReadStream, statSync, writeFileSync, writeSync } from 'node:fs';
-import { fail, hasReason, KeyringNeeded, messageOf } from '../base/errors.js';
+import { fail, hasReason, KeyringNeeded, messageOf, SetupNeeded } from '../base/errors.js';
 import type { Finding } from '../base/findings.js';
 import { printable } from '../base/text.js';
 import { Client, MAX_INPUT_SIZE, type CallOptions } from '../index.js';
@@ -34,6 +34,7 @@ export class Terminal {
   private readonly givenPassphrase: string | undefined;
   private isQuiet: boolean;
   private showsProgress = false;
+  private hasOfferedSetup = false;
 
   constructor(private readonly options: CommonOptions) {
     this.client = new Client({ ...options, download: options.downloadDirectory });
@@ -128,7 +129,7 @@ export class Terminal {
   }
 
   /** Options for long work: progress on a terminal, and Ctrl-C to cancel cleanly. */
-  async working<T>(work: (options: CallOptions) => Promise<T>): Promise<T> {
+  working<T>(work: (options: CallOptions) => Promise<T>): Promise<T> {
     const controller = new AbortController();
     const cancel = (): void => controller.abort();
     const onProgress: CallOptions['onProgress'] = ({ stage, done, total }) => {
@@ -136,13 +137,16 @@ export class Terminal {
       this.showsProgress = true;
       process.stderr.write(`\r\x1b[K${stage}${total > 1 ? ` ${done}/${total}` : ''}...`);
     };
-    process.once('SIGINT', cancel).once('SIGTERM', cancel);
-    try {
-      return await this.unlocking(() => work({ signal: controller.signal, onProgress }));
-    } finally {
-      process.off('SIGINT', cancel).off('SIGTERM', cancel);
-      this.clearProgress();
-    }
+    // A question in between is ended by Ctrl-C as usual.
+    return this.unlocking(async () => {
+      process.once('SIGINT', cancel).once('SIGTERM', cancel);
+      try {
+        return await work({ signal: controller.signal, onProgress });
+      } finally {
+        process.off('SIGINT', cancel).off('SIGTERM', cancel);
+        this.clearProgress();
+      }
+    });
   }
 
   /** Runs `work`, and again after unlocking if it turns out to need the keyring. */
@@ -150,11 +154,23 @@ export class Terminal {
     try {
       return await work();
     } catch (error) {
+      if (await this.hasSetUpFor(error)) return this.unlocking(work);
       const create = error instanceof KeyringNeeded;
       if (!create && !hasReason(error, 'locked')) throw error;
       await this.unlock(create);
-      return work();
+      return work().catch(async (again: unknown) => {
+        if (await this.hasSetUpFor(again)) return work();
+        throw again;
+      });
     }
+  }
+
+  /** Offers a set-up, once, where `error` is for want of one. Returns whether there now is a network. */
+  async hasSetUpFor(error: unknown): Promise<boolean> {
+    if (!(error instanceof SetupNeeded) || this.hasOfferedSetup) return false;
+    this.hasOfferedSetup = true;
+    this.clearProgress();
+    return (await import('./client/guide.js')).offerSetup(this.client, this.options.network);
   }
 
   passphrase(): string | Promise<string> {

@@ -18,6 +18,7 @@ const inbox = (): Promise<typeof import('./conversations/inbox.js')> => import('
 const drafts = (): Promise<typeof import('./conversations/drafts.js')> => import('./conversations/drafts.js');
 const erasing = (): Promise<typeof import('./conversations/erasing.js')> =>
   import('./conversations/erasing.js');
+const setup = (): Promise<typeof import('./setup/setup.js')> => import('./setup/setup.js');
 const followUp = (): Promise<typeof import('./conversations/sending/follow-up.js')> =>
   import('./conversations/sending/follow-up.js');
 
@@ -286,6 +287,29 @@ export class Client {
     return this.call({}, async (context) =>
       (await import('./keyring/address-book.js')).forgetIdentity(context, name, expiredOnly),
     );
+  }
+
+  /** What a guided set-up has to offer. With `findTor` it looks for a Tor on this machine, and contacts nothing else. */
+  setupChoices({
+    hosts,
+    findTor = true,
+  }: { hosts?: string; findTor?: boolean } = {}): Promise<T.SetupChoices> {
+    return this.glance(async (context) => (await setup()).setupChoices(context, hosts, findTor));
+  }
+
+  /** Says which hosts `setUp` would contact, and contacts none of them. */
+  planSetup(request: T.SetupRequest = {}): Promise<T.SetupPlan> {
+    return this.glance(async (context) => (await setup()).planSetup(context, request));
+  }
+
+  /** Contacts those hosts, and adds the ones that work to the settings. Call it once the user has agreed. */
+  setUp(request: T.SetupRequest = {}, options?: T.CallOptions): Promise<T.SetupDone> {
+    return this.glance(async (context) => (await setup()).setUp(context, request), options);
+  }
+
+  /** Gives this process the password of a login that `listNetworks` or `planSetup` names. */
+  givePassword(login: T.WantedLogin, password: string): void {
+    this.home.passwords.give(login, password);
   }
 
   /** What each network is set up for, and can do. Like `status`, it is no use of the keyring. */

@@ -7,6 +7,7 @@ import type { Home } from './home.js';
 import type { Vault } from './keyring/vault.js';
 import type { RemailerNetwork } from './networks/network.js';
 import { chooseNetwork } from './networks/table.js';
+import { Passwords } from './passwords.js';
 import type { CallOptions, ClientOptions, Network, Progress, Status } from './types.js';
 
 /** What one call works with. Settings and keys are fixed when it starts, so an edit or a lock cannot split it. */
@@ -18,6 +19,8 @@ export class Context {
   readonly signal: AbortSignal | undefined;
   /** The seconds for which the message of this call is held back. */
   hold = 0;
+  /** Whether the timetable, and not the user, has set this call off. */
+  isTimed = false;
   private readonly collected = new Set<string>();
 
   constructor(
@@ -25,8 +28,9 @@ export class Context {
     private readonly options: ClientOptions,
     readonly unlocked: Vault | undefined,
     private readonly call: CallOptions = {},
+    settings = home.settings(),
   ) {
-    this.settings = home.settings();
+    this.settings = settings;
     this.store = home.store(this.settings);
     this.clock = options.clock ?? systemClock;
     this.download = options.download;
@@ -36,6 +40,10 @@ export class Context {
   /** When the message of this call may leave. Its keys and stamps must suit that time. */
   get departure(): number {
     return this.clock() + this.hold;
+  }
+
+  get passwords(): Passwords {
+    return this.home.passwords;
   }
 
   get originalKeyring(): string {
@@ -71,7 +79,12 @@ export class Context {
       AbortSignal.timeout(1000 * seconds),
       ...(this.signal ? [this.signal] : []),
     ]);
-    return new Context(this.home, this.options, this.unlocked, { signal });
+    return new Context(this.home, this.options, this.unlocked, { signal }, this.settings);
+  }
+
+  /** A context that tries out other settings. */
+  under(settings: ClientSettings): Context {
+    return new Context(this.home, this.options, this.unlocked, this.call, settings);
   }
 
   get warnings(): string[] {

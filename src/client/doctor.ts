@@ -11,6 +11,7 @@ import { listServers } from './networks/remailers.js';
 import { networkWith } from './networks/table.js';
 import { Outbox, isMail } from './sending/outbox.js';
 import { warnOfExpired } from './sending/queue.js';
+import { checkSlots } from './timing/slots.js';
 import { warnOfNoKeeper } from './timing/waiting.js';
 import type { Finding } from './types.js';
 
@@ -41,6 +42,8 @@ async function checkDirectory(context: Context): Promise<string> {
   const recommended = await listServers(context, { recommended: true });
   const exits = recommended.filter(({ exit }) => exit).length;
   context.network().checkRoute?.(context);
+  if (context.settings.slotInterval !== undefined) await checkSlots(context, context.network());
+  if (context.settings.families.length > 0 && exits > 0) await context.network().describePath(context, {});
   if (exits === 0)
     fail('no-path', 'No exit is recommended. Run update-servers, or ask the operator of the network.');
   if (recommended.every(({ address }) => /^(127\.|localhost:|\[::1\])/.test(address))) {

@@ -6,6 +6,7 @@ import { readClientSettings, type ClientSettings } from '../config/client-settin
 import { MAX_SETTINGS_SIZE, SettingsFile } from '../config/settings-file.js';
 import { readNamedFile } from '../storage/files.js';
 import { Store } from '../storage/store.js';
+import { Passwords } from './passwords.js';
 import { MIGRATIONS } from './schema.js';
 import type { ClientOptions } from './types.js';
 
@@ -21,6 +22,7 @@ function usualSettingsPath(home: string | undefined): string {
 /** The user's settings and state. Nothing is read or created before it is needed. */
 export class Home {
   readonly settingsPath: string;
+  readonly passwords = new Passwords();
   private readonly home: string | undefined;
   /** Once a file was named or seen, its absence is an error: defaults would mean going without the proxy. */
   private mustExist: boolean;

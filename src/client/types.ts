@@ -2,10 +2,12 @@ import type { Finding } from '../base/findings.js';
 import type { Network } from '../config/network-names.js';
 import type { Route, RouteHop } from '../paths/route.js';
 import type { PathOptions } from '../type3/directory/path-spec.js';
+import type { WantedLogin } from './passwords.js';
 
 export type * from './conversations/types.js';
+export type * from './setup/types.js';
 export type * from './timing/types.js';
-export type { Finding, Network, PathOptions, Route, RouteHop };
+export type { Finding, Network, PathOptions, Route, RouteHop, WantedLogin };
 
 export interface ClientOptions {
   /** One folder that holds both the state and a file `mixminionrc`. */
@@ -67,6 +69,9 @@ export type Use = 'list' | 'send' | 'replies';
 export interface NetworkInfo extends Abilities {
   name: Network;
   title: string;
+  about: string;
+  /** The login of its mail server, where the password is to come from auth-source. */
+  login?: WantedLogin;
   /** Whether a request that names no network takes this one. */
   default: boolean;
   configured: boolean;

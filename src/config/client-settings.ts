@@ -3,23 +3,12 @@ import { DAY, HOUR, MINUTE } from '../base/time.js';
 import type { Blocked } from '../paths/places.js';
 import { parseAddress } from '../type3/address.js';
 import { DEFAULT_PATH, parsePath } from '../type3/directory/path-spec.js';
+import { MAX_COPIES as YAMN_COPIES } from '../yamn/sizes.js';
 import { readDirectorySource, type DirectorySource } from './directory-source.js';
-import { readMailRoute, type MailRoute } from './mail-route.js';
+import { MAX_COPIES, readMailed, type MailedSettings } from './mailed-settings.js';
 import { NETWORK_CHOICES, type Network } from './network-names.js';
 import type { Parser, SettingsFile } from './settings-file.js';
 import * as value from './values.js';
-
-export const MAX_COPIES = 10;
-
-/** The section of a network whose packets travel as mail. */
-export interface MailedSettings {
-  keyring: URL;
-  statistics: URL | undefined;
-  chain: string | undefined;
-  copies: number;
-  route: MailRoute | undefined;
-  from: string | undefined;
-}
 
 export interface ClientSettings {
   path: string;
@@ -46,6 +35,7 @@ export interface ClientSettings {
   directory: DirectorySource;
   useHttpProxy: boolean;
   mixmaster: MailedSettings | undefined;
+  yamn: MailedSettings | undefined;
   /** Whether the file names the user's address or a mail server, which others should not read. */
   isPrivate: boolean;
 }
@@ -79,19 +69,6 @@ const retention: Parser<number> = (text, folder) => {
     : value.invalid(text, 'a time of a day or more such as "90 days", "forever" or "never"');
 };
 
-function readMailed(file: SettingsFile, section: string): () => MailedSettings | undefined {
-  const keyring = file.get(section, 'Keyring', value.fileOrUrl);
-  const rest = {
-    statistics: file.get(section, 'Statistics', value.fileOrUrl),
-    chain: file.get(section, 'Chain', value.text),
-    copies: file.get(section, 'Copies', value.integer(1, MAX_COPIES)) ?? 1,
-    route: readMailRoute(file, section),
-    from: file.get(section, 'From', value.mailbox),
-  };
-  if (!keyring && !rest.statistics && !rest.route) return () => undefined;
-  return () => ({ ...rest, keyring: keyring ?? file.missing(section, 'Keyring', '~/Mix/pubring.mix') });
-}
-
 export function readClientSettings(file: SettingsFile): ClientSettings {
   if (file.has('Server')) {
     throw new RemailerSettingsGiven(
@@ -104,7 +81,8 @@ export function readClientSettings(file: SettingsFile): ClientSettings {
   file.ignore('DirectoryServers', ['MaxSkew', 'AllowOldDirectoryFormat']);
   const blocked = (key: string): string[] => file.all('Security', [key], () => value.listOf(nickname)).flat();
   const timeouts = ['Timeout', 'ConnectionTimeout'].map((key) => file.get('Network', key, value.interval));
-  const mixmaster = readMailed(file, 'Mixmaster');
+  const mixmaster = readMailed(file, 'Mixmaster', MAX_COPIES);
+  const yamn = readMailed(file, 'YAMN', YAMN_COPIES);
   const settings = {
     path: file.path,
     userDir: file.get('User', 'UserDir', value.filePath),
@@ -131,7 +109,7 @@ export function readClientSettings(file: SettingsFile): ClientSettings {
     useHttpProxy: file.get('DirectoryServers', 'UseHTTPProxy', value.yesOrNo) ?? true,
   };
   file.finish();
-  const mailed = { mixmaster: mixmaster() };
+  const mailed = { mixmaster: mixmaster(), yamn: yamn() };
   const isPrivate = settings.surbAddress !== undefined || Object.values(mailed).some((one) => one?.route);
   return { ...settings, ...mailed, isPrivate };
 }

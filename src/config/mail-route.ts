@@ -1,12 +1,19 @@
 import { fail } from '../base/errors.js';
 import { crossesNoWire, isLoopback, isOnion } from '../base/hosts.js';
 import type { SettingsFile } from './settings-file.js';
-import { commandLine, endpoint, filePath, freeText, oneOf, text, type Endpoint } from './values.js';
+import { commandLine, endpoint, filePath, freeText, oneOf, text, yesOrNo, type Endpoint } from './values.js';
+
+/** The password is given, or printed by a command, or else found in auth-source. */
+export interface Login {
+  user: string;
+  pass?: string;
+  command?: string[];
+}
 
 export interface SmtpServer extends Endpoint {
   /** `opportunistic` takes STARTTLS where it is offered, unverified. It is the default only where no wire is crossed. */
   security: 'tls' | 'starttls' | 'opportunistic' | 'none';
-  login: { user: string; pass: string } | undefined;
+  login: Login | undefined;
   caFile: string | undefined;
 }
 
@@ -19,6 +26,25 @@ export function smtpServerAt(server: Endpoint): SmtpServer {
   return { ...server, security, login: undefined, caFile: undefined };
 }
 
+/** Reads the keys that start with `prefix`. The function checks them, where there is a server to log in to. */
+export function readLogin(file: SettingsFile, section: string, prefix: string): () => Login | undefined {
+  const user = file.get(section, `${prefix}User`, text);
+  const pass = file.get(section, `${prefix}Password`, freeText());
+  const command = file.get(section, `${prefix}PasswordCommand`, commandLine);
+  const usesAuthSource = file.get(section, `${prefix}AuthSource`, yesOrNo) ?? false;
+  const sources = [pass !== undefined, command, usesAuthSource].filter(Boolean).length;
+  return () => {
+    if (user === undefined) return undefined;
+    if (sources === 0) file.missing(section, `${prefix}Password`, 'secret');
+    if (sources > 1)
+      fail(
+        'bad-config',
+        `${file.path}: [${section}] has more than one of ${prefix}Password, ${prefix}PasswordCommand and ${prefix}AuthSource. Keep one.`,
+      );
+    return { user, ...(pass !== undefined && { pass }), ...(command && { command }) };
+  };
+}
+
 export function readMailRoute(file: SettingsFile, section: string): MailRoute | undefined {
   const server = file.get(section, 'SMTPServer', endpoint(25));
   const security = file.get(
@@ -26,17 +52,14 @@ export function readMailRoute(file: SettingsFile, section: string): MailRoute | 
     'SMTPSecurity',
     oneOf({ tls: 'tls', starttls: 'starttls', none: 'none' } as const),
   );
-  const user = file.get(section, 'SMTPUser', text);
-  const pass = file.get(section, 'SMTPPassword', freeText());
+  const login = readLogin(file, section, 'SMTP');
   const caFile = file.get(section, 'SMTPCAFile', filePath);
   const command = file.get(section, 'SendmailCommand', commandLine);
   if (server && command)
     fail('bad-config', `${file.path}: [${section}] has both SMTPServer and SendmailCommand. Keep one.`);
   if (!server) return command && { kind: 'sendmail', command };
-  const login =
-    user === undefined ? undefined : { user, pass: pass ?? file.missing(section, 'SMTPPassword', 'secret') };
   const usual = smtpServerAt(server);
-  return { kind: 'smtp', server: { ...usual, security: security ?? usual.security, login, caFile } };
+  return { kind: 'smtp', server: { ...usual, security: security ?? usual.security, login: login(), caFile } };
 }
 
 /** Why `server` must not be dialled, if it must not. */

@@ -20,6 +20,7 @@ interface Entry {
   line: number;
   /** The value's first line, and each more deeply indented line that continues it. */
   parts: string[];
+  lastLine: number;
   indent: number;
 }
 
@@ -66,8 +67,10 @@ export class SettingsFile {
         const line = index + 1;
         const indent = raw.length - raw.trimStart().length;
         if (text === '' || text.startsWith('#')) return;
-        if (open && indent > open.indent) open.parts.push(text);
-        else open = this.readLine(text, line, indent);
+        if (open && indent > open.indent) {
+          open.parts.push(text);
+          open.lastLine = line;
+        } else open = this.readLine(text, line, indent);
       });
   }
 
@@ -89,6 +92,11 @@ export class SettingsFile {
       const parse = parserFor(entry.key.toLowerCase());
       return valueOf(entry, parse) === '' ? [] : [this.parse(entry, parse)];
     });
+  }
+
+  /** Where those of `keys` stand that have a value. */
+  placesOf(section: string, keys: string[]): Pick<Entry, 'key' | 'line' | 'lastLine'>[] {
+    return this.entriesOf(section, keys).filter(({ parts }) => parts.join('') !== '');
   }
 
   /** Accepts keys of the original that have no effect here. */
@@ -150,7 +158,14 @@ export class SettingsFile {
       );
     if (section === undefined)
       this.refuse(line, 'A setting stands before any section. Put a line such as "[Network]" above it.');
-    const entry = { section, key: start[1] ?? '', line, parts: [text.slice(start[0].length).trim()], indent };
+    const entry = {
+      section,
+      key: start[1] ?? '',
+      line,
+      lastLine: line,
+      parts: [text.slice(start[0].length).trim()],
+      indent,
+    };
     this.entries.push(entry);
     return entry;
   }

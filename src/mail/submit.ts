@@ -6,11 +6,16 @@ import { MixminionError, fail } from '../base/errors.js';
 import { timerDelay } from '../base/time.js';
 import { objectionTo, type MailRoute, type SmtpServer } from '../config/mail-route.js';
 import { causeOf, dial, type DialOptions } from '../net/dial.js';
+import { withPassword } from './password.js';
 import { exitRefusesRecipient, refusesRecipient } from './refusals.js';
 
 export interface Envelope {
   from: string;
   to: string;
+  /** The name to greet with. Node's own default would be this machine's. */
+  hello?: string;
+  /** The mail is ASCII, and is not announced as anything else. */
+  isAscii?: boolean;
 }
 
 /** The recipient was refused for good, so trying again is pointless. */
@@ -21,14 +26,18 @@ function isPermanent(error: unknown, recipient: string): boolean {
   return command === 'RCPT TO' && refusesRecipient(response, recipient);
 }
 
-async function submitBySmtp(
+interface Posting {
+  envelope: Envelope;
+  mail: Buffer;
+}
+
+/** Connects and logs in. Without a `posting` it then leaves, which shows that the server works. */
+async function converse(
   server: SmtpServer,
-  envelope: Envelope,
-  mail: Buffer,
+  pass: string | undefined,
+  posting: Posting | undefined,
   options: DialOptions,
 ): Promise<void> {
-  const objection = objectionTo(server, options.proxy);
-  if (objection !== undefined) fail('bad-config', objection);
   const { default: SmtpConnection } = await import('nodemailer/lib/smtp-connection');
   const ca = server.caFile === undefined ? undefined : readFileSync(server.caFile);
   const socket = await dial(server, options);
@@ -37,8 +46,7 @@ async function submitBySmtp(
     connection: socket,
     host: server.host,
     port: server.port,
-    // The default would be this machine's name.
-    name: '[127.0.0.1]',
+    name: posting?.envelope.hello ?? '[127.0.0.1]',
     secure: server.security === 'tls',
     requireTLS: server.security === 'starttls',
     ignoreTLS: server.security === 'none',
@@ -57,20 +65,35 @@ async function submitBySmtp(
   try {
     await new Promise<void>((resolve, reject) => {
       const then = (next: () => void) => (error?: Error | null) => (error ? reject(error) : next());
-      const send = (): void =>
-        smtp.send({ from: envelope.from, to: [envelope.to], use8BitMime: true }, mail, then(resolve));
+      const send = (): void => {
+        const { from, to = '', isAscii } = posting?.envelope ?? {};
+        if (posting) smtp.send({ from, to: [to], use8BitMime: !isAscii }, posting.mail, then(resolve));
+        else resolve();
+      };
       smtp.on('error', reject).on('end', () => reject(new Error('the connection was cut')));
-      smtp.connect(then(() => (server.login ? smtp.login(server.login, then(send)) : send())));
+      smtp.connect(
+        then(() => (server.login ? smtp.login({ user: server.login.user, pass }, then(send)) : send())),
+      );
     });
     smtp.quit();
     socket.unref();
   } catch (error) {
     smtp.close();
     socket.destroy();
-    throw isPermanent(error, envelope.to) ? new PermanentRefusal('network', causeOf(error)) : error;
+    throw posting && isPermanent(error, posting.envelope.to)
+      ? new PermanentRefusal('network', causeOf(error))
+      : error;
   } finally {
     options.signal?.removeEventListener('abort', abort);
   }
+}
+
+/** Fails unless `server` answers and takes the login; and takes the `posting`, if there is one. */
+export async function useSmtp(server: SmtpServer, options: DialOptions, posting?: Posting): Promise<void> {
+  const objection = objectionTo(server, options.proxy);
+  if (objection !== undefined) fail('bad-config', objection);
+  const talk = (pass?: string): Promise<void> => converse(server, pass, posting, options);
+  await (server.login ? withPassword(server, server.login, options, talk) : talk());
 }
 
 /** With `-t` the command reads the recipient from the mail. Otherwise it follows `--`, so it is never an option. */
@@ -105,6 +128,6 @@ export function submitMail(
   options: DialOptions,
 ): Promise<void> {
   return route.kind === 'smtp'
-    ? submitBySmtp(route.server, envelope, mail, options)
+    ? useSmtp(route.server, options, { envelope, mail })
     : submitByCommand(route.command, envelope.to, mail, options);
 }

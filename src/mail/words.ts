@@ -5,8 +5,8 @@ import { printable } from '../base/text.js';
 const libmime = (): typeof Libmime => load('libmime') as typeof Libmime;
 
 /** Turns a value that is not all ASCII into RFC 2047 words. These hold none of the characters a name may not. */
-export function encodeWords(value: string): string {
-  return /^[ -~]*$/.test(value) ? value : libmime().encodeWord(value, 'B', 60);
+export function encodeWords(value: string, evenAscii = false): string {
+  return !evenAscii && /^[ -~]*$/.test(value) ? value : libmime().encodeWord(value, 'B', 60);
 }
 
 /** The result is one line, whatever the words held. */

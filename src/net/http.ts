@@ -95,6 +95,8 @@ async function exchange(
     const follows =
       next.href !== url.href && [url.protocol, 'https:'].includes(next.protocol) && redirects < MAX_REDIRECTS;
     if (!follows) fail('network', `it answered with status ${response.statusCode ?? 0}`);
+    if (next.hostname !== url.hostname)
+      fail('network', `it leads on to ${next.hostname}, which the settings do not name`);
     return await exchange(next, options, form, redirects + 1);
   } finally {
     request.destroy();

@@ -25,7 +25,7 @@ export interface ChainRules<Hop> {
   terms: ChainTerms;
   /** The remailers with a valid key. */
   keys: Hop[];
-  /** Those of the keyring whose keys have all expired. */
+  /** Those that are listed without a key that is valid and agreed on. */
   lapsed?: Hop[];
   statistics: Statistics | undefined;
   blocked: Blocked;
@@ -97,7 +97,10 @@ export class ChainChooser<Hop extends Mailed> {
       isNamed: (at) => present(places[at]).isNamed,
       measure: (hop) => statistics?.remailers.get(nameOf(hop)),
     });
-    this.warnings.push(...[spreadWarning(first, families, places) ?? []].flat());
+    this.warnings.push(
+      ...families.misspellingsAmong(keys),
+      ...[spreadWarning(first, families, places) ?? []].flat(),
+    );
     for (const [at, to] of first.slice(1).entries()) {
       const from = present(first[at]);
       if (!this.links(from, to))
@@ -148,7 +151,7 @@ export class ChainChooser<Hop extends Mailed> {
         : [nameOf(hop), hop.address.toLowerCase()].includes(wanted);
     const advice = (): string =>
       lapsed.some(matches)
-        ? 'Its key has expired. Run update-servers, or choose another.'
+        ? 'Its key has expired, or the pingers do not agree on it. Run update-servers, or choose another.'
         : suggest(word, [...keys.map(({ name }) => name), '*']);
     return (
       keys.find(matches) ??
@@ -190,7 +193,7 @@ export class ChainChooser<Hop extends Mailed> {
       const expired = reliable.filter((hop) => !isValid(hop)).map(({ name }) => name);
       fail(
         'no-path',
-        `The ${terms.title} keyring is stale: the keys of ${expired.join(', ')} have expired, and the few others would get every hop. Run update-servers, check the clock, or use another pinger.`,
+        `The ${terms.title} keyring is stale: the keys of ${expired.join(', ')} have expired or are disputed, and the few others would get every hop. Run update-servers, check the clock, or use another pinger.`,
       );
     }
     return listed.filter(isValid);

@@ -150,10 +150,10 @@ export function spreadWarning<Hop>(
   path: Hop[],
   families: Families<Hop>,
   places: { isNamed: boolean }[],
+  danger = 'can see both who sends and who receives',
 ): string | undefined {
   const [entry, exit] = [present(path[0]), present(path.at(-1))];
   const tie = families.tie(entry, exit);
-  const danger = 'can see both who sends and who receives';
   if (path.length === 1) return `The path has one hop, which ${danger}. Use three or more.`;
   if (tie !== undefined && places[0]?.isNamed && places.at(-1)?.isNamed) {
     const ends = families.areSame(entry, exit)

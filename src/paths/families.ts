@@ -1,6 +1,7 @@
 import { isIP } from 'node:net';
 import { addressBlockOf, isLoopback } from '../base/hosts.js';
 import { load } from '../base/package.js';
+import { closeTo } from '../base/text.js';
 
 /** What is known of who runs a remailer. */
 export interface Operated {
@@ -82,6 +83,23 @@ export class Families<Hop> {
   relativesOf(hop: Hop, all: Hop[]): string[] {
     const relatives = all.filter((other) => !this.areApart(hop, other) && !this.areSame(hop, other));
     return [...new Set(relatives.map((other) => this.nameOf(other)))];
+  }
+
+  /** Warns of names in the user's lists that nearly match one of `all`. Any other may be of another network. */
+  misspellingsAmong(all: Hop[]): string[] {
+    const known = all.map((hop) => this.nameOf(hop));
+    const isKnown = (name: string): boolean => all.some((hop) => isAmong(this.describe(hop), [name]));
+    return this.own.flatMap((names) =>
+      (names.some(isKnown) ? names.filter((name) => !isKnown(name)) : []).flatMap((name) => {
+        const meant = closeTo(
+          name,
+          known.filter((other) => !names.includes(other.toLowerCase())),
+        );
+        return meant === undefined
+          ? []
+          : `A Family line names ${name}, and no remailer is called so. Did you mean ${meant}?`;
+      }),
+    );
   }
 
   /** How many families a path passes through, counted from its ends. */

@@ -8,6 +8,7 @@ import { KEYRING } from './commands/keyring.js';
 import { NETWORKS } from './commands/networks.js';
 import { READING } from './commands/reading.js';
 import { SENDING } from './commands/sending.js';
+import { SETUP } from './commands/setup.js';
 import * as kind from './parameters.js';
 import { optional, required } from './parameters.js';
 
@@ -55,6 +56,7 @@ export const COMMANDS: Map<string, Command> = new Map(
     ...READING,
     ...CONVERSATIONS,
     ...NETWORKS,
+    ...SETUP,
     cancel: command(
       'Stop a request that is under way.',
       { request: required(kind.integer, 'its :id') },

@@ -1,4 +1,4 @@
-import { classify, fail, KeyringNeeded } from '../base/errors.js';
+import { classify, fail, KeyringNeeded, SetupNeeded } from '../base/errors.js';
 import type { Client, Progress } from '../index.js';
 import { print } from '../sexp/printer.js';
 import type { Read } from '../sexp/reader.js';
@@ -17,6 +17,7 @@ const SYMBOL_KEYS = new Set([
   'network',
   'status',
   'kind',
+  'level',
   'state',
   'direction',
   'origin',
@@ -83,7 +84,15 @@ export class Session {
       (error: unknown) => {
         const { reason, message } = classify(error);
         this.hasFailed = true;
-        this.reply({ error: reason, message, create: error instanceof KeyringNeeded || undefined }, id);
+        this.reply(
+          {
+            error: reason,
+            message,
+            create: error instanceof KeyringNeeded || undefined,
+            setup: error instanceof SetupNeeded || undefined,
+          },
+          id,
+        );
       },
     );
     const request = { id, controller, done };

@@ -12,7 +12,7 @@ export function mailDestination(text: string): Destination {
   const recipient = text.trim();
   if (/^(null:|drop:?)$/i.test(recipient)) return { purpose: 'dummy', field: 'null:' };
   if (/^mbox:/i.test(recipient))
-    fail('bad-parameter', 'Mixmaster has no mbox addresses. Give a mail address.');
+    fail('bad-parameter', 'This network has no mbox addresses. Give a mail address.');
   const address = recipient.replace(/^smtp:/i, '');
   if (isPlainAddress(address)) return { purpose: 'mail', field: address };
   return fail(

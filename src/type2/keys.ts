@@ -1,8 +1,8 @@
 import { createPublicKey, type KeyObject } from 'node:crypto';
-import { fail } from '../base/errors.js';
 import { isPlainAddress } from '../base/mailbox.js';
 import { parseTime } from '../base/time.js';
 import { md5 } from '../crypto/hash.js';
+import { readRing, type Ring } from '../paths/pubring.js';
 
 /** One key of a Mixmaster remailer. */
 export interface MixKey {
@@ -70,34 +70,7 @@ function readRecord(summary: string, lines: string[]): MixKey | undefined {
   );
 }
 
-/** Reads `pubring.mix`. Records that are malformed, or whose key id does not hold, are counted and left out. */
-export function parseKeyring(text: string): { keys: MixKey[]; skipped: number } {
-  const keys: MixKey[] = [];
-  let records = 0;
-  let summary = '';
-  let block: string[] | undefined;
-  for (const line of text.split('\n').map((raw) => raw.trim())) {
-    if (line === '-----Begin Mix Key-----') {
-      records++;
-      block = [];
-    } else if (block && line === '-----End Mix Key-----') {
-      const key = readRecord(summary, block);
-      if (key) keys.push(key);
-      block = undefined;
-    } else if (block) block.push(line);
-    else if (line !== '') summary = line;
-  }
-  if (keys.length === 0)
-    fail('damaged', 'The Mixmaster keyring holds no valid key. Set Keyring to a pubring.mix.');
-  return { keys, skipped: records - keys.length };
-}
+export const parseKeyring = (text: string): Ring<MixKey> => readRing(text, '2', readRecord);
 
-/** For each remailer, the valid key that is largest and then soonest to expire. */
-export function currentKeys(keys: MixKey[], now: number): MixKey[] {
-  const best = new Map<string, MixKey>();
-  const valid = keys.filter(({ created, expires }) => created <= now && now < expires);
-  for (const key of valid.sort((a, b) => b.bits - a.bits || a.expires - b.expires)) {
-    if (!best.has(key.name.toLowerCase())) best.set(key.name.toLowerCase(), key);
-  }
-  return [...best.values()].sort((a, b) => a.name.localeCompare(b.name, 'en'));
-}
+/** Of a remailer's valid keys the largest is used, and then the soonest to expire. */
+export const byPreference = (a: MixKey, b: MixKey): number => b.bits - a.bits || a.expires - b.expires;

@@ -64,3 +64,6 @@ export function payloadPieces({ destination, headerLines, body }: MixMessage, ma
   }
   return pieces(payload, PIECE_SIZE);
 }
+
+/** Whether a word of a header fits a field of its own. A longer one arrives with a blank inside. */
+export const fitsField = (word: string): boolean => word.length < FIELD_SIZE - 1;

@@ -185,9 +185,12 @@ test('one is down: two agree by the deadlines, and the third joins later; one al
   await Promise.all([a, b].map((one) => net.signed(one, 2)));
   net.setClock(TOMORROW + MINUTE);
   assert.deepEqual(await listed(net.client()), ['alder', 'birch', 'cedar']);
+  net.setClock(TOMORROW + 12 * MINUTE);
   await eventually(() => a.process.out.includes(`lacks the signature of ${late.url}`), 'a warning');
   await net.start(late);
   await Promise.all(net.members.map((one) => net.signed(one, 3)));
+
+  await eventually(() => a.process.out.includes('have now signed'), 'the all-clear');
 
   const user = net.client();
   await user.updateServers();
@@ -312,4 +315,19 @@ test('tabulation follows section 7.3, whatever the order of the votes', () => {
     assert.deepEqual([recommended, measurements.get('alder').uptime], [['alder'], 90]);
   }
   assert.deepEqual(tabulate(votes.slice(0, 2), 4, TOMORROW).descriptors, []);
+});
+
+test("a group's first consensus replaces what its member signed alone that day", () => {
+  const directory = (published, voters) =>
+    new Directory(
+      paper(
+        testKey('Alder.identity'),
+        formatSigned('consensus', published, voters, { descriptors: [], recommended: [] }),
+      ),
+    );
+  const [lone, agreed] = [directory(TODAY + 3600, ['A']), directory(TODAY, ['A', 'B', 'C'])];
+  assert.deepEqual(
+    [agreed, directory(TODAY - DAY, ['A', 'B', 'C'])].map((one) => one.yieldsTo(lone, TODAY + 7200)),
+    [false, true],
+  );
 });

@@ -130,7 +130,7 @@ test('list-servers, update-servers, ping, preview, version and elisp-dir', async
   );
   assert.match(
     (await me.ok('list-servers -F server:contact,hostname -s ; -T Elm')).out,
-    /^Elm:[\d-]+ to [\d-]+;operator@example.org;127.0.0.1\n$/,
+    /^Elm:[\d-]+ to [\d-]+;elm@example.org;127.0.0.1\n$/,
   );
   assert.equal(
     (await me.ok('list-servers -J Alder Elm')).out,
@@ -233,7 +233,7 @@ test('completion offers commands and their flags', needs('zsh'), async () => {
         `${await script('bash')}\nCOMP_WORDS=(${line}); COMP_CWORD=$((\${#COMP_WORDS[@]}-1)); _mixminion; echo "\${COMPREPLY[*]}"`,
       ])
     ).out;
-  assert.equal(await bash('mixminion list-s'), 'list-surbs list-servers\n');
+  assert.equal(await bash('mixminion list-s'), 'list-selftests list-surbs list-servers\n');
   assert.equal(await bash('mixminion pool --sw'), '--swap-at\n');
   assert.equal(await bash('mixminion dir imp'), 'import-new\n');
   const zsh = await run('zsh', [

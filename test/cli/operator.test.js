@@ -229,9 +229,15 @@ test('the authority guards nicknames, renews daily, and recommends only what rel
     [mute.port],
   );
 
+  const begun = now;
   for (const name of ['good', 'mute']) authority.registry.approve(name);
   await eventually(async () => {
+    // Its probes go directly once the others have had six hours to carry any.
+    now = Math.min(now + 3600, begun + 8 * 3600);
     await Promise.all([authority.round(), good.drain(), mute.drain()]);
+    await authority.idle();
+    await good.drain();
+    authority.registry.generate(true);
     return (await served('0.2')).recommended.size > 0;
   }, 'a probe');
   assert.deepEqual([...(await served('0.3')).recommended], ['good']);

@@ -21,7 +21,8 @@ test('the agent and a server send dummies and mail in slots, without a passphras
   const { err } = await succeeds(['send', '--home', home, '-t', to], { input: 'By the agent' });
   assert.match(err, /^It leaves in the slots.*\n1 packet: 0 taken by a first hop, 1 in the queue/);
   assert.match((await net.receive(to))[0], /By the agent/);
-  assert.deepEqual([await agent.stop(), agent.out.split('\n').length], [[0, null], 2]);
+  assert.deepEqual(await agent.stop(), [0, null]);
+  assert.match(agent.out, /^ready: a packet leaves about every 0 seconds\n$/);
 
   const server = new Server(home);
   after(() => server.close());

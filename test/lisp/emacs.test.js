@@ -1,11 +1,14 @@
 import assert from 'node:assert/strict';
-import { readdirSync } from 'node:fs';
+import { randomUUID } from 'node:crypto';
+import { readdirSync, writeFileSync } from 'node:fs';
+import { buffer } from 'node:stream/consumers';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { needs, ROOT, temporaryFolder, vectorPath } from '../support/basics.js';
+import { needs, ROOT, temporaryFolder, vectorPath, vectorText } from '../support/basics.js';
 import { sharedTestnet } from '../support/network.js';
-import { smtpServer } from '../support/peers.js';
+import { smtpServer, webServer } from '../support/peers.js';
 import { run } from '../support/program.js';
+import { followYamn } from '../support/unwrap-yamn.js';
 
 const PACKAGES = {
   'content-test.el': ['libimage-exiftool-perl'],
@@ -15,6 +18,23 @@ const PACKAGES = {
 
 const net = await sharedTestnet();
 const smtp = await smtpServer();
+
+/** Stands for a YAMN network: it takes packets behind a login, and files what their exits would send. */
+const yamn = await smtpServer({
+  allowInsecureAuth: true,
+  authOptional: false,
+  onAuth: ({ password }, _session, done) =>
+    done(password === 'from-emacs' ? null : new Error('Wrong password'), { user: 'me' }),
+  onData: async (stream, _session, done) => {
+    const mail = (await buffer(stream)).toString().replaceAll('\r\n', '\n');
+    writeFileSync(join(net.maildir, 'new', randomUUID()), followYamn(mail).at(-1).payload);
+    done();
+  },
+});
+const pinger = await webServer(({ url }, response) => response.end(vectorText(`yamn${url}`)));
+const hosts = join(temporaryFolder(), 'hosts.json');
+writeFileSync(hosts, JSON.stringify({ pingers: [{ networks: ['yamn'], url: pinger, lastSeen: '2026-10' }] }));
+
 const folder = join(ROOT, 'test/lisp');
 
 for (const file of readdirSync(folder).filter((name) => name.endsWith('-test.el'))) {
@@ -30,6 +50,8 @@ for (const file of readdirSync(folder).filter((name) => name.endsWith('-test.el'
       LC_ALL: 'C',
       TZ: 'Asia/Kathmandu',
       TEST_SETTINGS: net.settings + mixmaster,
+      TEST_HOSTS: hosts,
+      TEST_YAMN_SERVER: `127.0.0.1:${yamn.port}`,
       TEST_MAILDIR: net.maildir,
     };
     const selector = JSON.stringify(process.env.ERT_SELECTOR ?? '');

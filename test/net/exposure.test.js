@@ -27,7 +27,10 @@ test('an onion name without a proxy is refused before any look-up', async () => 
   const url = await webServer((_request, response) =>
     response.writeHead(302, { Location: 'http://mock.onion/' }).end(),
   );
-  await assert.rejects(download(new URL(url), { timeout: 5, limit: 100 }), refusal('network', /needs Tor/));
+  await assert.rejects(
+    download(new URL(url), { timeout: 5, limit: 100 }),
+    refusal('network', /mock.onion, which the settings do not name/),
+  );
   const client = clientOf(
     homeWith(`[Mixmaster]\nKeyring: ${vectorPath('type2/pubring.mix')}\nSMTPServer: mock.onion\n`),
   );

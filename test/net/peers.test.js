@@ -104,7 +104,7 @@ for (const [name, [script, warning, heard]] of Object.entries(MISBEHAVIOUR)) {
     const peer = await scriptedPeer(script);
     const sent = await sendTo(describe({ port: peer.port }));
     assert.deepEqual([sent.delivered, (await sent.client.status()).queued, peer.heard], [0, 1, heard]);
-    assert.match(sent.warnings[0], warning);
+    assert.match(sent.warnings.join('\n'), warning);
   });
 }
 

@@ -22,6 +22,8 @@ import { print } from '../../dist/sexp/printer.js';
 import { Reader } from '../../dist/sexp/reader.js';
 import { parseKeyring } from '../../dist/type2/keys.js';
 import { parseStatistics } from '../../dist/paths/statistics.js';
+import { invitation } from '../../dist/config/invitation.js';
+import { parseYamnKeyring } from '../../dist/yamn/keys.js';
 import { parseAddress } from '../../dist/type3/address.js';
 import { armorDelivery, findDeliveryArmor, readDelivery } from '../../dist/type3/message/delivery.js';
 import { readDescriptors } from '../../dist/type3/directory/descriptor.js';
@@ -121,6 +123,11 @@ const PARSERS = {
   ],
   'Type II keys': [vectorText('type2/pubring.mix'), parseKeyring],
   'Type II statistics': [vectorText('type2/mlist2.txt'), parseStatistics],
+  'YAMN keys': [vectorText('yamn/pubring.mix'), parseYamnKeyring],
+  invitations: [
+    `http://a:1/b/#${'A'.repeat(40)},https://c#${'b'.repeat(40)}`,
+    (text) => invitation(text, ''),
+  ],
   'outgoing mail': [MAIL, async (text) => (await stripMail(bytes(text))).recipients(/^(to|cc|bcc)$/i)],
   'incoming mail': [MAIL, (text) => findTexts(bytes(text), () => [])],
 };

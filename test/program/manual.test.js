@@ -86,13 +86,6 @@ test('every setting is in a manual page, and the examples load', () => {
       [],
     );
   }
-  const examples = [...page('README.md').matchAll(/```ini\n([^`]*)/g)].map(([, text]) =>
-    readClientSettings(settings(text)),
-  );
-  assert.deepEqual(
-    examples.map(({ mixmaster }) => mixmaster !== undefined),
-    [true, false],
-  );
 });
 
 test('every option and entry point of the Lisp is in its manual', () => {

@@ -28,12 +28,12 @@ test('the tarball, installed elsewhere, runs the demo and the library example', 
   const installed = join(project, 'node_modules/mixminion');
   const files = filesUnder(installed).map((file) => relative(installed, file));
   const needed =
-    /^(dist\/.*\.(js|d\.ts)|elisp\/.*\.(el|texi)|man\/.*|nvim\/.*\.lua|docs\/.*|README\.md|LICENSE|package\.json)$/;
+    /^(dist\/.*\.(js|d\.ts)|elisp\/.*\.(el|texi)|man\/.*|data\/.*\.json|nvim\/.*\.lua|docs\/.*|README\.md|LICENSE|package\.json)$/;
   assert.deepEqual(
     files.filter((file) => !needed.test(file)),
     [],
   );
-  for (const file of ['elisp/mixminion.el', 'man/mixminion.1', 'dist/index.d.ts'])
+  for (const file of ['elisp/mixminion.el', 'man/mixminion.1', 'data/known-hosts.json', 'dist/index.d.ts'])
     assert.ok(files.includes(file), file);
 
   const scratch = temporaryFolder();

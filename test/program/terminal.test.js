@@ -5,8 +5,8 @@ import { join } from 'node:path';
 import { test } from 'node:test';
 import { eventually, needs, temporaryFolder, vectorPath } from '../support/basics.js';
 import { freshAddress, homeWith, sharedTestnet } from '../support/network.js';
-import { smtpServer } from '../support/peers.js';
-import { driveNeovim, PASSPHRASE, PROGRAM, run } from '../support/program.js';
+import { smtpServer, socksProxy } from '../support/peers.js';
+import { driveNeovim, PASSPHRASE, PROGRAM, run, succeeds } from '../support/program.js';
 import { follow, joinPieces, packetIn } from '../support/unwrap-type2.js';
 
 const net = await sharedTestnet();
@@ -115,3 +115,28 @@ test('Neovim sends a buffer, and decodes a reply', needs('neovim'), async () => 
   );
   assert.match((await net.receive(to))[0], /From: nobody@[^]*\nGrüße "\(quit\)" \\\n/);
 });
+
+test(
+  'a command that finds no network offers the set-up, and then sends the text that was piped to it',
+  needs('tmux'),
+  async (t) => {
+    const { type, shows } = await terminal(t, temporaryFolder());
+    const [to, line] = [
+      freshAddress(),
+      (await succeeds(['dir', 'invitation', '-f', net.authorityFile])).out.trim(),
+    ];
+    const proxy = await socksProxy();
+    await type(`printf '[Network]\\nSocksProxy: 127.0.0.1:${proxy.port}\\n' > $MIXMINION_HOME/mixminionrc`);
+    await type(`echo Piped | mixminion send -t ${to}; echo ended $?`);
+    const answers = [
+      [/Set one up now/, ''],
+      [/Which network/, 'mixminion'],
+      [/invitation \(one/, line],
+      [/for answers/, ''],
+      [/Go ahead/, 'y'],
+    ];
+    for (const [question, answer] of answers) await shows(question).then(() => type(answer));
+    await shows(/ended 0/);
+    assert.match((await net.receive(to))[0], /Piped/);
+  },
+);

@@ -59,8 +59,8 @@ export async function smtpServer(options = {}) {
   return { mails, errors, port: await listening(server.server) };
 }
 
-/** A SOCKS5 proxy that records what it is asked for. Whatever the name, it connects to loopback. */
-export async function socksProxy() {
+/** A SOCKS5 proxy that records what it is asked for. Whatever the name, it connects to loopback: to the port that `portFor` gives. */
+export async function socksProxy(portFor = (_host, port) => port) {
   const requests = [];
   const serve = async (socket) => {
     const next = async () => (await once(socket, 'data'))[0];
@@ -73,7 +73,7 @@ export async function socksProxy() {
     const host =
       request[3] === 3 ? request.toString('latin1', 5, request.length - 2) : request.subarray(4, 8).join('.');
     requests.push({ host, port, user: login.toString('latin1', 2, 2 + login[1]) });
-    const onward = connect(port, '127.0.0.1').on('error', () => socket.destroy());
+    const onward = connect(portFor(host, port), '127.0.0.1').on('error', () => socket.destroy());
     await once(onward, 'connect');
     // A mail server's greeting goes out in one piece with the proxy's own answer.
     const greeting = host.startsWith('mail.') ? await once(onward, 'data') : [];

@@ -231,3 +231,20 @@ test('without a proxy no onion address is drawn as the first hop', () => {
     [false, true],
   );
 });
+
+test("a reply starts at no exit's family, as its block ends at one", () => {
+  const entries = (rules) =>
+    new Set(Array.from({ length: 300 }, () => chooser({}, { exit: undefined, ...rules }).leg()[0].nickname));
+  assert.deepEqual([entries({}), entries({ families: [['b', 'c']] })], [new Set('AB'), new Set('ABCDE')]);
+  const short = chooser('A', { exit: undefined });
+  short.leg();
+  assert.match(short.warnings.join(), /one hop, which can tell the maker of the reply block/);
+});
+
+test('a misspelt name in a Family line is pointed out', () => {
+  assert.match(
+    chooser({}, { families: [['a', 'unlistd']] }).warnings.join(),
+    /names unlistd.*Did you mean Unlisted/,
+  );
+  assert.deepEqual(chooser({}, { families: [['a', 'elsewhere']] }).warnings, []);
+});

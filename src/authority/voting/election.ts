@@ -27,6 +27,7 @@ const VOTES_CLOSE = 50 * MINUTE;
 const COUNT_AT = 35 * MINUTE;
 
 const TIMEOUT = MINUTE;
+const GRACE = 10 * MINUTE;
 
 export interface ElectionParts {
   settings: AuthoritySettings;
@@ -49,6 +50,7 @@ function readBundle(text: string): string[] {
 export class Election {
   private readonly box: BallotBox;
   private readonly peers: AuthorityAddress[];
+  private troubleSince: number | undefined;
   private lastExchange = -Infinity;
 
   constructor(private readonly parts: ElectionParts) {
@@ -226,8 +228,13 @@ export class Election {
       this.parts.log.warnHourly(`${peer.url} has signed another directory for ${formatDate(day)}.`);
   }
 
+  /** A vote that is under way is no trouble yet. */
   private report(today: number): void {
+    const { clock, log } = this.parts;
     const trouble = troubleWith(this.box, today);
-    if (trouble !== undefined) this.parts.log.warnHourly(trouble);
+    const hasLasted = Math.abs(clock() - (this.troubleSince ?? clock())) >= GRACE;
+    if (hasLasted)
+      log.warnHourly(trouble ?? `All of the group have now signed the directory of ${formatDate(today)}.`);
+    this.troubleSince = trouble === undefined ? undefined : (this.troubleSince ?? clock());
   }
 }

@@ -44,8 +44,8 @@ function withMessageOptions(command: Command): Command {
     .option('--attach-surbs <n>', 'enclose this many reply blocks', count)
     .option('--identity <name>', 'the identity of enclosed reply blocks')
     .option('--reply-address <address>', 'where answers through enclosed blocks go')
-    .option('--newsgroups <groups>', 'post to these newsgroups (Mixmaster)')
-    .option('--copies <n>', 'redundant copies (Mixmaster)', count)
+    .option('--newsgroups <groups>', 'post to these newsgroups (Mixmaster, YAMN)')
+    .option('--copies <n>', 'redundant copies (Mixmaster, YAMN)', count)
     .addOption(networkOption());
 }
 
@@ -227,6 +227,29 @@ function defineIdentities(define: Define): void {
   );
 }
 
+function defineSetup(define: Define): void {
+  define('setup [invitation]', 'choose a network, check it, and write the settings')
+    .option('-y, --yes', 'ask nothing, and contact the hosts')
+    .addOption(networkOption())
+    .option('--address <address>', 'your address, where Type III answers go')
+    .option('--tor', 'insist on a Tor of this machine')
+    .option('--no-tor', 'do without it')
+    .addOption(new Option('--socks-proxy <address:port>', 'use this proxy').conflicts('tor'))
+    .option('--pinger <url>', 'a base URL, in place of the known pingers; repeatable', repeated)
+    .option('--smtp-server <host:port>', 'your own mail server, in place of the known relays')
+    .option('--smtp-security <kind>', 'tls, starttls or none')
+    .option('--smtp-ca-file <file>', 'certificates to trust')
+    .option('--smtp-user <login>', 'your login there')
+    .option('--smtp-password-command <command>', 'a command that prints its password')
+    .option('--smtp-auth-source', 'its password is in auth-source')
+    .option('--from <address>', 'the sender that the server wants')
+    .option('--mail-to-news <address>', 'a gateway for posts')
+    .option('--hosts <file>', 'a file of known hosts, in place of ours')
+    .option('--replace', 'turn lines that are in the way into comments')
+    .option('--test-to <address>', 'then send a test message to this address of yours')
+    .action(action(async () => (await import('./setup.js')).setup));
+}
+
 function defineServers(define: Define): void {
   define('list-networks', 'say what each network is set up for, and can do')
     .addOption(jsonOption())
@@ -297,6 +320,7 @@ export function defineClientCommands(program: Command): void {
     return (signature, description, ...aliases) =>
       withCommonOptions(program.command(signature)).description(description).aliases(aliases);
   };
+  defineSetup(group('First:'));
   defineSending(group('Sending:'));
   defineReading(group('Reading:'));
   defineConversations(group('Conversations:'));

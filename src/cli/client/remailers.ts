@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { groupBy } from '../../base/collections.js';
-import { MIB, plural, printable } from '../../base/text.js';
+import { KIB, MIB, plural, printable } from '../../base/text.js';
 import { formatDate } from '../../base/time.js';
 import { decodeText } from '../../config/settings-file.js';
 import type { NetworkInfo, ServerInfo } from '../../index.js';
@@ -72,19 +72,22 @@ export const listServers: Action<ListOptions> = async (terminal, options, names)
   }
   const asked = options.feature?.flatMap((list) => list.split(',')).map((feature) => feature.trim());
   const features = asked ?? ['caps', 'status'];
-  const { servers, warnings } = await terminal.client.listServers({
-    ...options,
-    names,
-    recommended: options.recommended ?? options.R,
-    features: options.json ? asked : features,
-  });
+  const { servers, warnings } = await terminal.unlocking(() =>
+    terminal.client.listServers({
+      ...options,
+      names,
+      recommended: options.recommended ?? options.R,
+      features: options.json ? asked : features,
+    }),
+  );
   terminal.warn(warnings);
   if (options.json) terminal.json(servers);
   else terminal.print(formatServers(servers, features, options));
 };
 
 function abilitiesOf({ replies, posts, copies, maxSize }: NetworkInfo): string {
-  const size = `${Number((maxSize / MIB).toFixed(1))} MiB`;
+  const size =
+    maxSize < MIB ? `${Math.floor(maxSize / KIB)} KiB` : `${Number((maxSize / MIB).toFixed(1))} MiB`;
   return [`mail of ${size}`, replies && 'replies', posts && 'posts', copies > 1 && `${copies} copies`]
     .filter(Boolean)
     .join(', ');
@@ -102,7 +105,7 @@ export const listNetworks: Action<object> = async (terminal, { json }) => {
 };
 
 export const updateServers: Action<object> = async (terminal, { network }) => {
-  const { servers, warnings } = await terminal.client.updateServers(network);
+  const { servers, warnings } = await terminal.unlocking(() => terminal.client.updateServers(network));
   terminal.warn(warnings);
   terminal.say(`${plural(servers, 'remailer')} known.`);
 };
@@ -117,7 +120,12 @@ export const importServers: Action<object> = async (terminal, _options, files) =
 export const ping: Action<object> = async (terminal, _options, names) => {
   const warnings = new Set<string>();
   for (const name of names) {
-    const { nickname, up, cause = '', warning } = await terminal.client.pingServer(name);
+    const {
+      nickname,
+      up,
+      cause = '',
+      warning,
+    } = await terminal.unlocking(() => terminal.client.pingServer(name));
     terminal.print(up ? `${nickname} is up.\n` : `${nickname} is down: ${cause}.\n`);
     warnings.add(warning);
     if (!up) process.exitCode = Exit.unavailable;

@@ -143,6 +143,7 @@ export const preview: Action<MessageOptions> = async (terminal, options) => {
   if (shown.recipients.length > 0) terminal.say(`To: ${shown.recipients.join(', ')}`);
   if (shown.path !== undefined) terminal.say(`Path: ${shown.path}`);
   if (shown.route) routeLines(shown.route).forEach((line) => terminal.say(line));
+  if (shown.surbsAvailable !== undefined) terminal.say("The reply block's own hops follow, and add to that.");
   if (shown.wait !== undefined)
     terminal.say(`Before it leaves, it waits here for about ${formatSpan(shown.wait)}.`);
   if (shown.conversation !== undefined) terminal.say(termsOf(shown));

@@ -32,6 +32,7 @@ export const initialize: Action<AuthorityChoices> = async (terminal, options) =>
   terminal.say(
     `Users paste those lines into mixminionrc. Operators give server-init: --directory ${settings.url} --fingerprint ...`,
   );
+  terminal.say(`Or in one line, for "mixminion setup LINE": ${invitationOf(settings)}`);
   terminal.say(`Now run: mixminion dir serve -f ${pathOf(options)}`);
 };
 

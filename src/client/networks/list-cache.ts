@@ -4,10 +4,11 @@ import type { Store } from '../../storage/store.js';
 import type { Context } from '../context.js';
 import { Timetable } from '../timing/timetable.js';
 
-export type DocumentKind = 'directory' | 'descriptor' | 'mix-keyring' | 'mix-statistics' | 'mix-notice';
+export type DocumentKind = 'directory' | 'descriptor' | `${string}-${'keyring' | 'statistics' | 'notice'}`;
 
 /** Public data kept between runs, one character a byte. `origin` says under which settings it was fetched. */
 export interface StoredDocument {
+  name: string;
   text: string;
   origin: string;
   fetched: number;
@@ -20,8 +21,8 @@ const failures = new WeakMap<Store, Map<string, number>>();
 
 export function loadDocuments(store: Store, kind: DocumentKind): StoredDocument[] {
   return store
-    .all<{ content: Buffer; origin: string; fetched: number }>(
-      'SELECT content, origin, fetched FROM documents WHERE kind = ?',
+    .all<{ content: Buffer; name: string; origin: string; fetched: number }>(
+      'SELECT content, name, origin, fetched FROM documents WHERE kind = ?',
       kind,
     )
     .map(({ content, ...rest }) => ({ ...rest, text: content.toString('latin1') }));
@@ -53,11 +54,12 @@ export const mayBeYesterdays = (context: Context): boolean => new Timetable(cont
 /** Whether to fetch from `origin` now. Everyone fetches once a UTC day, so that all see the same network. */
 export function isDue(
   context: Context,
-  held: Omit<StoredDocument, 'text'> | undefined,
+  held: Pick<StoredDocument, 'origin' | 'fetched'> | undefined,
   origin: string,
 ): boolean {
   if (context.download !== undefined) return context.download;
   if (held?.origin !== origin) return true;
+  if (context.settings.slotInterval !== undefined && !context.isTimed) return false;
   if (mayBeYesterdays(context) && held.fetched === midnightBefore(context.clock()) - DAY) return false;
   const failed = failures.get(context.store)?.get(origin) ?? -Infinity;
   return held.fetched !== midnightBefore(context.clock()) && Math.abs(context.clock() - failed) > RETRY_PAUSE;

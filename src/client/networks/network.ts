@@ -16,6 +16,7 @@ import type {
   SurbRequest,
   Use,
 } from '../types.js';
+import type { Section } from './mailed/section.js';
 
 export interface ReplyBlockTerms {
   /** In place of a lifetime: as long as every recommended remailer allows, up to these seconds. */
@@ -28,7 +29,20 @@ export interface ReplyBlockTerms {
 export interface RemailerNetwork {
   readonly name: Network;
   readonly title: string;
+  /** What a newcomer should know of it, in a sentence or two. */
+  readonly about: string;
+  /** Whether a newcomer is offered it first. */
+  readonly isFirstChoice?: true;
   readonly abilities: Abilities;
+  /** Where its packets travel as mail, by the lists of pingers. */
+  readonly mailed?: {
+    section: Section;
+    /** What its pingers call their lists. */
+    files: { keyring: string; statistics: string };
+    /** Fetches one pinger's lists, and returns the number of its remailers. */
+    tryPinger(context: Context, keyring: URL, statistics: URL): Promise<number>;
+    tryRoute(context: Context): Promise<void>;
+  };
 
   /** Whether the settings say where its remailers are listed. */
   isConfigured(settings: ClientSettings): boolean;

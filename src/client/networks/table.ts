@@ -1,12 +1,14 @@
 import { fail, present } from '../../base/errors.js';
 import { quote, suggest } from '../../base/text.js';
 import type { ClientSettings } from '../../config/client-settings.js';
+import { wantedLogin, type WantedLogin } from '../passwords.js';
 import type { Network, NetworkInfo } from '../types.js';
 import { mixmaster } from './mixmaster/mixmaster.js';
 import { mixminion } from './mixminion/mixminion.js';
 import type { RemailerNetwork } from './network.js';
+import { yamn } from './yamn/yamn.js';
 
-const TABLE: Record<Network, RemailerNetwork> = { mixminion, mixmaster };
+const TABLE: Record<Network, RemailerNetwork> = { mixminion, mixmaster, yamn };
 
 /** In order of preference. */
 export const NETWORKS = Object.values(TABLE);
@@ -28,17 +30,24 @@ export function networkWith<Method extends keyof RemailerNetwork>(
   return present(NETWORKS.find((one) => method in one)) as Required<RemailerNetwork>;
 }
 
+function loginOf({ mailed }: RemailerNetwork, settings: ClientSettings): WantedLogin | undefined {
+  const route = mailed?.section.of(settings)?.route;
+  return route?.kind === 'smtp' ? wantedLogin(route.server) : undefined;
+}
+
 export function listNetworks(settings: ClientSettings): NetworkInfo[] {
   return NETWORKS.map((network) => {
     const lacks = network.lacks(settings);
     return {
       name: network.name,
       title: network.title,
+      about: network.about,
       default: network === chooseNetwork(settings),
       configured: network.isConfigured(settings),
       setUpFor: lacks.filter(([, advice]) => advice === undefined).map(([use]) => use),
       missing: [...new Set(lacks.flatMap(([, advice]) => advice ?? []))],
       ...network.abilities,
+      login: loginOf(network, settings),
     };
   });
 }

@@ -125,8 +125,13 @@ export async function dispatch(context: Context, request: SendRequest, load: Loa
   const { queue, network } = request;
   const leavesNow = queue !== true && !mustWait(context);
   if (mustWait(context)) checkMayQueue(context, request);
+  if (context.settings.slotInterval !== undefined)
+    await (await import('../timing/slots.js')).checkSlots(context, context.network(network));
   if (queue !== true) context.network(network).checkRoute?.(context);
-  const { ids, paths } = await enqueue(context, load, { isHeld: queue === true, keepsClaim: leavesNow });
+  const { ids, paths } = await enqueue(context, load, {
+    isHeld: queue === true && !mustWait(context),
+    keepsClaim: leavesNow,
+  });
   const queued = leavesNow ? await deliverNow(context, load, ids, queue) : ids.length;
   if (queue !== true) await seeToQueue(context, queued === 0);
   return {

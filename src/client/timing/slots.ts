@@ -1,5 +1,5 @@
-import { fail, present } from '../../base/errors.js';
-import { DAY, MINUTE } from '../../base/time.js';
+import { fail, hasReason, present } from '../../base/errors.js';
+import { MINUTE } from '../../base/time.js';
 import type { Network } from '../../config/network-names.js';
 import { exponential, type Random } from '../../crypto/random.js';
 import { Context } from '../context.js';
@@ -16,8 +16,6 @@ import { Timetable } from './timetable.js';
 const LATEST = MINUTE;
 /** Once in e^30 draws is a gap longer than this many intervals; a clock that was ahead makes one. */
 const LONGEST_GAP = 30;
-/** A dummy that is not taken is retried as mail is, for this long. */
-const COVER_LIFETIME = 3 * DAY;
 
 /** Moves the network's schedule on. Returns the time of its next slot, and whether this process has won one now. */
 export function claimSlot(
@@ -41,8 +39,7 @@ async function makeCover(context: Context, network: RemailerNetwork): Promise<Ou
   const request = { to: 'drop', copies: 1, network: network.name };
   const draft: Draft = { ...(await makeDraft(context, request)), isCover: true };
   const { parcels } = await network.plan(context, request, draft, false);
-  for await (const packet of present(parcels[0]).build())
-    return { ...packet, useBy: Math.min(packet.useBy, context.clock() + COVER_LIFETIME) };
+  for await (const packet of present(parcels[0]).build()) return packet;
   throw new Error('A dummy has no packet');
 }
 
@@ -79,5 +76,25 @@ export async function fillSlot(context: Context, network: RemailerNetwork): Prom
   } finally {
     outbox.release([packet.id]);
     outbox.remove(spare);
+  }
+}
+
+/** Fails where the network's slots would stay empty, and a message would wait for ever. */
+export async function checkSlots(context: Context, network: RemailerNetwork): Promise<void> {
+  const { settings } = context;
+  const advice = `Mend that, or remove [Schedule] from ${settings.path}.`;
+  const lack = network
+    .lacks(settings)
+    .find(([use, missing]) => use !== 'replies' && missing !== undefined)?.[1];
+  if (lack !== undefined)
+    fail('bad-config', `The schedule has no slots on ${network.title}. ${lack} ${advice}`);
+  try {
+    await makeCover(context.under(settings), network);
+  } catch (error) {
+    if (!hasReason(error, 'no-path')) throw error;
+    fail(
+      'no-path',
+      `The schedule needs dummies on the default path, and none can be made. ${error.message} ${advice}`,
+    );
   }
 }

@@ -39,6 +39,7 @@ export class Timekeeper {
   tick(context: Context, fetchesLists: boolean): Tick {
     const { settings, clock } = context;
     const interval = settings.slotInterval;
+    context.isTimed = true;
     const fetches =
       (fetchesLists || interval !== undefined) && NETWORKS.some((one) => one.isConfigured(settings));
     new Timetable(context).attend(fetches);

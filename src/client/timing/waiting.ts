@@ -42,8 +42,7 @@ export function expectedWait(context: Context, packets: number): number | undefi
 export function checkMayQueue(context: Context, { queue }: SendRequest): void {
   const cause = context.hold > 0 ? 'its delay' : `the [Schedule] in ${context.settings.path}`;
   if (queue === 'never') fail('bad-parameter', `The message has to wait for ${cause}. Allow queueing.`);
-  if (new Timetable(context).isKept || (queue === true && context.settings.slotInterval === undefined))
-    return;
+  if (new Timetable(context).isKept) return;
   // A mailer shows no warning, and keeps a mail that failed.
   if (queue === 'rest') fail('network', `The message has to wait for ${cause}. ${NO_KEEPER}`);
   context.warn(NO_KEEPER);

@@ -22,7 +22,7 @@ const delay = optional(kind.numberOrString, 'hold it for a random time of up to 
 
 const SEND = {
   to: optional(kind.strings, 'addresses, mbox:name@Server or drop'),
-  newsgroups: optional(kind.string, 'newsgroups to post to (Mixmaster)'),
+  newsgroups: optional(kind.string, 'newsgroups to post to (Mixmaster, YAMN)'),
   surbs: optional(kind.bytes, 'text that holds reply blocks to answer through'),
   surbsBase64: optional(kind.base64, 'the same, where it is not UTF-8'),
   contact: optional(kind.string, 'a contact whose stored blocks to answer through'),
@@ -51,7 +51,7 @@ const SEND = {
   replyAddress,
   deliverFragments: optional(kind.flag, 'leave reassembly to the recipient'),
   network,
-  copies: optional(kind.count, 'redundant copies (Mixmaster)'),
+  copies: optional(kind.count, 'redundant copies (Mixmaster, YAMN)'),
   conversation: optional(kind.flagOrString, 't opens a conversation; an id writes its next letter'),
   encryptTo: optional(kind.strings, 'age recipients to seal the opening to'),
 };

@@ -127,7 +127,9 @@ export class Directory {
   }
 
   isOlderThan(other: Directory): boolean {
-    if (this.published === undefined || other.published === undefined)
+    // A consensus is dated to midnight, and still follows what a member signed alone that day.
+    const isGroupsFirst = this.voters.length > 1 && other.voters.length === 1;
+    if (isGroupsFirst || this.published === undefined || other.published === undefined)
       return this.validAfter < other.validAfter;
     return this.published < other.published;
   }

@@ -32,6 +32,7 @@ export class PathChooser {
     private readonly random: Random,
   ) {
     this.families = rules.roster.families(rules.families);
+    this.warnings.push(...this.families.misspellingsAmong(this.known));
     this.parts = spec.items.map((item) => ('name' in item ? this.lookUp(item) : item));
     const server = rules.exit?.server;
     if (server === undefined) return;
@@ -63,7 +64,7 @@ export class PathChooser {
     const { path, slots } = present(this.first);
     return describeRoute(path, {
       families: this.families,
-      all: roster.names().flatMap((name) => roster.descriptorsOf(name).slice(0, 1)),
+      all: this.known,
       isNamed: (at) => slots[at] !== undefined,
       measure: (hop) => roster.measured(hop),
     });
@@ -120,6 +121,7 @@ export class PathChooser {
       best.path,
       this.families,
       best.slots.map((slot) => ({ isNamed: slot !== undefined })),
+      this.rules.exit ? undefined : 'can tell the maker of the reply block who you are',
     );
     if (warning !== undefined && !this.warnings.includes(warning)) this.warnings.push(warning);
     return best;
@@ -157,7 +159,27 @@ export class PathChooser {
     const withMime = exit?.mime && [
       places.with(-1, { ...last, hops: last.hops.filter((hop) => deliversMime(hop, exit.kind)) }),
     ];
-    return [...(withMime ?? []), places].map((one) => ({ places: one, distance: 1, links: canLink }));
+    return [...(withMime ?? []), ...(exit ? [] : this.apartFromExits(places)), places].map((one) => ({
+      places: one,
+      distance: 1,
+      links: canLink,
+    }));
+  }
+
+  /**
+   * A reply ends at an exit that only the block's maker knows. So it starts, if it can, at a remailer that is of no
+   * exit's family; but not where that would give all replies to one operator.
+   */
+  private apartFromExits([entry, ...rest]: Place<Descriptor>[]): Place<Descriptor>[][] {
+    const { families } = this;
+    const exits = this.known.filter(({ smtp, mbox }) => smtp ?? mbox);
+    const hops = present(entry).hops.filter((hop) => exits.every((exit) => families.areApart(hop, exit)));
+    return rest.length > 0 && families.countIn(hops) > 1 ? [[{ hops, isNamed: false }, ...rest]] : [];
+  }
+
+  private get known(): Descriptor[] {
+    const { roster } = this.rules;
+    return roster.names().flatMap((name) => roster.descriptorsOf(name).slice(0, 1));
   }
 
   private suitable(isEntry: boolean, needs: ExitNeeds | undefined): Descriptor[] {

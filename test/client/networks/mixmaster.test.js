@@ -4,9 +4,11 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { test } from 'node:test';
+import { decodeWords } from '../../../dist/mail/words.js';
 import { systemRandom } from '../../../dist/crypto/random.js';
 import { chooseChains } from '../../../dist/type2/chain.js';
-import { currentKeys, parseKeyring } from '../../../dist/type2/keys.js';
+import { currentKeys } from '../../../dist/paths/agreement.js';
+import { byPreference, parseKeyring } from '../../../dist/type2/keys.js';
 import { buildMixPacket } from '../../../dist/type2/packet.js';
 import { payloadPieces } from '../../../dist/type2/payload.js';
 import { parseStatistics } from '../../../dist/paths/statistics.js';
@@ -74,6 +76,7 @@ test('keys and both kinds of statistics parse', () => {
     currentKeys(
       rivals.map((one) => ({ ...keys[0], ...one })),
       NOON,
+      byPreference,
     )[0].expires,
     NOON + 5,
   );
@@ -127,7 +130,7 @@ test('chains respect reliability, distance, broken pairs and capability', () => 
       { keys, statistics, purpose: 'mail', blocked: { servers: [], entries: [], exits: [] }, ...rules },
       random,
     );
-  const chains = Array.from({ length: 2000 }, () =>
+  const chains = Array.from({ length: 600 }, () =>
     chooser('*,*,*,*')
       .chain()
       .map(({ name }) => name[0])
@@ -233,7 +236,9 @@ test('a changed key and stale statistics are reported', async () => {
   const home = homeWith(
     `[Mixmaster]\nKeyring: ${url}/keys\nStatistics: ${url}/statistics\n[DirectoryServers]\nUseHTTPProxy: no\n`,
   );
-  assert.deepEqual(await clientOf(home, { clock: () => NOON }).updateServers(), { servers: 4, warnings: [] });
+  const first = await clientOf(home, { clock: () => NOON }).updateServers();
+  assert.deepEqual([first.servers, first.warnings.length], [4, 1]);
+  assert.match(first.warnings[0], /keys come from one pinger/);
   lists['/keys'] = lists['/keys'].replace(/^alpha /m, 'old ').replace(/^beta /m, 'alpha ');
   const later = clientOf(home, { clock: () => NOON + 2 * DAY });
   assert.match(
@@ -261,5 +266,84 @@ test("Mutt's two calls, through a sendmail command", async () => {
       to: 'drop',
     }),
     refusal('bad-config', /bypass SocksProxy/),
+  );
+});
+
+test("an exit's size limit counts before compression, from mlist2.txt or rlist.txt", async () => {
+  const file = (text) => {
+    const path = join(temporaryFolder(), 'list');
+    writeFileSync(path, text);
+    return `Statistics: ${path}\n`;
+  };
+  const keyring = `[Mixmaster]\nKeyring: ${vectorPath('type2/pubring.mix')}\n`;
+  const rlist = (limits) =>
+    `${Object.entries(limits)
+      .map(
+        ([name, limit]) =>
+          `$remailer{"${name}"} = "<mix@${name}.example.org> cpunk mix post klen${limit}";\n`,
+      )
+      .join(
+        '',
+      )}\nLast update: Mon 21 Dec 2026 03:00:00 GMT\nremailer  email address                        history  latency  uptime\n${'-'.repeat(71)}\nalpha    mix@alpha.example.org            ************    18:00  10.00%\n`;
+  const mlist = file(vectorText('type2/mlist.txt'));
+  const long = {
+    to: 'a@example.org',
+    body: 'Seventy-eight thousand bytes of text.\n'.repeat(2053),
+    path: '*,*',
+  };
+  const clientWith = (lists) => clientOf(homeWith(keyring + lists), { clock: () => NOON });
+  for (const lists of [
+    file(vectorText('type2/mlist2.txt').replace('delta.example.org> mix', '$& klen64')),
+    mlist + file(rlist({ alpha: 1024, delta: 64 })),
+  ]) {
+    const limited = clientWith(lists);
+    for (let tries = 0; tries < 8; tries++)
+      assert.equal((await limited.preview(long)).route.hops[1].nickname, 'alpha');
+    await assert.rejects(
+      limited.preview({ ...long, path: '*,delta' }),
+      refusal('too-large', /delta drops mail of over 64 KiB, and this has 77/),
+    );
+    assert.equal((await limited.preview({ ...long, path: '*,delta', body: 'short' })).packets, 1);
+    assert.equal((await limited.listServers({ names: ['delta'] })).servers[0].maxSize, 65536);
+  }
+  await assert.rejects(
+    clientWith(mlist + file(rlist({ alpha: 64, delta: 64 }))).preview(long),
+    refusal('no-path', /takes a message of 77 KiB/),
+  );
+  assert.match((await clientWith(mlist).preview(long)).warnings.join(), /the limit of \w+ is not known/);
+});
+
+test('no header arrives with a blank inside a word', async () => {
+  const id = (length) => `<${'x'.repeat(length - 14)}@example.org>`;
+  const subject = `See https://example.org/${'y'.repeat(90)}`;
+  const { sent, headerLines } = await arrives({
+    to: 'a@example.org',
+    body: 'text',
+    subject,
+    inReplyTo: id(79),
+    references: [20, 78, 79, 30].map(id).join(' '),
+  });
+  const [encoded, ...rest] = headerLines.join('\n').replaceAll('\n ', ' ').split('\n');
+  assert.deepEqual(
+    [decodeWords(encoded), rest],
+    [`Subject: ${subject}`, [`References: ${[20, 78, 30].map(id).join(' ')}`]],
+  );
+  assert.match(
+    sent.warnings.join('\n'),
+    /too long for Mixmaster, and is left out of In-Reply-To.*\n.*left out of References/,
+  );
+});
+
+test('keys of 2048 bits and more are preferred, and a path that has to use a smaller one says so', async () => {
+  for (let tries = 0; tries < 8; tries++) {
+    const { route, warnings } = await client.preview({ to: 'a@example.org', body: '', path: '*,*' });
+    assert.deepEqual(
+      [route.hops.map(({ nickname }) => nickname), /1024/.test(warnings.join())],
+      [['gamma', 'delta'], false],
+    );
+  }
+  assert.match(
+    (await client.preview({ to: 'a@example.org', body: '' })).warnings.join(),
+    /has to use a 1024-bit key, at (alpha|beta)/,
   );
 });

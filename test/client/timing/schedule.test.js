@@ -203,3 +203,38 @@ test('the lists are fetched daily at a random time, and then never for a send', 
   );
   assert.equal(new Set(fetched.map((time) => time % DAY)).size, 7);
 });
+
+test('a message is refused where no slot would take it', async () => {
+  const it = await world('no dummy', { lists: `${FILES}\nChain: gone,*,*` });
+  await assert.rejects(
+    it.client.send({ ...message, path: '*,*,*' }),
+    refusal('no-path', /needs dummies on the default path.*gone/),
+  );
+  assert.match((await it.client.doctor()).find(({ level }) => level === 'problem').message, /needs dummies/);
+  const path = ['Alder', 'Birch', 'Cedar'].map((name) => vectorPath(`type3/nodes/${name}.desc`)).join();
+  await assert.rejects(
+    it.client.send({ to: 'drop', network: 'mixminion', path }),
+    refusal('bad-config', /no slots/),
+  );
+});
+
+test('a message that is queued with a delay leaves when that is over', async () => {
+  const it = await world('queued', { schedule: '' });
+  it.now = (await it.client.send({ ...message, queue: true, delay: 600 })).heldUntil;
+  assert.equal((await it.client.retry()).delivered, 1);
+});
+
+test('under a schedule no send fetches the lists, however old; the next slot does', async () => {
+  let fetches = 0;
+  const url = await webServer(
+    (request, response) => (fetches++, response.end(vectorText(`type2${request.url}`))),
+  );
+  const it = await world('weekend', { lists: `Keyring: ${url}/pubring.mix\nStatistics: ${url}/mlist.txt` });
+  await it.client.updateServers();
+  it.now += 3 * DAY;
+  await it.client.send(message);
+  assert.equal(fetches, 2);
+  await it.tick();
+  await it.next();
+  assert.deepEqual([fetches >= 4, it.wire.map(isMail)], [true, [true]]);
+});

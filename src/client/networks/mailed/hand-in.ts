@@ -4,6 +4,7 @@ import type { ClientSettings } from '../../../config/client-settings.js';
 import { objectionTo, type MailRoute } from '../../../config/mail-route.js';
 import { serialize } from '../../../mail/entity.js';
 import { stampLines } from '../../../mail/stamp.js';
+import type { Envelope } from '../../../mail/submit.js';
 import type { Shipment } from '../../../net/mmtp-client.js';
 import type { Context } from '../../context.js';
 import type { FirstHop } from '../../sending/outbox.js';
@@ -25,34 +26,56 @@ export function checkedRoute(section: Section, settings: ClientSettings): MailRo
   return objection === undefined ? route : fail('bad-config', `${objection} The server is named ${place}.`);
 }
 
+/** The sender, and the header lines, of the mail that carries a packet. `from` is the user's, where they have one. */
+export type Wrapping = (
+  to: string,
+  from: string | undefined,
+  route: MailRoute,
+  now: number,
+) => { envelope: Envelope; headerLines: string[] };
+
 /** A sendmail command adds the sender that its host may use. */
-function usualSender(route: MailRoute): string | undefined {
-  if (route.kind !== 'smtp') return undefined;
-  const user = route.server.login?.user ?? '';
-  return isPlainAddress(user) ? user : 'nobody@localhost';
+export const plainWrapping: Wrapping = (to, own, route, now) => {
+  const from = own ?? (route.kind === 'smtp' ? 'nobody@localhost' : undefined);
+  const headerLines = [
+    ...(from === undefined ? [] : [`From: ${from}`]),
+    `To: ${to}`,
+    ...stampLines(from, now),
+  ];
+  return { envelope: { from: from ?? '', to }, headerLines };
+};
+
+/** The route, with the password that an editor has found in auth-source. */
+function routeOf(section: Section, context: Context): MailRoute {
+  const route = checkedRoute(section, context.settings);
+  return route.kind === 'smtp' ? { ...route, server: context.passwords.applyTo(route.server) } : route;
 }
 
 export async function handIn(
   section: Section,
+  wrap: Wrapping,
   context: Context,
   hop: FirstHop,
   shipment: Shipment<number>,
 ): Promise<void> {
   const { settings, signal } = context;
   const { submitMail } = await import('../../../mail/submit.js');
-  const route = checkedRoute(section, settings);
-  const from = section.of(settings)?.from ?? usualSender(route);
-  const to = (hop as MailedHop).address;
-  const addressLines = [...(from === undefined ? [] : [`From: ${from}`]), `To: ${to}`];
+  const route = routeOf(section, context);
+  const user = route.kind === 'smtp' ? (route.server.login?.user ?? '') : '';
+  const from = section.of(settings)?.from ?? (isPlainAddress(user) ? user : undefined);
   for (const id of shipment.items) {
     signal?.throwIfAborted();
     const body = shipment.load(id);
     if (!body) continue;
-    const mail = serialize({ headerLines: [...addressLines, ...stampLines(from, context.clock())], body });
-    await submitMail(route, { from: from ?? '', to }, mail, {
-      ...settings,
-      signal,
-    });
+    const { envelope, headerLines } = wrap((hop as MailedHop).address, from, route, context.clock());
+    await submitMail(route, envelope, serialize({ headerLines, body }), { ...settings, signal });
     shipment.answered(id, true);
   }
+}
+
+/** Fails unless the mail server answers, and takes the login. */
+export async function tryRoute(section: Section, context: Context): Promise<void> {
+  const route = routeOf(section, context);
+  const { useSmtp } = await import('../../../mail/submit.js');
+  if (route.kind === 'smtp') await useSmtp(route.server, { ...context.settings, signal: context.signal });
 }

@@ -1,33 +1,28 @@
-import { isReliable, mailedFamilies, type ChainRules, type Mailed } from '../../../paths/chain.js';
-import { Context } from '../../context.js';
+import type { ListedKey } from '../../../paths/agreement.js';
+import { isReliable, mailedFamilies } from '../../../paths/chain.js';
 import type { ServerInfo } from '../../types.js';
 import { commonFeatures, unknownFeature } from '../features.js';
+import type { Lists } from './lists.js';
 
 /** What a mailed network says of one of its remailers. */
-export type Entry = Pick<
-  ServerInfo,
-  'network' | 'exit' | 'capabilities' | 'fingerprint' | 'summary' | 'maxSize'
-> & {
-  created: number;
-  expires: number;
-};
+export type Entry = Pick<ServerInfo, 'network' | 'exit' | 'capabilities' | 'summary' | 'maxSize'>;
 
-export function describeMailed<Hop extends Mailed>(
-  context: Context,
-  lists: Pick<ChainRules<Hop>, 'keys' | 'statistics' | 'terms'>,
+export function describeMailed<Hop extends ListedKey>(
+  lists: Lists<Hop>,
   features: string[] | undefined,
   entryOf: (hop: Hop) => Entry,
 ): ServerInfo[] {
-  const families = mailedFamilies<Hop>(context.settings.families);
+  const families = mailedFamilies<Hop>(lists.families);
   return lists.keys.map((hop) => {
-    const { created, expires, ...entry } = entryOf(hop);
+    const { created, expires, keyId } = hop;
     const { latency, uptime } = lists.statistics?.remailers.get(hop.name.toLowerCase()) ?? {};
     const validUntil = Number.isFinite(expires) ? expires : undefined;
     const server = {
       nickname: hop.name,
       recommended: isReliable(hop, lists),
       address: hop.address,
-      ...entry,
+      fingerprint: keyId,
+      ...entryOf(hop),
       validUntil,
       latency,
       uptime,

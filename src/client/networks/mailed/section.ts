@@ -1,5 +1,6 @@
-import { fail } from '../../../base/errors.js';
-import type { ClientSettings, MailedSettings } from '../../../config/client-settings.js';
+import { fail, SetupNeeded } from '../../../base/errors.js';
+import type { ClientSettings } from '../../../config/client-settings.js';
+import type { MailedSettings } from '../../../config/mailed-settings.js';
 import type { RemailerNetwork } from '../network.js';
 
 /** A mailed network's section of the settings. Its name is also what messages call the network. */
@@ -8,13 +9,14 @@ export interface Section {
   of(settings: ClientSettings): MailedSettings | undefined;
 }
 
+export const MIXMASTER: Section = { name: 'Mixmaster', of: (settings) => settings.mixmaster };
+export const YAMN: Section = { name: 'YAMN', of: (settings) => settings.yamn };
+
 export function requiredSettings(section: Section, settings: ClientSettings): MailedSettings {
-  return (
-    section.of(settings) ??
-    fail(
-      'no-directory',
-      `${section.name} is not set up. Put Keyring, Statistics and SMTPServer under [${section.name}] in ${settings.path}; see mixminionrc(5).`,
-    )
+  const own = section.of(settings);
+  if (own) return own;
+  throw new SetupNeeded(
+    `${section.name} is not set up. Run "mixminion setup", or put Keyring, Statistics and SMTPServer under [${section.name}] in ${settings.path}.`,
   );
 }
 
@@ -34,4 +36,11 @@ export function mailedLacks(
         : `${own?.route ? 'SendmailCommand would bypass SocksProxy. ' : ''}Put SMTPServer under [${section.name}].`,
     ],
   ];
+}
+
+export function refuseReplyBlocks(title: string): never {
+  return fail(
+    'bad-parameter',
+    `${title} has no reply blocks. Use a Type III network for them, or send without.`,
+  );
 }

@@ -47,3 +47,13 @@ export async function describePath(context: Context, query: PathQuery): Promise<
   context.warn(...chooser.warnings);
   return chooser.route();
 }
+
+/** The kind of exit that mail on this network takes. */
+export async function usualExit(context: Context): Promise<ExitNeeds['kind']> {
+  const roster = await currentRoster(context);
+  const recommended = roster
+    .names()
+    .filter((name) => roster.isRecommended(name))
+    .flatMap((name) => roster.listedOf(name));
+  return recommended.some(({ smtp }) => smtp) ? 'smtp' : 'drop';
+}

@@ -1,4 +1,4 @@
-import { fail, hasReason, unlessDamaged } from '../../../base/errors.js';
+import { fail, hasReason, SetupNeeded, unlessDamaged } from '../../../base/errors.js';
 import { MIB, withoutByteOrderMark } from '../../../base/text.js';
 import { DAY, formatDate, formatTime } from '../../../base/time.js';
 import { readNamedFile } from '../../../storage/files.js';
@@ -53,12 +53,9 @@ export function heldRoster(context: Context): Roster {
 }
 
 function noNetwork({ settings }: Context): never {
-  return fail(
-    'no-directory',
-    'No Type III directory is set, and no public one is known. The choices: ' +
-      `(1) join a private network, by putting its ServerURL and Fingerprint under [DirectoryServers] in ${settings.path}; ` +
-      '(2) send through the public Mixmaster network, by filling in [Mixmaster] there (see mixminionrc(5)); ' +
-      '(3) try everything on this machine, without anonymity, with "mixminion testnet".',
+  throw new SetupNeeded(
+    'No Type III directory is set, and no public one is known. Run "mixminion setup", to send through the public YAMN or Mixmaster network, ' +
+      `or to join a private one; that writes ${settings.path}. "mixminion testnet" tries everything on this machine, without anonymity.`,
   );
 }
 

@@ -21,6 +21,8 @@ function lacks({ directory, surbAddress }: ClientSettings): ReturnType<RemailerN
 export const mixminion: RemailerNetwork = {
   name: 'mixminion',
   title: 'Mixminion (Type III)',
+  about:
+    'The strongest, with conversations. No public network is left, so you need an invitation from an operator.',
   abilities: { replies: true, posts: false, copies: 1, maxSize: MAX_BODY_SIZE, randomHop: '?' },
 
   isConfigured: ({ directory }) => directory.urls.length > 0,

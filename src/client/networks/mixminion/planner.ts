@@ -26,7 +26,7 @@ import type { OutgoingPacket } from '../../sending/outbox.js';
 import type { Parcel, Plan } from '../../sending/plan.js';
 import type { SendRequest } from '../../types.js';
 import { inBackground } from './background.js';
-import { choosePaths } from './choose-paths.js';
+import { choosePaths, usualExit } from './choose-paths.js';
 import { makeSurbs } from './issue-surbs.js';
 import type { MmtpHop } from './links.js';
 
@@ -91,11 +91,14 @@ export class TypeThreePlanner {
     if (draft.newsgroups !== undefined) {
       fail(
         'bad-parameter',
-        'Type III does not post to Usenet. Use the mixmaster network, or remove Newsgroups.',
+        'Type III does not post to Usenet. Use the mixmaster or yamn network, or remove Newsgroups.',
       );
     }
     if ((request.copies ?? 1) !== 1)
-      fail('bad-parameter', 'Redundant copies exist only on the mixmaster network. Leave them out.');
+      fail(
+        'bad-parameter',
+        'Redundant copies exist only on the mixmaster and yamn networks. Leave them out.',
+      );
     const body = draft.content ? bodyOf(draft.content) : NO_BYTES;
     if (draft.recipients.length === 0) return { body, ...(await this.reply()) };
     const parcels: Parcel[] = [];
@@ -116,7 +119,7 @@ export class TypeThreePlanner {
 
   /** A dummy that stands in for mail is drawn as mail is, or its first hop would be chosen by other odds. */
   private async drop(): Promise<Parcel> {
-    const exit = { kind: this.draft.isCover ? 'smtp' : 'drop' } as const;
+    const exit = { kind: this.draft.isCover ? await usualExit(this.context) : 'drop' } as const;
     const chooser = await choosePaths(this.context, this.request, this.context.settings.forwardPath, {
       exit,
     });

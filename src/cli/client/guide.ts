@@ -1,0 +1,116 @@
+import { fail } from '../../base/errors.js';
+import { isPlainAddress } from '../../base/mailbox.js';
+import { printable } from '../../base/text.js';
+import type { Network } from '../../config/network-names.js';
+import { Client, type SetupChoices, type SetupDone, type SetupPlan, type SetupRequest } from '../../index.js';
+import { askPassphrase } from '../passphrase.js';
+import { Questions, onTerminal } from './questions.js';
+
+// The questions of a guided set-up. A flag that was given answers its question.
+
+const wrapped = (text: string): string => text.replace(/(.{1,76})( +|$)/g, '$1\n').trimEnd();
+
+function askNetwork(questions: Questions, { networks }: SetupChoices): Network {
+  questions.tell(
+    'Your mail passes a chain of remailers, none of which learns both who sends and who\nreceives it. There are these networks:',
+  );
+  return questions.choose(
+    'Which network?',
+    networks.map(({ name, title, about, configured }) => [
+      name,
+      wrapped(`${title}${configured ? ' (set up)' : ''}: ${about}`).replaceAll('\n', '\n     '),
+    ]),
+  );
+}
+
+function askProxy(questions: Questions, { tor, proxy }: SetupChoices): string | false {
+  if (proxy !== undefined) return false;
+  if (tor !== undefined)
+    return questions.confirm(`Tor answers at ${tor}. Connect only through it?`, true) && tor;
+  questions.tell('No Tor answers on this machine. Without it, the hosts that you contact see your address.');
+  const answer = questions.ask('A SOCKS proxy to use, as address:port, or "none":', 'none');
+  return answer.toLowerCase() !== 'none' && answer;
+}
+
+async function askMailServer(questions: Questions): Promise<SetupRequest> {
+  questions.tell('Packets travel to their first remailer as mail, through:');
+  const way = questions.choose('Which?', [
+    ['relay', 'A known relay, which needs no account.'],
+    ['own', 'Your own mail server, which sees that you use a remailer.'],
+  ]);
+  if (way === 'relay') return {};
+  const smtpServer = questions.ask('The server, as host:port (587 is usual):');
+  const smtpUser = questions.ask('Your login there (empty for none):', '') || undefined;
+  const from =
+    smtpUser !== undefined && isPlainAddress(smtpUser)
+      ? undefined
+      : questions.ask('Your address there, as the sender:');
+  if (smtpUser === undefined) return { smtpServer, from };
+  const source = questions.choose('Where is the password?', [
+    ['command', 'A command prints it, such as "pass show mail".'],
+    ['auth-source', 'In auth-source: ~/.authinfo.gpg, ~/.authinfo or ~/.netrc.'],
+    ['file', 'Keep it in the settings file.'],
+  ]);
+  const login = { smtpServer, smtpUser, from };
+  if (source === 'command') return { ...login, smtpPasswordCommand: questions.ask('The command:') };
+  return source === 'file'
+    ? { ...login, smtpPassword: await askPassphrase('The password: ') }
+    : { ...login, smtpAuthSource: true };
+}
+
+export function hostLines({ hosts, proxy }: SetupPlan): string[] {
+  return [
+    `This contacts, ${proxy === undefined ? 'directly' : `through ${proxy}`}:`,
+    ...hosts.map(
+      ({ role, place, lastSeen }) =>
+        `  ${role.padEnd(12)}${printable(place)}${lastSeen === undefined ? '' : ` (last seen ${lastSeen})`}`,
+    ),
+  ];
+}
+
+/** Returns the request once the user has agreed to it. Until then nothing is contacted. */
+export async function agreeOnSetup(
+  client: Client,
+  questions: Questions,
+  given: SetupRequest,
+): Promise<SetupRequest> {
+  const choices = await client.setupChoices({ hosts: given.hosts, findTor: given.proxy === undefined });
+  const request = { ...given };
+  if (request.invitation === undefined) request.network ??= askNetwork(questions, choices);
+  const chosen = choices.networks.find(({ name }) => name === request.network);
+  if (chosen?.needsInvitation ?? true) {
+    request.invitation ??= questions.ask(
+      "The operator's invitation (one line, with a URL and a fingerprint):",
+    );
+    request.address ??=
+      questions.ask('Your address, for answers (empty for one-way mail only):', '') || undefined;
+  } else if (request.smtpServer === undefined) Object.assign(request, await askMailServer(questions));
+  request.proxy ??= askProxy(questions, choices);
+  const plan = await client.planSetup(request);
+  if (plan.replaces.length > 0 && !request.replace) {
+    questions.tell(wrapped(`${plan.file} already has ${plan.replaces.join(', ')}.`));
+    request.replace =
+      questions.confirm('Turn those lines into comments?', false) ||
+      fail('cancelled', 'Nothing was contacted or changed.');
+  }
+  for (const line of [...hostLines(plan), ...plan.warnings.map(wrapped)]) questions.tell(line);
+  return questions.confirm('Go ahead?', false)
+    ? request
+    : fail('cancelled', 'Nothing was contacted or changed.');
+}
+
+export const stepLines = ({ steps }: SetupDone): string[] =>
+  steps.map(
+    ({ level, check, message }) =>
+      `${level === 'ok' ? 'ok     ' : 'skipped'}  ${check.padEnd(12)}${printable(message)}`,
+  );
+
+/** For a command that has found no network. Returns whether one has been set up. */
+export function offerSetup(client: Client, network: Network | undefined): Promise<boolean> {
+  return onTerminal(async (questions) => {
+    if (!questions.confirm('No network is set up for this. Set one up now?', true)) return false;
+    const done = await client.setUp(await agreeOnSetup(client, questions, { network }));
+    for (const line of stepLines(done)) questions.tell(line);
+    return true;
+  });
+}

@@ -1,0 +1,38 @@
+import type { SetupRequest } from '../../index.js';
+import type { Action } from '../action.js';
+import { agreeOnSetup, hostLines, stepLines } from './guide.js';
+import { Questions } from './questions.js';
+import { report } from './sending.js';
+
+interface SetupOptions extends Omit<SetupRequest, 'proxy' | 'pingers'> {
+  yes?: boolean;
+  tor?: boolean;
+  socksProxy?: string;
+  pinger?: string[];
+  testTo?: string;
+}
+
+export const setup: Action<SetupOptions> = async (terminal, options, [invitation = options.invitation]) => {
+  const { client } = terminal;
+  const given = { ...options, invitation, proxy: options.socksProxy ?? options.tor, pingers: options.pinger };
+  const questions = options.yes ? undefined : new Questions(0);
+  const request = questions ? await agreeOnSetup(client, questions, given) : given;
+  if (!questions) for (const line of hostLines(await client.planSetup(request))) terminal.say(line);
+  terminal.say('Checking; a host that is dead takes up to half a minute.');
+  const done = await terminal.working((call) => client.setUp(request, call));
+  for (const line of stepLines(done)) terminal.say(line);
+  terminal.warn(done.warnings);
+  const to =
+    options.testTo ?? questions?.askUnlessEnded('An address of yours for a test message (empty for none):');
+  if (to) {
+    const sent = await terminal.working((call) => client.selfTest({ to, network: done.network }, call));
+    report(terminal, {
+      ...sent,
+      warnings: sent.warnings.filter((warning) => !done.warnings.includes(warning)),
+    });
+    terminal.say(`Look for the subject "Test ${sent.test.token}". It can take hours.`);
+  }
+  terminal.print(
+    `Ready. To send: echo Hello | mixminion send${done.default ? '' : ` --network ${done.network}`} -t ADDRESS\n`,
+  );
+};

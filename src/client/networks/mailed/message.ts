@@ -1,0 +1,52 @@
+import { isAscii, isUtf8 } from 'node:buffer';
+import { fail } from '../../../base/errors.js';
+import { base64Entity, MIME_VERSION, UTF8_TEXT, type Entity } from '../../../mail/entity.js';
+import { mailDestination, postDestination, type Destination } from '../../../type2/destination.js';
+import type { Draft } from '../../sending/draft.js';
+
+/** Plain ASCII stays bare, as other clients send it. All else is labelled, and encoded where the exit `spoils` it. */
+export function labelled(content: Entity, title: string, spoils: (body: Buffer) => boolean): Entity {
+  const { headerLines, body } = content;
+  if (!spoils(body) && (headerLines.length > 0 || isAscii(body))) return content;
+  if (headerLines.length === 0 && isUtf8(body) && !spoils(body)) return { headerLines: UTF8_TEXT, body };
+  if (
+    headerLines.some((line) =>
+      /^Content-Type: (multipart|message)|^Content-Transfer-Encoding: [qb]/i.test(line),
+    )
+  )
+    fail(
+      'bad-parameter',
+      `${title} cannot carry this MIME body as it is encoded. Encode its parts in base64.`,
+    );
+  const type =
+    isUtf8(body) && !body.includes(0) ? UTF8_TEXT.slice(0, 1) : ['Content-Type: application/octet-stream'];
+  return base64Entity(
+    headerLines.length > 0 ? headerLines.filter((line) => !line.startsWith('Content-Transfer')) : type,
+    body,
+  );
+}
+
+/** `content` as a mail with those of `fields` that have a value. */
+export function withFields(fields: Record<string, string | undefined>, content: Entity): Entity {
+  const lines = Object.entries(fields).flatMap(([name, value]) =>
+    value === undefined ? [] : `${name}: ${value}`,
+  );
+  const mime = content.headerLines.length > 0 ? [MIME_VERSION, ...content.headerLines] : [];
+  return { headerLines: [...lines, ...mime], body: content.body };
+}
+
+/** Where the message goes. With a gateway in the settings a post is mail to that, and has its `newsgroups`. */
+export function destinationsOf(
+  draft: Draft,
+  gateway: string | undefined,
+): (Destination & { newsgroups?: string })[] {
+  const mail = draft.recipients.map(mailDestination);
+  if (draft.newsgroups === undefined) return mail;
+  const post = postDestination(draft.newsgroups);
+  return [
+    ...mail,
+    gateway === undefined
+      ? post
+      : { ...mailDestination(gateway), newsgroups: post.field.slice('post: '.length) },
+  ];
+}

@@ -1,0 +1,103 @@
+import { fail } from '../../../base/errors.js';
+import { quote } from '../../../base/text.js';
+import { DAY, midnightBefore } from '../../../base/time.js';
+import { systemRandom as random } from '../../../crypto/random.js';
+import { bodyOf, serialize } from '../../../mail/entity.js';
+import { encodeWords } from '../../../mail/words.js';
+import { MAX_PAYLOAD_SIZE } from '../../../type2/sizes.js';
+import { YAMN_CHAIN, chooseYamnChains } from '../../../yamn/chain.js';
+import type { YamnKey } from '../../../yamn/keys.js';
+import { YAMN_AUTHOR, YAMN_SENDER, yamnHeaders } from '../../../yamn/mail.js';
+import { armorYamnPacket, buildYamnPacket, newChunk } from '../../../yamn/packet.js';
+import { CHUNK_SIZE, MAX_COPIES } from '../../../yamn/sizes.js';
+import { Context } from '../../context.js';
+import { contentOf, type Draft } from '../../sending/draft.js';
+import type { OutgoingPacket } from '../../sending/outbox.js';
+import type { Parcel, Plan } from '../../sending/plan.js';
+import type { SendRequest } from '../../types.js';
+import { askedChain, drawChains, mailedPacket, wantsReplyBlocks } from '../mailed/chains.js';
+import type { Wrapping } from '../mailed/hand-in.js';
+import { destinationsOf, labelled, withFields } from '../mailed/message.js';
+import { YAMN, refuseReplyBlocks, requiredSettings } from '../mailed/section.js';
+import { lists } from './lists.js';
+
+/** Stamps are backdated up to three days and hold for 14; an expired key is taken for 28. */
+const SHELF_LIFE = 7 * DAY;
+
+/** An exit writes the name again without quotes or encoding, and replaces the address. */
+function authorOf(pseudonym: string | undefined): string | undefined {
+  if (pseudonym === undefined) return undefined;
+  return /^[\w!#$%&'*+/^`{|}~ -]+$/.test(pseudonym)
+    ? `${pseudonym} <nobody@anonymous.invalid>`
+    : fail(
+        'bad-parameter',
+        `A YAMN exit would garble the name ${quote(pseudonym)}. Use ASCII letters, digits, blanks and dashes.`,
+      );
+}
+
+const spoils = (body: Buffer): boolean =>
+  /[\x00-\x08\x0e-\x1f]|\r(?!\n)|(?<=^|\n)[^\n]{1000}/.test(body.toString('latin1'));
+
+/** An exit passes on every header that it gets, Bcc too. So a mail has only these, and names one recipient. */
+function payloadOf(draft: Draft, to: string, newsgroups: string | undefined): Buffer {
+  const { subject, from, inReplyTo, references } = draft.headers;
+  const fields = {
+    To: to,
+    Newsgroups: newsgroups,
+    From: authorOf(from),
+    Subject: subject ? encodeWords(subject) : newsgroups && '(no subject)',
+    'In-Reply-To': inReplyTo,
+    References: references,
+  };
+  const payload = serialize(withFields(fields, labelled(contentOf(draft), YAMN.name, spoils)));
+  if (payload.length <= CHUNK_SIZE) return payload;
+  const other = payload.length <= MAX_PAYLOAD_SIZE ? 'mixmaster' : 'mixminion';
+  return fail(
+    'too-large',
+    `With its headers this message has ${payload.length} bytes, and YAMN's exits corrupt one of over ${CHUNK_SIZE}. Send less, or use the ${other} network, which can carry it.`,
+  );
+}
+
+export async function plan(context: Context, request: SendRequest, draft: Draft): Promise<Plan> {
+  if (wantsReplyBlocks(request, draft)) refuseReplyBlocks(YAMN.name);
+  const settings = requiredSettings(YAMN, context.settings);
+  const { chain, copies } = askedChain(settings, request, draft, {
+    chain: YAMN_CHAIN,
+    maxCopies: MAX_COPIES,
+  });
+  const payloads = destinationsOf(draft, settings.mailToNews).map(({ purpose, field, newsgroups }) => {
+    if (purpose === 'post')
+      fail(
+        'bad-config',
+        `YAMN posts through a mail-to-news gateway. Put its address as MailToNews under [YAMN] in ${context.settings.path}.`,
+      );
+    return purpose === 'dummy' ? undefined : payloadOf(draft, field, newsgroups);
+  });
+  const current = await lists.current(context);
+  const parcels = payloads.map((payload): Parcel => {
+    const chooser = chooseYamnChains(chain, current, !payload && !draft.isCover, random);
+    const chains = drawChains(context, chooser, copies);
+    const chunk = newChunk(payload, random);
+    const { departure } = context;
+    const packetOn = (hops: YamnKey[]): OutgoingPacket =>
+      mailedPacket(
+        'yamn',
+        hops,
+        armorYamnPacket(buildYamnPacket(hops, chunk, departure, random)),
+        midnightBefore(departure) + SHELF_LIFE,
+      );
+    return { count: copies, path: chain, route: () => chooser.route, build: () => chains.map(packetOn) };
+  });
+  return { parcels, body: draft.content ? bodyOf(draft.content) : Buffer.alloc(0) };
+}
+
+/** As YAMN's own client hands a packet in, unless the user's mail server needs their address. */
+export const wrap: Wrapping = (to, from, route, now) => ({
+  envelope: { from: from ?? YAMN_SENDER, to, hello: 'localhost', isAscii: true },
+  headerLines: yamnHeaders(
+    to,
+    from === YAMN_SENDER || (from === undefined && route.kind === 'smtp') ? YAMN_AUTHOR : from,
+    now,
+    random,
+  ),
+});

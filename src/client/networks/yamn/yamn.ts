@@ -1,0 +1,16 @@
+import { CHUNK_SIZE, MAX_COPIES } from '../../../yamn/sizes.js';
+import { mailedNetwork } from '../mailed/network.js';
+import { YAMN } from '../mailed/section.js';
+
+export const yamn = mailedNetwork(
+  {
+    name: 'yamn',
+    title: 'YAMN',
+    about:
+      'Public, with the latest signs of life and modern cryptography. It carries short mail, of up to 17 KiB.',
+    isFirstChoice: true,
+    abilities: { replies: false, posts: true, copies: MAX_COPIES, maxSize: CHUNK_SIZE, randomHop: '*' },
+  },
+  YAMN,
+  async () => ({ ...(await import('./lists.js')), ...(await import('./planner.js')) }),
+);

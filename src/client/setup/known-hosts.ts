@@ -1,0 +1,60 @@
+import { once } from 'node:events';
+import { connect } from 'node:net';
+import { fail } from '../../base/errors.js';
+import { isLoopback } from '../../base/hosts.js';
+import { KNOWN_HOSTS } from '../../base/package.js';
+import { MIB, printable } from '../../base/text.js';
+import { timerDelay } from '../../base/time.js';
+import { decodeText } from '../../config/settings-file.js';
+import { socksProxy } from '../../config/values.js';
+import { readNamedFile } from '../../storage/files.js';
+
+const TOR_PATIENCE = 2;
+
+export interface KnownHosts {
+  /** Where Tor usually listens. */
+  tor: string[];
+  pingers: { networks: string[]; url: string; lastSeen: string }[];
+  relays: { server: string; lastSeen: string }[];
+}
+
+const isText = (value: unknown): boolean => typeof value === 'string' && printable(value) === value;
+
+export function knownHosts(path = KNOWN_HOSTS): KnownHosts {
+  const text = decodeText(readNamedFile(path, MIB));
+  try {
+    const { tor = [], pingers = [], relays = [] } = JSON.parse(text) as Partial<KnownHosts>;
+    const texts = [
+      ...tor,
+      ...pingers.flatMap((one) => [...one.networks, one.url, one.lastSeen]),
+      ...relays.flatMap((one) => [one.server, one.lastSeen]),
+    ];
+    if (texts.every(isText)) return { tor, pingers, relays };
+  } catch {
+    // Reported below.
+  }
+  return fail('bad-parameter', `${path} is no list of hosts. Write it like ${KNOWN_HOSTS}.`);
+}
+
+/** Says hello as a SOCKS5 client does, and asks for no connection. */
+async function speaksSocks(place: string): Promise<boolean> {
+  const proxy = socksProxy(place, '');
+  if (!isLoopback(proxy.host)) return false;
+  const socket = connect(proxy).on('error', () => socket.destroy());
+  try {
+    socket.write(Buffer.from([5, 1, 2]));
+    const [answer] = (await once(socket, 'data', {
+      signal: AbortSignal.timeout(timerDelay(TOR_PATIENCE)),
+    })) as [Buffer];
+    return answer[0] === 5;
+  } catch {
+    return false;
+  } finally {
+    socket.destroy();
+  }
+}
+
+export async function findTor({ tor }: KnownHosts): Promise<string | undefined> {
+  for (const place of tor) if (await speaksSocks(place)) return place;
+  return undefined;
+}

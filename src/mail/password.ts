@@ -1,0 +1,111 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { existsSync } from 'node:fs';
+import { homedir } from 'node:os';
+import { join } from 'node:path';
+import { codeOf, fail, messageOf } from '../base/errors.js';
+import { MIB } from '../base/text.js';
+import { timerDelay } from '../base/time.js';
+import type { Login } from '../config/mail-route.js';
+import { decodeText } from '../config/settings-file.js';
+import type { Endpoint } from '../config/values.js';
+import type { DialOptions } from '../net/dial.js';
+import { readNamedFile, readStream } from '../storage/files.js';
+
+const MAX_OUTPUT = MIB;
+/** Where Emacs's auth-source looks by default. */
+const AUTH_FILES = ['.authinfo', '.authinfo.gpg', '.netrc'];
+
+type Waiting = Pick<DialOptions, 'timeout' | 'signal'>;
+
+/** A command may ask the user, so it runs once for all the packets that these settings send. */
+const known = new WeakMap<Login, Promise<string>>();
+
+/** What it prints is a secret, and never part of an error. */
+async function outputOf([program = '', ...words]: string[], { timeout, signal }: Waiting): Promise<string> {
+  const path = program.replace(/^~(?=\/)/, homedir());
+  const child = spawn(path, words, {
+    stdio: ['ignore', 'pipe', 'ignore'],
+    signal,
+    timeout: timerDelay(timeout),
+    killSignal: 'SIGKILL',
+  });
+  const [output, [code]] = await Promise.all([
+    readStream(child.stdout, MAX_OUTPUT, `What ${program} prints`),
+    once(child, 'exit') as Promise<[number | null]>,
+  ]).catch((error: unknown) =>
+    fail(
+      'bad-config',
+      `The password could not be had from ${program} (${codeOf(error) || messageOf(error)}). Check that command`,
+    ),
+  );
+  if (code !== 0)
+    fail(
+      'bad-config',
+      `${program} gave no password, and ${code === null ? 'was stopped' : `exited with status ${code}`}. Try that command by hand`,
+    );
+  return output.toString();
+}
+
+/** The entries of a file in the form of `.netrc`. Its `default` entry is some other password. */
+function entriesIn(text: string): Map<string, string>[] {
+  const words = [...text.matchAll(/(?<=^|\s)#.*|"((?:\\.|[^"\\\n])*)"|\S+/g)]
+    .filter(([word]) => !word.startsWith('#'))
+    .map(([word, quoted]) => quoted?.replace(/\\(.)/g, '$1') ?? word);
+  const entries: Map<string, string>[] = [];
+  for (let key = words.shift(); key !== undefined; key = words.shift()) {
+    if (['machine', 'host', 'default'].includes(key)) entries.push(new Map());
+    if (key !== 'default')
+      entries
+        .at(-1)
+        ?.set({ host: 'machine', user: 'login', account: 'login' }[key] ?? key, words.shift() ?? '');
+  }
+  return entries;
+}
+
+async function fromAuthFiles({ host, port }: Endpoint, user: string, waiting: Waiting): Promise<string> {
+  const matches = (entry: Map<string, string>): boolean =>
+    entry.get('machine')?.toLowerCase() === host &&
+    (entry.get('login') ?? user) === user &&
+    (!/^\d+$/.test(entry.get('port') ?? '') || Number(entry.get('port')) === port);
+  for (const path of AUTH_FILES.map((name) => join(homedir(), name)).filter((one) => existsSync(one))) {
+    const text = path.endsWith('.gpg')
+      ? await outputOf(['gpg', '--quiet', '--batch', '--decrypt', path], waiting)
+      : decodeText(readNamedFile(path, MAX_OUTPUT));
+    const password = entriesIn(text)
+      .find((entry) => matches(entry) && entry.has('password'))
+      ?.get('password');
+    if (password !== undefined) return password;
+  }
+  return fail(
+    'bad-config',
+    `auth-source has no password. Add "machine ${host} login ${user} password ..." to ~/.authinfo.gpg`,
+  );
+}
+
+async function fromCommand(command: string[], waiting: Waiting): Promise<string> {
+  const [line = ''] = (await outputOf(command, waiting)).split(/\r?\n/);
+  return line === ''
+    ? fail('bad-config', `${command[0] ?? ''} printed no password. Try that command by hand`)
+    : line;
+}
+
+/** Runs `work` with the password. After any failure that is looked up anew, as it may have been changed. */
+export async function withPassword<T>(
+  server: Endpoint,
+  login: Login,
+  waiting: Waiting,
+  work: (pass: string) => Promise<T>,
+): Promise<T> {
+  if (login.pass !== undefined) return work(login.pass);
+  const password =
+    known.get(login) ??
+    (login.command ? fromCommand(login.command, waiting) : fromAuthFiles(server, login.user, waiting));
+  known.set(login, password);
+  try {
+    return await work(await password);
+  } catch (error) {
+    known.delete(login);
+    throw error;
+  }
+}

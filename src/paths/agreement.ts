@@ -1,0 +1,121 @@
+import { groupBy } from '../base/collections.js';
+import { present } from '../base/errors.js';
+import type { ChainTerms, Mailed } from './chain.js';
+import { limitIn, type Statistics } from './statistics.js';
+
+// Pingers sign nothing, so their lists are compared.
+
+/** One key of a remailer, valid from `created` until `expires`. */
+export interface ListedKey extends Mailed {
+  keyId: string;
+  flags: string;
+  created: number;
+  expires: number;
+}
+
+export interface Agreement<Key> {
+  /** The keys that more than half of the rings have. */
+  agreed: Key[];
+  /** One key of each remailer that more than half list at all. */
+  known: Key[];
+  /** Pairs of valid keys of one remailer, of which the first is in no more than half of the rings. */
+  conflicts: { key: Key; rings: number[]; rival: Key }[];
+}
+
+const nameOf = ({ name }: Mailed): string => name.toLowerCase();
+const identityOf = (key: ListedKey): string =>
+  [nameOf(key), key.address.toLowerCase(), key.keyId, key.flags].join(' ');
+const middleOf = <T>(sorted: T[]): T => present(sorted[sorted.length >> 1]);
+
+/** Whether `next` was made within `handover` seconds of the end of `old`, or later, as in a regular change of keys. */
+export function succeeds(next: ListedKey, old: ListedKey, handover: number): boolean {
+  return (
+    next.address.toLowerCase() === old.address.toLowerCase() &&
+    next.created > old.created &&
+    next.created >= old.expires - handover
+  );
+}
+
+export function compareRings<Key extends ListedKey>(
+  rings: Key[][],
+  now: number,
+  handover: number,
+): Agreement<Key> {
+  const isMost = (holders: number[]): boolean => 2 * new Set(holders).size > rings.length;
+  // A ring that repeats a key still has one say on its dates.
+  const entries = rings.flatMap((keys, ring) => [
+    ...new Map(keys.map((key) => [identityOf(key), { key, ring }])).values(),
+  ]);
+  const claims = [...groupBy(entries, ({ key }) => identityOf(key)).values()].map((alike) => ({
+    key: middleOf(
+      alike
+        .map(({ key }) => key)
+        .sort((a, b) => Number(a.expires < b.expires) - Number(a.expires > b.expires)),
+    ),
+    rings: alike.map(({ ring }) => ring),
+  }));
+  const byName = [...groupBy(claims, ({ key }) => nameOf(key)).values()];
+  const conflicts = byName.flatMap((own) => {
+    const valid = own.filter(({ key }) => now < key.expires);
+    return valid.flatMap((claim) => {
+      const isRival = ({ key, rings: holders }: typeof claim): boolean =>
+        holders.some((ring) => !claim.rings.includes(ring)) &&
+        !succeeds(key, claim.key, handover) &&
+        !succeeds(claim.key, key, handover);
+      const rival = isMost(claim.rings) ? undefined : valid.find(isRival);
+      return rival ? [{ ...claim, rival: rival.key }] : [];
+    });
+  });
+  return {
+    agreed: claims.filter((claim) => isMost(claim.rings)).map(({ key }) => key),
+    known: byName
+      .filter((own) => isMost(own.flatMap((claim) => claim.rings)))
+      .map((own) => present(own[0]).key),
+    conflicts,
+  };
+}
+
+/** What at least half of the lists say. So one of two can keep no remailer out, and steer no chain to the rest. */
+export function mergeStatistics(lists: Statistics[], terms: ChainTerms): Statistics {
+  const measuring = lists.filter(({ remailers }) => remailers.size > 0);
+  const describing = lists.filter(({ capabilities }) => capabilities.size > 0);
+  /** For each key, the middle one of the values that are ranked by `rank`. A list that lacks the key ranks lowest. */
+  const middles = <Value>(maps: Map<string, Value>[], rank: (value: Value) => number): Map<string, Value> => {
+    const entries = [...new Set(maps.flatMap((map) => [...map.keys()]))].flatMap(
+      (name): [string, Value][] => {
+        const values = maps.flatMap((map) => map.get(name) ?? []).sort((a, b) => rank(b) - rank(a));
+        const value = values[(maps.length - 1) >> 1];
+        return value === undefined ? [] : [[name, value]];
+      },
+    );
+    return new Map(entries);
+  };
+  const isTimely = (latency: number): boolean => latency >= terms.minLatency && latency <= terms.maxLatency;
+  const pairs = groupBy(
+    lists.flatMap(({ broken }) => [...broken]),
+    (pair) => pair,
+  );
+  return {
+    updated: Math.max(...lists.map(({ updated }) => updated)),
+    remailers: middles(
+      measuring.map(({ remailers }) => remailers),
+      ({ uptime, latency }) => (isTimely(latency) ? uptime : -1),
+    ),
+    broken: new Set([...pairs].flatMap(([pair, times]) => (2 * times.length >= lists.length ? pair : []))),
+    capabilities: middles(
+      describing.map(({ capabilities }) => capabilities),
+      ({ words }) => limitIn(words) ?? Number.MAX_SAFE_INTEGER,
+    ),
+  };
+}
+
+/** For each remailer the valid key that comes first by `order`, sorted by name. */
+export function currentKeys<Key extends ListedKey>(
+  keys: Key[],
+  now: number,
+  order: (a: Key, b: Key) => number,
+): Key[] {
+  const valid = keys.filter(({ created, expires }) => created <= now && now < expires);
+  const best = [...groupBy(valid.sort(order), nameOf).values()].map(([first]) => present(first));
+  return best.sort((a, b) => a.name.localeCompare(b.name, 'en'));
+}

@@ -1,0 +1,36 @@
+;;; setup-test.el --- From no network to a sent message  -*- lexical-binding: t; -*-
+
+(require 'support)
+
+(setq mixminion--setup-hosts (getenv "TEST_HOSTS"))
+
+(defmacro test-as-newcomer (strings &rest body)
+  "Run BODY in an empty home, answering prompts for text with STRINGS."
+  (declare (indent 1))
+  `(let ((mixminion-home (make-temp-file "empty" t))
+         (answers ,strings))
+     (mixminion-stop-server)
+     (unwind-protect
+         (cl-letf (((symbol-function 'read-string) (lambda (&rest _) (or (pop answers) (ert-fail "One question more"))))
+                   ((symbol-function 'completing-read) (lambda (&rest given) (nth 6 given))))
+           ,@body
+           (should-not answers))
+       (mixminion-stop-server))))
+
+(ert-deftest sending-offers-the-setup-and-then-goes-through-yamn-with-a-password-from-auth-source ()
+  (let ((auth-sources (list (test-file "logins" "machine 127.0.0.1 login me@example.org password from-emacs\n")))
+        (to (test-address)))
+    (test-as-newcomer (list (getenv "TEST_YAMN_SERVER") "me@example.org" "" "")
+      (let ((draft (test-write to "Through YAMN")))
+        (should (equal (test-answering t (with-current-buffer draft (should (test-send))))
+                       '("Contact these hosts, and write the settings? " "No network is set up for this.  Set one up now? "))))
+      (test-shows "yamn: Public[^Z]*pinger +http://127.*last seen[^Z]*ok +mail server[^Z]*Ready" "*mixminion setup*")
+      (should (string-search "Through YAMN" (test-receive to)))
+      (should-not (string-search "from-emacs" (test-file-text (expand-file-name "mixminionrc" mixminion-home)))))))
+
+(ert-deftest declining-changes-nothing ()
+  (test-as-newcomer (list (getenv "TEST_YAMN_SERVER") "" "me@example.org" "")
+    (test-answering nil
+      (test-refused "M-x mixminion-setup" (mixminion-list-remailers))
+      (should-not (mixminion-setup)))
+    (should-not (file-exists-p (expand-file-name "mixminionrc" mixminion-home)))))
