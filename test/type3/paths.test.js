@@ -233,8 +233,10 @@ test('without a proxy no onion address is drawn as the first hop', () => {
 });
 
 test("a reply starts at no exit's family, as its block ends at one", () => {
-  const entries = (rules) =>
-    new Set(Array.from({ length: 300 }, () => chooser({}, { exit: undefined, ...rules }).leg()[0].nickname));
+  const entries = (rules) => {
+    const one = chooser({}, { exit: undefined, ...rules });
+    return new Set(Array.from({ length: 300 }, () => one.leg()[0].nickname));
+  };
   assert.deepEqual([entries({}), entries({ families: [['b', 'c']] })], [new Set('AB'), new Set('ABCDE')]);
   const short = chooser('A', { exit: undefined });
   short.leg();
