@@ -4,7 +4,7 @@ import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
 const primitives = ['base', 'crypto'];
-const formats = [...primitives, 'paths', 'type3', 'type2', 'yamn', 'sexp'];
+const formats = [...primitives, 'paths', 'type3', 'type2', 'type1', 'yamn', 'sexp'];
 const io = [...formats, 'net', 'mail', 'config', 'storage'];
 
 /** What each folder of `src` may import besides itself. Front ends reach the client through `index`. */
@@ -14,6 +14,7 @@ const layers = {
   paths: primitives,
   type3: [...primitives, 'paths'],
   type2: [...primitives, 'paths'],
+  type1: [...primitives, 'paths'],
   yamn: [...primitives, 'paths'],
   sexp: ['base'],
   scrub: primitives,

@@ -57,7 +57,7 @@
           (if (plist-get server :recommended) "" "  not recommended")))
 
 (defun mixminion--insert-chain-route ()
-  "Insert what the server makes of the chain being edited."
+  "Insert the route and the warnings of the chain being edited."
   (let* ((path (and mixminion--chain (string-join mixminion--chain ",")))
          (network (plist-get (car mixminion--chain-servers) :network))
          (is-reply (and (buffer-live-p mixminion--chain-draft)

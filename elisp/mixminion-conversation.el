@@ -41,11 +41,15 @@
 
 (defun mixminion--way-back (conversation)
   "Return when the other side of CONVERSATION can no longer write."
-  (mixminion--way (plist-get conversation :answer-by) (not (plist-get conversation :identity))))
+  (if (plist-get conversation :hears-by-news)
+      "newsgroup"
+    (mixminion--way (plist-get conversation :answer-by) (not (plist-get conversation :identity)))))
 
 (defun mixminion--way-there (conversation)
   "Return when the user can no longer write in CONVERSATION."
-  (mixminion--way (plist-get conversation :write-by) (plist-get conversation :to)))
+  (if (plist-get conversation :writes-by-news)
+      "newsgroup"
+    (mixminion--way (plist-get conversation :write-by) (plist-get conversation :to))))
 
 (defun mixminion--remarks (conversation)
   "Return what is unusual about CONVERSATION, as a list of strings."

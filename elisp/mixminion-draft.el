@@ -138,7 +138,8 @@ would wrap PGP in a part that mail readers do not open."
   (pcase (mixminion--header "Mixminion-Conversation")
     ((or "new" (and (or 'nil "auto") (guard (mixminion--header "Mixminion-Encrypt-To")))) t)
     ("auto" (let ((network (mixminion--network)))
-              (and (or (not network) (mixminion--network-ability network :replies))
+              (and (or (not network) (memq 'replies (mixminion--network-ability network :set-up-for)))
+                   (not (mixminion--header "Mixminion-Nym"))
                    (not (mixminion--header "Newsgroups"))
                    (not (string-match-p "\\`\\(?:drop\\|null:\\):?\\'" (or (mixminion--header "To") "")))
                    (not (save-excursion

@@ -106,6 +106,8 @@ ROUGH is for counting packets, and asks no questions."
              :conversation conversation
              :encrypt-to (split-string (or (mixminion--header "Mixminion-Encrypt-To") "") "[, \t\n]+" t)
              :path (mixminion--path)
+             :nym (mixminion--header "Mixminion-Nym")
+             :latency (mixminion--header "Mixminion-Latency")
              :delay (mixminion--header "Mixminion-Delay")
              :network (mixminion--network))))))
 

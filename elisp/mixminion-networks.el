@@ -23,11 +23,14 @@ A timer gets those last listed, as it must not wait for the server."
 
 (defun mixminion--give-password (login)
   "Give the server the password of LOGIN, if auth-source has it."
-  (when-let* ((found (car (auth-source-search :host (plist-get login :host) :user (plist-get login :user)
-                                              :max 1 :require '(:secret))))
+  (when-let* ((host (plist-get login :host))
+              (found (car (auth-source-search
+                           :host host :user (plist-get login :user) :max 1 :require '(:secret)
+                           :port (cons (number-to-string (plist-get login :port)) (plist-get login :services)))))
               ;; A "default" entry matches every host, and is some other password.
-              (secret (and (equal (plist-get found :host) (plist-get login :host)) (plist-get found :secret))))
-    (apply #'mixminion-call 'give-password :password (if (functionp secret) (funcall secret) secret) login)))
+              (secret (and (equal (plist-get found :host) host) (plist-get found :secret))))
+    (mixminion-call 'give-password :host host :port (plist-get login :port) :user (plist-get login :user)
+                    :password (if (functionp secret) (funcall secret) secret))))
 
 (defun mixminion--prepare-networks ()
   "Offer a set-up if there is no network, and pass on passwords from auth-source."
@@ -54,7 +57,7 @@ A timer gets those last listed, as it must not wait for the server."
 
 (defun mixminion--network-ability (name key)
   "Return what the network NAME, a symbol or a string, has under KEY.
-What a network can do never changes, so the server is asked once."
+The server is asked only if it has not listed them before."
   (plist-get (cl-find (format "%s" name) (or mixminion--known-networks (mixminion--networks))
                       :key (lambda (network) (plist-get network :name)) :test #'equal)
              key))

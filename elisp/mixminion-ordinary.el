@@ -44,7 +44,7 @@
 (defun mixminion--blocks-in (text)
   "Return the reply blocks in TEXT, as the server lists them.
 One that it cannot read is an empty list."
-  (let ((visible (string-match-p "BEGIN TYPE III REPLY BLOCK\\|\\`SURB\0\1" text)))
+  (let ((visible (string-match-p "BEGIN TYPE III REPLY BLOCK\\|Encrypted: PGP\\|\\`SURB\0\1" text)))
     (when (or visible (string-match-p "^Content-Transfer-Encoding: *\\(?:base64\\|quoted\\)" text))
       (condition-case nil
           (plist-get (mixminion-call 'list-surbs :text-base64 (mixminion-bytes text)) :surbs)

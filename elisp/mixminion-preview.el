@@ -88,6 +88,8 @@ It was ENCODED, and HAS-BLOCKS says that the user inserted reply blocks."
                     (concat "can come until " (mixminion-date (1- (plist-get reply :answer-by)))
                             (and (eq (plist-get reply :conversation) t)
                                  ", as this opens a conversation; C-c / o makes it one-way")))
+                   ((plist-get reply :hears-by-news) "come through the newsgroup; M-x mixminion-fetch gets them")
+                   ((plist-get reply :nym) (concat "come to your nym " (plist-get reply :nym) ", whose server reads both"))
                    ((plist-get reply :waiting) "can come once it has left")
                    ((plist-get reply :sealed) "come to your address, which they know")
                    (has-blocks "can come through the reply blocks in the text")

@@ -42,7 +42,7 @@
       (widen)
       (goto-char (point-min))
       (let ((case-fold-search t))
-        (re-search-forward "^[> \t]*X-Anonymous: *yes\\|-----BEGIN TYPE III ANONYMOUS MESSAGE-----" nil t)))))
+        (re-search-forward "^[> \t]*X-Anonymous: *yes\\|-----BEGIN TYPE III \\(?:ANONYMOUS MESSAGE\\|CONVERSATION CARD\\)-----" nil t)))))
 
 (defun mixminion--type3-file-p (file)
   "Return non-nil if FILE is mail that an exit delivered."
@@ -90,7 +90,8 @@ In a list of threads that is the thread's newest Type III mail."
   (save-excursion
     (save-match-data
       (goto-char (point-min))
-      (when (search-forward "-----BEGIN TYPE III ANONYMOUS MESSAGE-----" nil t)
+      (when (re-search-forward "-----BEGIN TYPE III ANONYMOUS MESSAGE-----\\|^Answer-Via: \\|^Hint: [[:xdigit:]]\\{32\\} "
+                               nil t)
         (let ((overlay (make-overlay (line-beginning-position) (point)))
               (hint "This is a Type III message: C-c / d decodes it"))
           (overlay-put overlay 'mixminion-hint t)

@@ -34,7 +34,7 @@
     (unless (equal answer "") answer)))
 
 (defun mixminion--setup-network (networks)
-  "Explain NETWORKS, as the server offers them, and return the one chosen."
+  "Explain NETWORKS, a list from the server, and return the one chosen."
   (mixminion--setup-say
    "Your mail passes a chain of remailers, none of which learns both who sends and who receives it.\n"
    (mapcar (lambda (network)

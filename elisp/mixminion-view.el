@@ -105,7 +105,9 @@ It keeps its quoting, by which the server tells an earlier message's."
                for start = (match-beginning 0)
                while (search-forward "-----END TYPE III REPLY BLOCK-----" nil t)
                collect (concat (buffer-substring start (point)) "\n") into blocks
-               finally return (and blocks (string-join blocks))))))
+               finally return (cond (blocks (string-join blocks))
+                                    ;; The lines around a Cypherpunk block say where it starts.
+                                    ((string-search "Encrypted: PGP" (buffer-string)) (buffer-string)))))))
 
 (defun mixminion--quoted (text)
   "Return TEXT cited, without its reply blocks and with its MML disarmed."

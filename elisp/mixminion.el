@@ -40,6 +40,9 @@
     (define-key map "m" #'mixminion-compose)
     (define-key map "o" #'mixminion-one-way)
     (define-key map "w" #'mixminion-delay)
+    (define-key map "g" #'mixminion-fetch)
+    (define-key map "R" #'mixminion-answer-through-block)
+    (define-key map "y" #'mixminion-write-as-nym)
     (define-key map "l" #'mixminion-inbox)
     (define-key map "/" #'mixminion)
     map)
@@ -71,10 +74,13 @@
       "--"
       ["Decode" mixminion-decode]
       ["Decode with an Age Key..." mixminion-decode-with-age]
+      ["Answer Through Its Reply Block" mixminion-answer-through-block]
       ["Keep Reply Blocks..." mixminion-import-reply-blocks]
       "--"
       ["New Anonymous Message" mixminion-compose]
       ["Inbox" mixminion-inbox]
+      ["Fetch the Newsgroup" mixminion-fetch]
+      ["Nyms" mixminion-list-nyms]
       ["Overview" mixminion]
       ["Set Up a Network..." mixminion-setup]
       ["Self-Test" mixminion-selftest]

@@ -25,6 +25,7 @@ const PACKAGES = {
   mat2: () => runs('mat2', '--version'),
   'libimage-exiftool-perl': () => runs('exiftool', '-ver'),
   'libarchive-zip-perl': () => runs('perl', '-MArchive::Zip', '-e', '1'),
+  sn: () => runs('test', '-x', '/usr/sbin/snntpd'),
   imagemagick: () => runs('convert', 'rose:', 'webp:-'),
 };
 

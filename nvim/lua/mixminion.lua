@@ -80,7 +80,7 @@ function M.inbox(search)
       local identity = about.identity == '' and '(default)' or about.identity
       ids[at] = about.id
       lines[at] = ('%3s  %s  %-12s %-20s back %-10s  %s'):format(about.unread > 0 and about.unread or '', day(about.date),
-        identity or 'your address', partner(about), identity and day(about['answer-by']) or 'open', about.subject or '')
+        identity or 'your address', partner(about), identity and not about['hears-by-news'] and day(about['answer-by']) or 'open', about.subject or '')
         .. (about.sealed and '' or ' (not sealed)') .. (about.waiting > 0 and (' (%d waiting)'):format(about.waiting) or '')
     end
     open_view(ids[1] and lines or { 'No conversations. :MixminionCompose! opens one.' }, { ['<CR>'] = 'open' })

@@ -1,16 +1,10 @@
-import { resolve } from 'node:path';
-import { classify } from '../base/errors.js';
 import type { Scrubbed } from '../scrub/scrub.js';
 import { Context } from './context.js';
-import { Home } from './home.js';
+import { ClientCore } from './core.js';
 import type { Generated, ImportRequest } from './keyring/address-book.js';
-import { IdleLock } from './keyring/idle-lock.js';
 import { listNetworks, networkWith } from './networks/table.js';
 import { readSource } from './read-input.js';
-import type { MaildirWatcher } from './reading/watch.js';
 import { Outbox } from './sending/outbox.js';
-import { statusOf } from './status.js';
-import type { Timekeeper } from './timing/tick.js';
 import { drawHold } from './timing/waiting.js';
 import type * as T from './types.js';
 
@@ -38,36 +32,7 @@ function senderOf(
  * Everything a user can do. Each method fails with a `MixminionError`, and never prompts: where it needs the
  * keyring it fails with `locked` or `no-keyring`. Several processes may share one home.
  */
-export class Client {
-  private readonly home: Home;
-  private readonly watchers = new Map<string, MaildirWatcher>();
-  private timekeeper: Timekeeper | undefined;
-  private readonly keyring = new IdleLock();
-
-  constructor(private readonly options: T.ClientOptions = {}) {
-    this.home = new Home(options);
-  }
-
-  /** Answers from what is on disk, and does not count as use of the keyring. */
-  status(): Promise<T.Status> {
-    return this.glance(statusOf);
-  }
-
-  /** Opens the keyring, until `lock` or the idle time of the `LockAfter` setting. */
-  unlock(passphrase: string, { create = false } = {}): Promise<T.Warned> {
-    return this.call({}, async (context) => {
-      const vault = await (await import('./keyring/unlock.js')).unlock(context, passphrase, create);
-      this.keyring.open(vault, context.settings.lockAfter);
-      await this.settleIn().catch((error: unknown) => context.warn(classify(error).message));
-      for (const watcher of this.watchers.values()) watcher.scan();
-      return { warnings: context.warnings };
-    });
-  }
-
-  lock(): void {
-    this.keyring.lock();
-  }
-
+export class Client extends ClientCore {
   changePassphrase(old: string, replacement: string): Promise<void> {
     return this.call({}, async (context) =>
       (await import('./keyring/unlock.js')).changePassphrase(context, old, replacement),
@@ -110,18 +75,6 @@ export class Client {
   /** Offers again the packets that a send could not deliver, as far as that is due. Call it every minute or so. */
   retry(options?: T.CallOptions): Promise<T.Retried> {
     return this.glance(async (context) => (await import('./sending/queue.js')).retry(context), options);
-  }
-
-  /**
-   * Starts what the schedule has for now, and says when to call again. While a process does so, the lists of
-   * remailers are fetched daily at a random time: where a schedule is set, or with `fetchesLists`.
-   */
-  tick({ fetchesLists = false } = {}, options?: T.CallOptions): Promise<T.Tick> {
-    return this.glance(async (context) => {
-      const { Timekeeper } = await import('./timing/tick.js');
-      this.timekeeper ??= new Timekeeper();
-      return this.timekeeper.tick(context, fetchesLists);
-    }, options);
   }
 
   /** Sends a message to the user's own address. `listSelfTests` says whether it has come back. */
@@ -229,6 +182,32 @@ export class Client {
     return this.call({}, async (context) => (await drafts()).forgetDraft(context, id));
   }
 
+  /** Downloads every new article of the newsgroup; and unless the keyring is locked, files the user's. */
+  fetch(request: T.FetchRequest = {}, options?: T.CallOptions): Promise<T.Fetched> {
+    return this.call(options, async (context) =>
+      (await import('./news/fetch.js')).fetchNews(context, request),
+    );
+  }
+
+  /** Sends a nym's server a request. A `confirm` answers the one that it has asked for. */
+  changeNym(
+    change: 'create' | 'modify' | 'delete' | 'confirm',
+    request: T.NymRequest,
+    options?: T.CallOptions,
+  ): Promise<T.Sent> {
+    return this.call(options, async (context) => {
+      drawHold(context, request, false);
+      return (await import('./news/nyms.js'))[`${change}Nym`](context, request);
+    });
+  }
+
+  listNyms(): Promise<{ nyms: T.Nym[] } & T.Warned> {
+    return this.call({}, async (context) => ({
+      nyms: (await import('./news/nyms.js')).listNyms(context),
+      warnings: context.warnings,
+    }));
+  }
+
   listFragments(): Promise<T.Fragments[]> {
     return this.call({}, async (context) => (await import('./reading/decode.js')).listFragments(context));
   }
@@ -294,17 +273,17 @@ export class Client {
     hosts,
     findTor = true,
   }: { hosts?: string; findTor?: boolean } = {}): Promise<T.SetupChoices> {
-    return this.glance(async (context) => (await setup()).setupChoices(context, hosts, findTor));
+    return this.settingUp(async (context) => (await setup()).setupChoices(context, hosts, findTor));
   }
 
   /** Says which hosts `setUp` would contact, and contacts none of them. */
   planSetup(request: T.SetupRequest = {}): Promise<T.SetupPlan> {
-    return this.glance(async (context) => (await setup()).planSetup(context, request));
+    return this.settingUp(async (context) => (await setup()).planSetup(context, request));
   }
 
   /** Contacts those hosts, and adds the ones that work to the settings. Call it once the user has agreed. */
   setUp(request: T.SetupRequest = {}, options?: T.CallOptions): Promise<T.SetupDone> {
-    return this.glance(async (context) => (await setup()).setUp(context, request), options);
+    return this.settingUp(async (context) => (await setup()).setUp(context, request), options);
   }
 
   /** Gives this process the password of a login that `listNetworks` or `planSetup` names. */
@@ -358,72 +337,14 @@ export class Client {
     return this.call(options, (context) => networkWith('probe').probe(context, name));
   }
 
-  /** Announces the Type III mail in a Maildir that has not been announced before, and all that comes. */
-  watch(maildir: string, handlers: T.WatchHandlers, options: T.WatchOptions = {}): Promise<void> {
-    return this.call({}, async () => {
-      const { MaildirWatcher } = await import('./reading/watch.js');
-      const watcher = new MaildirWatcher(resolve(maildir), () => this.newContext(), handlers, options);
-      const previous = this.watchers.get(resolve(maildir));
-      this.watchers.set(resolve(maildir), watcher);
-      await Promise.all([watcher.ready(), previous?.close()]);
-      watcher.scan();
-    });
-  }
-
-  /** Stops watching one Maildir, or all. */
-  async unwatch(maildir?: string): Promise<void> {
-    for (const [path, watcher] of [...this.watchers]) {
-      if (maildir !== undefined && path !== resolve(maildir)) continue;
-      this.watchers.delete(path);
-      await watcher.close();
-    }
-  }
-
   async doctor(): Promise<T.Finding[]> {
     return (await import('./doctor.js')).examine(this.home, () => this.newContext());
   }
 
-  async close(): Promise<void> {
-    await Promise.all([this.unwatch(), this.timekeeper?.idle()]);
-    this.lock();
-    this.home.close();
-  }
-
-  /** What is done at each unlock. Trouble with it leaves the keyring open. */
-  private async settleIn(): Promise<void> {
-    const context = this.newContext();
-    (await erasing()).eraseWhatIsDue(context);
-    await (await drafts()).ensureDraftKey(context);
-  }
-
-  private newContext(options?: T.CallOptions): Context {
-    return new Context(this.home, this.options, this.keyring.vault, options);
-  }
-
-  /** A call that does not put the idle lock off. */
-  private async glance<Result>(
-    work: (context: Context) => Result | Promise<Result>,
+  private settingUp<Result>(
+    work: (context: Context) => Promise<Result>,
     options?: T.CallOptions,
   ): Promise<Result> {
-    try {
-      return await work(this.newContext(options));
-    } catch (error) {
-      throw classify(error);
-    }
-  }
-
-  private async call<Result>(
-    options: T.CallOptions | undefined,
-    work: (context: Context) => Result | Promise<Result>,
-  ): Promise<Result> {
-    try {
-      options?.signal?.throwIfAborted();
-      const context = this.newContext(options);
-      const result = await work(context);
-      this.keyring.use(context.settings.lockAfter);
-      return result;
-    } catch (error) {
-      throw classify(error);
-    }
+    return this.glance(work, options, () => this.home.settingsSoFar());
   }
 }

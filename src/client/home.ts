@@ -51,6 +51,14 @@ export class Home {
     return this.loaded.settings;
   }
 
+  /** The settings as far as they go, for a set-up that completes or creates them. */
+  settingsSoFar(): ClientSettings {
+    const bytes = existsSync(this.settingsPath)
+      ? readNamedFile(this.settingsPath, MAX_SETTINGS_SIZE)
+      : Buffer.alloc(0);
+    return readClientSettings(new SettingsFile(this.settingsPath, bytes, true));
+  }
+
   folder(settings = this.settings()): string {
     return this.home ?? settings.userDir ?? join(homedir(), '.mixminion');
   }

@@ -4,14 +4,18 @@ import type { Endpoint } from '../config/values.js';
 /** A login whose password is to come from auth-source. */
 export interface WantedLogin extends Endpoint {
   user: string;
+  /** The names that an entry may have in place of the port. */
+  services?: string[];
 }
 
 interface Server extends Endpoint {
   login: Login | undefined;
 }
 
-export function wantedLogin({ host, port, login }: Server): WantedLogin | undefined {
-  return login && login.pass === undefined && !login.command ? { host, port, user: login.user } : undefined;
+export function wantedLogin({ host, port, login }: Server, services?: string[]): WantedLogin | undefined {
+  return login && login.pass === undefined && !login.command
+    ? { host, port, user: login.user, services }
+    : undefined;
 }
 
 const keyOf = ({ host, port, user }: WantedLogin): string => JSON.stringify([host.toLowerCase(), port, user]);

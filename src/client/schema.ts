@@ -55,4 +55,9 @@ export const MIGRATIONS = [
    CREATE TABLE timetable (job TEXT PRIMARY KEY, due REAL NOT NULL, basis TEXT NOT NULL) WITHOUT ROWID;
    CREATE TABLE keepers (process TEXT PRIMARY KEY, fetches INTEGER NOT NULL, seen INTEGER NOT NULL) WITHOUT ROWID;
    CREATE TABLE selftests (token TEXT PRIMARY KEY, network TEXT NOT NULL, sent INTEGER NOT NULL, returned INTEGER) WITHOUT ROWID;`,
+
+  // `articles` holds everyone's, until the keyring is open to look at them.
+  `CREATE TABLE mailboxes (tag BLOB PRIMARY KEY, identity_tag BLOB NOT NULL, sealed BLOB NOT NULL) WITHOUT ROWID;
+   CREATE TABLE articles (id INTEGER PRIMARY KEY AUTOINCREMENT, content BLOB NOT NULL);
+   CREATE TABLE news_sources (source TEXT PRIMARY KEY, last INTEGER NOT NULL) WITHOUT ROWID;`,
 ];

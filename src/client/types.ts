@@ -5,6 +5,7 @@ import type { PathOptions } from '../type3/directory/path-spec.js';
 import type { WantedLogin } from './passwords.js';
 
 export type * from './conversations/types.js';
+export type * from './news/types.js';
 export type * from './setup/types.js';
 export type * from './timing/types.js';
 export type { Finding, Network, PathOptions, Route, RouteHop, WantedLogin };
@@ -51,7 +52,7 @@ export interface Status {
 }
 
 export interface Abilities {
-  /** Whether answers can come back, through reply blocks. */
+  /** Whether answers can come back, given the settings for `replies`. */
   replies: boolean;
   /** Whether it posts to Usenet. */
   posts: boolean;
@@ -78,6 +79,8 @@ export interface NetworkInfo extends Abilities {
   setUpFor: Use[];
   /** What to add to the settings for the other uses. */
   missing: string[];
+  /** Where answers come through the newsgroup: the login of the news server, like `login`. */
+  newsLogin?: WantedLogin;
 }
 
 export interface ServerQuery {
@@ -126,6 +129,10 @@ export interface SendRequest extends PathOptions {
   queue?: boolean | 'never' | 'rest';
   /** Holds the message on disk for a random time of up to so many seconds, or an interval such as `2 hours`. */
   delay?: number | string;
+  /** On Cypherpunk, each hop holds the message for a random part of this time, given like `delay`. */
+  latency?: number | string;
+  /** Sends it as this nym, through its server. */
+  nym?: string;
   attachSurbs?: number;
   identity?: string;
   /** Where answers through attached reply blocks go, instead of `SURBAddress`. */
@@ -176,6 +183,8 @@ export interface Preview extends Warned {
   packets: number;
   network: Network;
   recipients: string[];
+  /** The nym that it is sent as. */
+  nym?: string;
   /** Those of the recipients that were given as copies, and as blind copies. None sees another. */
   cc: string[];
   bcc: string[];
@@ -196,6 +205,7 @@ export interface Preview extends Warned {
   conversation?: true | string;
   sealed?: boolean;
   answerBy?: number;
+  hearsByNews?: true;
   wanted?: number;
   waiting?: true;
 }

@@ -1,5 +1,6 @@
 import { isUtf8 } from 'node:buffer';
-import { existsSync, realpathSync } from 'node:fs';
+import { existsSync, lstatSync, readlinkSync, realpathSync } from 'node:fs';
+import { dirname, resolve } from 'node:path';
 import { inLatin1 } from '../base/encodings.js';
 import { fail } from '../base/errors.js';
 import { withoutByteOrderMark } from '../base/text.js';
@@ -68,6 +69,8 @@ export class SettingsText {
     const exists = existsSync(this.path);
     if (!(exists ? readNamedFile(this.path, MAX_SETTINGS_SIZE) : Buffer.alloc(0)).equals(this.bytes))
       fail('storage', `${this.path} was changed meanwhile, and is left as it is. Run setup again.`);
-    replaceFile(exists ? realpathSync(this.path) : this.path, bytes);
+    const isLink = lstatSync(this.path, { throwIfNoEntry: false })?.isSymbolicLink();
+    const missing = isLink ? resolve(dirname(this.path), readlinkSync(this.path)) : this.path;
+    replaceFile(exists ? realpathSync(this.path) : missing, bytes);
   }
 }

@@ -7,6 +7,7 @@ import { MAX_COPIES as YAMN_COPIES } from '../yamn/sizes.js';
 import { readDirectorySource, type DirectorySource } from './directory-source.js';
 import { MAX_COPIES, readMailed, type MailedSettings } from './mailed-settings.js';
 import { NETWORK_CHOICES, type Network } from './network-names.js';
+import { readNewsSettings, type NewsSettings } from './news-settings.js';
 import type { Parser, SettingsFile } from './settings-file.js';
 import * as value from './values.js';
 
@@ -36,6 +37,10 @@ export interface ClientSettings {
   useHttpProxy: boolean;
   mixmaster: MailedSettings | undefined;
   yamn: MailedSettings | undefined;
+  cypherpunk: MailedSettings | undefined;
+  /** The longest that each Cypherpunk hop is asked to hold a message. */
+  latency: number;
+  news: NewsSettings | undefined;
   /** Whether the file names the user's address or a mail server, which others should not read. */
   isPrivate: boolean;
 }
@@ -83,8 +88,11 @@ export function readClientSettings(file: SettingsFile): ClientSettings {
   const timeouts = ['Timeout', 'ConnectionTimeout'].map((key) => file.get('Network', key, value.interval));
   const mixmaster = readMailed(file, 'Mixmaster', MAX_COPIES);
   const yamn = readMailed(file, 'YAMN', YAMN_COPIES);
+  const cypherpunk = readMailed(file, 'Cypherpunk', 1);
+  const news = readNewsSettings(file);
   const settings = {
     path: file.path,
+    latency: file.get('Cypherpunk', 'Latency', value.intervalOrZero) ?? 0,
     userDir: file.get('User', 'UserDir', value.filePath),
     surbAddress: file.get('Security', 'SURBAddress', checkedBy(parseAddress)),
     surbLifetime: file.get('Security', 'SURBLifetime', value.interval) ?? 7 * DAY,
@@ -109,7 +117,8 @@ export function readClientSettings(file: SettingsFile): ClientSettings {
     useHttpProxy: file.get('DirectoryServers', 'UseHTTPProxy', value.yesOrNo) ?? true,
   };
   file.finish();
-  const mailed = { mixmaster: mixmaster(), yamn: yamn() };
-  const isPrivate = settings.surbAddress !== undefined || Object.values(mailed).some((one) => one?.route);
-  return { ...settings, ...mailed, isPrivate };
+  const mailed = { mixmaster: mixmaster(), yamn: yamn(), cypherpunk: cypherpunk() };
+  const isPrivate =
+    settings.surbAddress !== undefined || file.has('News') || Object.values(mailed).some((one) => one?.route);
+  return { ...settings, ...mailed, news: news(), isPrivate };
 }

@@ -72,3 +72,5 @@ export function objectionTo(
     return `The login would travel to ${host} in the clear. Set SMTPSecurity to starttls or tls.`;
   return undefined;
 }
+
+export const SMTP_SERVICES = ['smtp', 'smtps', 'submission', 'submissions'];

@@ -37,7 +37,7 @@ export function readMailed(
   };
   if (settings.keyrings.length > 0) return () => settings;
   return () =>
-    settings.statistics.length > 0 || settings.route
+    !file.isUnfinished && (settings.statistics.length > 0 || settings.route)
       ? file.missing(section, 'Keyring', '~/Mix/pubring.mix')
       : undefined;
 }

@@ -1,5 +1,5 @@
 /** The networks, as settings, flags and requests spell them. The first is the default. */
-export const NETWORK_NAMES = ['mixminion', 'mixmaster', 'yamn'] as const;
+export const NETWORK_NAMES = ['mixminion', 'mixmaster', 'yamn', 'cypherpunk'] as const;
 
 export type Network = (typeof NETWORK_NAMES)[number];
 

@@ -58,6 +58,8 @@ export class SettingsFile {
   constructor(
     readonly path: string,
     bytes: Buffer,
+    /** It is about to be added to, so a network may still lack its lists. */
+    readonly isUnfinished = false,
   ) {
     let open: Entry | undefined;
     decodeText(bytes)

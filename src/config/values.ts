@@ -81,13 +81,17 @@ const BYTES = {
 };
 
 export const interval = withUnit(SECONDS, 'an interval such as "30 minutes" or "7 days"', 0.01);
-/** The seconds of an interval, or undefined where `value` is none. */
-export function readInterval(value: string): number | undefined {
+/** A time in a request: seconds, or an interval. `limit` says in a sentence that it is at most `longest`. */
+export function readSeconds(time: number | string, longest: number, limit: string): number {
+  let seconds = NaN;
   try {
-    return interval(value, '');
+    seconds = typeof time === 'number' || /^\d+$/.test(time) ? Number(time) : intervalOrZero(time, '');
   } catch {
-    return undefined;
+    // Reported below.
   }
+  return seconds >= 0 && seconds <= longest
+    ? seconds
+    : fail('bad-parameter', `${limit} Give seconds, or a time such as "30 minutes" or "2 hours".`);
 }
 
 export const intervalOrZero = withUnit(SECONDS, 'an interval such as "24 hours"', 0);

@@ -1,6 +1,7 @@
 import { fail } from '../base/errors.js';
 import { quote, wrap } from '../base/text.js';
 import { sha256 } from '../crypto/hash.js';
+import { NEWSGROUP } from '../type1/armor.js';
 import { armorText, findArmor } from '../type3/message/armor.js';
 import { armorSurb, findSurbArmor, surbsIn, type Surb } from '../type3/packet/surb.js';
 
@@ -8,9 +9,12 @@ import { armorSurb, findSurbArmor, surbsIn, type Surb } from '../type3/packet/su
 export interface Enclosures {
   key: string;
   blocks: Surb[];
+  /** Answers are to be posted to the newsgroup, under a subject that follows from the key. */
+  byNews?: boolean;
 }
 
 export const VERSION = '1';
+export const ANSWER_VIA = 'Answer-Via';
 export const CARD_END = '-----END TYPE III CONVERSATION CARD-----';
 
 const KIND = 'CONVERSATION CARD';
@@ -35,8 +39,12 @@ export function counter(text: string | undefined, least: number): number {
 }
 
 /** The reply blocks, and then the card. `number` is that of a plain letter. */
-export function armorEnclosures({ key, blocks }: Enclosures, number?: number): string {
-  const headers = { Version: VERSION, ...(number !== undefined && { Number: String(number) }) };
+export function armorEnclosures({ key, blocks, byNews }: Enclosures, number?: number): string {
+  const headers = {
+    Version: VERSION,
+    ...(byNews && { [ANSWER_VIA]: NEWSGROUP }),
+    ...(number !== undefined && { Number: String(number) }),
+  };
   return blocks.map(({ bytes }) => armorSurb(bytes)).join('') + armorText(KIND, headers, wrap(key, 64));
 }
 
@@ -49,11 +57,16 @@ export function readEnclosures(text: string): Enclosures & { number?: number } {
   return {
     key,
     blocks: findSurbArmor(text).flatMap(surbsIn),
+    ...(card.header(ANSWER_VIA.toLowerCase()) === NEWSGROUP && { byNews: true }),
     number: number === undefined ? undefined : counter(number, 1),
   };
 }
 
 export const keyDigest = (recipient: string): string => sha256(recipient).toString('hex');
+
+/** The secret of the hashed subjects under which letters to the key with this digest are posted. */
+export const subjectSecret = (digest: string): string =>
+  sha256('mixminion subject\n', digest).toString('hex');
 
 /** Six groups of five digits, from the digests of both sides' first keys. */
 export function safetyCode(one: string, other: string): string {

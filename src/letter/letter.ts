@@ -101,12 +101,13 @@ export function decodeLetter(bytes: Buffer): Letter {
     text?.length === length && /^[\da-f]+$/.test(text) ? text : malformed();
   checkVersion(own('Version'));
   const { content, enclosures } = splitParts(message) ?? malformed();
-  const { key, blocks } = readEnclosures(enclosures);
+  const { key, blocks, byNews } = readEnclosures(enclosures);
   const number = own('Number') === undefined ? undefined : counter(own('Number'), 1);
   const body = own('Body') === 'mime' ? bodyOf(content) : content.body;
   return {
     key,
     blocks,
+    ...(byNews && { byNews }),
     secret: hex(own('Secret'), 32),
     serial: counter(own('Serial'), 0),
     firstKey: hex(own('First-Key'), 64),

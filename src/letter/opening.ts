@@ -10,21 +10,23 @@ import { contentOfBody, joinParts, splitParts } from './two-parts.js';
 export interface Opening extends Enclosures {
   body: Buffer;
   number?: number;
+  /** A reply block for those who lack this program, with its instructions. It is not read back. */
+  textBlock?: string;
 }
 
-const SENTENCE =
-  'To answer, open this mail with mixminion or give it to "mixminion send -R",\nat the latest on';
+const SENTENCE = 'To answer, open this mail with mixminion';
 const GAP = '\n\n';
 
 /** The sentence that follows the text of every opening, before the blocks. */
-export function howToAnswer({ blocks }: Enclosures): string {
+export function howToAnswer({ blocks, byNews }: Enclosures): string {
+  if (byNews) return `${SENTENCE}.\n\n`;
   const expires = Math.min(...blocks.map((block) => block.expires));
-  return `${SENTENCE} ${formatDate(expires - SURB_MARGIN)}.\n\n`;
+  return `${SENTENCE} or give it to "mixminion send -R",\nat the latest on ${formatDate(expires - SURB_MARGIN)}.\n\n`;
 }
 
 export function encodeOpening(opening: Opening): Entity {
   const content = contentOfBody(opening.body);
-  const trailer = howToAnswer(opening) + armorEnclosures(opening, opening.number);
+  const trailer = howToAnswer(opening) + (opening.textBlock ?? '') + armorEnclosures(opening, opening.number);
   if (content.headerLines.length > 0) return joinParts(content, trailer);
   if (!isText(content.body))
     fail('bad-parameter', 'An opening is text, and this body is binary. Send it as an attachment.');

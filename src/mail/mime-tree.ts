@@ -3,6 +3,7 @@ import libmime from 'libmime';
 import { buffer } from 'node:stream/consumers';
 import { decodeCharset, decodeLeniently } from '../base/encodings.js';
 import { fail, messageOf } from '../base/errors.js';
+import { asMessageBody } from './entity.js';
 
 type MimeNode = Extract<SplitterChunk, { type: 'node' }>;
 
@@ -107,4 +108,13 @@ export async function parseMime(mail: Buffer): Promise<MimePart> {
   for (const { part } of parts.values()) if (isEmptyBeforeBoundary(mail, part)) part.chunks.length = 0;
   const [root] = parts.values();
   return root?.part ?? fail('damaged', 'The mail is empty. Give it headers and a body.');
+}
+
+/** The body of `mail`, which was parsed from `bytes`: plain text for itself, and anything else as a MIME entity. */
+export async function bodyOfMail(mail: MimePart, bytes: Buffer): Promise<Buffer> {
+  if (mail.type === 'text/plain') return mail.text();
+  const headerLines = mail
+    .headers()
+    .flatMap(([name, value]) => (/^content-/i.test(name) ? `C${name.slice(1)}: ${value}` : []));
+  return asMessageBody({ headerLines, body: bytes.subarray(mail.offset) });
 }

@@ -16,6 +16,11 @@ const MAX_OUTPUT = MIB;
 /** Where Emacs's auth-source looks by default. */
 const AUTH_FILES = ['.authinfo', '.authinfo.gpg', '.netrc'];
 
+/** `services` are the names that auth-source may have in place of the port. */
+export interface Service extends Endpoint {
+  services: string[];
+}
+
 type Waiting = Pick<DialOptions, 'timeout' | 'signal'>;
 
 /** A command may ask the user, so it runs once for all the packets that these settings send. */
@@ -23,8 +28,10 @@ const known = new WeakMap<Login, Promise<string>>();
 
 /** What it prints is a secret, and never part of an error. */
 async function outputOf([program = '', ...words]: string[], { timeout, signal }: Waiting): Promise<string> {
-  const path = program.replace(/^~(?=\/)/, homedir());
-  const child = spawn(path, words, {
+  if (words.some((word) => /^(\|\|?|&&|[<>;]|2>.*)$/.test(word)))
+    fail('bad-config', `A password command runs without a shell. Write it as: sh -c '${program} ...'`);
+  const expanded = (word: string): string => word.replace(/^~(?=\/)/, homedir());
+  const child = spawn(expanded(program), words.map(expanded), {
     stdio: ['ignore', 'pipe', 'ignore'],
     signal,
     timeout: timerDelay(timeout),
@@ -49,9 +56,9 @@ async function outputOf([program = '', ...words]: string[], { timeout, signal }:
 
 /** The entries of a file in the form of `.netrc`. Its `default` entry is some other password. */
 function entriesIn(text: string): Map<string, string>[] {
-  const words = [...text.matchAll(/(?<=^|\s)#.*|"((?:\\.|[^"\\\n])*)"|\S+/g)]
+  const words = [...text.matchAll(/(?<=^|\s)#.*|"((?:\\.|[^"\\\n])*)"|'([^'\n]*)'|\S+/g)]
     .filter(([word]) => !word.startsWith('#'))
-    .map(([word, quoted]) => quoted?.replace(/\\(.)/g, '$1') ?? word);
+    .map(([word, quoted, literal]) => quoted?.replace(/\\(.)/g, '$1') ?? literal ?? word);
   const entries: Map<string, string>[] = [];
   for (let key = words.shift(); key !== undefined; key = words.shift()) {
     if (['machine', 'host', 'default'].includes(key)) entries.push(new Map());
@@ -63,11 +70,15 @@ function entriesIn(text: string): Map<string, string>[] {
   return entries;
 }
 
-async function fromAuthFiles({ host, port }: Endpoint, user: string, waiting: Waiting): Promise<string> {
+async function fromAuthFiles(
+  { host, port, services }: Service,
+  user: string,
+  waiting: Waiting,
+): Promise<string> {
   const matches = (entry: Map<string, string>): boolean =>
     entry.get('machine')?.toLowerCase() === host &&
     (entry.get('login') ?? user) === user &&
-    (!/^\d+$/.test(entry.get('port') ?? '') || Number(entry.get('port')) === port);
+    [undefined, String(port), ...services].includes(entry.get('port'));
   for (const path of AUTH_FILES.map((name) => join(homedir(), name)).filter((one) => existsSync(one))) {
     const text = path.endsWith('.gpg')
       ? await outputOf(['gpg', '--quiet', '--batch', '--decrypt', path], waiting)
@@ -92,7 +103,7 @@ async function fromCommand(command: string[], waiting: Waiting): Promise<string>
 
 /** Runs `work` with the password. After any failure that is looked up anew, as it may have been changed. */
 export async function withPassword<T>(
-  server: Endpoint,
+  server: Service,
   login: Login,
   waiting: Waiting,
   work: (pass: string) => Promise<T>,

@@ -4,7 +4,7 @@ import { readFileSync } from 'node:fs';
 import { isIP } from 'node:net';
 import { MixminionError, fail } from '../base/errors.js';
 import { timerDelay } from '../base/time.js';
-import { objectionTo, type MailRoute, type SmtpServer } from '../config/mail-route.js';
+import { SMTP_SERVICES, objectionTo, type MailRoute, type SmtpServer } from '../config/mail-route.js';
 import { causeOf, dial, type DialOptions } from '../net/dial.js';
 import { withPassword } from './password.js';
 import { exitRefusesRecipient, refusesRecipient } from './refusals.js';
@@ -26,16 +26,19 @@ function isPermanent(error: unknown, recipient: string): boolean {
   return command === 'RCPT TO' && refusesRecipient(response, recipient);
 }
 
+const ENQUIRY = 'ENQUIRY';
+
 interface Posting {
   envelope: Envelope;
-  mail: Buffer;
+  /** Without it the server is only asked whether it would take the envelope. */
+  mail?: Buffer;
 }
 
-/** Connects and logs in. Without a `posting` it then leaves, which shows that the server works. */
+/** Connects and logs in. */
 async function converse(
   server: SmtpServer,
   pass: string | undefined,
-  posting: Posting | undefined,
+  { envelope, mail }: Posting,
   options: DialOptions,
 ): Promise<void> {
   const { default: SmtpConnection } = await import('nodemailer/lib/smtp-connection');
@@ -46,7 +49,7 @@ async function converse(
     connection: socket,
     host: server.host,
     port: server.port,
-    name: posting?.envelope.hello ?? '[127.0.0.1]',
+    name: envelope.hello ?? '[127.0.0.1]',
     secure: server.security === 'tls',
     requireTLS: server.security === 'starttls',
     ignoreTLS: server.security === 'none',
@@ -55,6 +58,15 @@ async function converse(
       host: server.host,
       servername: isIP(server.host) ? undefined : server.host,
       rejectUnauthorized: server.security !== 'opportunistic',
+    },
+    // nodemailer lets commands of one's own be sent only under the name of a login.
+    customAuth: {
+      [ENQUIRY]: async (session) => {
+        for (const command of [`MAIL FROM:<${envelope.from}>`, `RCPT TO:<${envelope.to}>`, 'RSET']) {
+          const { status, response } = await session.sendCommand(command);
+          if (status >= 300) throw new Error(`it answers ${command} with ${response}`);
+        }
+      },
     },
     connectionTimeout: timeout,
     greetingTimeout: timeout,
@@ -66,9 +78,9 @@ async function converse(
     await new Promise<void>((resolve, reject) => {
       const then = (next: () => void) => (error?: Error | null) => (error ? reject(error) : next());
       const send = (): void => {
-        const { from, to = '', isAscii } = posting?.envelope ?? {};
-        if (posting) smtp.send({ from, to: [to], use8BitMime: !isAscii }, posting.mail, then(resolve));
-        else resolve();
+        const { from, to, isAscii } = envelope;
+        if (mail) smtp.send({ from, to: [to], use8BitMime: !isAscii }, mail, then(resolve));
+        else smtp.login({ method: ENQUIRY, user: '-', pass: '-' }, then(resolve));
       };
       smtp.on('error', reject).on('end', () => reject(new Error('the connection was cut')));
       smtp.connect(
@@ -80,20 +92,20 @@ async function converse(
   } catch (error) {
     smtp.close();
     socket.destroy();
-    throw posting && isPermanent(error, posting.envelope.to)
-      ? new PermanentRefusal('network', causeOf(error))
-      : error;
+    throw isPermanent(error, envelope.to) ? new PermanentRefusal('network', causeOf(error)) : error;
   } finally {
     options.signal?.removeEventListener('abort', abort);
   }
 }
 
-/** Fails unless `server` answers and takes the login; and takes the `posting`, if there is one. */
-export async function useSmtp(server: SmtpServer, options: DialOptions, posting?: Posting): Promise<void> {
+/** Fails unless `server` takes the login and the `posting`. */
+export async function useSmtp(server: SmtpServer, options: DialOptions, posting: Posting): Promise<void> {
   const objection = objectionTo(server, options.proxy);
   if (objection !== undefined) fail('bad-config', objection);
   const talk = (pass?: string): Promise<void> => converse(server, pass, posting, options);
-  await (server.login ? withPassword(server, server.login, options, talk) : talk());
+  await (server.login
+    ? withPassword({ ...server, services: SMTP_SERVICES }, server.login, options, talk)
+    : talk());
 }
 
 /** With `-t` the command reads the recipient from the mail. Otherwise it follows `--`, so it is never an option. */

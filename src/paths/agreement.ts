@@ -1,7 +1,8 @@
 import { groupBy } from '../base/collections.js';
 import { present } from '../base/errors.js';
+import { KIB } from '../base/text.js';
 import type { ChainTerms, Mailed } from './chain.js';
-import { limitIn, type Statistics } from './statistics.js';
+import { limitIn, type Capabilities, type Statistics } from './statistics.js';
 
 // Pingers sign nothing, so their lists are compared.
 
@@ -75,16 +76,29 @@ export function compareRings<Key extends ListedKey>(
   };
 }
 
-/** What at least half of the lists say. So one of two can keep no remailer out, and steer no chain to the rest. */
+/** No exit is known to have a smaller size limit. A list that says so is ranked as if it said none. */
+const LEAST_LIMIT = 32 * KIB;
+
+function roomOf({ words }: Capabilities): number {
+  const limit = limitIn(words) ?? 0;
+  return limit < LEAST_LIMIT ? Number.MAX_SAFE_INTEGER : limit;
+}
+
+/** Of two lists, one can keep no remailer out, and so steer no chain to the rest; nor can it hide a size limit. */
 export function mergeStatistics(lists: Statistics[], terms: ChainTerms): Statistics {
   const measuring = lists.filter(({ remailers }) => remailers.size > 0);
   const describing = lists.filter(({ capabilities }) => capabilities.size > 0);
   /** For each key, the middle one of the values that are ranked by `rank`. A list that lacks the key ranks lowest. */
-  const middles = <Value>(maps: Map<string, Value>[], rank: (value: Value) => number): Map<string, Value> => {
+  const middles = <Value>(
+    maps: Map<string, Value>[],
+    rank: (value: Value) => number,
+    prefersLower = false,
+  ): Map<string, Value> => {
     const entries = [...new Set(maps.flatMap((map) => [...map.keys()]))].flatMap(
       (name): [string, Value][] => {
         const values = maps.flatMap((map) => map.get(name) ?? []).sort((a, b) => rank(b) - rank(a));
-        const value = values[(maps.length - 1) >> 1];
+        const higher = (maps.length - 1) >> 1;
+        const value = values[prefersLower ? maps.length >> 1 : higher] ?? values[higher];
         return value === undefined ? [] : [[name, value]];
       },
     );
@@ -101,10 +115,11 @@ export function mergeStatistics(lists: Statistics[], terms: ChainTerms): Statist
       measuring.map(({ remailers }) => remailers),
       ({ uptime, latency }) => (isTimely(latency) ? uptime : -1),
     ),
-    broken: new Set([...pairs].flatMap(([pair, times]) => (2 * times.length >= lists.length ? pair : []))),
+    broken: new Set([...pairs].flatMap(([pair, times]) => (2 * times.length > lists.length ? pair : []))),
     capabilities: middles(
       describing.map(({ capabilities }) => capabilities),
-      ({ words }) => limitIn(words) ?? Number.MAX_SAFE_INTEGER,
+      roomOf,
+      true,
     ),
   };
 }

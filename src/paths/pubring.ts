@@ -44,6 +44,6 @@ export function readRing<Key>(
     'damaged',
     owner === undefined || owner === own
       ? `The ${own} keyring holds no valid key. Set Keyring to a pubring.mix.`
-      : `This is a ${owner} keyring, which ${own} cannot use. Move it from [${own}] to [${owner}].`,
+      : `This is a ${owner} keyring, which ${own} cannot use. It belongs under [${owner}], or with --network ${owner.toLowerCase()}.`,
   );
 }

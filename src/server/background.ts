@@ -64,6 +64,7 @@ export function keepSchedule(
     const tick = await client.tick({ fetchesLists }, { signal });
     pause = tick.pause;
     if (tick.delivered > 0) emit({ event: 'retried', delivered: tick.delivered });
+    if (tick.filed > 0) emit({ event: 'news', count: tick.filed });
     for (const message of tick.problems.filter(
       (problem) => systemClock() - (told.get(problem) ?? 0) > HOUR,
     )) {

@@ -6,6 +6,7 @@ import { command, type Command } from './commands/command.js';
 import { CONVERSATIONS } from './commands/conversations.js';
 import { KEYRING } from './commands/keyring.js';
 import { NETWORKS } from './commands/networks.js';
+import { NEWS } from './commands/news.js';
 import { READING } from './commands/reading.js';
 import { SENDING } from './commands/sending.js';
 import { SETUP } from './commands/setup.js';
@@ -55,6 +56,7 @@ export const COMMANDS: Map<string, Command> = new Map(
     ...SENDING,
     ...READING,
     ...CONVERSATIONS,
+    ...NEWS,
     ...NETWORKS,
     ...SETUP,
     cancel: command(

@@ -8,8 +8,8 @@ import { needs, ROOT, temporaryFolder, vectorText } from '../support/basics.js';
 import { freshAddress, sharedTestnet } from '../support/network.js';
 import { smtpServer, socksProxy, webServer } from '../support/peers.js';
 import { mixminion, run, Server, succeeds } from '../support/program.js';
-import { follow, joinPieces, packetIn } from '../support/unwrap-type2.js';
-import { followYamn } from '../support/unwrap-yamn.js';
+import { follow, joinPieces, packetIn } from '../support/public/unwrap-type2.js';
+import { followYamn } from '../support/public/unwrap-yamn.js';
 
 const [closed] = await freePorts(1);
 const relay = await smtpServer();
@@ -219,7 +219,7 @@ const LOGIN = [
   '--smtp-user',
   'me@example.org',
 ];
-const NETRC = `default login me@example.org password no\nmachine 127.0.0.1 login other password no # machine\nmachine 127.0.0.1\n login me@example.org port ${guarded.port} password "a \\"secret\\" #1"\n`;
+const NETRC = `default login me@example.org password no\nmachine 127.0.0.1 port imaps password 'no way'\nmachine 127.0.0.1 login other password no # machine\nmachine 127.0.0.1\n login me@example.org port ${guarded.port} password "a \\"secret\\" #1"\n`;
 
 test('the password comes from a command, which runs once, and is never shown or stored', async () => {
   const user = newcomer();
@@ -261,6 +261,43 @@ test("the password comes from auth-source's files, or from the editor", needs('g
   after(() => server.close());
   const { login } = (await server.ok('list-networks')).networks.find(({ name }) => name === 'yamn');
   assert.equal((await server.ok('send', { to: 'drop' })).queued, 1);
-  await server.ok('give-password', { ...login, password: PASSWORD });
+  await server.ok('give-password', { ...login, services: undefined, password: PASSWORD });
   assert.equal((await server.ok('flush')).delivered, 1);
+});
+
+test('a server that would refuse the packets is skipped, and no mail is sent to find that out', async () => {
+  const refusing = await smtpServer({
+    onRcptTo: (_to, _session, done) => done(Object.assign(new Error('Relay denied'), { responseCode: 554 })),
+  });
+  const relays = [refusing, guarded, relay].map(({ port }) => ({
+    server: `127.0.0.1:${port}`,
+    lastSeen: '2026-06',
+  }));
+  const user = newcomer();
+  const { err } = await user.does(['setup', ...OWN, ...hostsFile({ relays })]);
+  assert.match(err, /skipped +relay.*Relay denied.*\nskipped +relay.*530.*\nok +relay/);
+  assert.deepEqual(
+    [user.settings().includes(`SMTPServer: 127.0.0.1:${relay.port}`), relay.mails],
+    [true, []],
+  );
+});
+
+test('a file that is unfinished, missing or a dangling link is completed, and a wrong answer is asked again', async () => {
+  const words = ['setup', ...OWN, '--smtp-server', `127.0.0.1:${relay.port}`];
+  const [half, linked, folder] = [newcomer(), newcomer(), temporaryFolder()];
+  writeFileSync(half.file, '[YAMN]\nSMTPServer: old.example\n');
+  await half.does([...words, '--replace']);
+  await half.does([...words, '-f', join(folder, 'new')]);
+  symlinkSync(join(folder, 'target'), linked.file);
+  const { err } = await linked.does(
+    [...words.filter((word) => word !== '-y'), ...hostsFile({ tor: [] })],
+    '1\nmy proxy\nno\nyes\n',
+  );
+  assert.match(err, /"my proxy" is not a host and port/);
+  for (const file of [half.file, join(folder, 'new'), join(folder, 'target')])
+    assert.match(readFileSync(file, 'utf8'), /^Keyring: /m);
+  assert.match(
+    (await newcomer().run([...LOGIN, '--smtp-password-command', 'pass mail | head -1'])).err,
+    /without a shell.*sh -c/,
+  );
 });

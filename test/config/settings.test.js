@@ -63,10 +63,10 @@ test('comments and quotes are read as meant, and an empty value is the default',
   );
   const route = (lines) => client(`[Mixmaster]\nKeyring: '/a #1' # b\n${lines}`).mixmaster;
   const {
-    keyring,
+    keyrings,
     route: { server },
   } = route(`SMTPServer: "a:587"\nSMTPUser: o'neil # me\nSMTPPassword: "p" #1`);
-  assert.deepEqual([keyring.pathname, server.login], ['/a%20%231', { user: "o'neil", pass: '"p" #1' }]);
+  assert.deepEqual([keyrings[0].pathname, server.login], ['/a%20%231', { user: "o'neil", pass: '"p" #1' }]);
   for (const [line, words] of [
     ['"/bin/mail -t" # x', ['/bin/mail', '-t']],
     ['"/my bin/mail"', ['/my bin/mail']],

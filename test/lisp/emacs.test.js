@@ -8,10 +8,12 @@ import { needs, ROOT, temporaryFolder, vectorPath, vectorText } from '../support
 import { sharedTestnet } from '../support/network.js';
 import { smtpServer, webServer } from '../support/peers.js';
 import { run } from '../support/program.js';
-import { followYamn } from '../support/unwrap-yamn.js';
+import { publicWorld } from '../support/public/world.js';
+import { followYamn } from '../support/public/unwrap-yamn.js';
 
 const PACKAGES = {
   'content-test.el': ['libimage-exiftool-perl'],
+  'news-test.el': ['gnupg', 'sn'],
   'pgp-test.el': ['gnupg'],
   'readers-test.el': ['mu4e', 'maildir-utils', 'elpa-notmuch', 'notmuch'],
 };
@@ -35,6 +37,17 @@ const pinger = await webServer(({ url }, response) => response.end(vectorText(`y
 const hosts = join(temporaryFolder(), 'hosts.json');
 writeFileSync(hosts, JSON.stringify({ pingers: [{ networks: ['yamn'], url: pinger, lastSeen: '2026-10' }] }));
 
+/** The public networks, which file their mail in the same Maildir, and a nym server's key. */
+async function publicEnvironment() {
+  const world = await publicWorld(({ whole }) =>
+    writeFileSync(join(net.maildir, 'new', randomUUID()), whole),
+  );
+  return {
+    TEST_PUBLIC: world.settings('mixmaster', 'cypherpunk', 'news'),
+    TEST_NYM_KEY: vectorPath('type1/nym/block-server.asc'),
+  };
+}
+
 const folder = join(ROOT, 'test/lisp');
 
 for (const file of readdirSync(folder).filter((name) => name.endsWith('-test.el'))) {
@@ -53,6 +66,7 @@ for (const file of readdirSync(folder).filter((name) => name.endsWith('-test.el'
       TEST_HOSTS: hosts,
       TEST_YAMN_SERVER: `127.0.0.1:${yamn.port}`,
       TEST_MAILDIR: net.maildir,
+      ...(PACKAGES[file]?.includes('sn') && (await publicEnvironment())),
     };
     const selector = JSON.stringify(process.env.ERT_SELECTOR ?? '');
     const words = [

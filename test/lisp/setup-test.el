@@ -18,13 +18,14 @@
        (mixminion-stop-server))))
 
 (ert-deftest sending-offers-the-setup-and-then-goes-through-yamn-with-a-password-from-auth-source ()
-  (let ((auth-sources (list (test-file "logins" "machine 127.0.0.1 login me@example.org password from-emacs\n")))
+  (let ((auth-sources (list (test-file "logins" "machine 127.0.0.1 login me@example.org port 993 password imap
+machine 127.0.0.1 login me@example.org password from-emacs\n")))
         (to (test-address)))
     (test-as-newcomer (list (getenv "TEST_YAMN_SERVER") "me@example.org" "" "")
       (let ((draft (test-write to "Through YAMN")))
         (should (equal (test-answering t (with-current-buffer draft (should (test-send))))
                        '("Contact these hosts, and write the settings? " "No network is set up for this.  Set one up now? "))))
-      (test-shows "yamn: Public[^Z]*pinger +http://127.*last seen[^Z]*ok +mail server[^Z]*Ready" "*mixminion setup*")
+      (test-shows "yamn: Public[^\0]*pinger +http://127.*last seen[^\0]*ok +mail server[^\0]*Ready" "*mixminion setup*")
       (should (string-search "Through YAMN" (test-receive to)))
       (should-not (string-search "from-emacs" (test-file-text (expand-file-name "mixminionrc" mixminion-home)))))))
 

@@ -20,6 +20,10 @@ import { findTexts } from '../../dist/mail/find-texts.js';
 import { stripMail } from '../../dist/mail/strip.js';
 import { print } from '../../dist/sexp/printer.js';
 import { Reader } from '../../dist/sexp/reader.js';
+import { articlesIn } from '../../dist/client/news/open-article.js';
+import { parsePgpKeyring } from '../../dist/type1/keys.js';
+import { peel } from '../../dist/type1/pgp.js';
+import { textBlocksIn } from '../../dist/type1/reply-block.js';
 import { parseKeyring } from '../../dist/type2/keys.js';
 import { parseStatistics } from '../../dist/paths/statistics.js';
 import { invitation } from '../../dist/config/invitation.js';
@@ -124,6 +128,11 @@ const PARSERS = {
   'Type II keys': [vectorText('type2/pubring.mix'), parseKeyring],
   'Type II statistics': [vectorText('type2/mlist2.txt'), parseStatistics],
   'YAMN keys': [vectorText('yamn/pubring.mix'), parseYamnKeyring],
+  'PGP keys': [vectorText('type1/pubring.asc'), parsePgpKeyring],
+  'Cypherpunk statistics': [vectorText('type1/rlist.txt'), parseStatistics],
+  'Cypherpunk blocks': [`Send mail to a@b\n\n${vectorText('type1/reply/block.txt')}`, textBlocksIn],
+  answers: [vectorText('type1/reply/delivered.eml'), (text) => peel(text, ['third-secret', 'second-secret'])],
+  articles: [vectorText('type1/reply/delivered.eml'), (text) => articlesIn(bytes(text))],
   invitations: [
     `http://a:1/b/#${'A'.repeat(40)},https://c#${'b'.repeat(40)}`,
     (text) => invitation(text, ''),

@@ -7,7 +7,7 @@ import { eventually, needs, temporaryFolder, vectorPath } from '../support/basic
 import { freshAddress, homeWith, sharedTestnet } from '../support/network.js';
 import { smtpServer, socksProxy } from '../support/peers.js';
 import { driveNeovim, PASSPHRASE, PROGRAM, run, succeeds } from '../support/program.js';
-import { follow, joinPieces, packetIn } from '../support/unwrap-type2.js';
+import { follow, joinPieces, packetIn } from '../support/public/unwrap-type2.js';
 
 const net = await sharedTestnet();
 

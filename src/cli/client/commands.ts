@@ -18,6 +18,7 @@ const reading = (): Promise<typeof import('./reading.js')> => import('./reading.
 const identities = (): Promise<typeof import('./identities.js')> => import('./identities.js');
 const remailers = (): Promise<typeof import('./remailers.js')> => import('./remailers.js');
 const conversations = (): Promise<typeof import('./conversations.js')> => import('./conversations.js');
+const news = (): Promise<typeof import('./news.js')> => import('./news.js');
 const timing = (): Promise<typeof import('./timing.js')> => import('./timing.js');
 const mailers = (): Promise<typeof import('./mailers.js')> => import('./mailers.js');
 
@@ -63,6 +64,8 @@ function withSendOptions(command: Command): Command {
     .option('-R, --reply-block <file>', 'answer through the reply blocks in this file; repeatable', repeated)
     .option('--reply-block-fd <fd>', 'read reply blocks from here', count)
     .addOption(delayOption())
+    .option('--latency <time>', 'each hop holds it for a random time of up to this (Cypherpunk)')
+    .option('--nym <address>', 'send as this nym of yours')
     .option('--contact <name>', "answer through this contact's stored blocks")
     .option('--conversation [id]', 'open a conversation, or write the next letter of one')
     .option('--encrypt-to <recipient>', 'seal the opening to this age key; repeatable', repeated);
@@ -119,6 +122,9 @@ function defineReading(define: Define): void {
     .option('-k, --keep', 'file it in its conversation')
     .option('--age-identity <file>', 'your age identity file, for a sealed opening')
     .action(action(async () => (await reading()).decode));
+  define('fetch', 'download the newsgroup, and file the answers that are yours')
+    .option('--offline', 'only look at what was downloaded earlier')
+    .action(action(async () => (await news()).fetchArticles));
   define('list-fragments', 'list messages that came in fragments')
     .addOption(jsonOption())
     .action(action(async () => (await reading()).listFragments));
@@ -227,6 +233,38 @@ function defineIdentities(define: Define): void {
   );
 }
 
+function defineNyms(define: Define): void {
+  const nym = define('nym', 'keep an address at a nym server');
+  const request = (change: 'create' | 'modify' | 'confirm' | 'delete', description: string): Command =>
+    withQueueOptions(withPathOptions(withCommonOptions(nym.command(`${change} <address>`))))
+      .description(description)
+      .addOption(networkOption())
+      .action(action(async () => (await news()).changeNym(change)));
+  const withNymOptions = (command: Command): Command =>
+    command
+      .option('--server-key <file>', "the server's public key")
+      .option('--receipts', 'have the server confirm each mail that it sends')
+      .option('--no-receipts', 'do without that')
+      .option('--full-name <name>', 'a name to show beside the address')
+      .option('--switch <switch>', 'such as +nobcc; repeatable', repeated);
+  withNymOptions(request('create', 'ask a server for a nym')).addOption(
+    new Option('--kind <family>', 'whether the server uses reply blocks, or posts by itself').choices([
+      'blocks',
+      'mailbox',
+    ]),
+  );
+  withNymOptions(request('modify', 'change a nym, or keep it alive')).option(
+    '--renew',
+    'give a new reply block, or a new secret for subjects',
+  );
+  request('confirm', 'send the confirmation that the server asked for');
+  request('delete', 'have the server erase a nym');
+  withCommonOptions(nym.command('list'))
+    .description('list your nyms')
+    .addOption(jsonOption())
+    .action(action(async () => (await news()).listNyms));
+}
+
 function defineSetup(define: Define): void {
   define('setup [invitation]', 'choose a network, check it, and write the settings')
     .option('-y, --yes', 'ask nothing, and contact the hosts')
@@ -325,6 +363,7 @@ export function defineClientCommands(program: Command): void {
   defineReading(group('Reading:'));
   defineConversations(group('Conversations:'));
   defineIdentities(group('Reply blocks and identities:'));
+  defineNyms(group('Nyms:'));
   defineServers(group('Remailers:'));
   defineFrontEnds(program, group('For editors and mailers:'));
 }

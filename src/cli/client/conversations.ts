@@ -20,9 +20,10 @@ const requestOf = ({ queue, path, hops, replyAddress }: LetterOptions, conversat
 
 /** Blocks expire at midnight, so the day before is the last. */
 const day = (time: number | undefined): string => (time === undefined ? 'closed' : formatDate(time - 1));
-const ownWay = ({ identity, answerBy }: Conversation): string =>
-  identity === undefined ? 'address' : day(answerBy);
-const theirWay = ({ to, writeBy }: Conversation): string => (to === undefined ? day(writeBy) : 'address');
+const ownWay = ({ identity, answerBy, hearsByNews }: Conversation): string =>
+  identity === undefined ? 'address' : hearsByNews ? 'newsgroup' : day(answerBy);
+const theirWay = ({ to, writeBy, writesByNews }: Conversation): string =>
+  writesByNews ? 'newsgroup' : to === undefined ? day(writeBy) : 'address';
 const partner = ({ name, from, to }: Conversation): string => name ?? to ?? from ?? '(anonymous)';
 
 function remarks({ sealed, secondTo, missing, waiting, keptOpenUntil }: Conversation): string {

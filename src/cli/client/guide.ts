@@ -1,7 +1,9 @@
 import { fail } from '../../base/errors.js';
 import { isPlainAddress } from '../../base/mailbox.js';
 import { printable } from '../../base/text.js';
+import { invitation } from '../../config/invitation.js';
 import type { Network } from '../../config/network-names.js';
+import { endpoint, mailbox, socksProxy } from '../../config/values.js';
 import { Client, type SetupChoices, type SetupDone, type SetupPlan, type SetupRequest } from '../../index.js';
 import { askPassphrase } from '../passphrase.js';
 import { Questions, onTerminal } from './questions.js';
@@ -28,23 +30,31 @@ function askProxy(questions: Questions, { tor, proxy }: SetupChoices): string | 
   if (tor !== undefined)
     return questions.confirm(`Tor answers at ${tor}. Connect only through it?`, true) && tor;
   questions.tell('No Tor answers on this machine. Without it, the hosts that you contact see your address.');
-  const answer = questions.ask('A SOCKS proxy to use, as address:port, or "none":', 'none');
-  return answer.toLowerCase() !== 'none' && answer;
+  const isNone = (text: string): boolean => /^(none|no?)$/i.test(text);
+  const answer = questions.askFor(
+    'A SOCKS proxy to use, as address:port, or "none":',
+    (text) => isNone(text) || socksProxy(text, ''),
+    'none',
+  );
+  return !isNone(answer) && answer;
 }
 
-async function askMailServer(questions: Questions): Promise<SetupRequest> {
+async function askMailServer(questions: Questions, given: SetupRequest): Promise<SetupRequest> {
   questions.tell('Packets travel to their first remailer as mail, through:');
   const way = questions.choose('Which?', [
     ['relay', 'A known relay, which needs no account.'],
     ['own', 'Your own mail server, which sees that you use a remailer.'],
   ]);
   if (way === 'relay') return {};
-  const smtpServer = questions.ask('The server, as host:port (587 is usual):');
+  const smtpServer = questions.askFor('The server, such as mail.example.org:587:', (text) =>
+    endpoint(25)(text, ''),
+  );
   const smtpUser = questions.ask('Your login there (empty for none):', '') || undefined;
   const from =
-    smtpUser !== undefined && isPlainAddress(smtpUser)
+    given.from ??
+    (isPlainAddress(smtpUser ?? '')
       ? undefined
-      : questions.ask('Your address there, as the sender:');
+      : questions.askFor('Your address there, as the sender:', (text) => mailbox(text, '')));
   if (smtpUser === undefined) return { smtpServer, from };
   const source = questions.choose('Where is the password?', [
     ['command', 'A command prints it, such as "pass show mail".'],
@@ -52,7 +62,8 @@ async function askMailServer(questions: Questions): Promise<SetupRequest> {
     ['file', 'Keep it in the settings file.'],
   ]);
   const login = { smtpServer, smtpUser, from };
-  if (source === 'command') return { ...login, smtpPasswordCommand: questions.ask('The command:') };
+  if (source === 'command')
+    return { ...login, smtpPasswordCommand: questions.ask('The command (no shell reads it):') };
   return source === 'file'
     ? { ...login, smtpPassword: await askPassphrase('The password: ') }
     : { ...login, smtpAuthSource: true };
@@ -79,12 +90,14 @@ export async function agreeOnSetup(
   if (request.invitation === undefined) request.network ??= askNetwork(questions, choices);
   const chosen = choices.networks.find(({ name }) => name === request.network);
   if (chosen?.needsInvitation ?? true) {
-    request.invitation ??= questions.ask(
+    request.invitation ??= questions.askFor(
       "The operator's invitation (one line, with a URL and a fingerprint):",
+      (text) => invitation(text, ''),
     );
     request.address ??=
       questions.ask('Your address, for answers (empty for one-way mail only):', '') || undefined;
-  } else if (request.smtpServer === undefined) Object.assign(request, await askMailServer(questions));
+  } else if (request.smtpServer === undefined)
+    Object.assign(request, await askMailServer(questions, request));
   request.proxy ??= askProxy(questions, choices);
   const plan = await client.planSetup(request);
   if (plan.replaces.length > 0 && !request.replace) {

@@ -1,5 +1,5 @@
 import { closeSync, openSync } from 'node:fs';
-import { fail } from '../../base/errors.js';
+import { classify, fail } from '../../base/errors.js';
 import { readYesOrNo } from '../../base/text.js';
 import { readLine } from '../passphrase.js';
 
@@ -18,6 +18,19 @@ export class Questions {
       readLine(this.descriptor, 'an answer') ??
       fail('cancelled', 'The questions were not all answered. To do without them, give --yes.');
     return answer.trim() === '' && usual === undefined ? this.ask(question) : answer.trim() || (usual ?? '');
+  }
+
+  /** Asks until `check` takes the answer. */
+  askFor(question: string, check: (answer: string) => unknown, usual?: string): string {
+    for (;;) {
+      const answer = this.ask(question, usual);
+      try {
+        check(answer);
+        return answer;
+      } catch (error) {
+        this.tell(classify(error).message);
+      }
+    }
   }
 
   /** For a question that may well be left open. */

@@ -1,10 +1,9 @@
 import { resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { fail } from '../../base/errors.js';
 import { PROGRAM } from '../../base/package.js';
 import { plural } from '../../base/text.js';
-import { formatSpan, formatTime, systemClock } from '../../base/time.js';
-import { readInterval } from '../../config/values.js';
+import { DAY, formatSpan, formatTime, systemClock } from '../../base/time.js';
+import { readSeconds } from '../../config/values.js';
 import type { SelfTest, SelfTestRequest } from '../../index.js';
 import { keepRetrying, keepSchedule } from '../../server/background.js';
 import type { Action } from '../action.js';
@@ -85,9 +84,7 @@ export const selfTest: Action<SelfTestRequest & { maildir?: string; wait?: strin
 ) => {
   const { client } = terminal;
   const { to, network, path, hops, delay, wait = '10 minutes' } = options;
-  const patience = /^\d+$/.test(wait)
-    ? Number(wait)
-    : (readInterval(wait) ?? fail('bad-parameter', '--wait takes seconds, or a time such as "2 hours".'));
+  const patience = readSeconds(wait, 7 * DAY, 'The wait is at most 7 days.');
   const { maildir } = await client.listSelfTests({ maildir: options.maildir });
   const sent = await terminal.working((call) => client.selfTest({ to, network, path, hops, delay }, call));
   report(terminal, sent);

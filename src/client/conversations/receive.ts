@@ -14,15 +14,18 @@ import { findSurbs } from '../reading/find-surbs.js';
 import type { CompleteMessage, DecodeRequest } from '../types.js';
 import { History } from './history.js';
 import { noteKeyUsed } from './keys.js';
+import { nymConversation } from './nym-mail.js';
 import { newConversation, type ConversationRecord, type OwnKey } from './record.js';
 import { Shelf } from './shelf.js';
-import { holdBlocks, noteGiven } from './stock.js';
+import { holdBlocks, noteGiven, noteWay } from './stock.js';
 import { refuse, unseal, type Unsealed } from './unseal.js';
 
 /** How a message came: the conversation whose blocks it came through, and the tag of its stored fragments. */
 export interface Way {
   through?: string;
   fragments?: Buffer;
+  isNews?: true;
+  nym?: { replyTo: string | undefined };
 }
 
 /** Where a message went. `isNew` is false where its number had come before. */
@@ -63,6 +66,7 @@ export class Arrival {
 
   async file(): Promise<CompleteMessage> {
     const { body, subject, from, inReplyTo, references } = this.message;
+    if (this.way.nym) return this.fileNymMail(this.way.nym.replyTo);
     if (envelopeKind(body)) {
       const envelope = decodeEnvelope(body);
       const mark = this.markOf(envelope.file);
@@ -151,6 +155,7 @@ export class Arrival {
       noteKeyUsed(conversation, serial, this.context.clock());
       noteGiven(means, { handle: this.message.handle, spent: letter.spent, serial });
       holdBlocks(conversation, letter.blocks, false);
+      noteWay(conversation, letter);
       return { conversation, opening, isNew: this.count(conversation, letter.number) };
     });
   }
@@ -168,6 +173,7 @@ export class Arrival {
       conversation.means.theirs ??= { key, serial: 0, wants: 0, isClear: true };
       conversation.theirFirstKey ??= keyDigest(key);
       holdBlocks(conversation, blocks, true);
+      noteWay(conversation, opening);
       return { ...place, isNew: this.count(conversation, number) };
     });
   }
@@ -184,6 +190,16 @@ export class Arrival {
       holdBlocks(conversation, blocks, true);
       return { conversation, isNew: true };
     });
+  }
+
+  /** A nym has one conversation with each address. */
+  private fileNymMail(replyTo: string | undefined): CompleteMessage {
+    const { body, subject, from, references, identity = '' } = this.message;
+    const mark = this.markOf(sha256(JSON.stringify([subject, from, references]), body));
+    return this.commit(mark, { subject, from, references, body }, { blocks: [] }, false, () => ({
+      conversation: nymConversation(this.context, identity, replyTo),
+      isNew: true,
+    }));
   }
 
   /** An answer may quote our own blocks, which lead nowhere but back. */
@@ -215,6 +231,7 @@ export class Arrival {
         pseudonym,
         written,
         lastWritten,
+        hearsByNews: first.hearsByNews,
         secondTo: id,
         firstKey: key?.digest,
       },
@@ -241,7 +258,11 @@ export class Arrival {
   private begin(secondTo: string | undefined): ConversationRecord {
     const { identity, handle } = this.message;
     const replyAddress = handle === undefined ? undefined : new Ledger(this.context).addressOf(handle);
-    return newConversation(this.context.clock(), { identity, secondTo }, { replyAddress });
+    return newConversation(
+      this.context.clock(),
+      { identity, secondTo, hearsByNews: this.way.isNews },
+      { replyAddress },
+    );
   }
 
   /** Notes a number as seen, and returns whether it is new. */

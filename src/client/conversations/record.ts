@@ -12,6 +12,11 @@ export interface Outline {
   identity?: string;
   /** Absent where they are reached through reply blocks. */
   address?: string;
+  /** Their letters come through the newsgroup; and ours go there. */
+  hearsByNews?: true;
+  writesByNews?: true;
+  /** It is ordinary mail between our nym, which is the identity, and their address. */
+  isNym?: true;
   subject?: string;
   name?: string;
   pseudonym?: string;

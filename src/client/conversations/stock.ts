@@ -1,4 +1,5 @@
 import { DAY } from '../../base/time.js';
+import type { Enclosures } from '../../letter/card.js';
 import { blockId, MAX_SPENT, MAX_WANTS } from '../../letter/letter.js';
 import { hasExpired, readSurb, type Surb } from '../../type3/packet/surb.js';
 import type { Context } from '../context.js';
@@ -70,4 +71,10 @@ export function topUp(means: Means, wants: number, now: number): { repeats: Give
   const repeats = live.filter(({ bytes }) => bytes !== undefined).slice(0, STOCK + wants);
   const fresh = Math.max(STOCK - live.length, 0) + Math.max(wants - repeats.length, 0);
   return { repeats, fresh: Math.max(Math.min(fresh, STOCK + MAX_WANTS - live.length), 0) };
+}
+
+/** Where they have given neither an address nor blocks, their card may ask for letters to be posted. */
+export function noteWay(conversation: ConversationRecord, { byNews }: Enclosures): void {
+  if (byNews && conversation.address === undefined && conversation.means.held.length === 0)
+    conversation.writesByNews = true;
 }

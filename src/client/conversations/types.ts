@@ -31,6 +31,9 @@ export interface Conversation {
   writeBy?: number;
   /** Where we are reached through reply blocks: when the last that they hold expires. */
   answerBy?: number;
+  /** Where their letters come through the newsgroup, and where ours go there. Neither way expires. */
+  hearsByNews?: true;
+  writesByNews?: true;
   /** While fresh blocks are sent unasked: when that ends. */
   keptOpenUntil?: number;
 }

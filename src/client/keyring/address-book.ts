@@ -1,10 +1,14 @@
 import { groupBy } from '../../base/collections.js';
 import { fail } from '../../base/errors.js';
 import { quote } from '../../base/text.js';
+import type { TextBlock } from '../../type1/reply-block.js';
+import { endOfTrip } from '../../type3/directory/path.js';
 import { armorSurb, type Surb } from '../../type3/packet/surb.js';
 import type { Context } from '../context.js';
 import { forgetConversationsOf } from '../conversations/erasing.js';
+import { findTextBlocks, issueTextBlocks } from '../networks/mailed/text-blocks.js';
 import { heldRoster } from '../networks/mixminion/known-remailers.js';
+import { describeBlock, Mailboxes } from '../news/mailboxes.js';
 import { readSource } from '../read-input.js';
 import { findSurbs } from '../reading/find-surbs.js';
 import { FragmentBox } from '../reading/fragment-box.js';
@@ -21,7 +25,18 @@ export interface Generated extends Warned {
 }
 
 export async function generateSurbs(context: Context, request: SurbRequest): Promise<Generated> {
-  const issued = await context.network(request.network).makeReplyBlocks(context, request);
+  const network = context.network(request.network);
+  if (!network.makeReplyBlocks) {
+    const blocks = await issueTextBlocks(context, request);
+    const armor = blocks.map(({ text }) => text).join('\n');
+    return {
+      armor,
+      binary: Buffer.from(armor),
+      surbs: blocks.map(({ info }) => info),
+      warnings: context.warnings,
+    };
+  }
+  const issued = await network.makeReplyBlocks(context, request);
   context.store.transaction(() => new Ledger(context).recordIssued(issued));
   return {
     armor: issued.map(({ surb }) => armorSurb(surb.bytes)).join(''),
@@ -40,6 +55,11 @@ export async function generateSurbs(context: Context, request: SurbRequest): Pro
 async function surbsOf(source: Source, skipQuoted: boolean): Promise<Surb[]> {
   const surbs = await findSurbs(readSource(source), skipQuoted);
   if (surbs.length > 0) return surbs;
+  if ((await findTextBlocks(readSource(source))).length > 0)
+    fail(
+      'no-surbs',
+      'This is a Cypherpunk reply block, which can be used again and is not stored. Keep its text, and give that to "send -R".',
+    );
   return fail(
     'no-surbs',
     'No reply block found: no line reads BEGIN TYPE III REPLY BLOCK. If this is an encrypted reply, decode it first.',
@@ -73,6 +93,25 @@ export async function importSurbs(
   return { imported, skipped: surbs.length - imported, contact: known?.name ?? name };
 }
 
+/** One that gives no date is shown as lasting for today. */
+function describeTextBlock(
+  context: Context,
+  { digest, address = '?', expires = endOfTrip(context.clock()) }: TextBlock,
+): SurbInfo {
+  const isLocked = context.keyringState === 'locked';
+  const own = isLocked
+    ? undefined
+    : context.hasKeyring() && new Mailboxes(context).blocks().some((one) => one.digest === digest);
+  return {
+    digest,
+    expires,
+    state: expires <= context.clock() ? 'expired' : 'unused',
+    origin: 'received',
+    firstHop: address,
+    own,
+  };
+}
+
 export async function listSurbs(
   context: Context,
   query: Source & { identity?: string; contact?: string },
@@ -87,14 +126,22 @@ export async function listSurbs(
     contact,
     firstHop: roster.identify(surb.firstHop)?.nickname ?? `${surb.firstHop.host}:${surb.firstHop.port}`,
   });
-  if (query.text !== undefined || query.file !== undefined)
-    return (await surbsOf(query, false)).map((surb) => ({ ...describe(surb), own: ledger.isOwn(surb) }));
+  if (query.text !== undefined || query.file !== undefined) {
+    const texts = (await findTextBlocks(readSource(query))).map((block) => describeTextBlock(context, block));
+    const surbs = texts.length > 0 ? await findSurbs(readSource(query), false) : await surbsOf(query, false);
+    return [...surbs.map((surb) => ({ ...describe(surb), own: ledger.isOwn(surb) })), ...texts];
+  }
+
   if (context.keyringState === 'none') return [];
   const { identity, contact } = query;
+  const name = identity === undefined ? undefined : identityName(identity);
   const issued =
     identity === undefined && contact !== undefined
       ? []
-      : ledger.issued(identity === undefined ? undefined : identityName(identity));
+      : [
+          ...ledger.issued(name),
+          ...new Mailboxes(context).blocks(name).map((block) => describeBlock(block, context.clock())),
+        ];
   const everyone = identity === undefined && contact === undefined ? ledger.contacts() : [];
   const contacts = contact === undefined ? everyone : [ledger.contact(contact) ?? []].flat();
   return [
@@ -118,9 +165,23 @@ export function forgetContact(context: Context, name: string): void {
 
 export function listIdentities(context: Context): Identity[] {
   if (context.keyringState === 'none') return [];
-  const byName = groupBy(new Secrets(context.store, context.vault).all(), ({ identity }) => identity);
+  const mailboxes = new Mailboxes(context);
+  const byName = groupBy(
+    [...new Secrets(context.store, context.vault).all(), ...mailboxes.all()],
+    ({ identity }) => identity,
+  );
   return [...byName]
-    .map(([name, { length }]) => ({ name, secrets: length, ...new Ledger(context).issuedCounts(name) }))
+    .map(([name, { length }]) => {
+      const counts = new Ledger(context).issuedCounts(name);
+      const blocks = mailboxes.blocks(name);
+      return {
+        name,
+        secrets: length,
+        issued: counts.issued + blocks.length,
+        answered: counts.answered + blocks.filter(({ isAnswered }) => isAnswered).length,
+        open: counts.open + blocks.filter(({ expires }) => expires > context.clock()).length,
+      };
+    })
     .sort((a, b) => a.name.localeCompare(b.name, 'en'));
 }
 
@@ -132,7 +193,11 @@ export async function forgetIdentity(context: Context, given: string, expiredOnl
   const before = expiredOnly ? context.clock() : Number.MAX_SAFE_INTEGER;
   const kept = expiredOnly ? 0 : await forgetConversationsOf(context, identity);
   const erased = store.transaction(() => {
-    const count = new Secrets(store, vault).forget(identity, before);
+    const mailboxes = new Mailboxes(context);
+    const doomed = expiredOnly
+      ? mailboxes.blocks(identity).filter(({ expires }) => expires < before)
+      : mailboxes.all(identity);
+    const count = new Secrets(store, vault).forget(identity, before) + mailboxes.forget(doomed);
     if (expiredOnly) return count;
     if (count + kept === 0)
       fail('bad-parameter', `No identity is called ${quote(identity)}. See list-identities.`);

@@ -33,10 +33,14 @@ export interface RemailerNetwork {
   readonly about: string;
   /** Whether a newcomer is offered it first. */
   readonly isFirstChoice?: true;
+  /** Whether any other that is set up is used before it. */
+  readonly isLastResort?: true;
   readonly abilities: Abilities;
   /** Where its packets travel as mail, by the lists of pingers. */
   readonly mailed?: {
     section: Section;
+    /** Whether it posts only through `MailToNews`. */
+    needsGateway: boolean;
     /** What its pingers call their lists. */
     files: { keyring: string; statistics: string };
     /** Fetches one pinger's lists, and returns the number of its remailers. */
@@ -66,8 +70,8 @@ export interface RemailerNetwork {
   describePath(context: Context, query: PathQuery): Promise<Route>;
   /** Takes a request with or without an address. */
   countPackets(context: Context, request: SendRequest): Promise<number>;
-  /** The caller enters them in the ledger. */
-  makeReplyBlocks(context: Context, request: SurbRequest, terms?: ReplyBlockTerms): Promise<IssuedSurb[]>;
+  /** Type III blocks, which the caller enters in the ledger. A mailed network has text blocks instead. */
+  makeReplyBlocks?(context: Context, request: SurbRequest, terms?: ReplyBlockTerms): Promise<IssuedSurb[]>;
 
   /** Fails where the settings give its packets no way to their first hops. */
   checkRoute?(context: Context): void;

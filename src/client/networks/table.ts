@@ -1,14 +1,17 @@
 import { fail, present } from '../../base/errors.js';
 import { quote, suggest } from '../../base/text.js';
 import type { ClientSettings } from '../../config/client-settings.js';
+import { SMTP_SERVICES } from '../../config/mail-route.js';
+import { NNTP_SERVICES } from '../../config/news-settings.js';
 import { wantedLogin, type WantedLogin } from '../passwords.js';
 import type { Network, NetworkInfo } from '../types.js';
+import { cypherpunk } from './cypherpunk/cypherpunk.js';
 import { mixmaster } from './mixmaster/mixmaster.js';
 import { mixminion } from './mixminion/mixminion.js';
 import type { RemailerNetwork } from './network.js';
 import { yamn } from './yamn/yamn.js';
 
-const TABLE: Record<Network, RemailerNetwork> = { mixminion, mixmaster, yamn };
+const TABLE: Record<Network, RemailerNetwork> = { mixminion, mixmaster, yamn, cypherpunk };
 
 /** In order of preference. */
 export const NETWORKS = Object.values(TABLE);
@@ -17,10 +20,19 @@ export const NETWORKS = Object.values(TABLE);
 export function chooseNetwork(settings: ClientSettings, asked?: Network): RemailerNetwork {
   const name = asked ?? settings.network;
   if (name === undefined) return NETWORKS.find((one) => one.isConfigured(settings)) ?? mixminion;
-  return (
+  const network =
     NETWORKS.find((one) => one.name === name) ??
-    fail('bad-parameter', `There is no network ${quote(name)}. ${suggest(name, Object.keys(TABLE))}`)
-  );
+    fail('bad-parameter', `There is no network ${quote(name)}. ${suggest(name, Object.keys(TABLE))}`);
+  if (
+    asked === undefined &&
+    network.isLastResort &&
+    NETWORKS.some((one) => one !== network && one.isConfigured(settings))
+  )
+    fail(
+      'bad-config',
+      `${network.title} is the weakest network, and never the default beside another. Change Default in ${settings.path}, and name it for each message.`,
+    );
+  return network;
 }
 
 /** The first network that has the optional `method`. */
@@ -32,10 +44,11 @@ export function networkWith<Method extends keyof RemailerNetwork>(
 
 function loginOf({ mailed }: RemailerNetwork, settings: ClientSettings): WantedLogin | undefined {
   const route = mailed?.section.of(settings)?.route;
-  return route?.kind === 'smtp' ? wantedLogin(route.server) : undefined;
+  return route?.kind === 'smtp' ? wantedLogin(route.server, SMTP_SERVICES) : undefined;
 }
 
 export function listNetworks(settings: ClientSettings): NetworkInfo[] {
+  const news = settings.news?.source;
   return NETWORKS.map((network) => {
     const lacks = network.lacks(settings);
     return {
@@ -48,6 +61,8 @@ export function listNetworks(settings: ClientSettings): NetworkInfo[] {
       missing: [...new Set(lacks.flatMap(([, advice]) => advice ?? []))],
       ...network.abilities,
       login: loginOf(network, settings),
+      newsLogin:
+        network.mailed && news?.kind === 'nntp' ? wantedLogin(news.server, NNTP_SERVICES) : undefined,
     };
   });
 }

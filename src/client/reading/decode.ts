@@ -20,7 +20,12 @@ export async function decode(context: Context, request: DecodeRequest): Promise<
   const { failures } = opener;
   const messages: Decoded['messages'] = [];
   let total = 0;
-  for (const opened of await opener.open(readSource(request))) {
+  const input = readSource(request);
+  const inMail = await opener.open(input, request.ageIdentity !== undefined);
+  const isOther = inMail.length + failures.length === 0;
+  for (const opened of isOther
+    ? await (await import('../news/open-article.js')).openGivenArticles(context, input)
+    : inMail) {
     const { fragments } = opened;
     try {
       const message =
@@ -50,7 +55,7 @@ export async function decode(context: Context, request: DecodeRequest): Promise<
   if (failures[0]) throw failures[0];
   return fail(
     'no-message',
-    'No Type III message found: there is no armor line BEGIN TYPE III ANONYMOUS MESSAGE. Give the whole mail.',
+    'No Type III message found: there is no armor line BEGIN TYPE III ANONYMOUS MESSAGE, and no letter or answer of another network. Give the whole mail.',
   );
 }
 

@@ -51,9 +51,13 @@ export function complete(opened: Opened, force: boolean): CompleteMessage {
 }
 
 /** Whether a message is conversation mail. Its form and its way decide, and never what the keyring holds. */
-function isLetter({ body }: CompleteMessage, { through }: Opened, { ageIdentity }: DecodeRequest): boolean {
+function isLetter(
+  { body }: CompleteMessage,
+  { through, nym }: Opened,
+  { ageIdentity }: DecodeRequest,
+): boolean {
   const envelope = envelopeKind(body);
-  if (through !== undefined || envelope === 'hinted') return true;
+  if (nym || through !== undefined || envelope === 'hinted') return true;
   return envelope ? ageIdentity !== undefined : body.subarray(-300).includes(`\n${CARD_END}`);
 }
 
@@ -71,7 +75,7 @@ export async function readMessage(
   const arrival = new Arrival(
     context,
     message,
-    { through: opened.through, fragments: opened.stored },
+    { through: opened.through, fragments: opened.stored, isNews: opened.isNews, nym: opened.nym },
     request,
   );
   try {

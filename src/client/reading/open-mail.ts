@@ -23,9 +23,15 @@ import { Secrets } from '../keyring/identities.js';
 import { Ledger } from '../keyring/ledger.js';
 import type { Fragments, Origin } from '../types.js';
 import { describeGroup, FragmentBox, type FragmentGroup } from './fragment-box.js';
+import { mailedLetters } from './mailed-letters.js';
 
-/** `through` is the conversation that the reply block belongs to. */
-type Came = Origin & { handle?: string; through?: string };
+/** `through` is the conversation that the reply block belongs to, and `nym` marks mail that a nym server passed on. */
+type Came = Origin & {
+  handle?: string;
+  through?: string;
+  isNews?: true;
+  nym?: { replyTo: string | undefined };
+};
 
 /** A message that is decrypted but not yet inflated. One in fragments may be incomplete, and `stored` under a tag. */
 export type Opened = Came & { fragments?: Fragments; stored?: Buffer } & (
@@ -71,10 +77,11 @@ export class MailOpener {
   constructor(private readonly context: Context) {}
 
   /** One result for each message, in order; the fragments of one message give one. */
-  async open(input: Buffer): Promise<Opened[]> {
+  async open(input: Buffer, takesSealedOpenings = false): Promise<Opened[]> {
     for (const { items, mail } of await findTexts<Block>(input, findDeliveryArmor, realMimeIn)) {
       for (const block of items) await this.openBlock(block, mail);
     }
+    if (this.blocks === 0) return mailedLetters(input, takesSealedOpenings);
     const groupOf = ({ kind, identity, through, fragment }: Piece): FragmentGroup => ({
       kind,
       identity,

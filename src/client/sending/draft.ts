@@ -31,6 +31,8 @@ export interface Draft {
   through?: Surb[];
   /** It is a dummy that fills a slot of the schedule. */
   isCover?: true;
+  /** Its body is for a program, and is neither labelled nor encoded. */
+  isVerbatim?: true;
   newsgroups: string | undefined;
   chain: string | undefined;
   headers: MessageHeaders;
@@ -128,6 +130,11 @@ async function stripped(context: Context, request: SendRequest): Promise<Strippe
 }
 
 export async function makeDraft(context: Context, request: SendRequest): Promise<Draft> {
+  if (request.latency !== undefined && !context.network(request.network).isLastResort)
+    fail(
+      'bad-parameter',
+      'Only Cypherpunk remailers take a latency. To hold the message here, give a delay.',
+    );
   const given = await givenRecipients(request.to);
   const destinations = [given[0] ?? request.newsgroups, request.surbs, request.contact].filter(
     (one) => one !== undefined,

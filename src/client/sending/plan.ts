@@ -36,6 +36,7 @@ export function describePlan(context: Context, request: SendRequest, draft: Draf
     packets: packetsIn(plan),
     network: context.network(request.network).name,
     recipients: [...draft.recipients, ...(draft.newsgroups === undefined ? [] : [draft.newsgroups])],
+    nym: request.nym,
     cc: draft.cc,
     bcc: draft.bcc,
     path: plan.parcels[0]?.path,

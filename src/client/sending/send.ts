@@ -1,11 +1,13 @@
 import type { Context } from '../context.js';
 import { SurbTaken } from '../keyring/ledger.js';
+import { withCarrier } from '../networks/mailed/carrier.js';
 import type { Preview, SendRequest, Sent } from '../types.js';
 import { dispatch } from './dispatch.js';
 import { makeDraft } from './draft.js';
 import { describePlan } from './plan.js';
 
-export async function send(context: Context, request: SendRequest): Promise<Sent> {
+export async function send(context: Context, given: SendRequest): Promise<Sent> {
+  const request = await withCarrier(context, given);
   const draft = await makeDraft(context, request);
   const network = context.network(request.network);
   for (;;) {
@@ -19,7 +21,8 @@ export async function send(context: Context, request: SendRequest): Promise<Sent
   }
 }
 
-export async function preview(context: Context, request: SendRequest): Promise<Preview> {
+export async function preview(context: Context, given: SendRequest): Promise<Preview> {
+  const request = await withCarrier(context, given);
   const draft = await makeDraft(context, request);
   return describePlan(
     context,

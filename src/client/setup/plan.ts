@@ -81,7 +81,8 @@ function ownServer(request: SetupRequest, place: string): Candidate {
     fail('bad-parameter', 'The mail server will want your address as the sender. Give that with --from.');
   const lines = [
     '# This server sees that you use a remailer, but not what or to whom you write.',
-    ...line('SMTPServer', place),
+    // Port 25 seldom takes a login.
+    ...line('SMTPServer', user === undefined || /:\d+$/.test(place) ? place : `${place}:587`),
     ...line('SMTPSecurity', request.smtpSecurity),
     ...line('SMTPCAFile', smtpCaFile && resolve(smtpCaFile)),
     ...line('SMTPUser', user),
@@ -215,6 +216,7 @@ export function amendmentsFor(
   const wouldBeOusted =
     settings.network === undefined &&
     usual.isConfigured(settings) &&
+    !usual.isLastResort &&
     NETWORKS.indexOf(network) < NETWORKS.indexOf(usual);
   const address = request.address === settings.surbAddress ? undefined : request.address;
   return [

@@ -195,7 +195,8 @@ export async function setupChoices(
   hosts: string | undefined,
   looksForTor: boolean,
 ): Promise<SetupChoices> {
-  const rank = (one: RemailerNetwork): number => (one.isFirstChoice ? 0 : one.mailed ? 1 : 2);
+  const rank = (one: RemailerNetwork): number =>
+    one.isFirstChoice ? 0 : one.isLastResort ? 3 : one.mailed ? 1 : 2;
   const described = listNetworks(settings);
   const networks = NETWORKS.toSorted((a, b) => rank(a) - rank(b)).map((one) => ({
     ...present(described.find(({ name }) => name === one.name)),

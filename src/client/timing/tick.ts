@@ -1,6 +1,6 @@
 import { classify, present } from '../../base/errors.js';
 import { DAY, HOUR, MINUTE, midnightBefore } from '../../base/time.js';
-import { fraction, systemRandom, type Random } from '../../crypto/random.js';
+import { exponential, fraction, systemRandom, type Random } from '../../crypto/random.js';
 import { Context } from '../context.js';
 import type { RemailerNetwork } from '../networks/network.js';
 import { updateServers } from '../networks/remailers.js';
@@ -28,10 +28,20 @@ async function fetchListsIfDue(context: Context, random: Random): Promise<void> 
   timetable.move('lists', soon, midnightBefore(now) + DAY + fraction(random) * FETCH_WINDOW);
 }
 
+/** Downloads at exponentially distributed intervals, whatever has come. */
+async function fetchNewsIfDue(context: Context, interval: number, random: Random): Promise<void> {
+  const timetable = new Timetable(context);
+  const [due, now] = [timetable.dueOf('news', String(interval)), context.clock()];
+  if (due !== undefined && due > now && due < now + 30 * interval) return;
+  if (timetable.move('news', due, now + exponential(random, interval), String(interval)))
+    await (await import('../news/download.js')).downloadArticles(context);
+}
+
 /** Does what the timetable has for now, in the background of one client. */
 export class Timekeeper {
   private readonly running = new Set<Promise<void>>();
-  private news: Omit<Tick, 'pause'> = { delivered: 0, problems: [] };
+  private isExamining = false;
+  private outcome: Omit<Tick, 'pause'> = { delivered: 0, filed: 0, problems: [] };
 
   constructor(private readonly random: Random = systemRandom) {}
 
@@ -54,23 +64,52 @@ export class Timekeeper {
       this.start(context, 'The lists of remailers could not be fetched.', () =>
         fetchListsIfDue(context, this.random),
       );
-    const { news } = this;
-    this.news = { delivered: 0, problems: [] };
-    return { ...news, pause };
+    const reading = fetchesLists || interval !== undefined ? settings.news : undefined;
+    if (reading)
+      this.start(context, 'The newsgroup could not be fetched.', () =>
+        this.download(context.under(settings), reading.interval),
+      );
+    if (
+      !this.isExamining &&
+      context.unlocked &&
+      settings.keepMessages > 0 &&
+      context.store.get('SELECT 1 FROM articles')
+    )
+      this.start(context, 'Articles could not be filed.', () => this.examine(context));
+    const { outcome } = this;
+    this.outcome = { delivered: 0, filed: 0, problems: [] };
+    return { ...outcome, pause };
   }
 
   async idle(): Promise<void> {
     await Promise.all(this.running);
   }
 
+  private async download(context: Context, interval: number): Promise<void> {
+    await fetchNewsIfDue(context, interval, this.random);
+    this.outcome.problems.push(...context.warnings);
+  }
+
+  private async examine(context: Context): Promise<void> {
+    this.isExamining = true;
+    try {
+      const own = context.under(context.settings);
+      const { messages, failures } = await (await import('../news/fetch.js')).examineArticles(own);
+      this.outcome.filed += messages.length;
+      this.outcome.problems.push(...own.warnings, ...failures.map(({ message }) => message));
+    } finally {
+      this.isExamining = false;
+    }
+  }
+
   private async fill(context: Context, network: RemailerNetwork): Promise<void> {
-    if (await fillSlot(context, network)) this.news.delivered++;
+    if (await fillSlot(context, network)) this.outcome.delivered++;
   }
 
   private start({ signal }: Context, failure: string, work: () => Promise<void>): void {
     const done: Promise<void> = work()
       .catch((error: unknown) => {
-        if (!signal?.aborted) this.news.problems.push(`${failure} ${classify(error).message}`);
+        if (!signal?.aborted) this.outcome.problems.push(`${failure} ${classify(error).message}`);
       })
       .finally(() => this.running.delete(done));
     this.running.add(done);

@@ -4,6 +4,8 @@ import type { SendRequest, Source } from '../types.js';
 export interface Tick {
   /** Packets of mail that left in a slot. */
   delivered: number;
+  /** Articles of the user's that an agent had downloaded, and that are now in the inbox. */
+  filed: number;
   /** The seconds until the next call is wanted. */
   pause: number;
   /** Why a slot stayed empty, or lists could not be fetched. */

@@ -1,6 +1,6 @@
 import { fail } from '../../base/errors.js';
 import { DAY, formatDate } from '../../base/time.js';
-import { readInterval } from '../../config/values.js';
+import { readSeconds } from '../../config/values.js';
 import { fraction, systemRandom } from '../../crypto/random.js';
 import { Context } from '../context.js';
 import { Outbox } from '../sending/outbox.js';
@@ -14,19 +14,10 @@ const MAX_DELAY = 7 * DAY;
 const NO_KEEPER =
   'No mixminion agent or server is running, and nothing leaves until one is. Start one: mixminion agent';
 
-function secondsOf(delay: number | string): number {
-  const seconds = typeof delay === 'number' || /^\d+$/.test(delay) ? Number(delay) : readInterval(delay);
-  return seconds !== undefined && seconds >= 0 && seconds <= MAX_DELAY
-    ? seconds
-    : fail(
-        'bad-parameter',
-        'A delay is at most 7 days. Give seconds, or a time such as "30 minutes" or "2 hours".',
-      );
-}
-
 /** Draws how long the message of this call is held. A preview takes the longest, so that it fails where a send could. */
 export function drawHold(context: Context, { delay = 0 }: SendRequest, isPreview: boolean): void {
-  context.hold = secondsOf(delay) * (isPreview ? 1 : fraction(systemRandom));
+  context.hold =
+    readSeconds(delay, MAX_DELAY, 'A delay is at most 7 days.') * (isPreview ? 1 : fraction(systemRandom));
 }
 
 export const mustWait = ({ hold, settings }: Context): boolean =>

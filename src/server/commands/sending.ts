@@ -46,6 +46,8 @@ const SEND = {
   path,
   queue,
   delay,
+  latency: optional(kind.numberOrString, 'each hop holds it for a random time of up to this (Cypherpunk)'),
+  nym: optional(kind.string, 'one of your nyms to send as'),
   attachSurbs: optional(kind.count, 'how many reply blocks to enclose'),
   identity,
   replyAddress,

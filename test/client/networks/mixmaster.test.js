@@ -27,7 +27,7 @@ import {
 import { clientOf, homeWith } from '../../support/network.js';
 import { smtpServer, webServer } from '../../support/peers.js';
 import { succeeds } from '../../support/program.js';
-import { follow, joinPieces, manifest, packetIn, unwrap } from '../../support/unwrap-type2.js';
+import { follow, joinPieces, manifest, packetIn, unwrap } from '../../support/public/unwrap-type2.js';
 
 const { keys } = parseKeyring(vectorText('type2/pubring.mix'));
 const statistics = parseStatistics(vectorText('type2/mlist.txt'));

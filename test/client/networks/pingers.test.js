@@ -2,6 +2,9 @@ import assert from 'node:assert/strict';
 import { createHash } from 'node:crypto';
 import { test } from 'node:test';
 import { formatDate } from '../../../dist/base/time.js';
+import { mergeStatistics } from '../../../dist/paths/agreement.js';
+import { parseStatistics, sizeLimitOf } from '../../../dist/paths/statistics.js';
+import { YAMN_TERMS } from '../../../dist/yamn/chain.js';
 import { boxPublicKey, boxSecretKey } from '../../../dist/yamn/box.js';
 import { yamnKeyId } from '../../../dist/yamn/keys.js';
 import { DAY, NOON, refusal, vectorText } from '../../support/basics.js';
@@ -131,5 +134,28 @@ test("one pinger's statistics cannot steer chains away from the other remailers"
   assert.deepEqual(
     agreed.servers.map(({ recommended }) => recommended),
     [false, false, true, true],
+  );
+});
+
+test('nor can it by a date in the future, by broken pairs, or hide a size limit', async () => {
+  const alone = STATISTICS.replace(/^(beta|gamma) .*\n/gm, '').replace('2026', '2099');
+  const it = await pingers([[real], [real], [real]], [alone, STATISTICS, STATISTICS]);
+  it.now += 1.5 * DAY;
+  const { servers, said } = await it.look();
+  assert.deepEqual(
+    [servers.every(({ recommended }) => recommended), /dated 2099-12-21, and are not counted/.test(said)],
+    [true, true],
+  );
+  const [plain, broken, limited, tiny] = [
+    ['', ''],
+    ['type-II remailer chains:\n', '$&(* delta)\n'],
+    ['> v2', '> klen64'],
+    ['> v2', '> klen1'],
+  ].map((change) => parseStatistics(STATISTICS.replace(...change)));
+  const merged = (...lists) => mergeStatistics(lists, YAMN_TERMS);
+  assert.deepEqual([merged(plain, broken).broken.size, merged(broken, broken).broken.size], [0, 1]);
+  assert.deepEqual(
+    [merged(plain, limited), merged(tiny, limited)].map((one) => sizeLimitOf({ name: 'alpha' }, one)),
+    [65536, 65536],
   );
 });

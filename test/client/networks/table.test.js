@@ -43,12 +43,13 @@ test('the protocol and the command line say what each can do, and what it lacks'
     networks.map((one) => [one.name, one.replies, one.posts, one['random-hop'], one['set-up-for']]),
     [
       ['mixminion', true, false, '?', []],
-      ['mixmaster', false, true, '*', ["'list"]],
-      ['yamn', false, true, '*', []],
+      ['mixmaster', true, true, '*', ["'list"]],
+      ['yamn', true, true, '*', []],
+      ['cypherpunk', true, true, '*', []],
     ],
   );
   const { out, err } = await succeeds(['list-networks', ...home]);
-  assert.match(out, /^mixmaster \(default\) +list +mail of 2.5 MiB, posts, 10 copies$/m);
+  assert.match(out, /^mixmaster \(default\) +list +mail of 2.5 MiB, replies, posts, 10 copies$/m);
   assert.match(err, /Put SMTPServer under \[Mixmaster\]/);
 });
 

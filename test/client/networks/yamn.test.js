@@ -16,7 +16,7 @@ import {
 import { clientOf, homeWith } from '../../support/network.js';
 import { smtpServer } from '../../support/peers.js';
 import { driveNeovim, PROGRAM, succeeds } from '../../support/program.js';
-import { followYamn, index, yamnPacketIn } from '../../support/unwrap-yamn.js';
+import { followYamn, index, yamnPacketIn } from '../../support/public/unwrap-yamn.js';
 
 for (const message of index.messages) {
   test(`the recorded ${message.id} unwraps hop by hop`, () => {
@@ -185,11 +185,11 @@ test('a post goes to the gateway that the user has set', async () => {
 test("one network's ring given to the other is named as such", async () => {
   await assert.rejects(
     atNoon(settings('type2/pubring.mix')).listServers(),
-    refusal('no-directory', /is a Mixmaster keyring.*to \[Mixmaster\]/),
+    refusal('no-directory', /is a Mixmaster keyring.*under \[Mixmaster\]/),
   );
   await assert.rejects(
     atNoon(settings('yamn/pubring.mix', 'Mixmaster')).listServers(),
-    refusal('no-directory', /is a YAMN keyring.*to \[YAMN\]/),
+    refusal('no-directory', /is a YAMN keyring.*under \[YAMN\]/),
   );
 });
 

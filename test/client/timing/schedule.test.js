@@ -8,7 +8,7 @@ import { Timekeeper } from '../../../dist/client/timing/tick.js';
 import { DAY, NOON, refusal, seededRandom, tally, vectorPath, vectorText } from '../../support/basics.js';
 import { clientOf, homeWith } from '../../support/network.js';
 import { smtpServer, webServer } from '../../support/peers.js';
-import { follow, joinPieces, packetIn } from '../../support/unwrap-type2.js';
+import { follow, joinPieces, packetIn } from '../../support/public/unwrap-type2.js';
 
 const MEAN = 120;
 const FILES = `Keyring: ${vectorPath('type2/pubring.mix')}\nStatistics: ${vectorPath('type2/mlist2.txt')}`;

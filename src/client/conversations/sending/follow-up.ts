@@ -4,16 +4,18 @@ import type { Context } from '../../context.js';
 import type { Sent } from '../../types.js';
 import { eraseWhatIsDue } from '../erasing.js';
 import { History } from '../history.js';
-import { adviceFor, lackOf, nothingSent, postNext } from './post.js';
 import { canSeal, isHidden } from '../record.js';
 import { keptOpenUntil, scheduleRestock } from '../schedule.js';
 import { Shelf } from '../shelf.js';
 import type { KeptOpen, LetterRequest } from '../types.js';
+import { adviceFor, lackOf, nothingSent, postNext } from './post.js';
 import type { Outgoing } from './write.js';
 
 // What is sent in a conversation besides new letters. The user asks for each, or has turned it on.
 
 async function postOrFail(context: Context, request: LetterRequest, outgoing: Outgoing): Promise<Sent> {
+  if (new Shelf(context).get(request.conversation).isNym)
+    fail('bad-parameter', "A nym's mail has no numbers or receipts. Write a letter.");
   const result = await postNext(context, request.conversation, request, outgoing);
   return 'needs' in result ? fail('no-surbs', `${lackOf(result)} Their next letter brings more.`) : result;
 }
@@ -73,6 +75,8 @@ export function keepOpen(context: Context, id: string, isOn: boolean): number | 
   return new Shelf(context).change(id, (conversation) => {
     conversation.restockAt = undefined;
     if (!isOn) return undefined;
+    if (conversation.hearsByNews ?? conversation.isNym)
+      fail('bad-parameter', 'Their letters come through the newsgroup, and that way does not expire.');
     if (!isHidden(conversation))
       fail(
         'bad-parameter',

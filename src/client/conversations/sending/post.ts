@@ -58,7 +58,7 @@ export async function post(
   const [conversation] = letters.map(({ after }) => after);
   const sent = await dispatch(
     context,
-    { ...request, network: conversation?.network },
+    { ...request, network: letters[0]?.network },
     {
       parcels: letters.flatMap(({ plan }) => plan.parcels),
       settle: () => {

@@ -7,13 +7,17 @@ import { bodyOf } from '../../../mail/entity.js';
 import type { Context } from '../../context.js';
 import { identityName } from '../../keyring/identities.js';
 import { Ledger, SurbTaken } from '../../keyring/ledger.js';
+import { withCarrier } from '../../networks/mailed/carrier.js';
 import { contentOf, isAddressed, makeDraft, type Draft } from '../../sending/draft.js';
 import { describePlan } from '../../sending/plan.js';
+import { preview as previewPlain, send as sendPlain } from '../../sending/send.js';
 import type { Preview, SendRequest, Sent } from '../../types.js';
 import { History } from '../history.js';
-import { adviceFor, checkMayWait, leaveWaiting, post, postNext } from './post.js';
+import { asNymMail } from '../nym-mail.js';
 import { canSeal, newConversation, type ConversationRecord } from '../record.js';
 import { listed, Shelf } from '../shelf.js';
+import { adviceFor, checkMayWait, leaveWaiting, post, postNext } from './post.js';
+import { travelsByMail } from './way.js';
 import { LetterWriter, type Outgoing, type Written } from './write.js';
 
 // Send and preview, where a request opens a conversation or names one.
@@ -54,10 +58,12 @@ async function writeOpenings(
 ): Promise<{ letters: Written[]; outgoing: Outgoing }> {
   checkOptions(request);
   const network = context.network(request.network);
-  if (!network.abilities.replies || draft.newsgroups !== undefined)
+  if (draft.newsgroups !== undefined || request.nym !== undefined)
+    fail('bad-parameter', 'A post, or mail of a nym, opens no conversation. Send a one-way message.');
+  if (network.mailed && !context.settings.news)
     fail(
       'bad-parameter',
-      `No answer can come through ${draft.newsgroups === undefined ? network.title : 'Usenet'}. Send a one-way message, or choose another network.`,
+      `No answer can come through ${network.title} but by the newsgroup. Put NNTPServer or Spool under [News] in ${context.settings.path}, or send a one-way message.`,
     );
   if (draft.recipients.some((recipient) => areDummies([recipient])))
     fail('bad-parameter', 'A dummy reaches nobody, and opens no conversation. Give an address.');
@@ -73,7 +79,13 @@ async function writeOpenings(
   for (const address of outgoing.via ? [undefined] : draft.recipients) {
     const conversation = newConversation(
       context.clock(),
-      { network: network.name, identity, address, pseudonym: draft.headers.from },
+      {
+        network: network.name,
+        hearsByNews: network.mailed && true,
+        identity,
+        address,
+        pseudonym: draft.headers.from,
+      },
       { encryptTo: recipientsOf(request) },
     );
     const written = await new LetterWriter(context, conversation, outgoing, request, isRehearsal).write();
@@ -92,7 +104,7 @@ async function nextDraft(
   if (
     isAddressed(request) ||
     request.bcc?.length ||
-    (request.surbs ?? request.contact ?? request.newsgroups) !== undefined
+    (request.surbs ?? request.contact ?? request.newsgroups ?? request.nym) !== undefined
   )
     fail(
       'bad-parameter',
@@ -108,7 +120,8 @@ async function nextDraft(
       'bad-parameter',
       `They do not know you as ${quote(request.identity)}, and writing so would link the two. Name no identity.`,
     );
-  if (request.network !== undefined && request.network !== context.network(conversation.network).name)
+  const asked = request.network === undefined ? undefined : context.network(request.network);
+  if (asked && travelsByMail(context, conversation) !== (asked.mailed !== undefined))
     fail('bad-parameter', 'A conversation stays on the network where it began. Name no network.');
   const draft = await makeDraft(context, { ...request, surbs: [] });
   if (draft.droppedHeaders.some((name) => /^(to|cc|bcc)$/i.test(name)))
@@ -121,7 +134,12 @@ export async function send(context: Context, request: SendRequest): Promise<Sent
   if (typeof id === 'string') return sendNext(context, request, id);
   const draft = await makeDraft(context, request);
   for (;;) {
-    const { letters, outgoing } = await writeOpenings(context, request, draft, false);
+    const { letters, outgoing } = await writeOpenings(
+      context,
+      await withCarrier(context, request),
+      draft,
+      false,
+    );
     const conversations = letters.length > 1 ? letters.map(({ after }) => after.id) : undefined;
     try {
       return {
@@ -141,9 +159,19 @@ function warnOfWaiting(context: Context, id: string): void {
     context.warn(`This does not send the ${plural(length, 'earlier letter')} waiting; send-waiting does.`);
 }
 
+async function sendAsNym(context: Context, request: SendRequest, id: string): Promise<Sent> {
+  const text = textOf(await makeDraft(context, request));
+  const sent = await sendPlain(context, request);
+  new Shelf(context).change(id, (conversation) =>
+    new History(context).add(conversation, text, { direction: 'out', state: 'read' }),
+  );
+  return { ...sent, conversation: id };
+}
+
 async function sendNext(context: Context, request: SendRequest, id: string): Promise<Sent> {
   const conversation = new Shelf(context).get(id);
   const draft = await nextDraft(context, request, conversation);
+  if (conversation.isNym) return sendAsNym(context, asNymMail(context, conversation, request), id);
   const text = textOf(draft, conversation);
   if (text.body.length === 0 && draft.headers.subject === undefined)
     fail('bad-parameter', 'The letter is empty. Write something, or use restock for a letter without text.');
@@ -161,20 +189,32 @@ const NOT_SEALED =
   'This letter is not sealed, as no key of theirs has come. Others can read it on its way, as they could the first.';
 
 function terms({ after, blocks, wanted }: Written): Partial<Preview> {
-  return { sealed: canSeal(after.means), attachedSurbs: blocks, wanted, answerBy: listed(after).answerBy };
+  return {
+    sealed: canSeal(after.means),
+    attachedSurbs: blocks,
+    wanted,
+    answerBy: listed(after).answerBy,
+    hearsByNews: after.hearsByNews,
+  };
 }
 
 export async function preview(context: Context, request: SendRequest): Promise<Preview> {
   const { conversation: id } = request;
   if (typeof id !== 'string') {
     const draft = await makeDraft(context, request);
-    const { letters } = await writeOpenings(context, request, draft, true);
+    const { letters } = await writeOpenings(context, await withCarrier(context, request), draft, true);
     const first = present(letters[0]);
     const plan = { ...first.plan, parcels: letters.flatMap((letter) => letter.plan.parcels) };
-    return { ...describePlan(context, request, draft, plan), ...terms(first), conversation: true };
+    return {
+      ...describePlan(context, { ...request, network: first.network }, draft, plan),
+      ...terms(first),
+      conversation: true,
+    };
   }
   const conversation = new Shelf(context).get(id);
   const given = await nextDraft(context, request, conversation);
+  if (conversation.isNym)
+    return { ...(await previewPlain(context, asNymMail(context, conversation, request))), conversation: id };
   const { body, ...headers } = textOf(given, conversation);
   warnOfWaiting(context, id);
   const written = await new LetterWriter(
@@ -185,7 +225,7 @@ export async function preview(context: Context, request: SendRequest): Promise<P
     true,
   ).write();
   const draft = { ...given, headers, recipients: [conversation.address ?? []].flat() };
-  const asked = { ...request, network: conversation.network };
+  const asked = { ...request, network: 'plan' in written ? written.network : conversation.network };
   if ('plan' in written)
     return { ...describePlan(context, asked, draft, written.plan), ...terms(written), conversation: id };
   checkMayWait(conversation, written, request);

@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { sum } from '../../../base/collections.js';
 import { fail, present } from '../../../base/errors.js';
 import { MIB } from '../../../base/text.js';
+import type { Network } from '../../../config/network-names.js';
 import { newKeyPair, sealTo } from '../../../letter/age.js';
 import type { Enclosures } from '../../../letter/card.js';
 import { encodeEnvelope } from '../../../letter/envelope.js';
@@ -13,6 +14,7 @@ import { MAX_BODY_SIZE } from '../../../type3/sizes.js';
 import type { Context } from '../../context.js';
 import type { IssuedSurb } from '../../keyring/ledger.js';
 import type { ReplyBlockTerms } from '../../networks/network.js';
+import { networkWith } from '../../networks/table.js';
 import type { Draft } from '../../sending/draft.js';
 import type { Plan } from '../../sending/plan.js';
 import type { SendRequest } from '../../types.js';
@@ -21,6 +23,7 @@ import { addKey, keyLife, LONGEST_LIFE } from '../keys.js';
 import { canSeal, isHidden, type ConversationRecord, type HeldBlock } from '../record.js';
 import { scheduleRestock } from '../schedule.js';
 import { isInLedger, lasts, spendBlocks, STOCK, surbOf, topUp, usableBlocks } from '../stock.js';
+import { blockForOpening, networkOf, postingTo } from './way.js';
 
 /** What is to leave. Without `text`, the letter only brings blocks and receipts. */
 export interface Outgoing {
@@ -38,6 +41,7 @@ export interface Outgoing {
 /** A letter that is ready, and the conversation as it is once the letter has left. */
 export interface Written {
   plan: Plan;
+  network: Network;
   after: ConversationRecord;
   number?: number;
   issued: IssuedSurb[];
@@ -52,7 +56,7 @@ export interface Lacking {
   has: number;
 }
 
-type Wrapped = Pick<Draft, 'headers'> & { content: Entity };
+type Wrapped = Pick<Draft, 'headers'> & Partial<Pick<Draft, 'newsgroups'>> & { content: Entity };
 
 /** Makes the next letter of a conversation, and changes nothing. */
 export class LetterWriter {
@@ -70,7 +74,10 @@ export class LetterWriter {
   ) {
     this.now = context.clock();
     this.number = outgoing.text && (outgoing.number ?? before.written + 1);
-    this.stock = before.address === undefined && !outgoing.via ? usableBlocks(context, before) : undefined;
+    this.stock =
+      before.address === undefined && !outgoing.via && !before.writesByNews
+        ? usableBlocks(context, before)
+        : undefined;
   }
 
   /** Where our own stock cannot carry all the blocks that they want, it carries fewer. */
@@ -103,12 +110,21 @@ export class LetterWriter {
       if (number !== undefined) after.lastWritten = Math.floor(now);
       if (after.restockAt !== undefined) scheduleRestock(after, now);
       const plan = await this.plan(wrapped, spends, issued);
-      return { plan, after, number, issued, spends, wanted, blocks: enclosures.blocks.length };
+      return {
+        plan,
+        network: this.network.name,
+        after,
+        number,
+        issued,
+        spends,
+        wanted,
+        blocks: enclosures.blocks.length,
+      };
     }
   }
 
   private get network(): ReturnType<Context['network']> {
-    return this.context.network(this.before.network);
+    return networkOf(this.context, this.before, this.request);
   }
 
   /** Makes the key and the blocks that travel with the letter, and enters them in `after`. */
@@ -124,8 +140,8 @@ export class LetterWriter {
     const { repeats, fresh } = isOpening ? { repeats: [], fresh: STOCK } : topUp(means, wanted, this.now);
     const terms: ReplyBlockTerms = { longest: LONGEST_LIFE, isRehearsal: this.isRehearsal };
     const issued =
-      isHidden(after) && fresh > 0
-        ? await this.network.makeReplyBlocks(
+      isHidden(after) && !after.hearsByNews && fresh > 0
+        ? await networkWith('makeReplyBlocks').makeReplyBlocks(
             this.context,
             { count: fresh, identity, to: means.replyAddress },
             terms,
@@ -146,7 +162,12 @@ export class LetterWriter {
       : await newKeyPair();
     (first ?? addKey(after, pair, serial)).until = keyLife(after, this.now);
     const repeated = repeats.map(({ bytes }) => surbOf({ bytes: present(bytes) }));
-    return { key: pair.recipient, blocks: [...repeated, ...issued.map(({ surb }) => surb)], issued };
+    return {
+      key: pair.recipient,
+      byNews: after.hearsByNews,
+      blocks: [...repeated, ...issued.map(({ surb }) => surb)],
+      issued,
+    };
   }
 
   private async wrap(
@@ -162,9 +183,12 @@ export class LetterWriter {
         subject: after.subject,
         from: after.pseudonym,
       };
+      const textBlock = after.hearsByNews && (await blockForOpening(this.context, after, this.isRehearsal));
       return {
         headers,
-        content: isHidden(after) ? encodeOpening({ ...enclosures, body, number }) : contentOfBody(body),
+        content: isHidden(after)
+          ? encodeOpening({ ...enclosures, body, number, textBlock })
+          : contentOfBody(body),
       };
     }
     means.secret ??= randomBytes(16).toString('hex');
@@ -188,7 +212,11 @@ export class LetterWriter {
         'too-large',
         `Sealed, the letter is larger than ${MAX_BODY_SIZE / MIB} MiB. Split it, or send less.`,
       );
-    return { headers: {}, content: { headerLines: [], body } };
+    return {
+      headers: {},
+      ...(after.writesByNews && postingTo(present(key))),
+      content: { headerLines: [], body },
+    };
   }
 
   /** The blocks that the waiting letters lack, once this letter has taken `spent`. */

@@ -66,6 +66,3 @@ export function mailedPacket(
   const firstHop: MailedHop = { network, name, address };
   return { content: Buffer.from(text), firstHop, useBy, path: chain.map((hop) => hop.name) };
 }
-
-export const wantsReplyBlocks = (request: SendRequest, draft: Draft): boolean =>
-  request.surbs !== undefined || draft.contact !== undefined || Boolean(request.attachSurbs);

@@ -51,6 +51,11 @@ function routeOf(section: Section, context: Context): MailRoute {
   return route.kind === 'smtp' ? { ...route, server: context.passwords.applyTo(route.server) } : route;
 }
 
+function senderOf(section: Section, { settings }: Context, route: MailRoute): string | undefined {
+  const user = route.kind === 'smtp' ? (route.server.login?.user ?? '') : '';
+  return section.of(settings)?.from ?? (isPlainAddress(user) ? user : undefined);
+}
+
 export async function handIn(
   section: Section,
   wrap: Wrapping,
@@ -61,8 +66,7 @@ export async function handIn(
   const { settings, signal } = context;
   const { submitMail } = await import('../../../mail/submit.js');
   const route = routeOf(section, context);
-  const user = route.kind === 'smtp' ? (route.server.login?.user ?? '') : '';
-  const from = section.of(settings)?.from ?? (isPlainAddress(user) ? user : undefined);
+  const from = senderOf(section, context, route);
   for (const id of shipment.items) {
     signal?.throwIfAborted();
     const body = shipment.load(id);
@@ -73,9 +77,16 @@ export async function handIn(
   }
 }
 
-/** Fails unless the mail server answers, and takes the login. */
-export async function tryRoute(section: Section, context: Context): Promise<void> {
+/** Fails unless the mail server takes the login, and would take a packet for `to`. */
+export async function tryRoute(
+  section: Section,
+  wrap: Wrapping,
+  context: Context,
+  to: string,
+): Promise<void> {
   const route = routeOf(section, context);
   const { useSmtp } = await import('../../../mail/submit.js');
-  if (route.kind === 'smtp') await useSmtp(route.server, { ...context.settings, signal: context.signal });
+  const { envelope } = wrap(to, senderOf(section, context, route), route, context.clock());
+  if (route.kind === 'smtp')
+    await useSmtp(route.server, { ...context.settings, signal: context.signal }, { envelope });
 }

@@ -1,6 +1,6 @@
 import { fail, present } from '../../../base/errors.js';
 import { plural } from '../../../base/text.js';
-import { DAY, formatTime } from '../../../base/time.js';
+import { DAY, formatDate, formatTime } from '../../../base/time.js';
 import {
   compareRings,
   currentKeys,
@@ -22,6 +22,9 @@ const NOTICE_LIFETIME = 7 * DAY;
 /** The time that a pinger may take to learn of a new key. */
 const PINGERS_LAG = 2 * DAY;
 
+/** Statistics count beside newer ones for this long, or the newest would decide alone. */
+const STATISTICS_LIFE = 7 * DAY;
+
 /** How a mailed network's lists are read. */
 export interface ListFormat<Key> {
   section: Section;
@@ -30,6 +33,8 @@ export interface ListFormat<Key> {
   terms: ChainTerms;
   type: 'I' | 'II';
   parse(text: string): Ring<Key> | Promise<Ring<Key>>;
+  /** For a ring that has no names: the key under the name that the statistics give it, if they do. */
+  named?(key: Key, statistics: Statistics | undefined): Key | undefined;
   /** Puts first the key to use, of a remailer's valid ones. */
   order: (a: Key, b: Key) => number;
   /** How long before a key's end its successor may appear. */
@@ -74,7 +79,10 @@ export class PingerLists<Key extends ListedKey> {
       if (fetched > context.clock() - NOTICE_LIFETIME) context.warn(text);
     const { blocked, families } = context.settings;
     const statistics = this.merged(context, measured);
-    return { ...this.agreed(context, rings), statistics, terms, blocked, families };
+    const { keys, lapsed } = this.agreed(context, rings);
+    const named = (some: Key[]): Key[] =>
+      some.flatMap((key) => (this.format.named ? (this.format.named(key, statistics) ?? []) : key));
+    return { keys: named(keys), lapsed: named(lapsed), statistics, terms, blocked, families };
   }
 
   /** The number of remailers known without any download. */
@@ -153,13 +161,17 @@ export class PingerLists<Key extends ListedKey> {
     if (copies.length === 0) return undefined;
     const oldest = context.clock() - (mayBeYesterdays(context) ? 2 : 1) * DAY;
     const isCurrent = ({ updated }: Statistics): boolean => updated >= oldest;
-    const all = copies.map(({ content }) => content);
-    const measuring = preferring(
-      all.filter(({ remailers }) => remailers.size > 0),
-      isCurrent,
-    );
+    const isDated = ({ content }: Copy<Statistics>): boolean =>
+      content.updated > context.clock() - STATISTICS_LIFE && content.updated < context.clock() + DAY;
+    const measuring = copies.filter(({ content }) => content.remailers.size > 0);
+    const dated = preferring(measuring, isDated);
+    const outdated = measuring.filter((copy) => !dated.includes(copy));
+    for (const { url, content } of outdated)
+      context.warn(
+        `The statistics ${placeOf(url)} are dated ${formatDate(content.updated)}, and are not counted.`,
+      );
     const merged = mergeStatistics(
-      [...measuring, ...all.filter(({ remailers }) => remailers.size === 0)],
+      copies.filter((copy) => !outdated.includes(copy)).map(({ content }) => content),
       this.format.terms,
     );
     if (!isCurrent(merged))

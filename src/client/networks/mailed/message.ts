@@ -2,11 +2,13 @@ import { isAscii, isUtf8 } from 'node:buffer';
 import { fail } from '../../../base/errors.js';
 import { base64Entity, MIME_VERSION, UTF8_TEXT, type Entity } from '../../../mail/entity.js';
 import { mailDestination, postDestination, type Destination } from '../../../type2/destination.js';
-import type { Draft } from '../../sending/draft.js';
+import { contentOf, type Draft } from '../../sending/draft.js';
 
 /** Plain ASCII stays bare, as other clients send it. All else is labelled, and encoded where the exit `spoils` it. */
-export function labelled(content: Entity, title: string, spoils: (body: Buffer) => boolean): Entity {
+export function labelled(draft: Draft, title: string, spoils: (body: Buffer) => boolean): Entity {
+  const content = contentOf(draft);
   const { headerLines, body } = content;
+  if (draft.isVerbatim) return content;
   if (!spoils(body) && (headerLines.length > 0 || isAscii(body))) return content;
   if (headerLines.length === 0 && isUtf8(body) && !spoils(body)) return { headerLines: UTF8_TEXT, body };
   if (
@@ -49,4 +51,25 @@ export function destinationsOf(
       ? post
       : { ...mailDestination(gateway), newsgroups: post.field.slice('post: '.length) },
   ];
+}
+
+/** Whether mail servers would change `body`: for its control characters, or a line that is too long. */
+export function spoilsInMail(body: Buffer): boolean {
+  return /[\x00-\x08\x0e-\x1f]|\r(?!\n)|(?<=^|\n)[^\n]{1000}/.test(body.toString('latin1'));
+}
+
+/** A draft for a program at `address`, which reads `text` as it is. */
+export function verbatimDraft(address: string, text: Buffer | string): Draft {
+  const content = { headerLines: [], body: Buffer.from(text) };
+  const none = { contact: undefined, newsgroups: undefined, chain: undefined };
+  return {
+    recipients: [address],
+    cc: [],
+    bcc: [],
+    ...none,
+    headers: {},
+    content,
+    isVerbatim: true,
+    droppedHeaders: [],
+  };
 }

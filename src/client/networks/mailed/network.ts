@@ -1,31 +1,53 @@
-import { present } from '../../../base/errors.js';
+import { fail, present } from '../../../base/errors.js';
+import { bodyOf } from '../../../mail/entity.js';
 import type { ListedKey } from '../../../paths/agreement.js';
 import { Context } from '../../context.js';
 import { isAddressed, makeDraft, type Draft } from '../../sending/draft.js';
-import { packetsIn, type Plan } from '../../sending/plan.js';
+import { packetsIn, type Parcel, type Plan } from '../../sending/plan.js';
 import type { SendRequest, ServerInfo } from '../../types.js';
 import { COMMON_FEATURES } from '../features.js';
 import type { RemailerNetwork } from '../network.js';
 import { checkedRoute, handIn, tryRoute, type Wrapping } from './hand-in.js';
 import { PingerLists } from './lists.js';
-import { mailedLacks, refuseReplyBlocks, type Section } from './section.js';
+import { mailedLacks, type Section } from './section.js';
 
 /** The part of a mailed network that loads when it is first needed. */
 export interface MailedCode<Key extends ListedKey = ListedKey> {
   lists: Pick<PingerLists<Key>, 'current' | 'heldCount' | 'tryPinger'>;
   describe(context: Context, features: string[] | undefined): Promise<ServerInfo[]>;
-  plan: (context: Context, request: SendRequest, draft: Draft, isRehearsal: boolean) => Promise<Plan>;
+  plan: (context: Context, request: SendRequest, draft: Draft) => Promise<Parcel[]>;
   wrap: Wrapping;
 }
 
+/** Reply blocks and nyms turn a draft into others, which the network then plans as it would any. */
+async function planWith(
+  { plan }: MailedCode,
+  context: Context,
+  request: SendRequest,
+  draft: Draft,
+  isRehearsal: boolean,
+): Promise<Plan> {
+  let drafts = [draft];
+  if (request.nym !== undefined)
+    drafts = await (await import('../../news/nyms.js')).draftsAsNym(context, request, draft);
+  else if (request.attachSurbs || (request.surbs ?? draft.contact) !== undefined)
+    drafts = await (await import('./text-blocks.js')).withTextBlocks(context, request, draft, isRehearsal);
+  const parcels: Parcel[] = [];
+  for (const one of drafts) parcels.push(...(await plan(context, request, one)));
+  return { parcels, body: draft.content ? bodyOf(draft.content) : Buffer.alloc(0) };
+}
+
 /** It answers some questions by planning a message that is never sent. */
-async function planTrial({ plan }: MailedCode, context: Context, request: SendRequest): Promise<Plan> {
+async function planTrial(code: MailedCode, context: Context, request: SendRequest): Promise<Plan> {
   const addressed = isAddressed(request) ? request : { ...request, to: 'nobody@example.org' };
-  return plan(context, addressed, await makeDraft(context, addressed), true);
+  return planWith(code, context, addressed, await makeDraft(context, addressed), true);
 }
 
 export function mailedNetwork(
-  traits: Pick<RemailerNetwork, 'name' | 'title' | 'about' | 'isFirstChoice' | 'abilities'>,
+  traits: Pick<
+    RemailerNetwork,
+    'name' | 'title' | 'about' | 'isFirstChoice' | 'isLastResort' | 'abilities'
+  > & { needsGateway?: true },
   section: Section,
   load: () => Promise<MailedCode>,
   files = { keyring: 'pubring.mix', statistics: 'mlist2.txt' },
@@ -35,8 +57,18 @@ export function mailedNetwork(
     mailed: {
       section,
       files,
+      needsGateway: traits.needsGateway ?? false,
       tryPinger: async (...given) => (await load()).lists.tryPinger(...given),
-      tryRoute: (context) => tryRoute(section, context),
+      async tryRoute(context) {
+        const { lists, wrap } = await load();
+        const [first] = (await lists.current(context)).keys;
+        await tryRoute(
+          section,
+          wrap,
+          context,
+          (first ?? fail('no-path', 'The pingers agree on no remailer')).address,
+        );
+      },
     },
     isConfigured: (settings) => section.of(settings) !== undefined,
     lacks: (settings) => mailedLacks(section, settings),
@@ -46,13 +78,12 @@ export function mailedNetwork(
     heldCount: async (context) => (await load()).lists.heldCount(context),
     update: async (context) => (await (await load()).lists.current(context, true)).keys.length,
 
-    plan: async (...given) => (await load()).plan(...given),
+    plan: async (...given) => planWith(await load(), ...given),
     async describePath(context, query) {
       const { parcels } = await planTrial(await load(), context, { ...query, copies: 1, body: '' });
       return present(parcels[0]?.route?.());
     },
     countPackets: async (context, request) => packetsIn(await planTrial(await load(), context, request)),
-    makeReplyBlocks: () => refuseReplyBlocks(traits.title),
 
     checkRoute: ({ settings }) => void checkedRoute(section, settings),
     deliver: async (...given) => handIn(section, (await load()).wrap, ...given),

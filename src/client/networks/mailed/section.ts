@@ -1,4 +1,4 @@
-import { fail, SetupNeeded } from '../../../base/errors.js';
+import { SetupNeeded } from '../../../base/errors.js';
 import type { ClientSettings } from '../../../config/client-settings.js';
 import type { MailedSettings } from '../../../config/mailed-settings.js';
 import type { RemailerNetwork } from '../network.js';
@@ -11,6 +11,8 @@ export interface Section {
 
 export const MIXMASTER: Section = { name: 'Mixmaster', of: (settings) => settings.mixmaster };
 export const YAMN: Section = { name: 'YAMN', of: (settings) => settings.yamn };
+
+export const CYPHERPUNK: Section = { name: 'Cypherpunk', of: (settings) => settings.cypherpunk };
 
 export function requiredSettings(section: Section, settings: ClientSettings): MailedSettings {
   const own = section.of(settings);
@@ -35,12 +37,6 @@ export function mailedLacks(
         ? undefined
         : `${own?.route ? 'SendmailCommand would bypass SocksProxy. ' : ''}Put SMTPServer under [${section.name}].`,
     ],
+    ['replies', list ?? (settings.news ? undefined : 'For answers, put NNTPServer or Spool under [News].')],
   ];
-}
-
-export function refuseReplyBlocks(title: string): never {
-  return fail(
-    'bad-parameter',
-    `${title} has no reply blocks. Use a Type III network for them, or send without.`,
-  );
 }

@@ -9,7 +9,7 @@ export const mixmaster = mailedNetwork(
     name: 'mixmaster',
     title: 'Mixmaster (Type II)',
     about: 'Public and older, with dated cryptography. It carries long mail, and posts to Usenet.',
-    abilities: { replies: false, posts: true, copies: MAX_COPIES, maxSize: MAX_PAYLOAD_SIZE, randomHop: '*' },
+    abilities: { replies: true, posts: true, copies: MAX_COPIES, maxSize: MAX_PAYLOAD_SIZE, randomHop: '*' },
   },
   MIXMASTER,
   async () => ({ ...(await import('./lists.js')), ...(await import('./planner.js')), wrap: plainWrapping }),

@@ -4,7 +4,7 @@ import { quote } from '../../../base/text.js';
 import { DAY, midnightBefore } from '../../../base/time.js';
 import { MAX_COPIES } from '../../../config/mailed-settings.js';
 import { systemRandom as random } from '../../../crypto/random.js';
-import { bodyOf, type Entity } from '../../../mail/entity.js';
+import type { Entity } from '../../../mail/entity.js';
 import { encodeWords } from '../../../mail/words.js';
 import { ChainChooser } from '../../../paths/chain.js';
 import { DEFAULT_CHAIN, chooseChains, weakKeyWarning } from '../../../type2/chain.js';
@@ -12,13 +12,13 @@ import { acceptsGzip, type MixKey } from '../../../type2/keys.js';
 import { ID_SIZE, armorMixPacket, buildMixPacket, checkChainFits } from '../../../type2/packet.js';
 import { fitsField, needsEncoding, payloadPieces, type MixMessage } from '../../../type2/payload.js';
 import { Context } from '../../context.js';
-import { contentOf, type Draft } from '../../sending/draft.js';
+import type { Draft } from '../../sending/draft.js';
 import type { OutgoingPacket } from '../../sending/outbox.js';
-import type { Parcel, Plan } from '../../sending/plan.js';
+import type { Parcel } from '../../sending/plan.js';
 import type { SendRequest } from '../../types.js';
-import { askedChain, drawChains, mailedPacket, wantsReplyBlocks } from '../mailed/chains.js';
+import { askedChain, drawChains, mailedPacket } from '../mailed/chains.js';
 import { destinationsOf, labelled, withFields } from '../mailed/message.js';
-import { MIXMASTER, refuseReplyBlocks, requiredSettings } from '../mailed/section.js';
+import { MIXMASTER, requiredSettings } from '../mailed/section.js';
 import { lists } from './lists.js';
 
 /** Stamps are backdated up to three days, and a remailer may refuse one that is five days old. */
@@ -48,7 +48,7 @@ function mailOf(context: Context, draft: Draft, newsgroups: string | undefined):
     'In-Reply-To': fittingIds(context, 'In-Reply-To', inReplyTo),
     References: fittingIds(context, 'References', references),
   };
-  const message = withFields(fields, labelled(contentOf(draft), MIXMASTER.name, needsEncoding));
+  const message = withFields(fields, labelled(draft, MIXMASTER.name, needsEncoding));
   for (const line of message.headerLines.filter((one) => !one.split(/\s/).every(fitsField)))
     context.warn(
       `A word of the header ${quote(line)} is too long for Mixmaster, and arrives with a blank inside.`,
@@ -85,8 +85,7 @@ function parcelOf(
   return { count: chains.length, build, route: () => chooser.route };
 }
 
-export async function plan(context: Context, request: SendRequest, draft: Draft): Promise<Plan> {
-  if (wantsReplyBlocks(request, draft)) refuseReplyBlocks('Mixmaster (Type II)');
+export async function plan(context: Context, request: SendRequest, draft: Draft): Promise<Parcel[]> {
   const settings = requiredSettings(MIXMASTER, context.settings);
   const { chain, copies } = askedChain(settings, request, draft, {
     chain: DEFAULT_CHAIN,
@@ -95,7 +94,7 @@ export async function plan(context: Context, request: SendRequest, draft: Draft)
   const current = await lists.current(context);
   if (draft.headers.from !== undefined)
     context.warn('Most Mixmaster exits remove the From name. Put it into the body as well.');
-  const parcels = destinationsOf(draft, settings.mailToNews).map(({ purpose, field, newsgroups }) => {
+  return destinationsOf(draft, settings.mailToNews).map(({ purpose, field, newsgroups }) => {
     const message =
       purpose === 'dummy' ? { headerLines: [], body: Buffer.alloc(0) } : mailOf(context, draft, newsgroups);
     const size =
@@ -110,5 +109,4 @@ export async function plan(context: Context, request: SendRequest, draft: Draft)
     );
     return { ...parcelOf(context, chooser, { ...message, destination: field }, copies), path: chain };
   });
-  return { parcels, body: draft.content ? bodyOf(draft.content) : Buffer.alloc(0) };
 }

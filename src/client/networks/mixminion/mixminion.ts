@@ -22,7 +22,7 @@ export const mixminion: RemailerNetwork = {
   name: 'mixminion',
   title: 'Mixminion (Type III)',
   about:
-    'The strongest, with conversations. No public network is left, so you need an invitation from an operator.',
+    'The strongest, with answers that come to your mailbox. No public network is left, so you need an invitation from an operator.',
   abilities: { replies: true, posts: false, copies: 1, maxSize: MAX_BODY_SIZE, randomHop: '?' },
 
   isConfigured: ({ directory }) => directory.urls.length > 0,

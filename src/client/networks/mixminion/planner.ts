@@ -1,13 +1,12 @@
 import { fail, present } from '../../../base/errors.js';
 import { plural, quote } from '../../../base/text.js';
 import { systemRandom as random, shuffled } from '../../../crypto/random.js';
-import { bodyOf, isMimeBody, multipart, serialize, type Entity } from '../../../mail/entity.js';
+import { bodyOf, isMimeBody, type Entity } from '../../../mail/entity.js';
 import { encodeWords } from '../../../mail/words.js';
 import { exitRouting, parseAddress, type Address } from '../../../type3/address.js';
 import type { Descriptor } from '../../../type3/directory/descriptor.js';
 import { deliversMime, type ExitNeeds } from '../../../type3/directory/hop-needs.js';
 import { PathChooser } from '../../../type3/directory/path.js';
-import { isText } from '../../../type3/message/delivery.js';
 import { plausibleSize } from '../../../type3/message/inflate.js';
 import { decodeMessage, encodeMessage } from '../../../type3/message/message.js';
 import { encodeExitPrefix, fragmentPayloads, packetCount } from '../../../type3/packet/fragments.js';
@@ -22,6 +21,7 @@ import { Ledger, type IssuedSurb } from '../../keyring/ledger.js';
 import { toBuffer } from '../../read-input.js';
 import { distinct, findSurbs } from '../../reading/find-surbs.js';
 import { contentOf, isAddressed, makeDraft, type Draft } from '../../sending/draft.js';
+import { withEnclosure } from '../../sending/enclose.js';
 import type { OutgoingPacket } from '../../sending/outbox.js';
 import type { Parcel, Plan } from '../../sending/plan.js';
 import type { SendRequest } from '../../types.js';
@@ -45,23 +45,9 @@ interface Compressed {
 }
 
 function withSurbs(content: Entity, issued: IssuedSurb[]): Entity {
-  if (issued.length === 0) return content;
-  const armor = Buffer.from(issued.map(({ surb }) => armorSurb(surb.bytes)).join(''));
-  if (content.headerLines.length > 0) {
-    return multipart('multipart/mixed', [
-      serialize(content),
-      serialize({ headerLines: ['Content-Type: text/plain'], body: armor }),
-    ]);
-  }
-  if (!isText(content.body))
-    fail(
-      'bad-parameter',
-      'Reply blocks would spoil a binary body. Send it as an attachment, or the blocks apart.',
-    );
-  return {
-    headerLines: [],
-    body: Buffer.concat([content.body, Buffer.from(content.body.at(-1) === 0x0a ? '\n' : '\n\n'), armor]),
-  };
+  return issued.length === 0
+    ? content
+    : withEnclosure(content, issued.map(({ surb }) => armorSurb(surb.bytes)).join(''));
 }
 
 function outgoing(content: Buffer, hops: Descriptor[], surb?: Surb): OutgoingPacket {

@@ -2,7 +2,7 @@ import { fail } from '../../../base/errors.js';
 import { quote } from '../../../base/text.js';
 import { DAY, midnightBefore } from '../../../base/time.js';
 import { systemRandom as random } from '../../../crypto/random.js';
-import { bodyOf, serialize } from '../../../mail/entity.js';
+import { serialize } from '../../../mail/entity.js';
 import { encodeWords } from '../../../mail/words.js';
 import { MAX_PAYLOAD_SIZE } from '../../../type2/sizes.js';
 import { YAMN_CHAIN, chooseYamnChains } from '../../../yamn/chain.js';
@@ -11,14 +11,14 @@ import { YAMN_AUTHOR, YAMN_SENDER, yamnHeaders } from '../../../yamn/mail.js';
 import { armorYamnPacket, buildYamnPacket, newChunk } from '../../../yamn/packet.js';
 import { CHUNK_SIZE, MAX_COPIES } from '../../../yamn/sizes.js';
 import { Context } from '../../context.js';
-import { contentOf, type Draft } from '../../sending/draft.js';
+import type { Draft } from '../../sending/draft.js';
 import type { OutgoingPacket } from '../../sending/outbox.js';
-import type { Parcel, Plan } from '../../sending/plan.js';
+import type { Parcel } from '../../sending/plan.js';
 import type { SendRequest } from '../../types.js';
-import { askedChain, drawChains, mailedPacket, wantsReplyBlocks } from '../mailed/chains.js';
+import { askedChain, drawChains, mailedPacket } from '../mailed/chains.js';
 import type { Wrapping } from '../mailed/hand-in.js';
-import { destinationsOf, labelled, withFields } from '../mailed/message.js';
-import { YAMN, refuseReplyBlocks, requiredSettings } from '../mailed/section.js';
+import { destinationsOf, labelled, spoilsInMail, withFields } from '../mailed/message.js';
+import { YAMN, requiredSettings } from '../mailed/section.js';
 import { lists } from './lists.js';
 
 /** Stamps are backdated up to three days and hold for 14; an expired key is taken for 28. */
@@ -35,9 +35,6 @@ function authorOf(pseudonym: string | undefined): string | undefined {
       );
 }
 
-const spoils = (body: Buffer): boolean =>
-  /[\x00-\x08\x0e-\x1f]|\r(?!\n)|(?<=^|\n)[^\n]{1000}/.test(body.toString('latin1'));
-
 /** An exit passes on every header that it gets, Bcc too. So a mail has only these, and names one recipient. */
 function payloadOf(draft: Draft, to: string, newsgroups: string | undefined): Buffer {
   const { subject, from, inReplyTo, references } = draft.headers;
@@ -49,7 +46,7 @@ function payloadOf(draft: Draft, to: string, newsgroups: string | undefined): Bu
     'In-Reply-To': inReplyTo,
     References: references,
   };
-  const payload = serialize(withFields(fields, labelled(contentOf(draft), YAMN.name, spoils)));
+  const payload = serialize(withFields(fields, labelled(draft, YAMN.name, spoilsInMail)));
   if (payload.length <= CHUNK_SIZE) return payload;
   const other = payload.length <= MAX_PAYLOAD_SIZE ? 'mixmaster' : 'mixminion';
   return fail(
@@ -58,8 +55,7 @@ function payloadOf(draft: Draft, to: string, newsgroups: string | undefined): Bu
   );
 }
 
-export async function plan(context: Context, request: SendRequest, draft: Draft): Promise<Plan> {
-  if (wantsReplyBlocks(request, draft)) refuseReplyBlocks(YAMN.name);
+export async function plan(context: Context, request: SendRequest, draft: Draft): Promise<Parcel[]> {
   const settings = requiredSettings(YAMN, context.settings);
   const { chain, copies } = askedChain(settings, request, draft, {
     chain: YAMN_CHAIN,
@@ -74,7 +70,7 @@ export async function plan(context: Context, request: SendRequest, draft: Draft)
     return purpose === 'dummy' ? undefined : payloadOf(draft, field, newsgroups);
   });
   const current = await lists.current(context);
-  const parcels = payloads.map((payload): Parcel => {
+  return payloads.map((payload): Parcel => {
     const chooser = chooseYamnChains(chain, current, !payload && !draft.isCover, random);
     const chains = drawChains(context, chooser, copies);
     const chunk = newChunk(payload, random);
@@ -88,7 +84,6 @@ export async function plan(context: Context, request: SendRequest, draft: Draft)
       );
     return { count: copies, path: chain, route: () => chooser.route, build: () => chains.map(packetOn) };
   });
-  return { parcels, body: draft.content ? bodyOf(draft.content) : Buffer.alloc(0) };
 }
 
 /** As YAMN's own client hands a packet in, unless the user's mail server needs their address. */

@@ -9,7 +9,8 @@ export const yamn = mailedNetwork(
     about:
       'Public, with the latest signs of life and modern cryptography. It carries short mail, of up to 17 KiB.',
     isFirstChoice: true,
-    abilities: { replies: false, posts: true, copies: MAX_COPIES, maxSize: CHUNK_SIZE, randomHop: '*' },
+    needsGateway: true,
+    abilities: { replies: true, posts: true, copies: MAX_COPIES, maxSize: CHUNK_SIZE, randomHop: '*' },
   },
   YAMN,
   async () => ({ ...(await import('./lists.js')), ...(await import('./planner.js')) }),

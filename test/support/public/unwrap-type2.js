@@ -11,7 +11,7 @@ import {
   randomBytes,
 } from 'node:crypto';
 import { inflateRawSync } from 'node:zlib';
-import { vector, vectorJson } from './basics.js';
+import { vector, vectorJson } from '../basics.js';
 
 export const manifest = vectorJson('type2/manifest.json');
 

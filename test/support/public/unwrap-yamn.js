@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { createCipheriv, createHash, createPrivateKey, createPublicKey, diffieHellman } from 'node:crypto';
 import { hsalsa, xsalsa20poly1305 } from '@noble/ciphers/salsa.js';
-import { vectorJson } from './basics.js';
+import { vectorJson } from '../basics.js';
 
 export const index = vectorJson('yamn/index.json');
 

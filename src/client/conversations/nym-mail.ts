@@ -1,0 +1,48 @@
+import { fail } from '../../base/errors.js';
+import { Context } from '../context.js';
+import type { SendRequest } from '../types.js';
+import { History } from './history.js';
+import { newConversation, type ConversationRecord } from './record.js';
+import { Shelf } from './shelf.js';
+
+/** The conversation between a nym and an address, which is new and not yet stored if they have none. */
+export function nymConversation(
+  context: Context,
+  identity: string,
+  address: string | undefined,
+): ConversationRecord {
+  const shelf = new Shelf(context);
+  const known = shelf
+    .outlines()
+    .find(
+      (one) =>
+        one.isNym && one.identity === identity && one.address?.toLowerCase() === address?.toLowerCase(),
+    );
+  return (
+    (known && shelf.find(known.id)) ?? newConversation(context.clock(), { identity, address, isNym: true })
+  );
+}
+
+/** The request that sends the next letter of such a conversation, in answer to their last. */
+export function asNymMail(
+  context: Context,
+  { id, identity, address, subject }: ConversationRecord,
+  request: SendRequest,
+): SendRequest {
+  const history = new History(context);
+  const last = history.of(id).findLast(({ direction }) => direction === 'in');
+  const theirs = last && history.text(last);
+  const answered = theirs?.subject ?? subject;
+  return {
+    ...request,
+    conversation: undefined,
+    nym: identity,
+    to: address ?? fail('bad-parameter', 'Their mail had no address to answer. Write to one with --nym.'),
+    subject:
+      request.subject ??
+      (request.message === undefined && answered !== undefined
+        ? answered.replace(/^(re: *)*/i, 'Re: ')
+        : undefined),
+    inReplyTo: request.inReplyTo ?? theirs?.references,
+  };
+}

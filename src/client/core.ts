@@ -1,0 +1,119 @@
+import { resolve } from 'node:path';
+import { classify } from '../base/errors.js';
+import type { ClientSettings } from '../config/client-settings.js';
+import { Context } from './context.js';
+import { Home } from './home.js';
+import { IdleLock } from './keyring/idle-lock.js';
+import type { MaildirWatcher } from './reading/watch.js';
+import { statusOf } from './status.js';
+import type { Timekeeper } from './timing/tick.js';
+import type * as T from './types.js';
+/** What lasts between calls: the home, the open keyring, and what runs in the background. */
+export class ClientCore {
+  protected readonly home: Home;
+  private readonly watchers = new Map<string, MaildirWatcher>();
+  private timekeeper: Timekeeper | undefined;
+  private readonly keyring = new IdleLock();
+
+  constructor(private readonly options: T.ClientOptions = {}) {
+    this.home = new Home(options);
+  }
+
+  /** Answers from what is on disk, and does not count as use of the keyring. */
+  status(): Promise<T.Status> {
+    return this.glance(statusOf);
+  }
+
+  /** Opens the keyring, until `lock` or the idle time of the `LockAfter` setting. */
+  unlock(passphrase: string, { create = false } = {}): Promise<T.Warned> {
+    return this.call({}, async (context) => {
+      const vault = await (await import('./keyring/unlock.js')).unlock(context, passphrase, create);
+      this.keyring.open(vault, context.settings.lockAfter);
+      await this.settleIn().catch((error: unknown) => context.warn(classify(error).message));
+      for (const watcher of this.watchers.values()) watcher.scan();
+      return { warnings: context.warnings };
+    });
+  }
+
+  lock(): void {
+    this.keyring.lock();
+  }
+
+  /**
+   * Starts what the schedule has for now, and says when to call again. While a process does so, the lists of
+   * remailers are fetched daily at a random time: where a schedule is set, or with `fetchesLists`.
+   */
+  tick({ fetchesLists = false } = {}, options?: T.CallOptions): Promise<T.Tick> {
+    return this.glance(async (context) => {
+      const { Timekeeper } = await import('./timing/tick.js');
+      this.timekeeper ??= new Timekeeper();
+      return this.timekeeper.tick(context, fetchesLists);
+    }, options);
+  }
+
+  /** Announces the Type III mail in a Maildir that has not been announced before, and all that comes. */
+  watch(maildir: string, handlers: T.WatchHandlers, options: T.WatchOptions = {}): Promise<void> {
+    return this.call({}, async () => {
+      const { MaildirWatcher } = await import('./reading/watch.js');
+      const watcher = new MaildirWatcher(resolve(maildir), () => this.newContext(), handlers, options);
+      const previous = this.watchers.get(resolve(maildir));
+      this.watchers.set(resolve(maildir), watcher);
+      await Promise.all([watcher.ready(), previous?.close()]);
+      watcher.scan();
+    });
+  }
+
+  /** Stops watching one Maildir, or all. */
+  async unwatch(maildir?: string): Promise<void> {
+    for (const [path, watcher] of [...this.watchers]) {
+      if (maildir !== undefined && path !== resolve(maildir)) continue;
+      this.watchers.delete(path);
+      await watcher.close();
+    }
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([this.unwatch(), this.timekeeper?.idle()]);
+    this.lock();
+    this.home.close();
+  }
+
+  /** What is done at each unlock. Trouble with it leaves the keyring open. */
+  private async settleIn(): Promise<void> {
+    const context = this.newContext();
+    (await import('./conversations/erasing.js')).eraseWhatIsDue(context);
+    await (await import('./conversations/drafts.js')).ensureDraftKey(context);
+  }
+
+  protected newContext(options?: T.CallOptions, settings?: ClientSettings): Context {
+    return new Context(this.home, this.options, this.keyring.vault, options, settings);
+  }
+
+  /** A call that does not put the idle lock off. */
+  protected async glance<Result>(
+    work: (context: Context) => Result | Promise<Result>,
+    options?: T.CallOptions,
+    settings?: () => ClientSettings,
+  ): Promise<Result> {
+    try {
+      return await work(this.newContext(options, settings?.()));
+    } catch (error) {
+      throw classify(error);
+    }
+  }
+
+  protected async call<Result>(
+    options: T.CallOptions | undefined,
+    work: (context: Context) => Result | Promise<Result>,
+  ): Promise<Result> {
+    try {
+      options?.signal?.throwIfAborted();
+      const context = this.newContext(options);
+      const result = await work(context);
+      this.keyring.use(context.settings.lockAfter);
+      return result;
+    } catch (error) {
+      throw classify(error);
+    }
+  }
+}

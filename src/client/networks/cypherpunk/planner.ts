@@ -1,0 +1,104 @@
+import { fail } from '../../../base/errors.js';
+import { KIB, MIB } from '../../../base/text.js';
+import { DAY, midnightBefore } from '../../../base/time.js';
+import { readSeconds } from '../../../config/values.js';
+import { systemRandom as random } from '../../../crypto/random.js';
+import { serialize, type Entity } from '../../../mail/entity.js';
+import { encodeWords } from '../../../mail/words.js';
+import { CYPHERPUNK_CHAIN, chooseCypherpunkChain } from '../../../type1/chain.js';
+import { MAX_LATENCY, buildChain } from '../../../type1/layers.js';
+import type { Destination } from '../../../type2/destination.js';
+import { Context } from '../../context.js';
+import type { Draft } from '../../sending/draft.js';
+import type { OutgoingPacket } from '../../sending/outbox.js';
+import type { Parcel } from '../../sending/plan.js';
+import type { SendRequest } from '../../types.js';
+import { askedChain, mailedPacket } from '../mailed/chains.js';
+import { destinationsOf, labelled, spoilsInMail, withFields } from '../mailed/message.js';
+import { CYPHERPUNK, requiredSettings } from '../mailed/section.js';
+import { lists } from './lists.js';
+
+const SHELF_LIFE = 7 * DAY;
+const MAX_BODY = MIB;
+/** The most text in a dummy. Nothing hides a message's size here, so one without any would be known by its own. */
+const MAX_FILLER = 3 * KIB;
+
+const WEAKEST =
+  'Cypherpunk is the weakest network: it has no padding and no replay check, so a watcher can follow a message by its size, or by sending it again.';
+
+/** Empty lines before the text are lost. */
+const spoils = (body: Buffer): boolean => spoilsInMail(body) || /^\r?\n/.test(body.toString('latin1', 0, 2));
+
+function mailOf(draft: Draft, newsgroups: string | undefined): Entity {
+  const { subject, from, inReplyTo, references } = draft.headers;
+  const fields = {
+    Newsgroups: newsgroups,
+    Subject: subject && encodeWords(subject),
+    From: from && encodeWords(from),
+    'In-Reply-To': inReplyTo,
+    References: references,
+  };
+  const mail = withFields(fields, labelled(draft, CYPHERPUNK.name, spoils));
+  return mail.body.length <= MAX_BODY
+    ? mail
+    : fail(
+        'too-large',
+        `A Cypherpunk message holds at most ${MAX_BODY / MIB} MiB. Send less, or use another network.`,
+      );
+}
+
+function directiveFor({ purpose, field }: Destination): string {
+  return { mail: `Anon-To: ${field}`, post: field.replace(/^post:/, 'Anon-Post-To:'), dummy: 'Null:' }[
+    purpose
+  ];
+}
+
+export async function plan(context: Context, request: SendRequest, draft: Draft): Promise<Parcel[]> {
+  const settings = requiredSettings(CYPHERPUNK, context.settings);
+  const { chain } = askedChain(settings, request, draft, { chain: CYPHERPUNK_CHAIN, maxCopies: 1 });
+  const latency = readSeconds(
+    request.latency ?? context.settings.latency,
+    MAX_LATENCY,
+    'A latency is under 100 hours.',
+  );
+  const current = await lists.current(context);
+  context.warn(WEAKEST);
+  if (draft.headers.from !== undefined)
+    context.warn('Most Cypherpunk exits remove the From name. Put it into the body as well.');
+  return destinationsOf(draft, settings.mailToNews).map((destination): Parcel => {
+    const { purpose, newsgroups } = destination;
+    const mail =
+      purpose === 'dummy'
+        ? { headerLines: [], body: random.bytes(random.below(MAX_FILLER)) }
+        : mailOf(draft, newsgroups);
+    const needs = {
+      hop: latency > 0 ? ['latent'] : [],
+      exit: purpose === 'post' ? ['post'] : [],
+      delivers: purpose !== 'dummy' || draft.isCover === true,
+      size: serialize(mail).length,
+    };
+    const { chooser, hops } = chooseCypherpunkChain(chain, current, needs, random);
+    context.warn(...chooser.warnings);
+    async function* build(): AsyncGenerator<OutgoingPacket> {
+      const text = await buildChain(
+        hops,
+        { ...mail, destination: directiveFor(destination), latency },
+        context.clock(),
+        random,
+      );
+      yield mailedPacket(
+        'cypherpunk',
+        hops,
+        text,
+        Math.min(midnightBefore(context.departure) + SHELF_LIFE, ...hops.map(({ expires }) => expires)),
+      );
+    }
+    const { route } = chooser;
+    return {
+      count: 1,
+      path: chain,
+      build,
+      route: () => ({ ...route, latency: route.latency && route.latency + (hops.length * latency) / 2 }),
+    };
+  });
+}

@@ -1,0 +1,102 @@
+import { present } from '../base/errors.js';
+import { HOUR, MINUTE } from '../base/time.js';
+import type { Random } from '../crypto/random.js';
+import { NEWSGROUP } from './armor.js';
+import { encryptRequest, type CypherpunkKey } from './keys.js';
+import { asDate } from './pgp.js';
+
+/** The longest that a remailer holds a message. */
+export const MAX_LATENCY = 100 * HOUR - MINUTE;
+
+/** What one remailer is told: its directives, the headers to add, and the text. */
+function request(directives: string[], headerLines: string[] | undefined, text: Buffer | string): Buffer {
+  const section = (mark: string, lines: string[]): string => `${[mark, ...lines].join('\n')}\n\n`;
+  return Buffer.concat([
+    Buffer.from(section('::', directives) + (headerLines ? section('##', headerLines) : '')),
+    Buffer.from(text),
+  ]);
+}
+
+/** Encrypts the request of the last hop, and wraps that for each hop before. `relay` gives their requests. */
+async function nest(
+  hops: CypherpunkKey[],
+  last: Buffer,
+  relay: (at: number, next: string, inner: string) => Buffer,
+  now: number,
+): Promise<string> {
+  let mail = await encryptRequest(present(hops.at(-1)), last, now);
+  for (let at = hops.length - 2; at >= 0; at--)
+    mail = await encryptRequest(present(hops[at]), relay(at, present(hops[at + 1]).address, mail), now);
+  return mail;
+}
+
+export interface Remailing {
+  /** The exit's directive, such as `Anon-To: bob@example.org`. */
+  destination: string;
+  headerLines: string[];
+  body: Buffer;
+  /** Each hop holds the message for a random part of these seconds. */
+  latency: number;
+}
+
+/** The body of the mail to the first hop. */
+export function buildChain(
+  hops: CypherpunkKey[],
+  message: Remailing,
+  now: number,
+  random: Random,
+): Promise<string> {
+  const { destination, headerLines, body, latency } = message;
+  // A remailer draws no time after a plus sign, so it is drawn here.
+  const holding = (): string[] => {
+    const minutes = random.below(Math.floor(latency / MINUTE) + 1);
+    return latency > 0
+      ? [`Latent-Time: +${Math.floor(minutes / 60)}:${String(minutes % 60).padStart(2, '0')}`]
+      : [];
+  };
+  // Under Anon-To a hop may pass the message on as Type II, and then forgets the time.
+  const onward = latency > 0 ? 'Remail-To' : 'Anon-To';
+  const last = request([destination.replace(/^Anon-To/, onward), ...holding()], headerLines, body);
+  return nest(
+    hops,
+    last,
+    (_at, next, inner) => request([`${onward}: ${next}`, ...holding()], undefined, inner),
+    now,
+  );
+}
+
+/** What the maker of a reply block keeps. The passphrases are in the order of peeling. */
+export interface BlockSecrets {
+  subject: string;
+  passphrases: string[];
+}
+
+export const freshSecret = (random: Random): string => random.bytes(16).toString('hex');
+
+/** A chain without text, which ends in the newsgroup. Without `expires` it lasts as long as its keys. */
+export async function buildReplyBlock(
+  hops: CypherpunkKey[],
+  expires: number | undefined,
+  now: number,
+  random: Random,
+): Promise<{ block: string; secrets: BlockSecrets }> {
+  const secrets = { subject: freshSecret(random), passphrases: hops.map(() => freshSecret(random)) };
+  const ending =
+    expires === undefined ? [] : [`Max-Date: ${asDate(expires).toUTCString().replace('GMT', '+0000')}`];
+  const common = (at: number): string[] => [
+    `Encrypt-3DES: ${present(secrets.passphrases[hops.length - 1 - at])}`,
+    ...ending,
+  ];
+  const last = request(
+    [`Anon-Post-To: ${NEWSGROUP}`, ...common(hops.length - 1), 'Hash-Subject: yes'],
+    [`Subject: ${secrets.subject}`],
+    '**\n',
+  );
+  const block = await nest(
+    hops,
+    last,
+    (at, next, inner) => request([`Anon-To: ${next}`, ...common(at)], undefined, `${inner}**\n`),
+    now,
+  );
+  return { block, secrets };
+}
