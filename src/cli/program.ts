@@ -9,7 +9,7 @@ import { withCommonOptions } from './options.js';
 export function buildProgram(): Command {
   const program = withCommonOptions(new Command('mixminion'))
     .description(
-      'Anonymous email through Type III (Mixminion), Mixmaster and YAMN remailers. Start with: mixminion setup',
+      'Anonymous email through Type III (Mixminion), Mixmaster, YAMN and Cypherpunk remailers. Start with: mixminion setup',
     )
     .version(`mixminion ${VERSION}`)
     .enablePositionalOptions()

@@ -83,10 +83,10 @@ export async function encryptRequest(
 ): Promise<string> {
   const armor = await openpgp.encrypt({
     message: await literal(request),
-    encryptionKeys: key,
+    encryptionKeys: key.toPublic(),
     encryptionKeyIDs: id,
     date: asDate(now),
     config: OLD_KEYS,
   });
-  return ENCRYPTED + likeMixmaster(armor as string);
+  return ENCRYPTED + likeMixmaster(armor);
 }

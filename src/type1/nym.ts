@@ -116,7 +116,7 @@ export async function sealForServer(
   const armor = await openpgp
     .encrypt({
       message: await literal(text),
-      encryptionKeys: serverKey,
+      encryptionKeys: serverKey.toPublic(),
       signingKeys: isSigned ? await openpgp.readPrivateKey({ armoredKey: keys.secretKey }) : undefined,
       date: asDate(Math.max(now - random.below(DAY), serverKey.getCreationTime().getTime() / 1000 + MINUTE)),
       config: {
@@ -131,7 +131,7 @@ export async function sealForServer(
         `The server's key cannot be used (${messageOf(error)}). Give a current one to "nym modify --server-key".`,
       ),
     );
-  return armor as string;
+  return armor;
 }
 
 /** The mail in `text`, and whether the server signed it. Undefined where the nym's key does not open it. */
@@ -143,7 +143,7 @@ export async function openNymMail(
     const { data, signatures } = await openpgp.decrypt({
       message: await readPgpMessage(pgpArmors(text, 'MESSAGE')[0] ?? ''),
       decryptionKeys: await openpgp.readPrivateKey({ armoredKey: keys.secretKey }),
-      verificationKeys: await openpgp.readKey({ armoredKey: keys.serverKey }),
+      verificationKeys: (await openpgp.readKey({ armoredKey: keys.serverKey })).toPublic(),
       format: 'binary',
       // The server's clock is not ours, and its signatures may be of SHA-1.
       date: null as unknown as undefined,

@@ -19,7 +19,6 @@ import { publicWorld } from '../support/public/world.js';
 describe('Cypherpunk', needs('gnupg', 'sn'), async () => {
   const world = await publicWorld();
   const sender = await world.user('cypherpunk');
-  const names = (way) => way.map(({ remailer }) => remailer.split('@')[0]);
   const wayOf = async (request, client = sender) => (await client.send(request), world.cypherpunkWays.at(-1));
 
   /** The settings, with the statistics edited. */
