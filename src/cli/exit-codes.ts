@@ -1,4 +1,4 @@
-import type { MixminionError, Reason } from '../base/errors.js';
+import { MixminionError, type Reason } from '../base/errors.js';
 import { UnreadableFile } from '../storage/files.js';
 
 /** From sysexits(3). */
@@ -36,6 +36,10 @@ const BY_REASON: Record<Reason, number> = {
   'bad-config': Exit.config,
 };
 
+/** Whatever its reason, the caller is to try again. */
+export class TryAgain extends MixminionError {}
+
 export function exitCodeOf(error: MixminionError): number {
+  if (error instanceof TryAgain) return Exit.temporary;
   return error instanceof UnreadableFile ? Exit.noInput : BY_REASON[error.reason];
 }

@@ -16,19 +16,22 @@ export interface MailedSettings {
   mailToNews: string | undefined;
 }
 
+export function readListUrls(file: SettingsFile, section: string): { keyrings: URL[]; statistics: URL[] } {
+  // One that is named twice would count twice.
+  const urls = (key: string): URL[] => [
+    ...new Map(file.all(section, [key], () => value.fileOrUrl).map((url) => [url.href, url])).values(),
+  ];
+  return { keyrings: urls('Keyring'), statistics: urls('Statistics') };
+}
+
 /** Reads the keys now. The function checks them, once unknown keys have had their say. */
 export function readMailed(
   file: SettingsFile,
   section: string,
   maxCopies: number,
 ): () => MailedSettings | undefined {
-  // One that is named twice would count twice.
-  const urls = (key: string): URL[] => [
-    ...new Map(file.all(section, [key], () => value.fileOrUrl).map((url) => [url.href, url])).values(),
-  ];
   const settings = {
-    keyrings: urls('Keyring'),
-    statistics: urls('Statistics'),
+    ...readListUrls(file, section),
     chain: file.get(section, 'Chain', value.text),
     copies: file.get(section, 'Copies', value.integer(1, maxCopies)) ?? 1,
     route: readMailRoute(file, section),

@@ -7,3 +7,16 @@ export type Network = (typeof NETWORK_NAMES)[number];
 export const NETWORK_CHOICES: Record<string, Network> = Object.fromEntries(
   NETWORK_NAMES.map((name) => [name, name]),
 );
+
+/** The networks whose packets travel as mail: what each is called, and the names of its pingers' lists. */
+export const MAILED_NETWORKS = {
+  mixmaster: { title: 'Mixmaster', files: { keyring: 'pubring.mix', statistics: 'mlist2.txt' } },
+  yamn: { title: 'YAMN', files: { keyring: 'pubring.mix', statistics: 'mlist2.txt' } },
+  cypherpunk: { title: 'Cypherpunk', files: { keyring: 'pgp-all.asc', statistics: 'rlist.txt' } },
+} satisfies Partial<Record<Network, object>>;
+
+export type MailedNetwork = keyof typeof MAILED_NETWORKS;
+
+export const MAILED_NAMES = Object.keys(MAILED_NETWORKS) as MailedNetwork[];
+
+export const isMailed = (network: Network): network is MailedNetwork => network in MAILED_NETWORKS;

@@ -6,8 +6,9 @@ import { isNickname } from '../type3/directory/descriptor.js';
 import { DEFAULT_PORT, isHostName } from '../type3/routing.js';
 import { readAccessRules, type AccessRule } from './access-rules.js';
 import { readDirectorySource, type DirectorySource } from './directory-source.js';
-import { readDeliverySettings, type DeliverySettings } from './exit-settings.js';
 import { readLogSettings, type LogSettings } from './log-settings.js';
+import { readMailSettings, type MailSettings } from './remailer/door-settings.js';
+import { readDeliverySettings, type DeliverySettings } from './remailer/exit-settings.js';
 import { openSettings, type Parser, type SettingsFile } from './settings-file.js';
 import * as value from './values.js';
 
@@ -23,6 +24,8 @@ export interface MixSettings {
 }
 
 interface IncomingSettings {
+  /** Whether this is a Type III remailer. */
+  enabled: boolean;
   host: string;
   port: number;
   listenHost: string | undefined;
@@ -34,7 +37,7 @@ interface IncomingSettings {
   handshakeTimeout: number;
 }
 
-export interface RemailerSettings extends DeliverySettings {
+export interface RemailerSettings extends DeliverySettings, MailSettings {
   path: string;
   warnings: string[];
   baseDir: string;
@@ -124,15 +127,11 @@ function machineName(file: SettingsFile, isBehindProxy: boolean): string {
   return name;
 }
 
-function readIncoming(file: SettingsFile): (isBehindProxy: boolean) => IncomingSettings {
+function readIncoming(file: SettingsFile): (isBehindProxy: boolean, hasDoors: boolean) => IncomingSettings {
   const get = <T>(key: string, parse: Parser<T>): T | undefined => file.get('Incoming/MMTP', key, parse);
   const [host, ip] = [get('Hostname', value.hostName), get('IP', value.hostName)];
   const port = get('Port', value.port) ?? DEFAULT_PORT;
-  get(
-    'Enabled',
-    (text, folder) =>
-      value.yesOrNo(text, folder) || value.invalid(text, 'possible: a remailer must take packets. Say yes'),
-  );
+  const enabled = get('Enabled', value.yesOrNo);
   const settings = {
     port,
     listenHost: get('ListenIP', value.hostName),
@@ -144,7 +143,19 @@ function readIncoming(file: SettingsFile): (isBehindProxy: boolean) => IncomingS
     handshakeTimeout: get('HandshakeTimeout', value.interval) ?? 30,
   };
   file.ignore('Incoming/MMTP', ['ListenIP6']);
-  return (isBehindProxy) => ({ ...settings, host: host ?? ip ?? machineName(file, isBehindProxy) });
+  return (isBehindProxy, hasDoors) => {
+    const isOpen = enabled ?? (file.has('Incoming/MMTP') || !hasDoors);
+    if (!isOpen && !hasDoors)
+      fail(
+        'bad-config',
+        `${file.path}: no [Incoming/...] section is enabled, and a remailer must take packets. Say "Enabled: yes" in one.`,
+      );
+    return {
+      ...settings,
+      enabled: isOpen,
+      host: host ?? ip ?? (isOpen ? machineName(file, isBehindProxy) : ''),
+    };
+  };
 }
 
 function readOutgoing(file: SettingsFile): RemailerSettings['outgoing'] {
@@ -185,7 +196,11 @@ export function readRemailerSettings(file: SettingsFile): RemailerSettings {
   const [name, contact] = [get('Nickname', nickname), get('Contact-Email', value.text)];
   const publishes = file.get('DirectoryServers', 'Publish', value.yesOrNo) ?? false;
   const publishUrls = file.all('DirectoryServers', ['PublishURL'], () => value.url);
-  const [incoming, delivery] = [readIncoming(file), readDeliverySettings(file)];
+  const [incoming, delivery, mailing] = [
+    readIncoming(file),
+    readDeliverySettings(file),
+    readMailSettings(file),
+  ];
   const settings = {
     path: file.path,
     warnings: file.warnings,
@@ -217,13 +232,17 @@ export function readRemailerSettings(file: SettingsFile): RemailerSettings {
   if (settings.directory.urls.length > 0 && settings.directory.fingerprints.length === 0) {
     file.warnings.push(`${file.path}: ServerURL has no effect without a Fingerprint.`);
   }
+  const exits = delivery();
+  const ownName = name ?? file.missing('Server', 'Nickname', 'Alder');
+  const byMail = mailing(ownName, exits.smtp);
   return {
     ...settings,
-    ...delivery(),
-    nickname: name ?? file.missing('Server', 'Nickname', 'Alder'),
+    ...exits,
+    ...byMail,
+    nickname: ownName,
     contact: contact ?? file.missing('Server', 'Contact-Email', 'operator@example.org'),
     publishUrls: publishes ? publishUrls : [],
-    incoming: incoming(settings.outgoing.proxy !== undefined),
+    incoming: incoming(settings.outgoing.proxy !== undefined, byMail.doors.length > 0),
   };
 }
 

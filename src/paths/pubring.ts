@@ -47,3 +47,8 @@ export function readRing<Key>(
       : `This is a ${owner} keyring, which ${own} cannot use. It belongs under [${owner}], or with --network ${owner.toLowerCase()}.`,
   );
 }
+
+/** One record of such a ring. `lines` follow the key id. */
+export function ringRecord(summary: string, keyId: string, lines: string): string {
+  return `${summary}\n\n-----Begin Mix Key-----\n${keyId}\n${lines}-----End Mix Key-----\n`;
+}

@@ -35,6 +35,11 @@ export class ClockWatch {
     return Math.min(this.readings.trusted, this.state.clock());
   }
 
+  /** The present, or after a jump back the last time before it. */
+  get latest(): number {
+    return Math.max(this.readings.trusted, this.state.clock());
+  }
+
   /** Whether the clock has jumped back, and is not yet believed. */
   get isBehind(): boolean {
     return this.state.clock() < this.readings.trusted - MAX_STEP;

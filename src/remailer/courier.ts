@@ -4,8 +4,7 @@ import { mayDial } from '../net/address-policy.js';
 import { causeOf, ForbiddenAddress } from '../net/dial.js';
 import { sendPackets, type Shipment } from '../net/mmtp-client.js';
 import type { Peer } from '../type3/routing.js';
-import type { Exit } from './exit/exit.js';
-import { EXIT_LANE, type Queue, type Waiting } from './queue.js';
+import { type Queue, type Waiting } from './queue.js';
 import { noteDiscarded, type State } from './state.js';
 
 const REMOVAL_GROUP = 64;
@@ -21,7 +20,7 @@ export interface Neighbours {
   pace: () => Promise<void>;
 }
 
-/** Sends mixed packets on. Each next hop, and the exit, has a lane that runs apart from the others. */
+/** Sends mixed packets on. Each next hop, the exit and each mailed network has a lane that runs apart from the others. */
 export class Courier {
   private readonly lanes = new Map<string, { done: Promise<void>; lastHeard: number }>();
   private nudge: NodeJS.Timeout | undefined;
@@ -29,7 +28,8 @@ export class Courier {
   constructor(
     private readonly state: State,
     private readonly queue: Queue,
-    private readonly exit: Exit,
+    /** The lanes that need no connection to a neighbour, with what empties each. */
+    private readonly ownLanes: Map<string, (waiting: Waiting[]) => Promise<void>>,
     private readonly neighbours: Neighbours,
   ) {}
 
@@ -42,7 +42,7 @@ export class Courier {
     try {
       for (const lane of this.queue.dueLanes(clock())) {
         if (this.lanes.has(lane)) continue;
-        if (lane === EXIT_LANE || this.hasRoom()) this.start(lane);
+        if (this.ownLanes.has(lane) || this.hasRoom()) this.start(lane);
         else this.nudge ??= setTimeout(this.dispatch, PATIENCE_MS / 2);
       }
     } catch (error) {
@@ -57,14 +57,14 @@ export class Courier {
 
   private hasRoom(): boolean {
     const active = [...this.lanes].filter(
-      ([name, { lastHeard }]) => name !== EXIT_LANE && lastHeard > Date.now() - PATIENCE_MS,
+      ([name, { lastHeard }]) => !this.ownLanes.has(name) && lastHeard > Date.now() - PATIENCE_MS,
     );
     return active.length < this.state.settings.outgoing.maxConnections && this.lanes.size < MAX_LANES;
   }
 
   private start(lane: string): void {
     const waiting = this.queue.waiting(lane);
-    const work = lane === EXIT_LANE ? this.exit.deliver(waiting) : this.relay(lane, waiting);
+    const work = this.ownLanes.get(lane)?.(waiting) ?? this.relay(lane, waiting);
     const done = work.finally(() => this.lanes.delete(lane)).then(this.dispatch, this.state.log.failure);
     this.lanes.set(lane, { done, lastHeard: Date.now() });
   }

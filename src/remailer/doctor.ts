@@ -3,15 +3,19 @@ import { fail } from '../base/errors.js';
 import { runChecks, type Check, type Finding } from '../base/findings.js';
 import { plural } from '../base/text.js';
 import { formatDate, systemClock } from '../base/time.js';
-import type { ExitSettings } from '../config/exit-settings.js';
 import type { RemailerSettings } from '../config/remailer-settings.js';
+import type { DoorSettings } from '../config/remailer/door-settings.js';
+import type { ExitSettings } from '../config/remailer/exit-settings.js';
 import { causeOf, dial } from '../net/dial.js';
 import { downloadDirectory } from '../net/directory-download.js';
 import { daemonChecks } from '../storage/daemon-checks.js';
+import { Log } from '../storage/log.js';
 import { Store } from '../storage/store.js';
 import { Descriptor } from '../type3/directory/descriptor.js';
 import { Roster, validThrough } from '../type3/directory/roster.js';
 import { describeTally, isAlarming, LOOP_WARNING, Loops } from './cover/loops.js';
+import { DoorKeys, keyFile } from './doors/door-keys.js';
+import { Peers } from './doors/peers.js';
 import { checkLists } from './exit/exit-lists.js';
 import { storedDescriptors } from './keys.js';
 import { isListed } from './membership.js';
@@ -49,7 +53,7 @@ async function checkListing(settings: RemailerSettings, own: Descriptor[], warn:
   return `${nickname} is listed and recommended.`;
 }
 
-async function checkExit({ route }: ExitSettings, timeout: number): Promise<string> {
+async function checkRoute(route: ExitSettings['route'], timeout: number): Promise<string> {
   if (route.kind === 'maildir') return `Mail is filed in ${route.path}.`;
   if (route.kind === 'sendmail') {
     const [program = ''] = route.command;
@@ -65,6 +69,29 @@ async function checkExit({ route }: ExitSettings, timeout: number): Promise<stri
   );
   socket.destroy();
   return `The mail server ${place} takes connections.`;
+}
+
+async function checkDoor(
+  settings: RemailerSettings,
+  door: DoorSettings,
+  store: Store,
+  warn: Warn,
+): Promise<string> {
+  const { section, address, network } = door;
+  const keys = new DoorKeys(store).valid(door, systemClock());
+  const newest =
+    keys.at(-1) ?? fail('storage', `[${section}] has no valid key. Check the clock, and start the remailer.`);
+  const log = new Log(() => ({ ...settings.log, level: Infinity }), systemClock);
+  const peers = new Peers({ settings, store, clock: systemClock, log, signal: new AbortController().signal });
+  const listed = await peers.addresses(door);
+  if (!listed) warn(`No keyring is in hand, so packets wait. Check Keyring in [${section}], and the log.`);
+  else if (!listed.has(address.toLowerCase()))
+    warn(
+      `No pinger lists ${address} yet. Ask their operators to add it; the key is also in ${keyFile(settings.baseDir, network)}.`,
+    );
+  if (listed && (await peers.others(door)).keys.length === 0)
+    warn(`The lists of [${section}] have no other remailer with a valid key. Use another pinger.`);
+  return `${address} is ${door.exit ? 'an exit' : 'a middleman'}, with a key that lasts until ${formatDate(newest.expires)}.`;
 }
 
 function checkQueue(settings: RemailerSettings, store: Store, warn: Warn): string {
@@ -93,6 +120,26 @@ export async function examineRemailer(settings: RemailerSettings): Promise<Findi
   const ownDescriptors = (store: Store): Descriptor[] =>
     storedDescriptors(store, systemClock()).map((text) => new Descriptor(text));
   const exit = settings.smtp ?? settings.mbox;
+  const typeThree: Record<string, Check> = {
+    keys: () =>
+      withStore((store) => {
+        const current =
+          validThrough(ownDescriptors(store), systemClock(), systemClock()) ??
+          fail('storage', 'No packet key is valid now. Check the clock, and start the remailer.');
+        return `The packet key lasts until ${formatDate(current.validUntil)}, and its successors are made by themselves.`;
+      }),
+    directory: (warn) => withStore((store) => checkListing(settings, ownDescriptors(store), warn)),
+    loops: (warn) =>
+      withStore((store) => {
+        const tally = new Loops({ store, settings, clock: systemClock }).tally();
+        if (isAlarming(tally)) warn(`${describeTally(tally)} ${LOOP_WARNING}`);
+        return describeTally(tally);
+      }),
+  };
+  const doors = settings.doors.map((door): [string, Check] => [
+    door.network,
+    (warn) => withStore((store) => checkDoor(settings, door, store, warn)),
+  ]);
   return runChecks({
     settings: (warn) => {
       settings.warnings.forEach((warning) => warn(warning));
@@ -105,21 +152,10 @@ export async function examineRemailer(settings: RemailerSettings): Promise<Findi
         store.verify();
         return 'remailer.db is sound.';
       }),
-    keys: () =>
-      withStore((store) => {
-        const current =
-          validThrough(ownDescriptors(store), systemClock(), systemClock()) ??
-          fail('storage', 'No packet key is valid now. Check the clock, and start the remailer.');
-        return `The packet key lasts until ${formatDate(current.validUntil)}, and its successors are made by themselves.`;
-      }),
-    directory: (warn) => withStore((store) => checkListing(settings, ownDescriptors(store), warn)),
-    ...(exit && { exit: () => checkExit(exit, settings.directory.timeout) }),
-    loops: (warn) =>
-      withStore((store) => {
-        const tally = new Loops({ store, settings, clock: systemClock }).tally();
-        if (isAlarming(tally)) warn(`${describeTally(tally)} ${LOOP_WARNING}`);
-        return describeTally(tally);
-      }),
+    ...(settings.incoming.enabled && typeThree),
+    ...Object.fromEntries(doors),
+    ...(doors.length > 0 && { mail: () => checkRoute(settings.mail.route, settings.directory.timeout) }),
+    ...(exit && { exit: () => checkRoute(exit.route, settings.directory.timeout) }),
     queue: (warn) => withStore((store) => checkQueue(settings, store, warn)),
   });
 }

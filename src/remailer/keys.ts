@@ -1,8 +1,8 @@
 import { createPrivateKey, type KeyObject } from 'node:crypto';
 import { join } from 'node:path';
 import { DAY, HOUR, midnightBefore, MINUTE } from '../base/time.js';
-import type { ExitSettings } from '../config/exit-settings.js';
 import type { RemailerSettings } from '../config/remailer-settings.js';
+import type { ExitSettings } from '../config/remailer/exit-settings.js';
 import { generateRsaKey, keyIdOf } from '../crypto/rsa.js';
 import { readIfPresent, replaceFile } from '../storage/files.js';
 import type { Store } from '../storage/store.js';
@@ -114,6 +114,7 @@ export class KeyRing {
   ): Promise<void> {
     const { lifetime, overlap } = settings.keys;
     this.erase(this.keys.filter(({ validUntil }) => trusted >= validUntil + overlap));
+    if (!settings.incoming.enabled) return;
     const planned = (): PacketKey[] =>
       this.keys.filter(({ validAfter, validUntil }) => validAfter <= horizon(now) && validUntil > now);
     const handover = Math.min(MAX_HANDOVER, midnightBefore(lifetime / 2));

@@ -1,10 +1,17 @@
 import { sum } from '../base/collections.js';
+import { DAY } from '../base/time.js';
+import type { MailedNetwork } from '../config/network-names.js';
 import { randomId } from '../crypto/random.js';
 import { ID_IN_LIST, type Store } from '../storage/store.js';
 import type { Peer } from '../type3/routing.js';
 
-/** The lane of everything that leaves the network here. Every other lane is one next hop. */
+/** The lane of all Type III that leaves the network here. Each mailed network has a lane, and every other is one next hop. */
 export const EXIT_LANE = 'exit';
+export const mailLane = (network: MailedNetwork): string => `mail ${network}`;
+
+const IS_MAIL = "lane LIKE 'mail %'";
+/** No sender may ask for longer, so what is held beyond that was taken while the clock was ahead. */
+const MAX_HOLD = 5 * DAY;
 
 /** A payload at its exit, or a message rebuilt from fragments. `info` is the routing info, one character a byte. */
 export interface ExitDetail {
@@ -21,9 +28,15 @@ export interface Waiting {
   staged: string | null;
 }
 
+/** With neither, a packet joins its pool at once. */
+export interface Timing {
+  due?: number | null;
+  heldUntil?: number | null;
+}
+
 const laneOf = ({ host, port, keyId }: Peer): string => JSON.stringify({ host, port, keyId });
 
-/** The mix pool, and behind it the packets that are mixed and wait to be sent. */
+/** The mix pools, and behind them the packets that are mixed and wait to be sent. */
 export class Queue {
   /** Counting rows for each arrival would cost more than the rest of the work. */
   private estimate: number;
@@ -46,17 +59,39 @@ export class Queue {
 
   /** Without `due` the packet joins the pool. */
   add(to: Peer | ExitDetail, content: Buffer, due: number | null = null): void {
+    if ('keyId' in to) this.put(laneOf(to), '', content, { due });
+    else this.put(EXIT_LANE, JSON.stringify(to), content, { due });
+  }
+
+  put(lane: string, detail: string, content: Buffer, { due = null, heldUntil = null }: Timing = {}): void {
     const id = randomId();
-    const [lane, detail] = 'keyId' in to ? [laneOf(to), ''] : [EXIT_LANE, JSON.stringify(to)];
     this.store.transaction(() => {
       this.store.run('INSERT INTO contents VALUES (?, ?)', id, content);
-      this.store.run('INSERT INTO queue (id, lane, detail, due) VALUES (?, ?, ?, ?)', id, lane, detail, due);
+      this.store.run(
+        'INSERT INTO queue (id, lane, detail, due, held_until) VALUES (?, ?, ?, ?, ?)',
+        id,
+        lane,
+        detail,
+        due,
+        heldUntil,
+      );
     });
     this.estimate++;
   }
 
+  /** The pool of Type III. */
   pool(): number[] {
-    return this.store.all<{ id: number }>('SELECT id FROM queue WHERE due IS NULL').map(({ id }) => id);
+    return this.store
+      .all<{ id: number }>(`SELECT id FROM queue WHERE due IS NULL AND NOT ${IS_MAIL}`)
+      .map(({ id }) => id);
+  }
+
+  mailPool(network: MailedNetwork, now: number): number[] {
+    const query =
+      'SELECT id FROM queue WHERE due IS NULL AND lane = ? AND coalesce(held_until, 0) NOT BETWEEN ? AND ?';
+    return this.store
+      .all<{ id: number }>(query, mailLane(network), now + 1, now + MAX_HOLD)
+      .map(({ id }) => id);
   }
 
   release(ids: number[], now: number): void {
@@ -109,7 +144,7 @@ export class Queue {
    * the most tried of the neighbour with the most, and returns their number.
    */
   evict(limit: number): number {
-    const failing = 'attempts > 0 AND lane != ?';
+    const failing = `attempts > 0 AND lane != ? AND NOT ${IS_MAIL}`;
     const lanes = this.mayEvict
       ? this.store.all<{ lane: string; n: number }>(
           `SELECT lane, count(*) AS n FROM queue WHERE ${failing} GROUP BY lane ORDER BY n DESC`,

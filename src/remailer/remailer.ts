@@ -5,6 +5,7 @@ import { repeat } from '../base/repeat.js';
 import { MINUTE, systemClock, type Clock } from '../base/time.js';
 import type { RemailerSettings } from '../config/remailer-settings.js';
 import { systemRandom } from '../crypto/random.js';
+import { Maildir } from '../mail/maildir.js';
 import { MmtpServer } from '../net/mmtp-server.js';
 import { replaceFile } from '../storage/files.js';
 import { ensureIdentityKey } from '../storage/identity-key.js';
@@ -15,15 +16,18 @@ import { ClockWatch } from './clock-watch.js';
 import { Courier } from './courier.js';
 import { makeDummies } from './cover/dummies.js';
 import { LOOP_WARNING, Loops, isAlarming } from './cover/loops.js';
+import { Doors } from './doors/doors.js';
 import { checkLists } from './exit/exit-lists.js';
 import { Exit } from './exit/exit.js';
 import { Intake } from './intake.js';
 import { KeyRing } from './keys.js';
 import { Membership } from './membership.js';
 import { chooseBatch } from './mixing.js';
-import { Queue } from './queue.js';
+import { EXIT_LANE, Queue } from './queue.js';
 import { databaseFile, openRemailerStore, type State } from './state.js';
 import { Statistics, forPrometheus } from './statistics.js';
+
+const MAILDIR_PAUSE = 10;
 
 export interface RemailerOptions {
   clock?: Clock;
@@ -37,6 +41,7 @@ export class Remailer {
   private readonly queue: Queue;
   private readonly looping: Loops;
   private readonly exit: Exit;
+  private readonly doors: Doors;
   private readonly membership: Membership;
   private readonly courier: Courier;
   private readonly listener: MmtpServer;
@@ -57,12 +62,18 @@ export class Remailer {
     this.exit = new Exit(state, this.queue, this.watch);
     this.membership = new Membership(state);
     const offersTls13 = this.membership.offersTls13.bind(this.membership);
-    this.courier = new Courier(state, this.queue, this.exit, {
-      ownKeyId: keys.keyId,
-      accept,
-      pace,
-      offersTls13,
-    });
+    this.doors = new Doors(state, this.queue, this.exit, this.watch);
+    this.courier = new Courier(
+      state,
+      this.queue,
+      new Map([[EXIT_LANE, this.exit.deliver], ...this.doors.lanes]),
+      {
+        ownKeyId: keys.keyId,
+        accept,
+        pace,
+        offersTls13,
+      },
+    );
     this.listener = new MmtpServer({
       identityKey: keys.identityKey,
       clock: state.clock,
@@ -114,24 +125,21 @@ export class Remailer {
     }
   }
 
-  /** One round of the mix. */
+  /** One round of the mix, in every pool. */
   mix(): void {
-    const { settings, store, clock, statistics } = this.state;
-    const batch = chooseBatch(this.queue.pool(), settings.mix, systemRandom);
     try {
-      if (batch.length === 0) return;
-      const dummies = makeDummies(this.state, this.membership.roster);
-      store.transaction(() => {
-        this.queue.release(batch, clock());
-        for (const { next, packet, token } of dummies) {
-          this.queue.add(next, packet, clock());
-          if (token) this.looping.noteSent(token);
-        }
-      });
-      statistics.count('dummies', dummies.length);
+      this.mixTypeThree();
+      this.doors.mix();
     } finally {
       this.courier.dispatch();
     }
+  }
+
+  /** Takes in the mail that waits in the doors' Maildirs. It also runs by itself. */
+  async collect(): Promise<void> {
+    await this.doors.collect();
+    // Answers to questions pass no pool.
+    if (this.state.settings.doors.length > 0) this.courier.dispatch();
   }
 
   /** Resolves once nothing is being sent. */
@@ -139,18 +147,25 @@ export class Remailer {
     return this.courier.idle();
   }
 
-  /** Rotates keys and certificates, publishes, and fetches the directory. A failure is logged and tried again later. */
+  /** Rotates keys and certificates, publishes, and fetches the directory and the lists. A failure is logged and tried again later. */
   maintain(): Promise<void> {
     const { state } = this;
-    const steps: (() => void | Promise<void>)[] = [
-      () => this.listener.renew(),
-      () => this.membership.refresh(),
+    type Step = () => void | Promise<void>;
+    const typeThree =
+      (step: Step): Step =>
+      () =>
+        state.settings.incoming.enabled ? step() : undefined;
+    const steps: Step[] = [
+      typeThree(() => this.listener.renew()),
+      typeThree(() => this.membership.refresh()),
       () => this.watch.look(this.membership.directory),
       () => this.keys.maintain(state.settings, state.clock(), this.watch.trusted, this.membership.directory),
+      () => this.doors.renewKeys(),
+      () => this.doors.peers.refresh(),
       () => this.recoverFromClock(),
       () => this.exit.reassembly.prune(),
       () => this.judgeLoops(),
-      () => this.membership.announce(),
+      typeThree(() => this.membership.announce()),
     ];
     const report = (error: unknown): void => {
       if (!state.signal.aborted) state.log.failure(error);
@@ -176,7 +191,14 @@ export class Remailer {
   async reload(load: () => RemailerSettings): Promise<void> {
     const { log, settings: old } = this.state;
     const fixed = ({ baseDir, identityFile, pidFile, incoming }: RemailerSettings): string =>
-      JSON.stringify([baseDir, identityFile, pidFile, incoming.listenHost, incoming.listenPort]);
+      JSON.stringify([
+        baseDir,
+        identityFile,
+        pidFile,
+        incoming.enabled,
+        incoming.listenHost,
+        incoming.listenPort,
+      ]);
     try {
       const settings = load();
       if (fixed(settings) !== fixed(old))
@@ -191,7 +213,13 @@ export class Remailer {
   async stop(): Promise<void> {
     if (this.state.signal.aborted) return;
     this.stopper.abort();
-    await Promise.all([this.listener.close(), this.courier.idle(), this.upkeep, ...this.loops]);
+    await Promise.all([
+      this.listener.close(),
+      this.courier.idle(),
+      this.doors.collect(),
+      this.upkeep,
+      ...this.loops,
+    ]);
     try {
       this.tidy();
     } catch (error) {
@@ -199,6 +227,21 @@ export class Remailer {
     }
     this.state.store.close();
     this.lock.release();
+  }
+
+  private mixTypeThree(): void {
+    const { settings, store, clock, statistics } = this.state;
+    const batch = chooseBatch(this.queue.pool(), settings.mix, systemRandom);
+    if (batch.length === 0) return;
+    const dummies = makeDummies(this.state, this.membership.roster);
+    store.transaction(() => {
+      this.queue.release(batch, clock());
+      for (const { next, packet, token } of dummies) {
+        this.queue.add(next, packet, clock());
+        if (token) this.looping.noteSent(token);
+      }
+    });
+    statistics.count('dummies', dummies.length);
   }
 
   private judgeLoops(): void {
@@ -209,16 +252,23 @@ export class Remailer {
 
   private recoverFromClock(): void {
     const { settings, clock } = this.state;
-    const pauses = [settings.outgoing, settings.smtp, settings.mbox].flatMap((way) => way?.retry ?? []);
+    const pauses = [settings.outgoing, settings.mail, settings.smtp, settings.mbox].flatMap(
+      (way) => way?.retry ?? [],
+    );
     this.queue.recall(clock() + pauses.reduce((a, b) => Math.max(a, b)), clock());
     this.exit.reassembly.allowFor(0);
   }
 
   private adopt(settings: RemailerSettings): void {
     checkLists(settings);
+    for (const { maildir } of settings.doors) if (maildir !== undefined) new Maildir(maildir).create();
     this.state.settings = settings;
     for (const warning of settings.warnings) this.state.log.warn(warning);
-    if (settings.directory.fingerprints.length === 0 && settings.mix.dummyMean > 0) {
+    if (
+      settings.incoming.enabled &&
+      settings.directory.fingerprints.length === 0 &&
+      settings.mix.dummyMean > 0
+    ) {
       this.state.log.warn(
         'Without ServerURL and Fingerprint this remailer knows no paths, and sends no dummy packets.',
       );
@@ -233,12 +283,23 @@ export class Remailer {
     this.exit.reassembly.allowFor(this.watch.downtime);
     if (this.watch.downtime > settings.mix.loopTimeout / 12) this.looping.forgetAll();
     this.watch.look(undefined);
-    await Promise.all([this.keys.maintain(settings, clock(), this.watch.trusted), this.listener.renew()]);
-    await this.listener.listen(settings.incoming.listenHost, settings.incoming.listenPort);
+    const { enabled, listenHost, listenPort } = settings.incoming;
+    await Promise.all([
+      this.keys.maintain(settings, clock(), this.watch.trusted),
+      this.doors.renewKeys(),
+      enabled && this.listener.renew(),
+    ]);
+    if (enabled) await this.listener.listen(listenHost, listenPort);
     log.info(`${settings.nickname} is listening.`);
     void this.maintain();
     this.courier.dispatch();
     this.loops.push(
+      repeat(
+        () => Math.min(state.settings.mix.interval, MAILDIR_PAUSE),
+        () => this.collect(),
+        signal,
+        log.failure,
+      ),
       repeat(
         () => state.settings.mix.interval,
         () => this.mix(),

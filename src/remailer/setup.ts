@@ -2,119 +2,45 @@ import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { fail } from '../base/errors.js';
 import { systemClock } from '../base/time.js';
-import { directoryUrlOf, invitation } from '../config/invitation.js';
+import { isMailed } from '../config/network-names.js';
 import {
   loadRemailerSettings,
   readRemailerSettings,
   type RemailerSettings,
 } from '../config/remailer-settings.js';
-import { createSettings, settingLine, settingLines } from '../config/template.js';
+import { createSettings } from '../config/template.js';
 import { fingerprintOf } from '../crypto/rsa.js';
 import { ensureIdentityKey } from '../storage/identity-key.js';
 import { DaemonLock } from '../storage/lock.js';
-import { DEFAULT_PORT } from '../type3/routing.js';
+import { DoorKeys } from './doors/door-keys.js';
 import { KeyRing, storedDescriptors } from './keys.js';
 import { publish } from './membership.js';
 import { openRemailerStore } from './state.js';
 import { Statistics, type Figures } from './statistics.js';
+import { remailerTemplate, servesTypeThree, type RemailerChoices } from './template.js';
 
 // What an operator does to a remailer from outside its process.
 
-export interface RemailerChoices {
-  nickname?: string;
-  contact?: string;
-  hostname?: string;
-  port?: number;
-  baseDir?: string;
-  /** Each authority's base URL, or an invitation. */
-  directory?: string | string[];
-  fingerprint?: string | string[];
-  /** Makes the remailer an exit. */
-  returnAddress?: string;
-}
-
-function template(choices: RemailerChoices, baseDir: string): string {
-  const authorities = [choices.directory ?? []]
-    .flat()
-    .flatMap((text): { url: string; fingerprint?: string }[] =>
-      text.includes('#') ? invitation(text, '') : [{ url: text.replace(/\/$/, '') }],
-    );
-  const fingerprints = [
-    ...authorities.flatMap(({ fingerprint }) => fingerprint ?? []),
-    ...[choices.fingerprint ?? []].flat(),
-  ];
-  const isExit = choices.returnAddress === undefined ? 'no' : 'yes';
-  return `# Settings of a Type III remailer. mixminiond.conf(5) explains every key.
-
-[Server]
-${settingLine('Nickname', choices.nickname, 'Alder')}
-${settingLine('Contact-Email', choices.contact, 'operator@example.org')}
-# Your other remailers, which must name this one too. No path then starts and ends among them.
-#Family: Birch, Cedar
-# Keys, the pool and the log are kept here.
-${settingLine('BaseDir', baseDir, '')}
-# With "yes", server-start returns once the remailer runs. Keep "no" under systemd.
-Daemon: no
-# Quicker or smaller mixing protects users less, and the descriptor says so.
-#MixAlgorithm: BinomialDynamicPool
-#MixInterval: 30 minutes
-#MixPoolMinSize: 5
-
-[DirectoryServers]
-# The authority lists this remailer once its operator approves.
-Publish: ${authorities.length === 0 ? 'no' : 'yes'}
-${settingLines(
-  'PublishURL',
-  authorities.map(({ url }) => `${url}/publish`),
-  'http://directory.example.org:48080/publish',
-)}
-# The directory gives the paths of dummy packets.
-${settingLines('ServerURL', authorities.map(directoryUrlOf), 'http://directory.example.org:48080/directory-0.3.gz')}
-${settingLines('Fingerprint', fingerprints, '40 hexadecimal digits')}
-
-[Incoming/MMTP]
-# Where others reach this remailer.
-${settingLine('Hostname', choices.hostname, 'mix.example.org')}
-Port: ${choices.port ?? DEFAULT_PORT}
-#ListenIP: 127.0.0.1
-# "no" shuts out TLS 1.0, and with it the original software.
-#LegacyTLS: yes
-
-[Outgoing/MMTP]
-#Retry: every 1 hour for 1 day, every 7 hours for 5 days
-# Private addresses are dialled only where a rule names them.
-#Allow: 10.0.0.0/8 1-65535
-#SocksProxy: 127.0.0.1:9050
-
-[Delivery/SMTP]
-# An exit sends strangers' mail, and gets the complaints.
-Enabled: ${isExit}
-${settingLine('ReturnAddress', choices.returnAddress, 'nobody@example.org')}
-#SMTPServer: localhost:25
-#BlacklistFile: blacklist
-MaximumSize: 1 MB
-
-[Delivery/Fragmented]
-Enabled: ${isExit}
-MaximumSize: 1 MB
-`;
-}
-
 /**
  * Writes the settings unless they exist, and makes the keys that are missing. Without a nickname, contact and
- * host name there is no descriptor to sign yet, and the result has no `settings`.
+ * host name or address there are none to publish yet, and the result has no `settings`.
  */
 export async function initializeRemailer(
   path: string,
   choices: RemailerChoices,
 ): Promise<{ settings?: RemailerSettings; fingerprint: string }> {
   const baseDir = choices.baseDir ?? join(dirname(path), 'mixminiond');
-  const isUnfinished =
-    !existsSync(path) && [choices.nickname, choices.contact, choices.hostname].includes(undefined);
+  const needed = [
+    choices.nickname,
+    choices.contact,
+    ...(servesTypeThree(choices) ? [choices.hostname] : []),
+    ...(choices.network?.some(isMailed) ? [choices.address] : []),
+  ];
+  const isUnfinished = !existsSync(path) && needed.includes(undefined);
   createSettings(
     path,
     choices,
-    () => template(choices, baseDir),
+    () => remailerTemplate(choices, baseDir),
     isUnfinished ? () => undefined : readRemailerSettings,
   );
   if (isUnfinished)
@@ -128,6 +54,7 @@ export async function initializeRemailer(
   try {
     const identityKey = await ensureIdentityKey(settings.identityFile, settings.keys.identityBits);
     await new KeyRing(store, identityKey).maintain(settings, systemClock(), 0);
+    await new DoorKeys(store).maintain(settings, systemClock(), 0);
     return { settings, fingerprint: fingerprintOf(identityKey) };
   } finally {
     store.close();
@@ -146,6 +73,11 @@ export function readStatistics(settings: RemailerSettings): Figures {
 
 /** Returns the authority's answers. */
 export async function republish(settings: RemailerSettings): Promise<string[]> {
+  if (!settings.incoming.enabled)
+    fail(
+      'bad-config',
+      'This is no Type III remailer, so it has no descriptor. Pingers ask for its keys by mail.',
+    );
   const store = openRemailerStore(settings);
   const descriptors = storedDescriptors(store, systemClock());
   store.close();

@@ -5,7 +5,7 @@ import type { Log } from '../storage/log.js';
 import { Store } from '../storage/store.js';
 import type { Statistics } from './statistics.js';
 
-/** Rows of `queue` have random ids and no arrival time. One is in the mix pool while `due` is null. */
+/** Rows of `queue` have random ids and no arrival time. One is in a mix pool while `due` is null, unless it is held. */
 const MIGRATIONS = [
   `CREATE TABLE keys (id INTEGER PRIMARY KEY AUTOINCREMENT, valid_after INTEGER NOT NULL, valid_until INTEGER NOT NULL,
      private_key BLOB NOT NULL, descriptor TEXT NOT NULL, described TEXT NOT NULL);
@@ -21,6 +21,12 @@ const MIGRATIONS = [
   `CREATE TABLE clock (id INTEGER PRIMARY KEY CHECK (id = 1), trusted INTEGER NOT NULL, seen INTEGER NOT NULL, doubted_since INTEGER);`,
 
   `CREATE TABLE loops (token BLOB PRIMARY KEY, sent REAL NOT NULL, returned INTEGER NOT NULL) WITHOUT ROWID;`,
+
+  `CREATE TABLE door_keys (id INTEGER PRIMARY KEY AUTOINCREMENT, network TEXT NOT NULL, address TEXT NOT NULL,
+     created INTEGER NOT NULL, expires INTEGER NOT NULL, secret BLOB NOT NULL);
+   CREATE TABLE sightings (id BLOB PRIMARY KEY, times INTEGER NOT NULL, until INTEGER NOT NULL) WITHOUT ROWID;
+   CREATE TABLE lists (url TEXT PRIMARY KEY, text TEXT NOT NULL);
+   ALTER TABLE queue ADD COLUMN held_until REAL;`,
 ];
 
 export const databaseFile = ({ baseDir }: RemailerSettings): string => join(baseDir, 'remailer.db');

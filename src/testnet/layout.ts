@@ -3,8 +3,10 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { identityFile, joiningLines, LOOPBACK } from '../authority/setup.js';
-import { fail } from '../base/errors.js';
+import { fail, present } from '../base/errors.js';
 import { loadAuthoritySettings, type AuthoritySettings } from '../config/authority-settings.js';
+import { NETWORK_NAMES, type Network } from '../config/network-names.js';
+import { loadRemailerSettings } from '../config/remailer-settings.js';
 import { Maildir } from '../mail/maildir.js';
 import { listen } from '../net/dial.js';
 import { replaceFile } from '../storage/files.js';
@@ -15,7 +17,7 @@ const NICKNAMES =
     ' ',
   );
 const DEFAULT_NODES = 5;
-const RETRY = 'Retry: every 1 second for 10 minutes, every 1 minute for 7 days';
+export const RETRY = 'Retry: every 1 second for 10 minutes, every 1 minute for 7 days';
 
 /** Where the parts of a testnet are. All paths in its settings are relative, so the folder can move. */
 export interface Layout {
@@ -72,7 +74,8 @@ ${RETRY}
 }
 
 /** Each node has a contact of its own, and so counts as a separate operator. */
-const contactLine = (nickname: string): string => `Contact-Email: ${nickname.toLowerCase()}@example.org`;
+export const contactLine = (nickname: string): string =>
+  `Contact-Email: ${nickname.toLowerCase()}@example.org`;
 
 /** The nodes of a testnet of version 0.1 share one contact. */
 function separateOperator(file: string, nickname: string): void {
@@ -117,16 +120,17 @@ SURBAddress: alice@example.org
 `;
 }
 
+export const middlemenAmong = ({ length }: string[]): number => Math.min(length - 2, Math.floor(length / 2));
+
 async function create(layout: Layout, nicknames: string[]): Promise<void> {
   const [httpPort = 0, probePort = 0, ...ports] = await freePorts(nicknames.length + 2);
   replaceFile(layout.authorityFile, authorityText(httpPort, probePort));
   const authority = loadAuthoritySettings(layout.authorityFile);
   await ensureIdentityKey(identityFile(authority), 2048);
-  const middlemen = Math.min(nicknames.length - 2, Math.floor(nicknames.length / 2));
   nicknames.forEach((nickname, at) =>
     replaceFile(
       nodeFile(layout.folder, nickname),
-      nodeText(nickname, ports[at] ?? 0, at >= middlemen, authority),
+      nodeText(nickname, ports[at] ?? 0, at >= middlemenAmong(nicknames), authority),
     ),
   );
   replaceFile(
@@ -137,24 +141,45 @@ async function create(layout: Layout, nicknames: string[]): Promise<void> {
   replaceFile(join(layout.home, 'mixminionrc'), clientText(authority));
 }
 
-const nodeFile = (folder: string, nickname: string): string =>
+export const nodeFile = (folder: string, nickname: string): string =>
   join(folder, 'nodes', nickname, 'mixminiond.conf');
 
-/** Writes the settings of a new testnet, or finds those of one made before. */
-export async function layOut(folder: string, nodes: number | undefined): Promise<Layout> {
-  const home = join(folder, 'client');
-  const isNew = !existsSync(join(home, 'mixminionrc'));
-  const nicknames = isNew
-    ? NICKNAMES.slice(0, nodes ?? DEFAULT_NODES)
-    : readdirSync(join(folder, 'nodes')).filter((name) => existsSync(nodeFile(folder, name)));
+/** The nodes of the testnet in `folder`, or of a new one. */
+export function nicknamesIn(folder: string, nodes: number | undefined): string[] {
+  const nicknames = existsSync(join(folder, 'client', 'mixminionrc'))
+    ? readdirSync(join(folder, 'nodes')).filter((name) => existsSync(nodeFile(folder, name)))
+    : NICKNAMES.slice(0, nodes ?? DEFAULT_NODES);
   if (nodes !== undefined && (nodes < 2 || nodes > NICKNAMES.length))
     fail('bad-parameter', `A testnet has 2 to ${NICKNAMES.length} nodes.`);
-  if (nodes !== undefined && nodes !== nicknames.length) {
+  if (nodes !== undefined && nodes !== nicknames.length)
     fail(
       'bad-parameter',
       `The testnet in ${folder} has ${nicknames.length} nodes. Leave --nodes out, or choose another folder.`,
     );
-  }
+  return nicknames;
+}
+
+/** The network of the testnet in `folder`, if there is one. */
+export function networkIn(folder: string): Network | undefined {
+  const first = nodeFile(folder, present(NICKNAMES[0]));
+  return existsSync(first) ? (loadRemailerSettings(first).doors[0]?.network ?? NETWORK_NAMES[0]) : undefined;
+}
+
+export function refuseOtherNetwork(folder: string, wanted: Network): void {
+  const found = networkIn(folder) ?? wanted;
+  if (found !== wanted)
+    fail(
+      'bad-parameter',
+      `The testnet in ${folder} is of ${found}. Leave --network out, or choose another folder.`,
+    );
+}
+
+/** Writes the settings of a new testnet, or finds those of one made before. */
+export async function layOut(folder: string, nodes: number | undefined): Promise<Layout> {
+  refuseOtherNetwork(folder, NETWORK_NAMES[0]);
+  const home = join(folder, 'client');
+  const isNew = !existsSync(join(home, 'mixminionrc'));
+  const nicknames = nicknamesIn(folder, nodes);
   const layout = {
     folder,
     home,

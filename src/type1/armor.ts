@@ -1,5 +1,7 @@
 // PGP armor as text. Nothing here loads OpenPGP.js.
 
+import { markedLines, valuesOf } from '../paths/hop.js';
+
 export const NEWSGROUP = 'alt.anonymous.messages';
 
 /** What a mail to a remailer starts with. */
@@ -18,3 +20,14 @@ export function pgpArmors(text: string, kind: string): string[] {
 /** Whether `text` starts as an answer does that has come through a reply block. */
 export const isAnswer = (text: string): boolean =>
   /(^|\n)\*\*\r?\n\s{0,20}-----BEGIN PGP MESSAGE-----/.test(text.slice(0, 4096));
+
+/** The armor of the encrypted request that `text` starts with, and the text after it. Directives beside it are passed over. */
+export function encryptedRequestIn(text: string): { armor: string; appended: string } | undefined {
+  const { lines, rest } = markedLines('::', text.trimStart());
+  if (!valuesOf('encrypted', lines).some((value) => /^PGP\s*$/i.test(value))) return undefined;
+  const content = rest.trimStart();
+  const end = /^-----END PGP MESSAGE-----[ \t]*(\n|$)/m.exec(content);
+  if (!end || !content.startsWith('-----BEGIN PGP MESSAGE-----')) return undefined;
+  const length = end.index + end[0].length;
+  return { armor: content.slice(0, length), appended: content.slice(length) };
+}

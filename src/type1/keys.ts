@@ -3,6 +3,7 @@ import { fail } from '../base/errors.js';
 import { isPlainAddress } from '../base/mailbox.js';
 import type { ListedKey } from '../paths/agreement.js';
 import type { Ring } from '../paths/pubring.js';
+import type { Statistics } from '../paths/statistics.js';
 import { ENCRYPTED, pgpArmors } from './armor.js';
 import { OLD_KEYS, asDate, likeMixmaster, literal } from './pgp.js';
 
@@ -89,4 +90,13 @@ export async function encryptRequest(
     config: OLD_KEYS,
   });
   return ENCRYPTED + likeMixmaster(armor);
+}
+
+/** The key under the name that the statistics give its address, if they list that as a Cypherpunk remailer. */
+export function namedKey(key: CypherpunkKey, statistics: Statistics): CypherpunkKey | undefined {
+  const [name] =
+    [...statistics.capabilities].find(
+      ([, { address, words }]) => address.toLowerCase() === key.name && words.includes('cpunk'),
+    ) ?? [];
+  return name === undefined ? undefined : { ...key, name };
 }

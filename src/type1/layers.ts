@@ -9,10 +9,15 @@ import { asDate } from './pgp.js';
 export const MAX_LATENCY = 100 * HOUR - MINUTE;
 
 /** What one remailer is told: its directives, the headers to add, and the text. */
-function request(directives: string[], headerLines: string[] | undefined, text: Buffer | string): Buffer {
+export function request(
+  directives: string[],
+  headerLines: string[] | undefined,
+  text: Buffer | string,
+  encoding: BufferEncoding = 'utf8',
+): Buffer {
   const section = (mark: string, lines: string[]): string => `${[mark, ...lines].join('\n')}\n\n`;
   return Buffer.concat([
-    Buffer.from(section('::', directives) + (headerLines ? section('##', headerLines) : '')),
+    Buffer.from(section('::', directives) + (headerLines ? section('##', headerLines) : ''), encoding),
     Buffer.from(text),
   ]);
 }

@@ -1,8 +1,10 @@
 import { createPublicKey, type KeyObject } from 'node:crypto';
 import { isPlainAddress } from '../base/mailbox.js';
-import { parseTime } from '../base/time.js';
+import { wrap } from '../base/text.js';
+import { formatDate, parseTime } from '../base/time.js';
 import { md5 } from '../crypto/hash.js';
-import { readRing, type Ring } from '../paths/pubring.js';
+import type { ListedKey } from '../paths/agreement.js';
+import { readRing, ringRecord, type Ring } from '../paths/pubring.js';
 
 /** One key of a Mixmaster remailer. */
 export interface MixKey {
@@ -74,3 +76,30 @@ export const parseKeyring = (text: string): Ring<MixKey> => readRing(text, '2', 
 
 /** Of a remailer's valid keys the largest is used, and then the soonest to expire. */
 export const byPreference = (a: MixKey, b: MixKey): number => b.bits - a.bits || a.expires - b.expires;
+
+/** A key as a ring holds it, and its id. */
+export function keyBlob(key: KeyObject): { blob: Buffer; keyId: string } {
+  const { n = '', e = '' } = key.export({ format: 'jwk' });
+  const [modulus, exponent] = [Buffer.from(n, 'base64url'), Buffer.from(e, 'base64url')];
+  const blob = Buffer.concat([
+    Buffer.alloc(2),
+    modulus,
+    Buffer.alloc(modulus.length - exponent.length),
+    exponent,
+  ]);
+  blob.writeUInt16LE(8 * modulus.length);
+  return { blob, keyId: md5(blob.subarray(2)).toString('hex') };
+}
+
+/** The record of one's own key. Its version tells clients to build packets as for Mixmaster 3.1. */
+export function mixRecord(
+  key: KeyObject,
+  { name, address, flags, created, expires }: Omit<ListedKey, 'keyId'>,
+): string {
+  const { blob, keyId } = keyBlob(key);
+  return ringRecord(
+    `${name} ${address} ${keyId} 2:3.1-mixminion ${flags} ${formatDate(created)} ${formatDate(expires)}`,
+    keyId,
+    `${blob.length}\n${wrap(blob.toString('base64'), 40)}`,
+  );
+}

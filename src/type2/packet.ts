@@ -7,15 +7,16 @@ import { hmacSha256, md5 } from '../crypto/hash.js';
 import type { Random } from '../crypto/random.js';
 import type { MixKey } from './keys.js';
 import { field80 } from './payload.js';
-import { PIECE_SIZE } from './sizes.js';
-
-const SLOT_SIZE = 512;
-const SLOTS = 20;
-const TAIL_SIZE = (SLOTS - 1) * SLOT_SIZE;
-const RECORD_SIZE = 328;
-const DES_KEY_SIZE = 24;
-const DES_IV_SIZE = 8;
-export const ID_SIZE = 16;
+import {
+  DES_IV_SIZE,
+  DES_KEY_SIZE,
+  ID_SIZE,
+  PIECE_SIZE,
+  RECORD_SIZE,
+  SLOT_SIZE,
+  SLOTS,
+  TAIL_SIZE,
+} from './sizes.js';
 
 /** One piece of a message. Redundant copies share `packetId`, so that the exit keeps only one. */
 export interface Piece {
@@ -137,6 +138,25 @@ export function checkChainFits(chain: MixKey[]): void {
   const room = slots.at(-1) === 1 && slots.at(-2) === 2 ? SLOTS - 1 : SLOTS;
   if (sum(slots) > room)
     fail('no-path', `This chain needs ${sum(slots)} header slots of ${room}. Use fewer hops.`);
+}
+
+/** The packets of one message, each with a chain of its own. Where the chains outnumber the pieces, they carry copies. */
+export function* buildMixPackets(
+  chains: MixKey[][],
+  contents: Buffer[],
+  now: number,
+  random: Random,
+): Generator<{ chain: MixKey[]; armor: string }> {
+  const messageId = random.bytes(ID_SIZE);
+  const all = contents.map((content, at) => ({
+    content,
+    number: at + 1,
+    total: contents.length,
+    messageId,
+    packetId: random.bytes(ID_SIZE),
+  }));
+  for (const [at, chain] of chains.entries())
+    yield { chain, armor: armorMixPacket(buildMixPacket(chain, present(all[at % all.length]), now, random)) };
 }
 
 export function buildMixPacket(chain: MixKey[], piece: Piece, now: number, random: Random): Buffer {

@@ -2,9 +2,8 @@ import { deflateRaw } from 'pako';
 import { pieces } from '../base/collections.js';
 import { fail } from '../base/errors.js';
 import { quote } from '../base/text.js';
-import { MAX_COUNT, MAX_PAYLOAD_SIZE, PIECE_SIZE } from './sizes.js';
+import { FIELD_SIZE, MAX_COUNT, MAX_PAYLOAD_SIZE, PIECE_SIZE } from './sizes.js';
 
-const FIELD_SIZE = 80;
 const GZIP_HEADER = Buffer.from('1f8b0800000000000003', 'hex');
 
 export function field80(text: string): Buffer {

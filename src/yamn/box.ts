@@ -48,3 +48,19 @@ export function isUsableKey(publicKey: Buffer): boolean {
 export function box(secretKey: KeyObject, theirs: Buffer, nonce: Buffer, plain: Buffer): Buffer {
   return Buffer.from(xsalsa20poly1305(sharedKey(secretKey, theirs), nonce).encrypt(plain));
 }
+
+/** Undefined where the box was changed, or is for another key. */
+export function unbox(
+  secretKey: KeyObject,
+  theirs: Buffer,
+  nonce: Buffer,
+  sealed: Buffer,
+): Buffer | undefined {
+  try {
+    return Buffer.from(
+      xsalsa20poly1305(sharedKey(secretKey, theirs), Uint8Array.from(nonce)).decrypt(Uint8Array.from(sealed)),
+    );
+  } catch {
+    return undefined;
+  }
+}

@@ -1,8 +1,8 @@
 import { blake2s } from '@noble/hashes/blake2.js';
 import { isPlainAddress } from '../base/mailbox.js';
-import { DAY, parseTime } from '../base/time.js';
+import { DAY, formatDate, parseTime } from '../base/time.js';
 import type { ListedKey } from '../paths/agreement.js';
-import { readRing, type Ring } from '../paths/pubring.js';
+import { readRing, ringRecord, type Ring } from '../paths/pubring.js';
 import { isUsableKey } from './box.js';
 import { MAX_ADDRESS_SIZE } from './sizes.js';
 
@@ -36,3 +36,16 @@ export const parseYamnKeyring = (text: string): Ring<YamnKey> => readRing(text, 
 
 /** Of a remailer's valid keys the newest is used. */
 export const newestFirst = (a: YamnKey, b: YamnKey): number => b.created - a.created || b.expires - a.expires;
+
+/** The record of one's own key. */
+export function yamnRecord(
+  publicKey: Buffer,
+  { name, address, flags, created, expires }: Omit<ListedKey, 'keyId'>,
+): string {
+  const keyId = yamnKeyId(publicKey);
+  return ringRecord(
+    `${name} ${address} ${keyId} 4:0.2.7-mixminion ${flags} ${formatDate(created)} ${formatDate(expires - DAY)}`,
+    keyId,
+    `${publicKey.toString('hex')}\n`,
+  );
+}

@@ -6,17 +6,19 @@ import { DAY } from '../base/time.js';
 import type { Random } from '../crypto/random.js';
 import { BOX_KEY_SIZE, NONCE_SIZE, box, boxPublicKey, boxSecretKey } from './box.js';
 import type { YamnKey } from './keys.js';
-import { CHUNK_SIZE, MAX_HOPS } from './sizes.js';
+import {
+  AES_KEY_SIZE,
+  BODY_SIZE,
+  CHUNK_SIZE,
+  ID_SIZE,
+  INFO_SIZE,
+  MAX_HOPS,
+  RECORD_SIZE,
+  SEED_SIZE,
+  SLOT_SIZE,
+} from './sizes.js';
 
 export const YAMN_VERSION = 'yamn-0.2.7';
-
-const SLOT_SIZE = 256;
-const BODY_SIZE = 17920;
-const RECORD_SIZE = 160;
-const INFO_SIZE = 64;
-const AES_KEY_SIZE = 32;
-const SEED_SIZE = 12;
-const ID_SIZE = 16;
 
 const DUMMY_TEXT = Buffer.from('I hope Len approves');
 
@@ -35,8 +37,8 @@ interface Relay {
   seed: Buffer;
 }
 
-const hash = (bytes: Buffer): Buffer => createHash('blake2s256').update(bytes).digest();
-const aes = (key: Buffer, iv: Buffer, data: Buffer): Buffer =>
+export const hash = (bytes: Buffer): Buffer => createHash('blake2s256').update(bytes).digest();
+export const aes = (key: Buffer, iv: Buffer, data: Buffer): Buffer =>
   createCipheriv('aes-256-ctr', key, iv).update(data);
 const zeroFilled = (parts: Buffer[], size: number): Buffer => Buffer.concat(parts, size);
 
@@ -47,7 +49,7 @@ export function newChunk(content: Buffer | undefined, random: Random): Chunk {
   return { content: content ?? DUMMY_TEXT, isDummy: !content, messageId, packetId, iv };
 }
 
-function mask({ key, seed }: Relay, index: number, data: Buffer): Buffer {
+export function mask({ key, seed }: Relay, index: number, data: Buffer): Buffer {
   const number = Buffer.alloc(4);
   number.writeUInt32LE(index);
   return aes(key, Buffer.concat([seed.subarray(0, 4), number, seed.subarray(4)]), data);

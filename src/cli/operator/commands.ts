@@ -1,6 +1,8 @@
-import { Option, type Command } from 'commander';
+import { InvalidArgumentError, Option, type Command } from 'commander';
+import { NETWORK_NAMES, type Network } from '../../config/network-names.js';
 import { action } from '../action.js';
-import { count, jsonOption, repeated } from '../options.js';
+import { TryAgain } from '../exit-codes.js';
+import { count, jsonOption, networkOption, repeated } from '../options.js';
 
 const remailer = (): Promise<typeof import('./remailer.js')> => import('./remailer.js');
 const authority = (): Promise<typeof import('./authority.js')> => import('./authority.js');
@@ -13,6 +15,12 @@ function define(parent: Command, signature: string, description: string): Comman
     .option('-Q, --quiet', 'say only what goes wrong');
 }
 
+function networks(text: string, earlier: Network[] = []): Network[] {
+  const network = NETWORK_NAMES.find((name) => name === text);
+  if (!network) throw new InvalidArgumentError(`The choices are ${NETWORK_NAMES.join(', ')}.`);
+  return [...earlier, network];
+}
+
 function defineRemailer(program: Command): void {
   define(program, 'server-init', "write a remailer's settings and keys")
     .option('--nickname <name>', "the remailer's name")
@@ -23,7 +31,19 @@ function defineRemailer(program: Command): void {
     .option('--directory <url>', 'the directory to publish to, or its invitation; repeatable', repeated)
     .option('--fingerprint <digits>', "that directory's fingerprint; repeatable", repeated)
     .option('--return-address <address>', 'be an exit, whose mail comes from this address')
+    .option('--network <name>', 'a network to serve (default: mixminion); repeatable', networks)
+    .option('--address <address>', 'its mail address; once, or for each mailed network', repeated)
+    .option('--maildir <folder>', 'take its mail from here')
+    .option('--pinger <url>', "the base URL of a pinger's lists; repeatable", repeated)
+    .option('--mail-to-news <address>', 'the gateway for posts')
     .action(action(async () => (await remailer()).initialize));
+  define(program, 'server-receive', 'take one mail for a remailer from standard input')
+    .addOption(networkOption())
+    // At any other code a mail server would bounce the mail.
+    .exitOverride((error) => {
+      throw error.exitCode === 0 ? error : new TryAgain('bad-parameter', 'The mail was not taken.');
+    })
+    .action(action(async () => (await import('./receive.js')).receive));
   define(program, 'server-start', 'run a remailer')
     .option('--daemon', 'return once it runs')
     .option('--nodaemon', 'stay in the foreground')
@@ -92,6 +112,7 @@ export function defineOperatorCommands(program: Command): void {
     .description('run a network on this machine, without anonymity')
     .option('--dir <folder>', 'keep it here, or resume it from here (default: a temporary folder)')
     .option('--nodes <n>', 'the number of remailers (default: 5)', count)
+    .addOption(networkOption())
     .action(action(async () => (await import('./testnet.js')).testnet));
   program.commandsGroup('Running a network; see mixminiond(8):');
   defineRemailer(program);

@@ -7,7 +7,7 @@ import { fail } from '../../base/errors.js';
 import { ELISP_FOLDER, PROGRAM } from '../../base/package.js';
 import { shellWord } from '../../base/text.js';
 import { print } from '../../sexp/printer.js';
-import { NO_ANONYMITY, type Testnet } from '../../testnet/testnet.js';
+import { NO_ANONYMITY, startTestnet, type Testnet } from '../../testnet/testnet.js';
 import type { Action } from '../action.js';
 import type { Terminal } from '../terminal.js';
 import { onTestnet } from './testnet.js';
@@ -115,7 +115,7 @@ async function converse(terminal: Terminal, net: Testnet): Promise<void> {
 
 export const demo: Action<object> = async (terminal) => {
   terminal.print(`Starting five remailers and a directory. ${NO_ANONYMITY}\n`);
-  await onTestnet({}, (net) => converse(terminal, net));
+  await onTestnet({}, startTestnet, (net) => converse(terminal, net));
   terminal.print(
     `\nThe network is stopped and its folder removed. To do the same from Emacs:\n\n  emacs -L ${shellWord(ELISP_FOLDER)} -l mixminion -f mixminion-demo\n`,
   );

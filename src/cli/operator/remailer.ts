@@ -5,11 +5,14 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { classify, fail, type Reason } from '../../base/errors.js';
 import { PROGRAM } from '../../base/package.js';
 import { formatTime } from '../../base/time.js';
+import { isMailed, type Network } from '../../config/network-names.js';
 import { loadRemailerSettings, type RemailerSettings } from '../../config/remailer-settings.js';
 import { examineRemailer } from '../../remailer/doctor.js';
+import { keyFile } from '../../remailer/doors/door-keys.js';
 import { Remailer } from '../../remailer/remailer.js';
-import { initializeRemailer, readStatistics, republish, type RemailerChoices } from '../../remailer/setup.js';
+import { initializeRemailer, readStatistics, republish } from '../../remailer/setup.js';
 import { forPrometheus } from '../../remailer/statistics.js';
+import { type RemailerChoices, servesTypeThree } from '../../remailer/template.js';
 import { DaemonLock } from '../../storage/lock.js';
 import type { Action } from '../action.js';
 import type { CommonOptions } from '../options.js';
@@ -21,10 +24,23 @@ const STOP_PATIENCE_MS = 60_000;
 const pathOf = ({ config }: CommonOptions): string => findSettings(config, 'mixminiond.conf');
 const settingsOf = (options: CommonOptions): RemailerSettings => loadRemailerSettings(pathOf(options));
 
-export const initialize: Action<RemailerChoices> = async (terminal, options) => {
-  const { nickname, contact, hostname, port, directory, fingerprint, returnAddress } = options;
-  const baseDir = options.baseDir === undefined ? undefined : resolve(options.baseDir);
-  const made = await initializeRemailer(pathOf(options), {
+export const initialize: Action<Omit<RemailerChoices, 'network'>> = async (terminal, options) => {
+  const {
+    nickname,
+    contact,
+    hostname,
+    port,
+    directory,
+    fingerprint,
+    returnAddress,
+    address,
+    pinger,
+    mailToNews,
+  } = options;
+  const [baseDir, maildir] = [options.baseDir, options.maildir].map((path) => path && resolve(path));
+  // Here the option is repeatable.
+  const network = options.network as Network[] | undefined;
+  const choices = {
     nickname,
     contact,
     hostname,
@@ -33,19 +49,34 @@ export const initialize: Action<RemailerChoices> = async (terminal, options) => 
     directory,
     fingerprint,
     returnAddress,
-  });
-  if (!made.settings) {
-    terminal.print(`${made.fingerprint}\n`);
+    network,
+    address,
+    maildir,
+    pinger,
+    mailToNews,
+  };
+  const { settings, fingerprint: own } = await initializeRemailer(pathOf(options), choices);
+  if (!settings) {
+    const places = [
+      ...(servesTypeThree(choices) ? ['Hostname'] : []),
+      ...(network?.some(isMailed) ? ['Address'] : []),
+    ];
+    terminal.print(`${own}\n`);
     terminal.say(
-      `That is the new remailer's fingerprint. Fill in Nickname, Contact-Email and Hostname in ${pathOf(options)}, and run server-start.`,
+      `That is the new remailer's fingerprint. Fill in Nickname, Contact-Email and ${places.join(' and ')} in ${pathOf(options)}, and run server-start.`,
     );
     return;
   }
-  terminal.warn(made.settings.warnings);
-  terminal.print(`${made.settings.nickname} ${made.fingerprint}\n`);
-  terminal.say(
-    `Give that line to the directory's operator. Read ${made.settings.path}, and then run: mixminion server-start -f ${made.settings.path}`,
-  );
+  terminal.warn(settings.warnings);
+  if (settings.incoming.enabled) {
+    terminal.print(`${settings.nickname} ${own}\n`);
+    terminal.say("Give that line to the directory's operator.");
+  }
+  for (const door of settings.doors)
+    terminal.print(`${door.name} ${door.address} ${keyFile(settings.baseDir, door.network)}\n`);
+  if (settings.doors.length > 0)
+    terminal.say('Once it runs, give the address to the pingers, who ask it for its keys.');
+  terminal.say(`Read ${settings.path}, and then run: mixminion server-start -f ${settings.path}`);
 };
 
 /** Starts this command again in the background, and waits until it listens or says why it cannot. */
@@ -68,7 +99,12 @@ async function detach(path: string): Promise<void> {
 
 export const start: Action<{ daemon?: boolean; nodaemon?: boolean }> = async (terminal, options) => {
   const settings = settingsOf(options);
-  const ready = `ready: ${settings.nickname} listens on port ${settings.incoming.listenPort}\n`;
+  const addresses = [...new Set(settings.doors.map(({ address }) => address))];
+  const ways = [
+    ...(settings.incoming.enabled ? [`listens on port ${settings.incoming.listenPort}`] : []),
+    ...(addresses.length > 0 ? [`takes mail for ${addresses.join(', ')}`] : []),
+  ];
+  const ready = `ready: ${settings.nickname} ${ways.join(', and ')}\n`;
   if ((options.daemon ?? settings.daemon) && !options.nodaemon) {
     terminal.warn(settings.warnings);
     await detach(settings.path);

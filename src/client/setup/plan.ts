@@ -6,13 +6,13 @@ import { isPlainAddress } from '../../base/mailbox.js';
 import { printable } from '../../base/text.js';
 import type { Amendment } from '../../config/amend.js';
 import { directoryUrlOf, invitation } from '../../config/invitation.js';
+import { findTor, knownHosts, listsAt, type KnownHosts } from '../../config/known-hosts.js';
 import { settingLine } from '../../config/template.js';
 import * as value from '../../config/values.js';
 import { Context } from '../context.js';
 import { placeOf } from '../networks/mailed/pinger-list.js';
 import type { RemailerNetwork } from '../networks/network.js';
 import { NETWORKS, chooseNetwork } from '../networks/table.js';
-import { findTor, knownHosts, type KnownHosts } from './known-hosts.js';
 import type { SetupHost, SetupRequest } from './types.js';
 
 const ROUTE_KEYS = [
@@ -62,11 +62,9 @@ function pingerAt(
   { files }: NonNullable<RemailerNetwork['mailed']>,
   lastSeen?: string,
 ): Pinger {
-  const given = value.fileOrUrl(base, process.cwd());
-  const folder = /\.(mix|txt|asc)$/.test(given.pathname) ? given : new URL(given.href.replace(/\/?$/, '/'));
-  const [keyring, statistics] = [new URL(files.keyring, folder), new URL(files.statistics, folder)];
+  const { keyring, statistics } = listsAt(base, files);
   const lines = [...seen(lastSeen), ...line('Keyring', keyring.href), ...line('Statistics', statistics.href)];
-  return { role: 'pinger', place: placeOf(new URL('.', folder)), lastSeen, keyring, statistics, lines };
+  return { role: 'pinger', place: placeOf(new URL('.', keyring)), lastSeen, keyring, statistics, lines };
 }
 
 function ownServer(request: SetupRequest, place: string): Candidate {

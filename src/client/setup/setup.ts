@@ -3,13 +3,13 @@ import type { Finding } from '../../base/findings.js';
 import { plural } from '../../base/text.js';
 import { SettingsText } from '../../config/amend.js';
 import { readClientSettings } from '../../config/client-settings.js';
+import { findTor, knownHosts } from '../../config/known-hosts.js';
 import { SettingsFile } from '../../config/settings-file.js';
 import type { Endpoint } from '../../config/values.js';
 import { causeOf } from '../../net/dial.js';
 import { Context } from '../context.js';
 import type { RemailerNetwork } from '../networks/network.js';
 import { canSend, chooseNetwork, listNetworks, NETWORKS } from '../networks/table.js';
-import { findTor, knownHosts } from './known-hosts.js';
 import { amendmentsFor, isRemote, wishesOf, type Candidate, type Wishes } from './plan.js';
 import type { SetupChoices, SetupDone, SetupPlan, SetupRequest } from './types.js';
 

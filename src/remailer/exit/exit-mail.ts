@@ -1,7 +1,7 @@
 import { isAscii } from 'node:buffer';
 import { isMostlyUtf8 } from '../../base/encodings.js';
 import { fail } from '../../base/errors.js';
-import type { ExitSettings } from '../../config/exit-settings.js';
+import type { ExitSettings } from '../../config/remailer/exit-settings.js';
 import {
   base64Entity,
   isMailable,
@@ -50,7 +50,10 @@ export function letterOfPayload(content: Buffer, handle: Buffer, maxSize: number
 }
 
 /** A name stays inside quotes, unless it is made of encoded words, which a reader decodes only outside them. */
-function fromLine({ fromTag, returnAddress, allowFrom }: ExitSettings, name: string | undefined): string {
+export function fromLine(
+  { fromTag, returnAddress, allowFrom }: ExitSettings,
+  name: string | undefined,
+): string {
   if (name === undefined || name === '' || !allowFrom) return returnAddress;
   const quoted = (text: string): string => `"${text.replace(/["\\]/g, '\\$&')}"`;
   const isEncoded = (text: string): boolean => /^(=\?[\w-]+\?[BQ]\?[\w+/=!*-]*\?= ?)+$/i.test(text);
@@ -62,13 +65,13 @@ function fromLine({ fromTag, returnAddress, allowFrom }: ExitSettings, name: str
 }
 
 /** Sendmail without `-i` stops at a lone dot. */
-function survives(body: Buffer, route: ExitSettings['route']): boolean {
+export function survives(body: Buffer, route: ExitSettings['route']): boolean {
   if (route.kind === 'maildir') return true;
   const stopsAtDot = route.kind === 'sendmail' && !route.command.some((word) => /^-o?i$/.test(word));
   return isMailable(body) && !(stopsAtDot && /(^|\n)\.\n/.test(body.toString('latin1')));
 }
 
-const textType = (text: Buffer): string =>
+export const textType = (text: Buffer): string =>
   `Content-Type: text/plain; charset=${isMostlyUtf8(text) ? 'utf-8' : 'unknown-8bit'}`;
 
 function inArmor(notice: string | undefined, delivery: Delivery): Entity {

@@ -1,40 +1,21 @@
-import { randomBytes } from 'node:crypto';
-import { setImmediate as nextTurn } from 'node:timers/promises';
-import { classify, fail, hasReason, present } from '../../base/errors.js';
+import { fail, present } from '../../base/errors.js';
 import { isMailbox } from '../../base/mailbox.js';
-import type { ExitSettings } from '../../config/exit-settings.js';
-import { Maildir } from '../../mail/maildir.js';
+import type { ExitSettings } from '../../config/remailer/exit-settings.js';
 import { stampLines } from '../../mail/stamp.js';
-import { PermanentRefusal, submitMail } from '../../mail/submit.js';
-import { causeOf } from '../../net/dial.js';
 import { RoutingType } from '../../type3/routing.js';
 import { TAG_SIZE } from '../../type3/sizes.js';
 import { ClockWatch } from '../clock-watch.js';
 import type { ExitDetail, Queue, Waiting } from '../queue.js';
-import { noteDiscarded, type State } from '../state.js';
+import { type State } from '../state.js';
 import { readAddressFile, readBlacklist, rereading } from './exit-lists.js';
 import { composeMail, letterOfMessage, letterOfPayload } from './exit-mail.js';
+import { Postman } from './postman.js';
 import { Reassembly } from './reassembly.js';
-
-function statusOf(error: unknown): string {
-  const { response = '' } = error as { response?: string };
-  const status = /^\d{3}([ -]\d\.\d+\.\d+)?/.exec(response)?.[0];
-  return status === undefined ? '' : ` (SMTP ${status})`;
-}
-
-/** Our own messages name no address, and a mail server's may. */
-function causeOfLoss(error: unknown): string {
-  if (error instanceof PermanentRefusal) return 'the mail server knows no such recipient.';
-  if (hasReason(error, 'damaged', 'too-large'))
-    return error.message.replace(/^./, (first) => first.toLowerCase());
-  return 'it could not be handed on before the retries ended.';
-}
 
 /** Turns payloads into mail. While a list file is broken, mail waits rather than going out unchecked. */
 export class Exit {
   readonly reassembly: Reassembly;
-  /** Mail that has left while its row could not be removed, as on a full disk. It must not leave again. */
-  private readonly handedOn = new Set<number>();
+  readonly postman: Postman;
   private readonly blacklist = rereading(readBlacklist);
   private readonly addresses = rereading(readAddressFile);
 
@@ -43,40 +24,26 @@ export class Exit {
     private readonly queue: Queue,
     watch: ClockWatch,
   ) {
+    this.postman = new Postman(state, queue);
     this.reassembly = new Reassembly(state, queue, watch);
   }
 
-  async deliver(waiting: Waiting[]): Promise<void> {
-    const { clock, signal, statistics, log } = this.state;
-    const due = waiting.filter((item) => item.due <= clock() && !this.handedOn.has(item.id));
-    this.settle();
-    for (const item of due) {
-      await nextTurn();
-      if (signal.aborted) return;
-      const detail = JSON.parse(item.detail) as ExitDetail;
-      const exit = this.settingsFor(detail.type);
-      try {
-        await this.deliverOne(item, detail, exit);
-      } catch (error) {
-        if (this.state.signal.aborted) return;
-        const isFinal = error instanceof PermanentRefusal || hasReason(error, 'damaged', 'too-large');
-        log.debug(`A message was not delivered: ${causeOf(error)}`);
-        if (!isFinal) log.warnHourly(this.adviceFor(error));
-        const schedule = isFinal ? [] : (exit?.retry ?? this.state.settings.outgoing.retry);
-        const discarded = this.queue.postpone([item], schedule, clock());
-        noteDiscarded(this.state, discarded, causeOfLoss(error));
-        statistics.count('retried', 1 - discarded);
-      }
-    }
+  readonly deliver = async (waiting: Waiting[]): Promise<void> => {
+    const detailOf = ({ detail }: Waiting): ExitDetail => JSON.parse(detail) as ExitDetail;
+    await this.postman.workThrough(
+      waiting,
+      (item) => this.deliverOne(item, detailOf(item)),
+      (item) => this.settingsFor(detailOf(item).type)?.retry ?? this.state.settings.outgoing.retry,
+    );
     this.reassembly.prune();
-  }
+  };
 
-  /** A mail server's answer may name the recipient, and so stays out of the ordinary log. */
-  private adviceFor(error: unknown): string {
-    const { reason, message } = classify(error);
-    return ['bad-config', 'bad-parameter'].includes(reason)
-      ? message
-      : `Mail could not be handed on, and waits${statusOf(error)}. Check the mail server; LogLevel DEBUG shows its answer.`;
+  /** Returns `address` if strangers may write to it. */
+  admitted(address: string, listFile: string | undefined): string {
+    if (!isMailbox(address)) fail('damaged', 'The address is malformed, an IP address or a route.');
+    return listFile !== undefined && this.blacklist(listFile)(address)
+      ? fail('damaged', 'The address is on the blacklist.')
+      : address;
   }
 
   private settingsFor(type: number): ExitSettings | undefined {
@@ -90,18 +57,12 @@ export class Exit {
         this.addresses(present(listFile)).get(name.toLowerCase()) ??
         fail('damaged', 'The MBOX name is unknown.')
       );
-    if (!isMailbox(name)) fail('damaged', 'The address is malformed, an IP address or a route.');
-    return listFile !== undefined && this.blacklist(listFile)(name)
-      ? fail('damaged', 'The address is on the blacklist.')
-      : name;
+    return this.admitted(name, listFile);
   }
 
-  private async deliverOne(
-    item: Waiting,
-    { type, info, reassembled }: ExitDetail,
-    exit: ExitSettings | undefined,
-  ): Promise<void> {
-    const { settings, signal, statistics } = this.state;
+  private async deliverOne(item: Waiting, { type, info, reassembled }: ExitDetail): Promise<void> {
+    const { settings, statistics } = this.state;
+    const exit = this.settingsFor(type);
     const content = present(this.queue.content(item.id));
     if (type === RoutingType.fragment && !reassembled && settings.fragments) {
       this.reassembly.take(item.id, content);
@@ -116,33 +77,7 @@ export class Exit {
       reassembled ? letterOfMessage(content, exit.maxSize) : letterOfPayload(content, handle, exit.maxSize),
       stampLines(exit.returnAddress, this.state.clock()),
     );
-    if (exit.route.kind === 'maildir') this.file(new Maildir(exit.route.path), item, mail);
-    else
-      await submitMail(exit.route, { from: exit.returnAddress, to }, mail, {
-        proxy: undefined,
-        timeout: settings.timeout,
-        signal,
-      });
+    await this.postman.handOn(item, exit.route, { from: exit.returnAddress, to }, mail);
     statistics.count('delivered');
-    this.handedOn.add(item.id);
-    this.settle();
-  }
-
-  private settle(): void {
-    this.queue.remove([...this.handedOn]);
-    this.handedOn.clear();
-  }
-
-  private file(maildir: Maildir, { id, staged }: Waiting, mail: Buffer): void {
-    const name = staged ?? `${Math.floor(this.state.clock())}.R${randomBytes(12).toString('hex')}.mixminion`;
-    if (staged === null) {
-      maildir.stage(name, mail);
-      this.queue.markStaged(id, name);
-    }
-    if (!maildir.publish(name)) {
-      // A staged file that is gone counts as delivered, and readers clear out old ones.
-      this.queue.markStaged(id, null);
-      fail('storage', 'The Maildir takes no mail.');
-    }
   }
 }

@@ -1,4 +1,4 @@
-import { fail } from '../../base/errors.js';
+import { fail, present } from '../../base/errors.js';
 import { HOUR } from '../../base/time.js';
 import {
   checkFragment,
@@ -24,7 +24,7 @@ export class Reassembly {
 
   /** Moves a queued fragment here. The one that completes a message puts that into the queue. */
   take(id: number, payload: Buffer): void {
-    const { store, settings, clock } = this.state;
+    const { store, settings } = this.state;
     const fragment = decodePayload(payload);
     if (fragment?.kind !== 'fragment') fail('damaged', 'The payload is no fragment.');
     checkFragment(fragment, MAX_MESSAGE_SIZE);
@@ -32,13 +32,23 @@ export class Reassembly {
       fail('too-large', 'The message has too many fragments.');
     const name = `${fragment.messageId.toString('hex')} ${fragment.size}`;
     store.transaction(() => {
-      store.run('INSERT OR IGNORE INTO assemblies VALUES (?, ?, 0)', name, Math.ceil(clock() / HOUR) * HOUR);
-      const isNew =
-        store.count('SELECT done AS n FROM assemblies WHERE name = ?', name) === 0 &&
-        store.run('INSERT OR IGNORE INTO fragments VALUES (?, ?, ?)', name, fragment.index, id) === 1;
-      if (isNew) store.run('DELETE FROM queue WHERE id = ?', id);
-      else this.queue.remove([id]);
-      if (isNew) this.finishIfComplete(name, fragment.size);
+      if (this.keep(name, fragment.index, id)) this.finishIfComplete(name, fragment.size);
+    });
+  }
+
+  /** Moves a queued part of a mailed network's message here. Returns all `total` parts, in order, with the last. */
+  gather(name: string, number: number, total: number, id: number): Buffer[] | undefined {
+    const { store } = this.state;
+    return store.transaction(() => {
+      if (
+        !this.keep(name, number, id) ||
+        store.count('SELECT count(*) AS n FROM fragments WHERE name = ?', name) < total
+      )
+        return undefined;
+      const rows = store.all<{ id: number }>('SELECT id FROM fragments WHERE name = ? ORDER BY number', name);
+      const contents = rows.map((row) => present(this.queue.content(row.id)));
+      this.close(name);
+      return contents;
     });
   }
 
@@ -55,7 +65,7 @@ export class Reassembly {
   /** Gives up messages that are too old, and the oldest while too many fragments wait. */
   prune(): void {
     const { store, settings, clock } = this.state;
-    const { maxAge = 0, maxPending = 0 } = settings.fragments ?? {};
+    const { maxAge, maxPending } = settings.parts;
     let pending = store.count('SELECT count(*) AS n FROM fragments');
     const oldestFirst =
       'SELECT name, started, done FROM assemblies WHERE started < ? OR (? AND NOT done) ORDER BY started';
@@ -91,8 +101,24 @@ export class Reassembly {
     const data = reassemble(size, (index) => this.queue.content(ids.get(index) ?? -1)?.subarray(-SHARE_SIZE));
     const { type, address, compressed } = decodeExitPrefix(data);
     this.queue.add({ type, info: address, reassembled: true }, compressed, clock());
+    this.close(name);
+  }
+
+  /** Returns false for a part that is known, which is dropped. */
+  private keep(name: string, number: number, id: number): boolean {
+    const { store, clock } = this.state;
+    store.run('INSERT OR IGNORE INTO assemblies VALUES (?, ?, 0)', name, Math.ceil(clock() / HOUR) * HOUR);
+    const isNew =
+      store.count('SELECT done AS n FROM assemblies WHERE name = ?', name) === 0 &&
+      store.run('INSERT OR IGNORE INTO fragments VALUES (?, ?, ?)', name, number, id) === 1;
+    if (isNew) store.run('DELETE FROM queue WHERE id = ?', id);
+    else this.queue.remove([id]);
+    return isNew;
+  }
+
+  private close(name: string): void {
     this.erase(name);
-    store.run('UPDATE assemblies SET done = 1 WHERE name = ?', name);
+    this.state.store.run('UPDATE assemblies SET done = 1 WHERE name = ?', name);
   }
 
   private erase(name: string): number {

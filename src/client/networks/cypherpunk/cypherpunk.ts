@@ -14,5 +14,4 @@ export const cypherpunk = mailedNetwork(
   },
   CYPHERPUNK,
   async () => ({ ...(await import('./lists.js')), ...(await import('./planner.js')), wrap: plainWrapping }),
-  { keyring: 'pgp-all.asc', statistics: 'rlist.txt' },
 );

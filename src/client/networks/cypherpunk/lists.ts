@@ -2,7 +2,7 @@ import { fail } from '../../../base/errors.js';
 import { DAY } from '../../../base/time.js';
 import { sizeLimitOf, type Statistics } from '../../../paths/statistics.js';
 import { CYPHERPUNK_TERMS, can } from '../../../type1/chain.js';
-import { latestFirst, parsePgpKeyring, type CypherpunkKey } from '../../../type1/keys.js';
+import { latestFirst, namedKey, parsePgpKeyring, type CypherpunkKey } from '../../../type1/keys.js';
 import { Context } from '../../context.js';
 import type { ServerInfo } from '../../types.js';
 import { flagged } from '../features.js';
@@ -16,11 +16,7 @@ function named(key: CypherpunkKey, statistics: Statistics | undefined): Cypherpu
       'bad-config',
       'Only the statistics say what Cypherpunk remailers can do. Put an rlist.txt as Statistics under [Cypherpunk].',
     );
-  const [name] =
-    [...statistics.capabilities].find(
-      ([, { address, words }]) => address.toLowerCase() === key.name && words.includes('cpunk'),
-    ) ?? [];
-  return name === undefined ? undefined : { ...key, name };
+  return namedKey(key, statistics);
 }
 
 export const lists = new PingerLists({

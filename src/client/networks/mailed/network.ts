@@ -1,4 +1,5 @@
 import { fail, present } from '../../../base/errors.js';
+import { MAILED_NETWORKS, type MailedNetwork } from '../../../config/network-names.js';
 import { bodyOf } from '../../../mail/entity.js';
 import type { ListedKey } from '../../../paths/agreement.js';
 import { Context } from '../../context.js';
@@ -44,19 +45,18 @@ async function planTrial(code: MailedCode, context: Context, request: SendReques
 }
 
 export function mailedNetwork(
-  traits: Pick<
-    RemailerNetwork,
-    'name' | 'title' | 'about' | 'isFirstChoice' | 'isLastResort' | 'abilities'
-  > & { needsGateway?: true },
+  traits: Pick<RemailerNetwork, 'title' | 'about' | 'isFirstChoice' | 'isLastResort' | 'abilities'> & {
+    name: MailedNetwork;
+    needsGateway?: true;
+  },
   section: Section,
   load: () => Promise<MailedCode>,
-  files = { keyring: 'pubring.mix', statistics: 'mlist2.txt' },
 ): RemailerNetwork {
   return {
     ...traits,
     mailed: {
       section,
-      files,
+      files: MAILED_NETWORKS[traits.name].files,
       needsGateway: traits.needsGateway ?? false,
       tryPinger: async (...given) => (await load()).lists.tryPinger(...given),
       async tryRoute(context) {

@@ -1,5 +1,4 @@
 import { sum } from '../../../base/collections.js';
-import { present } from '../../../base/errors.js';
 import { quote } from '../../../base/text.js';
 import { DAY, midnightBefore } from '../../../base/time.js';
 import { MAX_COPIES } from '../../../config/mailed-settings.js';
@@ -9,7 +8,7 @@ import { encodeWords } from '../../../mail/words.js';
 import { ChainChooser } from '../../../paths/chain.js';
 import { DEFAULT_CHAIN, chooseChains, weakKeyWarning } from '../../../type2/chain.js';
 import { acceptsGzip, type MixKey } from '../../../type2/keys.js';
-import { ID_SIZE, armorMixPacket, buildMixPacket, checkChainFits } from '../../../type2/packet.js';
+import { buildMixPackets, checkChainFits } from '../../../type2/packet.js';
 import { fitsField, needsEncoding, payloadPieces, type MixMessage } from '../../../type2/payload.js';
 import { Context } from '../../context.js';
 import type { Draft } from '../../sending/draft.js';
@@ -66,21 +65,9 @@ function parcelOf(
   const chains = drawChains(context, chooser, pieces.length * copies);
   chains.forEach(checkChainFits);
   context.warn(...weakKeyWarning(chains));
-  const messageId = random.bytes(ID_SIZE);
-  const packetIds = pieces.map(() => random.bytes(ID_SIZE));
   function* build(): Generator<OutgoingPacket> {
-    for (const [at, chain] of chains.entries()) {
-      const index = at % pieces.length;
-      const piece = {
-        content: present(pieces[index]),
-        number: index + 1,
-        total: pieces.length,
-        messageId,
-        packetId: present(packetIds[index]),
-      };
-      const armor = armorMixPacket(buildMixPacket(chain, piece, context.departure, random));
+    for (const { chain, armor } of buildMixPackets(chains, pieces, context.departure, random))
       yield mailedPacket('mixmaster', chain, armor, midnightBefore(context.departure) + SHELF_LIFE);
-    }
   }
   return { count: chains.length, build, route: () => chooser.route };
 }

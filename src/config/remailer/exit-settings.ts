@@ -1,12 +1,12 @@
-import { fail } from '../base/errors.js';
-import { KIB } from '../base/text.js';
-import { DAY } from '../base/time.js';
-import type { ExitPolicy } from '../type3/directory/descriptor.js';
-import { DEFAULT_SUBJECT } from '../type3/message/delivery.js';
-import { MAX_MESSAGE_SIZE } from '../type3/sizes.js';
-import { readMailRoute, smtpServerAt, type MailRoute } from './mail-route.js';
-import type { Parser, SettingsFile } from './settings-file.js';
-import * as value from './values.js';
+import { fail } from '../../base/errors.js';
+import { KIB } from '../../base/text.js';
+import { DAY } from '../../base/time.js';
+import type { ExitPolicy } from '../../type3/directory/descriptor.js';
+import { DEFAULT_SUBJECT } from '../../type3/message/delivery.js';
+import { MAX_MESSAGE_SIZE } from '../../type3/sizes.js';
+import { readMailRoute, smtpServerAt, type MailRoute } from '../mail-route.js';
+import type { Parser, SettingsFile } from '../settings-file.js';
+import * as value from '../values.js';
 
 export interface ExitSettings extends ExitPolicy {
   route: MailRoute | { kind: 'maildir'; path: string };
@@ -25,8 +25,15 @@ export interface ExitSettings extends ExitPolicy {
 export interface DeliverySettings {
   smtp: ExitSettings | undefined;
   mbox: ExitSettings | undefined;
-  fragments: { maxSize: number; advertised: boolean; maxAge: number; maxPending: number } | undefined;
+  fragments: { maxSize: number; advertised: boolean } | undefined;
+  /** How long the parts of unfinished messages wait, and how many may. */
+  parts: { maxAge: number; maxPending: number };
 }
+
+export const LOCAL_MAIL_SERVER: MailRoute = {
+  kind: 'smtp',
+  server: smtpServerAt({ host: 'localhost', port: 25 }),
+};
 
 const DEFAULT_SIZE = 100 * KIB;
 
@@ -80,11 +87,12 @@ function readExit(
       fail('bad-config', `${file.path}: [${section}] has a Maildir and another way out. Keep one.`);
     if (listKey === 'AddressFile' && settings.listFile === undefined)
       file.missing(section, listKey, 'addresses');
-    const local = { kind: 'smtp', server: smtpServerAt({ host: 'localhost', port: 25 }) } as const;
     return {
       ...settings,
       route:
-        maildir === undefined ? (mailRoute ?? fallback?.route ?? local) : { kind: 'maildir', path: maildir },
+        maildir === undefined
+          ? (mailRoute ?? fallback?.route ?? LOCAL_MAIL_SERVER)
+          : { kind: 'maildir', path: maildir },
       returnAddress:
         returnAddress ??
         fallback?.returnAddress ??
@@ -101,6 +109,8 @@ export function readDeliverySettings(file: SettingsFile): () => DeliverySettings
   const fragments = {
     maxSize: readMaxSize(file, section),
     advertised: file.get(section, 'Advertise', value.yesOrNo) ?? true,
+  };
+  const parts = {
     maxAge: file.get(section, 'MaximumInterval', value.interval) ?? 7 * DAY,
     maxPending: file.get(section, 'MaximumPending', value.integer(3, 1e7)) ?? 20_000,
   };
@@ -108,5 +118,5 @@ export function readDeliverySettings(file: SettingsFile): () => DeliverySettings
     ...['Enabled', 'Retry', 'MixCommand', 'Server', 'SubjectLine', 'FromTag', 'MaximumSize'],
     ...['Advertise', 'AllowFromAddress', 'X-Abuse', 'Comments', 'Message', 'ReturnAddress'],
   ]);
-  return () => ({ smtp: smtp(), mbox: mbox(smtp()), fragments: reassembles ? fragments : undefined });
+  return () => ({ smtp: smtp(), mbox: mbox(smtp()), fragments: reassembles ? fragments : undefined, parts });
 }

@@ -1,13 +1,13 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
-import { fail } from '../../base/errors.js';
-import { isLoopback } from '../../base/hosts.js';
-import { KNOWN_HOSTS } from '../../base/package.js';
-import { MIB, printable } from '../../base/text.js';
-import { timerDelay } from '../../base/time.js';
-import { decodeText } from '../../config/settings-file.js';
-import { socksProxy } from '../../config/values.js';
-import { readNamedFile } from '../../storage/files.js';
+import { fail } from '../base/errors.js';
+import { isLoopback } from '../base/hosts.js';
+import { KNOWN_HOSTS } from '../base/package.js';
+import { MIB, printable } from '../base/text.js';
+import { timerDelay } from '../base/time.js';
+import { readNamedFile } from '../storage/files.js';
+import { decodeText } from './settings-file.js';
+import { fileOrUrl, socksProxy } from './values.js';
 
 const TOR_PATIENCE = 2;
 
@@ -57,4 +57,14 @@ async function speaksSocks(place: string): Promise<boolean> {
 export async function findTor({ tor }: KnownHosts): Promise<string | undefined> {
   for (const place of tor) if (await speaksSocks(place)) return place;
   return undefined;
+}
+
+/** The lists of the pinger at `base`, which is their folder or one of them. */
+export function listsAt(
+  base: string,
+  files: { keyring: string; statistics: string },
+): { keyring: URL; statistics: URL } {
+  const given = fileOrUrl(base, process.cwd());
+  const folder = /\.(mix|txt|asc)$/.test(given.pathname) ? given : new URL(given.href.replace(/\/?$/, '/'));
+  return { keyring: new URL(files.keyring, folder), statistics: new URL(files.statistics, folder) };
 }

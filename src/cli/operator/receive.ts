@@ -1,0 +1,15 @@
+import { classify } from '../../base/errors.js';
+import { loadRemailerSettings } from '../../config/remailer-settings.js';
+import { receiveMail } from '../../remailer/doors/receive.js';
+import type { Action } from '../action.js';
+import { TryAgain } from '../exit-codes.js';
+import { findSettings } from './daemon.js';
+
+export const receive: Action<object> = async (_terminal, { config, network }) => {
+  try {
+    await receiveMail(loadRemailerSettings(findSettings(config, 'mixminiond.conf')), process.stdin, network);
+  } catch (error) {
+    const { reason, message } = classify(error);
+    throw new TryAgain(reason, message);
+  }
+};

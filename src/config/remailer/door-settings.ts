@@ -1,0 +1,149 @@
+import { groupBy } from '../../base/collections.js';
+import { fail } from '../../base/errors.js';
+import { MIB } from '../../base/text.js';
+import { DAY } from '../../base/time.js';
+import { MAX_ADDRESS_SIZE } from '../../yamn/sizes.js';
+import { readMailRoute, type MailRoute } from '../mail-route.js';
+import { readListUrls } from '../mailed-settings.js';
+import { MAILED_NAMES, MAILED_NETWORKS, type MailedNetwork } from '../network-names.js';
+import type { Parser, SettingsFile } from '../settings-file.js';
+import * as value from '../values.js';
+import { LOCAL_MAIL_SERVER, type ExitSettings } from './exit-settings.js';
+
+/** A remailer's door for the mail of one public network. */
+export interface DoorSettings {
+  network: MailedNetwork;
+  section: string;
+  /** What the network's lists call this remailer. */
+  name: string;
+  address: string;
+  maildir: string | undefined;
+  keyrings: URL[];
+  statistics: URL[];
+  allowsUnlisted: boolean;
+  /** Undefined for a middleman. */
+  exit: ExitSettings | undefined;
+  gateway: string | undefined;
+  maxSize: number;
+  keyLifetime: number;
+  keyBits: number;
+}
+
+export interface MailSettings {
+  doors: DoorSettings[];
+  /** How packets and answers leave. */
+  mail: { route: MailRoute; retry: number[]; maxAnswers: number };
+}
+
+const MIDDLEMANS_LIMIT = MIB;
+const LARGEST_LIMIT = 4 * MIB;
+const MIN_KEY_LIFETIME = 5 * DAY;
+
+/** `armor` is the kind of key that `remailer-key` shows. Pingers would confuse two networks' keys of one kind. */
+const TRAITS = {
+  mixmaster: { keyLifetime: 180 * DAY, maxAddress: 79, armor: 'Mix Key', choosesBits: true },
+  yamn: { keyLifetime: 14 * DAY, maxAddress: MAX_ADDRESS_SIZE, armor: 'Mix Key', choosesBits: false },
+  cypherpunk: { keyLifetime: 180 * DAY, maxAddress: 254, armor: 'PGP', choosesBits: false },
+};
+
+export const doorSection = (network: MailedNetwork): string => `Incoming/${MAILED_NETWORKS[network].title}`;
+
+export const choosesKeyBits = (network: MailedNetwork): boolean => TRAITS[network].choosesBits;
+
+const isShortName = (text: string): boolean => /^[a-z][a-z\d]{0,11}$/.test(text);
+
+const shortName: Parser<string> = (text) =>
+  isShortName(text)
+    ? text
+    : value.invalid(text, 'up to 12 small letters and digits that start with a letter');
+
+const keyLifetime: Parser<number> = (text, folder) => {
+  const days = Math.floor(value.interval(text, folder) / DAY);
+  return days * DAY >= MIN_KEY_LIFETIME && days <= 3650
+    ? days * DAY
+    : value.invalid(text, 'a time from 5 days to 10 years');
+};
+
+type Finish = (nickname: string, smtp: ExitSettings | undefined) => DoorSettings[];
+
+function readDoor(file: SettingsFile, network: MailedNetwork): Finish {
+  const [section, traits] = [doorSection(network), TRAITS[network]];
+  const get = <T>(key: string, parse: Parser<T>): T | undefined => file.get(section, key, parse);
+  const enabled = get('Enabled', value.yesOrNo) ?? false;
+  const [name, isMiddleman] = [get('Name', shortName), get('Middleman', value.yesOrNo)];
+  const address = get('Address', (text, folder) =>
+    text.length <= traits.maxAddress
+      ? value.mailbox(text, folder)
+      : value.invalid(text, `an address of up to ${traits.maxAddress} characters`),
+  );
+  const settings = {
+    network,
+    section,
+    maildir: get('Maildir', value.filePath),
+    ...readListUrls(file, section),
+    allowsUnlisted: get('AllowUnlisted', value.yesOrNo) ?? false,
+    gateway: get('MailToNews', value.mailbox),
+    keyLifetime: get('KeyLifetime', keyLifetime) ?? traits.keyLifetime,
+    keyBits:
+      (traits.choosesBits
+        ? get('KeyBits', value.oneOf({ 2048: 2048, 3072: 3072, 4096: 4096 }))
+        : undefined) ?? 4096,
+  };
+  return (nickname, smtp) => {
+    if (!enabled) return [];
+    if (isMiddleman === false && !smtp)
+      fail(
+        'bad-config',
+        `${file.path}: [${section}] says "Middleman: no", but [Delivery/SMTP] is not enabled. Enable that, or remove the line.`,
+      );
+    const exit = isMiddleman ? undefined : smtp;
+    const derived = nickname.toLowerCase().replaceAll('-', '');
+    if (settings.keyrings.length === 0 && !settings.allowsUnlisted)
+      file.warnings.push(
+        `${file.path}: [${section}] has no Keyring, so no packet can be mailed on. Name a pinger's.`,
+      );
+    else if (settings.statistics.length === 0 || settings.keyrings.length === 0)
+      file.warnings.push(
+        `${file.path}: [${section}] needs Keyring and Statistics to send dummies${exit ? '' : ', and to pass on what ends at this middleman'}.`,
+      );
+    return [
+      {
+        ...settings,
+        name: name ?? (isShortName(derived) ? derived : file.missing(section, 'Name', derived.slice(0, 12))),
+        address: address ?? file.missing(section, 'Address', 'mix@example.org'),
+        exit,
+        maxSize: Math.min(exit?.maxSize ?? MIDDLEMANS_LIMIT, LARGEST_LIMIT),
+      },
+    ];
+  };
+}
+
+function checkAddresses(file: SettingsFile, doors: DoorSettings[]): void {
+  const keyOf = ({ network, address }: DoorSettings): string =>
+    `${TRAITS[network].armor} ${address.toLowerCase()}`;
+  const [first, second] = [...groupBy(doors, keyOf).values()].find((alike) => alike.length > 1) ?? [];
+  if (first && second)
+    fail(
+      'bad-config',
+      `${file.path}: [${first.section}] and [${second.section}] have one Address, so pingers would confuse their keys. Give each its own.`,
+    );
+}
+
+/** Reads the keys now. The function checks them, once unknown keys have had their say. */
+export function readMailSettings(
+  file: SettingsFile,
+): (nickname: string, smtp: ExitSettings | undefined) => MailSettings {
+  const finishers = MAILED_NAMES.map((network) => readDoor(file, network));
+  const section = 'Outgoing/Mail';
+  const route = readMailRoute(file, section);
+  const retry =
+    file.get(section, 'Retry', value.retrySchedule) ??
+    value.retrySchedule('every 1 hour for 1 day, every 7 hours for 5 days', '');
+  const maxAnswers = file.get(section, 'MaxAnswers', value.integer(0, 1e6)) ?? 500;
+  return (nickname, smtp) => {
+    const doors = finishers.flatMap((finish) => finish(nickname, smtp));
+    checkAddresses(file, doors);
+    const exitsRoute = smtp?.route.kind === 'maildir' ? undefined : smtp?.route;
+    return { doors, mail: { route: route ?? exitsRoute ?? LOCAL_MAIL_SERVER, retry, maxAnswers } };
+  };
+}

@@ -1,0 +1,229 @@
+import { fail, hasReason, messageOf, MixminionError, present } from '../../base/errors.js';
+import { isMailbox } from '../../base/mailbox.js';
+import type { MailedNetwork } from '../../config/network-names.js';
+import { doorSection, type DoorSettings } from '../../config/remailer/door-settings.js';
+import { base64Entity, MIME_VERSION, serialize } from '../../mail/entity.js';
+import { stampLines } from '../../mail/stamp.js';
+import { fieldsIn, type MailedPacket, type Remailed } from '../../paths/hop.js';
+import { survives, textType } from '../exit/exit-mail.js';
+import type { Exit } from '../exit/exit.js';
+import { causeOfLoss } from '../exit/postman.js';
+import type { Queue, Waiting } from '../queue.js';
+import { noteDiscarded, type State } from '../state.js';
+import type { DoorKeys } from './door-keys.js';
+import { answerText, type Enquiry } from './enquiries.js';
+import { composeExitMail, deliveriesOf, type MailItem } from './exit-mail.js';
+import { formatOf } from './formats/table.js';
+import { enqueue, type Item } from './items.js';
+import type { Peers } from './peers.js';
+import { Sightings } from './sightings.js';
+
+/** A remailer that has just joined reaches the keyring within some hours. */
+const TRIES_FOR_UNLISTED = 6;
+
+class Unlisted extends MixminionError {
+  constructor(section: string) {
+    super(
+      'no-path',
+      `A packet's next hop is not in the Keyring of [${section}]. Check that, or set AllowUnlisted.`,
+    );
+  }
+}
+
+/** Sends on what has left the pool of a mailed network. */
+export class Dispatch {
+  constructor(
+    private readonly state: State,
+    private readonly queue: Queue,
+    private readonly exit: Exit,
+    private readonly keys: DoorKeys,
+    private readonly peers: Peers,
+  ) {}
+
+  deliver(network: MailedNetwork, waiting: Waiting[]): Promise<void> {
+    const retriesOf = (row: Waiting, error: unknown): number[] => {
+      const { mail, smtp } = this.state.settings;
+      if (error instanceof Unlisted) return mail.retry.slice(0, TRIES_FOR_UNLISTED);
+      return ((JSON.parse(row.detail) as Item).kind === 'mail' ? smtp?.retry : undefined) ?? mail.retry;
+    };
+    return this.exit.postman.workThrough(waiting, (row) => this.handle(network, row), retriesOf);
+  }
+
+  private async handle(network: MailedNetwork, row: Waiting): Promise<void> {
+    const door =
+      this.state.settings.doors.find((one) => one.network === network) ??
+      fail(
+        'bad-config',
+        `Mail waits for [${doorSection(network)}], which is no longer enabled. Enable it until its pool is empty.`,
+      );
+    const item = JSON.parse(row.detail) as Item;
+    const content = present(this.queue.content(row.id));
+    switch (item.kind) {
+      case 'packet':
+        return this.relay(door, row, { to: item.to, body: content });
+      case 'part':
+        return this.join(door, row, item, content);
+      case 'mail':
+        return this.mailOut(door, row, item, content);
+      case 'forward':
+        return this.forward(door, row, item.lengths, content);
+      case 'dummy':
+        return this.sendDummy(door, row);
+      case 'answer':
+        return this.answer(door, row, item);
+    }
+  }
+
+  private async mailPacket(door: DoorSettings, row: Waiting, { to, body }: MailedPacket): Promise<void> {
+    const { settings, clock } = this.state;
+    const headerLines = (await formatOf(door.network)).headerLines(to, door.address, clock());
+    // Text that is appended to a Cypherpunk request can be anything.
+    const content = survives(body, settings.mail.route)
+      ? { headerLines: [], body }
+      : base64Entity([MIME_VERSION, textType(body)], body);
+    const mail = serialize({ headerLines: [...headerLines, ...content.headerLines], body: content.body });
+    await this.exit.postman.handOn(row, settings.mail.route, { from: door.address, to }, mail);
+  }
+
+  private async relay(door: DoorSettings, row: Waiting, packet: MailedPacket): Promise<void> {
+    const { settings, statistics } = this.state;
+    const listed = await this.peers.addresses(door);
+    const to = packet.to.toLowerCase();
+    if (!isMailbox(packet.to)) fail('damaged', 'The address of its next hop is malformed.');
+    if (to !== door.address.toLowerCase() && !listed?.has(to)) {
+      if (door.allowsUnlisted) this.exit.admitted(to, settings.smtp?.listFile);
+      else if (listed) throw new Unlisted(door.section);
+      else fail('bad-config', `Packets wait for a keyring. Check Keyring in [${door.section}].`);
+    }
+    await this.mailPacket(door, row, packet);
+    statistics.count('relayed');
+  }
+
+  /** With its last part a message takes their place in the queue, or is discarded with them. */
+  private async join(
+    door: DoorSettings,
+    row: Waiting,
+    part: Extract<Item, { kind: 'part' }>,
+    content: Buffer,
+  ): Promise<void> {
+    const { store } = this.state;
+    const { message, number, total } = part;
+    const format = await formatOf(door.network);
+    store.transaction(() => {
+      if (total === 1) this.queue.remove([row.id]);
+      const parts =
+        total === 1
+          ? [content]
+          : this.exit.reassembly.gather(`${door.network} ${message} ${total}`, number, total, row.id);
+      try {
+        if (parts) this.route(door, format.read(parts, door.maxSize), parts);
+      } catch (error) {
+        if (!hasReason(error, 'damaged', 'too-large')) throw error;
+        noteDiscarded(this.state, 1, causeOfLoss(error));
+      }
+    });
+  }
+
+  private route({ network, exit, gateway, maxSize }: DoorSettings, message: Remailed, parts: Buffer[]): void {
+    const { to, cc, bcc, newsgroups, headerLines, body } = message;
+    if (to.length + cc.length + bcc.length === 0 && newsgroups === undefined) return;
+    if (body.length > maxSize) fail('too-large', 'The message is larger than MaximumSize.');
+    const timing = { due: this.state.clock() };
+    if (!exit || (newsgroups !== undefined && gateway === undefined)) {
+      enqueue(
+        this.queue,
+        network,
+        { kind: 'forward', lengths: parts.map(({ length }) => length) },
+        Buffer.concat(parts),
+        timing,
+      );
+      return;
+    }
+    const head = fieldsIn(headerLines).map(([name, value]) => `${name}: ${value}\n`);
+    const mail = Buffer.concat([Buffer.from(`${head.join('')}\n`, 'latin1'), body]);
+    for (const item of deliveriesOf(message, gateway)) enqueue(this.queue, network, item, mail, timing);
+  }
+
+  private async mailOut(door: DoorSettings, row: Waiting, item: MailItem, message: Buffer): Promise<void> {
+    const { clock, statistics } = this.state;
+    const exit =
+      door.exit ??
+      fail(
+        'bad-config',
+        `Mail waits that [${door.section}] took while it was an exit. Make it one until that has left.`,
+      );
+    const to = item.isPost ? item.to : this.exit.admitted(item.to, exit.listFile);
+    await this.exit.postman.handOn(
+      row,
+      exit.route,
+      { from: exit.returnAddress, to },
+      composeExitMail(exit, item, message, clock()),
+    );
+    statistics.count('delivered');
+  }
+
+  /** The new packets are mixed like any others. */
+  private async forward(door: DoorSettings, row: Waiting, lengths: number[], content: Buffer): Promise<void> {
+    const { store, clock } = this.state;
+    const format = await formatOf(door.network);
+    let end = 0;
+    const parts = lengths.map((length) => content.subarray(end, (end += length)));
+    let packets: MailedPacket[];
+    try {
+      packets = await format.forward(
+        parts,
+        format.read(parts, door.maxSize),
+        await this.peers.others(door),
+        clock(),
+      );
+    } catch (error) {
+      if (!hasReason(error, 'no-path')) throw error;
+      fail(
+        'no-path',
+        `No exit was found for a message that [${door.section}] must pass on. Check its Keyring and Statistics.`,
+      );
+    }
+    store.transaction(() => {
+      this.queue.remove([row.id]);
+      for (const { to, body } of packets) enqueue(this.queue, door.network, { kind: 'packet', to }, body);
+    });
+  }
+
+  /** One that fails is given up, and is no loss. */
+  private async sendDummy(door: DoorSettings, row: Waiting): Promise<void> {
+    const { clock, statistics, log } = this.state;
+    try {
+      const format = await formatOf(door.network);
+      await this.mailPacket(door, row, await format.dummy(await this.peers.others(door), clock()));
+      statistics.count('dummies');
+    } catch (error) {
+      log.debug(`A dummy packet was not sent: ${messageOf(error)}`);
+      this.queue.remove([row.id]);
+    }
+  }
+
+  private async answer(door: DoorSettings, row: Waiting, { to, shown, topic }: Enquiry): Promise<void> {
+    const { settings, store, clock } = this.state;
+    this.exit.admitted(to, settings.smtp?.listFile);
+    const doors = settings.doors.filter(
+      ({ address }) => address.toLowerCase() === door.address.toLowerCase(),
+    );
+    const text = await answerText(topic, doors, this.state, {
+      keys: this.keys,
+      sightings: new Sightings(store),
+    });
+    const headerLines = [
+      `To: ${shown}`,
+      `From: ${door.address}`,
+      `Subject: Re: remailer-${topic}`,
+      'Auto-Submitted: auto-replied',
+      ...stampLines(door.address, clock()),
+    ];
+    await this.exit.postman.handOn(
+      row,
+      settings.mail.route,
+      { from: door.address, to },
+      serialize({ headerLines, body: Buffer.from(text) }),
+    );
+  }
+}

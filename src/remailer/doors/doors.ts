@@ -1,0 +1,101 @@
+import { readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { groupBy, times } from '../../base/collections.js';
+import { classify, codeOf, hasReason } from '../../base/errors.js';
+import { MAILED_NAMES } from '../../config/network-names.js';
+import type { DoorSettings } from '../../config/remailer/door-settings.js';
+import { geometric, systemRandom } from '../../crypto/random.js';
+import { maildirFolders } from '../../mail/maildir.js';
+import type { ClockWatch } from '../clock-watch.js';
+import type { Exit } from '../exit/exit.js';
+import { chooseBatch } from '../mixing.js';
+import { mailLane, type Queue, type Waiting } from '../queue.js';
+import type { State } from '../state.js';
+import { Dispatch } from './dispatch.js';
+import { DoorKeys } from './door-keys.js';
+import { enqueue } from './items.js';
+import { Peers } from './peers.js';
+import { MAX_MAIL_SIZE, Reception } from './reception.js';
+import { Sightings } from './sightings.js';
+
+/** The part of a running remailer that serves the mailed networks. */
+export class Doors {
+  readonly keys: DoorKeys;
+  readonly peers: Peers;
+  readonly reception: Reception;
+  /** What empties each network's lane. */
+  readonly lanes: [string, (waiting: Waiting[]) => Promise<void>][];
+  private collecting = Promise.resolve();
+
+  constructor(
+    private readonly state: State,
+    private readonly queue: Queue,
+    exit: Exit,
+    private readonly watch: ClockWatch,
+  ) {
+    this.keys = new DoorKeys(state.store);
+    this.peers = new Peers(state);
+    this.reception = new Reception(state, queue, this.keys, watch);
+    const dispatch = new Dispatch(state, queue, exit, this.keys, this.peers);
+    this.lanes = MAILED_NAMES.map((network) => [
+      mailLane(network),
+      (waiting) => dispatch.deliver(network, waiting),
+    ]);
+  }
+
+  /** Each network's packets can be told from the others', so each has a pool, a batch and dummies of its own. */
+  mix(): void {
+    const { settings, store, clock } = this.state;
+    for (const network of MAILED_NAMES) {
+      const batch = chooseBatch(this.queue.mailPool(network, clock()), settings.mix, systemRandom);
+      if (batch.length === 0) continue;
+      const dummies = settings.doors.some((door) => door.network === network)
+        ? geometric(systemRandom, settings.mix.dummyMean)
+        : 0;
+      store.transaction(() => {
+        this.queue.release(batch, clock());
+        times(dummies, () => enqueue(this.queue, network, { kind: 'dummy' }, undefined, { due: clock() }));
+      });
+    }
+  }
+
+  async renewKeys(): Promise<void> {
+    const { settings, store, clock } = this.state;
+    await this.keys.maintain(settings, clock(), this.watch.trusted);
+    new Sightings(store).prune(this.watch.trusted);
+  }
+
+  /** Takes in all that the Maildirs hold. A mail is deleted once it is taken, and stays where that fails. */
+  collect(): Promise<void> {
+    const { state } = this;
+    for (const [maildir, doors] of groupBy(state.settings.doors, (door) => door.maildir))
+      if (maildir !== undefined)
+        this.collecting = this.collecting.then(() => this.empty(maildir, doors)).catch(state.log.failure);
+    return this.collecting;
+  }
+
+  private async empty(maildir: string, doors: DoorSettings[]): Promise<void> {
+    const { signal, log } = this.state;
+    const files = maildirFolders(maildir).flatMap((folder) =>
+      readdirSync(folder).flatMap((name) => (name.startsWith('.') ? [] : join(folder, name))),
+    );
+    for (const file of files) {
+      await nextTurn();
+      if (signal.aborted) return;
+      try {
+        const stats = statSync(file, { throwIfNoEntry: false });
+        if (!stats?.isFile()) continue;
+        await this.reception.take(stats.size > MAX_MAIL_SIZE ? undefined : readFileSync(file), doors);
+        rmSync(file, { force: true });
+      } catch (error) {
+        // Without room nothing else can be taken either.
+        if (hasReason(error, 'storage')) throw error;
+        // A file's name tells when it came.
+        log.warnHourly(
+          `A mail in ${maildir} cannot be taken, and stays there: ${codeOf(error) || classify(error).message}`,
+        );
+      }
+    }
+  }
+}

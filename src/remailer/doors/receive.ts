@@ -1,0 +1,56 @@
+import { existsSync } from 'node:fs';
+import { fail } from '../../base/errors.js';
+import { type Clock, systemClock } from '../../base/time.js';
+import type { Network } from '../../config/network-names.js';
+import type { RemailerSettings } from '../../config/remailer-settings.js';
+import { Log } from '../../storage/log.js';
+import { ClockWatch } from '../clock-watch.js';
+import { Queue } from '../queue.js';
+import { databaseFile, openRemailerStore } from '../state.js';
+import { Statistics } from '../statistics.js';
+import { DoorKeys } from './door-keys.js';
+import { MAX_MAIL_SIZE, Reception } from './reception.js';
+
+/** Reads to the end, so that the mail server's writing never fails. Undefined where the mail is too large. */
+async function readMail(input: AsyncIterable<Buffer>): Promise<Buffer | undefined> {
+  const chunks: Buffer[] = [];
+  let size = 0;
+  for await (const chunk of input) if ((size += chunk.length) <= MAX_MAIL_SIZE) chunks.push(chunk);
+  return size <= MAX_MAIL_SIZE ? Buffer.concat(chunks) : undefined;
+}
+
+/** Takes one mail from the mail server, whether or not the remailer runs. Where this fails, the mail must come again. */
+export async function receiveMail(
+  settings: RemailerSettings,
+  input: AsyncIterable<Buffer>,
+  network: Network | undefined,
+  clock: Clock = systemClock,
+): Promise<void> {
+  const mail = await readMail(input);
+  const doors = settings.doors.filter((door) => network === undefined || door.network === network);
+  if (doors.length === 0)
+    fail('bad-config', `${settings.path} enables no [Incoming/...] section for this mail.`);
+  // A new database would belong to whichever user the mail server runs this as.
+  if (!existsSync(databaseFile(settings)))
+    fail(
+      'storage',
+      `${databaseFile(settings)} is missing, or closed to this user. Run server-start, and run this as the remailer's user.`,
+    );
+  const store = openRemailerStore(settings);
+  const statistics = new Statistics(store);
+  const log = new Log(() => settings.log, clock);
+  const state = { settings, store, clock, log, statistics, signal: new AbortController().signal };
+  try {
+    await new Reception(state, new Queue(store), new DoorKeys(store), new ClockWatch(state)).take(
+      mail,
+      doors,
+    );
+  } finally {
+    try {
+      statistics.save(settings.stats, clock());
+    } catch (error) {
+      log.failure(error);
+    }
+    store.close();
+  }
+}

@@ -1,0 +1,168 @@
+import { withLineFeeds } from '../../base/encodings.js';
+import { fail, hasReason, present } from '../../base/errors.js';
+import { KIB, MIB, withoutByteOrderMark } from '../../base/text.js';
+import { DAY, midnightBefore } from '../../base/time.js';
+import type { DoorSettings } from '../../config/remailer/door-settings.js';
+import { sha256 } from '../../crypto/hash.js';
+import { parseMime, type MimePart } from '../../mail/mime-tree.js';
+import { asLines, type Hop } from '../../paths/hop.js';
+import type { ClockWatch } from '../clock-watch.js';
+import type { Queue } from '../queue.js';
+import { noteDiscarded, type State } from '../state.js';
+import type { DoorKeys } from './door-keys.js';
+import { COUNTED_DAYS, dailyCount, enquiryIn, type Enquiry } from './enquiries.js';
+import type { Format } from './formats/format.js';
+import { formatOf } from './formats/table.js';
+import { enqueue } from './items.js';
+import { Sightings } from './sightings.js';
+
+/** More than the largest Cypherpunk request that a door takes, in any encoding. */
+export const MAX_MAIL_SIZE = 16 * MIB;
+
+/** A pinger asks five questions a day of each door. */
+const ANSWERS_FOR_EACH_DOMAIN = 50;
+
+const plainTextOf = (part: MimePart): MimePart | undefined =>
+  part.type === 'text/plain' ? part : part.children.map(plainTextOf).find(Boolean);
+
+/** The doors that `mail` is addressed to, or all where it does not say. */
+function addressed(doors: DoorSettings[], mail: MimePart): DoorSettings[] {
+  const words = mail
+    .headers()
+    .flatMap(([name, value]) =>
+      /^(to|cc|(delivered|envelope|x-original)-to)$/i.test(name)
+        ? value.toLowerCase().split(/[\s<>,"()]/)
+        : [],
+    );
+  const named = doors.filter(({ address }) => words.includes(address.toLowerCase()));
+  return named.length > 0 ? named : doors;
+}
+
+/** Takes mail in at the doors. Nothing of its headers, and so of its sender, is stored. */
+export class Reception {
+  private readonly sightings: Sightings;
+
+  constructor(
+    private readonly state: State,
+    private readonly queue: Queue,
+    private readonly keys: DoorKeys,
+    private readonly watch: ClockWatch,
+  ) {
+    this.sightings = new Sightings(state.store);
+  }
+
+  /**
+   * Resolves once what `bytes` bring is on disk, or is dropped for good; the caller cannot tell which.
+   * Where it fails, the mail must be offered again. Undefined stands for a mail that was too large to read.
+   */
+  async take(bytes: Buffer | undefined, doors: DoorSettings[]): Promise<void> {
+    const { settings, statistics, log } = this.state;
+    if (this.queue.size >= settings.mix.maxPackets) {
+      statistics.count('rejected');
+      fail('storage', 'The remailer holds MaxPackets packets, and refuses more.');
+    }
+    if (!bytes) return noteDiscarded(this.state, 1, `it was larger than ${MAX_MAIL_SIZE / MIB} MiB.`);
+    try {
+      await this.read(asLines(withLineFeeds(withoutByteOrderMark(bytes))), doors);
+    } catch (error) {
+      if (!hasReason(error, 'damaged', 'too-large')) throw error;
+      statistics.count('invalid');
+      log.warnHourly(`Mail for a door was discarded: ${error.message}`);
+    }
+  }
+
+  private async read(whole: string, doors: DoorSettings[]): Promise<void> {
+    const [line = '', postmark] = /^From ([^\s:]*)[^\n]*\n/.exec(whole) ?? [];
+    const bytes = Buffer.from(whole.slice(line.length), 'latin1');
+    const mail = await parseMime(bytes);
+    const text = asLines((await plainTextOf(mail)?.text()) ?? Buffer.alloc(0));
+    // A bounce quotes the packet that it returns.
+    for (const door of mail.type === 'multipart/report' ? [] : doors) {
+      const [format, keys] = [await formatOf(door.network), this.keys.all(door.network)];
+      if (keys.length === 0) fail('storage', `[${door.section}] has no key yet. Run server-start.`);
+      const hop = await format.open(text, keys);
+      if (hop) return this.admit(door, format, hop);
+    }
+    const enquiry = enquiryIn(mail, postmark);
+    if (enquiry) this.answer(present(addressed(doors, mail)[0]), enquiry, bytes);
+    else if (text.includes('-----BEGIN REMAILER MESSAGE-----'))
+      fail(
+        'damaged',
+        'It has a packet that was changed, has bounced, or is of a network that is not enabled.',
+      );
+    else this.state.log.debug('A mail was dropped that is no packet and no question.');
+  }
+
+  /** After a jump of the clock, whatever holds before or after it is taken. */
+  private objectionTo(
+    { stamp, expires, task }: Hop,
+    door: DoorSettings,
+    { maxAge }: Format,
+  ): string | undefined {
+    const { trusted, latest } = this.watch;
+    if (stamp !== undefined && (stamp + maxAge < trusted || stamp > latest + DAY))
+      return 'its stamp is stale, or of the future. If this is frequent, check the clock.';
+    if (expires !== undefined && expires < trusted) return 'its Max-Date has passed.';
+    const size =
+      task.kind === 'relay'
+        ? task.body.length
+        : task.kind === 'part'
+          ? task.content.length * (task.total - 1 || 1)
+          : 0;
+    // Armor makes a packet a third larger, and a message is measured exactly once it is whole.
+    return size > 1.5 * door.maxSize + 32 * KIB ? 'it is larger than MaximumSize.' : undefined;
+  }
+
+  private admit(door: DoorSettings, format: Format, hop: Hop): void {
+    const { store, settings, clock, statistics } = this.state;
+    const { id, stamp = this.watch.latest, allowance } = hop;
+    const objection = this.objectionTo(hop, door, format);
+    if (objection !== undefined) return noteDiscarded(this.state, 1, objection);
+    const outcome = store.transaction(() => {
+      if (this.sightings.note([door.network, id], stamp + format.maxAge) > 1) return 'replayed';
+      if (
+        allowance &&
+        this.sightings.note([allowance.id, midnightBefore(clock())], clock()) > allowance.count
+      )
+        return 'excess';
+      if (settings.stats.enabled)
+        this.sightings.note(dailyCount(door.network, clock()), clock() + COUNTED_DAYS * DAY);
+      this.store(door, hop);
+      return 'received';
+    });
+    if (outcome === 'excess') noteDiscarded(this.state, 1, 'its Max-Count is used up.');
+    else statistics.count(outcome);
+  }
+
+  private store({ network }: DoorSettings, { task, delay }: Hop): void {
+    const timing = { heldUntil: delay ? this.state.clock() + delay : null };
+    if (task.kind === 'relay')
+      enqueue(this.queue, network, { kind: 'packet', to: task.to }, task.body, timing);
+    if (task.kind !== 'part') return;
+    const { messageId, number, total, content } = task;
+    enqueue(
+      this.queue,
+      network,
+      { kind: 'part', message: messageId.toString('hex'), number, total },
+      content,
+      timing,
+    );
+  }
+
+  private answer(door: DoorSettings, enquiry: Enquiry, mail: Buffer): void {
+    const { store, settings, clock, log } = this.state;
+    const now = clock();
+    const today = (...name: string[]): number => this.sightings.note([...name, midnightBefore(now)], now);
+    const to = enquiry.to.toLowerCase();
+    if (settings.doors.some(({ address }) => address.toLowerCase() === to)) return;
+    if (this.sightings.times(['answers', midnightBefore(now)]) >= settings.mail.maxAnswers)
+      return log.warnHourly('Questions go unanswered, as MaxAnswers have been answered today.');
+    store.transaction(() => {
+      // After a crash the same mail comes again.
+      if (this.sightings.note(['enquiry', sha256(mail)], now) > 1) return;
+      if (today('asker', to.slice(to.indexOf('@'))) > ANSWERS_FOR_EACH_DOMAIN) return;
+      today('answers');
+      enqueue(this.queue, door.network, enquiry, undefined, { due: now });
+    });
+  }
+}

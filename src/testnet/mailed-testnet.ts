@@ -1,0 +1,61 @@
+import { fail, messageOf, present } from '../base/errors.js';
+import { repeat } from '../base/repeat.js';
+import { HOUR, systemClock } from '../base/time.js';
+import type { MailedNetwork } from '../config/network-names.js';
+import { loadRemailerSettings } from '../config/remailer-settings.js';
+import { Remailer } from '../remailer/remailer.js';
+import { initializeRemailer } from '../remailer/setup.js';
+import { refuseOtherNetwork } from './layout.js';
+import { writeLists } from './lists.js';
+import { GATEWAY, layOutMailed, type MailedLayout } from './mailed-layout.js';
+import { openPostOffice } from './post-office.js';
+
+export interface MailedTestnet extends MailedLayout {
+  nicknames: string[];
+  stop(): Promise<void>;
+}
+
+/** Runs the remailers of a mailed network and their mail server on loopback, in this process. */
+export async function startMailedTestnet(
+  folder: string,
+  network: MailedNetwork,
+  nodes?: number,
+): Promise<MailedTestnet> {
+  refuseOtherNetwork(folder, network);
+  const layout = await layOutMailed(folder, network, nodes);
+  const settings = layout.nodeFiles.map(loadRemailerSettings);
+  const { route } = present(settings[0]).mail;
+  if (route.kind !== 'smtp')
+    fail('bad-config', `The nodes of a testnet need SMTPServer under [Outgoing/Mail]. Restore that line.`);
+  const maildirs = new Map(
+    settings.flatMap(({ doors }) => doors.map(({ address, maildir }) => [address, maildir])),
+  ).set(GATEWAY, layout.spool);
+  const closePostOffice = await openPostOffice(
+    route.server.port,
+    (address) => maildirs.get(address) ?? layout.maildir,
+  );
+  const publish = (): Promise<void> => writeLists(layout.lists, network, settings, systemClock());
+  const stopper = new AbortController();
+  const remailers: Remailer[] = [];
+  const stop = async (): Promise<void> => {
+    stopper.abort();
+    await Promise.all(remailers.map((remailer) => remailer.stop()));
+    await closePostOffice();
+  };
+  try {
+    await Promise.all(layout.nodeFiles.map((file) => initializeRemailer(file, {})));
+    await publish();
+    for (const one of settings) remailers.push(await Remailer.start(one));
+    await Promise.all(remailers.map((remailer) => remailer.maintain()));
+  } catch (error) {
+    await stop();
+    throw error;
+  }
+  void repeat(
+    () => HOUR,
+    publish,
+    stopper.signal,
+    (error) => process.emitWarning(messageOf(error)),
+  );
+  return { ...layout, nicknames: settings.flatMap(({ doors }) => doors.map(({ name }) => name)), stop };
+}
