@@ -1,6 +1,6 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { classify, fail } from '../base/errors.js';
+import { classify, fail, present } from '../base/errors.js';
 import { runChecks, type Check } from '../base/findings.js';
 import { plural } from '../base/text.js';
 import { formatTime } from '../base/time.js';
@@ -81,6 +81,14 @@ function checkQueue(context: Context): string {
   return queued === 0 ? 'Empty.' : `${plural(queued, 'packet')} waiting for a delay or a slot.`;
 }
 
+async function checkNews(context: Context): Promise<string> {
+  const { source } = present(context.settings.news);
+  if (source.kind === 'spool') (await import('./news/download.js')).spoolFolders(source.folder);
+  const waiting = context.store.count('SELECT count(*) AS n FROM articles');
+  if (waiting > 0) context.warn(`${plural(waiting, 'article')} waiting for the keyring. Run fetch.`);
+  return `Answers are fetched from ${source.kind === 'spool' ? source.folder : source.server.host}.`;
+}
+
 const CHECKS: Record<string, ClientCheck> = {
   settings: (_context, { settingsPath }) =>
     existsSync(settingsPath)
@@ -109,7 +117,8 @@ export async function examine(home: Home, newContext: () => Context): Promise<Fi
       context.warnings.forEach((warning) => warn(warning));
       return message;
     };
+  const checks = { ...CHECKS, ...(newContext().settings.news && { news: checkNews }) };
   return runChecks(
-    Object.fromEntries(Object.entries(CHECKS).map(([name, check]) => [name, inContext(check)])),
+    Object.fromEntries(Object.entries(checks).map(([name, check]) => [name, inContext(check)])),
   );
 }

@@ -71,9 +71,10 @@ export class NewsConnection {
     }
   }
 
-  quit(): void {
-    this.socket.end('QUIT\r\n').unref();
-    this.options.signal?.removeEventListener('abort', this.close);
+  /** A socket that is left half open would show the server when this process ends. */
+  async quit(): Promise<void> {
+    await this.ask('QUIT', /^/).catch(() => undefined);
+    this.close();
   }
 
   readonly close = (): void => {

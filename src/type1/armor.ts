@@ -1,8 +1,12 @@
 // PGP armor as text. Nothing here loads OpenPGP.js.
 
+import { MIB } from '../base/text.js';
 import { markedLines, valuesOf } from '../paths/hop.js';
 
 export const NEWSGROUP = 'alt.anonymous.messages';
+
+/** A larger article is not fetched. */
+export const MAX_ARTICLE_SIZE = 2 * MIB;
 
 /** What a mail to a remailer starts with. */
 export const ENCRYPTED = '::\nEncrypted: PGP\n\n';

@@ -70,3 +70,15 @@ export async function peel(text: string, passphrases: string[]): Promise<Buffer>
   }
   return Buffer.from(inner.replaceAll('\r\n', '\n'), 'latin1');
 }
+
+/** Whether an armor is a whole message with the right checksum. OpenPGP.js ignores that, and remailers do not. */
+export async function isWhole(armor: string): Promise<boolean> {
+  const [, content = '', checksum] = /\n\n([^]*?)\n(=.{4})\n-----END/.exec(armor) ?? [];
+  const bytes = new Uint8Array(Buffer.from(content, 'base64'));
+  return (
+    checksum !== undefined &&
+    openpgp
+      .armor(openpgp.enums.armor.message, bytes, undefined, undefined, undefined, true)
+      .includes(`\n${checksum}\n`)
+  );
+}

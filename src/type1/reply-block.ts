@@ -16,7 +16,8 @@ export interface TextBlock {
   quoteDepth: number;
 }
 
-const QUOTE = /^[> \t]{0,80}(?:- (?=-))?/;
+const BEGIN = '-----BEGIN PGP MESSAGE-----';
+const QUOTE = /^(?:[A-Za-z]{1,4}>|[>| \t\xc2\xa0]){0,80}(?:- (?=-))?/;
 
 export const digestOfBlock = (armor: string): string =>
   sha1(armor.slice(armor.indexOf('\n\n')).replace(/\s/g, '')).toString('hex');
@@ -32,15 +33,18 @@ ${block}`;
 
 function blockAt(lines: string[], at: number, quoteDepth: number): TextBlock | undefined {
   const end = lines.indexOf('-----END PGP MESSAGE-----', at);
-  const begin = lines.slice(at + 2, at + 8).indexOf('-----BEGIN PGP MESSAGE-----');
-  if (begin < 0 || end < 0) return undefined;
-  const armor = `${lines.slice(at + 2 + begin, end + 1).join('\n')}\n`;
+  if (lines[at + 2] !== BEGIN || end < 0) return undefined;
+  const inner = lines.slice(at + 3, end + 1);
+  const headers = inner.filter((line) => line.includes(':'));
+  const armor = `${[BEGIN, ...headers, '', ...inner.filter((line) => !line.includes(':'))].join('\n')}\n`;
   const before = lines
     .slice(Math.max(at - 12, 0), at)
     .join(' ')
     .slice(-2000);
   const address = [
-    ...before.matchAll(/(?:mail to|(?:Anon|Remail|Request-Remailing)-To:) +<?([^\s<>]{1,254})/gi),
+    ...before.matchAll(
+      /(?:mail to(?= +\S{1,254} +at the latest)|(?:Anon|Remail|Request-Remailing)-To:) +<?([^\s<>]{1,254})/gi,
+    ),
   ].at(-1)?.[1];
   const lastDay = parseTime(/at the latest on +(\d{4}-\d\d-\d\d)\. Start/.exec(before)?.[1] ?? '');
   return {
@@ -57,7 +61,8 @@ const MAX_BLOCKS = 100;
 
 export function textBlocksIn(text: string): TextBlock[] {
   if (!/Encrypted: PGP/i.test(text)) return [];
-  const raw = text.split(/\r\n?|\n/);
+  // Mailers add empty lines, and take them away.
+  const raw = text.split(/\r\n?|\n/).filter((line) => line.replace(QUOTE, '').trim() !== '');
   const lines = raw.map((line) => line.replace(QUOTE, '').trim());
   const starts = [...lines.keys()].filter(
     (at) => lines[at] === '::' && /^Encrypted: PGP$/i.test(lines[at + 1] ?? ''),

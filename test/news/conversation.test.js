@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { randomBytes } from 'node:crypto';
 import { describe, test } from 'node:test';
 import { needs, refusal } from '../support/basics.js';
 import { publicWorld } from '../support/public/world.js';
@@ -40,6 +41,68 @@ describe('conversations on the public networks', needs('gnupg', 'sn'), async () 
       );
     });
   }
+
+  test('a letter too large to be fetched is refused, and a forgotten conversation takes its block along', async () => {
+    const [alice, bob] = [await world.user('mixmaster', 'cypherpunk', 'news'), await world.user('mixmaster')];
+    const { conversation: hers } = await alice.send({ ...OPENING, body: 'x\n' });
+    const { conversation: his } = await file(bob);
+    await assert.rejects(
+      bob.send({ conversation: his, body: randomBytes(1_700_000) }),
+      refusal('too-large', /2 MiB/),
+    );
+    const blocks = async () => (await alice.listSurbs({})).length;
+    assert.equal(await blocks(), 1);
+    await alice.forgetConversation(hers);
+    assert.equal(await blocks(), 0);
+  });
+
+  test('a letter is sent again through the network that is named', async () => {
+    const [alice, bob] = [await world.user('yamn', 'news'), await world.user('mixmaster', 'yamn')];
+    await alice.send({ ...OPENING, body: 'x\n' });
+    const { conversation } = await file(bob);
+    await bob.send({ conversation, body: 'y\n' });
+    await bob.resend({ conversation, number: 1, network: 'yamn' });
+    assert.deepEqual(
+      world.handedIn.slice(-2).map(({ network }) => network),
+      ['mixmaster', 'yamn'],
+    );
+  });
+
+  test('a block is read however it is quoted or spaced, and refused where it is changed', async () => {
+    const [alice, bob] = [await world.user('cypherpunk', 'news'), await world.user('mixmaster')];
+    const { armor } = await alice.generateSurbs();
+    await alice.fetch();
+    const shapes = [
+      ...['AB> ', '| ', '>\u00a0'].map((mark) => armor.replace(/^/gm, mark)),
+      armor.replaceAll('\n', '\n\n'),
+      armor.replaceAll('\n\n', '\n'),
+    ];
+    for (const [at, surbs] of shapes.entries()) await bob.send({ surbs, body: `${at}\n` });
+    assert.equal((await alice.fetch()).messages.length, shapes.length);
+    const line = armor.split('\n').at(-6);
+    for (const surbs of [
+      armor.replace(`${line}\n`, ''),
+      armor.replace(line, [...line].reverse().join('')),
+      armor.replace('::\n', ''),
+      armor.slice(0, -80),
+    ])
+      await assert.rejects(
+        bob.send({ surbs, network: 'mixmaster', body: 'x' }),
+        refusal('damaged', /changed or cut short/),
+      );
+    await assert.rejects(
+      bob.send({ surbs: armor.replace('.org', '\n.org'), body: 'x' }),
+      refusal('no-surbs', /where it starts/),
+    );
+    await assert.rejects(
+      bob.send({ surbs: armor, body: 'x\n'.repeat(600_000) }),
+      refusal('too-large', /1 MiB/),
+    );
+    assert.match(
+      (await bob.send({ surbs: armor, network: 'cypherpunk', body: 'x' })).warnings.join(),
+      /goes through Mixmaster/,
+    );
+  });
 
   test('whoever read the opening cannot find the later letters', async () => {
     const { keyDigest, readEnclosures, subjectSecret } = await import('../../dist/letter/card.js');

@@ -133,6 +133,23 @@ describe('the newsgroup as a mailbox', needs('gnupg', 'sn'), async () => {
     await assert.rejects(clientOf(homeWith('')).fetch(), refusal('bad-config', /NNTPServer or Spool/));
   });
 
+  test('in a spool, a file that grows is read again, and one that came as mail is not opened', async () => {
+    const spool = temporaryFolder();
+    const client = await owner(`[News]\nSpool: ${spool}\n`);
+    client.answer('Gr\xfc\xdfe\n');
+    const article = world.articles.at(-1);
+    writeFileSync(join(spool, '1'), `Received: by mx.example.org\n${article}`);
+    writeFileSync(join(spool, '2'), article.slice(0, 40));
+    const first = await client.fetch();
+    assert.deepEqual([texts(first), /1 file in the Spool came as mail/.test(first.warnings)], [[], true]);
+    writeFileSync(join(spool, '2'), article);
+    assert.deepEqual(texts(await client.fetch()), ['Grüße\n']);
+    writeFileSync(join(spool, '3'), article);
+    assert.match((await client.fetch()).warnings.join(), /has come again/);
+    const findings = await reader(`Spool: ${join(spool, '3')}`).doctor();
+    assert.match(findings.find(({ check }) => check === 'news').message, /is no folder/);
+  });
+
   test('an article that is too large is passed over aloud', async () => {
     const own = await newsServer();
     own.post('Large', `${'x'.repeat(70)}\n`.repeat(31_000));
@@ -192,4 +209,22 @@ test('expired articles, a long backlog and a server that hangs up are told, and 
     [articles, state.asked[0], warnings],
     [5000, 8, ['The newsgroup has up to 3 more articles. Fetch again.']],
   );
+});
+
+test('a first fetch tells of its limit, and a server that stays on the line is cut off before any article is opened', async () => {
+  let isCutOff = false;
+  const port = await listening(
+    createServer({ allowHalfOpen: true }, (socket) => {
+      socket.on('close', () => (isCutOff = true)).write('200 ready\r\n');
+      socket.on('data', (chunk) => {
+        const answers = { GROU: '211 0 1 9000 g', ARTI: '423 gone' };
+        for (const line of chunk.toString().trim().split('\r\n'))
+          socket.write(`${answers[line.slice(0, 4)] ?? '200 fine'}\r\n`);
+      });
+      // Only a write shows whether the other side is closed, or just silent.
+      socket.on('end', () => void eventually(() => isCutOff || !socket.write('x'), 'the reset'));
+    }),
+  );
+  assert.match((await reader(`NNTPServer: 127.0.0.1:${port}`).fetch()).warnings.join(), /only the last 5000/);
+  await eventually(() => isCutOff, 'the socket to close', 20);
 });

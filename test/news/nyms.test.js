@@ -83,6 +83,17 @@ describe('nyms', needs('gnupg', 'sn'), async () => {
     });
     assert.equal((await client.readConversation(messages[0].conversation)).messages.length, 2);
 
+    await receive(`From: eve@example.org\nReply-To: confirm+zz@${DOMAIN}\n\nConfirm!\n`);
+    assert.deepEqual(await stateOf(client), ['answered']);
+    world.deliver(
+      obey(block + gpg(['--armor', '--encrypt', '-r', nym], 'From: bob@example.org\n\nforged\n')),
+    );
+    const [forged] = (await client.fetch()).messages;
+    assert.deepEqual(
+      [forged.from, forged.conversation === messages[0].conversation],
+      ['[not signed by the server] bob@example.org', false],
+    );
+
     await client.changeNym('modify', { nym, receipts: false, switches: ['+nobcc'] });
     assert.equal(request().text, 'Config:\nFrom: heron\nNym-Commands: -acksend +nobcc\n');
     await client.changeNym('modify', { nym, renew: true });
@@ -97,6 +108,7 @@ describe('nyms', needs('gnupg', 'sn'), async () => {
       client.send({ nym, to: 'bob@example.org', body: 'x' }),
       refusal('bad-parameter', /deleted/),
     );
+    await assert.rejects(client.changeNym('confirm', { nym }), refusal('bad-parameter', /deleted/));
   });
 
   test('with a shared mailbox, from the shell', async () => {
@@ -135,6 +147,9 @@ describe('nyms', needs('gnupg', 'sn'), async () => {
     assert.deepEqual(request(), { text: 'acksend: no\n', signer: `<${nym}>` });
     await shell(`nym delete ${nym}`);
     assert.deepEqual(request(), { text: 'delete: yes\n', signer: `<${nym}>` });
+    assert.doesNotMatch((await shell(`forget-identity ${nym}`)).err, /stays on its server/);
+    await shell(`nym create lark@${DOMAIN} --kind mailbox --server-key ${file}`);
+    assert.match((await shell(`forget-identity lark@${DOMAIN}`)).err, /stays on its server/);
   });
 
   test('bad names, keys and options are refused, and nothing is stored or sent', async () => {

@@ -139,10 +139,9 @@ function defineReading(define: Define): void {
 
 function defineConversations(define: Define): void {
   const withLetterOptions = (command: Command): Command =>
-    withQueueOptions(withPathOptions(command)).option(
-      '--reply-address <address>',
-      'where answers go from now on',
-    );
+    withQueueOptions(withPathOptions(command))
+      .addOption(networkOption())
+      .option('--reply-address <address>', 'where answers go from now on');
   define('list-conversations [word...]', 'list the conversations, or those that hold the words', 'inbox')
     .option('--identity <name>', 'only those of this identity')
     .addOption(jsonOption())

@@ -145,8 +145,11 @@ export const forgetIdentity: Action<{ expiredOnly?: boolean }> = async (
   { expiredOnly },
   [name = ''],
 ) => {
+  const { nyms } = await terminal.unlocking(() => terminal.client.listNyms());
   const erased = await terminal.unlocking(() => terminal.client.forgetIdentity(name, { expiredOnly }));
   terminal.say(`${plural(erased, 'secret')} erased.`);
+  if (!expiredOnly && nyms.some(({ nym, state }) => nym === name.trim().toLowerCase() && state !== 'deleted'))
+    terminal.warn(['The nym stays on its server, and can no longer be changed or deleted.']);
 };
 
 /** With `--passphrase-fd` the old passphrase is the first line, and the new one the second. */

@@ -25,7 +25,7 @@ export const fetchArticles: Action<FetchRequest> = async (terminal, { offline })
   terminal.say(
     messages.length === 0
       ? 'Nothing new for you.'
-      : `${messages.length} for you. read-conversation shows one.`,
+      : `${messages.length} for you.${messages.some(({ letter }) => letter !== undefined) ? ' read-conversation shows one.' : ''}`,
   );
   terminal.warn([...warnings, ...failures.map(({ message }) => message)]);
   if (failures.length > 0) process.exitCode = Exit.data;

@@ -2,6 +2,7 @@ import { fail } from '../../base/errors.js';
 import { quote } from '../../base/text.js';
 import { midnightBefore } from '../../base/time.js';
 import type { Context } from '../context.js';
+import { Mailboxes } from '../news/mailboxes.js';
 import { eraseDrafts } from './drafts.js';
 import { History } from './history.js';
 import type { ConversationRecord } from './record.js';
@@ -48,7 +49,10 @@ export function eraseWhatIsDue(context: Context): void {
 function bequeathOpening(context: Context, { id, means }: ConversationRecord): void {
   const shelf = new Shelf(context);
   const [heir, ...others] = means.seconds.flatMap((second) => shelf.find(second) ?? []);
-  if (!heir) return;
+  const mailboxes = new Mailboxes(context);
+  const blocks = mailboxes.blocks().filter(({ conversation }) => conversation === id);
+  if (!heir) return void mailboxes.forget(blocks);
+  for (const block of blocks) mailboxes.save({ ...block, conversation: heir.id });
   heir.means.keys.unshift(
     ...means.keys.filter(({ serial }) => serial === 0).map((key) => ({ ...key, serial: -1 })),
   );

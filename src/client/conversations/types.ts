@@ -67,7 +67,7 @@ export interface Thread {
   messages: Letter[];
 }
 
-export interface LetterRequest extends PathOptions, Pick<SendRequest, 'queue' | 'replyAddress'> {
+export interface LetterRequest extends PathOptions, Pick<SendRequest, 'network' | 'queue' | 'replyAddress'> {
   conversation: string;
 }
 

@@ -8,14 +8,15 @@ import { sha256 } from '../../crypto/hash.js';
 import { withPassword } from '../../mail/password.js';
 import { causeOf } from '../../net/dial.js';
 import { NewsConnection } from '../../net/nntp.js';
+import { asLines, leadingLines } from '../../paths/hop.js';
 import { readIfPresent } from '../../storage/files.js';
-import { NEWSGROUP } from '../../type1/armor.js';
+import { MAX_ARTICLE_SIZE, NEWSGROUP } from '../../type1/armor.js';
 import { Context } from '../context.js';
+import { MAIL_TRACE } from './open-article.js';
 
 // Every new article is downloaded, and nothing here knows a secret. So nothing that the news server sees can
 // depend on which are the user's.
 
-const MAX_ARTICLE_SIZE = 2 * MIB;
 const MAX_AT_ONCE = 5000;
 /** What may wait for the keyring. Downloading then pauses, and the server keeps the rest. */
 const MAX_WAITING_SIZE = 256 * MIB;
@@ -75,6 +76,10 @@ async function fromServer(
     // A server that has numbered its articles anew is read like a new one.
     const isNew = last === undefined || last > high;
     const first = Math.max(low, 1, isNew ? high - MAX_AT_ONCE + 1 : last + 1);
+    if (isNew && first > Math.max(low, 1))
+      context.warn(
+        `A first fetch takes only the last ${MAX_AT_ONCE} articles, so an answer that is older is not found. Save it with a newsreader, and decode it.`,
+      );
     if (!isNew && low > last + 1)
       context.warn(
         `Up to ${plural(low - last - 1, 'article')} expired on the news server before this fetch, and any answer among them is lost. Fetch more often.`,
@@ -88,7 +93,7 @@ async function fromServer(
       haul.take(article, advance((reached = number)));
       if (haul.isFull) break;
     }
-    connection.quit();
+    await connection.quit();
     return haul.finish(high - reached);
   } catch (error) {
     connection.close();
@@ -98,23 +103,28 @@ async function fromServer(
 }
 
 /** The folders that hold the articles: of a news spool, of a Maildir, or the one named. */
-function spoolFolders(folder: string): string[] {
+export function spoolFolders(folder: string): string[] {
   const choices = [
     [join(folder, ...NEWSGROUP.split('.'))],
     [join(folder, 'new'), join(folder, 'cur')],
     [folder],
   ];
   return (
-    choices.find((folders) => folders.every((one) => existsSync(one))) ??
-    fail('bad-config', `The Spool ${folder} does not exist. Check [News].`)
+    choices.find((folders) => folders.every((one) => existsSync(one) && statSync(one).isDirectory())) ??
+    fail('bad-config', `The Spool ${folder} does not exist, or is no folder. Check [News].`)
   );
 }
 
 function fromSpool(context: Context, folder: string): number {
   const { store } = context;
   const haul = new Haul(context);
-  const digestOf = (file: string): Buffer =>
-    sha256('spool\0', folder, '\0', basename(file).replace(/[:;!]2,.*/, ''));
+  // A file may have been half written when it was read, and a name may be used again.
+  const digestOf = (file: string): Buffer => {
+    const stats = statSync(file, { throwIfNoEntry: false });
+    return sha256(
+      JSON.stringify(['spool', folder, basename(file).replace(/[:;!]2,.*/, ''), stats?.size, stats?.mtimeMs]),
+    );
+  };
   const fresh = spoolFolders(folder)
     .flatMap((one) =>
       readdirSync(one)
@@ -123,16 +133,22 @@ function fromSpool(context: Context, folder: string): number {
     )
     .filter((file) => !store.get('SELECT 1 FROM seen_mail WHERE digest = ?', digestOf(file)))
     .sort((a, b) => a.localeCompare(b, 'en', { numeric: true }));
-  let done = 0;
+  let [done, mailed] = [0, 0];
   for (const file of fresh.slice(0, MAX_AT_ONCE)) {
     if (haul.isFull) break;
-    const stats = statSync(file, { throwIfNoEntry: false });
+    const [digest, stats] = [digestOf(file), statSync(file, { throwIfNoEntry: false })];
     const article = !stats?.isFile() ? undefined : stats.size > MAX_ARTICLE_SIZE ? null : readIfPresent(file);
-    haul.take(article, () => {
-      if (stats) store.run('INSERT OR IGNORE INTO seen_mail VALUES (?)', digestOf(file));
+    const isMail = MAIL_TRACE.test(leadingLines(article ? asLines(article) : '').lines.join('\n'));
+    haul.take(isMail ? undefined : article, () => {
+      if (stats) store.run('INSERT OR IGNORE INTO seen_mail VALUES (?)', digest);
     });
+    mailed += Number(isMail);
     done++;
   }
+  if (mailed > 0)
+    context.warn(
+      `${plural(mailed, 'file')} in the Spool came as mail, and so passed over: opening one could show that its pseudonym is yours.`,
+    );
   return haul.finish(fresh.length - done);
 }
 

@@ -27,6 +27,10 @@ export async function examineArticles(context: Context): Promise<Pick<Fetched, '
         const opened = await opener?.open({ subject: article.subject ?? '', text: article.text });
         const message = opened && (await readMessage(context, opened, { keep: true }));
         if (message && !message.again) result.messages.push(message);
+        else if (message && !message.sealed)
+          context.warn(
+            `An answer in the conversation ${message.conversation ?? ''} has come again, word for word: a copy, or the same said twice.`,
+          );
       }
     } catch (error) {
       if (!hasReason(error, 'damaged', 'not-for-us', 'too-large', 'overcompressed')) throw error;

@@ -24,6 +24,8 @@ export interface NymRecord extends NymKeys, Omit<Nym, 'nym'> {
   identity: string;
   /** Every way by which its mail has been asked to come. With a shared mailbox there are no passphrases. */
   ways: BlockSecrets[];
+  /** The server was given a reply block that is not confirmed yet. */
+  hasNewBlock?: boolean;
   /** The address that the server wants a mail at. */
   confirmTo?: string;
 }

@@ -80,6 +80,7 @@ async function newWay(context: Context, nym: NymRecord): Promise<NymChanges> {
   const passphrase = freshSecret(random);
   const expires = Math.min(...hops.map((hop) => hop.expires));
   nym.ways.push({ ...secrets, passphrases: [...secrets.passphrases, passphrase] });
+  nym.hasNewBlock = true;
   nym.blockExpires = Number.isFinite(expires) ? expires : undefined;
   return { reply: { block, address: present(hops[0]).address, passphrase } };
 }
@@ -194,10 +195,17 @@ export function deleteNym(context: Context, request: NymRequest): Promise<Sent> 
 
 export function confirmNym(context: Context, request: NymRequest): Promise<Sent> {
   const nym = storedNym(context, request.nym);
+  if (nym.state === 'deleted')
+    fail('bad-parameter', `${nym.identity} is deleted, so there is nothing to confirm. Create another.`);
   const to =
     nym.confirmTo ??
     fail('bad-parameter', `The server of ${nym.identity} has not asked for a confirmation. Run fetch first.`);
-  return tellServer(context, request, { ...nym, state: 'answered' }, verbatimDraft(to, 'Confirmed.\n'));
+  return tellServer(
+    context,
+    request,
+    { ...nym, state: 'answered', hasNewBlock: false },
+    verbatimDraft(to, 'Confirmed.\n'),
+  );
 }
 
 function warnOfLapse(

@@ -1,6 +1,8 @@
+import { decodeLeniently } from '../../base/encodings.js';
 import { fail } from '../../base/errors.js';
 import { withoutByteOrderMark } from '../../base/text.js';
 import { subjectSecret } from '../../letter/card.js';
+import { isMimeBody } from '../../mail/entity.js';
 import { findTexts } from '../../mail/find-texts.js';
 import { bodyOfMail, parseMime, startsWithHeaders } from '../../mail/mime-tree.js';
 import { isAnswer, pgpArmors } from '../../type1/armor.js';
@@ -13,7 +15,7 @@ import type { Opened } from '../reading/open-mail.js';
 import { Mailboxes, type BlockRecord, type Mailbox, type NymRecord } from './mailboxes.js';
 
 /** What mail servers add, and news servers take off. */
-const MAIL_TRACE = /^(Received|Return-Path|Delivered-To|X-Original-To|Envelope-To):/im;
+export const MAIL_TRACE = /^(Received|Return-Path|Delivered-To|X-Original-To|Envelope-To):/im;
 
 const pgp = (): Promise<typeof import('../../type1/pgp.js')> => import('../../type1/pgp.js');
 
@@ -22,11 +24,18 @@ export interface Article {
   text: string;
 }
 
+/** Remailers drop the label of an answer's charset. */
+const asUtf8 = (text: Buffer): Buffer =>
+  isMimeBody(text) || /[\x00-\x08]/.test(text.toString('latin1')) ? text : Buffer.from(decodeLeniently(text));
+
 /** The headers that an answer may start with, and its text. */
 function answerIn(bytes: Buffer): { headers: MessageHeaders; body: Buffer } {
   const head = /^(?:(?:Subject|From): .{0,2000}\n){1,2}\n/.exec(bytes.toString('latin1', 0, 4096))?.[0] ?? '';
   const field = (name: string): string | undefined => new RegExp(`^${name}: (.*)`, 'm').exec(head)?.[1];
-  return { headers: { subject: field('Subject'), from: field('From') }, body: bytes.subarray(head.length) };
+  return {
+    headers: { subject: field('Subject'), from: field('From') },
+    body: asUtf8(bytes.subarray(head.length)),
+  };
 }
 
 /** Finds the user's articles by their hashed subjects, and takes their layers off. */
@@ -120,11 +129,21 @@ export class ArticleOpener {
     if (opened.isSigned) this.noteAnswer(nym, replyTo ?? '', isByTrial);
     const headers = {
       subject: mail?.header('subject'),
-      from: mail?.header('from'),
+      from: opened.isSigned
+        ? mail?.header('from')
+        : `[not signed by the server] ${mail?.header('from') ?? ''}`,
       references: mail?.header('message-id'),
     };
     const body = mail ? await bodyOfMail(mail, bytes) : bytes;
-    return { kind: 'reply', identity: nym.identity, isNews: true, nym: { replyTo }, headers, body };
+    // What the server has not signed joins nobody's conversation.
+    return {
+      kind: 'reply',
+      identity: nym.identity,
+      isNews: true,
+      nym: { replyTo: opened.isSigned ? replyTo : undefined },
+      headers,
+      body,
+    };
   }
 
   /** It only takes note. The user confirms, as nothing is sent because mail arrived. */
@@ -133,7 +152,8 @@ export class ArticleOpener {
     if (!nym || nym.state === 'deleted') return;
     const [local = '', domain] = replyTo.split('@');
     const isServers = domain?.toLowerCase() === identity.split('@')[1];
-    if (isServers && /^confirm\+\w+$/.test(local) && replyTo !== nym.confirmTo) {
+    // Any correspondent can write such a header, so it counts only while a reply block is new.
+    if (nym.hasNewBlock && isServers && /^confirm\+\w+$/.test(local) && replyTo !== nym.confirmTo) {
       this.context.warn(`The server of ${identity} waits for "mixminion nym confirm ${identity}".`);
       this.mailboxes.save({ ...nym, state: 'unconfirmed', confirmTo: replyTo });
     } else if (nym.state === 'requested') {

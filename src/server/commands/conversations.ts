@@ -5,6 +5,7 @@ import {
   command,
   either,
   identity,
+  network,
   path,
   queue,
   replyAddress,
@@ -14,7 +15,7 @@ import {
 
 const conversation = required(kind.string, 'its id');
 const draft = required(kind.string, 'its id');
-const LETTER = { conversation, path, queue, replyAddress };
+const LETTER = { conversation, network, path, queue, replyAddress };
 
 export const CONVERSATIONS: Commands = {
   'list-conversations': command(

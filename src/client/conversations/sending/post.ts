@@ -75,14 +75,21 @@ export function lackOf({ needs, has }: Lacking): string {
 }
 
 /** Fails where no later letter of theirs could bring the blocks that are lacking. */
-export function checkMayWait({ means }: ConversationRecord, lacking: Lacking, request: SendRequest): void {
+export function checkMayWait(
+  { means, hearsByNews }: ConversationRecord,
+  lacking: Lacking,
+  request: SendRequest,
+): void {
   if (lacking.needs > MAX_WANTS)
     fail(
       'too-large',
       `${lackOf(lacking)} A conversation brings at most ${MAX_WANTS}, for about 1 MB. Split the letter.`,
     );
   if (means.theirs === undefined && means.keys.length === 0)
-    fail('no-surbs', `${lackOf(lacking)} The writer did not open a conversation, so no more will come here.`);
+    fail(
+      'no-surbs',
+      `${lackOf(lacking)} The writer did not open a conversation, so no more will come here.${hearsByNews ? ' A Cypherpunk block in their text is answered with send -R.' : ''}`,
+    );
   if (request.queue === 'never')
     fail('no-surbs', `${lackOf(lacking)} Allow queueing, and it waits for more.`);
 }

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { sum } from '../../../base/collections.js';
 import { fail, present } from '../../../base/errors.js';
-import { MIB } from '../../../base/text.js';
+import { KIB, MIB } from '../../../base/text.js';
 import type { Network } from '../../../config/network-names.js';
 import { newKeyPair, sealTo } from '../../../letter/age.js';
 import type { Enclosures } from '../../../letter/card.js';
@@ -10,6 +10,7 @@ import { blockId, encodeLetter, MAX_WANTS, type Text } from '../../../letter/let
 import { encodeOpening } from '../../../letter/opening.js';
 import { contentOfBody } from '../../../letter/two-parts.js';
 import { bodyOf, type Entity } from '../../../mail/entity.js';
+import { MAX_ARTICLE_SIZE } from '../../../type1/armor.js';
 import { MAX_BODY_SIZE } from '../../../type3/sizes.js';
 import type { Context } from '../../context.js';
 import type { IssuedSurb } from '../../keyring/ledger.js';
@@ -207,11 +208,10 @@ export class LetterWriter {
     const key = means.theirs?.key;
     const file = await sealTo(key === undefined ? present(means.encryptTo) : [key], letter);
     const body = encodeEnvelope(file, after.address === undefined ? undefined : key);
-    if (body.length > MAX_BODY_SIZE)
-      fail(
-        'too-large',
-        `Sealed, the letter is larger than ${MAX_BODY_SIZE / MIB} MiB. Split it, or send less.`,
-      );
+    // An article has headers too.
+    const limit = after.writesByNews ? MAX_ARTICLE_SIZE : MAX_BODY_SIZE;
+    if (body.length + (after.writesByNews ? 16 * KIB : 0) > limit)
+      fail('too-large', `Sealed, the letter is larger than ${limit / MIB} MiB. Split it, or send less.`);
     return {
       headers: {},
       ...(after.writesByNews && postingTo(present(key))),

@@ -25,6 +25,8 @@ export function carrier(
     mailed !== undefined &&
     (purpose === 'mail' || !mailed.needsGateway || mailed.section.of(settings)?.mailToNews !== undefined);
   const found = NETWORKS.find((one) => suits(one) && canSend(one, settings));
+  if (found && wished && found !== wished)
+    context.warn(`This goes through ${found.title}, which is safer than ${wished.title}.`);
   if (found) return found;
   throw new SetupNeeded(
     `This ${purpose === 'post' ? 'is posted through Mixmaster, or through YAMN with a MailToNews gateway' : 'travels through Mixmaster or YAMN'}, and neither is set up. Run "mixminion setup".`,

@@ -2,6 +2,7 @@ import { fail } from '../../../base/errors.js';
 import { HOUR, formatDate } from '../../../base/time.js';
 import { bodyOf } from '../../../mail/entity.js';
 import { encodeWords } from '../../../mail/words.js';
+import { MAX_ARTICLE_SIZE } from '../../../type1/armor.js';
 import { textBlocksIn, type TextBlock } from '../../../type1/reply-block.js';
 import { Context } from '../../context.js';
 import { Mailboxes } from '../../news/mailboxes.js';
@@ -57,6 +58,12 @@ async function chosenBlock(context: Context, request: SendRequest): Promise<Text
   const own = context.unlocked ? new Mailboxes(context).blocks().map(({ digest }) => digest) : [];
   const rank = ({ digest, quoteDepth }: TextBlock): number => quoteDepth + (own.includes(digest) ? 1000 : 0);
   const [block] = (await blocksGiven(request)).sort((a, b) => rank(a) - rank(b));
+  const isMeant = [request.surbs ?? []].flat().some((text) => text.includes('BEGIN PGP MESSAGE'));
+  if (block ? !(await (await import('../../../type1/pgp.js')).isWhole(block.armor)) : isMeant)
+    fail(
+      'damaged',
+      'The reply block is changed or cut short. Give all of it, from its "::" line to the end of its armor, as it arrived.',
+    );
   if (!block)
     fail(
       'bad-parameter',
@@ -65,7 +72,7 @@ async function chosenBlock(context: Context, request: SendRequest): Promise<Text
   if ((block.expires ?? Infinity) <= context.departure + HOUR)
     fail(
       'no-surbs',
-      `The reply block expires on ${formatDate(block.expires ?? 0)}, before an answer could pass. Ask for a new one.`,
+      `The reply block's last day is ${formatDate((block.expires ?? 0) - 1)}, so it expires before an answer could pass. Ask for a new one.`,
     );
   return block;
 }
@@ -87,6 +94,9 @@ async function throughBlock(context: Context, request: SendRequest, draft: Draft
     value ? `${name}: ${encodeWords(value)}\n` : [],
   );
   const text = bodyOf(spoilsInMail(content.body) ? labelled(draft, 'A reply block', spoilsInMail) : content);
+  // Each hop armors it again, and a larger article would not be fetched.
+  if (text.length > MAX_ARTICLE_SIZE / 2)
+    fail('too-large', 'An answer through such a block holds at most 1 MiB. Send less.');
   context.warn(
     'An answer through such a block is posted in public, and whoever holds the block may be able to read it. Encrypt what is private.',
   );
