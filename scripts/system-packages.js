@@ -26,6 +26,7 @@ const PACKAGES = {
   'libimage-exiftool-perl': () => runs('exiftool', '-ver'),
   'libarchive-zip-perl': () => runs('perl', '-MArchive::Zip', '-e', '1'),
   sn: () => runs('test', '-x', '/usr/sbin/snntpd'),
+  'exim4-daemon-light': () => runs('test', '-x', '/usr/sbin/exim4'),
   imagemagick: () => runs('convert', 'rose:', 'webp:-'),
 };
 

@@ -6,7 +6,7 @@ import { relative } from 'node:path';
 import { installSystemPackages } from './system-packages.js';
 
 const SLOW =
-  /^test\/(program|lisp|cli|net|remailer|authority|scrub|simulation|conversations|paths|news|client\/(client|timing))\b/;
+  /^test\/(program|lisp|cli|net|remailer|authority|scrub|simulation|conversations|paths|news|doors|client\/(client|timing|networks\/testnets))\b/;
 
 const words = process.argv.slice(2);
 const isQuick = words.includes('--quick');

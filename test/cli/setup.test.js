@@ -107,6 +107,27 @@ for (const [network, open] of Object.entries(OPENERS)) {
   });
 }
 
+for (const network of ['mixmaster', 'yamn', 'cypherpunk']) {
+  test(`an empty home is set up for a testnet of ${network}, which delivers its mail`, async () => {
+    const [net, user, to] = [await sharedTestnet(network), newcomer(), freshAddress()];
+    const pingers = net.lists.flatMap((folder) => ['--pinger', folder]);
+    const [, server] = /SMTPServer: (.*)/.exec(net.settings);
+    await user.does([
+      'setup',
+      '--yes',
+      '--no-proxy',
+      '--network',
+      network,
+      ...pingers,
+      '--smtp-server',
+      server,
+      ...hostsFile({ tor: [] }),
+    ]);
+    await user.does(['send', '-t', to], 'Delivered\n');
+    assert.match((await net.receive(to))[0], /\n\nDelivered\n$/);
+  });
+}
+
 test("an operator's one line sets Type III up, and a wrong fingerprint writes nothing", async () => {
   const [net, user, to] = [await sharedTestnet(), newcomer(), freshAddress()];
   const line = (await succeeds(['dir', 'invitation', '-f', net.authorityFile])).out.trim();

@@ -9,9 +9,18 @@ import { Store } from '../../dist/storage/store.js';
 import { compress } from '../../dist/type3/message/deflate.js';
 import { encodeExitPrefix, fragmentPayloads, whiten } from '../../dist/type3/packet/fragments.js';
 import { buildForwardPacket } from '../../dist/type3/packet/packet.js';
-import { eventually, refusal, ROOT, temporaryFolder } from '../support/basics.js';
+import { eventually, refusal, temporaryFolder } from '../support/basics.js';
 import { clientOf, freshAddress, mailIn, sharedTestnet } from '../support/network.js';
-import { daemon, mixminion, PASSPHRASE, PROGRAM, run, succeeds } from '../support/program.js';
+import {
+  atEveryPoint,
+  crashingAt,
+  daemon,
+  mixminion,
+  PASSPHRASE,
+  PROGRAM,
+  run,
+  succeeds,
+} from '../support/program.js';
 import {
   MAILDIR_EXIT,
   offer,
@@ -23,18 +32,6 @@ import {
 
 const net = await sharedTestnet();
 const alice = await net.newClient();
-const crashingAt = (point) => ({
-  node: ['--import', join(ROOT, 'test/support/crash-at.js')],
-  env: { CRASH_AT: point },
-});
-
-/** Calls `attempt` with each commit point in turn, until one run is not killed. Returns the number of points. */
-async function atEveryPoint(attempt) {
-  let point = 1;
-  while (await attempt(point)) point++;
-  return point - 1;
-}
-
 test('a client killed at any commit point of a reply loses nothing, and spends no block twice', async () => {
   const body = randomBytes(470_000);
   const points = await atEveryPoint(async (point) => {

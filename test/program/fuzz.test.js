@@ -48,12 +48,10 @@ import { decodePayload, encodeFragment } from '../../dist/type3/packet/payload.j
 import { findSurbArmor, readBinarySurbs, surbsIn } from '../../dist/type3/packet/surb.js';
 import { needs, seededRandom, temporaryFolder, vectorText } from '../support/basics.js';
 import { sampleLetter } from '../support/correspondents.js';
+import { check, edited, edits, FILLERS } from '../support/fuzzing.js';
 import { mixminion, run, toData } from '../support/program.js';
 import { testKey } from '../support/remailers.js';
 
-const numRuns = Number(process.env.FUZZ_RUNS ?? 300);
-const seed = Number(process.env.FUZZ_SEED ?? 1);
-const check = (property, share = 1) => fc.assert(property, { seed, numRuns: Math.ceil(numRuns * share) });
 const bytes = (text) => Buffer.from(text, 'latin1');
 
 async function onlyTypedErrors(parse) {
@@ -140,37 +138,6 @@ const PARSERS = {
   'outgoing mail': [MAIL, async (text) => (await stripMail(bytes(text))).recipients(/^(to|cc|bcc)$/i)],
   'incoming mail': [MAIL, (text) => findTexts(bytes(text), () => [])],
 };
-
-const FILLERS = [
-  ' ',
-  '\n',
-  '\r',
-  '\t',
-  '-',
-  '(',
-  '"',
-  '\\',
-  '[',
-  ':',
-  ',',
-  '.',
-  '>',
-  '<',
-  '=',
-  '1',
-  'a',
-  '\0',
-  '\xa0',
-  'a:\n',
-  ' \n',
-];
-const insertion = fc.oneof(
-  fc.constantFrom('', ...FILLERS),
-  fc.string({ unit: 'binary-ascii', maxLength: 4 }),
-);
-const edits = fc.array(fc.tuple(fc.nat(), fc.nat(30), insertion), { minLength: 1, maxLength: 4 });
-const edited = (text, [place, cut, added]) =>
-  text.slice(0, place % (text.length + 1)) + added + text.slice((place % (text.length + 1)) + cut);
 
 for (const [name, [valid, parse]] of Object.entries(PARSERS)) {
   test(`${name}: damage gives only typed errors`, async () => {

@@ -12,5 +12,6 @@ test('the short simulation, with every kind of event', async () => {
     '1',
   ]);
   assert.equal(code, 0, out + err);
+  assert.match(out, /^Through the doors, of [34]\d messages/m);
   assert.match(out, new RegExp(`^50 days, \\d+ events of ${Object.keys(EVENTS).length} kinds`, 'm'));
 });

@@ -5,12 +5,14 @@ import { shuffled } from '../../dist/crypto/random.js';
 import { DAY, NOON, seededRandom, tally } from '../support/basics.js';
 import { Correspondence } from './correspondence.js';
 import { EVENTS } from './events.js';
+import { PublicMail } from './public-mail.js';
 import { STEP, World } from './world.js';
 
 const [days = 365, seed = 1] = process.argv.slice(2).map(Number);
 const random = seededRandom(`events ${seed}`);
 const world = new World();
 const mail = new Correspondence(world, seededRandom(`mail ${seed}`));
+const publicMail = new PublicMail(world);
 const end = NOON + days * DAY;
 /** No event begins in the last days, so that all that is under way can arrive. */
 const CALM = 5 * DAY;
@@ -48,9 +50,11 @@ async function step() {
   await world.upkeep();
   if (world.now % (DAY / 2) === 0 && world.now < end - DAY) await mail.write();
   if (world.now % (10 * DAY) === 0 && isSound(world.now)) await mail.write('gone@example.org');
+  if (world.now % DAY === 0 && world.now < end - DAY) await publicMail.write();
   await mail.answer();
   await world.mix();
   await mail.read();
+  publicMail.read();
   if (isSound(world.now)) await assertMended();
   for (const { name, size } of world.machines) sizes.get(name).push(size);
   world.now += STEP;
@@ -105,11 +109,20 @@ try {
   const causes = assertAccountedFor();
   assertBounded();
   const replies = [...mail.messages.values()].filter(({ isReply }) => isReply).length;
-  const losses = [...tally(causes)].map(([cause, count]) => `${count} to ${cause}`).join(', ');
+  const listed = (all) =>
+    [...tally(all)].map(([cause, count]) => `${count} to ${cause}`).join(', ') || 'none';
+  const lost = publicMail.assertAccountedFor(
+    isSound,
+    history.flatMap(({ restored }) => restored ?? []),
+  );
+  console.log(
+    `Through the doors, of ${publicMail.messages.length} messages ${publicMail.messages.length - lost.length} arrived once. ` +
+      `Lost and logged: ${listed(lost)}. Refused at once: ${publicMail.refusals.length}.`,
+  );
   console.log(
     `${days} days, ${history.length} events of ${new Set(history.map(({ name }) => name)).size} kinds: ` +
       `of ${mail.messages.size} messages (${replies} replies), ${mail.messages.size - causes.length} arrived once. ` +
-      `Lost and logged: ${losses || 'none'}. Refused at once: ${mail.refusals.length}.`,
+      `Lost and logged: ${listed(causes)}. Refused at once: ${mail.refusals.length}.`,
   );
 } catch (error) {
   for (const { name, log } of world.machines)

@@ -7,18 +7,29 @@ import { SMTPServer } from 'smtp-server';
 import { startAuthority } from '../../dist/authority/authority.js';
 import { identityFile, joiningLines } from '../../dist/authority/setup.js';
 import { loadAuthoritySettings } from '../../dist/config/authority-settings.js';
+import { MAILED_NAMES, MAILED_NETWORKS } from '../../dist/config/network-names.js';
+import { doorSection } from '../../dist/config/remailer/door-settings.js';
 import { loadRemailerSettings } from '../../dist/config/remailer-settings.js';
 import { Client } from '../../dist/index.js';
 import { Remailer } from '../../dist/remailer/remailer.js';
 import { ensureIdentityKey } from '../../dist/storage/identity-key.js';
 import { freePorts } from '../../dist/testnet/layout.js';
+import { writeLists } from '../../dist/testnet/lists.js';
 import { NOON, temporaryFolder } from '../support/basics.js';
 
 export const HOUR = 3600;
 export const STEP = 6 * HOUR;
 export const MAX_PACKETS = 60;
+/** Gets the mail of the mailed networks. */
+export const READER = 'carol@example.org';
 
 const LOCAL = 'Allow: 127.0.0.1 1-65535\nDeny: *\n';
+/** Short enough for a short run to see each kind of key change. */
+const DOOR_KEYS = {
+  mixmaster: 'KeyLifetime: 40 days\nKeyBits: 2048\n',
+  yamn: '',
+  cypherpunk: 'KeyLifetime: 40 days\n',
+};
 const NICKNAMES = ['Alder', 'Birch', 'Cedar', 'Dogwood'];
 
 class Machine {
@@ -76,17 +87,21 @@ class Node extends Machine {
   /** What its statistics have counted as discarded or invalid, over all periods and databases. */
   counted = 0;
 
-  install(port, smtpPort) {
+  install(port, smtpPort, isExit) {
     const { settings } = this.world.authority;
     const exit = `[Delivery/SMTP]\nEnabled: yes\nReturnAddress: nobody@example.org\nSMTPServer: 127.0.0.1:${smtpPort}\n[Delivery/Fragmented]\nEnabled: yes\n`;
     const server = `Nickname: ${this.name}\nContact-Email: a@example.org\nBaseDir: .\nMaxPackets: ${MAX_PACKETS}\nStatsInterval: 100 years`;
+    const doors = MAILED_NAMES.map(
+      (network) =>
+        `[${doorSection(network)}]\nEnabled: yes\nAddress: ${network}@${this.name.toLowerCase()}.example\nMaildir: In\n${this.world.listLines(network)}${DOOR_KEYS[network]}`,
+    );
     // The steps mix; the remailer's own timer never fires.
     const mixing = 'MixAlgorithm: Timed\nMixInterval: 1 day\nDummyMean: 0.1';
     this.settings = loadRemailerSettings(
       this.write(
         'conf',
         `[Server]\n${server}\n${mixing}\n${joiningLines(settings)}Publish: yes\nPublishURL: ${settings.url}/publish\n` +
-          `[Incoming/MMTP]\nHostname: 127.0.0.1\nListenIP: 127.0.0.1\nPort: ${port}\n[Outgoing/MMTP]\n${LOCAL}${smtpPort ? exit : ''}`,
+          `[Incoming/MMTP]\nHostname: 127.0.0.1\nListenIP: 127.0.0.1\nPort: ${port}\n[Outgoing/MMTP]\n${LOCAL}${isExit ? exit : ''}${doors.join('')}[Outgoing/Mail]\nSMTPServer: 127.0.0.1:${smtpPort}\n`,
       ),
     );
   }
@@ -107,11 +122,15 @@ class Node extends Machine {
 }
 
 class User extends Machine {
-  async install() {
+  async install(smtpPort) {
+    const mailed = MAILED_NAMES.map(
+      (network) =>
+        `[${MAILED_NETWORKS[network].title}]\n${this.world.listLines(network)}SMTPServer: 127.0.0.1:${smtpPort}\n`,
+    );
     this.address = `${this.name}@example.org`;
     this.write(
       'mixminionrc',
-      `${joiningLines(this.world.authority.settings)}UseHTTPProxy: no\n[Security]\nSURBAddress: ${this.address}\nLockAfter: never\n`,
+      `${joiningLines(this.world.authority.settings)}UseHTTPProxy: no\n[Security]\nSURBAddress: ${this.address}\nLockAfter: never\n${mailed.join('')}`,
     );
     await this.start();
   }
@@ -143,7 +162,10 @@ async function tolerating(work) {
 export class World {
   now = NOON;
   mailbox = [];
+  publicMailbox = [];
   relayRefuses = false;
+  #toDoors = 0;
+  #pinger = temporaryFolder();
   authority = new Authority(this, 'authority', 'authority.db');
   nodes = NICKNAMES.map((name) => new Node(this, name, 'remailer.db'));
   users = ['alice', 'bob'].map((name) => new User(this, name, 'client.db'));
@@ -155,12 +177,12 @@ export class World {
     await this.authority.install(port, probePort);
     await this.authority.start();
     for (const [at, node] of this.nodes.entries()) {
-      node.install(ports[at], at > 0 ? smtpPort : undefined);
+      node.install(ports[at], smtpPort, at > 0);
       await node.start();
       await node.running.maintain();
       this.authority.running.registry.approve(node.name);
     }
-    for (const user of this.users) await user.install();
+    for (const user of this.users) await user.install(smtpPort);
     await this.upkeep();
     await this.mix();
     await this.upkeep();
@@ -175,14 +197,31 @@ export class World {
     await tolerating(() => this.authority.running?.round());
     await this.authority.running?.idle();
     await Promise.all(this.runningNodes.map((remailer) => remailer.maintain()));
+    for (const network of MAILED_NAMES)
+      await writeLists(
+        [join(this.#pinger, network)],
+        network,
+        this.nodes.map(({ settings }) => settings),
+        this.now,
+      );
+  }
+
+  listLines(network) {
+    const [keyring, statistics] = Object.values(MAILED_NETWORKS[network].files).map((name) =>
+      join(this.#pinger, network, name),
+    );
+    return `Keyring: ${keyring}\nStatistics: ${statistics}\n`;
   }
 
   /** Mixes until the pools are empty. */
   async mix() {
     for (let round = 0; round < 20; round++) {
+      await Promise.all(this.runningNodes.map((remailer) => remailer.collect()));
+      const delivered = this.#toDoors;
       for (const remailer of this.runningNodes) await tolerating(() => remailer.mix());
       await Promise.all(this.runningNodes.map((remailer) => remailer.idle()));
-      if (this.runningNodes.every(({ queue }) => queue.pool().length === 0)) break;
+      const isEmpty = ({ state }) => state.statistics.figures().pool === 0;
+      if (this.#toDoors === delivered && this.runningNodes.every(isEmpty)) break;
     }
     for (const remailer of this.runningNodes) await tolerating(() => remailer.tidy());
   }
@@ -204,7 +243,10 @@ export class World {
         return done(address.startsWith('gone') ? refusal(550, `5.1.1 <${address}>: User unknown`) : null);
       },
       onData: async (stream, { envelope }, done) => {
-        this.mailbox.push({ to: envelope.rcptTo[0].address, text: await buffer(stream) });
+        const [to, text] = [envelope.rcptTo[0].address, await buffer(stream)];
+        const node = this.nodes.find(({ name }) => to.endsWith(`@${name.toLowerCase()}.example`));
+        if (node) node.write(`In/new/${++this.#toDoors}`, text);
+        else (to === READER ? this.publicMailbox : this.mailbox).push({ to, text });
         done();
       },
     });

@@ -3,6 +3,7 @@ import { readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { after } from 'node:test';
 import { Client } from '../../dist/index.js';
+import { startMailedTestnet } from '../../dist/testnet/mailed-testnet.js';
 import { startTestnet } from '../../dist/testnet/testnet.js';
 import { eventually, temporaryFolder } from './basics.js';
 import { PASSPHRASE } from './program.js';
@@ -30,11 +31,16 @@ export function mailIn(maildir, address) {
   return all.filter(({ text }) => address === undefined || text.startsWith(`To: ${address}\n`));
 }
 
-/** A testnet for the whole test file. */
-export async function sharedTestnet() {
-  const net = await startTestnet(temporaryFolder());
+/** A testnet for the whole test file: of Type III, or of the mailed `network`. */
+export async function sharedTestnet(network) {
+  const net = await (network
+    ? startMailedTestnet(temporaryFolder(), network)
+    : startTestnet(temporaryFolder()));
   after(() => net.stop());
-  const settings = readFileSync(join(net.home, 'mixminionrc'), 'utf8');
+  const settings = readFileSync(join(net.home, 'mixminionrc'), 'utf8').replaceAll(
+    ': ../',
+    `: ${net.folder}/`,
+  );
   const newHome = (extra = '') => homeWith(settings + extra);
   return {
     ...net,

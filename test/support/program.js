@@ -154,3 +154,15 @@ export class Server {
     return this.closed;
   }
 }
+
+export const crashingAt = (point) => ({
+  node: ['--import', join(ROOT, 'test/support/crash-at.js')],
+  env: { CRASH_AT: point },
+});
+
+/** Calls `attempt` with each commit point in turn, until one run is not killed. Returns the number of points. */
+export async function atEveryPoint(attempt) {
+  let point = 1;
+  while (await attempt(point)) point++;
+  return point - 1;
+}
