@@ -115,7 +115,7 @@ for (const network of ['mixmaster', 'yamn', 'cypherpunk']) {
     await user.does([
       'setup',
       '--yes',
-      '--no-proxy',
+      '--no-tor',
       '--network',
       network,
       ...pingers,

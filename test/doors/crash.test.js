@@ -76,7 +76,7 @@ test('a remailer killed at any commit point delivers all that was in its Maildir
       to: 'mixmaster@example.org',
       body: randomBytes(12_000).toString('base64'),
     }),
-    ...yamnMails(['alpha'], { now, to: 'first@example.org, second@example.org' }),
+    ...yamnMails(['alpha'], { now, to: 'both@example.org, both@example.net' }),
     ...(await cypherpunkMails(['alpha'], { to: 'cypherpunk@example.org' })),
   ];
   const points = await atEveryPoint(async (point) => {
@@ -86,7 +86,7 @@ test('a remailer killed at any commit point delivers all that was in its Maildir
     await eventually(() => !running.isRunning() || files.recipients().length === 4, 'a crash or the mail');
     const [, signal] = await running.stop();
     await files.finish();
-    assert.deepEqual(files.recipients(), ['cypherpunk', 'first', 'mixmaster', 'second'], `at point ${point}`);
+    assert.deepEqual(files.recipients(), ['both', 'both', 'cypherpunk', 'mixmaster'], `at point ${point}`);
     return signal === 'SIGKILL';
   });
   assert.ok(points >= 40, `${points} commit points`);

@@ -126,13 +126,10 @@ test(
 
     writeFileSync(file, `${settings}A mistake\n`);
     await send('Kept by Exim.\n');
-    await eventually(async () => /yamn@mix/.test((await run(program, [...exim, '-bp'])).out), "Exim's queue");
-    await eventually(() => /returned 75/.test(readFileSync(join(folder, 'mainlog'), 'utf8')), 'the refusal');
+    const runQueue = async () => (await run(program, [...exim, '-v', '-qff'])).err;
+    await eventually(async () => /defer.*returned 75/.test(await runQueue()), 'the refusal', 30);
     writeFileSync(file, settings);
-    await eventually(
-      async () => (await run(program, [...exim, '-qff']), world.mails.length > 0),
-      'the queue run',
-    );
+    await eventually(async () => (await runQueue(), world.mails.length > 0), 'the queue run');
     assert.deepEqual([bodyOf((await next()).text), world.mails], ['Kept by Exim.\n', []]);
 
     await remailer.stop();
