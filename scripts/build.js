@@ -1,6 +1,6 @@
-// Compiles `src` into a fresh `dist`.
+// Compiles `src` into a fresh `dist`: modules for the library, and one bundle for the program.
 import { execFileSync } from 'node:child_process';
-import { chmodSync, existsSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, rmSync, writeFileSync } from 'node:fs';
 import { installDependencies } from './install.js';
 
 const compiler = 'node_modules/typescript/bin/tsc';
@@ -8,5 +8,5 @@ const compiler = 'node_modules/typescript/bin/tsc';
 if (!existsSync(compiler)) installDependencies();
 rmSync('dist', { recursive: true, force: true });
 execFileSync(process.execPath, [compiler], { stdio: ['ignore', 2, 2] });
-chmodSync('dist/cli/main.js', 0o755);
+await import('./bundle.js');
 writeFileSync('dist/.built', '');

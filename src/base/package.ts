@@ -1,12 +1,13 @@
 import { createRequire } from 'node:module';
-import { fileURLToPath } from 'node:url';
+import { join } from 'node:path';
+
+// This file and the program's bundle both lie two folders down.
+export const inPackage = (path: string): string => join(import.meta.filename, '../../..', path);
 
 /** Loads a CommonJS dependency at the moment of need, which keeps start-up short. */
-export const load = createRequire(import.meta.url);
+export const load = createRequire(import.meta.filename);
 
-export const VERSION = (load('../../package.json') as { version: string }).version;
-
-const inPackage = (path: string): string => fileURLToPath(new URL(`../../${path}`, import.meta.url));
+export const VERSION = (load(inPackage('package.json')) as { version: string }).version;
 
 export const ELISP_FOLDER = inPackage('elisp');
 export const KNOWN_HOSTS = inPackage('data/known-hosts.json');

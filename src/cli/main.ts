@@ -1,17 +1,17 @@
-#!/usr/bin/env node
 import { classify } from '../base/errors.js';
+import { THREAD_WORD } from '../server/threads/messages.js';
 import { exitCodeOf } from './exit-codes.js';
 import { plainServerOptions } from './server-options.js';
 
-process.umask(0o077);
-// A daemon outlives whatever read its standard error.
-process.stderr.on('error', () => undefined);
-
-try {
+async function main(): Promise<void> {
+  if (process.argv[2] === THREAD_WORD) return (await import('../server/threads/thread.js')).runThread();
+  process.umask(0o077);
   const server = plainServerOptions(process.argv.slice(2));
   if (server) process.exitCode = await (await import('../server/stdio.js')).serve(server);
   else await (await import('./program.js')).run(process.argv);
-} catch (error) {
+}
+
+main().catch((error: unknown) => {
   process.stderr.write(`mixminion: ${classify(error).message}\n`);
   process.exitCode = exitCodeOf(classify(error));
-}
+});

@@ -37,6 +37,8 @@ export function buildProgram(): Command {
 }
 
 export async function run(argv: string[]): Promise<void> {
+  // A daemon outlives whatever read its standard error.
+  process.stderr.on('error', () => undefined);
   process.stdout.on('error', (error: Error) => {
     // A reader such as `head` may leave early. Any other failure means that output was lost.
     if (codeOf(error) === 'EPIPE') return;

@@ -37,7 +37,7 @@ export class Terminal {
   private hasOfferedSetup = false;
 
   constructor(private readonly options: CommonOptions) {
-    this.client = new Client({ ...options, download: options.downloadDirectory });
+    this.client = new Client({ ...options, download: options.downloadDirectory, threads: false });
     this.isQuiet = options.quiet ?? false;
     this.givenPassphrase =
       options.passphraseFd === undefined ? undefined : readLineFrom(options.passphraseFd);

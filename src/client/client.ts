@@ -237,7 +237,7 @@ export class Client extends ClientCore {
   }
 
   /** Lists the ledger; or inspects the blocks in a text or file, which needs no passphrase. */
-  listSurbs(query: T.Source & { identity?: string; contact?: string } = {}): Promise<T.SurbInfo[]> {
+  listSurbs(query: T.SurbQuery = {}): Promise<T.SurbInfo[]> {
     return this.call({}, async (context) =>
       (await import('./keyring/address-book.js')).listSurbs(context, query),
     );

@@ -42,6 +42,10 @@ export class Context {
     return this.clock() + this.hold;
   }
 
+  get threads(): boolean {
+    return this.options.threads ?? true;
+  }
+
   get passwords(): Passwords {
     return this.home.passwords;
   }

@@ -4,16 +4,26 @@ import type { ClientSettings } from '../config/client-settings.js';
 import { Context } from './context.js';
 import { Home } from './home.js';
 import { IdleLock } from './keyring/idle-lock.js';
+import { Vault } from './keyring/vault.js';
 import type { MaildirWatcher } from './reading/watch.js';
 import { statusOf } from './status.js';
 import type { Timekeeper } from './timing/tick.js';
 import type * as T from './types.js';
+
+/** @internal What a client in another thread needs, to act for this one. */
+export interface Loan {
+  masterKey: Uint8Array | undefined;
+  passwords: Map<string, string>;
+}
+
 /** What lasts between calls: the home, the open keyring, and what runs in the background. */
 export class ClientCore {
   protected readonly home: Home;
   private readonly watchers = new Map<string, MaildirWatcher>();
   private timekeeper: Timekeeper | undefined;
   private readonly keyring = new IdleLock();
+  /** @internal The calls that have put the idle lock off. */
+  uses = 0;
 
   constructor(private readonly options: T.ClientOptions = {}) {
     this.home = new Home(options);
@@ -72,6 +82,24 @@ export class ClientCore {
     }
   }
 
+  /** @internal Fails where a call here would, for the settings or the home. */
+  lend(): Loan {
+    const { unlocked, passwords } = this.newContext();
+    return { masterKey: unlocked && Uint8Array.from(unlocked.masterKey), passwords: passwords.given };
+  }
+
+  /** @internal */
+  borrow({ masterKey, passwords }: Loan): void {
+    this.home.passwords.given = passwords;
+    if (masterKey) this.keyring.open(new Vault(Buffer.from(masterKey)), Infinity);
+    else this.lock();
+  }
+
+  /** @internal A borrower has used the keyring. */
+  noteUse(): Promise<void> {
+    return this.call({}, () => undefined);
+  }
+
   async close(): Promise<void> {
     await Promise.all([this.unwatch(), this.timekeeper?.idle()]);
     this.lock();
@@ -111,6 +139,7 @@ export class ClientCore {
       const context = this.newContext(options);
       const result = await work(context);
       this.keyring.use(context.settings.lockAfter);
+      this.uses++;
       return result;
     } catch (error) {
       throw classify(error);

@@ -22,7 +22,7 @@ const keyOf = ({ host, port, user }: WantedLogin): string => JSON.stringify([hos
 
 /** The passwords that an editor has looked up for this process. They never reach the disk. */
 export class Passwords {
-  private readonly given = new Map<string, string>();
+  given = new Map<string, string>();
 
   give(login: WantedLogin, password: string): void {
     this.given.set(keyOf(login), password);

@@ -10,7 +10,17 @@ export type * from './setup/types.js';
 export type * from './timing/types.js';
 export type { Finding, Network, PathOptions, Route, RouteHop, WantedLogin };
 
+export interface SurbQuery extends Source {
+  identity?: string;
+  contact?: string;
+  /** One page of the list. Only that is read from the ledger. */
+  offset?: number;
+  limit?: number;
+}
+
 export interface ClientOptions {
+  /** With false, a long message is compressed on the calling thread: sooner done, if nothing else has to run. */
+  threads?: boolean;
   /** One folder that holds both the state and a file `mixminionrc`. */
   home?: string;
   /** The settings file. */

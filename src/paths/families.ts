@@ -1,5 +1,4 @@
-import { isIP } from 'node:net';
-import { addressBlockOf, isLoopback } from '../base/hosts.js';
+import { addressBlockOf, isIpAddress, isLoopback } from '../base/hosts.js';
 import { load } from '../base/package.js';
 import { closeTo } from '../base/text.js';
 
@@ -28,7 +27,7 @@ const plainHost = (host: string): string => host.toLowerCase().replace(/\.$/, ''
 function shareDomain(...hosts: [string, string]): boolean {
   const [one, other] = hosts.map((host) => host.split('.').slice(-2).join('.'));
   // The list of public suffixes is slow to load, and most pairs do without it.
-  if (one !== other || hosts.some((host) => isIP(host) !== 0)) return false;
+  if (one !== other || hosts.some(isIpAddress)) return false;
   const { getDomain } = load('tldts') as typeof import('tldts');
   const [first, second] = hosts.map((host) => getDomain(host, { allowPrivateDomains: true }));
   return first !== null && first === second;

@@ -41,7 +41,10 @@ export const COMMANDS: Map<string, Command> = new Map(
   Object.entries({
     ping: command(
       'Report the state, or probe a remailer.',
-      { server: optional(kind.string, 'a remailer to probe') },
+      {
+        server: optional(kind.string, 'a remailer to probe'),
+        now: optional(kind.flag, 'wait for no earlier request'),
+      },
       async ({ server }, call) => {
         if (server === undefined)
           return {

@@ -1,46 +1,21 @@
-import { classify, fail, KeyringNeeded, SetupNeeded } from '../base/errors.js';
-import type { Client, Progress } from '../index.js';
-import { print } from '../sexp/printer.js';
+import type { Client } from '../index.js';
 import type { Read } from '../sexp/reader.js';
 import { Sym, type Form } from '../sexp/values.js';
-import { findCommand } from './commands.js';
+import { answer, printFrame, progressReporter, refusal, type Answer } from './answer.js';
+import { COMMANDS } from './commands.js';
 import type { Command } from './commands/command.js';
-import { integer, readValues } from './parameters.js';
+import { flag, integer } from './parameters.js';
+import type { Helper } from './threads/helper.js';
+import { placeOf, type Place } from './threads/placing.js';
 
-/** Keys whose values are printed as symbols. */
-const SYMBOL_KEYS = new Set([
-  'error',
-  'reason',
-  'event',
-  'progress',
-  'keyring',
-  'network',
-  'status',
-  'kind',
-  'level',
-  'state',
-  'direction',
-  'origin',
-  'capabilities',
-  'setUpFor',
-  'command',
-  'parameter',
-]);
-const PROGRESS_PAUSE_MS = 100;
-
-function idOf(form: Form): number | undefined {
+function valueUnder(key: string, form: Form): Form {
   const items = Array.isArray(form) ? form : [];
-  const at = items.findIndex((item, index) => index % 2 === 1 && item instanceof Sym && item.name === ':id');
-  return at < 0 ? undefined : integer.read(items[at + 1] ?? []);
+  const at = items.findIndex((item, index) => index % 2 === 1 && item instanceof Sym && item.name === key);
+  return at < 0 ? [] : (items[at + 1] ?? []);
 }
 
-function parse(read: Read): { command: Command; values: Record<string, unknown> } {
-  if ('error' in read) throw read.error;
-  const [head, ...plist] = Array.isArray(read.form) ? read.form : [];
-  if (!(head instanceof Sym))
-    fail('syntax', 'A request is a list that starts with a command, such as (help).');
-  const command = findCommand(head.name);
-  return { command, values: readValues(head.name, command.parameters, plist) };
+function isPingNow(name: string, items: Form[]): boolean {
+  return name === 'ping' && flag.read(valueUnder(':now', items)) === true;
 }
 
 /** Making a signal costs as much as the rest of a ping, so it is made when asked for. */
@@ -64,9 +39,11 @@ export class Session {
     done: Promise<void>;
   }>();
 
+  /** Without `helpers` every request runs in this thread. */
   constructor(
     private readonly client: Client,
-    private readonly write: (form: string) => void,
+    private readonly write: (printed: Buffer) => void,
+    private readonly helpers?: Record<Exclude<Place, 'main'>, Helper>,
   ) {}
 
   get pending(): number {
@@ -75,35 +52,28 @@ export class Session {
 
   submit(read: Read): void {
     if (this.isEnding) return;
-    const id = 'error' in read ? read.id : idOf(read.form);
+    const id = 'error' in read ? read.id : integer.read(valueUnder(':id', read.form));
     const controller = controllerOnDemand();
-    const { timing, run } = this.prepare(read, id, controller);
-    const turn = this.turnOf(timing, id);
-    const done = turn.then(run).then(
-      (reply) => this.reply(reply, id),
-      (error: unknown) => {
-        const { reason, message } = classify(error);
-        this.hasFailed = true;
-        this.reply(
-          {
-            error: reason,
-            message,
-            create: error instanceof KeyringNeeded || undefined,
-            setup: error instanceof SetupNeeded || undefined,
-          },
-          id,
-        );
-      },
-    );
+    const items = 'form' in read && Array.isArray(read.form) ? read.form : [];
+    const name = items[0] instanceof Sym ? items[0].name : '';
+    const timing = COMMANDS.get(name)?.timing ?? (isPingNow(name, items) ? 'urgent' : undefined);
+    // A malformed request fails in its turn, like any other.
+    const done = this.turnOf(timing, id)
+      .then(() => ('error' in read ? refusal(read.error, id) : this.run(name, read.form, id, controller)))
+      .then(({ printed, isError }) => {
+        this.hasFailed ||= isError;
+        this.write(printed);
+      });
     const request = { id, controller, done };
     this.running.add(request);
     void done.then(() => this.running.delete(request));
     if (id === undefined && timing !== 'urgent') this.serial = done;
     if (timing === 'barrier') this.barrier = done;
-    this.isEnding = timing === 'last';
+    // Only a well-formed quit ends the session.
+    this.isEnding = timing === 'last' && items.length === (id === undefined ? 1 : 3);
   }
 
-  readonly emit = (event: object): void => void setImmediate(() => this.reply(event, undefined));
+  readonly emit = (event: object): void => void setImmediate(() => this.write(printFrame(event, undefined)));
 
   /** Resolves once every request submitted so far has its reply. */
   async settled(): Promise<void> {
@@ -117,46 +87,39 @@ export class Session {
     return id === undefined || timing === 'barrier' ? barrier.then(() => serial) : barrier;
   }
 
-  /** A malformed request fails in its turn, like any other. */
-  private prepare(
-    read: Read,
+  private run(
+    name: string,
+    form: Form,
     id: number | undefined,
     controller: () => AbortController,
-  ): { timing?: Command['timing']; run: () => object | Promise<object> } {
-    try {
-      const { command, values } = parse(read);
-      const run = (): object | Promise<object> =>
-        command.run(values, {
-          client: this.client,
-          get signal() {
-            return controller().signal;
-          },
-          onProgress: this.progressReporter(id),
-          emit: this.emit,
-          cancel: (target) => this.cancel(target),
-        });
-      return { timing: command.timing, run };
-    } catch (error) {
-      return { run: () => Promise.reject(classify(error)) };
-    }
+  ): Promise<Answer> {
+    const place = Array.isArray(form) && COMMANDS.has(name) ? placeOf(name, form) : 'main';
+    const helper = place === 'main' ? undefined : this.helpers?.[place];
+    // Where the settings are broken or it is cancelled already, the request says so from here.
+    const loan = helper && !controller().signal.aborted ? this.loan() : undefined;
+    if (helper && loan) return helper.run(form, id, loan, controller().signal);
+    return answer(form, id, {
+      client: this.client,
+      get signal() {
+        return controller().signal;
+      },
+      onProgress: progressReporter(id, this.write),
+      emit: this.emit,
+      cancel: (target) => this.cancel(target),
+    });
   }
 
-  private progressReporter(id: number | undefined): (progress: Progress) => void {
-    let reported = Date.now() - PROGRESS_PAUSE_MS / 2;
-    return ({ stage, done, total }) => {
-      if (Date.now() < reported + PROGRESS_PAUSE_MS) return;
-      reported = Date.now();
-      this.reply({ progress: stage, done, total }, id);
-    };
+  private loan(): ReturnType<Client['lend']> | undefined {
+    try {
+      return this.client.lend();
+    } catch {
+      return undefined;
+    }
   }
 
   private cancel(id: number): boolean {
     const targets = [...this.running].filter((request) => request.id === id);
     for (const { controller } of targets) controller().abort();
     return targets.length > 0;
-  }
-
-  private reply(frame: object, id: number | undefined): void {
-    this.write(print(id === undefined ? frame : { ...frame, id }, SYMBOL_KEYS));
   }
 }

@@ -1,9 +1,8 @@
-import { constants } from 'node:os';
 import { fail, RemailerSettingsGiven } from '../base/errors.js';
+import { KIB } from '../base/text.js';
 import { Client, type ClientOptions } from '../index.js';
 import { keyword } from '../sexp/printer.js';
-import { Reader } from '../sexp/reader.js';
-import { keepRestocking, keepRetrying, keepSchedule } from './background.js';
+import { MAX_REQUEST_SIZE, Reader } from '../sexp/reader.js';
 import { COMMANDS } from './commands.js';
 import { Session } from './session.js';
 
@@ -11,17 +10,22 @@ const PROMPT = ';; mixminion> ';
 /** Reading pauses while this many requests are unanswered, which bounds the memory they take. */
 const MAX_PENDING = 256;
 
+const LONG_STRING = 64 * KIB;
+/** The time that a busy thread has to tidy up after a signal. */
+const EXIT_PATIENCE_MS = 3000;
+
 export interface ServerOptions extends ClientOptions {
   eval?: string;
   commands?: boolean;
 }
 
-function frame(form: string): Buffer {
-  const length = Buffer.byteLength(form) + 1;
-  const head = `\xfe${length.toString(16)}\xff`;
-  const bytes = Buffer.allocUnsafe(head.length + length).fill('\n', head.length + length - 1);
-  bytes.write(form, bytes.write(head, 'latin1'));
-  return bytes;
+const frameHead = ({ length }: Buffer): Buffer => Buffer.from(`\xfe${length.toString(16)}\xff`, 'latin1');
+
+/** A long frame is not copied, and a short one takes one write. */
+function writeFrame(printed: Buffer): void {
+  const { stdout } = process;
+  const parts = stdout.isTTY ? [printed] : [frameHead(printed), printed];
+  for (const part of printed.length > LONG_STRING ? parts : [Buffer.concat(parts)]) stdout.write(part);
 }
 
 function commandList(): string {
@@ -37,7 +41,7 @@ function commandList(): string {
 
 function readInput(session: Session, isInteractive: boolean): Promise<void> {
   const { stdin, stdout } = process;
-  const reader = new Reader();
+  const reader = new Reader(MAX_REQUEST_SIZE, LONG_STRING);
   const prompt = (): void => {
     if (!session.isEnding && !reader.isInsideForm) stdout.write(PROMPT);
   };
@@ -67,36 +71,68 @@ async function refuseRemailerSettings(client: Client): Promise<void> {
   });
 }
 
+/** An exit, unlike death by a signal, stops the programs that we run and removes their files. */
+function exitAtSignals(prepare?: () => Promise<unknown>): void {
+  for (const [signal, number] of Object.entries({ SIGHUP: 1, SIGINT: 2, SIGTERM: 15 }))
+    process.once(signal, () => {
+      const exit = (): never => process.exit(128 + number);
+      setTimeout(exit, EXIT_PATIENCE_MS);
+      void Promise.resolve(prepare?.()).then(exit);
+    });
+}
+
+async function converse(client: Client, options: ServerOptions): Promise<void> {
+  const { stdin, stdout } = process;
+  const [{ Helper }, { keepRestocking, keepRetrying, keepSchedule }] = await Promise.all([
+    import('./threads/helper.js'),
+    import('./background.js'),
+  ]);
+  const helpers = {
+    ordinary: new Helper(client, options, writeFrame),
+    long: new Helper(client, options, writeFrame),
+  };
+  const stopHelpers = (): Promise<unknown> =>
+    Promise.all(Object.values(helpers).map((helper) => helper.stop()));
+  exitAtSignals(stopHelpers);
+  // An editor that has gone away reads no replies, but what it asked for is still finished.
+  for (const stream of [stdout, process.stderr]) stream.on('error', () => stream.destroy());
+  if (options.config !== undefined) await refuseRemailerSettings(client);
+  const session = new Session(client, writeFrame, helpers);
+  const ending = new AbortController();
+  const background = [keepRetrying, keepRestocking, keepSchedule].map((start) =>
+    start(client, session.emit, ending.signal),
+  );
+  await readInput(session, stdin.isTTY && stdout.isTTY).finally(() => ending.abort());
+  await Promise.all(background);
+  await session.settled();
+  await stopHelpers();
+}
+
+/** Returns whether the request succeeded. */
+async function evaluate(client: Client, text: string): Promise<boolean> {
+  const reader = new Reader();
+  const [read, another] = [...reader.push(Buffer.from(text)), ...reader.end()];
+  if (!read || (another && 'form' in read))
+    fail('bad-parameter', "--eval takes exactly one request, such as '(ping)'.");
+  exitAtSignals();
+  process.stdout.on('error', () => process.stdout.destroy());
+  const session = new Session(client, writeFrame);
+  session.submit(read);
+  await session.settled();
+  return !session.hasFailed;
+}
+
 /** Serves the stdio protocol until the end of input, and returns the exit status. */
 export async function serve(options: ServerOptions): Promise<number> {
-  const { stdin, stdout } = process;
   if (options.commands) {
-    stdout.write(commandList());
+    process.stdout.write(commandList());
     return 0;
   }
-  // An exit, unlike death by a signal, stops the programs that we run and removes their files.
-  for (const signal of ['SIGHUP', 'SIGINT', 'SIGTERM'] as const)
-    process.once(signal, () => process.exit(128 + constants.signals[signal]));
-  const client = new Client(options);
-  // An editor that has gone away reads no replies, but what it asked for is still finished.
-  stdout.on('error', () => stdout.destroy());
-  const session = new Session(client, (form) => stdout.write(stdout.isTTY ? `${form}\n` : frame(form)));
-  if (options.eval === undefined) {
-    if (options.config !== undefined) await refuseRemailerSettings(client);
-    const ending = new AbortController();
-    const background = [keepRetrying, keepRestocking, keepSchedule].map((start) =>
-      start(client, session.emit, ending.signal),
-    );
-    await readInput(session, stdin.isTTY && stdout.isTTY).finally(() => ending.abort());
-    await Promise.all(background);
-  } else {
-    const reader = new Reader();
-    const [read, another] = [...reader.push(Buffer.from(options.eval)), ...reader.end()];
-    if (!read || (another && 'form' in read))
-      fail('bad-parameter', "--eval takes exactly one request, such as '(ping)'.");
-    session.submit(read);
-  }
-  await session.settled();
+  const client = new Client({ ...options, threads: options.eval === undefined });
+  const isWell =
+    options.eval === undefined
+      ? await converse(client, options).then(() => true)
+      : await evaluate(client, options.eval);
   await client.close();
-  return options.eval !== undefined && session.hasFailed ? 1 : 0;
+  return isWell ? 0 : 1;
 }

@@ -1,5 +1,5 @@
 import { fail } from '../base/errors.js';
-import { Sym } from './values.js';
+import { Sym, type Form } from './values.js';
 
 const BACKSLASH = 0x5c;
 const NAMED: Record<string, number> = { a: 7, b: 8, t: 9, n: 10, v: 11, f: 12, r: 13, e: 27, s: 32, d: 127 };
@@ -50,4 +50,12 @@ export function readAtom(text: string): number | Sym {
   const special = /^([+-]?)\d\.\de\+(INF|NaN)$/.exec(text);
   if (special) return special[2] === 'NaN' ? NaN : Number(`${special[1] ?? ''}Infinity`);
   return new Sym(text === '##' ? '' : text.replace(/\\(.)/gs, '$1'));
+}
+
+/** A form with its long strings finished. It also restores one that has crossed to another thread, and lost its classes. */
+export function settled(form: Form): Form {
+  if (typeof form === 'number') return form;
+  if (Array.isArray(form)) return form.map(settled);
+  if ('pieces' in form) return unescapeString(Buffer.concat(form.pieces.splice(0)));
+  return 'name' in form ? new Sym(form.name) : Buffer.from(form.buffer, form.byteOffset, form.length);
 }

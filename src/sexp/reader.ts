@@ -1,9 +1,10 @@
+import { sum } from '../base/collections.js';
 import { classify, MixminionError } from '../base/errors.js';
 import { MIB } from '../base/text.js';
-import { readAtom, unescapeString } from './literals.js';
-import { Sym, type Form } from './values.js';
+import { readAtom, settled } from './literals.js';
+import { LongString, Sym, type Form } from './values.js';
 
-const MAX_REQUEST_SIZE = 64 * MIB;
+export const MAX_REQUEST_SIZE = 64 * MIB;
 const MAX_DEPTH = 32;
 
 const MAX_ATOM_SIZE = 1024;
@@ -31,7 +32,7 @@ export class Reader {
   private mode: 'between' | 'atom' | 'string' | 'comment' = 'between';
   private escaped = false;
   private atom: number[] = [];
-  private stringParts: Buffer[] = [];
+  private stringParts: Uint8Array[] = [];
   private lists: OpenList[] = [];
   /** The bracket that opened the form, and how many of its kind are open. This goes on after a refusal. */
   private opener = '';
@@ -43,7 +44,11 @@ export class Reader {
   private afterIdKey = false;
   private done: Read[] = [];
 
-  constructor(private readonly maxSize = MAX_REQUEST_SIZE) {}
+  /** Strings of over `longAbove` bytes are left unfinished, as finishing one would hold up all else. */
+  constructor(
+    private readonly maxSize = MAX_REQUEST_SIZE,
+    private readonly longAbove = Infinity,
+  ) {}
 
   /** Whether a form has begun and not ended. */
   get isInsideForm(): boolean {
@@ -74,13 +79,14 @@ export class Reader {
       escaped = !escaped && chunk[at] === BACKSLASH;
     this.escaped = escaped;
     this.count(at - start);
-    if (!this.error) this.stringParts.push(chunk.subarray(start, at));
+    if (!this.error) this.stringParts.push(new Uint8Array(chunk.subarray(start, at)));
     if (at === chunk.length) return at;
     this.mode = 'between';
     this.afterIdKey = false;
-    let text: Buffer = Buffer.concat(this.stringParts.splice(0));
+    const pieces = this.stringParts.splice(0);
+    let text: Form = new LongString(pieces);
     try {
-      text = unescapeString(text);
+      if (sum(pieces.map(({ length }) => length)) <= this.longAbove) text = settled(text);
     } catch (error) {
       this.refuse('syntax', classify(error).message);
     }

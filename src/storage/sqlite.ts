@@ -1,11 +1,14 @@
-import type Sqlite from 'better-sqlite3';
+import Sqlite from 'better-sqlite3';
 import { sep } from 'node:path';
 import { codeOf, fail, messageOf } from '../base/errors.js';
 import { load } from '../base/package.js';
 import { shellWord } from '../base/text.js';
 
-/** How Node and the `bindings` package report a binary that is for another Node, broken, or missing. */
-const UNLOADABLE = /NODE_MODULE_VERSION|did not self-register|Could not locate the bindings file/;
+/** The program's bundle holds the module's JavaScript, which so cannot look for this itself. */
+const BINARY = 'better-sqlite3/build/Release/better_sqlite3.node';
+
+/** How Node reports a binary that is for another Node, or broken. */
+const UNLOADABLE = /NODE_MODULE_VERSION|did not self-register/;
 
 /** The project or global package whose `node_modules` holds the SQLite module. */
 function installation(): string {
@@ -15,10 +18,13 @@ function installation(): string {
 
 export function openDatabase(path: string, timeout: number): Sqlite.Database {
   try {
-    const Database = load('better-sqlite3') as typeof Sqlite;
-    return new Database(path, { timeout });
+    return new Sqlite(path, { timeout, nativeBinding: load.resolve(BINARY) });
   } catch (error) {
-    if (codeOf(error) !== 'ERR_DLOPEN_FAILED' && !UNLOADABLE.test(messageOf(error))) throw error;
+    if (
+      !['ERR_DLOPEN_FAILED', 'MODULE_NOT_FOUND'].includes(codeOf(error)) &&
+      !UNLOADABLE.test(messageOf(error))
+    )
+      throw error;
     return fail(
       'storage',
       `The SQLite module is not built for this Node (${process.version}), as happens after a change of Node version. ` +

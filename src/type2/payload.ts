@@ -1,5 +1,5 @@
-import { deflateRaw } from 'pako';
 import { pieces } from '../base/collections.js';
+import { stockDeflate } from '../base/deflate.js';
 import { fail } from '../base/errors.js';
 import { quote } from '../base/text.js';
 import { FIELD_SIZE, MAX_COUNT, MAX_PAYLOAD_SIZE, PIECE_SIZE } from './sizes.js';
@@ -48,8 +48,7 @@ export interface MixMessage {
 
 /** The pieces of a message, one a packet. A long body is gzipped exactly as Mixmaster does it. */
 export function payloadPieces({ destination, headerLines, body }: MixMessage, mayGzip: boolean): Buffer[] {
-  const content =
-    mayGzip && body.length > PIECE_SIZE ? [GZIP_HEADER, deflateRaw(body, { legacyHash: true })] : [body];
+  const content = mayGzip && body.length > PIECE_SIZE ? [GZIP_HEADER, stockDeflate(body, 6, true)] : [body];
   const payload = Buffer.concat([
     ...fieldList([destination]),
     ...fieldList(headerLines.flatMap(fold)),

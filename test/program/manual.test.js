@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { buildProgram } from '../../dist/cli/program.js';
+import { buildProgram } from '../../dist/cli-modules/program.js';
 import { readAuthoritySettings } from '../../dist/config/authority-settings.js';
 import { readClientSettings } from '../../dist/config/client-settings.js';
 import { readRemailerSettings } from '../../dist/config/remailer-settings.js';

@@ -28,7 +28,7 @@ test('the tarball, installed elsewhere, runs the demo and the library example', 
   const installed = join(project, 'node_modules/mixminion');
   const files = filesUnder(installed).map((file) => relative(installed, file));
   const needed =
-    /^(dist\/.*\.(js|d\.ts)|elisp\/.*\.(el|texi)|man\/.*|data\/.*\.json|nvim\/.*\.lua|docs\/.*|README\.md|LICENSE|package\.json)$/;
+    /^(dist\/.*\.(js|d\.ts)|dist\/cli\/(package\.json|bundle\.cache)|elisp\/.*\.(el|texi)|man\/.*|data\/.*\.json|nvim\/.*\.lua|docs\/.*|README\.md|LICENSE|package\.json)$/;
   assert.deepEqual(
     files.filter((file) => !needed.test(file)),
     [],

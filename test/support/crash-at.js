@@ -1,26 +1,25 @@
 // Preloaded into the program: kills it at commit point number CRASH_AT.
 // The points lie just before and just after each commit that changed something, and each rename.
 import fs from 'node:fs';
-import { syncBuiltinESMExports } from 'node:module';
-import { Store } from '../../dist/storage/store.js';
+import { createRequire, syncBuiltinESMExports } from 'node:module';
 
 let points = 0;
 function point() {
   if (++points === Number(process.env.CRASH_AT)) process.kill(process.pid, 'SIGKILL');
 }
 
-const { transaction } = Store.prototype;
-Store.prototype.transaction = function (work) {
-  if (this.database.inTransaction) return work();
-  const changes = () =>
-    this.count('SELECT total_changes() + (SELECT user_version FROM pragma_user_version) AS n');
-  const before = changes();
-  const result = transaction.call(this, () => {
-    const value = work();
-    if (changes() !== before) point();
-    return value;
-  });
-  if (changes() !== before) point();
+// The program's bundle has its own copy of all but SQLite's binary.
+const { Statement } = createRequire(import.meta.url)('better-sqlite3/build/Release/better_sqlite3.node');
+const changesIn = (database) =>
+  database.prepare('SELECT total_changes() + (SELECT user_version FROM pragma_user_version)').pluck().get();
+const { run } = Statement.prototype;
+let before;
+Statement.prototype.run = function (...values) {
+  const hasChanged = this.source === 'COMMIT' && changesIn(this.database) !== before;
+  if (hasChanged) point();
+  const result = run.apply(this, values);
+  if (hasChanged) point();
+  if (this.source === 'BEGIN IMMEDIATE') before = changesIn(this.database);
   return result;
 };
 

@@ -12,7 +12,7 @@ import { describeBlock, Mailboxes } from '../news/mailboxes.js';
 import { readSource } from '../read-input.js';
 import { findSurbs } from '../reading/find-surbs.js';
 import { FragmentBox } from '../reading/fragment-box.js';
-import type { Contact, Identity, Source, SurbInfo, SurbRequest, Warned } from '../types.js';
+import type { Contact, Identity, Source, SurbInfo, SurbQuery, SurbRequest, Warned } from '../types.js';
 import { checkedName, identityName, Secrets } from './identities.js';
 import { Ledger } from './ledger.js';
 
@@ -112,12 +112,25 @@ function describeTextBlock(
   };
 }
 
-export async function listSurbs(
-  context: Context,
-  query: Source & { identity?: string; contact?: string },
-): Promise<SurbInfo[]> {
+/** One stretch of a long list. */
+interface Stretch<Item> {
+  size: number;
+  read(offset: number, limit: number): Item[];
+}
+
+function pageOf<Item>(stretches: Stretch<Item>[], offset: number, limit: number): Item[] {
+  let start = 0;
+  return stretches.flatMap((stretch) => {
+    const [from, to] = [Math.max(offset - start, 0), Math.min(offset + limit - start, stretch.size)];
+    start += stretch.size;
+    return from < to ? stretch.read(from, to - from) : [];
+  });
+}
+
+export async function listSurbs(context: Context, query: SurbQuery): Promise<SurbInfo[]> {
   const ledger = new Ledger(context);
   const roster = heldRoster(context);
+  const { offset = 0, limit = Infinity } = query;
   const describe = (surb: Surb, contact?: string): SurbInfo => ({
     digest: surb.digest,
     expires: surb.expires,
@@ -129,25 +142,27 @@ export async function listSurbs(
   if (query.text !== undefined || query.file !== undefined) {
     const texts = (await findTextBlocks(readSource(query))).map((block) => describeTextBlock(context, block));
     const surbs = texts.length > 0 ? await findSurbs(readSource(query), false) : await surbsOf(query, false);
-    return [...surbs.map((surb) => ({ ...describe(surb), own: ledger.isOwn(surb) })), ...texts];
+    return [...surbs.map((surb) => ({ ...describe(surb), own: ledger.isOwn(surb) })), ...texts].slice(
+      offset,
+      offset + limit,
+    );
   }
 
   if (context.keyringState === 'none') return [];
   const { identity, contact } = query;
   const name = identity === undefined ? undefined : identityName(identity);
-  const issued =
-    identity === undefined && contact !== undefined
-      ? []
-      : [
-          ...ledger.issued(name),
-          ...new Mailboxes(context).blocks(name).map((block) => describeBlock(block, context.clock())),
-        ];
+  const blocks = new Mailboxes(context).blocks(name).map((block) => describeBlock(block, context.clock()));
+  const issued: Stretch<SurbInfo>[] = [
+    { size: ledger.issuedSize(name), read: (...page) => ledger.issued(name, ...page) },
+    { size: blocks.length, read: (from, count) => blocks.slice(from, from + count) },
+  ];
   const everyone = identity === undefined && contact === undefined ? ledger.contacts() : [];
   const contacts = contact === undefined ? everyone : [ledger.contact(contact) ?? []].flat();
-  return [
-    ...issued,
-    ...contacts.flatMap(({ name }) => ledger.held(name).map((surb) => describe(surb, name))),
-  ];
+  const held = contacts.map(({ name: holder }): Stretch<SurbInfo> => ({
+    size: ledger.heldSize(holder),
+    read: (...page) => ledger.held(holder, ...page).map((surb) => describe(surb, holder)),
+  }));
+  return pageOf([...(identity === undefined && contact !== undefined ? [] : issued), ...held], offset, limit);
 }
 
 export function listContacts(context: Context, pattern = ''): Contact[] {

@@ -108,14 +108,20 @@ export class Ledger {
     store.run('UPDATE issued SET answered = 1 WHERE tag = ? AND NOT answered', vault.tag('handle', handle));
   }
 
-  issued(identity: string | undefined): SurbInfo[] {
+  issuedSize(identity: string | undefined): number {
+    const [condition, ...values] = this.ofIdentity(identity);
+    return this.context.store.count(`SELECT count(*) AS n FROM issued WHERE ${condition}`, ...values);
+  }
+
+  issued(identity: string | undefined, offset: number, limit: number): SurbInfo[] {
     const { store, vault } = this.context;
-    const query = 'SELECT tag, expires, answered, sealed FROM issued';
-    type Row = SealedRow & { expires: number; answered: number };
-    const rows =
-      identity === undefined
-        ? store.all<Row>(`${query} ORDER BY expires`)
-        : store.all<Row>(`${query} WHERE identity_tag = ? ORDER BY expires`, vault.tag('identity', identity));
+    const [condition, ...values] = this.ofIdentity(identity);
+    const rows = store.all<SealedRow & { expires: number; answered: number }>(
+      `SELECT tag, expires, answered, sealed FROM issued WHERE ${condition} ORDER BY expires, tag LIMIT ? OFFSET ?`,
+      ...values,
+      limit,
+      offset,
+    );
     return rows.map((row) => {
       const { digest, identity, handle, firstHop } = vault.openRecord(row) as IssuedRecord;
       return {
@@ -190,8 +196,20 @@ export class Ledger {
     });
   }
 
-  held(name: string): Surb[] {
-    return this.openHeld('contact_tag = ? ORDER BY expires', this.contactTag(name));
+  heldSize(name: string): number {
+    return this.context.store.count(
+      'SELECT count(*) AS n FROM held WHERE contact_tag = ?',
+      this.contactTag(name),
+    );
+  }
+
+  held(name: string, offset: number, limit: number): Surb[] {
+    return this.openHeld(
+      'contact_tag = ? ORDER BY expires, mark LIMIT ? OFFSET ?',
+      this.contactTag(name),
+      limit,
+      offset,
+    );
   }
 
   /** Up to `count` usable blocks of a contact, the soonest to expire first. */
@@ -219,6 +237,12 @@ export class Ledger {
       store.run('DELETE FROM held WHERE contact_tag = ?', this.contactTag(name));
       return store.run('DELETE FROM contacts WHERE tag = ?', this.contactTag(name)) === 1;
     });
+  }
+
+  private ofIdentity(identity: string | undefined): [condition: string, ...values: Buffer[]] {
+    return identity === undefined
+      ? ['1']
+      : ['identity_tag = ?', this.context.vault.tag('identity', identity)];
   }
 
   private openHeld(condition: string, ...values: (Buffer | number)[]): Surb[] {

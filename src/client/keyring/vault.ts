@@ -15,7 +15,7 @@ export class Vault {
   private readonly sealKey: Buffer;
   private readonly tagKey: Buffer;
 
-  constructor(masterKey: Buffer) {
+  constructor(readonly masterKey: Buffer) {
     this.sealKey = hmacSha256(masterKey, 'seal');
     this.tagKey = hmacSha256(masterKey, 'tag');
   }

@@ -2,7 +2,7 @@ import { groupBy } from '../../base/collections.js';
 import { fail } from '../../base/errors.js';
 import { HOUR, midnightBefore, MINUTE } from '../../base/time.js';
 import { fraction, randomId, systemRandom } from '../../crypto/random.js';
-import { isRunning, THIS_PROCESS } from '../../storage/processes.js';
+import { isRunning, thisProcess } from '../../storage/processes.js';
 import { ID_IN_LIST } from '../../storage/store.js';
 import type { Context } from '../context.js';
 import type { Network, QueueEntry } from '../types.js';
@@ -73,7 +73,7 @@ export class Outbox {
           JSON.stringify({ ...firstHop, viaProxy }),
           midnightBefore(clock()),
           useBy,
-          THIS_PROCESS,
+          thisProcess(),
           this.hour(),
           hold > 0 ? Math.ceil(departure) : null,
           Number(isCover),
@@ -142,7 +142,7 @@ export class Outbox {
       const chosen = choose(this.list(servers).filter((row) => this.isFree(row)));
       this.setOwner(
         chosen.map(({ id }) => id),
-        THIS_PROCESS,
+        thisProcess(),
         this.hour(),
       );
       return chosen;

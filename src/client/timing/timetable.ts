@@ -1,5 +1,5 @@
 import { DAY, midnightBefore } from '../../base/time.js';
-import { THIS_PROCESS, isRunning } from '../../storage/processes.js';
+import { isRunning, thisProcess } from '../../storage/processes.js';
 import { Context } from '../context.js';
 
 /** A process that has not looked at the timetable for this long is no longer relied on, as ids are reused. */
@@ -31,7 +31,7 @@ export class Timetable {
   /** Enters this process as one that sends what is due, and perhaps `fetches` the lists. */
   attend(fetches: boolean): void {
     const { store, clock } = this.context;
-    const row = [THIS_PROCESS, Number(fetches), midnightBefore(clock())];
+    const row = [thisProcess(), Number(fetches), midnightBefore(clock())];
     if (store.get('SELECT 1 FROM keepers WHERE process = ? AND fetches = ? AND seen = ?', ...row)) return;
     store.transaction(() => {
       const alive = this.keepers().map(({ name }) => name);

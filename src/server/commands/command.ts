@@ -5,7 +5,7 @@ import * as kind from '../parameters.js';
 import { optional, type Parameters, type Values } from '../parameters.js';
 
 /** What a command may use. */
-interface Call extends CallOptions {
+export interface Call extends CallOptions {
   client: Client;
   emit(event: object): void;
   cancel(id: number): boolean;
@@ -16,7 +16,7 @@ export interface Command {
   parameters: Parameters;
   /** `barrier` takes effect before all that follows it; `urgent` waits for nothing; `last` ends the server. */
   timing?: 'barrier' | 'urgent' | 'last';
-  run(values: Record<string, unknown>, call: Call): object | Promise<object>;
+  run: (values: Record<string, unknown>, call: Call) => object | Promise<object>;
 }
 
 export function command<P extends Parameters>(
@@ -62,6 +62,19 @@ export function withText<V extends Values<typeof SOURCE>>(values: V): V {
 
 export function withPrintableBody({ body, ...rest }: { body: Buffer }): object {
   return isUtf8(body) ? { ...rest, body: body.toString() } : { ...rest, bodyBase64: body.toString('base64') };
+}
+
+export const PAGE = {
+  limit: optional(kind.count, 'give at most so many'),
+  offset: optional(kind.count, 'leave out so many first'),
+};
+
+/** The page that `fromOffset` starts with, and the offset of the next if it holds more. */
+export function paged<T>(
+  fromOffset: T[],
+  { limit = Infinity, offset = 0 }: Values<typeof PAGE>,
+): [T[], { next: number | undefined }] {
+  return [fromOffset.slice(0, limit), { next: fromOffset.length > limit ? offset + limit : undefined }];
 }
 
 export const unlessEmpty = <T>(items: T[]): T[] | undefined => (items.length > 0 ? items : undefined);

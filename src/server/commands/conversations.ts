@@ -6,6 +6,8 @@ import {
   either,
   identity,
   network,
+  PAGE,
+  paged,
   path,
   queue,
   replyAddress,
@@ -20,8 +22,14 @@ const LETTER = { conversation, network, path, queue, replyAddress };
 export const CONVERSATIONS: Commands = {
   'list-conversations': command(
     'List the conversations, unread first.',
-    { search: optional(kind.string, 'only those that hold all these words'), identity },
-    async (values, call) => ({ conversations: await call.client.listConversations(values, call) }),
+    { search: optional(kind.string, 'only those that hold all these words'), identity, ...PAGE },
+    async (values, call) => {
+      const [conversations, more] = paged(
+        (await call.client.listConversations(values, call)).slice(values.offset),
+        values,
+      );
+      return { conversations, ...more };
+    },
   ),
   'read-conversation': command(
     'Give the letters of a conversation, and mark them as read.',

@@ -1,6 +1,17 @@
 import * as kind from '../parameters.js';
 import { optional, required } from '../parameters.js';
-import { command, identity, network, path, SOURCE, unlessEmpty, withText, type Commands } from './command.js';
+import {
+  command,
+  identity,
+  network,
+  PAGE,
+  paged,
+  path,
+  SOURCE,
+  unlessEmpty,
+  withText,
+  type Commands,
+} from './command.js';
 
 export const KEYRING: Commands = {
   unlock: command(
@@ -58,15 +69,25 @@ export const KEYRING: Commands = {
   ),
   'list-surbs': command(
     'List the ledger of reply blocks, or inspect those in a text.',
-    { ...SOURCE, identity, contact: optional(kind.string, "only this contact's blocks") },
-    async (values, { client }) => ({ surbs: await client.listSurbs(withText(values)) }),
+    { ...SOURCE, identity, contact: optional(kind.string, "only this contact's blocks"), ...PAGE },
+    async (values, { client }) => {
+      const [surbs, more] = paged(
+        await client.listSurbs({ ...withText(values), limit: (values.limit ?? Infinity) + 1 }),
+        values,
+      );
+      return { surbs, ...more };
+    },
   ),
   'list-contacts': command(
     'List contacts and their stock of blocks.',
-    { pattern: optional(kind.string, 'a part of the name') },
-    async ({ pattern }, { client }) => ({
-      contacts: await client.listContacts(pattern),
-    }),
+    { pattern: optional(kind.string, 'a part of the name'), ...PAGE },
+    async (values, { client }) => {
+      const [contacts, more] = paged(
+        (await client.listContacts(values.pattern)).slice(values.offset),
+        values,
+      );
+      return { contacts, ...more };
+    },
   ),
   'forget-contact': command(
     'Erase a contact and their blocks.',

@@ -1,6 +1,9 @@
-import { parentPort, workerData } from 'node:worker_threads';
-import { runTask, type Task } from './background.js';
+import { parentPort } from 'node:worker_threads';
+import { TASKS, type Task } from './background.js';
 
-const { task, data } = workerData as { task: Task; data: Uint8Array };
-const result = await runTask(task, Buffer.from(data.buffer, data.byteOffset, data.length));
-parentPort?.postMessage(result, [result.buffer as ArrayBuffer]);
+parentPort?.on('message', ({ task, data }: { task: Task; data: Uint8Array }) => {
+  const result = TASKS[task](Buffer.from(data.buffer, data.byteOffset, data.length));
+  // This thread is kept, and would keep the message until it next collects.
+  data.fill(0);
+  parentPort?.postMessage(result, [result.buffer as ArrayBuffer]);
+});

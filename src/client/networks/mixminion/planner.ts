@@ -217,7 +217,7 @@ export class TypeThreePlanner {
     const message = this.encode(body, asked !== undefined);
     const size = message.length;
     context.progress('compressing', 0, 1);
-    const compressed = await inBackground('compress', message, context.signal);
+    const compressed = await inBackground('compress', message, context);
     const isOvercompressed = size > plausibleSize(compressed.length);
     if (isOvercompressed) {
       context.warn(
@@ -282,7 +282,7 @@ export class TypeThreePlanner {
       compressed.length <= SINGLETON_CAPACITY
         ? [encodeWhole(compressed, random)]
         : fragmentPayloads(
-            await inBackground('whiten', Buffer.concat([prefix, compressed]), this.context.signal),
+            await inBackground('whiten', Buffer.concat([prefix, compressed]), this.context),
             random,
           );
     let index = 0;

@@ -1,0 +1,78 @@
+import { classify, fail, KeyringNeeded, SetupNeeded } from '../base/errors.js';
+import type { Progress } from '../index.js';
+import { settled } from '../sexp/literals.js';
+import { print } from '../sexp/printer.js';
+import { Sym, type Form } from '../sexp/values.js';
+import { findCommand } from './commands.js';
+import type { Call } from './commands/command.js';
+import { readValues } from './parameters.js';
+
+// One request to its printed answer, in whichever thread.
+
+/** Keys whose values are printed as symbols. */
+const SYMBOL_KEYS = new Set([
+  'error',
+  'reason',
+  'event',
+  'progress',
+  'keyring',
+  'network',
+  'status',
+  'kind',
+  'level',
+  'state',
+  'direction',
+  'origin',
+  'capabilities',
+  'setUpFor',
+  'command',
+  'parameter',
+]);
+const PROGRESS_PAUSE_MS = 100;
+
+/** The last frame of a request. */
+export interface Answer {
+  printed: Buffer;
+  isError: boolean;
+}
+
+export function printFrame(frame: object, id: number | undefined): Buffer {
+  return Buffer.from(`${print(id === undefined ? frame : { ...frame, id }, SYMBOL_KEYS)}\n`);
+}
+
+export function refusal(error: unknown, id: number | undefined): Answer {
+  const { reason, message } = classify(error);
+  const hints = {
+    create: error instanceof KeyringNeeded || undefined,
+    setup: error instanceof SetupNeeded || undefined,
+  };
+  return { printed: printFrame({ error: reason, message, ...hints }, id), isError: true };
+}
+
+export function progressReporter(
+  id: number | undefined,
+  write: (printed: Buffer) => void,
+): (progress: Progress) => void {
+  let reported = Date.now() - PROGRESS_PAUSE_MS / 2;
+  return ({ stage, done, total }) => {
+    if (Date.now() < reported + PROGRESS_PAUSE_MS) return;
+    reported = Date.now();
+    write(printFrame({ progress: stage, done, total }, id));
+  };
+}
+
+/** Never fails. */
+export async function answer(form: Form, id: number | undefined, call: Call): Promise<Answer> {
+  try {
+    const [head, ...plist] = Array.isArray(form) ? form.map(settled) : [];
+    if (!(head instanceof Sym))
+      fail('syntax', 'A request is a list that starts with a command, such as (help).');
+    const { parameters, run } = findCommand(head.name);
+    return {
+      printed: printFrame(await run(readValues(head.name, parameters, plist), call), id),
+      isError: false,
+    };
+  } catch (error) {
+    return refusal(error, id);
+  }
+}

@@ -1,0 +1,29 @@
+import { LongString, Sym, type Form } from '../../sexp/values.js';
+
+// The main thread reads, writes and answers pings, and keeps what lasts between requests. One thread runs the
+// ordinary requests in the order they came, and another those that can take long.
+
+export type Place = 'main' | 'ordinary' | 'long';
+
+const MAIN = [
+  'ping',
+  'unlock',
+  'lock',
+  'change-passphrase',
+  'give-password',
+  'watch',
+  'cancel',
+  'help',
+  'quit',
+];
+const LONG = ['decode-reply', 'reassemble', 'fetch', 'list-surbs', 'export-conversations', 'scrub'];
+const LONG_IF_LARGE = ['send', 'preview'];
+
+const hasKey = (items: Form[], key: string): boolean =>
+  items.some((item, at) => at % 2 === 1 && item instanceof Sym && item.name === key);
+
+export function placeOf(command: string, items: Form[]): Place {
+  if (MAIN.includes(command)) return 'main';
+  const isLarge = LONG_IF_LARGE.includes(command) && items.some((item) => item instanceof LongString);
+  return LONG.includes(command) || isLarge || hasKey(items, ':search') ? 'long' : 'ordinary';
+}
