@@ -32,3 +32,4 @@ renameSync('dist/cli-modules/launcher.cjs', 'dist/cli/main.js');
 chmodSync('dist/cli/main.js', 0o755);
 
 execFileSync(process.execPath, ['scripts/warm-up.js'], { stdio: ['ignore', 'ignore', 2] });
+chmodSync('dist/cli/bundle.cache', 0o644);

@@ -92,5 +92,12 @@ export function valuesOf(name: string, lines: string[]): string[] {
   return fieldsIn(lines).flatMap(([one, value]) => (one === name ? value : []));
 }
 
+export function copiesIn(headerLines: string[]): Pick<Remailed, 'cc' | 'bcc'> {
+  return {
+    cc: valuesOf('cc', headerLines).filter(Boolean),
+    bcc: valuesOf('bcc', headerLines).filter(Boolean),
+  };
+}
+
 /** `bytes` with a character for each, and with LF for CRLF. */
 export const asLines = (bytes: Buffer): string => bytes.toString('latin1').replaceAll('\r\n', '\n');

@@ -101,7 +101,7 @@ function checkQueue(settings: RemailerSettings, store: Store, warn: Warn): strin
   if (failing > 0) warn(`${plural(failing, 'packet')} could not be handed on so far.`);
   if (discarded + invalid > 0)
     warn(
-      `In this period ${discarded} were discarded, and ${invalid} opened with no key. See ${settings.log.file}.`,
+      `In this period ${discarded} were discarded, and ${invalid} did not open. See ${settings.log.file}.`,
     );
   return `${pool} in the pool, ${waiting} waiting.`;
 }

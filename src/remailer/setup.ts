@@ -54,6 +54,7 @@ export async function initializeRemailer(
   try {
     const identityKey = await ensureIdentityKey(settings.identityFile, settings.keys.identityBits);
     await new KeyRing(store, identityKey).maintain(settings, systemClock(), 0);
+    new Statistics(store).save(settings.stats, systemClock());
     await new DoorKeys(store).maintain(settings, systemClock(), 0);
     return { settings, fingerprint: fingerprintOf(identityKey) };
   } finally {

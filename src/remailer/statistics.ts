@@ -58,19 +58,23 @@ export class Statistics {
     return { ...this.read(), pool: queued('IS NULL'), waiting: queued('IS NOT NULL') };
   }
 
+  /** Adds the counts to the totals. A process that runs for one packet does only this: a period's end would tell its time. */
+  addUp(enabled: boolean): void {
+    for (const [name, amount] of enabled ? this.unsaved : [])
+      this.store.run(
+        'INSERT INTO totals VALUES (?, ?) ON CONFLICT DO UPDATE SET value = value + excluded.value',
+        name,
+        amount,
+      );
+  }
+
   /** Saves the counts. A period that is over goes to the statistics file, and a new one begins. */
   save({ enabled, interval, file }: RemailerSettings['stats'], now: number): void {
     const { since } = this.read();
     const isOver = Math.abs(now - since) >= interval;
     if (this.unsaved.size === 0 && !isOver) return;
     this.store.transaction(() => {
-      for (const [name, amount] of enabled ? this.unsaved : []) {
-        this.store.run(
-          'INSERT INTO totals VALUES (?, ?) ON CONFLICT DO UPDATE SET value = value + excluded.value',
-          name,
-          amount,
-        );
-      }
+      this.addUp(enabled);
       if (!isOver) return;
       const totals = this.read();
       const line = EVENTS.map((event) => `${event} ${totals[event]}`).join(', ');

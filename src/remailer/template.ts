@@ -1,5 +1,7 @@
 // The settings that `server-init` writes.
 
+import { existsSync, readdirSync } from 'node:fs';
+import { join } from 'node:path';
 import { fail } from '../base/errors.js';
 import { quote } from '../base/text.js';
 import { directoryUrlOf, invitation } from '../config/invitation.js';
@@ -103,13 +105,22 @@ function doorSections(choices: RemailerChoices): string {
     );
   if (addresses.length > 1 && addresses.length !== networks.length)
     fail('bad-parameter', 'Give one --address for all the mailed networks, or one for each in their order.');
+  if (
+    maildir !== undefined &&
+    existsSync(join(maildir, 'cur')) &&
+    readdirSync(join(maildir, 'cur')).length > 0
+  )
+    fail(
+      'bad-parameter',
+      `${maildir} holds mail that was read, and the remailer would delete it. Give it a Maildir of its own.`,
+    );
   const sections = networks.map(
     (network, at) => `[${doorSection(network)}]
 Enabled: yes
 # Where others mail their packets.
 ${settingLine('Address', addresses[at] ?? addresses[0], 'mix@example.org')}
-# Mail is taken from here, and deleted. Without it, have the mail server run server-receive.
-${settingLine('Maildir', maildir, '~/Maildir')}
+# All mail in here is taken, and deleted. Without it, have the mail server run server-receive.
+${settingLine('Maildir', maildir, '~/packets')}
 # Packets go on only to the remailers in these lists, which are fetched each hour.
 ${listLines(network, choices)}
 # An exit hands posts to this gateway.

@@ -50,8 +50,7 @@ DummyMean: 0.1
 Enabled: yes
 Address: mix@${nickname.toLowerCase()}.example
 Maildir: Maildir
-${listLines(network, '../..')}MailToNews: ${GATEWAY}
-${choosesKeyBits(network) ? 'KeyBits: 2048\n' : ''}
+${listLines(network, '../..')}${isExit ? `MailToNews: ${GATEWAY}\n` : ''}${choosesKeyBits(network) ? 'KeyBits: 2048\n' : ''}
 [Outgoing/Mail]
 ${server}${isExit ? `\n[Delivery/SMTP]\nEnabled: yes\nReturnAddress: nobody@example.org\nMaximumSize: 4 MB\n${server}` : ''}`;
 }

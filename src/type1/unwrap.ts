@@ -6,6 +6,7 @@ import { sha256 } from '../crypto/hash.js';
 import { fraction, type Random } from '../crypto/random.js';
 import {
   asLines,
+  copiesIn,
   fieldsIn,
   markedLines,
   valuesOf,
@@ -89,7 +90,7 @@ async function encryptAnswer(
 
 /** `+h:mm`, or with a final `r` a random part of that. */
 function delayOf(value: string, random: Random): number {
-  const [, hours, minutes, isRandom] = /^\+(\d{1,3}):(\d\d)(r?)$/i.exec(value) ?? refuseValue();
+  const [, hours, minutes = '0', isRandom] = /^\+(\d{1,3})(?::(\d\d))?(r?)$/i.exec(value) ?? refuseValue();
   const delay = Math.min(Number(hours) * HOUR + Number(minutes) * MINUTE, MAX_LATENCY);
   return isRandom ? delay * fraction(random) : delay;
 }
@@ -144,7 +145,7 @@ export async function unwrapRequest(
   const { lines, rest } = markedLines('::', asLines(opened.plain).replace(/^\n+/, ''));
   const directives = fieldsIn(lines).map(([name, value]): [string, string] => [name, value.trim()]);
   // Passing over Encrypt-Subject or Cutmarks would show what the sender meant to hide.
-  if (directives.some(([name]) => !KNOWN.includes(name)))
+  if (directives.length !== lines.length || directives.some(([name]) => !KNOWN.includes(name)))
     fail('damaged', 'The request has a directive that this remailer lacks.');
   if (directives.filter(([name]) => CIPHERS.has(name)).length > 3)
     fail('damaged', 'The request asks for too many layers.');
@@ -173,8 +174,7 @@ export function readPlainRequest(content: Buffer): Remailed {
   const { lines, rest } = markedLines('##', directives.rest);
   return {
     to: valuesOf('anon-to', directives.lines),
-    cc: [],
-    bcc: [],
+    ...copiesIn(lines),
     newsgroups: valuesOf('anon-post-to', directives.lines).join() || undefined,
     headerLines: lines,
     body: Buffer.from(rest, 'latin1'),

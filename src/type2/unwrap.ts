@@ -6,7 +6,15 @@ import { DAY } from '../base/time.js';
 import { hmacSha256, md5, sameBytes } from '../crypto/hash.js';
 import type { Random } from '../crypto/random.js';
 import { modulusBits } from '../crypto/rsa.js';
-import { asLines, markedLines, valuesOf, type Hop, type Remailed, type Task } from '../paths/hop.js';
+import {
+  asLines,
+  copiesIn,
+  markedLines,
+  valuesOf,
+  type Hop,
+  type Remailed,
+  type Task,
+} from '../paths/hop.js';
 import { armorMixPacket } from './packet.js';
 import {
   DES_IV_SIZE,
@@ -173,8 +181,7 @@ export function readMixPayload(payload: Buffer, maxSize: number): Remailed {
   );
   return {
     to: destinations.filter((field) => !posts.includes(field)),
-    cc: [],
-    bcc: [],
+    ...copiesIn([...headerLines, ...lines]),
     newsgroups: posts.length > 0 ? groups.join() : undefined,
     headerLines: [...headerLines, ...lines],
     body: Buffer.from(rest, 'latin1'),

@@ -3,7 +3,15 @@ import { pieces } from '../base/collections.js';
 import { fail } from '../base/errors.js';
 import { DAY } from '../base/time.js';
 import { sameBytes } from '../crypto/hash.js';
-import { asLines, leadingLines, valuesOf, type Hop, type Remailed, type Task } from '../paths/hop.js';
+import {
+  asLines,
+  copiesIn,
+  leadingLines,
+  valuesOf,
+  type Hop,
+  type Remailed,
+  type Task,
+} from '../paths/hop.js';
 import { unbox } from './box.js';
 import { aes, armorYamnPacket, hash, mask } from './packet.js';
 import { BODY_SIZE, MAX_HOPS, SEED_SIZE, SLOT_SIZE } from './sizes.js';
@@ -54,9 +62,7 @@ export function unwrapYamnPacket(packet: Buffer, secretKey: KeyObject): Hop {
 /** Reads the joined chunks of a message, which are a mail. */
 export function readYamnPayload(payload: Buffer): Remailed {
   const { lines, rest } = leadingLines(asLines(payload));
-  const [to = [], cc = [], bcc = []] = ['to', 'cc', 'bcc'].map((name) =>
-    valuesOf(name, lines).filter(Boolean),
-  );
+  const [to, { cc, bcc }] = [valuesOf('to', lines).filter(Boolean), copiesIn(lines)];
   if (to.length + cc.length + bcc.length === 0) fail('damaged', 'The message names no recipient.');
   return { to, cc, bcc, newsgroups: undefined, headerLines: lines, body: Buffer.from(rest, 'latin1') };
 }

@@ -112,6 +112,14 @@ test('server-receive is silent and exits 0 for whatever is done with, and 75 for
     (await succeeds(['server-stats', '--json', '-f', files.file])).out,
   );
   assert.deepEqual([pool, replayed, discarded], [1, 1, 1]);
+  // Neither a period's end nor a repeated warning may date a mail.
+  writeFileSync(files.file, readFileSync(files.file, 'utf8').replace('100 years', '0.01 seconds'));
+  for (let round = 0; round < 3; round++) await receive(packet.slice(0, -100));
+  const warnings = readFileSync(join(files.folder, 'log'), 'utf8').match(/.*was changed.*/g);
+  assert.deepEqual(
+    [new Set(warnings).size, existsSync(join(files.folder, 'stats'))],
+    [warnings.length, false],
+  );
   writeFileSync(files.file, readFileSync(files.file, 'utf8').replace('DummyMean', 'MaxPackets: 1\n$&'));
   assert.match((await receive(packet)).err, /MaxPackets/);
   rmSync(join(files.folder, 'remailer.db'));

@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import { domainToASCII } from 'node:url';
 import { peel } from '../../dist/type1/pgp.js';
 import { DAY, needs } from '../support/basics.js';
 import { bodyOf, door, headerOf } from '../support/public/doors.js';
@@ -34,12 +35,14 @@ test('a directive that is lacking or malformed discards the request, and the log
   for (const line of [
     'Encrypt-Subject: key',
     'Test-To: a@b',
+    'Encrypt-3DES secret',
+    ' Encrypt-3DES: secret',
     'Latent-Time: soon',
     'Max-Date: never',
     'Encrypt-3DES:',
   ])
     assert.deepEqual(await beta.pass(await request(`${TO_BOB}${line}\n\ntext\n`)), [], line);
-  assert.deepEqual([beta.totals().invalid, /directive that this remailer lacks/.test(beta.log())], [5, true]);
+  assert.deepEqual([beta.totals().invalid, /directive that this remailer lacks/.test(beta.log())], [7, true]);
 });
 
 test('Latent-Time holds a message, also over a restart', async () => {
@@ -101,3 +104,18 @@ test(
     }
   },
 );
+
+test('a request is found behind a banner, one that is cut is counted, and a hold does not date its arrival', async () => {
+  const beta = await door('cypherpunk', 'beta');
+  const mail = await request('::\nAnon-To: bob@bücher.example\nLatent-Time: +0\n\ntext\n');
+  assert.deepEqual(
+    summary(await beta.pass(mail.replace('::', 'EXTERNAL MAIL\n\ufeff::'), mail.slice(0, -40))).map(
+      ([to, text]) => [domainToASCII(to.slice(4)), text],
+    ),
+    [['xn--bcher-kva.example', 'text\n']],
+  );
+  assert.equal(beta.totals().invalid, 1);
+  beta.now += 17.345;
+  await beta.take(await request(`${TO_BOB}Latent-Time: +2:03\n\nlate\n`));
+  assert.equal(beta.remailer.state.store.count('SELECT held_until AS n FROM queue') % 900, 0);
+});

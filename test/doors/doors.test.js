@@ -139,6 +139,17 @@ for (const [network, mailsFor] of Object.entries(MAILS)) {
       );
     });
 
+    test('Cc and Bcc get their mail, and a message that keeps coming back to a middleman is given up', async () => {
+      const headerLines = ['Cc: carol@example.org', 'Bcc: dave@example.org', 'Content-ID: <1@home.example>'];
+      const left = await (await door(network, 'alpha')).pass(...(await mailsFor(['alpha'], { headerLines })));
+      assert.deepEqual(recipients(left).sort(), ['bob@example.org', 'carol@example.org', 'dave@example.org']);
+      assert.doesNotMatch(left.map(({ text }) => text).join(), /dave|home\.example/);
+      const beta = await door(network, 'beta', { exit: null });
+      const counts = [];
+      while (counts.length < 6) counts.push((await beta.pass(...(await mailsFor(['beta'])))).length);
+      assert.deepEqual([counts, /keeps coming back/.test(beta.log())], [[1, 1, 1, 1, 1, 0], true]);
+    });
+
     test('dummies leave with a batch, look like its packets, and end in silence', async () => {
       const alpha = await door(network, 'alpha', { server: 'MixInterval: 1 day\nDummyMean: 3' });
       assert.deepEqual(await alpha.drain(), []);
@@ -199,6 +210,7 @@ for (const [network, mailsFor] of Object.entries(MAILS)) {
         [],
       );
       assert.deepEqual([alpha.totals().received, readdirSync(join(alpha.folder, 'In/new'))], [0, []]);
+      assert.match(alpha.log(), /has bounced it/);
       const encoded = `Content-Transfer-Encoding: base64\n\n${Buffer.from(bodyOf(mail)).toString('base64')}\n`;
       assert.equal((await alpha.pass(encoded)).length, 1);
     });
@@ -332,7 +344,7 @@ test('doors are off by default, and settings that cannot work are refused', asyn
     ['yamn@alpha', 'MIX@alpha', /one Address/],
     ['Address: yamn', '#', /\[Incoming\/YAMN\] needs Address/],
     ['yamn@', `${'y'.repeat(40)}@`, /up to 52/],
-    ['Nickname: alpha', 'Nickname: AVeryLongNickname', /needs Name/],
+    ['[Outgoing/Mail]', '[Delivery/SMTP]\nEnabled: yes\nReturnAddress: a@b\nMaildir: In', /its own Maildir/],
     ['Maildir: In', 'Middleman: no', /\[Delivery\/SMTP\] is not enabled/],
     ['Maildir: In', 'KeyLifetime: 1 day', /5 days/],
   ])

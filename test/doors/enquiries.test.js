@@ -110,3 +110,24 @@ test('answers are limited for each domain and in all, a day at a time', async ()
   const same = question('key');
   assert.equal((await alpha.pass(same, same)).length, 1);
 });
+
+test("a middleman's answers heed the blacklist, carry no stranger's text, and spare a pinger's neighbours", async () => {
+  const alpha = await door('yamn', 'alpha', {
+    exit: null,
+    mail: '[Delivery/SMTP]\nBlacklistFile: /dev/null',
+  });
+  writeFileSync(`${alpha.folder}/black`, 'Deny address ann@example.org\n');
+  writeFileSync(alpha.file, readFileSync(alpha.file, 'utf8').replace('/dev/null', 'black'));
+  await alpha.remailer.reload(alpha.settings);
+  assert.deepEqual(await alpha.pass(question('help', { from: 'ann@example.org' })), []);
+  const left = await alpha.pass(
+    ...Array.from({ length: 22 }, (_, at) =>
+      question('help', { from: `"Buy now" <bob+${at}@example.org> (cheap)` }),
+    ),
+  );
+  assert.deepEqual(
+    [left.length, /Buy|cheap/.test(left[0].text), /one mailbox or domain/.test(alpha.log())],
+    [20, false, true],
+  );
+  assert.equal((await alpha.pass(question('key'))).length, 1);
+});

@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { connect } from 'node:net';
 import { userInfo } from 'node:os';
 import { dirname, join } from 'node:path';
@@ -167,7 +167,10 @@ test('server-init writes a door for each network, contacts no pinger unasked, an
   ]);
   assert.match(both.err, /\[Incoming\/Cypherpunk\] has no Keyring/);
   assert.match((await init('--network yamn')).err, /Fill in Nickname, Contact-Email and Address/);
+  const personal = temporaryFolder();
+  mkdirSync(join(personal, 'cur/letter'), { recursive: true });
   for (const [words, message] of [
+    [`--network yamn --address a@example.org --maildir ${personal}`, /would delete it/],
     ['--network yamn --network mixmaster --address a@example.org', /one Address/],
     ['--address a@example.org --hostname a.example.org', /Add --network/],
     ['--network yamn --address a@example.org --hostname a.example.org', /are for Type III/],

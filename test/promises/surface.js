@@ -40,7 +40,7 @@ function flagsOf(command, path) {
 }
 
 async function commandLine(root) {
-  return flagsOf((await load(root, 'cli/program.js')).buildProgram(), 'mixminion');
+  return flagsOf((await load(root, 'cli-modules/program.js')).buildProgram(), 'mixminion');
 }
 
 /** Each export, with the public members of its type and the parameters of its methods. */

@@ -41,19 +41,35 @@ const MIN_KEY_LIFETIME = 5 * DAY;
 
 /** `armor` is the kind of key that `remailer-key` shows. Pingers would confuse two networks' keys of one kind. */
 const TRAITS = {
-  mixmaster: { keyLifetime: 180 * DAY, maxAddress: 79, armor: 'Mix Key', choosesBits: true },
-  yamn: { keyLifetime: 14 * DAY, maxAddress: MAX_ADDRESS_SIZE, armor: 'Mix Key', choosesBits: false },
-  cypherpunk: { keyLifetime: 180 * DAY, maxAddress: 254, armor: 'PGP', choosesBits: false },
+  mixmaster: {
+    keyLifetime: 180 * DAY,
+    maxAddress: 79,
+    armor: 'Mix Key',
+    choosesBits: true,
+    appendsText: false,
+  },
+  yamn: {
+    keyLifetime: 14 * DAY,
+    maxAddress: MAX_ADDRESS_SIZE,
+    armor: 'Mix Key',
+    choosesBits: false,
+    appendsText: false,
+  },
+  cypherpunk: {
+    keyLifetime: 180 * DAY,
+    maxAddress: 254,
+    armor: 'PGP',
+    choosesBits: false,
+    appendsText: true,
+  },
 };
 
 export const doorSection = (network: MailedNetwork): string => `Incoming/${MAILED_NETWORKS[network].title}`;
 
 export const choosesKeyBits = (network: MailedNetwork): boolean => TRAITS[network].choosesBits;
 
-const isShortName = (text: string): boolean => /^[a-z][a-z\d]{0,11}$/.test(text);
-
 const shortName: Parser<string> = (text) =>
-  isShortName(text)
+  /^[a-z][a-z\d]{0,11}$/.test(text)
     ? text
     : value.invalid(text, 'up to 12 small letters and digits that start with a letter');
 
@@ -97,7 +113,19 @@ function readDoor(file: SettingsFile, network: MailedNetwork): Finish {
         `${file.path}: [${section}] says "Middleman: no", but [Delivery/SMTP] is not enabled. Enable that, or remove the line.`,
       );
     const exit = isMiddleman ? undefined : smtp;
-    const derived = nickname.toLowerCase().replaceAll('-', '');
+    if (smtp?.route.kind === 'maildir' && smtp.route.path === settings.maildir)
+      fail(
+        'bad-config',
+        `${file.path}: [${section}] would delete the mail that [Delivery/SMTP] files. Give each its own Maildir.`,
+      );
+    if (!exit && settings.gateway !== undefined)
+      file.warnings.push(
+        `${file.path}: MailToNews has no effect in [${section}], as a middleman does not post.`,
+      );
+    if (!exit && settings.allowsUnlisted && traits.appendsText)
+      file.warnings.push(
+        `${file.path}: with AllowUnlisted, strangers can have [${section}] mail their text to anyone, though it is a middleman.`,
+      );
     if (settings.keyrings.length === 0 && !settings.allowsUnlisted)
       file.warnings.push(
         `${file.path}: [${section}] has no Keyring, so no packet can be mailed on. Name a pinger's.`,
@@ -109,7 +137,7 @@ function readDoor(file: SettingsFile, network: MailedNetwork): Finish {
     return [
       {
         ...settings,
-        name: name ?? (isShortName(derived) ? derived : file.missing(section, 'Name', derived.slice(0, 12))),
+        name: name ?? nickname.toLowerCase().replaceAll('-', '').slice(0, 12),
         address: address ?? file.missing(section, 'Address', 'mix@example.org'),
         exit,
         maxSize: Math.min(exit?.maxSize ?? MIDDLEMANS_LIMIT, LARGEST_LIMIT),

@@ -25,6 +25,8 @@ export interface ExitSettings extends ExitPolicy {
 export interface DeliverySettings {
   smtp: ExitSettings | undefined;
   mbox: ExitSettings | undefined;
+  /** That of `smtp`, which holds for a middleman's mail too. */
+  blacklistFile: string | undefined;
   fragments: { maxSize: number; advertised: boolean } | undefined;
   /** How long the parts of unfinished messages wait, and how many may. */
   parts: { maxAge: number; maxPending: number };
@@ -104,6 +106,7 @@ function readExit(
 export function readDeliverySettings(file: SettingsFile): () => DeliverySettings {
   const smtp = readExit(file, 'Delivery/SMTP', 'BlacklistFile');
   const mbox = readExit(file, 'Delivery/MBOX', 'AddressFile');
+  const blacklistFile = file.get('Delivery/SMTP', 'BlacklistFile', value.filePath);
   const section = 'Delivery/Fragmented';
   const reassembles = file.get(section, 'Enabled', value.yesOrNo) ?? false;
   const fragments = {
@@ -118,5 +121,11 @@ export function readDeliverySettings(file: SettingsFile): () => DeliverySettings
     ...['Enabled', 'Retry', 'MixCommand', 'Server', 'SubjectLine', 'FromTag', 'MaximumSize'],
     ...['Advertise', 'AllowFromAddress', 'X-Abuse', 'Comments', 'Message', 'ReturnAddress'],
   ]);
-  return () => ({ smtp: smtp(), mbox: mbox(smtp()), fragments: reassembles ? fragments : undefined, parts });
+  return () => ({
+    smtp: smtp(),
+    mbox: mbox(smtp()),
+    blacklistFile,
+    fragments: reassembles ? fragments : undefined,
+    parts,
+  });
 }

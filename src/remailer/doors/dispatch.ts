@@ -2,6 +2,7 @@ import { fail, hasReason, messageOf, MixminionError, present } from '../../base/
 import { isMailbox } from '../../base/mailbox.js';
 import type { MailedNetwork } from '../../config/network-names.js';
 import { doorSection, type DoorSettings } from '../../config/remailer/door-settings.js';
+import { sha256 } from '../../crypto/hash.js';
 import { base64Entity, MIME_VERSION, serialize } from '../../mail/entity.js';
 import { stampLines } from '../../mail/stamp.js';
 import { fieldsIn, type MailedPacket, type Remailed } from '../../paths/hop.js';
@@ -20,6 +21,7 @@ import { Sightings } from './sightings.js';
 
 /** A remailer that has just joined reaches the keyring within some hours. */
 const TRIES_FOR_UNLISTED = 6;
+const MAX_FORWARDS = 5;
 
 class Unlisted extends MixminionError {
   constructor(section: string) {
@@ -91,7 +93,7 @@ export class Dispatch {
     const to = packet.to.toLowerCase();
     if (!isMailbox(packet.to)) fail('damaged', 'The address of its next hop is malformed.');
     if (to !== door.address.toLowerCase() && !listed?.has(to)) {
-      if (door.allowsUnlisted) this.exit.admitted(to, settings.smtp?.listFile);
+      if (door.allowsUnlisted) this.exit.admitted(to, settings.blacklistFile);
       else if (listed) throw new Unlisted(door.section);
       else fail('bad-config', `Packets wait for a keyring. Check Keyring in [${door.section}].`);
     }
@@ -185,6 +187,13 @@ export class Dispatch {
     }
     store.transaction(() => {
       this.queue.remove([row.id]);
+      // Middlemen that stale lists call exits would pass it round without end.
+      if (new Sightings(store).note(['forwarded', sha256(content)], clock() + format.maxAge) > MAX_FORWARDS)
+        return noteDiscarded(
+          this.state,
+          1,
+          `it keeps coming back to [${door.section}], whose lists may call middlemen exits.`,
+        );
       for (const { to, body } of packets) enqueue(this.queue, door.network, { kind: 'packet', to }, body);
     });
   }
@@ -204,7 +213,7 @@ export class Dispatch {
 
   private async answer(door: DoorSettings, row: Waiting, { to, shown, topic }: Enquiry): Promise<void> {
     const { settings, store, clock } = this.state;
-    this.exit.admitted(to, settings.smtp?.listFile);
+    this.exit.admitted(to, settings.blacklistFile);
     const doors = settings.doors.filter(
       ({ address }) => address.toLowerCase() === door.address.toLowerCase(),
     );

@@ -55,7 +55,9 @@ export function enquiryIn(mail: MimePart, postmark: string | undefined): Enquiry
   if (topic === undefined || !asker || another || isAutomatic(mail, postmark)) return undefined;
   const { address } = asker;
   if (!isMailbox(address) || ROBOTS.test(address)) return undefined;
-  return { kind: 'answer', to: address, shown: /^[ -~]{1,500}$/.test(written) ? written : address, topic };
+  // Anything else would let a stranger have this remailer mail their text.
+  const [token = ''] = /\([a-z]{1,12}\.\d{1,9}=\d{1,12}=[\da-f]{1,64}\)/.exec(written) ?? [];
+  return { kind: 'answer', to: address, shown: address + token, topic };
 }
 
 /** As in a pinger's list. Doors that share an address are one remailer there. */

@@ -2,7 +2,7 @@ import { isAscii } from 'node:buffer';
 import addressparser from 'nodemailer/lib/addressparser';
 import { decodeLeniently } from '../../base/encodings.js';
 import { fail, present } from '../../base/errors.js';
-import { isMailbox } from '../../base/mailbox.js';
+import { isMailbox, withAsciiDomain } from '../../base/mailbox.js';
 import { printable } from '../../base/text.js';
 import type { ExitSettings } from '../../config/remailer/exit-settings.js';
 import {
@@ -37,7 +37,9 @@ function cleaned(value: string | undefined): string | undefined {
 
 const addressesIn = (written: string[]): string[] =>
   written.flatMap((text) =>
-    addressparser(text.slice(0, MAX_VALUE_SIZE), { flatten: true }).map(({ address }) => address),
+    addressparser(decodeLeniently(Buffer.from(text.slice(0, MAX_VALUE_SIZE), 'latin1')), {
+      flatten: true,
+    }).map(({ address }) => withAsciiDomain(address)),
   );
 
 /** Pingers put a token beside the address, so the writing is kept where it is plain. */
@@ -47,8 +49,13 @@ function shownAs(written: string[]): string {
 }
 
 function groupsOf(newsgroups: string): string {
-  const groups = newsgroups.split(',').map((group) => group.trim());
-  return groups.length <= MAX_RECIPIENTS && groups.every((group) => /^[\w+.-]{1,80}$/.test(group))
+  const groups = newsgroups
+    .split(',')
+    .map((group) => group.trim())
+    .filter(Boolean);
+  return groups.length > 0 &&
+    groups.length <= MAX_RECIPIENTS &&
+    groups.every((group) => /^[\w+.-]{1,80}$/.test(group))
     ? groups.join()
     : fail('damaged', 'The list of newsgroups is malformed, or too long.');
 }
@@ -81,7 +88,7 @@ export function deliveriesOf(
 /** A body that the exit may not, or cannot, deliver as the MIME that it is goes as text, with its headers in front. */
 function contentOf(exit: ExitSettings, headerLines: string[], body: Buffer): Entity {
   const given = fieldsIn(headerLines).flatMap(([name, value]) =>
-    name.startsWith('content-')
+    /^content-(type|transfer-encoding|disposition)$/.test(name)
       ? `${name.replace(/\b[a-z]/g, (first) => first.toUpperCase())}: ${value}`
       : [],
   );

@@ -13,7 +13,7 @@ export type Item =
   | { kind: 'forward'; lengths: number[] }
   /** Made as it leaves. */
   | { kind: 'dummy' }
-  /** `shown` is the asker as they wrote themselves, since pingers put a token there. */
+  /** `shown` is the address with the token that a pinger may have put beside it. */
   | { kind: 'answer'; to: string; shown: string; topic: string };
 
 export function enqueue(

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { fail } from '../../base/errors.js';
-import { type Clock, systemClock } from '../../base/time.js';
+import { type Clock, HOUR, systemClock } from '../../base/time.js';
 import type { Network } from '../../config/network-names.js';
 import type { RemailerSettings } from '../../config/remailer-settings.js';
 import { Log } from '../../storage/log.js';
@@ -10,6 +10,27 @@ import { databaseFile, openRemailerStore } from '../state.js';
 import { Statistics } from '../statistics.js';
 import { DoorKeys } from './door-keys.js';
 import { MAX_MAIL_SIZE, Reception } from './reception.js';
+import { Sightings } from './sightings.js';
+
+/** Each mail has a process of its own, so what was said this hour is kept in the database. */
+class SharedLog extends Log {
+  constructor(
+    settings: () => RemailerSettings['log'],
+    private readonly now: Clock,
+    private readonly sightings: Sightings,
+  ) {
+    super(settings, now);
+  }
+
+  override warnHourly(message: string): void {
+    try {
+      if (this.sightings.note(['said', message, Math.floor(this.now() / HOUR)], this.now()) > 1) return;
+    } catch {
+      // With a full disk it is said each time.
+    }
+    super.warnHourly(message);
+  }
+}
 
 /** Reads to the end, so that the mail server's writing never fails. Undefined where the mail is too large. */
 async function readMail(input: AsyncIterable<Buffer>): Promise<Buffer | undefined> {
@@ -38,7 +59,7 @@ export async function receiveMail(
     );
   const store = openRemailerStore(settings);
   const statistics = new Statistics(store);
-  const log = new Log(() => settings.log, clock);
+  const log = new SharedLog(() => settings.log, clock, new Sightings(store));
   const state = { settings, store, clock, log, statistics, signal: new AbortController().signal };
   try {
     await new Reception(state, new Queue(store), new DoorKeys(store), new ClockWatch(state)).take(
@@ -47,7 +68,7 @@ export async function receiveMail(
     );
   } finally {
     try {
-      statistics.save(settings.stats, clock());
+      statistics.addUp(settings.stats.enabled);
     } catch (error) {
       log.failure(error);
     }

@@ -1,7 +1,7 @@
 import { withLineFeeds } from '../../base/encodings.js';
 import { fail, hasReason, present } from '../../base/errors.js';
 import { KIB, MIB, withoutByteOrderMark } from '../../base/text.js';
-import { DAY, midnightBefore } from '../../base/time.js';
+import { DAY, midnightBefore, MINUTE } from '../../base/time.js';
 import type { DoorSettings } from '../../config/remailer/door-settings.js';
 import { sha256 } from '../../crypto/hash.js';
 import { parseMime, type MimePart } from '../../mail/mime-tree.js';
@@ -20,7 +20,11 @@ import { Sightings } from './sightings.js';
 export const MAX_MAIL_SIZE = 16 * MIB;
 
 /** A pinger asks five questions a day of each door. */
-const ANSWERS_FOR_EACH_DOMAIN = 50;
+const ANSWERS_FOR_EACH = { mailbox: 20, domain: 50 };
+/** The end of a hold is rounded up to this, or its seconds would tell when the mail came. */
+const HOLD_STEP = 15 * MINUTE;
+
+const hasPacketMark = (text: string): boolean => /-----BEGIN REMAILER MESSAGE-----|Encrypted: PGP/.test(text);
 
 const plainTextOf = (part: MimePart): MimePart | undefined =>
   part.type === 'text/plain' ? part : part.children.map(plainTextOf).find(Boolean);
@@ -76,8 +80,9 @@ export class Reception {
     const bytes = Buffer.from(whole.slice(line.length), 'latin1');
     const mail = await parseMime(bytes);
     const text = asLines((await plainTextOf(mail)?.text()) ?? Buffer.alloc(0));
-    // A bounce quotes the packet that it returns.
-    for (const door of mail.type === 'multipart/report' ? [] : doors) {
+    if (mail.type === 'multipart/report')
+      return noteDiscarded(this.state, Number(hasPacketMark(whole)), 'a next hop has bounced it.');
+    for (const door of doors) {
       const [format, keys] = [await formatOf(door.network), this.keys.all(door.network)];
       if (keys.length === 0) fail('storage', `[${door.section}] has no key yet. Run server-start.`);
       const hop = await format.open(text, keys);
@@ -85,11 +90,8 @@ export class Reception {
     }
     const enquiry = enquiryIn(mail, postmark);
     if (enquiry) this.answer(present(addressed(doors, mail)[0]), enquiry, bytes);
-    else if (text.includes('-----BEGIN REMAILER MESSAGE-----'))
-      fail(
-        'damaged',
-        'It has a packet that was changed, has bounced, or is of a network that is not enabled.',
-      );
+    else if (hasPacketMark(text))
+      fail('damaged', 'It has a packet that was changed, or is of a network that is not enabled.');
     else this.state.log.debug('A mail was dropped that is no packet and no question.');
   }
 
@@ -135,7 +137,9 @@ export class Reception {
   }
 
   private store({ network }: DoorSettings, { task, delay }: Hop): void {
-    const timing = { heldUntil: delay ? this.state.clock() + delay : null };
+    const timing = {
+      heldUntil: delay ? Math.ceil((this.state.clock() + delay) / HOLD_STEP) * HOLD_STEP : null,
+    };
     if (task.kind === 'relay')
       enqueue(this.queue, network, { kind: 'packet', to: task.to }, task.body, timing);
     if (task.kind !== 'part') return;
@@ -160,7 +164,12 @@ export class Reception {
     store.transaction(() => {
       // After a crash the same mail comes again.
       if (this.sightings.note(['enquiry', sha256(mail)], now) > 1) return;
-      if (today('asker', to.slice(to.indexOf('@'))) > ANSWERS_FOR_EACH_DOMAIN) return;
+      const [mailbox, domain] = [to.replace(/\+.*@/, '@'), to.slice(to.indexOf('@'))];
+      if (
+        today('asker', mailbox) > ANSWERS_FOR_EACH.mailbox ||
+        today('asker', domain) > ANSWERS_FOR_EACH.domain
+      )
+        return log.warnHourly('Questions go unanswered, as one mailbox or domain has asked too many today.');
       today('answers');
       enqueue(this.queue, door.network, enquiry, undefined, { due: now });
     });

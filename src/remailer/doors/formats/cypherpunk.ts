@@ -34,7 +34,8 @@ export const format: Format<CypherpunkKey> = {
   capabilities: ['cpunk', 'max', 'pgp', 'pgponly', 'hsub', 'latent', 'hash', 'ekx'],
 
   async open(text, keys) {
-    const request = encryptedRequestIn(text);
+    // A mailer may have put a banner or a byte order mark in front.
+    const request = encryptedRequestIn(text.slice(Math.max(text.search(/::[ \t]{0,80}\nEncrypted:/i), 0)));
     return (
       request && ((await unwrapRequest(request, await Promise.all(keys.map(parsed)), random)) ?? noKey())
     );
