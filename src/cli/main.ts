@@ -1,9 +1,11 @@
 import { classify } from '../base/errors.js';
+import { allowCollecting } from '../base/garbage.js';
 import { THREAD_WORD } from '../server/threads/messages.js';
 import { exitCodeOf } from './exit-codes.js';
 import { plainServerOptions } from './server-options.js';
 
 async function main(): Promise<void> {
+  allowCollecting();
   if (process.argv[2] === THREAD_WORD) return (await import('../server/threads/thread.js')).runThread();
   process.umask(0o077);
   const server = plainServerOptions(process.argv.slice(2));

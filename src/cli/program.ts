@@ -6,8 +6,26 @@ import { Exit } from './exit-codes.js';
 import { defineOperatorCommands } from './operator/commands.js';
 import { withCommonOptions } from './options.js';
 
-export function buildProgram(): Command {
-  const program = withCommonOptions(new Command('mixminion'))
+/** The commands that programs run for each message. */
+const FREQUENT = ['send', 'queue', 'sendmail', 'decode', 'flush', 'server-receive'];
+
+/** Defining every option takes longer than building a packet, so a command that will not run goes without. */
+class Bystander extends Command {
+  override option(): this {
+    return this;
+  }
+
+  override addOption(): this {
+    return this;
+  }
+}
+
+/** `first` is the first word of the command line, if the program is for that alone. */
+export function buildProgram(first = ''): Command {
+  const root = new Command('mixminion');
+  if (FREQUENT.includes(first))
+    root.createCommand = (name) => new (name === first ? Command : Bystander)(name);
+  const program = withCommonOptions(root)
     .description(
       'Anonymous email through Type III (Mixminion), Mixmaster, YAMN and Cypherpunk remailers. Start with: mixminion setup',
     )
@@ -46,7 +64,7 @@ export async function run(argv: string[]): Promise<void> {
     process.exit(Exit.io);
   });
   try {
-    await buildProgram().parseAsync(argv);
+    await buildProgram(argv[2]).parseAsync(argv);
   } catch (error) {
     if (!(error instanceof CommanderError)) throw error;
     process.exitCode = error.exitCode === 0 ? 0 : Exit.usage;

@@ -1,10 +1,11 @@
-import { createHash, createHmac, timingSafeEqual } from 'node:crypto';
+import { createHash, createHmac, hash as hashOnce, timingSafeEqual } from 'node:crypto';
 
 export const SHA1_SIZE = 20;
 
 type Part = Buffer | string;
 
 function digest(algorithm: string, parts: Part[]): Buffer {
+  if (parts.length === 1) return Buffer.from(hashOnce(algorithm, parts[0] ?? '', 'binary'), 'binary');
   const hash = createHash(algorithm);
   for (const part of parts) hash.update(part);
   // A string and a slice of Node's pool cost less than a buffer of its own.

@@ -1,9 +1,9 @@
 import { SHA1_SIZE, sha1 } from './hash.js';
-import { ctr, deriveKey } from './stream.js';
+import { ctr, ctrInPlace, deriveKey } from './stream.js';
 
 /**
  * A block under the LIONESS wide-block cipher, in which one changed bit changes all.
- * The halves stay apart between layers, which saves a copy for each. The input is never written to.
+ * The halves stay apart between layers, which saves a copy for each. The input is written to only by `inPlace`.
  */
 export class WideBlock {
   /** The left half between two copies of the round key, which is just what the stream rounds hash. */
@@ -12,9 +12,18 @@ export class WideBlock {
   private readonly left = this.frame.subarray(SHA1_SIZE, 2 * SHA1_SIZE);
   private right: Buffer;
 
-  constructor(bytes: Buffer) {
+  constructor(
+    bytes: Buffer,
+    private readonly cipher = ctr,
+  ) {
     bytes.copy(this.left);
     this.right = bytes.subarray(SHA1_SIZE);
+  }
+
+  /** Runs `work` on `bytes` themselves, which spares a long message three copies. */
+  static inPlace(bytes: Buffer, work: (block: WideBlock) => WideBlock): Buffer {
+    work(new WideBlock(bytes, ctrInPlace)).left.copy(bytes);
+    return bytes;
   }
 
   encrypt(secret: Buffer | string, label: string): this {
@@ -45,7 +54,7 @@ export class WideBlock {
     for (const round of rounds) {
       frame[SHA1_SIZE - 1] = frame[3 * SHA1_SIZE - 1] = (key[SHA1_SIZE - 1] ?? 0) ^ round;
       if (round % 2 === 0) {
-        this.right = ctr(deriveKey(frame), this.right);
+        this.right = this.cipher(deriveKey(frame), this.right);
       } else {
         const mask = sha1(roundKey, this.right, roundKey);
         for (let i = 0; i < SHA1_SIZE; i++) left[i] = (left[i] ?? 0) ^ (mask[i] ?? 0);

@@ -67,5 +67,5 @@ export function geometric(random: Random, mean: number): number {
 
 /** A row id that says nothing about when the row was stored. */
 export function randomId(): number {
-  return Number(randomBytes(8).readBigUInt64BE() >> 11n);
+  return randomInt(2 ** 21) * RESOLUTION + randomInt(RESOLUTION);
 }

@@ -1,4 +1,5 @@
 import { createCipheriv } from 'node:crypto';
+import { collectYoung } from '../base/garbage.js';
 import { sha1 } from './hash.js';
 
 export const KEY_SIZE = 16;
@@ -24,4 +25,16 @@ export function keystream(key: Buffer, length: number): Buffer {
 /** A cipher key made from the hash of `parts`, such as a secret and a label. */
 export function deriveKey(...parts: (Buffer | string)[]): Buffer {
   return sha1(...parts).subarray(0, KEY_SIZE);
+}
+
+const STEP = 1 << 18;
+
+/** The same over `data` itself, for a whole message. */
+export function ctrInPlace(key: Buffer, data: Buffer): Buffer {
+  const cipher = createCipheriv('aes-128-ctr', key, ZERO_COUNTER);
+  for (let at = 0; at < data.length; at += STEP) {
+    cipher.update(data.subarray(at, at + STEP)).copy(data, at);
+    if (at > 0) collectYoung();
+  }
+  return data;
 }

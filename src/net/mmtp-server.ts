@@ -102,16 +102,24 @@ export class MmtpServer {
     if (!offersOurVersion(await link.readLine())) return;
     socket.write(GREETING);
     const answers: Promise<unknown>[] = [];
+    const closed = new Promise((resolve) => socket.once('close', resolve));
     for (;;) {
       link.expectWithin(policy.idleTimeout);
       const frame = await link.read(FRAME_SIZE);
       if (!frame) break;
       const { verb, packet } = decodeFrame(frame);
-      const written = Promise.all([this.answer(verb, packet), answers.at(-1)]).then(
-        ([answer]) => new Promise((resolve) => socket.write(answer, resolve)),
-      );
+      const written = Promise.all([this.answer(verb, packet), answers.at(-1)]).then(([answer]) => {
+        // The answers to one commit leave together.
+        if (socket.writableCorked === 0) {
+          socket.cork();
+          process.nextTick(() => socket.uncork());
+        }
+        socket.write(answer);
+      });
       answers.push(written);
       if (answers.length >= WINDOW) await answers.shift();
+      // A peer that does not read its answers gets no further.
+      if (socket.writableNeedDrain) await Promise.race([once(socket, 'drain'), closed]);
       await this.options.pace?.();
     }
     await answers.at(-1);

@@ -1,4 +1,5 @@
 import { unlessDamaged } from '../base/errors.js';
+import { collectYoung } from '../base/garbage.js';
 import { rsaDecryptInBackground } from '../crypto/rsa.js';
 import { finishHop, type HopResult } from '../type3/packet/packet.js';
 import { RSA_SIZE } from '../type3/sizes.js';
@@ -9,6 +10,7 @@ import { noteDiscarded, type State } from './state.js';
 
 /** A commit comes after this many packets, or at the first pause of this length between two. */
 const COMMIT_GROUP = 32;
+const MAX_COMMIT_GROUP = 128;
 const COMMIT_PAUSE_MS = 3;
 
 type Outcome = 'received' | 'replayed' | 'invalid' | 'unwanted';
@@ -46,7 +48,8 @@ export class Intake {
     return new Promise((answer) => {
       clearTimeout(this.timer);
       this.arrivals.push({ opened, answer });
-      if (this.arrivals.length >= COMMIT_GROUP) this.commit();
+      // As many are left to decrypt while the disk syncs.
+      if (this.arrivals.length >= Math.max(COMMIT_GROUP, Math.min(this.opening, MAX_COMMIT_GROUP))) this.commit();
       else this.timer = setTimeout(() => this.commit(), COMMIT_PAUSE_MS);
     });
   };
@@ -90,6 +93,7 @@ export class Intake {
       if (!signal.aborted) log.failure(error);
     }
     for (const { answer } of arrivals) answer(stored);
+    if (arrivals.length >= COMMIT_GROUP) collectYoung();
   }
 
   private count(outcome: Outcome): void {

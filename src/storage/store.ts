@@ -132,7 +132,7 @@ export class Store {
       );
     }
     this.database.exec(
-      'PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA secure_delete = ON; PRAGMA temp_store = MEMORY',
+      'PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA secure_delete = ON; PRAGMA temp_store = MEMORY; PRAGMA cache_size = -2000; PRAGMA wal_autocheckpoint = 8000',
     );
     this.useWriteAheadLog(version() === 0);
     if (version() === migrations.length) return;

@@ -344,7 +344,11 @@ test('doors are off by default, and settings that cannot work are refused', asyn
     ['yamn@alpha', 'MIX@alpha', /one Address/],
     ['Address: yamn', '#', /\[Incoming\/YAMN\] needs Address/],
     ['yamn@', `${'y'.repeat(40)}@`, /up to 52/],
-    ['[Outgoing/Mail]', '[Delivery/SMTP]\nEnabled: yes\nReturnAddress: a@b\nMaildir: In', /its own Maildir/],
+    [
+      '[Outgoing/Mail]',
+      '[Delivery/SMTP]\nEnabled: yes\nReturnAddress: a@b\nMaildir: In\n$&',
+      /its own Maildir/,
+    ],
     ['Maildir: In', 'Middleman: no', /\[Delivery\/SMTP\] is not enabled/],
     ['Maildir: In', 'KeyLifetime: 1 day', /5 days/],
   ])

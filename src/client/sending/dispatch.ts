@@ -1,5 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { classify, fail } from '../../base/errors.js';
+import { collectYoung } from '../../base/garbage.js';
 import { plural } from '../../base/text.js';
 import type { Surb } from '../../type3/packet/surb.js';
 import type { Context } from '../context.js';
@@ -20,6 +21,7 @@ export interface Load {
 
 /** Packets are written in groups: few enough to keep memory and pauses small, and enough to share a sync. */
 const STAGING_GROUP = 24;
+const COLLECT_EVERY = 4;
 /** The most seconds that a send spends on earlier packets. */
 const RETRY_TIME = 20;
 
@@ -51,6 +53,7 @@ async function enqueue(
         useBy = Math.min(useBy, packet.useBy);
         context.progress('building', paths.length, total);
         if (group.length === STAGING_GROUP) stageGroup();
+        if (paths.length % COLLECT_EVERY === 0) collectYoung();
         await nextTurn(undefined, { signal: context.signal });
       }
     }

@@ -39,9 +39,9 @@ export function decodeExitPrefix(data: Buffer): { type: number; address: string;
   };
 }
 
-/** Makes every byte depend on all others, so that too few fragments reveal nothing. */
+/** Makes every byte depend on all others, so that too few fragments reveal nothing. It overwrites `data`. */
 export function whiten(data: Buffer): Buffer {
-  return new WideBlock(data).encrypt(WHITEN, WHITEN).bytes();
+  return WideBlock.inPlace(data, (block) => block.encrypt(WHITEN, WHITEN));
 }
 
 /** Yields the payloads of whitened data, working on one chunk at a time. */
@@ -90,5 +90,5 @@ export function reassemble(size: number, shareAt: (index: number) => Buffer | un
     if (shares.size < k) fail('damaged', 'Fragments of the message are missing. Wait for the rest.');
     for (const block of code.decode(shares)) written += block.copy(whitened, written);
   }
-  return new WideBlock(whitened).decrypt(WHITEN, WHITEN).bytes();
+  return WideBlock.inPlace(whitened, (block) => block.decrypt(WHITEN, WHITEN));
 }
