@@ -1,17 +1,15 @@
-// The client as whole processes, and over its pipe.
-import { spawn, spawnSync } from 'node:child_process';
+// The client as whole processes.
 import { randomBytes } from 'node:crypto';
-import { once } from 'node:events';
-import { writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fingerprintOf } from '../dist/crypto/rsa.js';
 import { Client } from '../dist/index.js';
 import { signDirectory } from '../dist/type3/directory/directory.js';
-import { temporaryFolder } from '../test/support/basics.js';
+import { ROOT, temporaryFolder } from '../test/support/basics.js';
 import { homeWith } from '../test/support/network.js';
-import { environment, PROGRAM } from '../test/support/program.js';
+import { PROGRAM } from '../test/support/program.js';
 import { describe, testKey } from '../test/support/remailers.js';
-import { compare, duration, median, node, ratioRow, row, timeOf } from './measure.js';
+import { compare, duration, node, ratioRow, row } from './measure.js';
 
 const MIB = 1 << 20;
 // Linux's own figure, as `maxRSS` would count the parent's memory too.
@@ -19,7 +17,7 @@ const REPORT_PEAK = `data:text/javascript,import { readFileSync } from 'fs';
   process.on('exit', () => console.error(parseInt(readFileSync('/proc/self/status', 'utf8').split('VmHWM:')[1])));`;
 
 /** A home that knows `count` remailers, none of which runs. */
-function homeKnowing(count) {
+export function homeKnowing(count) {
   const key = testKey('Alder.identity');
   const identities = ['Alder', 'Birch', 'Cedar', 'Dogwood'].map((name) => testKey(`${name}.packet`));
   const exit = { smtp: { maxSize: 40 * MIB, allowFrom: true }, maxFragments: 9999 };
@@ -38,74 +36,43 @@ function homeKnowing(count) {
   return home;
 }
 
-function queueCommand(home, size) {
+/** Prose and code, which the dependencies pin. */
+const text = (size) => readFileSync(join(ROOT, 'node_modules/typescript/lib/lib.dom.d.ts')).subarray(0, size);
+
+function queueCommand(home, size, make = randomBytes) {
   const file = join(temporaryFolder(), 'body');
-  writeFileSync(file, randomBytes(size));
+  writeFileSync(file, make(size));
   return [PROGRAM, 'queue', '--home', home, '-t', 'bob@example.org', '-H', '5', '-i', file];
 }
 
 export async function processes() {
-  const home = homeKnowing(5);
-  const commands = [
-    ['-e', '0'],
-    queueCommand(homeKnowing(5), MIB),
-    [PROGRAM, 'server', '--home', home, '--eval', '(ping)'],
+  const jobs = [
+    ['`queue` of one packet', queueCommand(homeKnowing(5), 100), 2.2],
+    ['`queue` of 1 MiB, random', queueCommand(homeKnowing(5), MIB), 6],
+    ['`queue` of 1 MiB, text', queueCommand(homeKnowing(5), MIB, text), 4.5],
+    ["`server --eval '(ping)'`", [PROGRAM, 'server', '--home', homeKnowing(5), '--eval', '(ping)'], 1.6],
   ];
-  const [bare, queue, ping] = await compare(commands.map((words) => () => node(words)));
-  ratioRow('`queue` of 1 MiB, whole process', queue, '`node -e 0`', bare, 3.5);
-  ratioRow("`server --eval '(ping)'`, whole process", ping, '`node -e 0`', bare, 1.5);
-}
-
-function pipeTo(program, words) {
-  const child = spawn(program, words, { env: environment(), stdio: ['pipe', 'pipe', 'ignore'] });
-  const waiting = new Map();
-  child.stdout.on('data', (chunk) => {
-    for (const [word, resolve] of waiting) if (chunk.includes(word) && waiting.delete(word)) resolve();
-  });
-  const ask = (form, word) => new Promise((resolve) => waiting.set(word, resolve) && child.stdin.write(form));
-  return {
-    ask,
-    ping: () => ask('(ping)\n', ':pong'),
-    close: () => once(child.stdin.end('(quit)\n') && child, 'close'),
-  };
-}
-
-export async function roundTrips() {
-  const ours = pipeTo(process.execPath, [PROGRAM, 'server', '--home', homeKnowing(5)]);
-  const muHome = `--muhome=${temporaryFolder()}`;
-  if (spawnSync('mu', ['init', muHome, `--maildir=${temporaryFolder()}`]).status === 0) {
-    const mu = pipeTo('mu', ['server', muHome]);
-    const [ping, other] = await compare([ours.ping, mu.ping], { count: 500, warmUp: 20 });
-    ratioRow('`ping` round trip', ping, '`mu server`', other, 2);
-    await mu.close();
-  } else console.error('The round trip needs mu, from the Debian package maildir-utils.');
-
-  const form = Buffer.from(
-    `(send :id 1 :to "a@b" :queue t :body-base64 "${randomBytes(10 * MIB).toString('base64')}")`,
+  const commands = [['-e', '0'], ...jobs.map(([, words]) => words)];
+  const [bare, ...times] = await compare(commands.map((words) => () => node(words)));
+  jobs.forEach(([job, , target], at) =>
+    ratioRow(`${job}, whole process`, times[at], '`node -e 0`', bare, target),
   );
-  const worsts = [];
-  for (let round = 0; round < 5; round++) {
-    let [isSent, worst] = [false, 0];
-    const sent = ours.ask(form, ':sent').then(() => (isSent = true));
-    // The first ping waits in the pipe behind the request itself.
-    await ours.ping();
-    while (!isSent) worst = Math.max(worst, await timeOf(ours.ping));
-    worsts.push(await sent.then(() => worst));
-  }
-  ratioRow('Slowest `ping` during a 10 MiB send', median(worsts), 'limit', 50, 1);
-  await ours.close();
 }
 
-async function wholeProcess(job, words) {
+/** Returns the peak in MiB. */
+async function wholeProcess(job, words, limit) {
   let peak = 0;
   const [time] = await compare(
     [() => (peak = /\d+\n$/.exec(node(['--import', REPORT_PEAK, ...words]).stderr) / 1024)],
     { rounds: 3, warmUp: 0 },
   );
-  row(job, duration(time), `${Math.round(peak)} MiB`);
+  const verdict = limit === undefined ? '' : ` (≤ ${Math.round(limit)}${peak <= limit ? '' : ', missed'})`;
+  row(job, duration(time), `${Math.round(peak)} MiB${verdict}`);
+  return peak;
 }
 
-async function ledgerOf(count) {
+/** An open client that has issued `count` reply blocks, and holds as many. */
+export async function withLedger(count) {
   const home = homeKnowing(5);
   const client = new Client({ home });
   await client.unlock('bench', { create: true });
@@ -115,16 +82,31 @@ async function ledgerOf(count) {
       contact: `contact ${made}`,
     });
   }
+  return { client, home };
+}
+
+async function ledgerOf(count) {
+  const { client } = await withLedger(count);
   const answer = () => client.send({ contact: 'contact 0', body: 'text', attachSurbs: 1, queue: true });
-  const [sending, listing] = await compare([answer, () => client.listSurbs()], { rounds: 5, warmUp: 1 });
+  const page = () => client.listSurbs({ offset: count / 2, limit: 500 });
+  const [sending, paging, listing] = await compare([answer, page, () => client.listSurbs()], {
+    rounds: 5,
+    warmUp: 1,
+  });
   row(`Answer a contact, ledger of ${count.toLocaleString('en')} each way`, duration(sending), '');
+  row('List a page of 500 from its middle', duration(paging), '');
   row('List that ledger', duration(listing), '');
   await client.close();
 }
 
 export async function clientScaling() {
-  for (const size of [0, 1, 10, 30])
-    await wholeProcess(`\`queue\` of ${size} MiB`, queueCommand(homeKnowing(5), size * MIB));
+  const empty = await wholeProcess('`queue` of an empty message', queueCommand(homeKnowing(5), 0));
+  for (const size of [1, 10, 30])
+    await wholeProcess(
+      `\`queue\` of ${size} MiB`,
+      queueCommand(homeKnowing(5), size * MIB),
+      empty + 6 * size,
+    );
   for (const count of [50, 500]) {
     const home = homeKnowing(count);
     await wholeProcess(`\`update-servers\`, ${count} remailers`, [PROGRAM, 'update-servers', '--home', home]);

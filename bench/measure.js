@@ -1,6 +1,9 @@
 import { spawnSync } from 'node:child_process';
 import { environment } from '../test/support/program.js';
 
+// Reading these certificates would more than double every start of Node, and flatter each ratio to that.
+delete process.env.NODE_EXTRA_CA_CERTS;
+
 export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
 /** Milliseconds for one call, as the mean of `count`. */

@@ -41,7 +41,7 @@ async function intake({ self }, rounds = 4) {
 export async function throughput() {
   const each = await withRemailer('MixInterval: 1 day', [], intake);
   const [floor] = await compare([hopFloor], { count: 200 });
-  ratioRow(`Remailer, MMTP to synced pool (${Math.round(1000 / each)}/s)`, each, 'floor', floor, 2);
+  ratioRow(`Remailer, MMTP to synced pool (${Math.round(1000 / each)}/s)`, each, 'floor', floor, 1);
 }
 
 export async function remailerScaling() {

@@ -1,19 +1,20 @@
 // Prints the tables of docs/performance.md. Names of parts, such as `packets`, choose only those.
 import { cpus } from 'node:os';
-import { clientScaling, ledgerScaling, processes, roundTrips } from './client.js';
+import { clientScaling, ledgerScaling, processes } from './client.js';
 import { conversations } from './conversations.js';
 import { heading } from './measure.js';
 import { packets } from './packets.js';
 import { remailerScaling, throughput } from './remailer.js';
+import { roundTrips, waits, warmScaling, warmSends } from './server.js';
 
 const TABLES = [
   [
     ['Job', 'Time', 'Against', 'Ratio', 'Target'],
-    [packets, throughput, processes, roundTrips],
+    [packets, throughput, processes, warmSends, roundTrips, waits],
   ],
   [
     ['Job', 'Time', 'Peak memory'],
-    [clientScaling, ledgerScaling, conversations, remailerScaling],
+    [clientScaling, warmScaling, ledgerScaling, conversations, remailerScaling],
   ],
 ];
 

@@ -21,6 +21,7 @@ buildSync({
   external: [...Object.keys(dependencies).filter((name) => !INSIDE.includes(name)), 'bindings'],
   supported: { 'dynamic-import': false },
   define: { 'import.meta.filename': '__filename' },
+  // Names cost a millisecond at each start, and a profile needs them.
   minify: !process.env.KEEP_NAMES,
   lineLimit: 200,
   banner: { js: `/* This holds code of\n\n${licences.join('\n')}*/\n(function (require, __filename) {` },

@@ -1,7 +1,7 @@
 // Each call of a cipher leaves a buffer behind, and V8 lets tens of mebibytes of those pile up, and then makes a full
 // collection. Collecting the young ones at once takes less time than that, and far less memory.
 
-type Collect = (options: { type: 'minor' }) => void;
+type Collect = (options: { type: 'minor' | 'major' }) => void;
 
 let isAllowed = false;
 let collect: Collect | undefined;
@@ -22,4 +22,9 @@ function collector(): Collect {
 
 export function collectYoung(): void {
   if (isAllowed) (collect ??= collector())({ type: 'minor' });
+}
+
+/** For a copy of a long message that is done with. It takes some milliseconds. */
+export function collectAll(): void {
+  if (isAllowed) (collect ??= collector())({ type: 'major' });
 }

@@ -21,7 +21,7 @@ export interface Load {
 
 /** Packets are written in groups: few enough to keep memory and pauses small, and enough to share a sync. */
 const STAGING_GROUP = 24;
-const COLLECT_EVERY = 4;
+const COLLECT_EVERY = 6;
 /** The most seconds that a send spends on earlier packets. */
 const RETRY_TIME = 20;
 

@@ -1,5 +1,6 @@
 import { fail, present } from '../../../base/errors.js';
-import { plural, quote } from '../../../base/text.js';
+import { collectAll } from '../../../base/garbage.js';
+import { MIB, plural, quote } from '../../../base/text.js';
 import { systemRandom as random, shuffled } from '../../../crypto/random.js';
 import { bodyOf, isMimeBody, type Entity } from '../../../mail/entity.js';
 import { encodeWords } from '../../../mail/words.js';
@@ -278,6 +279,7 @@ export class TypeThreePlanner {
     compressed: Buffer,
     build: (payload: Buffer, index: number) => OutgoingPacket,
   ): AsyncGenerator<OutgoingPacket> {
+    if (compressed.length > 2 * MIB) collectAll();
     const payloads =
       compressed.length <= SINGLETON_CAPACITY
         ? [encodeWhole(compressed, random)]
