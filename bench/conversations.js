@@ -10,10 +10,9 @@ import { Client } from '../dist/index.js';
 import { startTestnet } from '../dist/testnet/testnet.js';
 import { eventually, ROOT, temporaryFolder } from '../test/support/basics.js';
 import { mailIn } from '../test/support/network.js';
-import { environment } from '../test/support/program.js';
+import { environment, PASSPHRASE } from '../test/support/program.js';
 import { duration, median, row, timeOf } from './measure.js';
 
-const PASSPHRASE = 'a benchmark';
 const ROUNDS = 11;
 const body = () => `${randomBytes(750).toString('base64').replace(/.{70}/g, '$&\n')}\n`;
 
@@ -69,7 +68,8 @@ function inEmacs(home) {
   return [0, 1].map((at) => 1000 * median(rounds.map((times) => Number(times[at]))));
 }
 
-export async function conversations() {
+/** A home with those letters, and what it took to file the last on each side. */
+export async function crowdedHome() {
   const net = await startTestnet(temporaryFolder());
   const client = new Client({ home: net.home });
   await client.unlock(PASSPHRASE, { create: true });
@@ -89,12 +89,20 @@ export async function conversations() {
     for (const side of [1, 0]) times[side].push((await filing({ conversation: ids[side] })).time);
   }
   await net.stop();
+  await client.close();
+  return { home: net.home, times };
+}
+
+export async function conversations() {
+  const { home, times } = await crowdedHome();
+  const client = new Client({ home });
+  await client.unlock(PASSPHRASE);
   const timed = async (job) => {
     const samples = [];
     for (let round = 0; round < ROUNDS; round++) samples.push(await timeOf(job));
     return median(samples);
   };
-  const [inbox, thread] = inEmacs(net.home);
+  const [inbox, thread] = inEmacs(home);
   for (const [job, time] of [
     ['List 1,000 conversations of 10,000 letters', await timed(() => client.listConversations())],
     ['That inbox in Emacs', inbox],

@@ -87,7 +87,6 @@ export async function warmScaling() {
   const jobs = {
     'one packet': ':body "text"',
     '1 MiB': `:body-base64 "${randomBytes(MIB).toString('base64')}"`,
-    'a sealed letter': `:body "text" :encrypt-to "${(await newKeyPair()).recipient}"`,
     'a sealed opening of a conversation': `:body "text" :conversation t :encrypt-to "${(await newKeyPair()).recipient}"`,
   };
   const times = await compare(
@@ -141,7 +140,7 @@ export async function waits() {
   await slowestPing(plain, 'unlocking', unlock(PASSPHRASE), ':unlocked', '(ping :now t)');
   await plain.close();
 
-  const crowded = serverOf(await crowdedHome());
+  const crowded = serverOf((await crowdedHome()).home);
   await crowded.ask(unlock(PASSPHRASE), ':unlocked');
   await slowestPing(
     crowded,

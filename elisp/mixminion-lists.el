@@ -19,18 +19,46 @@
     (tabulated-list-print))
   (pop-to-buffer name))
 
-(defun mixminion--set-up-list (request key columns keys)
+(defconst mixminion--page-size 500
+  "The items in one page of a long list.")
+
+(defvar-local mixminion--page-offset 0
+  "The number of items before the page that this list shows.")
+
+(defvar-local mixminion--next-offset nil
+  "The offset of the next page of this list, if there is one.")
+
+(defun mixminion--set-up-list (request key columns keys &optional paged)
   "List the items under KEY in the reply to REQUEST.
 COLUMNS has a title, a width and a function for each column.  KEYS names
-the actions in the mode line."
+the actions in the mode line.  If PAGED, ask for one page at a time."
   (setq tabulated-list-format (vconcat (mapcar (lambda (column) (list (car column) (cadr column) t)) columns))
         tabulated-list-entries
         (lambda ()
-          (mapcar (lambda (item)
-                    (list item (vconcat (mapcar (lambda (column) (format "%s" (funcall (nth 2 column) item)))
-                                                columns))))
-                  (plist-get (mixminion-show-warnings (apply #'mixminion-call (ensure-list request))) key)))
-        mode-line-process (concat "  " keys)))
+          (let ((reply (apply #'mixminion-call
+                              (append (ensure-list request)
+                                      (and paged (list :limit mixminion--page-size :offset mixminion--page-offset))))))
+            (setq mixminion--next-offset (plist-get reply :next)
+                  mode-line-process (concat "  " keys
+                                            (and (> mixminion--page-offset 0) "  [ previous page")
+                                            (and mixminion--next-offset "  ] next page")))
+            (mapcar (lambda (item)
+                      (list item (vconcat (mapcar (lambda (column) (format "%s" (funcall (nth 2 column) item)))
+                                                  columns))))
+                    (plist-get (mixminion-show-warnings reply) key))))))
+
+(defun mixminion-next-page ()
+  "Show the next page of this list."
+  (interactive)
+  (setq mixminion--page-offset (or mixminion--next-offset (user-error "This is the last page")))
+  (tabulated-list-print))
+
+(defun mixminion-previous-page ()
+  "Show the previous page of this list."
+  (interactive)
+  (when (zerop mixminion--page-offset) (user-error "This is the first page"))
+  (setq mixminion--page-offset (max 0 (- mixminion--page-offset mixminion--page-size)))
+  (tabulated-list-print))
 
 (defun mixminion--field (key &optional convert)
   "Return a function that gives KEY of a plist, passed through CONVERT."
@@ -62,6 +90,8 @@ the actions in the mode line."
   (let ((map (make-sparse-keymap)))
     (define-key map "w" #'mixminion-surbs-write)
     (define-key map "D" #'mixminion-surbs-forget)
+    (define-key map "]" #'mixminion-next-page)
+    (define-key map "[" #'mixminion-previous-page)
     map)
   "Keymap of the list of reply blocks.")
 
@@ -76,7 +106,7 @@ the actions in the mode line."
      ("Expires" 11 ,(mixminion--field :expires #'mixminion-date))
      ("First hop" 12 ,(mixminion--field :first-hop))
      ("Digest" 12 ,(mixminion--field :digest (lambda (digest) (substring digest 0 12)))))
-   "w write  D forget"))
+   "w write  D forget" t))
 
 (defun mixminion-surbs-write ()
   "Write to the contact whose reply block is at point."

@@ -7,7 +7,13 @@ const modified = (path) => statSync(path, { throwIfNoEntry: false })?.mtimeMs ??
 if (modified('node_modules/.package-lock.json') < modified('package-lock.json')) installDependencies();
 rebuildForThisNode();
 
-const sources = ['tsconfig.json', 'src', ...readdirSync('src', { recursive: true }).map((f) => `src/${f}`)];
+// The program's bundle holds some of the dependencies.
+const sources = [
+  'tsconfig.json',
+  'package-lock.json',
+  'src',
+  ...readdirSync('src', { recursive: true }).map((f) => `src/${f}`),
+];
 if (sources.some((path) => modified(path) > modified('dist/.built'))) {
   console.error('Building.');
   await import('./build.js');

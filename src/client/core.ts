@@ -12,7 +12,7 @@ import type * as T from './types.js';
 
 /** @internal What a client in another thread needs, to act for this one. */
 export interface Loan {
-  masterKey: Uint8Array | undefined;
+  keys: ReturnType<Vault['keys']> | undefined;
   passwords: Map<string, string>;
 }
 
@@ -85,13 +85,13 @@ export class ClientCore {
   /** @internal Fails where a call here would, for the settings or the home. */
   lend(): Loan {
     const { unlocked, passwords } = this.newContext();
-    return { masterKey: unlocked && Uint8Array.from(unlocked.masterKey), passwords: passwords.given };
+    return { keys: unlocked?.keys(), passwords: passwords.given };
   }
 
   /** @internal */
-  borrow({ masterKey, passwords }: Loan): void {
+  borrow({ keys, passwords }: Loan): void {
     this.home.passwords.given = passwords;
-    if (masterKey) this.keyring.open(new Vault(Buffer.from(masterKey)), Infinity);
+    if (keys) this.keyring.open(new Vault(Buffer.from(keys[0]), Buffer.from(keys[1])), Infinity);
     else this.lock();
   }
 

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { cpSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { test } from 'node:test';
 import { ROOT, temporaryFolder } from '../support/basics.js';
@@ -34,6 +34,18 @@ test('a SQLite module that no longer loads is named, with its cure', async () =>
   assert.equal(code, 74);
   assert.match(err, /change of Node version/);
   assert.ok(err.endsWith(`cd '${project}' && npm rebuild better-sqlite3\n`), err);
+});
+
+test("the program runs without its code cache, and with one of another Node's", async () => {
+  const project = projectAfterNodeChange();
+  const cache = join(project, 'dist/cli/bundle.cache');
+  for (const spoil of [() => writeFileSync(cache, readFileSync(cache).fill(1, 4, 8)), () => rmSync(cache)]) {
+    spoil();
+    assert.match(
+      (await run(process.execPath, ['dist/cli/main.js', 'version'], { cwd: project })).out,
+      /^mixminion \d/,
+    );
+  }
 });
 
 test('getting ready rebuilds that module, and only then', async () => {

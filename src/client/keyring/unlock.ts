@@ -108,7 +108,7 @@ async function masterKeyOf(context: Context, passphrase: string, mayCreate: bool
 
 export async function unlock(context: Context, passphrase: string, mayCreate: boolean): Promise<Vault> {
   const masterKey = await masterKeyOf(context, passphrase, mayCreate);
-  const vault = new Vault(masterKey);
+  const vault = Vault.under(masterKey);
   masterKey.fill(0);
   importOriginal(context, vault, passphrase);
   return vault;
@@ -117,7 +117,7 @@ export async function unlock(context: Context, passphrase: string, mayCreate: bo
 export async function changePassphrase(context: Context, old: string, replacement: string): Promise<void> {
   checkNotEmpty(replacement);
   const masterKey = await masterKeyOf(context, old, false);
-  importOriginal(context, new Vault(masterKey), old);
+  importOriginal(context, Vault.under(masterKey), old);
   const { salt, cost, sealed } = await makeLock(masterKey, replacement);
   masterKey.fill(0);
   context.store.run('UPDATE keyring SET salt = ?, cost = ?, sealed = ?', salt, cost, sealed);

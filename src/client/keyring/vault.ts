@@ -12,12 +12,18 @@ const RECORD_STEP = 128;
 
 /** The keys of an unlocked keyring. A sealed value is bound to its row's tag, and opens nowhere else. */
 export class Vault {
-  private readonly sealKey: Buffer;
-  private readonly tagKey: Buffer;
+  constructor(
+    private readonly sealKey: Buffer,
+    private readonly tagKey: Buffer,
+  ) {}
 
-  constructor(readonly masterKey: Buffer) {
-    this.sealKey = hmacSha256(masterKey, 'seal');
-    this.tagKey = hmacSha256(masterKey, 'tag');
+  static under(masterKey: Buffer): Vault {
+    return new Vault(hmacSha256(masterKey, 'seal'), hmacSha256(masterKey, 'tag'));
+  }
+
+  /** Copies, for another thread. */
+  keys(): [sealKey: Uint8Array, tagKey: Uint8Array] {
+    return [Uint8Array.from(this.sealKey), Uint8Array.from(this.tagKey)];
   }
 
   /** Stands for `parts` in an index, and tells nothing about them. */

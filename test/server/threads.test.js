@@ -1,0 +1,123 @@
+// Requests run in other threads than the one that holds the keyring. No test here is timed.
+import assert from 'node:assert/strict';
+import { randomBytes } from 'node:crypto';
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { after, test } from 'node:test';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { openDatabase } from '../../dist/storage/sqlite.js';
+import { eventually } from '../support/basics.js';
+import { clientOf, freshAddress, sharedTestnet } from '../support/network.js';
+import { PASSPHRASE, run, Server } from '../support/program.js';
+
+const net = await sharedTestnet();
+
+async function unlocked(home = net.newHome()) {
+  const server = new Server(home);
+  after(() => server.close());
+  await server.ok('unlock', { passphrase: PASSPHRASE, create: true });
+  return Object.assign(server, { home });
+}
+
+test('what either thread seals opens with the passphrase alone, and not once the server is locked', async () => {
+  const [server, to] = [await unlocked(), freshAddress()];
+  const { generated } = await server.ok('generate-surb', { to, identity: 'heron' });
+  await server.ok('send', { surbs: generated, body: 'An answer.' });
+  const [{ conversation }] = (
+    await server.ok('decode-reply', { text: (await net.receive(to))[0], keep: true })
+  ).decoded;
+  const client = clientOf(server.home);
+  await client.unlock(PASSPHRASE);
+  const [{ identity, body }] = (await client.readConversation(conversation)).messages;
+  assert.deepEqual([identity, body.toString()], ['heron', 'An answer.']);
+  await server.ok('lock');
+  for (const command of ['list-identities', 'list-surbs'])
+    assert.equal((await server.ask(command)).error, "'locked");
+});
+
+test('a long request that is stuck holds up neither a ping nor an ordinary request', async () => {
+  const server = await unlocked();
+  const pipe = join(server.home, 'pipe');
+  await run('mkfifo', [pipe]);
+  server.write(`(decode-reply :id 1 :file "${pipe}")`);
+  assert.equal((await server.ok('ping')).props.keyring, "'unlocked");
+  assert.deepEqual((await server.ok('list-identities')).identities, []);
+  assert.ok(!server.frames.some(({ id }) => id === 1));
+  await run('sh', ['-c', 'echo > "$0"', pipe]);
+  assert.equal((await server.reply(1)).error, "'no-message");
+});
+
+test('an ordinary request that waits for the database holds up no ping', async () => {
+  const server = await unlocked();
+  const other = openDatabase(join(server.home, 'client.db'), 5000).exec('BEGIN IMMEDIATE');
+  server.write('(save-draft :id 1 :text "x")');
+  await server.ok('ping');
+  assert.ok(!server.frames.some(({ id }) => id === 1));
+  other.exec('COMMIT').close();
+  assert.equal((await server.reply(1)).error, undefined);
+});
+
+test('a ping follows an unlock, unless it is for now', async () => {
+  const server = await unlocked();
+  await server.ok('lock');
+  server.write(`(unlock :id 1 :passphrase "${PASSPHRASE}") (ping :id 2) (ping :id 3 :now t)`);
+  assert.deepEqual(
+    [(await server.reply(2)).props.keyring, (await server.reply(3)).props.keyring],
+    ["'unlocked", "'locked"],
+  );
+});
+
+test('use of the keyring in a thread puts the idle lock off, and a listing does not', async () => {
+  const server = await unlocked(net.newHome('LockAfter: 1 hour\n'));
+  const file = join(server.home, 'mixminionrc');
+  writeFileSync(file, readFileSync(file, 'utf8').replace('1 hour', '0.01 seconds'));
+  await server.ok('list-conversations');
+  await sleep(100);
+  // This use is what sets the short time off.
+  await server.ok('list-identities');
+  await eventually(async () => (await server.ok('ping')).props.keyring === "'locked", 'the lock');
+});
+
+test('a thread that starts after the settings have gone does not go on without them', async () => {
+  const server = await unlocked();
+  rmSync(join(server.home, 'mixminionrc'));
+  assert.match((await server.ask('send', { to: 'a@example.org', body: 'x' })).message, /does not exist/);
+});
+
+test('long strings keep their escapes and their errors, and small sends beside a large one take none of its packets', async () => {
+  const [server, text] = [await unlocked(), `Grüße "a\\b"\n`.repeat(20_000)];
+  const { saved } = await server.ok('save-draft', { text });
+  assert.equal((await server.ok('read-draft', { draft: saved })).text, text);
+  server.write(`(save-draft :id 1 :text "${'a'.repeat(100_000)}\\u12")`);
+  assert.equal((await server.reply(1)).error, "'syntax");
+
+  let [large, small] = [undefined, 0];
+  void server
+    .ask('send', { to: 'a@example.org', queue: true, bodyBase64: randomBytes(3 << 20).toString('base64') })
+    .then((reply) => (large = reply));
+  while (!large) small += (await server.ok('send', { to: 'drop', queue: true })).packets;
+  assert.equal((await server.ok('ping')).props.queued, large.packets + small);
+});
+
+test('pages make up the whole list, across its parts', async () => {
+  const [server, other] = [await unlocked(), await net.newClient()];
+  await server.ok('generate-surb', { count: 4 });
+  for (const contact of ['Ann', 'Bob', 'Cy'])
+    await server.ok('import-surbs', { contact, text: (await other.generateSurbs({ count: 2 })).armor });
+  for (const subject of ['a', 'b', 'c'])
+    await server.ok('send', { to: 'a@example.org', subject, body: 'x', conversation: true, queue: true });
+  for (const key of ['surbs', 'contacts', 'conversations']) {
+    const whole = await server.ok(`list-${key}`);
+    assert.deepEqual([whole[key].length >= 3, whole.next], [true, undefined]);
+    for (const limit of [1, 2, 3, 100]) {
+      const items = [];
+      for (let offset = 0; offset !== undefined;) {
+        const page = await server.ok(`list-${key}`, { limit, offset });
+        assert.ok(page[key].length > 0 && page[key].length <= limit);
+        items.push(...page[key]);
+        offset = page.next;
+      }
+      assert.deepEqual(items, whole[key]);
+    }
+  }
+});
