@@ -10,7 +10,7 @@ const LONGEST_RESTOCK_PAUSE = 1200;
 
 /** Retries undelivered packets until `signal` aborts, and tells of those that left or have expired. */
 export function keepRetrying(
-  client: Client,
+  client: Pick<Client, 'retry'>,
   emit: (event: object) => void,
   signal: AbortSignal,
 ): Promise<void> {
@@ -34,7 +34,7 @@ export function keepRetrying(
 
 /** Restocks the conversations that are kept open. Its pauses are random, so an unlock sets nothing off. */
 export function keepRestocking(
-  client: Client,
+  client: Pick<Client, 'restockDue'>,
   emit: (event: object) => void,
   signal: AbortSignal,
 ): Promise<void> {
@@ -52,7 +52,7 @@ export function keepRestocking(
 
 /** Keeps the schedule. A problem that repeats itself is told of once an hour. */
 export function keepSchedule(
-  client: Client,
+  client: Pick<Client, 'tick'>,
   emit: (event: object) => void,
   signal: AbortSignal,
   fetchesLists = false,

@@ -1,3 +1,4 @@
+import type { Loan } from '../client/core.js';
 import type { Client } from '../index.js';
 import type { Read } from '../sexp/reader.js';
 import { Sym, type Form } from '../sexp/values.js';
@@ -33,6 +34,8 @@ export class Session {
   private serial: Promise<unknown> = Promise.resolve();
   /** The last unlock or lock; every later request waits for it. */
   private barrier: Promise<unknown> = Promise.resolve();
+  /** The same, or the last draft that is saved; every later request but a ping waits for it. */
+  private ordered: Promise<unknown> = Promise.resolve();
   private readonly running = new Set<{
     id: number | undefined;
     controller: () => AbortController;
@@ -58,7 +61,7 @@ export class Session {
     const name = items[0] instanceof Sym ? items[0].name : '';
     const timing = COMMANDS.get(name)?.timing ?? (isPingNow(name, items) ? 'urgent' : undefined);
     // A malformed request fails in its turn, like any other.
-    const done = this.turnOf(timing, id)
+    const done = this.turnOf(timing, id, name === 'ping')
       .then(() => ('error' in read ? refusal(read.error, id) : this.run(name, read.form, id, controller)))
       .then(({ printed, isError }) => {
         this.hasFailed ||= isError;
@@ -69,6 +72,7 @@ export class Session {
     void done.then(() => this.running.delete(request));
     if (id === undefined && timing !== 'urgent') this.serial = done;
     if (timing === 'barrier') this.barrier = done;
+    if (timing === 'barrier' || timing === 'ordered') this.ordered = done;
     // Only a well-formed quit ends the session.
     this.isEnding = timing === 'last' && items.length === (id === undefined ? 1 : 3);
   }
@@ -80,11 +84,11 @@ export class Session {
     await Promise.all([...this.running].map(({ done }) => done));
   }
 
-  private turnOf(timing: Command['timing'], id: number | undefined): Promise<unknown> {
+  private turnOf(timing: Command['timing'], id: number | undefined, isPing: boolean): Promise<unknown> {
     if (timing === 'urgent') return Promise.resolve();
     if (timing === 'last') return this.settled();
-    const { barrier, serial } = this;
-    return id === undefined || timing === 'barrier' ? barrier.then(() => serial) : barrier;
+    const [earlier, { serial }] = [isPing ? this.barrier : this.ordered, this];
+    return id === undefined || timing !== undefined ? earlier.then(() => serial) : earlier;
   }
 
   private run(
@@ -97,7 +101,7 @@ export class Session {
     const helper = place === 'main' ? undefined : this.helpers?.[place];
     // Where the settings are broken or it is cancelled already, the request says so from here.
     const loan = helper && !controller().signal.aborted ? this.loan() : undefined;
-    if (helper && loan) return helper.run(form, id, loan, controller().signal);
+    if (helper && loan) return helper.answer(form, id, loan, controller().signal);
     return answer(form, id, {
       client: this.client,
       get signal() {
@@ -109,7 +113,7 @@ export class Session {
     });
   }
 
-  private loan(): ReturnType<Client['lend']> | undefined {
+  private loan(): Loan | undefined {
     try {
       return this.client.lend();
     } catch {

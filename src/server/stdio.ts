@@ -100,9 +100,10 @@ async function converse(client: Client, options: ServerOptions): Promise<void> {
   const session = new Session(client, writeFrame, helpers);
   const ending = new AbortController();
   const background = [keepRetrying, keepRestocking, keepSchedule].map((start) =>
-    start(client, session.emit, ending.signal),
+    start(helpers.ordinary, session.emit, ending.signal),
   );
   await readInput(session, stdin.isTTY && stdout.isTTY).finally(() => ending.abort());
+  helpers.ordinary.rest();
   await Promise.all(background);
   await session.settled();
   await stopHelpers();

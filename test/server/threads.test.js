@@ -86,8 +86,12 @@ test('a thread that starts after the settings have gone does not go on without t
 
 test('long strings keep their escapes and their errors, and small sends beside a large one take none of its packets', async () => {
   const [server, text] = [await unlocked(), `Grüße "a\\b"\n`.repeat(20_000)];
-  const { saved } = await server.ok('save-draft', { text });
-  assert.equal((await server.ok('read-draft', { draft: saved })).text, text);
+  const draft = 'ab'.repeat(8);
+  await server.ok('save-draft', { draft, text });
+  assert.equal(
+    (await server.ok('read-draft', { draft }))['text-base64'],
+    Buffer.from(text).toString('base64'),
+  );
   server.write(`(save-draft :id 1 :text "${'a'.repeat(100_000)}\\u12")`);
   assert.equal((await server.reply(1)).error, "'syntax");
 

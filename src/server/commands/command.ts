@@ -14,8 +14,8 @@ export interface Call extends CallOptions {
 export interface Command {
   doc: string;
   parameters: Parameters;
-  /** `barrier` takes effect before all that follows it; `urgent` waits for nothing; `last` ends the server. */
-  timing?: 'barrier' | 'urgent' | 'last';
+  /** `barrier` takes effect before all that follows it, and `ordered` before all but a ping; `urgent` waits for nothing; `last` ends the server. */
+  timing?: 'barrier' | 'ordered' | 'urgent' | 'last';
   run: (values: Record<string, unknown>, call: Call) => object | Promise<object>;
 }
 

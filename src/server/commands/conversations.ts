@@ -99,7 +99,7 @@ export const CONVERSATIONS: Commands = {
         either('text', values.text, values.textBase64) ?? fail('bad-parameter', 'save-draft needs :text.');
       return { draft: await client.saveDraft({ ...values, id, text }) };
     },
-    'barrier',
+    'ordered',
   ),
   'list-drafts': command('List the drafts.', {}, async (_values, { client }) => ({
     drafts: await client.listDrafts(),

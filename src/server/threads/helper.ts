@@ -5,7 +5,7 @@ import { PROGRAM } from '../../base/package.js';
 import type { Client, ClientOptions } from '../../index.js';
 import { LongString, type Form } from '../../sexp/values.js';
 import { refusal, type Answer } from '../answer.js';
-import { THREAD_WORD, type Order, type Report } from './messages.js';
+import { THREAD_WORD, type Chore, type Job, type Loan, type Order, type Report } from './messages.js';
 
 const movable = (form: Form): ArrayBuffer[] =>
   Array.isArray(form)
@@ -14,11 +14,17 @@ const movable = (form: Form): ArrayBuffer[] =>
       ? form.pieces.map(({ buffer }) => buffer as ArrayBuffer)
       : [];
 
+const asBuffer = ({ buffer, byteOffset, length }: Uint8Array): Buffer =>
+  Buffer.from(buffer, byteOffset, length);
+
 /** The main thread's handle on one other. That starts when it is first needed, and again should it fail. */
-export class Helper {
+export class Helper implements Pick<Client, Chore> {
   private worker: Worker | undefined;
-  private lastJob = 0;
-  private readonly waiting = new Map<number, { id: number | undefined; resolve: (answer: Answer) => void }>();
+  private lastNumber = 0;
+  private readonly waiting = new Map<
+    number,
+    { resolve: (result: unknown) => void; reject: (error: Error) => void }
+  >();
 
   constructor(
     private readonly client: Client,
@@ -26,18 +32,20 @@ export class Helper {
     private readonly write: (printed: Buffer) => void,
   ) {}
 
-  run(
-    form: Form,
-    id: number | undefined,
-    loan: ReturnType<Client['lend']>,
-    signal: AbortSignal,
-  ): Promise<Answer> {
-    const job = ++this.lastJob;
-    this.worker ??= this.start();
-    this.order({ kind: 'run', job, form, id, loan }, movable(form));
-    const cancel = (): void => this.order({ kind: 'cancel', job });
-    signal.addEventListener('abort', cancel);
-    return new Promise((resolve) => this.waiting.set(job, { id, resolve }));
+  answer(form: Form, id: number | undefined, loan: Loan, signal: AbortSignal): Promise<Answer> {
+    return this.run<Answer>({ form, id }, loan, signal).then(
+      ({ printed, isError }) => ({ printed: asBuffer(printed), isError }),
+      (error: unknown) => refusal(error, id),
+    );
+  }
+
+  readonly retry: Client['retry'] = async () => this.run({ chore: 'retry' }, this.client.lend());
+  readonly restockDue: Client['restockDue'] = async () =>
+    this.run({ chore: 'restockDue' }, this.client.lend());
+  readonly tick: Client['tick'] = async () => this.run({ chore: 'tick' }, this.client.lend());
+
+  rest(): void {
+    this.order({ kind: 'rest' });
   }
 
   /** The thread ends by itself, and so stops the programs that it runs and removes their files. */
@@ -45,6 +53,16 @@ export class Helper {
     const { worker } = this;
     this.order({ kind: 'exit' });
     if (worker) await once(worker, 'exit').catch(() => undefined);
+  }
+
+  private run<Result>(job: Job, loan: Loan, signal?: AbortSignal): Promise<Result> {
+    const number = ++this.lastNumber;
+    this.worker ??= this.start();
+    this.order({ kind: 'run', number, job, loan }, 'form' in job ? movable(job.form) : []);
+    signal?.addEventListener('abort', () => this.order({ kind: 'cancel', number }));
+    return new Promise((resolve, reject) =>
+      this.waiting.set(number, { resolve: (result) => resolve(result as Result), reject }),
+    );
   }
 
   private order(order: Order, moved: ArrayBuffer[] = []): void {
@@ -64,19 +82,18 @@ export class Helper {
           'internal',
           `A thread of the server has ended: ${cause}. Look at the queue before you send again.`,
         );
-        for (const { id, resolve } of this.waiting.values()) resolve(refusal(error, id));
+        for (const { reject } of this.waiting.values()) reject(error);
         this.waiting.clear();
       });
   }
 
   private async take(report: Report): Promise<void> {
-    const { buffer, byteOffset, length } = report.printed;
-    const printed = Buffer.from(buffer, byteOffset, length);
-    if (report.kind === 'progress') return this.write(printed);
-    const { resolve } = this.waiting.get(report.job) ?? {};
-    this.waiting.delete(report.job);
+    if (report.kind === 'progress') return this.write(asBuffer(report.printed));
+    const waiter = this.waiting.get(report.number);
+    this.waiting.delete(report.number);
+    if (report.kind === 'failed') return waiter?.reject(new MixminionError(report.reason, report.message));
     // Settings that have broken meanwhile are reported to the next request.
     if (report.hasUsedKeyring) await this.client.noteUse().catch(() => undefined);
-    resolve?.({ printed, isError: report.isError });
+    waiter?.resolve(report.result);
   }
 }

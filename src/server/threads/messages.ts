@@ -1,14 +1,25 @@
+import type { Reason } from '../../base/errors.js';
 import type { Client } from '../../index.js';
 import type { Form } from '../../sexp/values.js';
 
 /** The first word of the command line on which the program runs as a server's thread. */
 export const THREAD_WORD = '--as-server-thread';
 
+export type Loan = ReturnType<Client['lend']>;
+
+/** What the server does unasked. */
+export type Chore = 'retry' | 'restockDue' | 'tick';
+
+export type Job = { form: Form; id: number | undefined } | { chore: Chore };
+
 export type Order =
-  | { kind: 'run'; job: number; form: Form; id: number | undefined; loan: ReturnType<Client['lend']> }
-  | { kind: 'cancel'; job: number }
+  | { kind: 'run'; number: number; job: Job; loan: Loan }
+  | { kind: 'cancel'; number: number }
+  /** Stops the chores, and all that they have started. */
+  | { kind: 'rest' }
   | { kind: 'exit' };
 
-export type Report = { printed: Uint8Array } & (
-  { kind: 'progress' } | { kind: 'done'; job: number; isError: boolean; hasUsedKeyring: boolean }
-);
+export type Report =
+  | { kind: 'progress'; printed: Uint8Array }
+  | { kind: 'done'; number: number; result: unknown; hasUsedKeyring: boolean }
+  | { kind: 'failed'; number: number; reason: Reason; message: string };

@@ -1,7 +1,7 @@
 import { LongString, Sym, type Form } from '../../sexp/values.js';
 
 // The main thread reads, writes and answers pings, and keeps what lasts between requests. One thread runs the
-// ordinary requests in the order they came, and another those that can take long.
+// ordinary requests in the order they came, and the chores, and another those that can take long.
 
 export type Place = 'main' | 'ordinary' | 'long';
 
