@@ -35,7 +35,7 @@ function layerRule([folder, allowed]) {
   const others = [...Object.keys(layers), 'index'].filter(
     (name) => name !== folder && !allowed.includes(name),
   );
-  const forbidden = `/^([.][.].)+(${others.join('|')})\\b/`;
+  const forbidden = `/^([.][.].)+(${others.join('|')})(?![\\w-])/`;
   const selector =
     ':matches(ImportDeclaration, ImportExpression, ExportNamedDeclaration, ExportAllDeclaration)';
   return {

@@ -6,7 +6,10 @@ import { plainServerOptions } from './server-options.js';
 
 async function main(): Promise<void> {
   allowCollecting();
-  if (process.argv[2] === THREAD_WORD) return (await import('../server/threads/thread.js')).runThread();
+  if (process.argv[2] === THREAD_WORD) {
+    (await import('../server/threads/thread.js')).runThread();
+    return;
+  }
   process.umask(0o077);
   const server = plainServerOptions(process.argv.slice(2));
   if (server) process.exitCode = await (await import('../server/stdio.js')).serve(server);

@@ -1,6 +1,7 @@
 import { resolve } from 'node:path';
 import { classify } from '../base/errors.js';
 import type { ClientSettings } from '../config/client-settings.js';
+import { thisProcess } from '../storage/processes.js';
 import { Context } from './context.js';
 import { Home } from './home.js';
 import { IdleLock } from './keyring/idle-lock.js';
@@ -84,6 +85,8 @@ export class ClientCore {
 
   /** @internal Fails where a call here would, for the settings or the home. */
   lend(): Loan {
+    // A thread inherits the name only if it is made first. Under another, the threads would take each other for dead.
+    thisProcess();
     const { unlocked, passwords } = this.newContext();
     return { keys: unlocked?.keys(), passwords: passwords.given };
   }

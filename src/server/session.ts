@@ -1,4 +1,3 @@
-import type { Loan } from '../client/core.js';
 import type { Client } from '../index.js';
 import type { Read } from '../sexp/reader.js';
 import { Sym, type Form } from '../sexp/values.js';
@@ -7,6 +6,7 @@ import { COMMANDS } from './commands.js';
 import type { Command } from './commands/command.js';
 import { flag, integer } from './parameters.js';
 import type { Helper } from './threads/helper.js';
+import type { Loan } from './threads/messages.js';
 import { placeOf, type Place } from './threads/placing.js';
 
 function valueUnder(key: string, form: Form): Form {

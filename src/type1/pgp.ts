@@ -72,7 +72,7 @@ export async function peel(text: string, passphrases: string[]): Promise<Buffer>
 }
 
 /** Whether an armor is a whole message with the right checksum. OpenPGP.js ignores that, and remailers do not. */
-export async function isWhole(armor: string): Promise<boolean> {
+export function isWhole(armor: string): boolean {
   const [, content = '', checksum] = /\n\n([^]*?)\n(=.{4})\n-----END/.exec(armor) ?? [];
   const bytes = new Uint8Array(Buffer.from(content, 'base64'));
   return (

@@ -48,7 +48,7 @@ import { decodePayload, encodeFragment } from '../../dist/type3/packet/payload.j
 import { findSurbArmor, readBinarySurbs, surbsIn } from '../../dist/type3/packet/surb.js';
 import { needs, seededRandom, temporaryFolder, vectorText } from '../support/basics.js';
 import { sampleLetter } from '../support/correspondents.js';
-import { check, edited, edits, FILLERS } from '../support/fuzzing.js';
+import { check, edited, edits, FILLERS, numRuns, seed } from '../support/fuzzing.js';
 import { mixminion, run, toData } from '../support/program.js';
 import { testKey } from '../support/remailers.js';
 

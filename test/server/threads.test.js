@@ -100,7 +100,7 @@ test('long strings keep their escapes and their errors, and small sends beside a
     .ask('send', { to: 'a@example.org', queue: true, bodyBase64: randomBytes(3 << 20).toString('base64') })
     .then((reply) => (large = reply));
   while (!large) small += (await server.ok('send', { to: 'drop', queue: true })).packets;
-  assert.equal((await server.ok('ping')).props.queued, large.packets + small);
+  assert.equal((await server.ok('ping')).props.queued, large.packets + small, large.message);
 });
 
 test('pages make up the whole list, across its parts', async () => {

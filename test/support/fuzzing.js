@@ -1,8 +1,8 @@
 // Seeded damage to texts. FUZZ_RUNS and FUZZ_SEED lengthen and vary it.
 import fc from 'fast-check';
 
-const numRuns = Number(process.env.FUZZ_RUNS ?? 300);
-const seed = Number(process.env.FUZZ_SEED ?? 1);
+export const numRuns = Number(process.env.FUZZ_RUNS ?? 300);
+export const seed = Number(process.env.FUZZ_SEED ?? 1);
 export const check = (property, share = 1) =>
   fc.assert(property, { seed, numRuns: Math.ceil(numRuns * share) });
 

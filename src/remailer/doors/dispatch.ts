@@ -188,12 +188,14 @@ export class Dispatch {
     store.transaction(() => {
       this.queue.remove([row.id]);
       // Middlemen that stale lists call exits would pass it round without end.
-      if (new Sightings(store).note(['forwarded', sha256(content)], clock() + format.maxAge) > MAX_FORWARDS)
-        return noteDiscarded(
+      if (new Sightings(store).note(['forwarded', sha256(content)], clock() + format.maxAge) > MAX_FORWARDS) {
+        noteDiscarded(
           this.state,
           1,
           `it keeps coming back to [${door.section}], whose lists may call middlemen exits.`,
         );
+        return;
+      }
       for (const { to, body } of packets) enqueue(this.queue, door.network, { kind: 'packet', to }, body);
     });
   }

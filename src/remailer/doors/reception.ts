@@ -65,7 +65,10 @@ export class Reception {
       statistics.count('rejected');
       fail('storage', 'The remailer holds MaxPackets packets, and refuses more.');
     }
-    if (!bytes) return noteDiscarded(this.state, 1, `it was larger than ${MAX_MAIL_SIZE / MIB} MiB.`);
+    if (!bytes) {
+      noteDiscarded(this.state, 1, `it was larger than ${MAX_MAIL_SIZE / MIB} MiB.`);
+      return;
+    }
     try {
       await this.read(asLines(withLineFeeds(withoutByteOrderMark(bytes))), doors);
     } catch (error) {
@@ -80,13 +83,18 @@ export class Reception {
     const bytes = Buffer.from(whole.slice(line.length), 'latin1');
     const mail = await parseMime(bytes);
     const text = asLines((await plainTextOf(mail)?.text()) ?? Buffer.alloc(0));
-    if (mail.type === 'multipart/report')
-      return noteDiscarded(this.state, Number(hasPacketMark(whole)), 'a next hop has bounced it.');
+    if (mail.type === 'multipart/report') {
+      noteDiscarded(this.state, Number(hasPacketMark(whole)), 'a next hop has bounced it.');
+      return;
+    }
     for (const door of doors) {
       const [format, keys] = [await formatOf(door.network), this.keys.all(door.network)];
       if (keys.length === 0) fail('storage', `[${door.section}] has no key yet. Run server-start.`);
       const hop = await format.open(text, keys);
-      if (hop) return this.admit(door, format, hop);
+      if (hop) {
+        this.admit(door, format, hop);
+        return;
+      }
     }
     const enquiry = enquiryIn(mail, postmark);
     if (enquiry) this.answer(present(addressed(doors, mail)[0]), enquiry, bytes);
@@ -119,7 +127,10 @@ export class Reception {
     const { store, settings, clock, statistics } = this.state;
     const { id, stamp = this.watch.latest, allowance } = hop;
     const objection = this.objectionTo(hop, door, format);
-    if (objection !== undefined) return noteDiscarded(this.state, 1, objection);
+    if (objection !== undefined) {
+      noteDiscarded(this.state, 1, objection);
+      return;
+    }
     const outcome = store.transaction(() => {
       if (this.sightings.note([door.network, id], stamp + format.maxAge) > 1) return 'replayed';
       if (
@@ -159,8 +170,10 @@ export class Reception {
     const today = (...name: string[]): number => this.sightings.note([...name, midnightBefore(now)], now);
     const to = enquiry.to.toLowerCase();
     if (settings.doors.some(({ address }) => address.toLowerCase() === to)) return;
-    if (this.sightings.times(['answers', midnightBefore(now)]) >= settings.mail.maxAnswers)
-      return log.warnHourly('Questions go unanswered, as MaxAnswers have been answered today.');
+    if (this.sightings.times(['answers', midnightBefore(now)]) >= settings.mail.maxAnswers) {
+      log.warnHourly('Questions go unanswered, as MaxAnswers have been answered today.');
+      return;
+    }
     store.transaction(() => {
       // After a crash the same mail comes again.
       if (this.sightings.note(['enquiry', sha256(mail)], now) > 1) return;
@@ -168,8 +181,10 @@ export class Reception {
       if (
         today('asker', mailbox) > ANSWERS_FOR_EACH.mailbox ||
         today('asker', domain) > ANSWERS_FOR_EACH.domain
-      )
-        return log.warnHourly('Questions go unanswered, as one mailbox or domain has asked too many today.');
+      ) {
+        log.warnHourly('Questions go unanswered, as one mailbox or domain has asked too many today.');
+        return;
+      }
       today('answers');
       enqueue(this.queue, door.network, enquiry, undefined, { due: now });
     });

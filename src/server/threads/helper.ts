@@ -88,7 +88,10 @@ export class Helper implements Pick<Client, Chore> {
   }
 
   private async take(report: Report): Promise<void> {
-    if (report.kind === 'progress') return this.write(asBuffer(report.printed));
+    if (report.kind === 'progress') {
+      this.write(asBuffer(report.printed));
+      return;
+    }
     const waiter = this.waiting.get(report.number);
     this.waiting.delete(report.number);
     if (report.kind === 'failed') return waiter?.reject(new MixminionError(report.reason, report.message));

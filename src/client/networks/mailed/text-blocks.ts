@@ -59,7 +59,7 @@ async function chosenBlock(context: Context, request: SendRequest): Promise<Text
   const rank = ({ digest, quoteDepth }: TextBlock): number => quoteDepth + (own.includes(digest) ? 1000 : 0);
   const [block] = (await blocksGiven(request)).sort((a, b) => rank(a) - rank(b));
   const isMeant = [request.surbs ?? []].flat().some((text) => text.includes('BEGIN PGP MESSAGE'));
-  if (block ? !(await (await import('../../../type1/pgp.js')).isWhole(block.armor)) : isMeant)
+  if (block ? !(await import('../../../type1/pgp.js')).isWhole(block.armor) : isMeant)
     fail(
       'damaged',
       'The reply block is changed or cut short. Give all of it, from its "::" line to the end of its armor, as it arrived.',
