@@ -16,7 +16,7 @@ import { environment, PASSPHRASE, PROGRAM } from '../test/support/program.js';
 import { listLines } from '../test/support/public/doors.js';
 import { homeKnowing, withLedger } from './client.js';
 import { crowdedHome } from './conversations.js';
-import { compare, duration, median, ratioRow, row, timeOf } from './measure.js';
+import { compare, duration, ratioRow, row, timeOf } from './measure.js';
 
 const MIB = 1 << 20;
 const LIMIT_MS = 50;
@@ -109,7 +109,7 @@ async function slowestPing(server, job, form, word, ping = '(ping)') {
     for (; !isDone; await sleep(2)) worst = Math.max(worst, await timeOf(() => server.ask(ping, ':pong')));
     worsts.push(await done.then(() => worst));
   }
-  ratioRow(`Slowest \`ping\` beside ${job}`, median(worsts), 'limit', LIMIT_MS, 1);
+  ratioRow(`Slowest \`ping\` beside ${job}`, Math.max(...worsts), 'limit', LIMIT_MS, 1);
 }
 
 function mailOfFragments(size) {

@@ -17,12 +17,21 @@ export interface Loan {
   passwords: Map<string, string>;
 }
 
+/** @internal Clients in other threads that act for one. */
+export interface Deputies {
+  /** Does what follows an unlock. */
+  unlocked(): Promise<void>;
+  locked(): void;
+}
+
 /** What lasts between calls: the home, the open keyring, and what runs in the background. */
 export class ClientCore {
   protected readonly home: Home;
   private readonly watchers = new Map<string, MaildirWatcher>();
   private timekeeper: Timekeeper | undefined;
-  private readonly keyring = new IdleLock();
+  private readonly keyring = new IdleLock(() => this.deputies?.locked());
+  /** @internal */
+  deputies: Deputies | undefined;
   /** @internal The calls that have put the idle lock off. */
   uses = 0;
 
@@ -40,8 +49,10 @@ export class ClientCore {
     return this.call({}, async (context) => {
       const vault = await (await import('./keyring/unlock.js')).unlock(context, passphrase, create);
       this.keyring.open(vault, context.settings.lockAfter);
-      await this.settleIn().catch((error: unknown) => context.warn(classify(error).message));
-      for (const watcher of this.watchers.values()) watcher.scan();
+      await (this.deputies?.unlocked() ?? this.settleIn()).catch((error: unknown) =>
+        context.warn(classify(error).message),
+      );
+      this.rescan();
       return { warnings: context.warnings };
     });
   }
@@ -109,8 +120,13 @@ export class ClientCore {
     this.home.close();
   }
 
-  /** What is done at each unlock. Trouble with it leaves the keyring open. */
-  private async settleIn(): Promise<void> {
+  /** @internal Mail that waited for the keyring can now be read. */
+  rescan(): void {
+    for (const watcher of this.watchers.values()) watcher.scan();
+  }
+
+  /** @internal What is done at each unlock. Trouble with it leaves the keyring open. */
+  async settleIn(): Promise<void> {
     const context = this.newContext();
     (await import('./conversations/erasing.js')).eraseWhatIsDue(context);
     await (await import('./conversations/drafts.js')).ensureDraftKey(context);

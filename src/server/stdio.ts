@@ -93,6 +93,10 @@ async function converse(client: Client, options: ServerOptions): Promise<void> {
   };
   const stopHelpers = (): Promise<unknown> =>
     Promise.all(Object.values(helpers).map((helper) => helper.stop()));
+  client.deputies = {
+    unlocked: () => helpers.ordinary.settleIn().finally(() => helpers.long.rescan()),
+    locked: () => Object.values(helpers).forEach((helper) => helper.lock()),
+  };
   exitAtSignals(stopHelpers);
   // An editor that has gone away reads no replies, but what it asked for is still finished.
   for (const stream of [stdout, process.stderr]) stream.on('error', () => stream.destroy());

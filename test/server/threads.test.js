@@ -5,8 +5,9 @@ import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { after, test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { Maildir } from '../../dist/mail/maildir.js';
 import { openDatabase } from '../../dist/storage/sqlite.js';
-import { eventually } from '../support/basics.js';
+import { eventually, temporaryFolder } from '../support/basics.js';
 import { clientOf, freshAddress, sharedTestnet } from '../support/network.js';
 import { PASSPHRASE, run, Server } from '../support/program.js';
 
@@ -101,6 +102,19 @@ test('long strings keep their escapes and their errors, and small sends beside a
     .then((reply) => (large = reply));
   while (!large) small += (await server.ok('send', { to: 'drop', queue: true })).packets;
   assert.equal((await server.ok('ping')).props.queued, large.packets + small, large.message);
+});
+
+test('a watch reads no reply after a lock, and reads it at the next unlock', async () => {
+  const [server, to, maildir] = [await unlocked(), freshAddress(), temporaryFolder()];
+  const box = new Maildir(maildir).create();
+  await server.ok('send', { surbs: (await server.ok('generate-surb', { to })).generated, body: 'x' });
+  await server.ok('watch', { maildir });
+  await server.ok('lock');
+  box.stage('one', (await net.receive(to))[0]);
+  box.publish('one');
+  assert.equal((await server.frame(({ event }) => event !== undefined)).event, "'waiting");
+  await server.ok('unlock', { passphrase: PASSPHRASE });
+  await server.frame(({ event }) => event === "'mail");
 });
 
 test('pages make up the whole list, across its parts', async () => {

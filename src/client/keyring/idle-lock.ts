@@ -10,6 +10,8 @@ export class IdleLock {
   private deadline = { wall: Infinity, awake: Infinity };
   private timer: NodeJS.Timeout | undefined;
 
+  constructor(private readonly onLock?: () => void) {}
+
   get vault(): Vault | undefined {
     if (systemClock() >= this.deadline.wall || process.uptime() >= this.deadline.awake) this.lock();
     return this.held;
@@ -28,8 +30,10 @@ export class IdleLock {
   }
 
   lock(): void {
+    const wasOpen = this.held !== undefined;
     clearInterval(this.timer);
     this.held = undefined;
     this.deadline = { wall: Infinity, awake: Infinity };
+    if (wasOpen) this.onLock?.();
   }
 }

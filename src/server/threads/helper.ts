@@ -4,8 +4,8 @@ import { messageOf, MixminionError } from '../../base/errors.js';
 import { PROGRAM } from '../../base/package.js';
 import type { Client, ClientOptions } from '../../index.js';
 import { LongString, type Form } from '../../sexp/values.js';
-import { refusal, type Answer } from '../answer.js';
-import { THREAD_WORD, type Chore, type Job, type Loan, type Order, type Report } from './messages.js';
+import { printFrame, refusal, type Answer } from '../answer.js';
+import { THREAD_WORD, type Job, type Loan, type Order, type Report } from './messages.js';
 
 const movable = (form: Form): ArrayBuffer[] =>
   Array.isArray(form)
@@ -18,7 +18,7 @@ const asBuffer = ({ buffer, byteOffset, length }: Uint8Array): Buffer =>
   Buffer.from(buffer, byteOffset, length);
 
 /** The main thread's handle on one other. That starts when it is first needed, and again should it fail. */
-export class Helper implements Pick<Client, Chore> {
+export class Helper implements Pick<Client, 'retry' | 'restockDue' | 'tick'> {
   private worker: Worker | undefined;
   private lastNumber = 0;
   private readonly waiting = new Map<
@@ -43,6 +43,19 @@ export class Helper implements Pick<Client, Chore> {
   readonly restockDue: Client['restockDue'] = async () =>
     this.run({ chore: 'restockDue' }, this.client.lend());
   readonly tick: Client['tick'] = async () => this.run({ chore: 'tick' }, this.client.lend());
+
+  async settleIn(): Promise<void> {
+    await this.run({ chore: 'settleIn' }, this.client.lend());
+  }
+
+  /** A thread that has not started watches nothing. One that is busy looks later. */
+  rescan(): void {
+    if (this.worker) this.run({ chore: 'rescan' }, this.client.lend()).catch(() => undefined);
+  }
+
+  lock(): void {
+    this.order({ kind: 'lock' });
+  }
 
   rest(): void {
     this.order({ kind: 'rest' });
@@ -76,19 +89,23 @@ export class Helper implements Pick<Client, Chore> {
     return worker
       .on('message', (report: Report) => void this.take(report))
       .on('error', (error) => (cause = messageOf(error)))
-      .on('exit', () => {
+      .on('exit', (code) => {
         this.worker = undefined;
         const error = new MixminionError(
           'internal',
-          `A thread of the server has ended: ${cause}. Look at the queue before you send again.`,
+          `A thread of the server has ended: ${cause}. Look at the queue before you send again, and ask again for any watch.`,
         );
+        if (code !== 0)
+          this.write(
+            printFrame({ event: 'problem', reason: error.reason, message: error.message }, undefined),
+          );
         for (const { reject } of this.waiting.values()) reject(error);
         this.waiting.clear();
       });
   }
 
   private async take(report: Report): Promise<void> {
-    if (report.kind === 'progress') {
+    if (report.kind === 'frame') {
       this.write(asBuffer(report.printed));
       return;
     }

@@ -8,7 +8,7 @@ export const THREAD_WORD = '--as-server-thread';
 export type Loan = ReturnType<Client['lend']>;
 
 /** What the server does unasked. */
-export type Chore = 'retry' | 'restockDue' | 'tick';
+export type Chore = 'retry' | 'restockDue' | 'tick' | 'settleIn' | 'rescan';
 
 export type Job = { form: Form; id: number | undefined } | { chore: Chore };
 
@@ -17,9 +17,10 @@ export type Order =
   | { kind: 'cancel'; number: number }
   /** Stops the chores, and all that they have started. */
   | { kind: 'rest' }
+  | { kind: 'lock' }
   | { kind: 'exit' };
 
 export type Report =
-  | { kind: 'progress'; printed: Uint8Array }
+  | { kind: 'frame'; printed: Uint8Array }
   | { kind: 'done'; number: number; result: unknown; hasUsedKeyring: boolean }
   | { kind: 'failed'; number: number; reason: Reason; message: string };

@@ -1,22 +1,12 @@
 import { LongString, Sym, type Form } from '../../sexp/values.js';
 
-// The main thread reads, writes and answers pings, and keeps what lasts between requests. One thread runs the
+// The main thread reads, writes and answers pings, and owns the keyring. One thread runs the
 // ordinary requests in the order they came, and the chores, and another those that can take long.
 
 export type Place = 'main' | 'ordinary' | 'long';
 
-const MAIN = [
-  'ping',
-  'unlock',
-  'lock',
-  'change-passphrase',
-  'give-password',
-  'watch',
-  'cancel',
-  'help',
-  'quit',
-];
-const LONG = ['decode-reply', 'reassemble', 'fetch', 'list-surbs', 'export-conversations', 'scrub'];
+const MAIN = ['ping', 'unlock', 'lock', 'change-passphrase', 'give-password', 'cancel', 'help', 'quit'];
+const LONG = ['decode-reply', 'reassemble', 'fetch', 'list-surbs', 'export-conversations', 'watch', 'scrub'];
 const LONG_IF_LARGE = ['send', 'preview'];
 
 const hasKey = (items: Form[], key: string): boolean =>
