@@ -1,3 +1,5 @@
+import { fail } from '../base/errors.js';
+
 // What a remailer of a mailed network finds in a mail, whichever network that is.
 
 /** The body of a mail to a remailer, and that remailer's address. */
@@ -101,3 +103,5 @@ export function copiesIn(headerLines: string[]): Pick<Remailed, 'cc' | 'bcc'> {
 
 /** `bytes` with a character for each, and with LF for CRLF. */
 export const asLines = (bytes: Buffer): string => bytes.toString('latin1').replaceAll('\r\n', '\n');
+
+export const refuseChanged = (): never => fail('damaged', 'The packet was changed on its way.');

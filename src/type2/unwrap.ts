@@ -10,6 +10,7 @@ import {
   asLines,
   copiesIn,
   markedLines,
+  refuseChanged,
   valuesOf,
   type Hop,
   type Remailed,
@@ -42,7 +43,6 @@ interface Layer {
   body: Buffer;
 }
 
-const refuse = (): never => fail('damaged', 'The packet was changed on its way.');
 const decrypt = (cipher: string, key: Buffer, iv: Buffer, data: Buffer): Buffer =>
   createDecipheriv(cipher, key, iv).setAutoPadding(false).update(data);
 const undes = (key: Buffer, iv: Buffer, data: Buffer): Buffer => decrypt('des-ede3-cbc', key, iv, data);
@@ -58,7 +58,7 @@ function openSecrets(key: KeyObject, sealed: Buffer, size: number, random: Rando
     padded = privateDecrypt({ key, padding: constants.RSA_NO_PADDING }, sealed);
   } catch {
     // The number exceeds the modulus, which anyone can see.
-    return refuse();
+    return refuseChanged();
   }
   const flaws = padded.readUInt8(0) | (padded.readUInt8(1) ^ 2) | padded.readUInt8(padded.length - size - 1);
   const keep = (flaws - 1) >> 8;
@@ -73,7 +73,8 @@ function openSecrets(key: KeyObject, sealed: Buffer, size: number, random: Rando
 function soften(layer: Layer, secrets: Buffer, cfb: boolean): Layer & { isTailSound: boolean } {
   const mac = (...parts: (Buffer | string)[]): Buffer => hmacSha256(secrets.subarray(24, 88), ...parts);
   const derive = (label: string): Buffer => mac(label, secrets.subarray(184));
-  if (!sameBytes(secrets.subarray(120, 184), Buffer.concat([mac(layer.body), mac(layer.record)]))) refuse();
+  if (!sameBytes(secrets.subarray(120, 184), Buffer.concat([mac(layer.body), mac(layer.record)])))
+    refuseChanged();
   const cipher = cfb ? 'aes-256-cfb' : 'aes-256-ctr';
   const aes = (keyLabel: string, iv: Buffer, data: Buffer): Buffer =>
     decrypt(cipher, derive(keyLabel), iv.subarray(0, 16), data);
@@ -104,7 +105,7 @@ function partTask(key: Buffer, info: Buffer, body: Buffer): Task {
   const block = undes(key, info.subarray(-DES_IV_SIZE), body);
   const length = block.readUInt32LE(0);
   const [number = 1, total = 1] = info.subarray(0, -ID_SIZE - DES_IV_SIZE);
-  if (length > PIECE_SIZE || number < 1 || number > total) refuse();
+  if (length > PIECE_SIZE || number < 1 || number > total) refuseChanged();
   const messageId = info.subarray(-ID_SIZE - DES_IV_SIZE, -DES_IV_SIZE);
   return { kind: 'part', messageId, number, total, content: block.subarray(4, 4 + length) };
 }
@@ -134,13 +135,13 @@ export function unwrapMixPacket(packet: Buffer, privateKey: KeyObject, random: R
     layer.record,
   );
   const type = record.readUInt8(TYPE_AT);
-  const stampAt = TYPE_AT + 1 + (INFO_SIZES[type] ?? refuse());
+  const stampAt = TYPE_AT + 1 + (INFO_SIZES[type] ?? refuseChanged());
   const end = stampAt + STAMP_SIZE;
   if (
     !sameBytes(record.subarray(end, end + 16), md5(record.subarray(0, end))) ||
     (type === 0 && !layer.isTailSound)
   )
-    refuse();
+    refuseChanged();
   const [key, info] = [record.subarray(ID_SIZE, TYPE_AT), record.subarray(TYPE_AT + 1, stampAt)];
   return {
     id: record.subarray(0, ID_SIZE),

@@ -7,6 +7,7 @@ import {
   asLines,
   copiesIn,
   leadingLines,
+  refuseChanged,
   valuesOf,
   type Hop,
   type Remailed,
@@ -19,8 +20,6 @@ import { BODY_SIZE, MAX_HOPS, SEED_SIZE, SLOT_SIZE } from './sizes.js';
 // What a YAMN remailer does to a packet.
 
 const DUMMY_METHOD = 255;
-
-const refuse = (): never => fail('damaged', 'The packet was changed on its way.');
 
 function relayTask(key: Buffer, info: Buffer, packet: Buffer): Task {
   const relay = { key, seed: info.subarray(0, SEED_SIZE) };
@@ -41,7 +40,7 @@ function exitTask(key: Buffer, info: Buffer, packet: Buffer): Task {
     info.readUInt8(38),
   ];
   if (method === DUMMY_METHOD) return { kind: 'dummy' };
-  if (method !== 0 || length > BODY_SIZE || number < 1 || number > total) refuse();
+  if (method !== 0 || length > BODY_SIZE || number < 1 || number > total) refuseChanged();
   const content = aes(key, info.subarray(0, 16), packet.subarray(-BODY_SIZE)).subarray(0, length);
   return { kind: 'part', messageId: info.subarray(18, 34), number, total, content };
 }
@@ -49,10 +48,11 @@ function exitTask(key: Buffer, info: Buffer, packet: Buffer): Task {
 /** `secretKey` is the one whose id starts the packet. */
 export function unwrapYamnPacket(packet: Buffer, secretKey: KeyObject): Hop {
   const record =
-    unbox(secretKey, packet.subarray(16, 48), packet.subarray(48, 72), packet.subarray(72, 248)) ?? refuse();
+    unbox(secretKey, packet.subarray(16, 48), packet.subarray(48, 72), packet.subarray(72, 248)) ??
+    refuseChanged();
   const [version, type = 0] = record;
   if (version !== 2 || type > 1 || !sameBytes(record.subarray(117, 149), hash(packet.subarray(SLOT_SIZE))))
-    refuse();
+    refuseChanged();
   const task = (type === 0 ? relayTask : exitTask)(record.subarray(19, 51), record.subarray(53, 117), packet);
   // YAMN's own client gives all the chunks of a message one packet id.
   const id = Buffer.from([...record.subarray(3, 19), task.kind === 'part' ? task.number : 0]);

@@ -4,11 +4,16 @@ import { randomBytes } from 'node:crypto';
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, test } from 'node:test';
+import { systemRandom } from '../../dist/crypto/random.js';
 import { formatOf } from '../../dist/remailer/doors/formats/table.js';
+import { armorMixPacket } from '../../dist/type2/packet.js';
+import { parseYamnKeyring } from '../../dist/yamn/keys.js';
+import { armorYamnPacket, buildYamnPacket, newChunk } from '../../dist/yamn/packet.js';
 import { DAY, filesUnder, NOON, refusal, vectorText } from '../support/basics.js';
 import { webServer } from '../support/peers.js';
 import { bodyOf, door, doorFiles, GATEWAY, headerOf, headOf, RECORDED } from '../support/public/doors.js';
-import { MAILS, mixmasterMails, yamnMails } from '../support/public/packets.js';
+import { asMail, MAILS, mixmasterMails, yamnMails } from '../support/public/packets.js';
+import { packetIn } from '../support/public/unwrap-type2.js';
 
 const recipients = (mails) => mails.flatMap(({ to }) => to);
 const NETWORKS = Object.keys(MAILS);
@@ -231,11 +236,25 @@ for (const [network, days] of [
       [await stamped(days - 1), await stamped(days), await stamped(-2), alpha.totals().discarded],
       [1, 0, 0, 2],
     );
-    for (let day = 0; day < days + 4; day++)
+    for (let day = 0; day < days + 7; day++)
       assert.deepEqual([await alpha.wait(DAY), await alpha.pass(copies[0])], [undefined, []]);
     assert.ok(alpha.remailer.state.store.count('SELECT count(*) AS n FROM sightings') === 0);
   });
 }
+
+test('a copy with a later stamp is still known when the first is stale', async () => {
+  const alpha = await door('yamn', 'alpha');
+  const [chain, chunk] = [
+    parseYamnKeyring(vectorText('yamn/pubring.mix')).keys.slice(0, 1),
+    newChunk(Buffer.from('To: a@b\n\nx\n'), systemRandom),
+  ];
+  const [early, late] = [3, 0].map((back) =>
+    asMail(armorYamnPacket(buildYamnPacket(chain, chunk, NOON, { ...systemRandom, below: () => back }))),
+  );
+  assert.equal((await alpha.pass(early)).length, 1);
+  await alpha.wait(13.25 * DAY);
+  assert.deepEqual([await alpha.pass(late), alpha.totals().replayed], [[], 1]);
+});
 
 test('a clock that has jumped makes no packet stale, and forgets no replay', async () => {
   const alpha = await door('yamn', 'alpha');
@@ -275,8 +294,6 @@ test('Mixmaster: the older cipher mode opens, and a packet that was marked does 
     (await gamma.pass(...mixmasterMails([{ name: 'gamma', version: '2:3.0.2' }, 'alpha']))).length,
     1,
   );
-  const { armorMixPacket } = await import('../../dist/type2/packet.js');
-  const { packetIn } = await import('../support/public/unwrap-type2.js');
   for (const at of [100, 400, 1100, 15_000]) {
     const packet = packetIn(mixmasterMails(['gamma', 'alpha'])[0]);
     packet[at] ^= 1;

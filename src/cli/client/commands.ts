@@ -117,7 +117,7 @@ function defineReading(define: Define): void {
     command
       .option('-o, --output <file>', 'write the body here')
       .option('-F, --force', 'inflate an overcompressed message, and write binary data to a terminal');
-  withOutput(define('decode', 'decode the Type III messages in a mail'))
+  withOutput(define('decode', 'decode the messages in a mail or an article'))
     .option('-i, --input <file>', 'the mail; by default standard input')
     .option('-k, --keep', 'file it in its conversation')
     .option('--age-identity <file>', 'your age identity file, for a sealed opening')

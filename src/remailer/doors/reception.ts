@@ -5,7 +5,7 @@ import { DAY, midnightBefore, MINUTE } from '../../base/time.js';
 import type { DoorSettings } from '../../config/remailer/door-settings.js';
 import { sha256 } from '../../crypto/hash.js';
 import { parseMime, type MimePart } from '../../mail/mime-tree.js';
-import { asLines, type Hop } from '../../paths/hop.js';
+import { asLines, type Hop, type Task } from '../../paths/hop.js';
 import type { ClockWatch } from '../clock-watch.js';
 import type { Queue } from '../queue.js';
 import { noteDiscarded, type State } from '../state.js';
@@ -21,6 +21,8 @@ export const MAX_MAIL_SIZE = 16 * MIB;
 
 /** A pinger asks five questions a day of each door. */
 const ANSWERS_FOR_EACH = { mailbox: 20, domain: 50 };
+/** Copies of one packet are stamped up to this far apart, and the first must be remembered until the last is stale. */
+const STAMP_SPREAD = 3 * DAY;
 /** The end of a hold is rounded up to this, or its seconds would tell when the mail came. */
 const HOLD_STEP = 15 * MINUTE;
 
@@ -28,6 +30,11 @@ const hasPacketMark = (text: string): boolean => /-----BEGIN REMAILER MESSAGE---
 
 const plainTextOf = (part: MimePart): MimePart | undefined =>
   part.type === 'text/plain' ? part : part.children.map(plainTextOf).find(Boolean);
+
+function leastSizeOf(task: Task): number {
+  if (task.kind === 'part') return task.content.length * Math.max(task.total - 1, 1);
+  return task.kind === 'relay' ? task.body.length : 0;
+}
 
 /** The doors that `mail` is addressed to, or all where it does not say. */
 function addressed(doors: DoorSettings[], mail: MimePart): DoorSettings[] {
@@ -113,14 +120,8 @@ export class Reception {
     if (stamp !== undefined && (stamp + maxAge < trusted || stamp > latest + DAY))
       return 'its stamp is stale, or of the future. If this is frequent, check the clock.';
     if (expires !== undefined && expires < trusted) return 'its Max-Date has passed.';
-    const size =
-      task.kind === 'relay'
-        ? task.body.length
-        : task.kind === 'part'
-          ? task.content.length * (task.total - 1 || 1)
-          : 0;
     // Armor makes a packet a third larger, and a message is measured exactly once it is whole.
-    return size > 1.5 * door.maxSize + 32 * KIB ? 'it is larger than MaximumSize.' : undefined;
+    return leastSizeOf(task) > 1.5 * door.maxSize + 32 * KIB ? 'it is larger than MaximumSize.' : undefined;
   }
 
   private admit(door: DoorSettings, format: Format, hop: Hop): void {
@@ -132,7 +133,8 @@ export class Reception {
       return;
     }
     const outcome = store.transaction(() => {
-      if (this.sightings.note([door.network, id], stamp + format.maxAge) > 1) return 'replayed';
+      if (this.sightings.note([door.network, id], stamp + format.maxAge + STAMP_SPREAD) > 1)
+        return 'replayed';
       if (
         allowance &&
         this.sightings.note([allowance.id, midnightBefore(clock())], clock()) > allowance.count

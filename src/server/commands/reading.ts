@@ -24,7 +24,7 @@ const printableMessage = (message: Decoded['messages'][number]): object =>
 
 export const READING: Commands = {
   'decode-reply': command(
-    'Decode the Type III messages in a mail.',
+    'Decode the messages in a mail or an article.',
     {
       ...SOURCE,
       force,
@@ -54,7 +54,7 @@ export const READING: Commands = {
     }),
   ),
   watch: command(
-    'Announce Type III mail as it arrives.',
+    'Announce anonymous mail as it arrives.',
     {
       maildir: optional(kind.string, 'the Maildir'),
       stop: optional(kind.flag, 'stop watching it, or all'),
