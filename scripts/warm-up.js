@@ -11,7 +11,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Script } from 'node:vm';
 
 const bundle = resolve('dist/cli/bundle.js');
-const script = new Script(readFileSync(bundle, 'latin1'), { filename: bundle });
+const script = new Script(readFileSync(bundle, 'utf8'), { filename: bundle });
 const home = mkdtempSync(join(tmpdir(), 'mixminion-'));
 process.on('exit', () => rmSync(home, { recursive: true, force: true }));
 

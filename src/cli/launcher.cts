@@ -5,5 +5,5 @@ const { Script } = process.getBuiltinModule('node:vm');
 
 const [bundle, cache] = [`${__dirname}/bundle.js`, `${__dirname}/bundle.cache`];
 const cachedData = existsSync(cache) ? readFileSync(cache) : undefined;
-const script = new Script(readFileSync(bundle, 'latin1'), { filename: bundle, cachedData });
+const script = new Script(readFileSync(bundle, 'utf8'), { filename: bundle, cachedData });
 (script.runInThisContext() as (load: NodeJS.Require, filename: string) => void)(require, bundle);

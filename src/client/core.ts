@@ -15,6 +15,7 @@ import type * as T from './types.js';
 export interface Loan {
   keys: ReturnType<Vault['keys']> | undefined;
   passwords: Map<string, string>;
+  hasSettings: boolean;
 }
 
 /** @internal Clients in other threads that act for one. */
@@ -99,11 +100,12 @@ export class ClientCore {
     // A thread inherits the name only if it is made first. Under another, the threads would take each other for dead.
     thisProcess();
     const { unlocked, passwords } = this.newContext();
-    return { keys: unlocked?.keys(), passwords: passwords.given };
+    return { keys: unlocked?.keys(), passwords: passwords.given, hasSettings: this.home.mustExist };
   }
 
   /** @internal */
-  borrow({ keys, passwords }: Loan): void {
+  borrow({ keys, passwords, hasSettings }: Loan): void {
+    this.home.mustExist ||= hasSettings;
     this.home.passwords.given = passwords;
     if (keys) this.keyring.open(new Vault(Buffer.from(keys[0]), Buffer.from(keys[1])), Infinity);
     else this.lock();

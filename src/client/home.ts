@@ -25,7 +25,7 @@ export class Home {
   readonly passwords = new Passwords();
   private readonly home: string | undefined;
   /** Once a file was named or seen, its absence is an error: defaults would mean going without the proxy. */
-  private mustExist: boolean;
+  mustExist: boolean;
   private loaded: { version: string; settings: ClientSettings } | undefined;
   private opened: { folder: string; store: Store } | undefined;
 

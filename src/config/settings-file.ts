@@ -34,7 +34,7 @@ function withoutComment(line: string): string {
 
 /** Removes one pair of quotes that encloses all of `value`. */
 export function unquoted(value: string): string {
-  return /^("[^"]*"|'[^']*'|“[^“”]*”)$/.test(value) ? value.slice(1, -1) : value;
+  return /^("[^"]*"|'[^']*'|\u201c[^\u201c\u201d]*\u201d)$/.test(value) ? value.slice(1, -1) : value;
 }
 
 function valueOf({ parts }: Entry, { keeps }: Parser<unknown>): string {

@@ -70,6 +70,11 @@ export const count: Kind<number> = {
   read: (form) => ((integer.read(form) ?? -1) >= 0 ? integer.read(form) : undefined),
 };
 
+export const positive: Kind<number> = {
+  name: 'integer from 1 up',
+  read: (form) => (count.read(form) === 0 ? undefined : count.read(form)),
+};
+
 export const number: Kind<number> = {
   name: 'number',
   read: (form) => (typeof form === 'number' ? form : undefined),

@@ -11,8 +11,6 @@ const PROMPT = ';; mixminion> ';
 const MAX_PENDING = 256;
 
 const LONG_STRING = 64 * KIB;
-/** The time that a busy thread has to tidy up after a signal. */
-const EXIT_PATIENCE_MS = 3000;
 
 export interface ServerOptions extends ClientOptions {
   eval?: string;
@@ -74,11 +72,7 @@ async function refuseRemailerSettings(client: Client): Promise<void> {
 /** An exit, unlike death by a signal, stops the programs that we run and removes their files. */
 function exitAtSignals(prepare?: () => Promise<unknown>): void {
   for (const [signal, number] of Object.entries({ SIGHUP: 1, SIGINT: 2, SIGTERM: 15 }))
-    process.once(signal, () => {
-      const exit = (): never => process.exit(128 + number);
-      setTimeout(exit, EXIT_PATIENCE_MS);
-      void Promise.resolve(prepare?.()).then(exit);
-    });
+    process.once(signal, () => void Promise.resolve(prepare?.()).then(() => process.exit(128 + number)));
 }
 
 async function converse(client: Client, options: ServerOptions): Promise<void> {

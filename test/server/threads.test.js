@@ -7,7 +7,7 @@ import { after, test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Maildir } from '../../dist/mail/maildir.js';
 import { openDatabase } from '../../dist/storage/sqlite.js';
-import { eventually, temporaryFolder } from '../support/basics.js';
+import { eventually, refusal, temporaryFolder } from '../support/basics.js';
 import { clientOf, freshAddress, sharedTestnet } from '../support/network.js';
 import { PASSPHRASE, run, Server } from '../support/program.js';
 
@@ -117,6 +117,30 @@ test('a watch reads no reply after a lock, and reads it at the next unlock', asy
   await server.frame(({ event }) => event === "'mail");
 });
 
+test('a send is cancelled while it compresses, and its thread goes on', async () => {
+  const server = await unlocked();
+  // Few letters in a random order are the slowest text for zlib.
+  const body = Buffer.from(randomBytes(30 << 20).map((byte) => 97 + (byte & 3))).toString();
+  server.write(`(send :id 1 :to "a@example.org" :queue t :body "${body}")`);
+  assert.deepEqual((await server.ok('list-surbs')).surbs, []);
+  assert.equal((await server.ok('cancel', { request: 1 })).cancelled, true);
+  assert.equal((await server.reply(1)).error, "'cancelled");
+});
+
+test('a borrower does not go on without the settings that the lender has seen', async () => {
+  const home = net.newHome();
+  const loan = clientOf(home).lend();
+  rmSync(join(home, 'mixminionrc'));
+  const borrower = clientOf(home);
+  borrower.borrow(loan);
+  await assert.rejects(borrower.status(), refusal('bad-config', /does not exist/));
+});
+
+test('the bundle reads settings in curly quotes, as the library does', async () => {
+  const server = await unlocked(net.newHome('ForwardPath: “~3”\n'));
+  assert.equal((await server.ok('send', { to: 'drop', queue: true })).packets, 1);
+});
+
 test('pages make up the whole list, across its parts', async () => {
   const [server, other] = [await unlocked(), await net.newClient()];
   await server.ok('generate-surb', { count: 4 });
@@ -125,6 +149,7 @@ test('pages make up the whole list, across its parts', async () => {
   for (const subject of ['a', 'b', 'c'])
     await server.ok('send', { to: 'a@example.org', subject, body: 'x', conversation: true, queue: true });
   for (const key of ['surbs', 'contacts', 'conversations']) {
+    assert.equal((await server.ask(`list-${key}`, { limit: 0 })).error, "'bad-parameter");
     const whole = await server.ok(`list-${key}`);
     assert.deepEqual([whole[key].length >= 3, whole.next], [true, undefined]);
     for (const limit of [1, 2, 3, 100]) {

@@ -65,7 +65,7 @@ export function withPrintableBody({ body, ...rest }: { body: Buffer }): object {
 }
 
 export const PAGE = {
-  limit: optional(kind.count, 'give at most so many'),
+  limit: optional(kind.positive, 'give at most so many'),
   offset: optional(kind.count, 'leave out so many first'),
 };
 

@@ -64,6 +64,8 @@ export class Helper implements Pick<Client, 'retry' | 'restockDue' | 'tick'> {
   /** The thread ends by itself, and so stops the programs that it runs and removes their files. */
   async stop(): Promise<void> {
     const { worker } = this;
+    // After a signal what is under way gets no answer.
+    this.waiting.clear();
     this.order({ kind: 'exit' });
     if (worker) await once(worker, 'exit').catch(() => undefined);
   }

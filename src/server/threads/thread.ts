@@ -21,7 +21,7 @@ const CHORES: Record<Chore, (client: Client, options: CallOptions) => unknown> =
 export function runThread(): void {
   const port =
     parentPort ?? fail('bad-parameter', 'Only the server starts its threads. Run "mixminion server".');
-  const client = new Client({ ...(workerData as ClientOptions), threads: false });
+  const client = new Client(workerData as ClientOptions);
   const running = new Map<number, AbortController>();
   const chores = new AbortController();
   const report = (message: Report, moved: ArrayBuffer[] = []): void => port.postMessage(message, moved);
