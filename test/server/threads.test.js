@@ -1,7 +1,7 @@
 // Requests run in other threads than the one that holds the keyring. No test here is timed.
 import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
-import { readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { after, test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -125,6 +125,22 @@ test('a send is cancelled while it compresses, and its thread goes on', async ()
   assert.deepEqual((await server.ok('list-surbs')).surbs, []);
   assert.equal((await server.ok('cancel', { request: 1 })).cancelled, true);
   assert.equal((await server.reply(1)).error, "'cancelled");
+});
+
+test("a signal stops a thread's scrubber, and removes the file that it was given", async () => {
+  const bin = temporaryFolder();
+  writeFileSync(
+    join(bin, 'mat2'),
+    `#!/bin/sh\npwd > ${bin}/new; mv ${bin}/new ${bin}/folder\nexec sleep 60\n`,
+    { mode: 0o700 },
+  );
+  const server = new Server(net.newHome(), { env: { PATH: `${bin}:${process.env.PATH}` } });
+  after(() => server.child.kill('SIGKILL'));
+  server.write(`(scrub :id 1 :name "a.pdf" :data-base64 "${Buffer.from('%PDF-1.4\n').toString('base64')}")`);
+  await eventually(() => existsSync(join(bin, 'folder')), 'the scrubber');
+  server.child.kill('SIGTERM');
+  assert.deepEqual([await server.closed, server.frames], [[143, null], []]);
+  assert.ok(!existsSync(readFileSync(join(bin, 'folder'), 'utf8').trim()));
 });
 
 test('a borrower does not go on without the settings that the lender has seen', async () => {
