@@ -59,9 +59,9 @@ The packets of such a message are guessed from its size.")
       " | "))))
 
 (defun mixminion--network-label (preview)
-  "Return the name of the network in PREVIEW, if no answer can come through it."
+  "Return the name of the network in PREVIEW, if that is a public one."
   (when-let ((network (plist-get preview :network)))
-    (unless (mixminion--network-ability network :replies)
+    (when (mixminion--network-ability network :posts)
       (capitalize (symbol-name network)))))
 
 (defun mixminion--shape ()

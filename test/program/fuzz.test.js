@@ -257,7 +257,7 @@ test('fragments rebuild exactly when they are complete, and forged ones give onl
   await check(
     fc.asyncProperty(fc.integer({ min: 21, max: 600_000 }), async (size) => {
       const data = random.bytes(size);
-      const fragments = [...fragmentPayloads(whiten(data), random)]
+      const fragments = [...fragmentPayloads(whiten(Buffer.from(data)), random)]
         .map(decodePayload)
         .filter(() => random.below(5) > 0);
       const rebuild = () => reassemble(size, (index) => fragments.find((one) => one.index === index)?.share);
