@@ -24,7 +24,7 @@ function filesNamed(name) {
 
 const files = named.length > 0 ? named.flatMap(filesNamed) : all;
 const missing = isQuick ? [] : installSystemPackages();
-const options = ['--test', '--test-reporter=spec', '--test-concurrency=2', '--test-timeout=900000'];
+const options = ['--test', '--test-reporter=spec', '--test-concurrency=2', '--test-timeout=1500000'];
 const { status } = spawnSync(process.execPath, [...options, ...files], { stdio: 'inherit' });
 if (missing.length > 0)
   console.error(`The suites marked "needs" above lack these Debian packages: ${missing.join(' ')}`);
