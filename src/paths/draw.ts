@@ -27,13 +27,19 @@ const GOALS = (['apart', 'different', 'any'] as const).flatMap((ends) =>
   [true, false].map((third): Goal => ({ ends, third })),
 );
 
-/** Most networks give a fitting path within a few blind draws, which spares counting them all. */
-const BLIND_DRAWS = 100;
+/**
+ * Most networks give a fitting path within a few blind draws, which spares counting them all. Where one family has
+ * all hops but two, it takes about a sixth of the square of their number.
+ */
+const blindDraws = (hops: number): number => Math.max(100, 2 * hops ** 2);
 
 /** The paths of one layout that reach one goal. Each is as likely to be drawn as any other. */
 class Paths<Hop> {
   private readonly counts = new Map<string, number>();
   private readonly numbers: Map<Hop, number>;
+  /** Sets of hops, with a bit for each number: those of other families than a hop, and those of each place. */
+  private readonly strangers = new Map<Hop, bigint>();
+  private readonly members: bigint[];
   private isSparse = false;
 
   constructor(
@@ -41,7 +47,9 @@ class Paths<Hop> {
     private readonly goal: Goal,
     private readonly families: Families<Hop>,
   ) {
-    this.numbers = new Map(layout.places.flatMap(({ hops }) => hops).map((hop, number) => [hop, number]));
+    const all = new Set(layout.places.flatMap(({ hops }) => hops));
+    this.numbers = new Map([...all].map((hop, number) => [hop, number]));
+    this.members = layout.places.map(({ hops }) => this.setOf(hops));
   }
 
   /** False where the ends alone show that there is no such path. */
@@ -55,7 +63,7 @@ class Paths<Hop> {
   }
 
   draw(random: Random): Hop[] | undefined {
-    for (let draws = 0; draws < BLIND_DRAWS && !this.isSparse; draws++) {
+    for (let draws = 0; draws < blindDraws(this.numbers.size) && !this.isSparse; draws++) {
       const path = this.layout.places.map(({ hops }) => pick(random, hops));
       const exit = present(path.at(-1));
       if (path.every((hop, at) => this.fits(path.slice(0, at), hop, exit)) && this.hasThird(path, exit))
@@ -117,8 +125,21 @@ class Paths<Hop> {
   }
 
   private mayGainThird([entry, ...rest]: Hop[], exit: Hop): boolean {
-    const open = this.layout.places.slice(1 + rest.length, -1);
-    return entry === undefined || open.some(({ hops }) => hops.some((hop) => this.isThird(hop, entry, exit)));
+    if (entry === undefined) return true;
+    const thirds = this.strangersOf(entry) & this.strangersOf(exit);
+    return thirds !== 0n && this.members.slice(1 + rest.length, -1).some((open) => (open & thirds) !== 0n);
+  }
+
+  private strangersOf(hop: Hop): bigint {
+    const strangers =
+      this.strangers.get(hop) ??
+      this.setOf([...this.numbers.keys()].filter((other) => this.families.areApart(hop, other)));
+    this.strangers.set(hop, strangers);
+    return strangers;
+  }
+
+  private setOf(hops: Hop[]): bigint {
+    return hops.reduce((set, hop) => set | (1n << BigInt(present(this.numbers.get(hop)))), 0n);
   }
 }
 

@@ -34,7 +34,7 @@ function shareDomain(...hosts: [string, string]): boolean {
 }
 
 function shareHosting(one: Operated, other: Operated): string | undefined {
-  const hosts: [string, string] = [plainHost(one.host), plainHost(other.host)];
+  const hosts: [string, string] = [one.host, other.host];
   if (hosts.some(isLoopback)) return undefined;
   if (hosts[0] === hosts[1]) return 'they share a host';
   if (shareDomain(...hosts)) return 'they share a domain';
@@ -51,6 +51,8 @@ const isAmong = ({ name, id }: Operated, names: string[] = []): boolean =>
  */
 export class Families<Hop> {
   private readonly judged = new Map<Hop, Map<Hop, string | undefined>>();
+  /** Each hop's description, with contact and host in the form that is compared. */
+  private readonly facts = new Map<Hop, Operated>();
 
   /** `own` holds the user's lists of names. */
   constructor(
@@ -74,7 +76,7 @@ export class Families<Hop> {
   tie(one: Hop, other: Hop): string | undefined {
     const known = this.judged.get(one) ?? new Map<Hop, string | undefined>();
     if (!known.has(other))
-      this.judged.set(one, known.set(other, this.judge(this.describe(one), this.describe(other))));
+      this.judged.set(one, known.set(other, this.judge(this.factsOf(one), this.factsOf(other))));
     return known.get(other);
   }
 
@@ -109,11 +111,20 @@ export class Families<Hop> {
     return apart.length;
   }
 
+  private factsOf(hop: Hop): Operated {
+    const known = this.facts.get(hop);
+    if (known) return known;
+    const described = this.describe(hop);
+    const facts = { ...described, contact: contactOf(described), host: plainHost(described.host) };
+    this.facts.set(hop, facts);
+    return facts;
+  }
+
   private judge(one: Operated, other: Operated): string | undefined {
     if (one.id === other.id) return SAME;
     if (this.own.some((names) => isAmong(one, names) && isAmong(other, names))) return 'your settings say so';
     if (isAmong(one, other.declared) && isAmong(other, one.declared)) return 'both say so';
-    if (contactOf(one) !== '' && contactOf(one) === contactOf(other)) return 'they share a contact address';
+    if (one.contact !== '' && one.contact === other.contact) return 'they share a contact address';
     return shareHosting(one, other);
   }
 }

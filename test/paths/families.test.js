@@ -98,6 +98,25 @@ test('with too few families a path is spread as well as it can be', () => {
   assert.equal(drawer(['a1'], 2)(), undefined);
 });
 
+test('a crowd of remailers in few families costs a draw only a few looks at each pair', () => {
+  const crowd = (letter, length) => Array.from({ length }, (_, at) => `${letter}${at}`);
+  for (const [hops, expected] of [
+    [crowd('a', 120), 1],
+    [[...crowd('a', 60), ...crowd('b', 60)], 2],
+    [[...crowd('a', 118), 'b1', 'c1'], 3],
+  ]) {
+    const families = byLetter();
+    const tie = families.tie.bind(families);
+    let looks = 0;
+    families.tie = (one, other) => {
+      assert.ok(++looks < 20 * hops.length ** 2, `too many looks with ${expected} families`);
+      return tie(one, other);
+    };
+    const layout = { places: Array(5).fill({ hops, isNamed: false }), distance: 1, links: () => true };
+    assert.equal(families.countIn(pathDrawer([layout], families, seededRandom('crowd'))()), expected);
+  }
+});
+
 function chains(chain, names, rules) {
   const hops = (list) => list.map((name) => ({ name, address: `${name}@${name}.${name[0]}.example` }));
   const remailers = new Map(
