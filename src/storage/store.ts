@@ -19,6 +19,8 @@ const BUSY_TIMEOUT_MS = 15_000;
 /** In pages of 4 KiB. */
 const MIN_SPARE_PAGES = 256;
 const MAX_REWRITTEN_PAGES = 16_384;
+/** For each page that it cuts off, SQLite searches all free ones. This bounds their product, to a fraction of a second. */
+const MAX_SHRINK_WORK = 1e8;
 
 /** Creates the file for its owner alone; SQLite gives its other files the same mode. */
 function createPrivately(path: string): void {
@@ -116,9 +118,11 @@ export class Store {
     const free = this.pragmaNumber('freelist_count');
     const used = this.pragmaNumber('page_count') - free;
     if (free < Math.max(MIN_SPARE_PAGES, used / 4)) return false;
-    if (this.pragmaNumber('auto_vacuum') !== 0) this.database.exec('PRAGMA incremental_vacuum');
-    // A file of version 0.1 must be rewritten once, in memory, before it can shrink.
-    else if (used < MAX_REWRITTEN_PAGES) this.database.exec('PRAGMA auto_vacuum = INCREMENTAL; VACUUM');
+    // A file of version 0.1 must be rewritten once, in memory, before it can be cut.
+    const cut = this.pragmaNumber('auto_vacuum') === 0 ? 0 : Math.ceil(MAX_SHRINK_WORK / free);
+    if (cut < free && used < MAX_REWRITTEN_PAGES)
+      this.database.exec('PRAGMA auto_vacuum = INCREMENTAL; VACUUM');
+    else if (cut > 0) this.database.exec(`PRAGMA incremental_vacuum(${cut})`);
     else return false;
     return true;
   }

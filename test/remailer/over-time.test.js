@@ -98,6 +98,27 @@ test('a database gives its room back, also one that version 0.1 made', async () 
   }
 });
 
+test('after a flood a database shrinks in short steps, or at once if little is left, and loses nothing', async () => {
+  const { remailer, folder } = await soloRemailer();
+  const { queue, state } = remailer;
+  const mebibytes = () => (remailer.tidy(), statSync(join(folder, 'remailer.db')).size / 2 ** 20);
+  const next = describe();
+  state.store.transaction(() => {
+    for (let count = 0; count < 140; count++) queue.add(next, Buffer.alloc(2 ** 20, count));
+  });
+  const last = queue.pool().at(-1);
+  const content = queue.content(last);
+
+  queue.remove(queue.pool().slice(0, 70));
+  const steps = [mebibytes(), mebibytes(), mebibytes()];
+  assert.ok(steps[0] < 140 && steps[0] > 100 && steps[2] < 90, String(steps));
+
+  queue.remove(queue.pool().filter((id) => id !== last));
+  assert.ok(mebibytes() < 2);
+  assert.deepEqual([queue.pool(), queue.content(last)], [[last], content]);
+  state.store.verify();
+});
+
 test('of a damaged database the advice is never a backup, which would let old packets pass again', async () => {
   const solo = await soloRemailer();
   await solo.remailer.stop();
