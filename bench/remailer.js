@@ -1,4 +1,5 @@
 // A remailer in a process of its own, fed over MMTP from this one.
+import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { openRemailerStore } from '../dist/remailer/state.js';
 import { eventually } from '../test/support/basics.js';
@@ -57,7 +58,7 @@ export async function remailerScaling() {
         ),
     );
   }
-  const lane = JSON.stringify({ host: '127.0.0.1', port: 0, keyId: '00'.repeat(20) });
+  const lane = JSON.stringify({ host: '127.0.0.1', port: 1, keyId: '00'.repeat(20) });
   const fill = [
     `${numbers(1e5)} INSERT INTO queue (id, lane, detail) SELECT abs(random() >> 11), '${lane}', '' FROM numbers`,
     ...Array.from(
@@ -70,10 +71,8 @@ export async function remailerScaling() {
       () => running.store.count('SELECT count(*) AS n FROM queue WHERE due IS NULL') === 0,
       'the mix',
     );
-    row(
-      'Take a packet, holding and mixing 100,000',
-      duration(await intake(running, 2)),
-      `${Math.round(running.peak())} MiB`,
-    );
+    const each = await intake(running, 2);
+    assert.ok(running.store.count('SELECT count(*) AS n FROM queue') >= 1e5, 'The packets were not held.');
+    row('Take a packet, holding and mixing 100,000', duration(each), `${Math.round(running.peak())} MiB`);
   });
 }
