@@ -49,7 +49,8 @@ export class Intake {
       clearTimeout(this.timer);
       this.arrivals.push({ opened, answer });
       // As many are left to decrypt while the disk syncs.
-      if (this.arrivals.length >= Math.max(COMMIT_GROUP, Math.min(this.opening, MAX_COMMIT_GROUP))) this.commit();
+      if (this.arrivals.length >= Math.max(COMMIT_GROUP, Math.min(this.opening, MAX_COMMIT_GROUP)))
+        this.commit();
       else this.timer = setTimeout(() => this.commit(), COMMIT_PAUSE_MS);
     });
   };
