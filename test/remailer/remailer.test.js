@@ -128,7 +128,8 @@ test('keys are made ahead, overlap, and are erased with their replay log; certif
     );
     assert.ok(descriptors.some(({ validAfter }) => validAfter > now));
   };
-  while (now + DAY < original.validUntil) await advance(now + DAY);
+  // At any hour of the day no step is longer than a day, which the remailer would take for a wrong clock.
+  while (now < original.validUntil) await advance(Math.min(now + DAY, original.validUntil));
   await advance(original.validUntil + DAY / 2);
   await offer(original, [inOverlap, letter(solo, 'new key')], { clock });
   await solo.drain();
