@@ -42,6 +42,8 @@ export interface Remailing {
   body: Buffer;
   /** Each hop holds the message for a random part of these seconds. */
   latency: number;
+  /** The hop that cuts off what was appended to the mail before it, such as the footer of the sender's mail server. */
+  cutAt?: number;
 }
 
 /** The body of the mail to the first hop. */
@@ -51,7 +53,7 @@ export function buildChain(
   now: number,
   random: Random,
 ): Promise<string> {
-  const { destination, headerLines, body, latency } = message;
+  const { destination, headerLines, body, latency, cutAt } = message;
   // A remailer draws no time after a plus sign, so it is drawn here.
   const holding = (): string[] => {
     const minutes = random.below(Math.floor(latency / MINUTE) + 1);
@@ -61,11 +63,20 @@ export function buildChain(
   };
   // Under Anon-To a hop may pass the message on as Type II, and then forgets the time.
   const onward = latency > 0 ? 'Remail-To' : 'Anon-To';
-  const last = request([destination.replace(/^Anon-To/, onward), ...holding()], headerLines, body);
+  const layer = (at: number, directive: string, lines: string[] | undefined, text: Buffer): Buffer => {
+    if (at !== cutAt) return request([directive, ...holding()], lines, text);
+    const mark = freshSecret(random);
+    const ending = `${text.length === 0 || text.at(-1) === 0x0a ? '' : '\n'}${mark}\n`;
+    return request(
+      [directive, ...holding(), `Cutmarks: ${mark}`],
+      lines,
+      Buffer.concat([text, Buffer.from(ending)]),
+    );
+  };
   return nest(
     hops,
-    last,
-    (_at, next, inner) => request([`${onward}: ${next}`, ...holding()], undefined, inner),
+    layer(hops.length - 1, destination.replace(/^Anon-To/, onward), headerLines, body),
+    (at, next, inner) => layer(at, `${onward}: ${next}`, undefined, Buffer.from(inner)),
     now,
   );
 }

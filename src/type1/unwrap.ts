@@ -30,7 +30,16 @@ const CIPHERS = new Map([
   ['encrypt-cast', cast5],
   ['encrypt-key', tripledes],
 ]);
-const OTHERS = ['null', 'latent-time', 'hash-subject', 'max-date', 'max-size', 'max-count', 'subject'];
+const OTHERS = [
+  'null',
+  'latent-time',
+  'hash-subject',
+  'max-date',
+  'max-size',
+  'max-count',
+  'subject',
+  'cutmarks',
+];
 const KNOWN = [...MAIL_TO, ...POST_TO, ...CIPHERS.keys(), ...OTHERS];
 
 const refuseValue = (): never => fail('damaged', 'A directive has a value that is not understood.');
@@ -102,6 +111,16 @@ function withHashedSubject(headerLines: string[], random: Random): string[] {
   );
 }
 
+/** The text inside the encryption and the appended text, as far as the line `mark`. What follows that is no request here. */
+function cut(body: string, appended: string, mark: string | undefined): [body: string, appended: string] {
+  if (mark === undefined) return [body, appended];
+  const line = `\n${mark || refuseValue()}\n`;
+  const [inside = -1, outside = -1] = [body, appended].map((text) => `\n${text}\n`.indexOf(line));
+  return inside >= 0
+    ? [body.slice(0, inside), '']
+    : [body, outside >= 0 ? appended.slice(0, outside) : appended];
+}
+
 async function taskOf(
   directives: [string, string][],
   body: string,
@@ -136,15 +155,15 @@ async function taskOf(
  * A message that leaves here becomes a plain request, which `readPlainRequest` reads.
  */
 export async function unwrapRequest(
-  { armor, appended }: { armor: string; appended: string },
+  given: { armor: string; appended: string },
   keys: openpgp.PrivateKey[],
   random: Random,
 ): Promise<Hop | undefined> {
-  const opened = await decrypt(armor, keys);
+  const opened = await decrypt(given.armor, keys);
   if (!opened) return undefined;
   const { lines, rest } = markedLines('::', asLines(opened.plain).replace(/^\n+/, ''));
   const directives = fieldsIn(lines).map(([name, value]): [string, string] => [name, value.trim()]);
-  // Passing over Encrypt-Subject or Cutmarks would show what the sender meant to hide.
+  // Passing over Encrypt-Subject would show what the sender meant to hide.
   if (directives.length !== lines.length || directives.some(([name]) => !KNOWN.includes(name)))
     fail('damaged', 'The request has a directive that this remailer lacks.');
   if (directives.filter(([name]) => CIPHERS.has(name)).length > 3)
@@ -154,12 +173,14 @@ export async function unwrapRequest(
     'max-date': date,
     'max-size': size,
     'max-count': count,
+    cutmarks,
   } = Object.fromEntries(directives);
-  if (size !== undefined && rest.length + appended.length >= wholeNumber(size) * KIB)
+  const [body, appended] = cut(rest, given.appended, cutmarks);
+  if (size !== undefined && body.length + appended.length >= wholeNumber(size) * KIB)
     fail('too-large', 'The message is larger than its Max-Size.');
   return {
     id: sha256(opened.session, appended.trim()),
-    task: await taskOf(directives, rest, appended, random),
+    task: await taskOf(directives, body, appended, random),
     delay: latency === undefined ? undefined : delayOf(latency, random),
     expires: date === undefined ? undefined : Date.parse(date.slice(0, 80)) / 1000 || refuseValue(),
     allowance:

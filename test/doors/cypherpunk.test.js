@@ -40,9 +40,20 @@ test('a directive that is lacking or malformed discards the request, and the log
     'Latent-Time: soon',
     'Max-Date: never',
     'Encrypt-3DES:',
+    'Cutmarks:',
   ])
     assert.deepEqual(await beta.pass(await request(`${TO_BOB}${line}\n\ntext\n`)), [], line);
-  assert.deepEqual([beta.totals().invalid, /directive that this remailer lacks/.test(beta.log())], [7, true]);
+  assert.deepEqual([beta.totals().invalid, /directive that this remailer lacks/.test(beta.log())], [8, true]);
+});
+
+test('Cutmarks drops what follows, which is neither a request nor makes a copy new', async () => {
+  const beta = await door('cypherpunk', 'beta');
+  const mail = await request(`${TO_BOB}Cutmarks: --\n\n-- not yet\n--\n::\nAnon-To: eve@example.org\n\nx\n`);
+  assert.deepEqual(summary(await beta.pass(`${mail}A footer\n`, `${mail}Another\n`)), [
+    ['bob@example.org', '-- not yet\n'],
+  ]);
+  const block = await request(`${TO_BOB}Cutmarks: --\n\n`, 'answer\n--\nsignature\n');
+  assert.deepEqual(summary(await beta.pass(block)), [['bob@example.org', 'answer\n']]);
 });
 
 test('Latent-Time holds a message, also over a restart', async () => {

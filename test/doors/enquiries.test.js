@@ -36,7 +36,7 @@ test('the answers have what a pinger looks for, for all the doors of the address
   const conf = await ask('conf', 'mix@alpha.example.org');
   assert.match(conf, /^Remailer-Type: mixminion \S+$/m);
   assert.deepEqual(conf.match(/^\$remailer.*/gm), [
-    '$remailer{"alpha"} = "<mix@alpha.example.org> mix cpunk max pgp pgponly hsub latent hash ekx post klen100";',
+    '$remailer{"alpha"} = "<mix@alpha.example.org> mix cpunk max pgp pgponly hsub latent hash cut ekx post klen100";',
   ]);
 
   const yamn = await ask('key');

@@ -14,6 +14,7 @@ import {
 } from '../support/basics.js';
 import { clientOf, homeWith } from '../support/network.js';
 import { PASSPHRASE, run, Server, succeeds } from '../support/program.js';
+import { followType1 } from '../support/public/unwrap-type1.js';
 import { publicWorld } from '../support/public/world.js';
 
 describe('Cypherpunk', needs('gnupg', 'sn'), async () => {
@@ -35,11 +36,24 @@ describe('Cypherpunk', needs('gnupg', 'sn'), async () => {
   test('GnuPG peels our chain to the recorded requests', async () => {
     const request = { to: 'bob@example.org', subject: 'Three hops', body: 'Meet at the old mill.\n' };
     const way = await wayOf({ ...request, path: 'beta,gamma,delta' });
-    const bare = (text) => text.replaceAll('\r', '').replace(/(Version: N\/A\n\n)[^-]+/, '$1');
+    const uncut = (text) => text.replace(/^Cutmarks: (\w{32})\n([^]*)\1\n$/m, '$2');
+    const bare = (text) => uncut(text.replaceAll('\r', '')).replace(/(Version: N\/A\n\n)[^-]+/, '$1');
     assert.deepEqual(
       way.map(({ plaintext }) => bare(plaintext)),
       [1, 2, 3].map((hop) => bare(vectorText(`type1/chain/${hop}-plaintext.txt`))),
     );
+  });
+
+  test("a footer of the sender's mail server is cut off, at the first hop that can", async () => {
+    const sent = async (client, path, body) => {
+      const { warnings } = await client.send({ to: 'bob@example.org', body, path });
+      const way = followType1(`${world.cypherpunkWays.at(-1)[0].received}-- \nAlice, ACME\n`);
+      return [way.findLastIndex(({ text }) => /ACME/.test(text)), way.at(-1).text, /footer/.test(warnings)];
+    };
+    assert.deepEqual(await sent(sender, 'beta,gamma,delta', 'tip\n'), [-1, 'tip\n', false]);
+    assert.deepEqual(await sent(sender, 'delta', 'tip'), [-1, 'tip\n', false]);
+    const other = await world.user(listing(without('beta', 'cut')));
+    assert.deepEqual(await sent(other, 'beta,gamma,delta', 'tip\n'), [0, 'tip\n', true]);
   });
 
   test('text that looks like directives stays text', async () => {
@@ -64,7 +78,7 @@ describe('Cypherpunk', needs('gnupg', 'sn'), async () => {
     assert.equal(post.newsgroups, 'alt.anonymous.messages');
     assert.deepEqual((await wayOf({ to: 'drop' })).at(-1).directives, { Null: '' });
     for (const { directives } of await wayOf({ to: 'bob@example.org', body: 'x\n', latency: '2 hours' })) {
-      assert.deepEqual(Object.keys(directives), ['Remail-To', 'Latent-Time']);
+      assert.deepEqual(Object.keys(directives).slice(0, 2), ['Remail-To', 'Latent-Time']);
       assert.match(directives['Latent-Time'], /^\+([01]:[0-5]\d|2:00)$/);
     }
     await assert.rejects(

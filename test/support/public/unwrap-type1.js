@@ -37,6 +37,7 @@ export function obey(plaintext) {
   const [lines, rest] = section('::', plaintext);
   const directives = Object.fromEntries(lines.map((line) => line.split(/: ?(.*)/, 2)));
   let [headerLines, text] = section('##', rest);
+  if (directives.Cutmarks) [text] = text.split(new RegExp(`^${directives.Cutmarks}$`, 'm'));
   if (directives['Encrypt-3DES']) {
     const at = /^\*\*\n/m.exec(text).index + 3;
     const words = '--symmetric --armor --textmode --rfc2440 --cipher-algo 3DES --s2k-count 65536'.split(' ');
@@ -57,7 +58,7 @@ export function unwrapType1(body) {
     );
   const { text, owner, isSigned } = remailersGpg().read(armor);
   assert.ok(!isSigned);
-  return { remailer: owner, ...obey(text.replaceAll('\r\n', '\n') + rest) };
+  return { remailer: owner, received: body, ...obey(text.replaceAll('\r\n', '\n') + rest) };
 }
 
 export const isType1Remailer = (address) => NAMES.some((name) => address === `${name}@example.org`);

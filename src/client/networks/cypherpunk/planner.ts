@@ -5,7 +5,7 @@ import { readSeconds } from '../../../config/values.js';
 import { systemRandom as random } from '../../../crypto/random.js';
 import { serialize, type Entity } from '../../../mail/entity.js';
 import { encodeWords } from '../../../mail/words.js';
-import { CYPHERPUNK_CHAIN, chooseCypherpunkChain } from '../../../type1/chain.js';
+import { CYPHERPUNK_CHAIN, can, chooseCypherpunkChain } from '../../../type1/chain.js';
 import { MAX_LATENCY, buildChain } from '../../../type1/layers.js';
 import type { Destination } from '../../../type2/destination.js';
 import { Context } from '../../context.js';
@@ -25,6 +25,9 @@ const MAX_FILLER = 3 * KIB;
 
 const WEAKEST =
   'Cypherpunk is the weakest network: it has no padding and no replay check, so a watcher can follow a message by its size, or by sending it again.';
+
+const UNCUT =
+  'This chain starts at a remailer that lacks the capability cut, so a footer that your mail server adds would travel on with the message. Use a server that adds none, or name another first hop.';
 
 /** Empty lines before the text are lost. */
 const spoils = (body: Buffer): boolean => spoilsInMail(body) || /^\r?\n/.test(body.toString('latin1', 0, 2));
@@ -79,10 +82,12 @@ export async function plan(context: Context, request: SendRequest, draft: Draft)
     };
     const { chooser, hops } = chooseCypherpunkChain(chain, current, needs, random);
     context.warn(...chooser.warnings);
+    const cutAt = hops.findIndex((hop) => can(hop, 'cut', current.statistics));
+    if (cutAt !== 0 && purpose !== 'dummy') context.warn(UNCUT);
     async function* build(): AsyncGenerator<OutgoingPacket> {
       const text = await buildChain(
         hops,
-        { ...mail, destination: directiveFor(destination), latency },
+        { ...mail, destination: directiveFor(destination), latency, cutAt },
         context.clock(),
         random,
       );

@@ -31,7 +31,7 @@ export const format: Format<CypherpunkKey> = {
 
   newKey: (door, lifetime) => newRemailerKey({ ...door, ...lifetime }),
   publicKey: async (_door, own) => (await parsed(own)).toPublic().armor(),
-  capabilities: ['cpunk', 'max', 'pgp', 'pgponly', 'hsub', 'latent', 'hash', 'ekx'],
+  capabilities: ['cpunk', 'max', 'pgp', 'pgponly', 'hsub', 'latent', 'hash', 'cut', 'ekx'],
 
   async open(text, keys) {
     // A mailer may have put a banner or a byte order mark in front.
