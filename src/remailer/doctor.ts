@@ -15,6 +15,7 @@ import { Descriptor } from '../type3/directory/descriptor.js';
 import { Roster, validThrough } from '../type3/directory/roster.js';
 import { describeTally, isAlarming, LOOP_WARNING, Loops } from './cover/loops.js';
 import { DoorKeys, keyFile } from './doors/door-keys.js';
+import { checkMaildir } from './doors/maildir.js';
 import { Peers } from './doors/peers.js';
 import { checkLists } from './exit/exit-lists.js';
 import { storedDescriptors } from './keys.js';
@@ -140,6 +141,9 @@ export async function examineRemailer(settings: RemailerSettings): Promise<Findi
     door.network,
     (warn) => withStore((store) => checkDoor(settings, door, store, warn)),
   ]);
+  const maildirs = [...new Set(settings.doors.flatMap(({ maildir }) => maildir ?? []))];
+  const checkMaildirs = (): string =>
+    maildirs.map((maildir) => `${maildir} holds ${plural(checkMaildir(maildir), 'mail')} to take.`).join(' ');
   return runChecks({
     settings: (warn) => {
       settings.warnings.forEach((warning) => warn(warning));
@@ -154,6 +158,7 @@ export async function examineRemailer(settings: RemailerSettings): Promise<Findi
       }),
     ...(settings.incoming.enabled && typeThree),
     ...Object.fromEntries(doors),
+    ...(maildirs.length > 0 && { maildir: checkMaildirs }),
     ...(doors.length > 0 && { mail: () => checkRoute(settings.mail.route, settings.directory.timeout) }),
     ...(exit && { exit: () => checkRoute(exit.route, settings.directory.timeout) }),
     queue: (warn) => withStore((store) => checkQueue(settings, store, warn)),

@@ -5,7 +5,6 @@ import { repeat } from '../base/repeat.js';
 import { MINUTE, systemClock, type Clock } from '../base/time.js';
 import type { RemailerSettings } from '../config/remailer-settings.js';
 import { systemRandom } from '../crypto/random.js';
-import { Maildir } from '../mail/maildir.js';
 import { MmtpServer } from '../net/mmtp-server.js';
 import { replaceFile } from '../storage/files.js';
 import { ensureIdentityKey } from '../storage/identity-key.js';
@@ -17,6 +16,7 @@ import { Courier } from './courier.js';
 import { makeDummies } from './cover/dummies.js';
 import { LOOP_WARNING, Loops, isAlarming } from './cover/loops.js';
 import { Doors } from './doors/doors.js';
+import { claimMaildir } from './doors/maildir.js';
 import { checkLists } from './exit/exit-lists.js';
 import { Exit } from './exit/exit.js';
 import { Intake } from './intake.js';
@@ -204,6 +204,7 @@ export class Remailer {
       if (fixed(settings) !== fixed(old))
         fail('bad-config', 'A new folder, address or port needs a restart. The old settings stay.');
       this.adopt(settings);
+      this.doors.peers.forgetTries();
     } catch (error) {
       log.failure(error);
     }
@@ -261,7 +262,7 @@ export class Remailer {
 
   private adopt(settings: RemailerSettings): void {
     checkLists(settings);
-    for (const { maildir } of settings.doors) if (maildir !== undefined) new Maildir(maildir).create();
+    for (const { maildir } of settings.doors) if (maildir !== undefined) claimMaildir(maildir);
     this.state.settings = settings;
     for (const warning of settings.warnings) this.state.log.warn(warning);
     if (

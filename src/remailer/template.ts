@@ -1,7 +1,5 @@
 // The settings that `server-init` writes.
 
-import { existsSync, readdirSync } from 'node:fs';
-import { join } from 'node:path';
 import { fail } from '../base/errors.js';
 import { quote } from '../base/text.js';
 import { directoryUrlOf, invitation } from '../config/invitation.js';
@@ -10,6 +8,7 @@ import { isMailed, MAILED_NETWORKS, type MailedNetwork, type Network } from '../
 import { doorSection } from '../config/remailer/door-settings.js';
 import { settingLine, settingLines } from '../config/template.js';
 import { DEFAULT_PORT } from '../type3/routing.js';
+import { refuseMailbox } from './doors/maildir.js';
 
 export interface RemailerChoices {
   nickname?: string;
@@ -105,15 +104,7 @@ function doorSections(choices: RemailerChoices): string {
     );
   if (addresses.length > 1 && addresses.length !== networks.length)
     fail('bad-parameter', 'Give one --address for all the mailed networks, or one for each in their order.');
-  if (
-    maildir !== undefined &&
-    existsSync(join(maildir, 'cur')) &&
-    readdirSync(join(maildir, 'cur')).length > 0
-  )
-    fail(
-      'bad-parameter',
-      `${maildir} holds mail that was read, and the remailer would delete it. Give it a Maildir of its own.`,
-    );
+  if (maildir !== undefined) refuseMailbox(maildir, 'bad-parameter');
   const sections = networks.map(
     (network, at) => `[${doorSection(network)}]
 Enabled: yes

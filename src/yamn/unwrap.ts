@@ -59,10 +59,13 @@ export function unwrapYamnPacket(packet: Buffer, secretKey: KeyObject): Hop {
   return { id, stamp: record.readUInt16LE(51) * DAY, task };
 }
 
-/** Reads the joined chunks of a message, which are a mail. */
+/** Reads the joined chunks of a message, which are a mail. One with groups and no recipient is a post. */
 export function readYamnPayload(payload: Buffer): Remailed {
   const { lines, rest } = leadingLines(asLines(payload));
   const [to, { cc, bcc }] = [valuesOf('to', lines).filter(Boolean), copiesIn(lines)];
-  if (to.length + cc.length + bcc.length === 0) fail('damaged', 'The message names no recipient.');
-  return { to, cc, bcc, newsgroups: undefined, headerLines: lines, body: Buffer.from(rest, 'latin1') };
+  const newsgroups =
+    to.length + cc.length + bcc.length > 0
+      ? undefined
+      : (valuesOf('newsgroups', lines)[0] ?? fail('damaged', 'The message names no recipient.'));
+  return { to, cc, bcc, newsgroups, headerLines: lines, body: Buffer.from(rest, 'latin1') };
 }

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
-import { cpSync, existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { chownSync, cpSync, existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { Remailer } from '../../dist/remailer/remailer.js';
@@ -122,6 +122,11 @@ test('server-receive is silent and exits 0 for whatever is done with, and 75 for
   );
   writeFileSync(files.file, readFileSync(files.file, 'utf8').replace('DummyMean', 'MaxPackets: 1\n$&'));
   assert.match((await receive(packet)).err, /MaxPackets/);
+  if (process.getuid() === 0) {
+    chownSync(join(files.folder, 'remailer.db'), 1, 1);
+    const { code, err } = await receive('Spam\n');
+    assert.deepEqual([code, /as the remailer's user/.test(err)], [75, true]);
+  }
   rmSync(join(files.folder, 'remailer.db'));
   assert.deepEqual(
     [(await receive(packet)).code, existsSync(join(files.folder, 'remailer.db'))],

@@ -1,10 +1,11 @@
 // What holds at every door.
 import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { describe, test } from 'node:test';
 import { systemRandom } from '../../dist/crypto/random.js';
+import { examineRemailer } from '../../dist/remailer/doctor.js';
 import { formatOf } from '../../dist/remailer/doors/formats/table.js';
 import { armorMixPacket } from '../../dist/type2/packet.js';
 import { parseYamnKeyring } from '../../dist/yamn/keys.js';
@@ -104,11 +105,13 @@ for (const [network, mailsFor] of Object.entries(MAILS)) {
         { to: 'a@mx.Example.NET' },
         { to: 'a%example.net@example.org' },
         { body: 'x\n'.repeat(1100) },
+        { to: 'root@localhost' },
+        { to: 'root@localhost.localdomain' },
       ])
         assert.deepEqual(await send(message), []);
       assert.deepEqual(
-        [alpha.totals().discarded, /blacklist[^]*malformed[^]*MaximumSize/.test(alpha.log())],
-        [3, true],
+        [alpha.totals().discarded, /blacklist[^]*malformed[^]*MaximumSize[^]*host's own/.test(alpha.log())],
+        [5, true],
       );
       const headerLines = [
         'From: The Boss <boss@example.org>',
@@ -246,7 +249,7 @@ test('a copy with a later stamp is still known when the first is stale', async (
   const alpha = await door('yamn', 'alpha');
   const [chain, chunk] = [
     parseYamnKeyring(vectorText('yamn/pubring.mix')).keys.slice(0, 1),
-    newChunk(Buffer.from('To: a@b\n\nx\n'), systemRandom),
+    newChunk(Buffer.from('To: a@example.org\n\nx\n'), systemRandom),
   ];
   const [early, late] = [3, 0].map((back) =>
     asMail(armorYamnPacket(buildYamnPacket(chain, chunk, NOON, { ...systemRandom, below: () => back }))),
@@ -310,6 +313,51 @@ test('a post goes to the gateway, or without one to a remailer that has one', as
     recipients(await (await door('mixmaster', 'gamma', { door: '' })).pass(...post())).join(),
     /^mix@(alpha|delta)\./,
   );
+});
+
+test('a YAMN post without a recipient goes to the gateway, and is otherwise discarded aloud', async () => {
+  const alphaKey = parseYamnKeyring(vectorText('yamn/pubring.mix')).keys.find(({ name }) => name === 'alpha');
+  const chunk = newChunk(Buffer.from('Newsgroups: alt.test\nSubject: A post\n\ntext\n'), systemRandom);
+  const post = asMail(armorYamnPacket(buildYamnPacket([alphaKey], chunk, NOON, systemRandom)));
+  const [{ to, text }] = await (await door('yamn', 'alpha')).pass(post);
+  assert.deepEqual([to, headerOf(text, 'Newsgroups'), bodyOf(text)], [[GATEWAY], 'alt.test', 'text\n']);
+  const without = await door('yamn', 'alpha', { door: '' });
+  assert.deepEqual([await without.pass(post), /names no gateway/.test(without.log())], [[], true]);
+});
+
+test("a Maildir with someone's read mail is refused, and the doctor says so", async () => {
+  const alpha = await door('yamn', 'alpha');
+  const finding = async () =>
+    (await examineRemailer(alpha.settings())).find(({ check }) => check === 'maildir');
+  writeFileSync(join(alpha.folder, 'In/cur/looked-at:2,S'), yamnMails(['alpha', 'delta'])[0]);
+  await alpha.remailer.reload(alpha.settings);
+  assert.deepEqual(
+    [recipients(await alpha.pass()), (await finding()).level],
+    [['yamn@delta.example.org'], 'ok'],
+  );
+
+  const letters = ['cur/read:2,S', 'new/unread'].map((name) => join(alpha.folder, 'Mine', name));
+  for (const letter of letters) {
+    mkdirSync(dirname(letter), { recursive: true });
+    writeFileSync(letter, 'Subject: Dinner\n\nAt eight.\n');
+  }
+  writeFileSync(alpha.file, readFileSync(alpha.file, 'utf8').replace('Maildir: In', 'Maildir: Mine'));
+  await alpha.remailer.reload(alpha.settings);
+  await alpha.remailer.stop();
+  await assert.rejects(alpha.start(), refusal('bad-config', /would delete it/));
+  for (const said of [alpha.log(), (await finding()).message]) assert.match(said, /would delete it/);
+  assert.ok(letters.every((letter) => existsSync(letter)));
+});
+
+test('a reload fetches the lists again', async () => {
+  let requests = 0;
+  const url = await webServer(
+    (_request, response) => (requests++, response.end(vectorText('yamn/pubring.mix'))),
+  );
+  const alpha = await door('yamn', 'alpha', { lists: () => `Keyring: ${url}/pubring.mix\n` });
+  assert.equal(requests, 1);
+  await alpha.remailer.reload(alpha.settings);
+  assert.equal(requests, 2);
 });
 
 test('each network has a pool of its own', async () => {

@@ -153,7 +153,16 @@ test('the blacklist knows five kinds of line, without case', () => {
       '# a\ndeny Address A@x.org\nDeny user Root\nDeny onehost one.org\nDeny allhosts all.org\nDeny pattern /^spam\\d+@/\n',
     ),
   );
-  for (const address of ['a@X.org', 'ROOT@y.org', 'b@one.org', 'b@all.org', 'b@sub.ALL.org', 'Spam7@y.org'])
+  for (const address of [
+    'a@X.org',
+    'a+b@x.org',
+    'root+b@y.org',
+    'ROOT@y.org',
+    'b@one.org',
+    'b@all.org',
+    'b@sub.ALL.org',
+    'Spam7@y.org',
+  ])
     assert.ok(denies(address), address);
   for (const address of ['b@x.org', 'b@sub.one.org', 'b@tall.org', 'spam@y.org'])
     assert.ok(!denies(address), address);

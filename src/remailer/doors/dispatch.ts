@@ -22,6 +22,8 @@ import { Sightings } from './sightings.js';
 /** A remailer that has just joined reaches the keyring within some hours. */
 const TRIES_FOR_UNLISTED = 6;
 const MAX_FORWARDS = 5;
+/** The mail server trusts this remailer, and would let it reach accounts that take no mail from outside. */
+const LOCAL_ACCOUNT = /@([^.]*|.*\.(localhost|localdomain))$/i;
 
 class Unlisted extends MixminionError {
   constructor(section: string) {
@@ -154,6 +156,8 @@ export class Dispatch {
         'bad-config',
         `Mail waits that [${door.section}] took while it was an exit. Make it one until that has left.`,
       );
+    if (!item.isPost && LOCAL_ACCOUNT.test(item.to))
+      fail('damaged', "The address is one of this host's own.");
     const to = item.isPost ? item.to : this.exit.admitted(item.to, exit.listFile);
     await this.exit.postman.handOn(
       row,

@@ -1,12 +1,10 @@
-import { readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
-import { join } from 'node:path';
+import { readFileSync, rmSync, statSync } from 'node:fs';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { groupBy, times } from '../../base/collections.js';
 import { classify, codeOf, hasReason } from '../../base/errors.js';
 import { MAILED_NAMES } from '../../config/network-names.js';
 import type { DoorSettings } from '../../config/remailer/door-settings.js';
 import { geometric, systemRandom } from '../../crypto/random.js';
-import { maildirFolders } from '../../mail/maildir.js';
 import type { ClockWatch } from '../clock-watch.js';
 import type { Exit } from '../exit/exit.js';
 import { chooseBatch } from '../mixing.js';
@@ -15,6 +13,7 @@ import type { State } from '../state.js';
 import { Dispatch } from './dispatch.js';
 import { DoorKeys } from './door-keys.js';
 import { enqueue } from './items.js';
+import { mailFilesIn } from './maildir.js';
 import { Peers } from './peers.js';
 import { MAX_MAIL_SIZE, Reception } from './reception.js';
 import { Sightings } from './sightings.js';
@@ -77,10 +76,7 @@ export class Doors {
 
   private async empty(maildir: string, doors: DoorSettings[]): Promise<void> {
     const { signal, log } = this.state;
-    const files = maildirFolders(maildir).flatMap((folder) =>
-      readdirSync(folder).flatMap((name) => (name.startsWith('.') ? [] : join(folder, name))),
-    );
-    for (const file of files) {
+    for (const file of mailFilesIn(maildir)) {
       await nextTurn();
       if (signal.aborted) return;
       try {

@@ -30,6 +30,11 @@ export class Peers {
       if (!lists.some((list) => list.url.href === url)) store.run('DELETE FROM lists WHERE url = ?', url);
   }
 
+  /** Has the next refresh fetch every URL. */
+  forgetTries(): void {
+    this.lastTried.clear();
+  }
+
   /** The addresses in any ring, also of expired keys: mail is lost where one is missed. Undefined without a ring. */
   async addresses(door: DoorSettings): Promise<Set<string> | undefined> {
     const rings = await this.rings(door);

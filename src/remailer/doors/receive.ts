@@ -1,4 +1,4 @@
-import { existsSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 import { fail } from '../../base/errors.js';
 import { type Clock, HOUR, systemClock } from '../../base/time.js';
 import type { Network } from '../../config/network-names.js';
@@ -57,6 +57,9 @@ export async function receiveMail(
       'storage',
       `${databaseFile(settings)} is missing, or closed to this user. Run server-start, and run this as the remailer's user.`,
     );
+  // A log that root makes would be closed to the remailer.
+  if (process.getuid?.() === 0 && statSync(databaseFile(settings)).uid !== 0)
+    fail('storage', `${databaseFile(settings)} is not root's. Run this as the remailer's user.`);
   const store = openRemailerStore(settings);
   const statistics = new Statistics(store);
   const log = new SharedLog(() => settings.log, clock, new Sightings(store));

@@ -21,7 +21,7 @@ function eachLine(path: string, take: (line: string, refuse: Refuse) => void): v
     });
 }
 
-/** Returns whether an address is denied. Case never matters. */
+/** Returns whether an address is denied. Case never matters, nor does a +tag. */
 export function readBlacklist(path: string): (address: string) => boolean {
   const denied = new Set<string>();
   const patterns: RegExp[] = [];
@@ -47,7 +47,11 @@ export function readBlacklist(path: string): (address: string) => boolean {
   return (address) => {
     const [user = '', host = ''] = address.toLowerCase().split('@');
     const domains = host.split('.').map((_, at, labels) => `allhosts ${labels.slice(at).join('.')}`);
-    const names = [`address ${user}@${host}`, `user ${user}`, `onehost ${host}`, ...domains];
+    const users = [user, user.replace(/\+.*/, '')].flatMap((one) => [
+      `address ${one}@${host}`,
+      `user ${one}`,
+    ]);
+    const names = [...users, `onehost ${host}`, ...domains];
     return names.some((name) => denied.has(name)) || patterns.some((pattern) => pattern.test(address));
   };
 }

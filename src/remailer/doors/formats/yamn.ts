@@ -46,7 +46,9 @@ export const format: Format<YamnKey> = {
 
   parseRing: parseYamnKeyring,
   usable: (keys, _statistics, now) => currentKeys(keys, now, newestFirst),
-  forward(parts, _message, others, now) {
+  forward(parts, { newsgroups }, others, now) {
+    if (newsgroups !== undefined)
+      fail('damaged', 'A post names no gateway, and [Incoming/YAMN] is no exit with MailToNews.');
     const content = Buffer.concat(parts);
     if (content.length > CHUNK_SIZE)
       fail('too-large', 'A message of several chunks ends at this middleman, and an exit would corrupt it.');
