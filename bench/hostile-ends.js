@@ -90,14 +90,17 @@ export function hostileEnds() {
       Array.from({ length: DRAWS }, chooser(remailersOf(operators, disguised), seededRandom(title)));
     const operators = layout.split(' ');
     const paths = draw(operators);
-    const joined = draw([...operators, 'EE'], [operators.length]);
-    const inDisguise = joined.filter((path) =>
-      [path[0], path.at(-1)].every((hop) => hop.operator === operators.length),
+    const isNewcomer = (hop) => hop.operator === operators.length;
+    const inDisguise = ['EE', 'EM'].map(
+      (roles) =>
+        draw([...operators, roles], [operators.length]).filter((path) =>
+          [path[0], path.at(-1)].every(isNewcomer),
+        ).length / DRAWS,
     );
     const chances = [
       worstChance(paths, operators, 1),
       worstChance(paths, operators, 2),
-      inDisguise.length / DRAWS,
+      Math.max(...inDisguise),
     ];
     return [title, ...chances.map((chance) => `${Math.round(100 * chance)}%`)];
   });

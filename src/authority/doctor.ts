@@ -19,6 +19,8 @@ const SOON = 2 * DAY;
 function checkDirectory(registry: Registry, warn: Warn): string {
   const now = systemClock();
   const directory = registry.editions.current();
+  for (const { url } of registry.ballots.twoFaced())
+    warn(`${url} has signed different votes within the last week. Do not trust it.`);
   const trouble = registry.ballots.isGroup ? troubleWith(registry.ballots, midnightBefore(now)) : undefined;
   if (trouble !== undefined && !registry.ballots.has(midnightBefore(now), 'consensus'))
     fail('network', trouble);

@@ -83,15 +83,14 @@ const BYTES = {
 export const interval = withUnit(SECONDS, 'an interval such as "30 minutes" or "7 days"', 0.01);
 /** A time in a request: seconds, or an interval. `limit` says in a sentence that it is at most `longest`. */
 export function readSeconds(time: number | string, longest: number, limit: string): number {
-  let seconds = NaN;
+  const advice = 'Give seconds, or a time such as "30 minutes" or "2 hours".';
+  let seconds: number;
   try {
     seconds = typeof time === 'number' || /^\d+$/.test(time) ? Number(time) : intervalOrZero(time, '');
   } catch {
-    // Reported below.
+    return fail('bad-parameter', `${quote(String(time))} is not a length of time. ${advice}`);
   }
-  return seconds >= 0 && seconds <= longest
-    ? seconds
-    : fail('bad-parameter', `${limit} Give seconds, or a time such as "30 minutes" or "2 hours".`);
+  return seconds >= 0 && seconds <= longest ? seconds : fail('bad-parameter', `${limit} ${advice}`);
 }
 
 export const intervalOrZero = withUnit(SECONDS, 'an interval such as "24 hours"', 0);

@@ -6,7 +6,7 @@ import { checkServerIdentity, connect, TLSSocket } from 'node:tls';
 import { fileURLToPath } from 'node:url';
 import { gunzipSync } from 'node:zlib';
 import { codeOf, fail, hasReason } from '../base/errors.js';
-import { crossesNoWire } from '../base/hosts.js';
+import { crossesNoWire, isLoopback, isOnion } from '../base/hosts.js';
 import { readNamedFile, readStream, tooLarge } from '../storage/files.js';
 import { causeOf, deadline, dial, type DialOptions } from './dial.js';
 
@@ -19,7 +19,9 @@ export interface HttpOptions extends DialOptions {
   useHttpProxy?: boolean;
 }
 
-function httpProxyFor(url: URL): string | undefined {
+const hostOf = (url: URL): string => url.hostname.replace(/^\[|\]$/g, '');
+
+export function httpProxyFor(url: URL): string | undefined {
   const variable = (name: string): string | undefined =>
     [process.env[name], process.env[name.toUpperCase()]].find(Boolean);
   const exempt = (variable('no_proxy') ?? '').split(',').map((entry) => entry.trim().replace(/^\./, ''));
@@ -50,7 +52,7 @@ async function tunnelAgent(proxy: string, signal: AbortSignal | undefined): Prom
 
 async function connectionFor(url: URL, options: HttpOptions): Promise<RequestOptions> {
   const secure = url.protocol === 'https:';
-  const host = url.hostname.replace(/^\[|\]$/g, '');
+  const host = hostOf(url);
   const httpProxy = options.useHttpProxy && !options.proxy ? httpProxyFor(url) : undefined;
   if (
     !secure &&
@@ -58,6 +60,9 @@ async function connectionFor(url: URL, options: HttpOptions): Promise<RequestOpt
     (httpProxy !== undefined || !crossesNoWire(host, options.proxy))
   )
     fail('network', 'its login would travel in the clear, without https');
+  // One on this machine may lead to Tor. Any other would learn, and look up, the name.
+  if (httpProxy !== undefined && isOnion(host) && !isLoopback(hostOf(new URL(httpProxy))))
+    fail('network', 'it is an onion address, which needs Tor as SocksProxy');
   if (httpProxy !== undefined) {
     const agent: Agent = secure
       ? await tunnelAgent(httpProxy, options.signal)

@@ -90,17 +90,16 @@ export class Families<Hop> {
   misspellingsAmong(all: Hop[]): string[] {
     const known = all.map((hop) => this.nameOf(hop));
     const isKnown = (name: string): boolean => all.some((hop) => isAmong(this.describe(hop), [name]));
-    return this.own.flatMap((names) =>
-      (names.some(isKnown) ? names.filter((name) => !isKnown(name)) : []).flatMap((name) => {
-        const meant = closeTo(
-          name,
-          known.filter((other) => !names.includes(other.toLowerCase())),
-        );
+    return this.own.flatMap((names) => {
+      const others = known.filter((other) => !names.includes(other.toLowerCase()));
+      const warnings = names.flatMap((name) => {
+        const meant = isKnown(name) ? undefined : closeTo(name, others);
         return meant === undefined
           ? []
           : `A Family line names ${name}, and no remailer is called so. Did you mean ${meant}?`;
-      }),
-    );
+      });
+      return names.some(isKnown) || warnings.length > 1 ? warnings : [];
+    });
   }
 
   /** How many families a path passes through, counted from its ends. */

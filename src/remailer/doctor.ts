@@ -132,7 +132,9 @@ export async function examineRemailer(settings: RemailerSettings): Promise<Findi
     directory: (warn) => withStore((store) => checkListing(settings, ownDescriptors(store), warn)),
     loops: (warn) =>
       withStore((store) => {
-        const tally = new Loops({ store, settings, clock: systemClock }).tally();
+        const loops = new Loops({ store, settings, clock: systemClock });
+        const [tally, silence] = [loops.tally(), loops.silence()];
+        if (silence !== undefined) warn(silence);
         if (isAlarming(tally)) warn(`${describeTally(tally)} ${LOOP_WARNING}`);
         return describeTally(tally);
       }),

@@ -249,6 +249,8 @@ export class Remailer {
     this.looping.prune();
     if (isAlarming(this.looping.tally()))
       this.state.log.warnHourly(`Too few looping dummies come back. ${LOOP_WARNING}`);
+    const silence = this.looping.silence();
+    if (silence !== undefined) this.state.log.warnHourly(silence);
   }
 
   private recoverFromClock(): void {

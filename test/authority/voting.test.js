@@ -234,6 +234,9 @@ test('one shows each peer another vote, and signs whatever they sign: there is s
   assert.deepEqual([...signed[0].recommended], ['alder', 'birch', 'cedar']);
   for (const { process } of [a, b])
     assert.ok(process.out.includes(`${twoFaced.url} has signed different votes`));
+  net.setClock(TOMORROW + MINUTE);
+  const { out } = await mixminion(['dir', 'doctor', '-f', a.file], net.moved);
+  assert.ok(out.includes(`${twoFaced.url} has signed different votes`), out);
 
   // Had each counted the vote that it was shown, they would have differed.
   const honest = await Promise.all(

@@ -22,12 +22,23 @@ test('the agent and a server send dummies and mail in slots, without a passphras
   assert.match(err, /^It leaves in the slots.*\n1 packet: 0 taken by a first hop, 1 in the queue/);
   assert.match((await net.receive(to))[0], /By the agent/);
   assert.deepEqual(await agent.stop(), [0, null]);
-  assert.match(agent.out, /^ready: a packet leaves about every 0 seconds\n$/);
+  assert.match(agent.out, /^ready: a packet leaves about every 1 second\n$/);
 
   const server = new Server(home);
   after(() => server.close());
   assert.equal((await server.ok('send', { to, body: 'By the server', delay: 1 })).scheduled, true);
   assert.match((await net.receive(to))[0], /By the server/);
+});
+
+test('under a schedule every packet starts where a reply would', async () => {
+  const client = clientOf(net.newHome('[Schedule]\nInterval: 1 hour\n'));
+  const entries = async (reply) => {
+    const seen = new Set();
+    for (let round = 0; round < 40; round++)
+      seen.add((await client.describePath({ reply })).route.hops[0].nickname);
+    return seen;
+  };
+  assert.deepEqual([await entries(false), await entries(true)], Array(2).fill(new Set(['Alder', 'Birch'])));
 });
 
 test('without a schedule the agent sends only what was held back', async () => {

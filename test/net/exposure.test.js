@@ -38,6 +38,19 @@ test('an onion name without a proxy is refused before any look-up', async () => 
   assert.deepEqual([lookedUp.filter((host) => /onion/i.test(host)), await client.listQueue()], [[], []]);
 });
 
+test('an onion name goes to an HTTP proxy only if that is on loopback', async (t) => {
+  const url = new URL(await webServer((request, response) => response.end(request.url)));
+  const before = { ...process.env };
+  t.after(() => (process.env = before));
+  const through = (host) => {
+    Object.assign(process.env, { http_proxy: `http://${host}:${url.port}`, no_proxy: 'none.example' });
+    return download(new URL('http://mock.onion/list'), { timeout: 5, limit: 100, useHttpProxy: true });
+  };
+  assert.equal(String(await through('127.0.0.1')), 'http://mock.onion/list');
+  // No name of loopback, though this machine would answer to it.
+  await assert.rejects(through('0.0.0.0'), refusal('network', /needs Tor/));
+});
+
 test('a login crosses no wire in the clear', async () => {
   const submit = (host, options, fields) => {
     const server = {

@@ -26,4 +26,12 @@ test('some dummies loop back, and their sender warns when too few return', async
   assert.deepEqual([await rounds(), warnings()], [{ sent: 20, returned: 20 }, 0]);
   const dropAll = () => others.forEach(({ running: { queue } }) => queue.remove(queue.pool()));
   assert.deepEqual([await rounds(dropAll), warnings()], [{ sent: 20, returned: 0 }, 1]);
+
+  const isSilent = () => watcher.log.some(({ line }) => /No looping dummy has left since/.test(line));
+  watcher.settings.mix.dummyMean = 1;
+  await watcher.running.maintain();
+  assert.ok(!isSilent());
+  world.now += 13 * HOUR;
+  await watcher.running.maintain();
+  assert.ok(isSilent());
 });

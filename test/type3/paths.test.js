@@ -243,10 +243,45 @@ test("a reply starts at no exit's family, as its block ends at one", () => {
   assert.match(short.warnings.join(), /one hop, which can tell the maker of the reply block/);
 });
 
+test('a newcomer gets no more first hops of replies by being the only middlemen, or by copying their contacts', () => {
+  const entries = (remailers, rules) => {
+    const listed = Object.entries(remailers).map(([name, fields]) => ({
+      ...descriptors[0],
+      ...{ nickname: name, keyId: name, text: name, ...fields },
+    }));
+    const recommended = new Set(Object.keys(remailers).map((name) => name.toLowerCase()));
+    const own = new Roster({ descriptors: listed, recommended, measurements: new Map() });
+    const one = chooser({}, { roster: own, exit: undefined, ...rules });
+    return [...new Set(Array.from({ length: 300 }, () => one.leg()[0].nickname))].sort().join('');
+  };
+  const out = exit(10_000, true);
+  assert.equal(entries({ A: out, B: out, C: out, D: out, E: out, X: {}, Y: {} }), 'ABCDEXY');
+  const honest = { contact: 'a@example.org', host: '192.0.2.1' };
+  assert.equal(
+    entries({ A: honest, B: {}, C: {}, D: out, X: { ...out, ...honest, host: '192.0.2.2' } }),
+    'ABC',
+  );
+  assert.equal(entries({ A: { family: ['x'] }, B: {}, C: {}, D: out, X: { ...out, family: ['a'] } }), 'BC');
+  const scheduled = { exit: { kind: 'smtp' }, startsLikeReply: true };
+  assert.equal(entries({ A: {}, B: {}, C: out, D: out, E: out }, scheduled), 'AB');
+});
+
+test('where only half of the exits last, a warning names them', () => {
+  const warnings = (until) => {
+    const listed = descriptors.map((one) => (one.nickname === 'D' ? { ...one, validUntil: 40 } : one));
+    const own = new Roster({ descriptors: listed, recommended: new Set('abcd'), measurements: new Map() });
+    const one = chooser({}, { roster: own, until });
+    return (one.leg(), one.warnings.join());
+  };
+  assert.equal(warnings(30), '');
+  assert.match(warnings(100), /Only half of the suitable exits.*ends at C\./);
+});
+
 test('a misspelt name in a Family line is pointed out', () => {
   assert.match(
     chooser({}, { families: [['a', 'unlistd']] }).warnings.join(),
     /names unlistd.*Did you mean Unlisted/,
   );
+  assert.equal(chooser({}, { families: [['olde', 'unlistd']] }).warnings.length, 2);
   assert.deepEqual(chooser({}, { families: [['a', 'elsewhere']] }).warnings, []);
 });

@@ -18,8 +18,8 @@ import { gunzipText, gzipText } from '../editions.js';
 import { groupOf } from './group.js';
 const KEPT_FOR = 7 * DAY;
 
-/** Our `vote`, the votes that we have `seen`, and the `consensus` or `opinion` that we signed; or a peer's of the first two. */
-export type Paper = 'vote' | 'seen' | 'consensus' | 'opinion' | `${'vote' | 'seen'} ${string}`;
+/** Our `vote`, the votes that we have `seen`, and the `consensus` or `opinion` that we signed; a peer's of the first two; or the note that a peer was `two-faced`. */
+export type Paper = 'vote' | 'seen' | 'consensus' | 'opinion' | `${'vote' | 'seen' | 'two-faced'} ${string}`;
 
 /** The papers of each day's vote. They are on disk, so that no restart makes this authority say two things. */
 export class BallotBox {
@@ -87,6 +87,13 @@ export class BallotBox {
   absentees(day: number): AuthorityAddress[] {
     const signatures = this.consensus(day)?.signaturesOf(this.fingerprints);
     return this.group.filter(({ fingerprint }) => !signatures?.has(fingerprint));
+  }
+
+  /** The members that have signed different votes for one of the days still kept. */
+  twoFaced(): AuthorityAddress[] {
+    return this.group.filter(({ fingerprint }) =>
+      this.store.get('SELECT 1 FROM papers WHERE name = ?', `two-faced ${fingerprint}`),
+    );
   }
 
   /** Adds the members' signatures on `theirs` to `ours`, which has the same text. */

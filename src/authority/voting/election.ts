@@ -173,6 +173,7 @@ export class Election {
         .filter(({ witness }) => witness !== fingerprint)
         .flatMap(({ vote }) => unlessDamaged(() => vote.verify([fingerprint])) ?? []);
       if (others.every(({ signed }) => signed === first?.signed)) return first ?? [];
+      this.box.file(day, `two-faced ${fingerprint}`, '');
       this.parts.log.warnHourly(
         `${url} has signed different votes for ${formatDate(day)}, and none of them counts. Do not trust it.`,
       );

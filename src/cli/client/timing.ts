@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import { resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { PROGRAM } from '../../base/package.js';
@@ -54,6 +55,8 @@ export const agent: Action<{ printUnit?: boolean }> = async (terminal, options) 
   }
   const { client } = terminal;
   const ending = new AbortController();
+  // Each slot that is under way listens.
+  setMaxListeners(0, ending.signal);
   const stopped = interrupted();
   const emit = ({ event, count = 0, message }: AgentEvent): void => {
     if (event === 'expired')
@@ -66,7 +69,7 @@ export const agent: Action<{ printUnit?: boolean }> = async (terminal, options) 
   terminal.print(
     interval === undefined
       ? 'ready: no [Schedule] is set, so messages leave when they are sent or their delay is over\n'
-      : `ready: a packet leaves about every ${formatSpan(interval)}\n`,
+      : `ready: a packet leaves about every ${formatSpan(Math.max(interval, 1))}\n`,
   );
   await stopped;
   ending.abort();

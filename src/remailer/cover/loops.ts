@@ -1,4 +1,5 @@
 import { sum } from '../../base/collections.js';
+import { formatDate } from '../../base/time.js';
 import { sha256 } from '../../crypto/hash.js';
 import type { State } from '../state.js';
 
@@ -42,6 +43,16 @@ export class Loops {
     const query = 'SELECT returned FROM loops WHERE sent <= ? ORDER BY sent DESC LIMIT ?';
     const judged = this.state.store.all<{ returned: number }>(query, this.cutoff, JUDGED);
     return { sent: judged.length, returned: sum(judged.map(({ returned }) => returned)) };
+  }
+
+  /** Loops leave only with a batch, so a remailer that is cut off wholly has no failed ones to count. */
+  silence(): string | undefined {
+    const { store, settings, clock } = this.state;
+    const last = store.count('SELECT max(sent) AS n FROM loops');
+    const sendsLoops = settings.outgoing.enabled && settings.mix.dummyMean > 0;
+    return sendsLoops && last > 0 && last < clock() - 2 * settings.mix.loopTimeout
+      ? `No looping dummy has left since ${formatDate(last)}, as hardly a packet arrives. ${LOOP_WARNING}`
+      : undefined;
   }
 
   /** Forgets those that no longer count: the older ones, and those of a clock that was ahead. */

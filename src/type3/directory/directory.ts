@@ -109,7 +109,7 @@ export class Directory {
       fail(
         'damaged',
         `The directory is signed by ${signers.length} of the ${authorities.length} trusted authorities, ` +
-          'and needs more than half. Check the Fingerprint lines with its operator.',
+          'and needs more than half. If that lasts, check the Fingerprint lines with its operator.',
       );
     }
     for (const descriptor of this.descriptors) descriptor.verify();

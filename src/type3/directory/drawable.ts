@@ -17,6 +17,8 @@ export interface PathRules {
   families?: string[][];
   /** Absent on the first leg of a reply, where every hop relays. */
   exit?: ExitNeeds;
+  /** Draws the first hop as a reply's, so that under a schedule it does not show which packets are replies. */
+  startsLikeReply?: boolean;
   /** Whether the sender cannot reach onion addresses. */
   withoutProxy?: boolean;
   readFile?: (name: string) => Descriptor[];
@@ -45,7 +47,12 @@ function refuseFewKeys({ roster, from, until }: PathRules, all: Descriptor[], ex
 }
 
 /** The remailers that may be drawn as a first hop or not, and as an exit with `needs` or as a relay. */
-export function drawable(rules: PathRules, isEntry: boolean, needs: ExitNeeds | undefined): Descriptor[] {
+export function drawable(
+  rules: PathRules,
+  isEntry: boolean,
+  needs: ExitNeeds | undefined,
+  warn: (warning: string) => void,
+): Descriptor[] {
   const { roster, from, until, blocked } = rules;
   const recommended = roster
     .names()
@@ -76,5 +83,10 @@ export function drawable(rules: PathRules, isEntry: boolean, needs: ExitNeeds | 
   const lasts = (hop: Descriptor): boolean =>
     hop.validAfter <= from && from < hop.validUntil && until <= hop.validUntil;
   if (!enoughLast(all, suitable, lasts)) refuseFewKeys(rules, all, suitable);
-  return suitable.filter(lasts);
+  const lasting = suitable.filter(lasts);
+  if (needs && 2 * lasting.length === suitable.length)
+    warn(
+      `Only half of the suitable exits have a key that is valid until ${formatDate(until)}, so every path ends at ${lasting.map(({ nickname }) => nickname).join(' or ')}.`,
+    );
+  return lasting;
 }

@@ -16,6 +16,9 @@ import { validThrough } from './roster.js';
 /** Until when a packet's keys must be valid: the next midnight. The original's keys abut, and outlast that by a day. */
 export const endOfTrip = (now: number): number => midnightBefore(now) + DAY;
 
+/** The least share of the remailers that first hops are narrowed to, which bounds what one of them gains. */
+const LEAST_ENTRY_SHARE = 1 / 3;
+
 /** Draws the paths of one message: uniformly among those that are spread over families as well as any can be. */
 export class PathChooser {
   readonly warnings: string[] = [];
@@ -159,22 +162,24 @@ export class PathChooser {
     const withMime = exit?.mime && [
       places.with(-1, { ...last, hops: last.hops.filter((hop) => deliversMime(hop, exit.kind)) }),
     ];
-    return [...(withMime ?? []), ...(exit ? [] : this.apartFromExits(places)), places].map((one) => ({
-      places: one,
-      distance: 1,
-      links: canLink,
-    }));
+    const startsApart = !exit || this.rules.startsLikeReply;
+    return [...(withMime ?? []), places]
+      .flatMap((one) => [...(startsApart ? this.apartFromExits(one) : []), one])
+      .map((one) => ({ places: one, distance: 1, links: canLink }));
   }
 
   /**
-   * A reply ends at an exit that only the block's maker knows. So it starts, if it can, at a remailer that is of no
-   * exit's family; but not where that would give all replies to one operator.
+   * A reply ends at an exit that only the block's maker knows. So it starts, if it can, at a remailer that is not
+   * run with any exit; but not where that would give all replies to a few, whom a newcomer could easily be.
    */
   private apartFromExits([entry, ...rest]: Place<Descriptor>[]): Place<Descriptor>[][] {
-    const { families } = this;
+    const { roster, families: own } = this.rules;
+    const proven = roster.provenFamilies(own);
     const exits = this.known.filter(({ smtp, mbox }) => smtp ?? mbox);
-    const hops = present(entry).hops.filter((hop) => exits.every((exit) => families.areApart(hop, exit)));
-    return rest.length > 0 && families.countIn(hops) > 1 ? [[{ hops, isNamed: false }, ...rest]] : [];
+    const all = present(entry).hops;
+    const hops = all.filter((hop) => exits.every((exit) => proven.areApart(hop, exit)));
+    const areEnough = hops.length >= LEAST_ENTRY_SHARE * all.length && this.families.countIn(hops) > 1;
+    return rest.length > 0 && areEnough ? [[{ hops, isNamed: false }, ...rest]] : [];
   }
 
   private get known(): Descriptor[] {
@@ -184,7 +189,9 @@ export class PathChooser {
 
   private suitable(isEntry: boolean, needs: ExitNeeds | undefined): Descriptor[] {
     const place = `${String(isEntry)} ${String(needs !== undefined)}`;
-    const hops = this.candidates.get(place) ?? drawable(this.rules, isEntry, needs);
+    const hops =
+      this.candidates.get(place) ??
+      drawable(this.rules, isEntry, needs, (warning) => this.warnings.push(warning));
     this.candidates.set(place, hops);
     return hops;
   }

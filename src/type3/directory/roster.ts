@@ -1,3 +1,4 @@
+import { isIpAddress } from '../../base/hosts.js';
 import { groupBy } from '../../base/collections.js';
 import { Families, type Operated } from '../../paths/families.js';
 import type { Peer } from '../routing.js';
@@ -61,6 +62,17 @@ export class Roster {
       const { nickname: name, keyId: id, host, contact, family: declared } = hop;
       return { name, id, host, contact, declared, block: this.measured(hop)?.block };
     };
+    return new Families(describe, own);
+  }
+
+  /** Without the ties that one side can make alone, by copying a contact or renting an address nearby. */
+  provenFamilies(own?: string[][]): Families<Descriptor> {
+    const describe = ({ nickname: name, keyId: id, host, family: declared }: Descriptor): Operated => ({
+      name,
+      id,
+      host: isIpAddress(host) ? id : host,
+      declared,
+    });
     return new Families(describe, own);
   }
 

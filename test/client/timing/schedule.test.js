@@ -175,7 +175,11 @@ test('a delay holds a message on disk for a random time, with stamps for the day
     for (const { timestampDay } of follow(packetIn(text)))
       assert.ok([0, 1, 2, 3].includes(Math.floor(at / DAY) - timestampDay));
   assert.equal(it.wire.length, 12);
-  for (const delay of ['soon', '8 days', -1])
+  await assert.rejects(
+    later.send({ ...message, delay: '90m' }),
+    refusal('bad-parameter', /"90m" is not a length/),
+  );
+  for (const delay of ['8 days', -1])
     await assert.rejects(later.send({ ...message, delay }), refusal('bad-parameter', /at most 7 days/));
   assert.ok(!readFileSync(join(it.folder, 'client.db')).includes('bob@example.org'));
 });

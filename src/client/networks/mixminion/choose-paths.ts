@@ -30,6 +30,7 @@ export async function choosePaths(
       exit: needs.exit,
       blocked: context.settings.blocked,
       families: context.settings.families,
+      startsLikeReply: needs.until === undefined && context.settings.slotInterval !== undefined,
       withoutProxy: needs.until === undefined && !context.settings.proxy,
       readFile: (name) => descriptorsInFile(filePath(name, '.')),
     },
