@@ -21,7 +21,7 @@ export async function runChecks(checks: Record<string, Check>): Promise<Finding[
           : { check, level: 'ok', message },
       );
     } catch (error) {
-      findings.push({ check, level: 'problem', message: classify(error).message });
+      findings.push({ check, level: 'problem', message: [classify(error).message, ...warnings].join(' ') });
     }
   }
   return findings;

@@ -113,9 +113,11 @@ export async function examine(home: Home, newContext: () => Context): Promise<Fi
     (check: ClientCheck): Check =>
     async (warn) => {
       const context = newContext();
-      const message = await check(context, home);
-      context.warnings.forEach((warning) => warn(warning));
-      return message;
+      try {
+        return await check(context, home);
+      } finally {
+        context.warnings.forEach((warning) => warn(warning));
+      }
     };
   const checks = { ...CHECKS, ...(newContext().settings.news && { news: checkNews }) };
   return runChecks(

@@ -17,8 +17,10 @@ export interface ListedKey extends Mailed {
 export interface Agreement<Key> {
   /** The keys that more than half of the rings have. */
   agreed: Key[];
-  /** One key of each remailer that more than half list at all. */
+  /** One key of each remailer that at least half list at all. */
   known: Key[];
+  /** The valid keys of those that just half list, which one pinger of two can bring about. */
+  omitted: Key[];
   /** Pairs of valid keys of one remailer, of which the first is in no more than half of the rings. */
   conflicts: { key: Key; rings: number[]; rival: Key }[];
 }
@@ -67,11 +69,14 @@ export function compareRings<Key extends ListedKey>(
       return rival ? [{ ...claim, rival: rival.key }] : [];
     });
   });
+  const shareOf = (own: typeof claims): number =>
+    new Set(own.flatMap((claim) => claim.rings)).size / rings.length;
   return {
     agreed: claims.filter((claim) => isMost(claim.rings)).map(({ key }) => key),
-    known: byName
-      .filter((own) => isMost(own.flatMap((claim) => claim.rings)))
-      .map((own) => present(own[0]).key),
+    known: byName.filter((own) => shareOf(own) >= 1 / 2).map((own) => present(own[0]).key),
+    omitted: byName
+      .filter((own) => shareOf(own) === 1 / 2)
+      .flatMap((own) => own.flatMap(({ key }) => (now < key.expires ? key : []))),
     conflicts,
   };
 }
@@ -82,6 +87,16 @@ const LEAST_LIMIT = 32 * KIB;
 function roomOf({ words }: Capabilities): number {
   const limit = limitIn(words) ?? 0;
   return limit < LEAST_LIMIT ? Number.MAX_SAFE_INTEGER : limit;
+}
+
+/** What at least half of the lists say that `name` can do. That it is a middleman takes more than half. */
+function agreedWords(lists: Statistics[], name: string, { words: own }: Capabilities): string[] {
+  const said = lists.flatMap(({ capabilities }) => [...new Set(capabilities.get(name)?.words)]);
+  const isLimit = (word: string): boolean => limitIn([word]) !== undefined;
+  const agreed = [...groupBy(said, (word) => word)].flatMap(([word, { length }]) =>
+    !isLimit(word) && 2 * length >= lists.length + Number(word === 'middle') ? word : [],
+  );
+  return [...agreed, ...own.filter(isLimit)];
 }
 
 /** Of two lists, one can keep no remailer out, and so steer no chain to the rest; nor can it hide a size limit. */
@@ -109,6 +124,11 @@ export function mergeStatistics(lists: Statistics[], terms: ChainTerms): Statist
     lists.flatMap(({ broken }) => [...broken]),
     (pair) => pair,
   );
+  const described = middles(
+    describing.map(({ capabilities }) => capabilities),
+    roomOf,
+    true,
+  );
   return {
     updated: Math.max(...lists.map(({ updated }) => updated)),
     remailers: middles(
@@ -116,10 +136,8 @@ export function mergeStatistics(lists: Statistics[], terms: ChainTerms): Statist
       ({ uptime, latency }) => (isTimely(latency) ? uptime : -1),
     ),
     broken: new Set([...pairs].flatMap(([pair, times]) => (2 * times.length > lists.length ? pair : []))),
-    capabilities: middles(
-      describing.map(({ capabilities }) => capabilities),
-      roomOf,
-      true,
+    capabilities: new Map(
+      [...described].map(([name, one]) => [name, { ...one, words: agreedWords(describing, name, one) }]),
     ),
   };
 }

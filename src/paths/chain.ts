@@ -27,6 +27,8 @@ export interface ChainRules<Hop> {
   keys: Hop[];
   /** Those that are listed without a key that is valid and agreed on. */
   lapsed?: Hop[];
+  /** What the pingers disagree on, in sentences. */
+  disputes?: string[];
   statistics: Statistics | undefined;
   blocked: Blocked;
   /** The user's lists of families. */
@@ -161,7 +163,7 @@ export class ChainChooser<Hop extends Mailed> {
 
   private suitable(at: number, isExit: boolean): Hop[] {
     const { rules } = this;
-    const { keys, lapsed = [], blocked, terms } = rules;
+    const { keys, lapsed = [], disputes = [], blocked, terms } = rules;
     if (!rules.statistics)
       fail(
         'no-path',
@@ -191,9 +193,10 @@ export class ChainChooser<Hop extends Mailed> {
     const reliable = [...keys, ...lapsed].filter((hop) => isReliable(hop, rules));
     if (!enoughLast(reliable, listed, isValid)) {
       const expired = reliable.filter((hop) => !isValid(hop)).map(({ name }) => name);
+      const example = disputes.length > 0 ? `${disputes[0]} ` : '';
       fail(
         'no-path',
-        `The ${terms.title} keyring is stale: the keys of ${expired.join(', ')} have expired or are disputed, and the few others would get every hop. Run update-servers, check the clock, or use another pinger.`,
+        `The ${terms.title} keyring is stale: the keys of ${expired.join(', ')} have expired or are disputed, and the few others would get every hop. ${example}Run update-servers, check the clock, or use another pinger.`,
       );
     }
     return listed.filter(isValid);

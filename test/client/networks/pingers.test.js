@@ -159,3 +159,31 @@ test('nor can it by a date in the future, by broken pairs, or hide a size limit'
     [65536, 65536],
   );
 });
+
+test('one pinger of two cannot steer chains in silence by leaving remailers out', async () => {
+  const without = (...names) =>
+    Object.assign([real], { others: OTHERS.filter(({ text }) => !names.includes(text.split(' ')[0])) });
+  assert.match(
+    (await look([without('gamma'), [real]])).said,
+    /disagree on gamma, which only some of them list/,
+  );
+  assert.equal((await look([without('gamma'), [real], [real]])).said, '');
+  const { client } = await pingers([without('gamma', 'delta'), [real]]);
+  await assert.rejects(
+    client.describePath(),
+    refusal(
+      'no-path',
+      /would get every hop. The pingers disagree on delta, gamma|would get every hop. The pingers disagree on gamma, delta/,
+    ),
+  );
+});
+
+test('a conflict that leaves no path is named by the refusal, and by the doctor', async () => {
+  const others = ['beta', 'gamma', 'delta'].map((name) => key(name, -2, 3, { seed: 'forged' }));
+  const { client } = await pingers([Object.assign([forged], { others }), [real]]);
+  await assert.rejects(client.describePath(), refusal('no-path', /disagree on alpha: http/));
+  assert.match(
+    (await client.doctor()).find(({ check }) => check === 'directory').message,
+    /disagree on alpha/,
+  );
+});

@@ -8,7 +8,7 @@ import {
   succeeds,
   type ListedKey,
 } from '../../../paths/agreement.js';
-import type { ChainRules, ChainTerms } from '../../../paths/chain.js';
+import { isReliable, type ChainRules, type ChainTerms } from '../../../paths/chain.js';
 import type { Ring } from '../../../paths/pubring.js';
 import { parseStatistics, type Statistics } from '../../../paths/statistics.js';
 import { Context } from '../../context.js';
@@ -44,7 +44,7 @@ export interface ListFormat<Key> {
 }
 
 export type Lists<Key> = Required<
-  Pick<ChainRules<Key>, 'keys' | 'lapsed' | 'terms' | 'statistics' | 'blocked' | 'families'>
+  Pick<ChainRules<Key>, 'keys' | 'lapsed' | 'disputes' | 'terms' | 'statistics' | 'blocked' | 'families'>
 >;
 
 /** Those that pass the test, or all if none does. */
@@ -79,10 +79,32 @@ export class PingerLists<Key extends ListedKey> {
       if (fetched > context.clock() - NOTICE_LIFETIME) context.warn(text);
     const { blocked, families } = context.settings;
     const statistics = this.merged(context, measured);
-    const { keys, lapsed } = this.agreed(context, rings);
-    const named = (some: Key[]): Key[] =>
-      some.flatMap((key) => (this.format.named ? (this.format.named(key, statistics) ?? []) : key));
-    return { keys: named(keys), lapsed: named(lapsed), statistics, terms, blocked, families };
+    const agreed = this.agreed(context, rings);
+    const keys = this.named(agreed.keys, [statistics]);
+    const listed = new Set(keys.map(({ name }) => name));
+    // One list can also take a remailer out by giving its name to another address.
+    const missing = (some: Key[]): Key[] =>
+      this.named(some, [statistics, ...measured.map(({ content }) => content)]).filter(
+        ({ name }) => !listed.has(name),
+      );
+    const left = missing([...agreed.keys, ...agreed.omitted]).filter((key) =>
+      isReliable(key, { statistics, terms }),
+    );
+    const disputes = [...agreed.conflicts];
+    if (left.length > 0)
+      disputes.push(
+        `The pingers disagree on ${left.map(({ name }) => name).join(', ')}, which only some of them list, and which no drawn chain can use. One pinger could steer your mail so; add another under [${section.name}].`,
+      );
+    context.warn(...disputes);
+    return {
+      keys,
+      lapsed: missing([...agreed.keys, ...agreed.lapsed]),
+      disputes,
+      statistics,
+      terms,
+      blocked,
+      families,
+    };
   }
 
   /** The number of remailers known without any download. */
@@ -112,13 +134,24 @@ export class PingerLists<Key extends ListedKey> {
     return currentKeys(ring.keys, context.clock(), this.format.order).length;
   }
 
+  /** One key for each name that any of `lists` gives to `keys`. */
+  private named(keys: Key[], lists: (Statistics | undefined)[]): Key[] {
+    const all = keys.flatMap((key) =>
+      lists.flatMap((list) => (this.format.named ? (this.format.named(key, list) ?? []) : key)),
+    );
+    return [...new Map(all.map((key) => [key.name, key])).values()];
+  }
+
   /** An abandoned pinger still serves its last ring, whose keys have mostly expired. */
   private isKeptUp({ keys }: Ring<Key>, now: number): boolean {
     const namesOf = (some: Key[]): number => new Set(some.map(({ name }) => name)).size;
     return 2 * namesOf(keys.filter(({ expires }) => expires > now - PINGERS_LAG)) > namesOf(keys);
   }
 
-  private agreed(context: Context, copies: Copy<Ring<Key>>[]): Pick<Lists<Key>, 'keys' | 'lapsed'> {
+  private agreed(
+    context: Context,
+    copies: Copy<Ring<Key>>[],
+  ): Record<'keys' | 'lapsed' | 'omitted', Key[]> & { conflicts: string[] } {
     const { section, handover, order, rotatesOften } = this.format;
     const now = context.clock();
     const rings = preferring(
@@ -135,7 +168,7 @@ export class PingerLists<Key extends ListedKey> {
       context.warn(
         `The ${section.name} keys come from one pinger, who could swap them and read your mail. Add another Keyring under [${section.name}].`,
       );
-    const { agreed, known, conflicts } = compareRings(
+    const { agreed, known, omitted, conflicts } = compareRings(
       rings.map(({ content }) => content.keys),
       now,
       handover,
@@ -147,14 +180,12 @@ export class PingerLists<Key extends ListedKey> {
     // Until today's list has come, it cannot have the successor of a key that ended at midnight.
     if (rotatesOften && mayBeYesterdays(context))
       keys.push(...currentKeys(lasting, now - DAY, order).filter((key) => !isListed(key)));
-    for (const { key, rival, rings: holders } of conflicts) {
+    const told = conflicts.map(({ key, rival, rings: holders }) => {
       const places = holders.map((at) => placeOf(present(rings[at]).url)).join(' and ');
-      context.warn(
-        `The pingers disagree on ${key.name}: ${places} has the key ${key.keyId} (${key.flags}) at ${key.address}, and another ${rival.keyId} (${rival.flags}) at ${rival.address}. ` +
-          (isListed(key) ? 'The key that most have is used.' : 'It is not used.'),
-      );
-    }
-    return { keys, lapsed: known.filter((key) => !isListed(key)) };
+      const outcome = isListed(key) ? 'The key that most have is used.' : 'It is not used.';
+      return `The pingers disagree on ${key.name}: ${places} has the key ${key.keyId} (${key.flags}) at ${key.address}, and another ${rival.keyId} (${rival.flags}) at ${rival.address}. ${outcome}`;
+    });
+    return { keys, lapsed: known.filter((key) => !isListed(key)), omitted, conflicts: told };
   }
 
   private merged(context: Context, copies: Copy<Statistics>[]): Statistics | undefined {
