@@ -173,6 +173,9 @@ describe('conversations on the public networks', needs('gnupg', 'sn'), async () 
     await alice.send({ ...OPENING, body: 'x\n' });
     const opening = world.mailTo('bob@example.org').whole;
     const [{ conversation }] = (await bob.decode({ text: opening, keep: true })).messages;
+    const filler = (size) => ({ conversation, body: randomBytes(size).toString('base64') });
+    assert.ok((await bob.preview(filler(5500))).packets > 0);
+    await assert.rejects(bob.preview(filler(7000)), refusal('too-large', /about 6 KB/));
     await bob.send({ conversation, body: 'y\n' });
     const text = `Received: by example.org\n${world.articles.at(-1)}`;
     await assert.rejects(alice.decode({ text, keep: true }), refusal('not-for-us', /came as mail/));
@@ -180,7 +183,7 @@ describe('conversations on the public networks', needs('gnupg', 'sn'), async () 
     const lacking = await world.user(world.settings('yamn').replace(/MailToNews.*/, ''));
     const [filed] = (await lacking.decode({ text: opening, keep: true })).messages;
     await assert.rejects(lacking.send({ conversation: filed.conversation, body: 'y' }), {
-      message: /MailToNews/,
+      message: /Put its address as MailToNews under \[YAMN\]/,
     });
   });
 });

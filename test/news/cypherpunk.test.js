@@ -114,6 +114,25 @@ describe('Cypherpunk', needs('gnupg', 'sn'), async () => {
     );
   });
 
+  test('one list of two takes no exit or capability away, and gives no name away in silence', async () => {
+    const beside = (edit) =>
+      world.user(listing(edit).replace('Statistics:', `Statistics: ${vectorPath('type1/rlist.txt')}\n$&`));
+    const slandered = await beside((text) =>
+      without('beta', 'post', ' middle klen4095')(without('beta', 'cut')(text)),
+    );
+    const { warnings } = await slandered.preview({
+      newsgroups: 'alt.test',
+      subject: 's',
+      body: 'x',
+      path: 'beta',
+    });
+    assert.doesNotMatch(warnings.join(), /middleman|footer/);
+    const renamed = await beside((text) =>
+      text.replace(/<beta@example.org>(.*)"/, '<eve@example.org>$1 klen4095"'),
+    );
+    assert.match((await renamed.listServers()).warnings.join(), /disagree on beta/);
+  });
+
   test('it is the default only where it is alone, and the preview calls it the weakest', async () => {
     const request = { to: 'bob@example.org', body: 'x' };
     const { network, warnings } = await sender.preview(request);

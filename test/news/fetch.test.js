@@ -150,6 +150,23 @@ describe('the newsgroup as a mailbox', needs('gnupg', 'sn'), async () => {
     assert.match(findings.find(({ check }) => check === 'news').message, /is no folder/);
   });
 
+  test('an article that was encoded on its way opens, and a spool of packed articles is named as such', async () => {
+    const spool = temporaryFolder();
+    const client = await owner(`[News]\nSpool: ${spool}\n`);
+    client.answer('encoded\n');
+    const [head, ...body] = world.articles.at(-1).split('\n\n');
+    const encoded = Buffer.from(body.join('\n\n')).toString('base64').replace(/.{76}/g, '$&\n');
+    const group = join(spool, 'alt.anonymous.messages');
+    mkdirSync(group);
+    writeFileSync(
+      join(group, '1'),
+      `${head}\nMIME-Version: 1.0\nContent-Transfer-Encoding: base64\n\n${encoded}\n`,
+    );
+    writeFileSync(join(group, '2'), Buffer.from(`\xe0\xac\x0f\0\xa4\0\0\0${head}`, 'latin1'));
+    assert.deepEqual(texts(await client.fetch()), ['encoded\n']);
+    assert.match((await client.fetch()).warnings.join(), /1 file in the Spool cannot be read as one article/);
+  });
+
   test('an article that is too large is passed over aloud', async () => {
     const own = await newsServer();
     own.post('Large', `${'x'.repeat(70)}\n`.repeat(31_000));

@@ -108,7 +108,8 @@ describe('nyms', needs('gnupg', 'sn'), async () => {
       client.send({ nym, to: 'bob@example.org', body: 'x' }),
       refusal('bad-parameter', /deleted/),
     );
-    await assert.rejects(client.changeNym('confirm', { nym }), refusal('bad-parameter', /deleted/));
+    for (const action of ['confirm', 'modify'])
+      await assert.rejects(client.changeNym(action, { nym }), refusal('bad-parameter', /deleted/));
   });
 
   test('with a shared mailbox, from the shell', async () => {

@@ -2,7 +2,7 @@ import { existsSync, readdirSync, statSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { times } from '../../base/collections.js';
 import { fail, hasReason } from '../../base/errors.js';
-import { MIB, plural } from '../../base/text.js';
+import { MIB, plural, withoutByteOrderMark } from '../../base/text.js';
 import { NNTP_SERVICES, type NewsServer } from '../../config/news-settings.js';
 import { sha256 } from '../../crypto/hash.js';
 import { withPassword } from '../../mail/password.js';
@@ -21,6 +21,10 @@ const MAX_AT_ONCE = 5000;
 /** What may wait for the keyring. Downloading then pauses, and the server keeps the rest. */
 const MAX_WAITING_SIZE = 256 * MIB;
 
+/** A gateway may have encoded the body. */
+const MAY_HOLD_ARMOR =
+  /-----BEGIN (PGP MESSAGE|AGE ENCRYPTED FILE)-----|^Content-Transfer-Encoding:\s*(base64|quoted)/im;
+
 /** What one download has done. */
 class Haul {
   count = 0;
@@ -38,8 +42,7 @@ class Haul {
   /** `null` is an article that was too large. `advance` notes it as seen, in the same transaction. */
   take(article: Buffer | null | undefined, advance: () => void): void {
     const { store } = this.context;
-    const isKept =
-      article && /-----BEGIN (PGP MESSAGE|AGE ENCRYPTED FILE)-----/.test(article.toString('latin1'));
+    const isKept = article && MAY_HOLD_ARMOR.test(article.toString('latin1'));
     store.transaction(() => {
       if (isKept) store.run('INSERT INTO articles VALUES (NULL, ?)', article);
       advance();
@@ -106,6 +109,7 @@ async function fromServer(
 export function spoolFolders(folder: string): string[] {
   const choices = [
     [join(folder, ...NEWSGROUP.split('.'))],
+    [join(folder, NEWSGROUP)],
     [join(folder, 'new'), join(folder, 'cur')],
     [folder],
   ];
@@ -133,26 +137,34 @@ function fromSpool(context: Context, folder: string): number {
     )
     .filter((file) => !store.get('SELECT 1 FROM seen_mail WHERE digest = ?', digestOf(file)))
     .sort((a, b) => a.localeCompare(b, 'en', { numeric: true }));
-  let [done, mailed] = [0, 0];
+  let [done, mailed, packed] = [0, 0, 0];
   for (const file of fresh.slice(0, MAX_AT_ONCE)) {
     if (haul.isFull) break;
     const [digest, stats] = [digestOf(file), statSync(file, { throwIfNoEntry: false })];
     const article = !stats?.isFile() ? undefined : stats.size > MAX_ARTICLE_SIZE ? null : readIfPresent(file);
     const isMail = MAIL_TRACE.test(leadingLines(article ? asLines(article) : '').lines.join('\n'));
-    haul.take(isMail ? undefined : article, () => {
-      if (stats) store.run('INSERT OR IGNORE INTO seen_mail VALUES (?)', digest);
+    // It stays unseen, so that each fetch tells of it.
+    const isPacked =
+      article?.subarray(0, 64).includes(0) === true && withoutByteOrderMark(article) === article;
+    haul.take(isMail || isPacked ? undefined : article, () => {
+      if (stats && !isPacked) store.run('INSERT OR IGNORE INTO seen_mail VALUES (?)', digest);
     });
     mailed += Number(isMail);
+    packed += Number(isPacked);
     done++;
   }
   if (mailed > 0)
     context.warn(
       `${plural(mailed, 'file')} in the Spool came as mail, and so passed over: opening one could show that its pseudonym is yours.`,
     );
+  if (packed > 0)
+    context.warn(
+      `${plural(packed, 'file')} in the Spool cannot be read as one article. If the news server packs its articles, name it as NNTPServer instead.`,
+    );
   return haul.finish(fresh.length - done);
 }
 
-/** Stores the new articles that hold armor, and returns the number of all new ones. It needs no keyring. */
+/** Stores the new articles that may hold armor, and returns the number of all new ones. It needs no keyring. */
 export async function downloadArticles(context: Context): Promise<number> {
   const { settings, signal } = context;
   const { source } =
@@ -171,7 +183,7 @@ export async function downloadArticles(context: Context): Promise<number> {
   } catch (error) {
     signal?.throwIfAborted();
     if (hasReason(error, 'bad-config', 'storage')) throw error;
-    const cause = `The news server ${server.host} cannot be read: ${causeOf(error)}. What had come is kept; try again later.`;
+    const cause = `The news server ${server.host} cannot be read: ${causeOf(error)}. What had come is kept. Check [News], or try again later.`;
     // The next fetch would not know of a loss that this one has noticed.
     return fail('network', [cause, ...context.warnings].join(' '));
   }

@@ -142,6 +142,8 @@ export async function createNym(context: Context, request: NymRequest): Promise<
     serverKey ?? fail('bad-parameter', "A new nym needs its server's public key. Give the file."),
     domain,
   );
+  // Before the keyring is asked for.
+  carrier(context, request.network, 'mail');
   const [earlier] = new Mailboxes(context).nyms(identity);
   if (earlier && earlier.state !== 'requested' && earlier.state !== 'refused')
     fail(
@@ -170,6 +172,8 @@ export async function createNym(context: Context, request: NymRequest): Promise<
 /** On a server with reply blocks, a request that changes nothing keeps the nym alive. */
 export async function modifyNym(context: Context, request: NymRequest): Promise<Sent> {
   const stored = storedNym(context, request.nym);
+  if (stored.state === 'deleted')
+    fail('bad-parameter', `${stored.identity} is deleted, so there is nothing to change. Create another.`);
   const server =
     request.serverKey === undefined
       ? {}

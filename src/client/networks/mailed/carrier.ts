@@ -28,6 +28,12 @@ export function carrier(
   if (found && wished && found !== wished)
     context.warn(`This goes through ${found.title}, which is safer than ${wished.title}.`);
   if (found) return found;
+  const gateless = NETWORKS.find((one) => one.mailed && !one.isLastResort && canSend(one, settings));
+  if (gateless?.mailed)
+    fail(
+      'bad-config',
+      `This is posted to a newsgroup, which ${gateless.title} does through a mail-to-news gateway. Put its address as MailToNews under [${gateless.mailed.section.name}] in ${settings.path}, or set Mixmaster up.`,
+    );
   throw new SetupNeeded(
     `This ${purpose === 'post' ? 'is posted through Mixmaster, or through YAMN with a MailToNews gateway' : 'travels through Mixmaster or YAMN'}, and neither is set up. Run "mixminion setup".`,
   );
