@@ -322,3 +322,55 @@ test('a file that is unfinished, missing or a dangling link is completed, and a 
     /without a shell.*sh -c/,
   );
 });
+
+test('pingers that disagree are blamed for it, and not the mail server', async () => {
+  const [user, forged] = [newcomer(), temporaryFolder()];
+  writeFileSync(join(forged, 'pubring.mix'), vectorText('yamn/pubring.mix').replaceAll('yamn@', 'eve@'));
+  writeFileSync(join(forged, 'mlist2.txt'), vectorText('yamn/mlist2.txt'));
+  const own = ['--no-tor', '--smtp-server', `127.0.0.1:${relay.port}`, ...hostsFile()];
+  const { err } = await user.run([
+    'setup',
+    '--yes',
+    '--pinger',
+    forged,
+    '--pinger',
+    `${pinger}/yamn/`,
+    ...own,
+  ]);
+  assert.deepEqual(
+    [/pingers disagree on alpha/.test(err), /No mail server/.test(err), existsSync(user.file)],
+    [true, false, false],
+  );
+});
+
+test('flags that are half given are asked about or refused, and the proxies in the way are named', async () => {
+  const user = newcomer();
+  const own = ['setup', '--network', 'yamn', '--smtp-server', `127.0.0.1:${relay.port}`, ...hostsFile()];
+  const asked = await user.run(
+    [...own, '--no-tor', '--smtp-user', 'me@example.org', '--pinger', `${pinger}/yamn/`],
+    '2\nno\n',
+  );
+  assert.match(asked.err, /Where is the password[^]*Go ahead/);
+  assert.match(
+    (await user.run(['setup', '--yes', '--smtp-security', 'tls', ...hostsFile()])).err,
+    /needs its mail server/,
+  );
+  const env = { ...user.env, http_proxy: pinger, no_proxy: 'none.example' };
+  const proxied = await mixminion([...own, '--no-tor', '--pinger', `${pinger}/yamn/`], {
+    env,
+    input: 'no\n',
+  });
+  assert.match(proxied.err, /through the proxy that http_proxy/);
+  assert.deepEqual(contacted(), []);
+  assert.match((await user.run([...own, '--yes'])).err, /Tor does not lead back to this machine/);
+});
+
+test('a reply block or a nym without a network points to the set-up, before any passphrase', async () => {
+  const user = newcomer();
+  const serverKey = join(ROOT, 'test/vectors/type1/nym/block-server.asc');
+  for (const words of [
+    ['generate-surb'],
+    ['nym', 'create', '--server-key', serverKey, 'heron@nym.example.org'],
+  ])
+    assert.match((await user.run(words)).err, /Run "mixminion setup"/, words[0]);
+});

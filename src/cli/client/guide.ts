@@ -39,7 +39,7 @@ function askProxy(questions: Questions, { tor, proxy }: SetupChoices): string | 
   return !isNone(answer) && answer;
 }
 
-async function askMailServer(questions: Questions, given: SetupRequest): Promise<SetupRequest> {
+function askMailServer(questions: Questions, given: SetupRequest): SetupRequest {
   questions.tell('Packets travel to their first remailer as mail, through:');
   const way = questions.choose('Which?', [
     ['relay', 'A known relay, which needs no account.'],
@@ -55,18 +55,19 @@ async function askMailServer(questions: Questions, given: SetupRequest): Promise
     (isPlainAddress(smtpUser ?? '')
       ? undefined
       : questions.askFor('Your address there, as the sender:', (text) => mailbox(text, '')));
-  if (smtpUser === undefined) return { smtpServer, from };
+  return { smtpServer, smtpUser, from };
+}
+
+async function askPasswordSource(questions: Questions): Promise<SetupRequest> {
   const source = questions.choose('Where is the password?', [
     ['command', 'A command prints it, such as "pass show mail".'],
     ['auth-source', 'In auth-source: ~/.authinfo.gpg, ~/.authinfo or ~/.netrc.'],
     ['file', 'Keep it in the settings file.'],
   ]);
-  const login = { smtpServer, smtpUser, from };
-  if (source === 'command')
-    return { ...login, smtpPasswordCommand: questions.ask('The command (no shell reads it):') };
+  if (source === 'command') return { smtpPasswordCommand: questions.ask('The command (no shell reads it):') };
   return source === 'file'
-    ? { ...login, smtpPassword: await askPassphrase('The password: ') }
-    : { ...login, smtpAuthSource: true };
+    ? { smtpPassword: await askPassphrase('The password: ') }
+    : { smtpAuthSource: true };
 }
 
 export function hostLines({ hosts, proxy }: SetupPlan): string[] {
@@ -96,8 +97,12 @@ export async function agreeOnSetup(
     );
     request.address ??=
       questions.ask('Your address, for answers (empty for one-way mail only):', '') || undefined;
-  } else if (request.smtpServer === undefined)
-    Object.assign(request, await askMailServer(questions, request));
+  } else if (request.smtpServer === undefined) Object.assign(request, askMailServer(questions, request));
+  const hasPassword = [request.smtpPassword, request.smtpPasswordCommand, request.smtpAuthSource].some(
+    Boolean,
+  );
+  if (request.smtpUser !== undefined && !hasPassword)
+    Object.assign(request, await askPasswordSource(questions));
   request.proxy ??= askProxy(questions, choices);
   const plan = await client.planSetup(request);
   if (plan.replaces.length > 0 && !request.replace) {

@@ -15,6 +15,8 @@ export interface Parcel {
   path?: string;
   /** Describes the path that was drawn. */
   route?(): Route;
+  /** Those that leave, where the network cannot carry all of the draft's. */
+  headers?: Draft['headers'];
   build(): AsyncIterable<OutgoingPacket> | Iterable<OutgoingPacket>;
   /** Entered in the ledger by the transaction that queues the packets. */
   spends?: Surb[];
@@ -42,7 +44,7 @@ export function describePlan(context: Context, request: SendRequest, draft: Draf
     path: plan.parcels[0]?.path,
     route: plan.parcels[0]?.route?.(),
     wait: expectedWait(context, packetsIn(plan)),
-    headers: draft.headers,
+    headers: plan.parcels[0]?.headers ?? draft.headers,
     body: plan.body,
     mime: (draft.content?.headerLines.length ?? 0) > 0,
     attachedSurbs: request.attachSurbs ?? 0,

@@ -158,8 +158,10 @@ export async function wishesOf(context: Context, request: SetupRequest): Promise
       'bad-parameter',
       'An invitation is for Type III, and pingers and mail servers are for the other networks. Set up one at a time.',
     );
-  if (request.smtpUser !== undefined && request.smtpServer === undefined)
-    fail('bad-parameter', 'A login needs its mail server. Name that too.');
+  const { smtpUser, smtpPassword, smtpPasswordCommand, smtpAuthSource, smtpSecurity, smtpCaFile } = request;
+  const ofServer = [smtpUser, smtpPassword, smtpPasswordCommand, smtpAuthSource, smtpSecurity, smtpCaFile];
+  if (request.smtpServer === undefined && ofServer.some(Boolean))
+    fail('bad-parameter', 'A login or a TLS setting needs its mail server. Name that too.');
   const pingers = !mailed
     ? []
     : request.pingers?.length

@@ -7,6 +7,7 @@ import { findTor, knownHosts } from '../../config/known-hosts.js';
 import { SettingsFile } from '../../config/settings-file.js';
 import type { Endpoint } from '../../config/values.js';
 import { causeOf } from '../../net/dial.js';
+import { httpProxyFor } from '../../net/http.js';
 import { Context } from '../context.js';
 import type { RemailerNetwork } from '../networks/network.js';
 import { canSend, chooseNetwork, listNetworks, NETWORKS } from '../networks/table.js';
@@ -55,6 +56,10 @@ class Setup {
       context.warn(
         'Without Tor, these hosts and whoever watches your connection see that you use remailers.',
       );
+    const isProxied = ({ place }: Candidate): boolean =>
+      /^https?:/.test(place) && httpProxyFor(new URL(place)) !== undefined;
+    if (!settings.proxy && settings.useHttpProxy && hosts.some(isProxied))
+      context.warn('Lists are fetched through the proxy that http_proxy or https_proxy names.');
     return {
       network: network.name,
       file: this.file.path,
@@ -164,6 +169,8 @@ class Setup {
             ...lines.filter((one) => !one.startsWith('#')).map((one) => `#${one}`),
           ],
     }));
+    // Or the mail server would be blamed for lists that allow no path.
+    await this.wishes.network.describePath(this.trial([...lists, ...ways.slice(0, 1)]), {});
     for (const way of ways) {
       const answers = (): Promise<string> =>
         mailed.tryRoute(this.trial([...lists, way])).then(() => 'answers.');
@@ -171,7 +178,12 @@ class Setup {
     }
     return ways[0]?.role === 'relay'
       ? this.giveUp('relay', 'Try later, or use your own mail server.')
-      : this.giveUp('mail server', 'Check its name, port and login.');
+      : this.giveUp(
+          'mail server',
+          all.settings.proxy && !ways.some(isRemote)
+            ? 'It is dialled through the proxy, and Tor does not lead back to this machine. Name another server, or do without the proxy.'
+            : 'Check its name, port and login.',
+        );
   }
 }
 

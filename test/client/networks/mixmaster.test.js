@@ -332,6 +332,12 @@ test('no header arrives with a blank inside a word', async () => {
     sent.warnings.join('\n'),
     /too long for Mixmaster, and is left out of In-Reply-To.*\n.*left out of References/,
   );
+  const { headers } = await client.preview({
+    to: 'a@example.org',
+    body: '',
+    references: `${id(20)} ${id(79)}`,
+  });
+  assert.equal(headers.references, id(20));
 });
 
 test('keys of 2048 bits and more are preferred, and a path that has to use a smaller one says so', async () => {

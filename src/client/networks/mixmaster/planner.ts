@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import { sum } from '../../../base/collections.js';
 import { quote } from '../../../base/text.js';
 import { DAY, midnightBefore } from '../../../base/time.js';
@@ -38,14 +39,23 @@ function fittingIds(context: Context, header: string, ids: string | undefined): 
 const fittingText = (text: string | undefined): string | undefined =>
   text && encodeWords(text, !text.split(' ').every(fitsField));
 
+function withFittingIds(context: Context, draft: Draft): Draft {
+  const { inReplyTo, references } = draft.headers;
+  const ids = {
+    ...(inReplyTo !== undefined && { inReplyTo: fittingIds(context, 'In-Reply-To', inReplyTo) }),
+    ...(references !== undefined && { references: fittingIds(context, 'References', references) }),
+  };
+  return { ...draft, headers: { ...draft.headers, ...ids } };
+}
+
 function mailOf(context: Context, draft: Draft, newsgroups: string | undefined): Entity {
   const { subject, from, inReplyTo, references } = draft.headers;
   const fields = {
     Newsgroups: newsgroups?.replaceAll(',', fitsField(newsgroups) ? ',' : ', '),
     Subject: fittingText(subject),
     From: fittingText(from),
-    'In-Reply-To': fittingIds(context, 'In-Reply-To', inReplyTo),
-    References: fittingIds(context, 'References', references),
+    'In-Reply-To': inReplyTo,
+    References: references,
   };
   const message = withFields(fields, labelled(draft, MIXMASTER.name, needsEncoding));
   for (const line of message.headerLines.filter((one) => !one.split(/\s/).every(fitsField)))
@@ -72,7 +82,10 @@ function parcelOf(
   return { count: chains.length, build, route: () => chooser.route };
 }
 
-export async function plan(context: Context, request: SendRequest, draft: Draft): Promise<Parcel[]> {
+export async function plan(context: Context, request: SendRequest, given: Draft): Promise<Parcel[]> {
+  const draft = withFittingIds(context, given);
+  // A nym's mail, an answer or a letter is wrapped in a draft whose headers are not the writer's.
+  const headers = isDeepStrictEqual(draft.headers, given.headers) ? undefined : draft.headers;
   const settings = requiredSettings(MIXMASTER, context.settings);
   const { chain, copies } = askedChain(settings, request, draft, {
     chain: DEFAULT_CHAIN,
@@ -94,6 +107,10 @@ export async function plan(context: Context, request: SendRequest, draft: Draft)
       { ...current, size, purpose: draft.isCover ? 'mail' : purpose },
       random,
     );
-    return { ...parcelOf(context, chooser, { ...message, destination: field }, copies), path: chain };
+    return {
+      ...parcelOf(context, chooser, { ...message, destination: field }, copies),
+      path: chain,
+      headers,
+    };
   });
 }

@@ -49,6 +49,9 @@ export async function makeSurbs(
   if (!(lifetime > 0 && lifetime <= MAX_LIFETIME_DAYS))
     fail('bad-parameter', `A reply block lives 1 to ${MAX_LIFETIME_DAYS} days. Choose such a lifetime.`);
   const identity = identityName(request.identity);
+  // A newcomer hears first that no network is set, before a passphrase or an address is asked for.
+  if (settings.directory.urls.length === 0 && request.path === undefined && !context.hasKeyring())
+    await currentRoster(context);
   const secrets = isRehearsal ? undefined : new Secrets(context.store, context.vault);
   const address = parseAddress(
     request.to ??

@@ -49,9 +49,12 @@ function payloadOf(draft: Draft, to: string, newsgroups: string | undefined): Bu
   const payload = serialize(withFields(fields, labelled(draft, YAMN.name, spoilsInMail)));
   if (payload.length <= CHUNK_SIZE) return payload;
   const other = payload.length <= MAX_PAYLOAD_SIZE ? 'mixmaster' : 'mixminion';
+  const sealing = payload.includes('-----BEGIN AGE ENCRYPTED FILE-----')
+    ? ' A sealed letter is padded and armored, and fits with about 6 KB of text after compression.'
+    : '';
   return fail(
     'too-large',
-    `With its headers this message has ${payload.length} bytes, and YAMN's exits corrupt one of over ${CHUNK_SIZE}. Send less, or use the ${other} network, which can carry it.`,
+    `With its headers this message has ${payload.length} bytes, and YAMN's exits corrupt one of over ${CHUNK_SIZE}.${sealing} Send less, or use the ${other} network, which can carry it.`,
   );
 }
 
