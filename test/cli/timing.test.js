@@ -51,6 +51,12 @@ test('without a schedule the agent sends only what was held back', async () => {
   assert.match((await net.receive(to))[0], /Later/);
 });
 
+test('an agent without a network points to the set-up', async () => {
+  const agent = await daemon(['agent', '--home', temporaryFolder()]);
+  await agent.stop();
+  assert.match(agent.out, /No network is set.*mixminion setup/);
+});
+
 test('the unit runs this program on this home, whatever its name', async () => {
   const { out } = await succeeds(['agent', '--print-unit', '--home', '/srv/50% "$mine"']);
   assert.match(out, /^ExecStart="\S+" "\S+main.js" "agent" "--home" "\/srv\/50%% \\"\$\$mine\\""$/m);

@@ -63,6 +63,8 @@ export const agent: Action<{ printUnit?: boolean }> = async (terminal, options) 
       terminal.warn([`${plural(count, 'packet')} expired in the queue. Send those messages again.`]);
     if (message !== undefined) terminal.warn([message]);
   };
+  if (!(await client.listNetworks()).some(({ configured }) => configured))
+    terminal.warn(['No network is set, so there are no lists to fetch. Run "mixminion setup".']);
   await client.tick({ fetchesLists: true }, ending);
   const { interval } = await client.status();
   const jobs = [keepRetrying(client, emit, ending.signal), keepSchedule(client, emit, ending.signal, true)];
