@@ -8,7 +8,7 @@ import { isMailed, MAILED_NETWORKS, type MailedNetwork, type Network } from '../
 import { doorSection } from '../config/remailer/door-settings.js';
 import { settingLine, settingLines } from '../config/template.js';
 import { DEFAULT_PORT } from '../type3/routing.js';
-import { refuseMailbox } from './doors/maildir.js';
+import { refuseUsedMaildir } from './doors/maildir.js';
 
 export interface RemailerChoices {
   nickname?: string;
@@ -104,7 +104,7 @@ function doorSections(choices: RemailerChoices): string {
     );
   if (addresses.length > 1 && addresses.length !== networks.length)
     fail('bad-parameter', 'Give one --address for all the mailed networks, or one for each in their order.');
-  if (maildir !== undefined) refuseMailbox(maildir, 'bad-parameter');
+  if (maildir !== undefined) refuseUsedMaildir(maildir);
   const sections = networks.map(
     (network, at) => `[${doorSection(network)}]
 Enabled: yes

@@ -10,8 +10,9 @@ import { formatOf } from '../../dist/remailer/doors/formats/table.js';
 import { armorMixPacket } from '../../dist/type2/packet.js';
 import { parseYamnKeyring } from '../../dist/yamn/keys.js';
 import { armorYamnPacket, buildYamnPacket, newChunk } from '../../dist/yamn/packet.js';
-import { DAY, filesUnder, NOON, refusal, vectorText } from '../support/basics.js';
+import { DAY, filesUnder, NOON, refusal, ROOT, temporaryFolder, vectorText } from '../support/basics.js';
 import { webServer } from '../support/peers.js';
+import { run } from '../support/program.js';
 import { bodyOf, door, doorFiles, GATEWAY, headerOf, headOf, RECORDED } from '../support/public/doors.js';
 import { asMail, MAILS, mixmasterMails, yamnMails } from '../support/public/packets.js';
 import { packetIn } from '../support/public/unwrap-type2.js';
@@ -347,6 +348,18 @@ test("a Maildir with someone's read mail is refused, and the doctor says so", as
   await assert.rejects(alpha.start(), refusal('bad-config', /would delete it/));
   for (const said of [alpha.log(), (await finding()).message]) assert.match(said, /would delete it/);
   assert.ok(letters.every((letter) => existsSync(letter)));
+});
+
+test("the doctor's check names mail that is closed to the remailer's user", async () => {
+  const maildir = temporaryFolder();
+  for (const folder of ['new', 'cur']) mkdirSync(join(maildir, folder));
+  writeFileSync(join(maildir, 'new/closed'), 'A packet', { mode: 0 });
+  // Root may read anything.
+  const script = `const { checkMaildir } = await import('./dist/remailer/doors/maildir.js');
+    if (process.getuid() === 0) process.setuid(65534);
+    checkMaildir(process.argv[1]);`;
+  const { err } = await run(process.execPath, ['--input-type=module', '-e', script, maildir], { cwd: ROOT });
+  assert.match(err, /is closed to this user\. Have the mail server deliver/);
 });
 
 test('a reload fetches the lists again', async () => {

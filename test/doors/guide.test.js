@@ -167,10 +167,12 @@ test('server-init writes a door for each network, contacts no pinger unasked, an
   ]);
   assert.match(both.err, /\[Incoming\/Cypherpunk\] has no Keyring/);
   assert.match((await init('--network yamn')).err, /Fill in Nickname, Contact-Email and Address/);
-  const personal = temporaryFolder();
+  const [personal, unread] = [temporaryFolder(), temporaryFolder()];
+  mkdirSync(join(unread, 'new/letter'), { recursive: true });
   mkdirSync(join(personal, 'cur/letter'), { recursive: true });
   for (const [words, message] of [
     [`--network yamn --address a@example.org --maildir ${personal}`, /would delete it/],
+    [`--network yamn --address a@example.org --maildir ${unread}`, /would delete it/],
     ['--network yamn --network mixmaster --address a@example.org', /one Address/],
     ['--address a@example.org --hostname a.example.org', /Add --network/],
     ['--network yamn --address a@example.org --hostname a.example.org', /are for Type III/],

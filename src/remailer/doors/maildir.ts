@@ -8,13 +8,22 @@ import { Maildir, maildirFolders } from '../../mail/maildir.js';
 /** Marks one that a remailer has used, where mail that the operator has looked at is still to be taken. */
 const MARK = '.remailer';
 
-export function refuseMailbox(maildir: string, reason: 'bad-config' | 'bad-parameter' = 'bad-config'): void {
-  const read = join(maildir, 'cur');
-  if (!existsSync(join(maildir, MARK)) && existsSync(read) && readdirSync(read).length > 0)
-    fail(
-      reason,
-      `${maildir} holds mail that was read, and the remailer would delete it. Give it a Maildir of its own.`,
-    );
+const ADVICE = 'and the remailer would delete it. Give it a Maildir of its own.';
+
+function holdsOthersMail(maildir: string, part: 'new' | 'cur'): boolean {
+  const folder = join(maildir, part);
+  return !existsSync(join(maildir, MARK)) && existsSync(folder) && readdirSync(folder).length > 0;
+}
+
+/** Unread mail may be packets that came before the first start. */
+function refuseMailbox(maildir: string): void {
+  if (holdsOthersMail(maildir, 'cur')) fail('bad-config', `${maildir} holds mail that was read, ${ADVICE}`);
+}
+
+/** For a remailer that has no keys yet, so that no mail can be meant for it. */
+export function refuseUsedMaildir(maildir: string): void {
+  if (holdsOthersMail(maildir, 'cur') || holdsOthersMail(maildir, 'new'))
+    fail('bad-parameter', `${maildir} holds mail, ${ADVICE}`);
 }
 
 export function claimMaildir(maildir: string): void {
