@@ -43,7 +43,7 @@ const INPUTS = {
   ],
   'Mixmaster payloads': [
     payloadPieces(
-      { destination: 'A <a@b>', headerLines: HEADERS, body: bytes('##\nReferences: <a@b>\n\ntext\n') },
+      { destination: 'A <a@b.org>', headerLines: HEADERS, body: bytes('##\nReferences: <a@b>\n\ntext\n') },
       false,
     )[0].toString('latin1'),
     (text) =>
@@ -52,7 +52,7 @@ const INPUTS = {
       ),
   ],
   'YAMN payloads': [
-    `To: A <a@b>, g: c@d;\nBcc: e@f\n${HEADERS.join('\n')}\n\ntext\n`,
+    `To: A <a@b.org>, g: c@d.org;\nBcc: e@f.org\n${HEADERS.join('\n')}\n\ntext\n`,
     (text) =>
       asMail(
         armorYamnPacket(
@@ -66,7 +66,7 @@ const INPUTS = {
       ),
   ],
   'Cypherpunk requests': [
-    `::\nAnon-To: a@b\nAnon-Post-To: a.b\nLatent-Time: +0:00\nMax-Date: 1 Jan 2030 00:00 +0000\nEncrypt-3DES: p\nHash-Subject: yes\n\n##\n${HEADERS.join('\n')}\n\n**\ntext\n`,
+    `::\nAnon-To: a@b.org\nAnon-Post-To: a.b\nLatent-Time: +0:00\nMax-Date: 1 Jan 2030 00:00 +0000\nEncrypt-3DES: p\nHash-Subject: yes\n\n##\n${HEADERS.join('\n')}\n\n**\ntext\n`,
     async (text) => asMail(await encrypted('alpha', bytes(text))),
   ],
 };
