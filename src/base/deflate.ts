@@ -36,10 +36,18 @@ declare const WebAssembly: {
 
 let compiled: object | undefined;
 
+/** There is none under `--jitless`, or a limit on address space: an instance reserves gigabytes of that. */
+function newZlib(): Zlib | undefined {
+  try {
+    compiled ??= new WebAssembly.Module(readFileSync(load.resolve('zlib-streams/zlib-streams.wasm')));
+    return new WebAssembly.Instance(compiled).exports;
+  } catch {
+    return undefined;
+  }
+}
+
 /** The module imports nothing, so it can reach only its own memory, which is dropped with the message in it. */
-function deflateInWasm(data: Uint8Array, level: number, isRaw: boolean): Buffer {
-  compiled ??= new WebAssembly.Module(readFileSync(load.resolve('zlib-streams/zlib-streams.wasm')));
-  const zlib = new WebAssembly.Instance(compiled).exports;
+function deflateInWasm(zlib: Zlib, data: Uint8Array, level: number, isRaw: boolean): Buffer {
   const [input, output, stream] = [zlib.malloc(STEP), zlib.malloc(STEP), zlib.deflate_new()];
   if ((isRaw ? zlib.deflate_init_raw(stream, level) : zlib.deflate_init(stream, level)) !== 0)
     throw new Error('zlib did not start');
@@ -66,7 +74,8 @@ function deflateInWasm(data: Uint8Array, level: number, isRaw: boolean): Buffer 
 
 /** Compresses byte for byte as stock zlib does. `isRaw` leaves its header and checksum out. */
 export function stockDeflate(data: Uint8Array, level: 6 | 9, isRaw = false): Buffer {
-  if (data.length > WASM_ABOVE) return deflateInWasm(data, level, isRaw);
+  const zlib = data.length > WASM_ABOVE ? newZlib() : undefined;
+  if (zlib) return deflateInWasm(zlib, data, level, isRaw);
   const packed = (isRaw ? deflateRaw : deflate)(data, { level, legacyHash: true });
   return Buffer.from(packed.buffer, packed.byteOffset, packed.length);
 }

@@ -7,7 +7,8 @@ import { deflate, deflateRaw } from 'pako';
 import { stockDeflate } from '../../dist/base/deflate.js';
 import { inBackground } from '../../dist/client/networks/mixminion/background.js';
 import { whiten } from '../../dist/type3/packet/fragments.js';
-import { ROOT, seededRandom } from '../support/basics.js';
+import { ROOT, seededRandom, temporaryFolder } from '../support/basics.js';
+import { run } from '../support/program.js';
 
 const random = seededRandom('deflate');
 const text = readFileSync(join(ROOT, 'node_modules/typescript/lib/lib.dom.d.ts'));
@@ -43,5 +44,30 @@ test("the library's thread serves calls side by side, and after one is cancelled
   for (let round = 0; round < 2; round++) {
     const [whitened, compressed] = await Promise.all([inThread('whiten', one), inThread('compress', other)]);
     assert.ok(whitened.equals(whiten(Buffer.from(one))) && inflateSync(compressed).equals(other));
+  }
+});
+
+/** Compresses its input as the library does, in a process where `prelude` has run. */
+async function compressedAfter(prelude, flags, input) {
+  const script = `
+    const { inBackground } = await import(${JSON.stringify(join(ROOT, 'dist/client/networks/mixminion/background.js'))});
+    const fs = await import('node:fs');
+    const data = Buffer.from(fs.readFileSync(0));
+    ${prelude};
+    process.stdout.write(await inBackground('compress', data, { threads: true }));`;
+  const words = [...flags, '--input-type=module', '-e', script];
+  const { code, bytes, err } = await run(process.execPath, words, { input, cwd: temporaryFolder() });
+  assert.equal(code, 0, err);
+  return bytes;
+}
+
+test('the bytes are the same without WebAssembly, without room for it, and without a working folder', async () => {
+  for (const [prelude, flags, size] of [
+    ['', ['--jitless'], 100_000],
+    ['WebAssembly.Instance = function () { throw new RangeError("Out of memory"); }', [], 100_000],
+    ['fs.rmdirSync(process.cwd())', [], 400_000],
+  ]) {
+    const data = text.subarray(0, size);
+    assert.ok((await compressedAfter(prelude, flags, data)).equals(stockDeflate(data, 9)), prelude);
   }
 });

@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import type { Worker } from 'node:worker_threads';
 import { inPackage } from '../../../base/package.js';
 import { KIB, MIB } from '../../../base/text.js';
+import { hasWorkingFolder } from '../../../base/working-folder.js';
 import { compress } from '../../../type3/message/deflate.js';
 import { whiten } from '../../../type3/packet/fragments.js';
 import type { Context } from '../../context.js';
@@ -18,7 +19,7 @@ let idle: Worker | undefined;
 
 /** `data` may be moved to the thread, and is then empty here. Large buffers are never slices of Node's pool. */
 export async function inBackground(task: Task, data: Buffer, { threads, signal }: Context): Promise<Buffer> {
-  if (!threads || data.length <= THREAD_ABOVE[task]) return TASKS[task](data);
+  if (!threads || data.length <= THREAD_ABOVE[task] || !hasWorkingFolder()) return TASKS[task](data);
   const { Worker } = await import('node:worker_threads');
   const worker =
     idle ?? new Worker(inPackage('dist/client/networks/mixminion/background-thread.js'), { execArgv: [] });
