@@ -29,8 +29,8 @@ buildSync({
   logLevel: 'error',
 });
 writeFileSync('dist/cli/package.json', '{ "type": "commonjs" }\n');
+renameSync('dist/cli-modules/code-cache.cjs', 'dist/cli/code-cache.cjs');
 renameSync('dist/cli-modules/launcher.cjs', 'dist/cli/main.js');
 chmodSync('dist/cli/main.js', 0o755);
 
 execFileSync(process.execPath, ['scripts/warm-up.js'], { stdio: ['ignore', 'ignore', 2] });
-chmodSync('dist/cli/bundle.cache', 0o644);

@@ -3,7 +3,7 @@
 import { execFileSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
@@ -11,13 +11,17 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Script } from 'node:vm';
 
 const bundle = resolve('dist/cli/bundle.js');
-const script = new Script(readFileSync(bundle, 'utf8'), { filename: bundle });
+// In a clone, npm's `postinstall` comes before the first build.
+if (!existsSync(bundle)) process.exit();
+const load = createRequire(bundle);
+const source = readFileSync(bundle);
+const script = new Script(source.toString(), { filename: bundle });
 const home = mkdtempSync(join(tmpdir(), 'mixminion-'));
 process.on('exit', () => rmSync(home, { recursive: true, force: true }));
 
 async function run(...words) {
   process.argv.splice(2, Infinity, ...words, '--home', home);
-  script.runInThisContext()(createRequire(bundle), bundle);
+  script.runInThisContext()(load, bundle);
   await Promise.all([once(process, 'beforeExit'), nextTurn()]);
   if (process.exitCode) process.exit();
 }
@@ -38,4 +42,4 @@ process.stderr.write = () => true;
 await run('import-server', join(home, 'mixminiond/current-desc'));
 await run('queue', '-t', 'b@example.org', '-P', 'A,A', '-i', join(home, 'body'));
 await run('server', '--eval', '(ping)');
-writeFileSync('dist/cli/bundle.cache', script.createCachedData());
+load('./code-cache.cjs').writeCodeCache(source, script.createCachedData());

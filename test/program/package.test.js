@@ -28,13 +28,17 @@ test('the tarball, installed elsewhere, runs the demo and the library example', 
   const installed = join(project, 'node_modules/mixminion');
   const files = filesUnder(installed).map((file) => relative(installed, file));
   const needed =
-    /^(dist\/.*\.(js|d\.ts)|dist\/cli\/(package\.json|bundle\.cache)|elisp\/.*\.(el|texi)|man\/.*|data\/.*\.json|nvim\/.*\.lua|docs\/.*|README\.md|LICENSE|package\.json)$/;
+    /^(dist\/.*\.(js|d\.ts)|dist\/cli\/(package\.json|bundle\.cache|code-cache\.cjs)|scripts\/warm-up\.js|elisp\/.*\.(el|texi)|man\/.*|data\/.*\.json|nvim\/.*\.lua|docs\/.*|README\.md|LICENSE|package\.json)$/;
   assert.deepEqual(
     files.filter((file) => !needed.test(file)),
     [],
   );
   for (const file of ['elisp/mixminion.el', 'man/mixminion.1', 'data/known-hosts.json', 'dist/index.d.ts'])
     assert.ok(files.includes(file), file);
+
+  // The code cache is made at the install, for the Node that is there.
+  assert.doesNotMatch((await run('tar', ['-tzf', tarball])).out, /bundle\.cache/);
+  assert.ok(files.includes('dist/cli/bundle.cache'));
 
   const scratch = temporaryFolder();
   const demo = await run(join(project, 'node_modules/.bin/mixminion'), ['demo'], {

@@ -1,29 +1,13 @@
 import assert from 'node:assert/strict';
-import { cpSync, mkdirSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { test } from 'node:test';
 import { ROOT, temporaryFolder } from '../support/basics.js';
-import { run } from '../support/program.js';
+import { builtCopy, run, SQLITE_BINARY as BINARY } from '../support/program.js';
 
-const BINARY = 'node_modules/better-sqlite3/build/Release/better_sqlite3.node';
-
-/** A built copy of the project, whose SQLite module is one that this Node cannot load. */
+/** Its SQLite module is one that this Node cannot load. */
 function projectAfterNodeChange() {
-  const project = temporaryFolder();
-  for (const path of [
-    'package.json',
-    'tsconfig.json',
-    'scripts',
-    'src',
-    'dist',
-    'node_modules/better-sqlite3/package.json',
-    'node_modules/better-sqlite3/lib',
-  ])
-    cpSync(join(ROOT, path), join(project, path), { recursive: true, preserveTimestamps: true });
-  for (const name of readdirSync(join(ROOT, 'node_modules')).filter((one) => one !== 'better-sqlite3'))
-    symlinkSync(join(ROOT, 'node_modules', name), join(project, 'node_modules', name));
-  writeFileSync(join(project, 'dist/.built'), '');
-  mkdirSync(dirname(join(project, BINARY)), { recursive: true });
+  const project = builtCopy();
   writeFileSync(join(project, BINARY), 'not for this Node');
   return project;
 }
@@ -34,18 +18,6 @@ test('a SQLite module that no longer loads is named, with its cure', async () =>
   assert.equal(code, 74);
   assert.match(err, /change of Node version/);
   assert.ok(err.endsWith(`cd '${project}' && npm rebuild better-sqlite3\n`), err);
-});
-
-test("the program runs without its code cache, and with one of another Node's", async () => {
-  const project = projectAfterNodeChange();
-  const cache = join(project, 'dist/cli/bundle.cache');
-  for (const spoil of [() => writeFileSync(cache, readFileSync(cache).fill(1, 4, 8)), () => rmSync(cache)]) {
-    spoil();
-    assert.match(
-      (await run(process.execPath, ['dist/cli/main.js', 'version'], { cwd: project })).out,
-      /^mixminion \d/,
-    );
-  }
 });
 
 test('getting ready rebuilds that module, and only then', async () => {

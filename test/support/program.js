@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { closeSync, openSync, writeFileSync } from 'node:fs';
+import { closeSync, cpSync, openSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { print } from '../../dist/sexp/printer.js';
@@ -108,10 +108,11 @@ export class Server {
   frames = [];
   #nextId = 1000;
 
-  constructor(home, { env, node = [] } = {}) {
-    const words = [...node, PROGRAM, 'server', '--home', home];
+  constructor(home, { env, cwd, node = [], program = PROGRAM } = {}) {
+    const words = [...node, program, 'server', '--home', home];
     this.child = spawn(process.execPath, words, {
       env: environment(env),
+      cwd,
       stdio: ['pipe', 'pipe', 'inherit'],
     });
     this.closed = once(this.child, 'close');
@@ -165,4 +166,27 @@ export async function atEveryPoint(attempt) {
   let point = 1;
   while (await attempt(point)) point++;
   return point - 1;
+}
+
+export const SQLITE_BINARY = 'node_modules/better-sqlite3/build/Release/better_sqlite3.node';
+
+/** A built copy of the project, for a test to spoil. */
+export function builtCopy() {
+  const project = temporaryFolder();
+  for (const path of [
+    'package.json',
+    'tsconfig.json',
+    'scripts',
+    'src',
+    'dist',
+    'elisp',
+    SQLITE_BINARY,
+    'node_modules/better-sqlite3/package.json',
+    'node_modules/better-sqlite3/lib',
+  ])
+    cpSync(join(ROOT, path), join(project, path), { recursive: true, preserveTimestamps: true });
+  for (const name of readdirSync(join(ROOT, 'node_modules')).filter((one) => one !== 'better-sqlite3'))
+    symlinkSync(join(ROOT, 'node_modules', name), join(project, 'node_modules', name));
+  writeFileSync(join(project, 'dist/.built'), '');
+  return project;
 }
