@@ -1,3 +1,4 @@
+import { existsSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 
@@ -7,7 +8,19 @@ export const inPackage = (path: string): string => join(import.meta.filename, '.
 /** Loads a CommonJS dependency at the moment of need, which keeps start-up short. */
 export const load = createRequire(import.meta.filename);
 
-export const VERSION = (load(inPackage('package.json')) as { version: string }).version;
+interface Manifest {
+  version: string;
+}
+
+export const VERSION = (load(inPackage('package.json')) as Manifest).version;
+
+/** Whether another release has taken this one's place on disk, or none has. */
+export function isReplaced(): boolean {
+  const manifest = inPackage('package.json');
+  return (
+    !existsSync(manifest) || (JSON.parse(readFileSync(manifest, 'utf8')) as Manifest).version !== VERSION
+  );
+}
 
 export const ELISP_FOLDER = inPackage('elisp');
 export const KNOWN_HOSTS = inPackage('data/known-hosts.json');

@@ -103,6 +103,11 @@ export class ClientCore {
     return { keys: unlocked?.keys(), passwords: passwords.given, hasSettings: this.home.mustExist };
   }
 
+  /** @internal What a borrower is made with. */
+  get places(): Home['places'] {
+    return this.home.places;
+  }
+
   /** @internal */
   borrow({ keys, passwords, hasSettings }: Loan): void {
     this.home.mustExist ||= hasSettings;

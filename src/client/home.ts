@@ -24,6 +24,8 @@ export class Home {
   readonly settingsPath: string;
   readonly passwords = new Passwords();
   private readonly home: string | undefined;
+  /** The options that open this same home from any working folder. */
+  readonly places: Pick<ClientOptions, 'home' | 'config'>;
   /** Once a file was named or seen, its absence is an error: defaults would mean going without the proxy. */
   mustExist: boolean;
   private loaded: { version: string; settings: ClientSettings } | undefined;
@@ -35,6 +37,7 @@ export class Home {
     this.home = home === undefined ? undefined : resolve(home);
     this.settingsPath = resolve(named ?? usualSettingsPath(this.home));
     this.mustExist = named !== undefined;
+    this.places = { home: this.home, config: this.mustExist ? this.settingsPath : undefined };
   }
 
   /** The settings as the file has them now. */

@@ -30,6 +30,8 @@ export class Session {
   /** Set by `quit`. No further request is taken. */
   isEnding = false;
   hasFailed = false;
+  /** Called after each final reply. */
+  onAnswered: (() => void) | undefined;
   /** The last request without an id; the next such waits for it. */
   private serial: Promise<unknown> = Promise.resolve();
   /** The last unlock or lock; every later request waits for it. */
@@ -69,7 +71,10 @@ export class Session {
       });
     const request = { id, controller, done };
     this.running.add(request);
-    void done.then(() => this.running.delete(request));
+    void done.then(() => {
+      this.running.delete(request);
+      this.onAnswered?.();
+    });
     if (id === undefined && timing !== 'urgent') this.serial = done;
     if (timing === 'barrier') this.barrier = done;
     if (timing === 'barrier' || timing === 'ordered') this.ordered = done;

@@ -7,7 +7,7 @@ import { COMMANDS } from './commands.js';
 import { Session } from './session.js';
 
 const PROMPT = ';; mixminion> ';
-/** Reading pauses while this many requests are unanswered, which bounds the memory they take. */
+/** Reading pauses while more requests than this are unanswered, which bounds the memory they take. */
 const MAX_PENDING = 256;
 
 const LONG_STRING = 64 * KIB;
@@ -44,15 +44,15 @@ function readInput(session: Session, isInteractive: boolean): Promise<void> {
     if (!session.isEnding && !reader.isInsideForm) stdout.write(PROMPT);
   };
   if (isInteractive) stdout.write(`;; Type (help) for the commands, and (quit) to leave.\n${PROMPT}`);
+  session.onAnswered = (): void => {
+    if (session.pending === MAX_PENDING) stdin.resume();
+  };
   return new Promise((resolve, reject) => {
     stdin.on('data', (chunk: Buffer) => {
       for (const read of reader.push(chunk)) session.submit(read);
       if (session.isEnding) stdin.destroy();
       else if (isInteractive) void session.settled().then(prompt);
-      else if (session.pending > MAX_PENDING) {
-        stdin.pause();
-        void session.settled().then(() => stdin.resume());
-      }
+      else if (session.pending > MAX_PENDING) stdin.pause();
     });
     stdin.on('end', () => {
       for (const read of reader.end()) session.submit(read);
@@ -69,10 +69,13 @@ async function refuseRemailerSettings(client: Client): Promise<void> {
   });
 }
 
-/** An exit, unlike death by a signal, stops the programs that we run and removes their files. */
+/** An exit, unlike death by a signal, stops the programs that we run and removes their files. Replies that are ready go first. */
 function exitAtSignals(prepare?: () => Promise<unknown>): void {
   for (const [signal, number] of Object.entries({ SIGHUP: 1, SIGINT: 2, SIGTERM: 15 }))
-    process.once(signal, () => void Promise.resolve(prepare?.()).then(() => process.exit(128 + number)));
+    process.once(
+      signal,
+      () => void Promise.resolve(prepare?.()).then(() => setImmediate(() => process.exit(128 + number))),
+    );
 }
 
 async function converse(client: Client, options: ServerOptions): Promise<void> {

@@ -1,15 +1,15 @@
 // Requests run in other threads than the one that holds the keyring. No test here is timed.
 import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
-import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { join, relative } from 'node:path';
 import { after, test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Maildir } from '../../dist/mail/maildir.js';
 import { openDatabase } from '../../dist/storage/sqlite.js';
 import { eventually, refusal, temporaryFolder } from '../support/basics.js';
 import { clientOf, freshAddress, sharedTestnet } from '../support/network.js';
-import { PASSPHRASE, run, Server } from '../support/program.js';
+import { builtCopy, PASSPHRASE, run, Server } from '../support/program.js';
 
 const net = await sharedTestnet();
 
@@ -141,6 +141,63 @@ test("a signal stops a thread's scrubber, and removes the file that it was given
   server.child.kill('SIGTERM');
   assert.deepEqual([await server.closed, server.frames], [[143, null], []]);
   assert.ok(!existsSync(readFileSync(join(bin, 'folder'), 'utf8').trim()));
+});
+
+test('at a signal the sends that are done get their replies', async () => {
+  const server = await unlocked();
+  server.child.stdout.on(
+    'data',
+    (chunk) => chunk.includes('(:sent') && !server.child.killed && server.child.kill(),
+  );
+  server.write(Array.from({ length: 100 }, (_, id) => `(send :id ${id} :to "drop" :queue t)`).join(''));
+  assert.deepEqual(await server.closed, [143, null]);
+  const answered = server.frames.filter(({ id, progress }) => id < 100 && !progress);
+  const next = await unlocked(server.home);
+  const queued = (await next.ok('list-queue')).queue.reduce((sum, { packets }) => sum + packets, 0);
+  assert.ok(queued > 0);
+  assert.deepEqual(
+    answered.map(({ packets }) => packets),
+    Array(queued).fill(1),
+  );
+});
+
+test('after a burst of requests the server reads on, though one is stuck', async () => {
+  const server = await unlocked();
+  const pipe = join(server.home, 'pipe');
+  await run('mkfifo', [pipe]);
+  server.write(`(decode-reply :id 1 :file "${pipe}")${'(list-queue)'.repeat(400)}(list-queue :id 2)`);
+  await server.reply(2);
+  await server.ok('ping', { now: true }).finally(() => run('sh', ['-c', 'echo > "$0"', pipe]));
+  assert.equal((await server.reply(1)).error, "'no-message");
+});
+
+test('threads start, on the same home, after the working folder is deleted', async () => {
+  const [home, cwd] = [net.newHome(), join(temporaryFolder(), 'gone')];
+  mkdirSync(cwd);
+  const server = new Server(relative(cwd, home), { cwd });
+  after(() => server.close());
+  await server.ok('unlock', { passphrase: PASSPHRASE, create: true });
+  rmSync(cwd, { recursive: true });
+  assert.equal((await server.ok('send', { to: 'drop', queue: true })).packets, 1);
+  await server.ok('generate-surb', { to: freshAddress() });
+  assert.equal((await server.ok('list-surbs')).surbs.length, 1);
+});
+
+test('a server starts no thread from the release that has replaced it', async () => {
+  const project = builtCopy();
+  const server = new Server(net.newHome(), { program: join(project, 'dist/cli/main.js') });
+  after(() => server.close());
+  await server.ok('list-queue');
+  const manifest = join(project, 'package.json');
+  writeFileSync(manifest, JSON.stringify({ ...JSON.parse(readFileSync(manifest)), version: '99.0.0' }));
+  assert.match((await server.ask('decode-reply', { text: 'x' })).message, /was upgraded.*Start it again/);
+  await server.ok('list-queue');
+});
+
+test('the library refuses a page that is none', async () => {
+  const client = clientOf(net.newHome());
+  for (const page of [{ limit: 1.5 }, { limit: -1 }, { limit: NaN }, { offset: -1, limit: 2 }])
+    await assert.rejects(client.listSurbs(page), refusal('bad-parameter', /whole numbers/));
 });
 
 test('a borrower does not go on without the settings that the lender has seen', async () => {

@@ -118,6 +118,8 @@ interface Stretch<Item> {
   read(offset: number, limit: number): Item[];
 }
 
+const isCount = (number: number): boolean => Number.isInteger(number) && number >= 0;
+
 function pageOf<Item>(stretches: Stretch<Item>[], offset: number, limit: number): Item[] {
   let start = 0;
   return stretches.flatMap((stretch) => {
@@ -131,6 +133,8 @@ export async function listSurbs(context: Context, query: SurbQuery): Promise<Sur
   const ledger = new Ledger(context);
   const roster = heldRoster(context);
   const { offset = 0, limit = Infinity } = query;
+  if (!isCount(offset) || !(isCount(limit) || limit === Infinity))
+    fail('bad-parameter', 'The offset and the limit of a page are whole numbers, from 0 up.');
   const describe = (surb: Surb, contact?: string): SurbInfo => ({
     digest: surb.digest,
     expires: surb.expires,

@@ -1,7 +1,8 @@
 import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
-import { messageOf, MixminionError } from '../../base/errors.js';
-import { PROGRAM } from '../../base/package.js';
+import { fail, messageOf, MixminionError } from '../../base/errors.js';
+import { ELISP_FOLDER, isReplaced, PROGRAM } from '../../base/package.js';
+import { hasWorkingFolder } from '../../base/working-folder.js';
 import type { Client, ClientOptions } from '../../index.js';
 import { LongString, type Form } from '../../sexp/values.js';
 import { printFrame, refusal, type Answer } from '../answer.js';
@@ -17,9 +18,13 @@ const movable = (form: Form): ArrayBuffer[] =>
 const asBuffer = ({ buffer, byteOffset, length }: Uint8Array): Buffer =>
   Buffer.from(buffer, byteOffset, length);
 
+const isFailure = (report: Exclude<Report, { kind: 'frame' }>): boolean =>
+  report.kind === 'failed' || (report.result as Partial<Answer> | undefined)?.isError === true;
+
 /** The main thread's handle on one other. That starts when it is first needed, and again should it fail. */
 export class Helper implements Pick<Client, 'retry' | 'restockDue' | 'tick'> {
   private worker: Worker | undefined;
+  private isStopping = false;
   private lastNumber = 0;
   private readonly waiting = new Map<
     number,
@@ -61,16 +66,19 @@ export class Helper implements Pick<Client, 'retry' | 'restockDue' | 'tick'> {
     this.order({ kind: 'rest' });
   }
 
-  /** The thread ends by itself, and so stops the programs that it runs and removes their files. */
+  /**
+   * The thread ends by itself, and so stops the programs that it runs and removes their files.
+   * What has succeeded by then is answered. The rest, and any later job, is not.
+   */
   async stop(): Promise<void> {
     const { worker } = this;
-    // After a signal what is under way gets no answer.
-    this.waiting.clear();
+    this.isStopping = true;
     this.order({ kind: 'exit' });
     if (worker) await once(worker, 'exit').catch(() => undefined);
   }
 
-  private run<Result>(job: Job, loan: Loan, signal?: AbortSignal): Promise<Result> {
+  private async run<Result>(job: Job, loan: Loan, signal?: AbortSignal): Promise<Result> {
+    if (this.isStopping) return new Promise(() => undefined);
     const number = ++this.lastNumber;
     this.worker ??= this.start();
     this.order({ kind: 'run', number, job, loan }, 'form' in job ? movable(job.form) : []);
@@ -85,14 +93,24 @@ export class Helper implements Pick<Client, 'retry' | 'restockDue' | 'tick'> {
   }
 
   private start(): Worker {
-    const { home, config, download } = this.options;
-    const worker = new Worker(PROGRAM, { argv: [THREAD_WORD], workerData: { home, config, download } });
+    if (isReplaced())
+      fail(
+        'bad-config',
+        'mixminion was upgraded while this server ran. Start it again; in Emacs, M-x mixminion-stop-server.',
+      );
+    // There a relative name finds no file of the user's.
+    if (!hasWorkingFolder()) process.chdir(ELISP_FOLDER);
+    const worker = new Worker(PROGRAM, {
+      argv: [THREAD_WORD],
+      workerData: { ...this.client.places, download: this.options.download },
+    });
     let cause = 'it was stopped';
     return worker
       .on('message', (report: Report) => void this.take(report))
       .on('error', (error) => (cause = messageOf(error)))
       .on('exit', (code) => {
         this.worker = undefined;
+        if (this.isStopping) return;
         const error = new MixminionError(
           'internal',
           `A thread of the server has ended: ${cause}. Look at the queue before you send again, and ask again for any watch.`,
@@ -113,9 +131,11 @@ export class Helper implements Pick<Client, 'retry' | 'restockDue' | 'tick'> {
     }
     const waiter = this.waiting.get(report.number);
     this.waiting.delete(report.number);
+    // The stop itself may cause a failure, of a send that is in the queue all the same.
+    if (this.isStopping && isFailure(report)) return;
     if (report.kind === 'failed') return waiter?.reject(new MixminionError(report.reason, report.message));
     // Settings that have broken meanwhile are reported to the next request.
-    if (report.hasUsedKeyring) await this.client.noteUse().catch(() => undefined);
+    if (report.hasUsedKeyring && !this.isStopping) await this.client.noteUse().catch(() => undefined);
     waiter?.resolve(report.result);
   }
 }
