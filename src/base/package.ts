@@ -1,4 +1,4 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 
@@ -14,12 +14,13 @@ interface Manifest {
 
 export const VERSION = (load(inPackage('package.json')) as Manifest).version;
 
-/** Whether another release has taken this one's place on disk, or none has. */
+/** Whether another release has taken this one's place on disk, or is taking it. */
 export function isReplaced(): boolean {
-  const manifest = inPackage('package.json');
-  return (
-    !existsSync(manifest) || (JSON.parse(readFileSync(manifest, 'utf8')) as Manifest).version !== VERSION
-  );
+  try {
+    return (JSON.parse(readFileSync(inPackage('package.json'), 'utf8')) as Manifest).version !== VERSION;
+  } catch {
+    return true;
+  }
 }
 
 export const ELISP_FOLDER = inPackage('elisp');

@@ -11,6 +11,7 @@ const PROMPT = ';; mixminion> ';
 const MAX_PENDING = 256;
 
 const LONG_STRING = 64 * KIB;
+const READER_GRACE_MS = 3000;
 
 export interface ServerOptions extends ClientOptions {
   eval?: string;
@@ -69,13 +70,22 @@ async function refuseRemailerSettings(client: Client): Promise<void> {
   });
 }
 
-/** An exit, unlike death by a signal, stops the programs that we run and removes their files. Replies that are ready go first. */
+/** Resolves once the replies that are ready have been written, or their reader has had its time. */
+function outputWritten(): Promise<unknown> {
+  return new Promise((resolve) => {
+    setImmediate(() => process.stdout.write('', resolve));
+    setTimeout(resolve, READER_GRACE_MS);
+  });
+}
+
+/** An exit, unlike death by a signal, stops the programs that we run and removes their files. */
 function exitAtSignals(prepare?: () => Promise<unknown>): void {
+  async function exit(status: number): Promise<void> {
+    if (prepare) await prepare().then(outputWritten);
+    process.exit(status);
+  }
   for (const [signal, number] of Object.entries({ SIGHUP: 1, SIGINT: 2, SIGTERM: 15 }))
-    process.once(
-      signal,
-      () => void Promise.resolve(prepare?.()).then(() => setImmediate(() => process.exit(128 + number))),
-    );
+    process.once(signal, () => void exit(128 + number));
 }
 
 async function converse(client: Client, options: ServerOptions): Promise<void> {

@@ -1,6 +1,7 @@
 // Requests run in other threads than the one that holds the keyring. No test here is timed.
 import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
 import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { after, test } from 'node:test';
@@ -161,6 +162,25 @@ test('at a signal the sends that are done get their replies', async () => {
   );
 });
 
+test('at a signal a reader that lags gets its replies, and one that never reads holds up no exit', async () => {
+  for (const isRead of [true, false]) {
+    const server = await unlocked();
+    const client = clientOf(server.home);
+    server.child.stdout.pause();
+    server.write(`${'(help)'.repeat(200)}(send :to "drop" :queue t)`);
+    try {
+      await eventually(async () => (await client.listQueue()).length > 0, 'the packet');
+      const exited = once(server.child, 'exit');
+      server.child.kill();
+      await (isRead ? sleep(300) : exited);
+    } finally {
+      server.child.stdout.resume();
+    }
+    assert.deepEqual(await server.closed, [143, null]);
+    assert.equal(server.frames.at(-1).packets, isRead ? 1 : undefined);
+  }
+});
+
 test('after a burst of requests the server reads on, though one is stuck', async () => {
   const server = await unlocked();
   const pipe = join(server.home, 'pipe');
@@ -189,8 +209,10 @@ test('a server starts no thread from the release that has replaced it', async ()
   after(() => server.close());
   await server.ok('list-queue');
   const manifest = join(project, 'package.json');
-  writeFileSync(manifest, JSON.stringify({ ...JSON.parse(readFileSync(manifest)), version: '99.0.0' }));
-  assert.match((await server.ask('decode-reply', { text: 'x' })).message, /was upgraded.*Start it again/);
+  for (const text of [JSON.stringify({ ...JSON.parse(readFileSync(manifest)), version: '99.0.0' }), '']) {
+    writeFileSync(manifest, text);
+    assert.match((await server.ask('decode-reply', { text: 'x' })).message, /was upgraded.*Start it again/);
+  }
   await server.ok('list-queue');
 });
 
