@@ -116,18 +116,24 @@ With CREATE, make a keyring if there is none."
 
 (defun mixminion--wants-keyring-p (reply)
   "Return non-nil if unlocking would mend the failure in REPLY."
-  (or (eq (plist-get reply :error) 'locked) (plist-get reply :create)))
+  (or (eq (plist-get reply :error) 'locked)
+      (and (plist-get reply :create) (not (plist-get reply :setup)))))
+
+(defun mixminion--wait-unlocking (form)
+  "Send FORM and return its final reply, after unlocking if that is needed."
+  (let ((reply (mixminion--wait-for form)))
+    (if (not (and (mixminion--wants-keyring-p reply) (mixminion--attended-p)))
+        reply
+      (mixminion--unlock (plist-get reply :create))
+      (mixminion--wait-for form))))
 
 (defun mixminion-call (command &rest parameters)
   "Run COMMAND with PARAMETERS on the server, and return its reply.
 Ask for the passphrase if it is needed, and signal an error reply."
   (let* ((form (cons command parameters))
-         (reply (mixminion--wait-for form)))
-    (when (and (mixminion--wants-keyring-p reply) (mixminion--attended-p))
-      (mixminion--unlock (plist-get reply :create))
-      (setq reply (mixminion--wait-for form)))
+         (reply (mixminion--wait-unlocking form)))
     (when (and (plist-get reply :error) (plist-get reply :setup) (mixminion--offer-setup))
-      (setq reply (mixminion--wait-for form)))
+      (setq reply (mixminion--wait-unlocking form)))
     (mixminion--checked reply)))
 
 (defun mixminion-call-later (form done &optional progress never-ask)

@@ -32,12 +32,14 @@ export class MixminionError extends Error {
   }
 }
 
-/** There is no keyring, and creating one would let the request succeed. */
+/** There is no keyring, and creating one would let the request succeed, once any `setup` is done too. */
 export class KeyringNeeded extends MixminionError {
-  constructor() {
+  constructor(readonly setup?: SetupNeeded) {
     super(
       'no-keyring',
-      'There is no keyring yet. Create one by unlocking with a new passphrase, and try again.',
+      setup
+        ? `There is neither a keyring nor a network yet. ${setup.message}`
+        : 'There is no keyring yet. Create one by unlocking with a new passphrase, and try again.',
     );
   }
 }
@@ -47,6 +49,10 @@ export class SetupNeeded extends MixminionError {
   constructor(message: string) {
     super('no-directory', message);
   }
+}
+
+export function needsSetup(error: unknown): boolean {
+  return error instanceof SetupNeeded || (error instanceof KeyringNeeded && error.setup !== undefined);
 }
 
 /** The settings file is a remailer's, so the user wants another command. */

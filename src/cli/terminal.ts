@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { createReadStream, statSync, writeFileSync, writeSync } from 'node:fs';
-import { fail, hasReason, KeyringNeeded, messageOf, SetupNeeded } from '../base/errors.js';
+import { fail, hasReason, KeyringNeeded, messageOf, needsSetup } from '../base/errors.js';
 import type { Finding } from '../base/findings.js';
 import { printable } from '../base/text.js';
 import { Client, MAX_INPUT_SIZE, type CallOptions } from '../index.js';
@@ -157,6 +157,7 @@ export class Terminal {
       if (await this.hasSetUpFor(error)) return this.unlocking(work);
       const create = error instanceof KeyringNeeded;
       if (!create && !hasReason(error, 'locked')) throw error;
+      if (needsSetup(error) && this.givenPassphrase === undefined) throw error;
       await this.unlock(create);
       return work().catch(async (again: unknown) => {
         if (await this.hasSetUpFor(again)) return work();
@@ -167,7 +168,7 @@ export class Terminal {
 
   /** Offers a set-up, once, where `error` is for want of one. Returns whether there now is a network. */
   async hasSetUpFor(error: unknown): Promise<boolean> {
-    if (!(error instanceof SetupNeeded) || this.hasOfferedSetup) return false;
+    if (!needsSetup(error) || this.hasOfferedSetup) return false;
     this.hasOfferedSetup = true;
     this.clearProgress();
     return (await import('./client/guide.js')).offerSetup(this.client, this.options.network);

@@ -1,4 +1,4 @@
-import { classify, fail, KeyringNeeded, SetupNeeded } from '../base/errors.js';
+import { classify, fail, KeyringNeeded, needsSetup } from '../base/errors.js';
 import type { Progress } from '../index.js';
 import { settled } from '../sexp/literals.js';
 import { print } from '../sexp/printer.js';
@@ -44,7 +44,7 @@ export function refusal(error: unknown, id: number | undefined): Answer {
   const { reason, message } = classify(error);
   const hints = {
     create: error instanceof KeyringNeeded || undefined,
-    setup: error instanceof SetupNeeded || undefined,
+    setup: needsSetup(error) || undefined,
   };
   return { printed: printFrame({ error: reason, message, ...hints }, id), isError: true };
 }

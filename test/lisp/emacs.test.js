@@ -7,7 +7,7 @@ import { test } from 'node:test';
 import { needs, ROOT, temporaryFolder, vectorPath, vectorText } from '../support/basics.js';
 import { sharedTestnet } from '../support/network.js';
 import { smtpServer, webServer } from '../support/peers.js';
-import { run } from '../support/program.js';
+import { run, succeeds } from '../support/program.js';
 import { publicWorld } from '../support/public/world.js';
 import { followYamn } from '../support/public/unwrap-yamn.js';
 
@@ -20,6 +20,7 @@ const PACKAGES = {
 
 const net = await sharedTestnet();
 const smtp = await smtpServer();
+const invitation = (await succeeds(['dir', 'invitation', '-f', net.authorityFile])).out.trim();
 
 /** Stands for a YAMN network: it takes packets behind a login, and files what their exits would send. */
 const yamn = await smtpServer({
@@ -64,6 +65,7 @@ for (const file of readdirSync(folder).filter((name) => name.endsWith('-test.el'
       TZ: 'Asia/Kathmandu',
       TEST_SETTINGS: net.settings + mixmaster,
       TEST_HOSTS: hosts,
+      TEST_INVITATION: invitation,
       TEST_YAMN_SERVER: `127.0.0.1:${yamn.port}`,
       TEST_MAILDIR: net.maildir,
       ...(PACKAGES[file]?.includes('sn') && (await publicEnvironment())),

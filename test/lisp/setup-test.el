@@ -29,6 +29,17 @@ machine 127.0.0.1 login me@example.org password from-emacs\n")))
       (should (string-search "Through YAMN" (test-receive to)))
       (should-not (string-search "from-emacs" (test-file-text (expand-file-name "mixminionrc" mixminion-home)))))))
 
+(ert-deftest a-first-reply-block-asks-for-a-network-and-then-for-a-passphrase ()
+  (let ((test-passphrase-prompts 0))
+    (test-as-newcomer (list (getenv "TEST_INVITATION") (test-address) "" "")
+      (with-current-buffer (test-write (test-address) "Answer me")
+        (test-answering nil (test-refused "M-x mixminion-setup" (mixminion-insert-reply-block)))
+        (should (= test-passphrase-prompts 0))
+        (cl-letf (((symbol-function 'completing-read) (lambda (&rest _) "mixminion")))
+          (test-answering t (mixminion-insert-reply-block)))
+        (should (> test-passphrase-prompts 0))
+        (should (string-search "BEGIN TYPE III REPLY BLOCK" (buffer-string)))))))
+
 (ert-deftest declining-changes-nothing ()
   (test-as-newcomer (list (getenv "TEST_YAMN_SERVER") "" "me@example.org" "")
     (test-answering nil

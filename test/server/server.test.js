@@ -54,8 +54,7 @@ test('bad requests get one error each, in order, and the server lives on', async
     ['(send :body "\\u12 secret words\n(quit)\n")', 'syntax'],
     [`(send ${'('.repeat(40)}"\n(quit)"${')'.repeat(40)})`, 'too-large'],
     ['(decode-reply :file "/no/such/file")', 'bad-parameter'],
-    ['(generate-surb :to "a@b")', 'no-directory'],
-    ['(generate-surb :to "a@b" :path "A")', 'no-keyring'],
+    ['(generate-surb :to "a@b")', 'no-keyring'],
   ];
   const replies = await converse(`${cases.map(([form]) => form).join('\n')} (ping) (ping`);
   assert.deepEqual(
@@ -63,6 +62,15 @@ test('bad requests get one error each, in order, and the server lives on', async
     [...cases.map(([, reason]) => reason), undefined, 'syntax'],
   );
   assert.doesNotMatch(JSON.stringify(replies), /secret words/);
+});
+
+test('a reply block without keyring or network names both wants', async () => {
+  const ask = '(generate-surb :to "a@b")';
+  const [neither, , noNetwork] = await converse(
+    `${ask} (unlock :passphrase "secret words" :create t) ${ask}`,
+  );
+  assert.deepEqual([neither.error, neither.create, neither.setup], ["'no-keyring", true, true]);
+  assert.deepEqual([noNetwork.error, noNetwork.create, noNetwork.setup], ["'no-directory", undefined, true]);
 });
 
 test('an oversized request is scanned to its end, and keeps its id', async () => {

@@ -86,7 +86,7 @@ local function request(command, parameters, done)
     end)
   end
   submit(command, parameters, function(reply)
-    if reply.error == 'locked' or reply.create then
+    if reply.error == 'locked' or (reply.create and not reply.setup) then
       local passphrase = vim.fn.inputsecret(reply.create and 'New passphrase: ' or 'Passphrase: ')
       if reply.create and passphrase ~= vim.fn.inputsecret('The same again: ') then
         return complain('The passphrases differ.')

@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { fail, present } from '../../../base/errors.js';
+import { fail, KeyringNeeded, present, SetupNeeded } from '../../../base/errors.js';
 import { DAY, midnightBefore } from '../../../base/time.js';
 import { systemRandom } from '../../../crypto/random.js';
 import { parseAddress } from '../../../type3/address.js';
@@ -36,6 +36,14 @@ async function commonLifetime(context: Context, limit: number): Promise<number> 
   return days;
 }
 
+/** Whoever has neither keyring nor network hears of both, before a passphrase or an address is asked for. */
+async function refuseNewcomer(context: Context): Promise<void> {
+  if (context.settings.directory.urls.length > 0 || context.hasKeyring()) return;
+  await currentRoster(context).catch((error: unknown) => {
+    throw error instanceof SetupNeeded ? new KeyringNeeded(error) : error;
+  });
+}
+
 /** Makes reply blocks, which the caller enters in the ledger. */
 export async function makeSurbs(
   context: Context,
@@ -49,9 +57,7 @@ export async function makeSurbs(
   if (!(lifetime > 0 && lifetime <= MAX_LIFETIME_DAYS))
     fail('bad-parameter', `A reply block lives 1 to ${MAX_LIFETIME_DAYS} days. Choose such a lifetime.`);
   const identity = identityName(request.identity);
-  // A newcomer hears first that no network is set, before a passphrase or an address is asked for.
-  if (settings.directory.urls.length === 0 && request.path === undefined && !context.hasKeyring())
-    await currentRoster(context);
+  if (!isRehearsal && request.path === undefined) await refuseNewcomer(context);
   const secrets = isRehearsal ? undefined : new Secrets(context.store, context.vault);
   const address = parseAddress(
     request.to ??
