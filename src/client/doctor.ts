@@ -43,7 +43,8 @@ async function checkDirectory(context: Context): Promise<string> {
   const exits = recommended.filter(({ exit }) => exit).length;
   context.network().checkRoute?.(context);
   if (context.settings.slotInterval !== undefined) await checkSlots(context, context.network());
-  if (context.settings.families.length > 0 && exits > 0) await context.network().describePath(context, {});
+  if (exits > 0 && (context.network().mailed || context.settings.families.length > 0))
+    await context.network().describePath(context, {});
   if (exits === 0)
     fail('no-path', 'No exit is recommended. Run update-servers, or ask the operator of the network.');
   if (recommended.every(({ address }) => /^(127\.|localhost:|\[::1\])/.test(address))) {

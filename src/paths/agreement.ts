@@ -19,7 +19,7 @@ export interface Agreement<Key> {
   agreed: Key[];
   /** One key of each remailer that at least half list at all. */
   known: Key[];
-  /** The valid keys of those that just half list, which one pinger of two can bring about. */
+  /** Valid keys of those that at least half have one of, with none agreed on: one pinger of two can bring that about. */
   omitted: Key[];
   /** Pairs of valid keys of one remailer, of which the first is in no more than half of the rings. */
   conflicts: { key: Key; rings: number[]; rival: Key }[];
@@ -28,6 +28,7 @@ export interface Agreement<Key> {
 const nameOf = ({ name }: Mailed): string => name.toLowerCase();
 const identityOf = (key: ListedKey): string =>
   [nameOf(key), key.address.toLowerCase(), key.keyId, key.flags].join(' ');
+const isValid = ({ created, expires }: ListedKey, now: number): boolean => created <= now && now < expires;
 const middleOf = <T>(sorted: T[]): T => present(sorted[sorted.length >> 1]);
 
 /** Whether `next` was made within `handover` seconds of the end of `old`, or later, as in a regular change of keys. */
@@ -71,21 +72,26 @@ export function compareRings<Key extends ListedKey>(
   });
   const shareOf = (own: typeof claims): number =>
     new Set(own.flatMap((claim) => claim.rings)).size / rings.length;
+  const agreed = claims.filter((claim) => isMost(claim.rings)).map(({ key }) => key);
+  const accounted = new Set(
+    [...agreed.filter((key) => isValid(key, now)), ...conflicts.map(({ key }) => key)].map(nameOf),
+  );
+  const unaccounted = entries.filter(({ key }) => isValid(key, now) && !accounted.has(nameOf(key)));
   return {
-    agreed: claims.filter((claim) => isMost(claim.rings)).map(({ key }) => key),
+    agreed,
     known: byName.filter((own) => shareOf(own) >= 1 / 2).map((own) => present(own[0]).key),
-    omitted: byName
-      .filter((own) => shareOf(own) === 1 / 2)
-      .flatMap((own) => own.flatMap(({ key }) => (now < key.expires ? key : []))),
+    omitted: [...groupBy(unaccounted, ({ key }) => nameOf(key)).values()]
+      .filter((own) => 2 * new Set(own.map(({ ring }) => ring)).size >= rings.length)
+      .flatMap((own) => own.map(({ key }) => key)),
     conflicts,
   };
 }
 
-/** No exit is known to have a smaller size limit. A list that says so is ranked as if it said none. */
+/** No exit is known to have a smaller size limit. A list that says so is ranked above one that says none. */
 const LEAST_LIMIT = 32 * KIB;
 
 function roomOf({ words }: Capabilities): number {
-  const limit = limitIn(words) ?? 0;
+  const limit = limitIn(words) ?? Number.MAX_SAFE_INTEGER - 1;
   return limit < LEAST_LIMIT ? Number.MAX_SAFE_INTEGER : limit;
 }
 
@@ -129,6 +135,10 @@ export function mergeStatistics(lists: Statistics[], terms: ChainTerms): Statist
     roomOf,
     true,
   );
+  const roomier = middles(
+    describing.map(({ capabilities }) => capabilities),
+    ({ words }) => limitIn(words) ?? Number.MAX_SAFE_INTEGER,
+  );
   return {
     updated: Math.max(...lists.map(({ updated }) => updated)),
     remailers: middles(
@@ -137,7 +147,14 @@ export function mergeStatistics(lists: Statistics[], terms: ChainTerms): Statist
     ),
     broken: new Set([...pairs].flatMap(([pair, times]) => (2 * times.length > lists.length ? pair : []))),
     capabilities: new Map(
-      [...described].map(([name, one]) => [name, { ...one, words: agreedWords(describing, name, one) }]),
+      [...described].map(([name, one]) => [
+        name,
+        {
+          ...one,
+          words: agreedWords(describing, name, one),
+          rivalLimit: limitIn(present(roomier.get(name)).words) ?? Infinity,
+        },
+      ]),
     ),
   };
 }
@@ -148,7 +165,7 @@ export function currentKeys<Key extends ListedKey>(
   now: number,
   order: (a: Key, b: Key) => number,
 ): Key[] {
-  const valid = keys.filter(({ created, expires }) => created <= now && now < expires);
+  const valid = keys.filter((key) => isValid(key, now));
   const best = [...groupBy(valid.sort(order), nameOf).values()].map(([first]) => present(first));
   return best.sort((a, b) => a.name.localeCompare(b.name, 'en'));
 }

@@ -193,10 +193,10 @@ export class ChainChooser<Hop extends Mailed> {
     const reliable = [...keys, ...lapsed].filter((hop) => isReliable(hop, rules));
     if (!enoughLast(reliable, listed, isValid)) {
       const expired = reliable.filter((hop) => !isValid(hop)).map(({ name }) => name);
-      const example = disputes.length > 0 ? `${disputes[0]} ` : '';
+      const [state, example] = disputes.length > 0 ? ['in doubt', `${disputes[0]} `] : ['stale', ''];
       fail(
         'no-path',
-        `The ${terms.title} keyring is stale: the keys of ${expired.join(', ')} have expired or are disputed, and the few others would get every hop. ${example}Run update-servers, check the clock, or use another pinger.`,
+        `The ${terms.title} keyring is ${state}: the keys of ${expired.join(', ')} have expired or are disputed, and the few others would get every hop. ${example}Run update-servers, check the clock, or use another pinger.`,
       );
     }
     return listed.filter(isValid);

@@ -14,6 +14,8 @@ export interface Statistics {
 export interface Capabilities {
   address: string;
   words: string[];
+  /** Where lists are merged: the largest size that at least half of them allow. */
+  rivalLimit?: number;
 }
 
 type Columns = [number, number];
@@ -140,4 +142,21 @@ export function sizeLimitOf(
   statistics: Statistics | undefined,
 ): number | undefined {
   return limitIn(statistics?.capabilities.get(name.toLowerCase())?.words ?? []);
+}
+
+/** A warning, if some of `hops` are kept from a message of `size` bytes by a limit that half of the lists deny. */
+export function disputedLimits(
+  hops: { name: string }[],
+  size: number,
+  statistics: Statistics | undefined,
+): string[] {
+  const names = hops
+    .filter((hop) => size > (sizeLimitOf(hop, statistics) ?? Infinity))
+    .filter(({ name }) => size <= (statistics?.capabilities.get(name.toLowerCase())?.rivalLimit ?? 0))
+    .map(({ name }) => name);
+  return names.length === 0
+    ? []
+    : [
+        `The pingers disagree on the size limit of ${names.join(', ')}, and the smaller keeps this message from there. One pinger could steer your mail so; add another, or send less.`,
+      ];
 }

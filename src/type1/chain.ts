@@ -4,7 +4,7 @@ import { HOUR, MINUTE } from '../base/time.js';
 import type { Random } from '../crypto/random.js';
 import { ChainChooser, type ChainRules, type ChainTerms, type Mailed } from '../paths/chain.js';
 import type { Condition } from '../paths/places.js';
-import { sizeLimitOf, type Statistics } from '../paths/statistics.js';
+import { disputedLimits, sizeLimitOf, type Statistics } from '../paths/statistics.js';
 
 export const CYPHERPUNK_CHAIN = '*,*,*';
 
@@ -68,6 +68,7 @@ export function chooseCypherpunkChain<Hop extends Mailed>(
     if (failed)
       fail('no-path', `${one.name} is not a remailer that ${failed[0]}. Put another in its place, or *.`);
   }
+  if (/[*?]/.test(chain)) chooser.warnings.push(...disputedLimits(rules.keys, largest, statistics));
   if (!isExit[1](chooser.exit))
     chooser.warnings.push(
       `${chooser.exit.name} is a middleman, and will pass the message on through a chain of its own.`,

@@ -4,7 +4,7 @@ import { HOUR, MINUTE } from '../base/time.js';
 import type { Random } from '../crypto/random.js';
 import { ChainChooser, type ChainRules, type ChainTerms } from '../paths/chain.js';
 import type { Condition } from '../paths/places.js';
-import { sizeLimitOf } from '../paths/statistics.js';
+import { disputedLimits, sizeLimitOf } from '../paths/statistics.js';
 import type { Destination } from './destination.js';
 import { isMiddleman, posts, type MixKey } from './keys.js';
 
@@ -46,6 +46,14 @@ export function chooseChains(chain: string, rules: MixRules, random: Random): Ch
     fail(
       'too-large',
       `${exit.name} drops mail of over ${(sizeLimitOf(exit, statistics) ?? 0) / KIB} KiB, and this has ${Math.ceil(size / KIB)}. End the chain in another, or in *.`,
+    );
+  if (/[*?]\s*$/.test(chain))
+    warnings.push(
+      ...disputedLimits(
+        rules.keys.filter((key) => !isMiddleman(key)),
+        size,
+        statistics,
+      ),
     );
   if (size > SMALLEST_LIMIT && !statistics?.capabilities.has(exit.name.toLowerCase()))
     warnings.push(

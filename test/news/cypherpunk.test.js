@@ -127,6 +127,13 @@ describe('Cypherpunk', needs('gnupg', 'sn'), async () => {
       path: 'beta',
     });
     assert.doesNotMatch(warnings.join(), /middleman|footer/);
+    const limited = await beside((text) => text.replace(/(<beta@example.org>.*)"/, '$1 klen32"'));
+    assert.match(
+      (
+        await limited.preview({ to: 'a@example.org', body: 'a line\n'.repeat(3000), path: '*,*' })
+      ).warnings.join(),
+      /disagree on the size limit of beta/,
+    );
     const renamed = await beside((text) =>
       text.replace(/<beta@example.org>(.*)"/, '<eve@example.org>$1 klen4095"'),
     );

@@ -292,6 +292,8 @@ test("an exit's size limit counts before compression, from mlist2.txt or rlist.t
     path: '*,*',
   };
   const clientWith = (lists) => clientOf(homeWith(keyring + lists), { clock: () => NOON });
+  const disputed = clientWith(mlist + file(rlist({ delta: 64 })) + file(rlist({ delta: 1024 })));
+  assert.match((await disputed.preview(long)).warnings.join(), /disagree on the size limit of delta/);
   for (const lists of [
     file(vectorText('type2/mlist2.txt').replace('delta.example.org> mix', '$& klen64')),
     mlist + file(rlist({ alpha: 1024, delta: 64 })),

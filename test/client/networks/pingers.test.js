@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { test } from 'node:test';
 import { formatDate } from '../../../dist/base/time.js';
 import { mergeStatistics } from '../../../dist/paths/agreement.js';
-import { parseStatistics, sizeLimitOf } from '../../../dist/paths/statistics.js';
+import { disputedLimits, parseStatistics, sizeLimitOf } from '../../../dist/paths/statistics.js';
 import { YAMN_TERMS } from '../../../dist/yamn/chain.js';
 import { boxPublicKey, boxSecretKey } from '../../../dist/yamn/box.js';
 import { yamnKeyId } from '../../../dist/yamn/keys.js';
@@ -43,7 +43,9 @@ async function pingers(rings, statistics = rings.map(() => STATISTICS)) {
     .map((_, at) => `Keyring: ${url}/${at}/keys\nStatistics: ${url}/${at}/statistics\n`)
     .join('');
   it.client = clientOf(
-    homeWith(`[YAMN]\n${lines}Keyring: ${url}/0/keys\n[DirectoryServers]\nUseHTTPProxy: no\n`),
+    homeWith(
+      `[YAMN]\nSMTPServer: 127.0.0.1:1\n${lines}Keyring: ${url}/0/keys\n[DirectoryServers]\nUseHTTPProxy: no\n`,
+    ),
     { clock: () => it.now },
   );
   it.look = async () => {
@@ -165,17 +167,56 @@ test('one pinger of two cannot steer chains in silence by leaving remailers out'
     Object.assign([real], { others: OTHERS.filter(({ text }) => !names.includes(text.split(' ')[0])) });
   assert.match(
     (await look([without('gamma'), [real]])).said,
-    /disagree on gamma, which only some of them list/,
+    /disagree on gamma, which no drawn chain can use/,
   );
   assert.equal((await look([without('gamma'), [real], [real]])).said, '');
   const { client } = await pingers([without('gamma', 'delta'), [real]]);
   await assert.rejects(
     client.describePath(),
-    refusal(
-      'no-path',
-      /would get every hop. The pingers disagree on delta, gamma|would get every hop. The pingers disagree on gamma, delta/,
-    ),
+    refusal('no-path', /in doubt.*would get every hop. The pingers disagree on (delta, gamma|gamma, delta)/),
   );
+  const { level, message } = (await client.doctor()).find(({ check }) => check === 'directory');
+  assert.deepEqual([level, /would get every hop/.test(message)], ['problem', true]);
+});
+
+test('nor by giving a key other dates, or a key of its own before or after', async () => {
+  const dated = (from, to) => ({
+    text: real.text.replace(/\S+ \S+\n/, `${formatDate(NOON + from * DAY)} ${formatDate(NOON + to * DAY)}\n`),
+  });
+  const ending = key('alpha', -5, 0);
+  for (const pair of [
+    [real, dated(-9, -3)],
+    [real, dated(2, 3)],
+    [real, key('alpha', -9, -3)],
+    [ending, key('alpha', 0, 5)],
+  ])
+    for (const rings of [pair, pair.toReversed()]) {
+      const { alpha, said } = await look(rings.map((one) => [one]));
+      assert.match(said, alpha === undefined ? /^The pingers disagree on alpha, which no drawn/ : /^$/);
+    }
+  assert.equal((await look([[dated(-9, -3)], [real], [real]])).said, '');
+});
+
+test('nor by a size limit that the other denies', () => {
+  const [plain, limited, tiny] = ['v2', 'klen32', 'klen1'].map((word) =>
+    parseStatistics(STATISTICS.replace('> v2', `> ${word}`)),
+  );
+  const said = (size, ...lists) =>
+    disputedLimits([{ name: 'alpha' }, { name: 'beta' }], size, mergeStatistics(lists, YAMN_TERMS)).join();
+  for (const lists of [
+    [plain, limited],
+    [limited, plain],
+  ])
+    assert.match(said(40_000, ...lists), /disagree on the size limit of alpha, and/);
+  assert.deepEqual(
+    [said(30_000, plain, limited), said(40_000, limited, limited), said(40_000, plain, limited, limited)],
+    ['', '', ''],
+  );
+  for (const lists of [
+    [plain, tiny],
+    [tiny, plain],
+  ])
+    assert.equal(sizeLimitOf({ name: 'alpha' }, mergeStatistics(lists, YAMN_TERMS)), undefined);
 });
 
 test('a conflict that leaves no path is named by the refusal, and by the doctor', async () => {

@@ -93,7 +93,7 @@ export class PingerLists<Key extends ListedKey> {
     const disputes = [...agreed.conflicts];
     if (left.length > 0)
       disputes.push(
-        `The pingers disagree on ${left.map(({ name }) => name).join(', ')}, which only some of them list, and which no drawn chain can use. One pinger could steer your mail so; add another under [${section.name}].`,
+        `The pingers disagree on ${left.map(({ name }) => name).join(', ')}, which no drawn chain can use until most list the same valid key. Just after a change of keys that passes, but one pinger could also steer your mail so; add another under [${section.name}].`,
       );
     context.warn(...disputes);
     return {
