@@ -1,7 +1,7 @@
 // What holds at every door.
 import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
-import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { describe, test } from 'node:test';
 import { systemRandom } from '../../dist/crypto/random.js';
@@ -108,11 +108,12 @@ for (const [network, mailsFor] of Object.entries(MAILS)) {
         { body: 'x\n'.repeat(1100) },
         { to: 'root@localhost' },
         { to: 'root@localhost.localdomain' },
+        { to: 'root@localhost6.localdomain6' },
       ])
         assert.deepEqual(await send(message), []);
       assert.deepEqual(
         [alpha.totals().discarded, /blacklist[^]*malformed[^]*MaximumSize[^]*host's own/.test(alpha.log())],
-        [5, true],
+        [6, true],
       );
       const headerLines = [
         'From: The Boss <boss@example.org>',
@@ -348,6 +349,16 @@ test("a Maildir with someone's read mail is refused, and the doctor says so", as
   await assert.rejects(alpha.start(), refusal('bad-config', /would delete it/));
   for (const said of [alpha.log(), (await finding()).message]) assert.match(said, /would delete it/);
   assert.ok(letters.every((letter) => existsSync(letter)));
+
+  rmSync(letters[0]);
+  await assert.rejects(alpha.start(), refusal('bad-config', /unread is mail that is no packet/));
+  assert.ok(existsSync(letters[1]));
+  writeFileSync(letters[1], yamnMails(['alpha', 'delta'])[0]);
+  mkdirSync(join(alpha.folder, 'Mine/.Archive/cur'), { recursive: true });
+  await assert.rejects(alpha.start(), refusal('bad-config', /has folders/));
+  rmSync(join(alpha.folder, 'Mine/.Archive'), { recursive: true });
+  await alpha.start();
+  assert.deepEqual(recipients(await alpha.pass()), ['yamn@delta.example.org']);
 });
 
 test("the doctor's check names mail that is closed to the remailer's user", async () => {

@@ -166,6 +166,8 @@ test('the blacklist knows five kinds of line, without case', () => {
     assert.ok(denies(address), address);
   for (const address of ['b@x.org', 'b@sub.one.org', 'b@tall.org', 'spam@y.org'])
     assert.ok(!denies(address), address);
+  const exactly = readBlacklist(fileWith('Deny pattern /^pat@x\\.org$/\nDeny address only+tag@x.org\n'));
+  assert.deepEqual(['pat+b@x.org', 'only+tag+more@x.org', 'only@x.org'].map(exactly), [true, true, false]);
   assert.throws(() => readBlacklist(fileWith('\nAllow user x')), refusal('bad-config', /list:2: /));
 });
 

@@ -23,7 +23,7 @@ import { Sightings } from './sightings.js';
 const TRIES_FOR_UNLISTED = 6;
 const MAX_FORWARDS = 5;
 /** The mail server trusts this remailer, and would let it reach accounts that take no mail from outside. */
-const LOCAL_ACCOUNT = /@([^.]*|.*\.(localhost|localdomain))$/i;
+const LOCAL_ACCOUNT = /@([^.]*|.*\.(localhost|localdomain)\d*)$/i;
 
 class Unlisted extends MixminionError {
   constructor(section: string) {

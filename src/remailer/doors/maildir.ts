@@ -1,7 +1,9 @@
-import { accessSync, constants, existsSync, readdirSync, writeFileSync } from 'node:fs';
+import { accessSync, constants, existsSync, readdirSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { codeOf, fail } from '../../base/errors.js';
+import { codeOf, fail, type Reason } from '../../base/errors.js';
 import { Maildir, maildirFolders } from '../../mail/maildir.js';
+import { readNamedFile } from '../../storage/files.js';
+import { hasPacketMark, MAX_MAIL_SIZE } from './reception.js';
 
 // The Maildir that a door's mail comes through. All in it is deleted, so it must be nobody's mailbox.
 
@@ -10,20 +12,37 @@ const MARK = '.remailer';
 
 const ADVICE = 'and the remailer would delete it. Give it a Maildir of its own.';
 
-function holdsOthersMail(maildir: string, part: 'new' | 'cur'): boolean {
+/** Empty for one that a remailer has used. */
+function unclaimed(maildir: string, part: string): string[] {
   const folder = join(maildir, part);
-  return !existsSync(join(maildir, MARK)) && existsSync(folder) && readdirSync(folder).length > 0;
+  return existsSync(join(maildir, MARK)) || !existsSync(folder)
+    ? []
+    : readdirSync(folder).map((name) => join(folder, name));
 }
 
-/** Unread mail may be packets that came before the first start. */
+function isForRemailer(file: string): boolean {
+  if (statSync(file).size > MAX_MAIL_SIZE) return false;
+  const text = readNamedFile(file, MAX_MAIL_SIZE).toString('latin1');
+  return hasPacketMark(text) || /^subject:\s*remailer-/im.test(text);
+}
+
+function refuseKeptMail(maildir: string, reason: Reason): void {
+  if (unclaimed(maildir, 'cur').length > 0) fail(reason, `${maildir} holds mail that was read, ${ADVICE}`);
+  if (unclaimed(maildir, '.').some((folder) => existsSync(join(folder, 'cur'))))
+    fail(reason, `${maildir} has folders, so mail for a person comes there, ${ADVICE}`);
+}
+
+/** Unread mail may be packets and questions that came before the first start. */
 function refuseMailbox(maildir: string): void {
-  if (holdsOthersMail(maildir, 'cur')) fail('bad-config', `${maildir} holds mail that was read, ${ADVICE}`);
+  refuseKeptMail(maildir, 'bad-config');
+  const letter = unclaimed(maildir, 'new').find((file) => !isForRemailer(file));
+  if (letter !== undefined) fail('bad-config', `${letter} is mail that is no packet, ${ADVICE}`);
 }
 
 /** For a remailer that has no keys yet, so that no mail can be meant for it. */
 export function refuseUsedMaildir(maildir: string): void {
-  if (holdsOthersMail(maildir, 'cur') || holdsOthersMail(maildir, 'new'))
-    fail('bad-parameter', `${maildir} holds mail, ${ADVICE}`);
+  refuseKeptMail(maildir, 'bad-parameter');
+  if (unclaimed(maildir, 'new').length > 0) fail('bad-parameter', `${maildir} holds mail, ${ADVICE}`);
 }
 
 export function claimMaildir(maildir: string): void {
@@ -52,8 +71,8 @@ export function checkMaildir(maildir: string): number {
     }
   };
   for (const folder of ['new', 'cur']) allow(join(maildir, folder), constants.R_OK | constants.W_OK);
-  refuseMailbox(maildir);
   const files = mailFilesIn(maildir);
   for (const file of files) allow(file, constants.R_OK);
+  refuseMailbox(maildir);
   return files.length;
 }

@@ -26,7 +26,8 @@ const STAMP_SPREAD = 3 * DAY;
 /** The end of a hold is rounded up to this, or its seconds would tell when the mail came. */
 const HOLD_STEP = 15 * MINUTE;
 
-const hasPacketMark = (text: string): boolean => /-----BEGIN REMAILER MESSAGE-----|Encrypted: PGP/.test(text);
+export const hasPacketMark = (text: string): boolean =>
+  /-----BEGIN REMAILER MESSAGE-----|Encrypted: PGP/.test(text);
 
 const plainTextOf = (part: MimePart): MimePart | undefined =>
   part.type === 'text/plain' ? part : part.children.map(plainTextOf).find(Boolean);

@@ -47,12 +47,13 @@ export function readBlacklist(path: string): (address: string) => boolean {
   return (address) => {
     const [user = '', host = ''] = address.toLowerCase().split('@');
     const domains = host.split('.').map((_, at, labels) => `allhosts ${labels.slice(at).join('.')}`);
-    const users = [user, user.replace(/\+.*/, '')].flatMap((one) => [
-      `address ${one}@${host}`,
-      `user ${one}`,
-    ]);
+    const untagged = user.split('+').map((_, at, parts) => parts.slice(0, at + 1).join('+'));
+    const users = untagged.flatMap((one) => [`address ${one}@${host}`, `user ${one}`]);
     const names = [...users, `onehost ${host}`, ...domains];
-    return names.some((name) => denied.has(name)) || patterns.some((pattern) => pattern.test(address));
+    return (
+      names.some((name) => denied.has(name)) ||
+      untagged.some((one) => patterns.some((pattern) => pattern.test(`${one}@${host}`)))
+    );
   };
 }
 
