@@ -157,7 +157,7 @@ export class Terminal {
       if (await this.hasSetUpFor(error)) return this.unlocking(work);
       const create = error instanceof KeyringNeeded;
       if (!create && !hasReason(error, 'locked')) throw error;
-      if (needsSetup(error) && this.givenPassphrase === undefined) throw error;
+      if (create && error.setup) throw this.givenPassphrase === undefined ? error : error.setup;
       await this.unlock(create);
       return work().catch(async (again: unknown) => {
         if (await this.hasSetUpFor(again)) return work();

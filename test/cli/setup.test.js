@@ -351,6 +351,15 @@ test('flags that are half given are asked about or refused, and the proxies in t
     '2\nno\n',
   );
   assert.match(asked.err, /Where is the password[^]*Go ahead/);
+  const { err } = await user.run(
+    ['setup', '--network', 'yamn', '--no-tor', '--smtp-user', 'me@example.org', ...hostsFile()],
+    `127.0.0.1:${relay.port}\n2\nno\n`,
+  );
+  assert.match(err, /^The server, such as[^]*Where is the password[^]*Go ahead/);
+  assert.match(
+    (await user.run([...own, '--yes', '--no-tor', '--smtp-ca-file', 'none.pem'])).err,
+    /none.pem.*no such file/,
+  );
   assert.match(
     (await user.run(['setup', '--yes', '--smtp-security', 'tls', ...hostsFile()])).err,
     /needs its mail server/,
@@ -370,7 +379,9 @@ test('a reply block or a nym without a network points to the set-up, before any 
   const serverKey = join(ROOT, 'test/vectors/type1/nym/block-server.asc');
   for (const words of [
     ['generate-surb'],
+    ['generate-surb', '--passphrase-fd', '0'],
+    ['generate-surb', '--network', 'cypherpunk'],
     ['nym', 'create', '--server-key', serverKey, 'heron@nym.example.org'],
   ])
-    assert.match((await user.run(words)).err, /Run "mixminion setup"/, words[0]);
+    assert.match((await user.run(words, 'a passphrase\n')).err, /Run "mixminion setup"/, words.join(' '));
 });

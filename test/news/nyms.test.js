@@ -110,6 +110,10 @@ describe('nyms', needs('gnupg', 'sn'), async () => {
     );
     for (const action of ['confirm', 'modify'])
       await assert.rejects(client.changeNym(action, { nym }), refusal('bad-parameter', /deleted/));
+    await assert.rejects(
+      client.changeNym('create', { nym, serverKey }),
+      refusal('bad-parameter', /was deleted/),
+    );
   });
 
   test('with a shared mailbox, from the shell', async () => {

@@ -39,17 +39,20 @@ function askProxy(questions: Questions, { tor, proxy }: SetupChoices): string | 
   return !isNone(answer) && answer;
 }
 
-function askMailServer(questions: Questions, given: SetupRequest): SetupRequest {
+function askWay(questions: Questions): 'relay' | 'own' {
   questions.tell('Packets travel to their first remailer as mail, through:');
-  const way = questions.choose('Which?', [
+  return questions.choose('Which?', [
     ['relay', 'A known relay, which needs no account.'],
     ['own', 'Your own mail server, which sees that you use a remailer.'],
   ]);
-  if (way === 'relay') return {};
+}
+
+function askMailServer(questions: Questions, given: SetupRequest): SetupRequest {
+  if (given.smtpUser === undefined && askWay(questions) === 'relay') return {};
   const smtpServer = questions.askFor('The server, such as mail.example.org:587:', (text) =>
     endpoint(25)(text, ''),
   );
-  const smtpUser = questions.ask('Your login there (empty for none):', '') || undefined;
+  const smtpUser = given.smtpUser ?? (questions.ask('Your login there (empty for none):', '') || undefined);
   const from =
     given.from ??
     (isPlainAddress(smtpUser ?? '')

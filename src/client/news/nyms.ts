@@ -148,7 +148,9 @@ export async function createNym(context: Context, request: NymRequest): Promise<
   if (earlier && earlier.state !== 'requested' && earlier.state !== 'refused')
     fail(
       'bad-parameter',
-      `You have the nym ${identity}. Use "nym modify"; or to start afresh, forget-identity.`,
+      earlier.state === 'deleted'
+        ? `The nym ${identity} was deleted. To start afresh, run forget-identity.`
+        : `You have the nym ${identity}. Use "nym modify"; or to start afresh, forget-identity.`,
     );
   // A request that was lost is made again with the same key, in case it still arrives.
   const secretKey = earlier?.secretKey ?? (await newNymKey(identity, context.clock(), random));

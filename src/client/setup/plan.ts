@@ -3,12 +3,13 @@ import { isDeepStrictEqual } from 'node:util';
 import { fail, present } from '../../base/errors.js';
 import { isLoopback, isOnion } from '../../base/hosts.js';
 import { isPlainAddress } from '../../base/mailbox.js';
-import { printable } from '../../base/text.js';
+import { MIB, printable } from '../../base/text.js';
 import type { Amendment } from '../../config/amend.js';
 import { directoryUrlOf, invitation } from '../../config/invitation.js';
 import { findTor, knownHosts, listsAt, type KnownHosts } from '../../config/known-hosts.js';
 import { settingLine } from '../../config/template.js';
 import * as value from '../../config/values.js';
+import { readNamedFile } from '../../storage/files.js';
 import { Context } from '../context.js';
 import { placeOf } from '../networks/mailed/pinger-list.js';
 import type { RemailerNetwork } from '../networks/network.js';
@@ -19,6 +20,7 @@ const ROUTE_KEYS = [
   ...['SMTPServer', 'SMTPSecurity', 'SMTPCAFile', 'SMTPUser', 'SMTPPassword', 'SMTPPasswordCommand'],
   ...['SMTPAuthSource', 'SendmailCommand', 'From'],
 ];
+const MAX_CA_FILE_SIZE = 16 * MIB;
 /** The sender that relays without accounts are used to. */
 const RELAY_SENDER = 'mix@nowhere.invalid';
 
@@ -77,6 +79,7 @@ function ownServer(request: SetupRequest, place: string): Candidate {
     );
   if (user !== undefined && request.from === undefined && !isPlainAddress(user))
     fail('bad-parameter', 'The mail server will want your address as the sender. Give that with --from.');
+  if (smtpCaFile) readNamedFile(smtpCaFile, MAX_CA_FILE_SIZE);
   const lines = [
     '# This server sees that you use a remailer, but not what or to whom you write.',
     // Port 25 seldom takes a login.

@@ -12,7 +12,7 @@ import { withEnclosure } from '../../sending/enclose.js';
 import type { SendRequest, SurbInfo, SurbRequest } from '../../types.js';
 import type { ReplyBlockTerms } from '../network.js';
 import { labelled, spoilsInMail, verbatimDraft } from './message.js';
-import { CYPHERPUNK } from './section.js';
+import { CYPHERPUNK, requiredSettings } from './section.js';
 
 // On every mailed network a reply block is a Cypherpunk one, which travels as text.
 
@@ -35,6 +35,8 @@ export async function issueTextBlocks(
   request: SurbRequest,
   terms: TextBlockTerms = {},
 ): Promise<IssuedBlock[]> {
+  if (context.network(request.network).mailed?.section === CYPHERPUNK)
+    requiredSettings(CYPHERPUNK, context.settings);
   if (!CYPHERPUNK.of(context.settings))
     fail(
       'bad-parameter',
