@@ -101,7 +101,9 @@ test('following the guide: publish, approve, send by SMTP, lose a remailer and g
   await eventually(async () => (await recommended()) === 'Alder,Cedar', 'Birch to leave the list');
   assert.equal(smtp.mails.length, 1);
   await start(fromGuide('server-start'), nodes.Birch.env);
-  await eventually(() => smtp.mails[1]?.text.includes('second'), 'the waiting mail');
+  // If Birch was killed just as the mail server took the first mail, it sends that one again.
+  const isSecond = ({ text }) => /^second$/m.test(text);
+  await eventually(() => smtp.mails.some(isSecond), 'the waiting mail');
   await eventually(
     async () => (await statuses()) === 'recommended,recommended,recommended',
     'Birch to return',
@@ -130,6 +132,7 @@ test('following the guide: publish, approve, send by SMTP, lose a remailer and g
   await succeeds(['dir', 'remove', 'cedar'], directory);
   await succeeds(['dir', 'generate'], directory);
   assert.equal(await recommended(), 'Alder,Birch');
+  assert.equal(smtp.mails.filter(isSecond).length, 1);
 });
 
 test('without options, server-init leaves lines to fill in, and server-start names them', async () => {
