@@ -144,6 +144,11 @@ export function sizeLimitOf(
   return limitIn(statistics?.capabilities.get(name.toLowerCase())?.words ?? []);
 }
 
+/** A hop whose limit is not known is taken to have none. */
+export function takesSize(hop: { name: string }, size: number, statistics: Statistics | undefined): boolean {
+  return size <= (sizeLimitOf(hop, statistics) ?? Infinity);
+}
+
 /** A warning, if some of `hops` are kept from a message of `size` bytes by a limit that half of the lists deny. */
 export function disputedLimits(
   hops: { name: string }[],
@@ -151,7 +156,7 @@ export function disputedLimits(
   statistics: Statistics | undefined,
 ): string[] {
   const names = hops
-    .filter((hop) => size > (sizeLimitOf(hop, statistics) ?? Infinity))
+    .filter((hop) => !takesSize(hop, size, statistics))
     .filter(({ name }) => size <= (statistics?.capabilities.get(name.toLowerCase())?.rivalLimit ?? 0))
     .map(({ name }) => name);
   return names.length === 0

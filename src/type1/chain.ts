@@ -4,7 +4,7 @@ import { HOUR, MINUTE } from '../base/time.js';
 import type { Random } from '../crypto/random.js';
 import { ChainChooser, type ChainRules, type ChainTerms, type Mailed } from '../paths/chain.js';
 import type { Condition } from '../paths/places.js';
-import { disputedLimits, sizeLimitOf, type Statistics } from '../paths/statistics.js';
+import { disputedLimits, takesSize, type Statistics } from '../paths/statistics.js';
 
 export const CYPHERPUNK_CHAIN = '*,*,*';
 
@@ -48,7 +48,7 @@ export function chooseCypherpunkChain<Hop extends Mailed>(
     ...having(['cpunk', ...needs.hop]),
     [
       `takes ${Math.ceil(largest / KIB)} KiB, which this is with its layers`,
-      (one) => largest <= (sizeLimitOf(one, statistics) ?? Infinity),
+      (one) => takesSize(one, largest, statistics),
     ],
   ];
   const isExit: Condition<Hop> = [
@@ -68,7 +68,8 @@ export function chooseCypherpunkChain<Hop extends Mailed>(
     if (failed)
       fail('no-path', `${one.name} is not a remailer that ${failed[0]}. Put another in its place, or *.`);
   }
-  if (/[*?]/.test(chain)) chooser.warnings.push(...disputedLimits(rules.keys, largest, statistics));
+  if (chooser.route.hops.some(({ drawn }) => drawn))
+    chooser.warnings.push(...disputedLimits(rules.keys, largest, statistics));
   if (!isExit[1](chooser.exit))
     chooser.warnings.push(
       `${chooser.exit.name} is a middleman, and will pass the message on through a chain of its own.`,

@@ -4,7 +4,7 @@ import { HOUR, MINUTE } from '../base/time.js';
 import type { Random } from '../crypto/random.js';
 import { ChainChooser, type ChainRules, type ChainTerms } from '../paths/chain.js';
 import type { Condition } from '../paths/places.js';
-import { disputedLimits, sizeLimitOf } from '../paths/statistics.js';
+import { disputedLimits, sizeLimitOf, takesSize } from '../paths/statistics.js';
 import type { Destination } from './destination.js';
 import { isMiddleman, posts, type MixKey } from './keys.js';
 
@@ -30,24 +30,23 @@ export interface MixRules extends Omit<ChainRules<MixKey>, 'terms' | 'exit'> {
 /** Prepares to draw the Mixmaster chains of one message. */
 export function chooseChains(chain: string, rules: MixRules, random: Random): ChainChooser<MixKey> {
   const { purpose, size = 0, statistics } = rules;
-  const takesSize = (key: MixKey): boolean => size <= (sizeLimitOf(key, statistics) ?? Infinity);
   const needs: Condition<MixKey>[] = [
     ['delivers mail', (key) => purpose === 'dummy' || !isMiddleman(key)],
     ['posts to Usenet', (key) => purpose !== 'post' || posts(key)],
-    [`takes a message of ${Math.ceil(size / KIB)} KiB`, takesSize],
+    [`takes a message of ${Math.ceil(size / KIB)} KiB`, (key) => takesSize(key, size, statistics)],
   ];
   const chooser = new ChainChooser(
     chain,
     { ...rules, terms: CHAIN_TERMS, exit: needs, prefers: ({ bits }) => bits > WEAK_BITS },
     random,
   );
-  const { exit, warnings } = chooser;
-  if (!takesSize(exit))
+  const { exit, route, warnings } = chooser;
+  if (!takesSize(exit, size, statistics))
     fail(
       'too-large',
       `${exit.name} drops mail of over ${(sizeLimitOf(exit, statistics) ?? 0) / KIB} KiB, and this has ${Math.ceil(size / KIB)}. End the chain in another, or in *.`,
     );
-  if (/[*?]\s*$/.test(chain))
+  if (route.hops.at(-1)?.drawn)
     warnings.push(
       ...disputedLimits(
         rules.keys.filter((key) => !isMiddleman(key)),
