@@ -55,6 +55,7 @@ test('bad requests get one error each, in order, and the server lives on', async
     [`(send ${'('.repeat(40)}"\n(quit)"${')'.repeat(40)})`, 'too-large'],
     ['(decode-reply :file "/no/such/file")', 'bad-parameter'],
     ['(generate-surb :to "a@b")', 'no-keyring'],
+    ['(generate-surb :to "a@b" :path "A")', 'no-keyring'],
   ];
   const replies = await converse(`${cases.map(([form]) => form).join('\n')} (ping) (ping`);
   assert.deepEqual(
