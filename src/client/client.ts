@@ -1,20 +1,20 @@
 import type { Scrubbed } from '../scrub/scrub.js';
-import { Context } from './context.js';
+import type * as T from './api/index.js';
+import { Context } from './call/context.js';
+import { readSource } from './call/read-input.js';
 import { ClientCore } from './core.js';
-import type { Generated, ImportRequest } from './keyring/address-book.js';
 import { listNetworks, networkWith } from './networks/table.js';
-import { readSource } from './read-input.js';
-import { Outbox } from './sending/outbox.js';
-import { drawHold } from './timing/waiting.js';
-import type * as T from './types.js';
+import { drawHold } from './sending/waiting.js';
+import { Outbox } from './store/outbox.js';
+import type { Generated, ImportRequest } from './tasks/address-book.js';
 
 const inbox = (): Promise<typeof import('./conversations/inbox.js')> => import('./conversations/inbox.js');
 const drafts = (): Promise<typeof import('./conversations/drafts.js')> => import('./conversations/drafts.js');
 const erasing = (): Promise<typeof import('./conversations/erasing.js')> =>
   import('./conversations/erasing.js');
-const setup = (): Promise<typeof import('./setup/setup.js')> => import('./setup/setup.js');
-const followUp = (): Promise<typeof import('./conversations/sending/follow-up.js')> =>
-  import('./conversations/sending/follow-up.js');
+const setup = (): Promise<typeof import('./tasks/setup.js')> => import('./tasks/setup.js');
+const followUp = (): Promise<typeof import('./conversations/follow-up.js')> =>
+  import('./conversations/follow-up.js');
 
 function senderOf(
   context: Context,
@@ -24,7 +24,7 @@ function senderOf(
   const { conversation = false, encryptTo } = request;
   drawHold(context, request, isPreview);
   return conversation !== false || encryptTo !== undefined
-    ? import('./conversations/sending/send.js')
+    ? import('./conversations/send.js')
     : import('./sending/send.js');
 }
 
@@ -35,7 +35,7 @@ function senderOf(
 export class Client extends ClientCore {
   changePassphrase(old: string, replacement: string): Promise<void> {
     return this.call({}, async (context) =>
-      (await import('./keyring/unlock.js')).changePassphrase(context, old, replacement),
+      (await import('./tasks/unlock.js')).changePassphrase(context, old, replacement),
     );
   }
 
@@ -81,14 +81,14 @@ export class Client extends ClientCore {
   selfTest(request: T.SelfTestRequest = {}, options?: T.CallOptions): Promise<T.Sent & { test: T.SelfTest }> {
     return this.call(options, async (context) => {
       drawHold(context, request, false);
-      return (await import('./timing/selftest.js')).sendSelfTest(context, request);
+      return (await import('./tasks/selftest.js')).sendSelfTest(context, request);
     });
   }
 
   /** `maildir` is the one that was searched, if any. */
   listSelfTests(query: T.SelfTestQuery = {}): Promise<{ tests: T.SelfTest[]; maildir?: string }> {
     return this.glance(async (context) =>
-      (await import('./timing/selftest.js')).listSelfTests(context, query),
+      (await import('./tasks/selftest.js')).listSelfTests(context, query),
     );
   }
 
@@ -98,7 +98,7 @@ export class Client extends ClientCore {
 
   decode(request: T.DecodeRequest, options?: T.CallOptions): Promise<T.Decoded> {
     return this.call(options, async (context) =>
-      (await import('./reading/decode.js')).decode(context, request),
+      (await import('./receiving/decode.js')).decode(context, request),
     );
   }
 
@@ -185,7 +185,7 @@ export class Client extends ClientCore {
   /** Downloads every new article of the newsgroup; and unless the keyring is locked, files the user's. */
   fetch(request: T.FetchRequest = {}, options?: T.CallOptions): Promise<T.Fetched> {
     return this.call(options, async (context) =>
-      (await import('./news/fetch.js')).fetchNews(context, request),
+      (await import('./receiving/fetch.js')).fetchNews(context, request),
     );
   }
 
@@ -197,74 +197,74 @@ export class Client extends ClientCore {
   ): Promise<T.Sent> {
     return this.call(options, async (context) => {
       drawHold(context, request, false);
-      return (await import('./news/nyms.js'))[`${change}Nym`](context, request);
+      return (await import('./sending/nyms.js'))[`${change}Nym`](context, request);
     });
   }
 
   listNyms(): Promise<{ nyms: T.Nym[] } & T.Warned> {
     return this.call({}, async (context) => ({
-      nyms: (await import('./news/nyms.js')).listNyms(context),
+      nyms: (await import('./sending/nyms.js')).listNyms(context),
       warnings: context.warnings,
     }));
   }
 
   listFragments(): Promise<T.Fragments[]> {
-    return this.call({}, async (context) => (await import('./reading/decode.js')).listFragments(context));
+    return this.call({}, async (context) => (await import('./receiving/decode.js')).listFragments(context));
   }
 
   reassemble(request: { messageId: string; identity?: string; force?: boolean }): Promise<T.CompleteMessage> {
     return this.call({}, async (context) =>
-      (await import('./reading/decode.js')).reassembleMessage(context, request),
+      (await import('./receiving/decode.js')).reassembleMessage(context, request),
     );
   }
 
   purgeFragments(request: { messageIds: string[]; identity?: string }): Promise<number> {
     return this.call({}, async (context) =>
-      (await import('./reading/decode.js')).purgeFragments(context, request),
+      (await import('./receiving/decode.js')).purgeFragments(context, request),
     );
   }
 
   generateSurbs(request: T.SurbRequest = {}, options?: T.CallOptions): Promise<Generated> {
     return this.call(options, async (context) =>
-      (await import('./keyring/address-book.js')).generateSurbs(context, request),
+      (await import('./tasks/address-book.js')).generateSurbs(context, request),
     );
   }
 
   importSurbs(request: ImportRequest): Promise<{ imported: number; skipped: number; contact: string }> {
     return this.call({}, async (context) =>
-      (await import('./keyring/address-book.js')).importSurbs(context, request),
+      (await import('./tasks/address-book.js')).importSurbs(context, request),
     );
   }
 
   /** Lists the ledger; or inspects the blocks in a text or file, which needs no passphrase. */
   listSurbs(query: T.SurbQuery = {}): Promise<T.SurbInfo[]> {
     return this.call({}, async (context) =>
-      (await import('./keyring/address-book.js')).listSurbs(context, query),
+      (await import('./tasks/address-book.js')).listSurbs(context, query),
     );
   }
 
   listContacts(pattern?: string): Promise<T.Contact[]> {
     return this.call({}, async (context) =>
-      (await import('./keyring/address-book.js')).listContacts(context, pattern),
+      (await import('./tasks/address-book.js')).listContacts(context, pattern),
     );
   }
 
   forgetContact(name: string): Promise<void> {
     return this.call({}, async (context) =>
-      (await import('./keyring/address-book.js')).forgetContact(context, name),
+      (await import('./tasks/address-book.js')).forgetContact(context, name),
     );
   }
 
   listIdentities(): Promise<T.Identity[]> {
     return this.call({}, async (context) =>
-      (await import('./keyring/address-book.js')).listIdentities(context),
+      (await import('./tasks/address-book.js')).listIdentities(context),
     );
   }
 
   /** Replies to the identity can never be read again. Returns the number of secrets erased. */
   forgetIdentity(name: string, { expiredOnly = false } = {}): Promise<number> {
     return this.call({}, async (context) =>
-      (await import('./keyring/address-book.js')).forgetIdentity(context, name, expiredOnly),
+      (await import('./tasks/address-book.js')).forgetIdentity(context, name, expiredOnly),
     );
   }
 
@@ -338,7 +338,7 @@ export class Client extends ClientCore {
   }
 
   async doctor(): Promise<T.Finding[]> {
-    return (await import('./doctor.js')).examine(this.home, () => this.newContext());
+    return (await import('./tasks/doctor.js')).examine(this.home, () => this.newContext());
   }
 
   private settingUp<Result>(

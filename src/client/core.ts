@@ -2,14 +2,14 @@ import { resolve } from 'node:path';
 import { classify } from '../base/errors.js';
 import type { ClientSettings } from '../config/client-settings.js';
 import { thisProcess } from '../storage/processes.js';
-import { Context } from './context.js';
-import { Home } from './home.js';
-import { IdleLock } from './keyring/idle-lock.js';
-import { Vault } from './keyring/vault.js';
-import type { MaildirWatcher } from './reading/watch.js';
-import { statusOf } from './status.js';
-import type { Timekeeper } from './timing/tick.js';
-import type * as T from './types.js';
+import type * as T from './api/index.js';
+import { Context } from './call/context.js';
+import { Home } from './call/home.js';
+import { IdleLock } from './call/idle-lock.js';
+import { Vault } from './call/vault.js';
+import type { MaildirWatcher } from './receiving/watch.js';
+import type { Timekeeper } from './tasks/scheduler.js';
+import { statusOf } from './tasks/status.js';
 
 /** @internal What a client in another thread needs, to act for this one. */
 export interface Loan {
@@ -48,7 +48,7 @@ export class ClientCore {
   /** Opens the keyring, until `lock` or the idle time of the `LockAfter` setting. */
   unlock(passphrase: string, { create = false } = {}): Promise<T.Warned> {
     return this.call({}, async (context) => {
-      const vault = await (await import('./keyring/unlock.js')).unlock(context, passphrase, create);
+      const vault = await (await import('./tasks/unlock.js')).unlock(context, passphrase, create);
       this.keyring.open(vault, context.settings.lockAfter);
       await (this.deputies?.unlocked() ?? this.settleIn()).catch((error: unknown) =>
         context.warn(classify(error).message),
@@ -68,7 +68,7 @@ export class ClientCore {
    */
   tick({ fetchesLists = false } = {}, options?: T.CallOptions): Promise<T.Tick> {
     return this.glance(async (context) => {
-      const { Timekeeper } = await import('./timing/tick.js');
+      const { Timekeeper } = await import('./tasks/scheduler.js');
       this.timekeeper ??= new Timekeeper();
       return this.timekeeper.tick(context, fetchesLists);
     }, options);
@@ -77,7 +77,7 @@ export class ClientCore {
   /** Announces the Type III mail in a Maildir that has not been announced before, and all that comes. */
   watch(maildir: string, handlers: T.WatchHandlers, options: T.WatchOptions = {}): Promise<void> {
     return this.call({}, async () => {
-      const { MaildirWatcher } = await import('./reading/watch.js');
+      const { MaildirWatcher } = await import('./receiving/watch.js');
       const watcher = new MaildirWatcher(resolve(maildir), () => this.newContext(), handlers, options);
       const previous = this.watchers.get(resolve(maildir));
       this.watchers.set(resolve(maildir), watcher);

@@ -10,8 +10,8 @@ import {
   readEnclosures,
   VERSION,
   type Enclosures,
-} from './card.js';
-import { howToAnswer } from './opening.js';
+} from './enclosures.js';
+import { howToAnswer } from './first-message.js';
 import { formatRanges, parseRanges, type Ranges } from './ranges.js';
 import { contentOfBody, fieldOf, joinParts, splitEntity, splitParts } from './two-parts.js';
 

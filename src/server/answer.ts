@@ -1,11 +1,11 @@
 import { classify, fail, KeyringNeeded, needsSetup } from '../base/errors.js';
 import type { Progress } from '../index.js';
+import type { Call } from '../operations/operation.js';
+import { readValues } from '../operations/parameters.js';
 import { settled } from '../sexp/literals.js';
 import { print } from '../sexp/printer.js';
 import { Sym, type Form } from '../sexp/values.js';
 import { findCommand } from './commands.js';
-import type { Call } from './commands/command.js';
-import { readValues } from './parameters.js';
 
 // One request to its printed answer, in whichever thread.
 

@@ -1,17 +1,17 @@
 import { fail } from '../base/errors.js';
 import { VERSION } from '../base/package.js';
 import { quote, suggest } from '../base/text.js';
+import { CONVERSATIONS } from '../operations/conversations.js';
+import { KEYRING } from '../operations/keyring.js';
+import { NETWORKS } from '../operations/networks.js';
+import { NEWS } from '../operations/news.js';
+import { command, type Command } from '../operations/operation.js';
+import * as kind from '../operations/parameters.js';
+import { optional, required } from '../operations/parameters.js';
+import { READING } from '../operations/reading.js';
+import { SENDING } from '../operations/sending.js';
+import { SETUP } from '../operations/setup.js';
 import { keyword } from '../sexp/printer.js';
-import { command, type Command } from './commands/command.js';
-import { CONVERSATIONS } from './commands/conversations.js';
-import { KEYRING } from './commands/keyring.js';
-import { NETWORKS } from './commands/networks.js';
-import { NEWS } from './commands/news.js';
-import { READING } from './commands/reading.js';
-import { SENDING } from './commands/sending.js';
-import { SETUP } from './commands/setup.js';
-import * as kind from './parameters.js';
-import { optional, required } from './parameters.js';
 
 const PROTOCOL = 1;
 

@@ -1,10 +1,10 @@
 import type { Client } from '../index.js';
+import type { Command } from '../operations/operation.js';
+import { flag, integer } from '../operations/parameters.js';
 import type { Read } from '../sexp/reader.js';
 import { Sym, type Form } from '../sexp/values.js';
 import { answer, printFrame, progressReporter, refusal, type Answer } from './answer.js';
 import { COMMANDS } from './commands.js';
-import type { Command } from './commands/command.js';
-import { flag, integer } from './parameters.js';
 import type { Helper } from './threads/helper.js';
 import type { Loan } from './threads/messages.js';
 import { placeOf, type Place } from './threads/placing.js';

@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { test } from 'node:test';
 import { gzipSync } from 'node:zlib';
 import { Encrypter } from 'age-encryption';
-import { Outbox } from '../../dist/client/sending/outbox.js';
+import { Outbox } from '../../dist/client/store/outbox.js';
 import { newKeyPair } from '../../dist/letter/age.js';
 import { encodeEnvelope } from '../../dist/letter/envelope.js';
 import { eventually, refusal, temporaryFolder } from '../support/basics.js';

@@ -105,7 +105,7 @@ describe('conversations on the public networks', needs('gnupg', 'sn'), async () 
   });
 
   test('whoever read the opening cannot find the later letters', async () => {
-    const { keyDigest, readEnclosures, subjectSecret } = await import('../../dist/letter/card.js');
+    const { keyDigest, readEnclosures, subjectSecret } = await import('../../dist/letter/enclosures.js');
     const { subjectMatches } = await import('../../dist/type1/subject.js');
     const [alice, bob] = [await world.user('yamn', 'news'), await world.user('mixmaster')];
     const { conversation: hers } = await alice.send({ ...OPENING, body: 'x\n' });

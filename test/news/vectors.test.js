@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { Mailboxes } from '../../dist/client/news/mailboxes.js';
+import { Mailboxes } from '../../dist/client/store/mailboxes.js';
 import { parsePgpKeyring } from '../../dist/type1/keys.js';
 import { textBlocksIn } from '../../dist/type1/reply-block.js';
 import { hashedSubject, subjectMatches } from '../../dist/type1/subject.js';

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
-import { Shelf } from '../../dist/client/conversations/shelf.js';
+import { Shelf } from '../../dist/client/store/conversations.js';
 import { newKeyPair, sealTo } from '../../dist/letter/age.js';
-import { keyDigest } from '../../dist/letter/card.js';
+import { keyDigest } from '../../dist/letter/enclosures.js';
 import { encodeEnvelope } from '../../dist/letter/envelope.js';
 import { encodeLetter } from '../../dist/letter/letter.js';
 import { clientOf, freshAddress, homeWith } from './network.js';

@@ -1,12 +1,12 @@
 import { fail } from '../../base/errors.js';
 import { MIB, printable, quote } from '../../base/text.js';
 import { midnightBefore } from '../../base/time.js';
+import { newId } from '../../conversation/record.js';
 import { MAX_BODY_SIZE } from '../../type3/sizes.js';
-import type { Context } from '../context.js';
-import { identityName } from '../keyring/identities.js';
-import { toBuffer } from '../read-input.js';
-import { newId } from './record.js';
-import type { DraftInfo, DraftRequest, SavedDraft } from './types.js';
+import type { DraftInfo, DraftRequest, SavedDraft } from '../api/conversations.js';
+import type { Context } from '../call/context.js';
+import { toBuffer } from '../call/read-input.js';
+import { identityName } from '../store/identities.js';
 
 // Drafts are sealed to an age key of the keyring, so that an editor can save one while that is locked.
 

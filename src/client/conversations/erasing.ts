@@ -1,12 +1,12 @@
 import { fail } from '../../base/errors.js';
 import { quote } from '../../base/text.js';
 import { midnightBefore } from '../../base/time.js';
-import type { Context } from '../context.js';
-import { Mailboxes } from '../news/mailboxes.js';
+import type { ConversationRecord } from '../../conversation/record.js';
+import type { Context } from '../call/context.js';
+import { Shelf } from '../store/conversations.js';
+import { History } from '../store/history.js';
+import { Mailboxes } from '../store/mailboxes.js';
 import { eraseDrafts } from './drafts.js';
-import { History } from './history.js';
-import type { ConversationRecord } from './record.js';
-import { Shelf } from './shelf.js';
 
 /** Erases what `KeepMessages` no longer allows. Days are in the clear, so this needs no keyring. */
 function eraseOld({ store, settings, clock }: Context): boolean {

@@ -1,15 +1,15 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Outline } from '../../conversation/record.js';
 import { gaps, highest, includes } from '../../letter/ranges.js';
 import { isMimeBody } from '../../mail/entity.js';
 import { hasExpired } from '../../type3/packet/surb.js';
-import type { Context } from '../context.js';
-import { checkedName, identityName } from '../keyring/identities.js';
+import type { Conversation, Letter, Thread } from '../api/conversations.js';
+import type { Context } from '../call/context.js';
+import { listed, Shelf, type Listed } from '../store/conversations.js';
+import { History, type Counts, type Filed } from '../store/history.js';
+import { checkedName, identityName } from '../store/identities.js';
 import { eraseWhatIsDue } from './erasing.js';
-import { History, type Counts, type Filed } from './history.js';
-import type { Outline } from './record.js';
-import { keptOpenUntil } from './schedule.js';
-import { listed, Shelf, type Listed } from './shelf.js';
-import type { Conversation, Letter, Thread } from './types.js';
+import { keptOpenUntil } from './renewal.js';
 
 const MAX_MISSING = 100;
 const NO_LETTERS: Counts = { letters: 0, unread: 0, waiting: 0 };

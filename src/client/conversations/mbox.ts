@@ -10,9 +10,9 @@ import {
   type Entity,
 } from '../../mail/entity.js';
 import { encodeWords } from '../../mail/words.js';
-import type { Context } from '../context.js';
+import type { Letter } from '../api/conversations.js';
+import type { Context } from '../call/context.js';
 import { listConversations, readConversation } from './inbox.js';
-import type { Letter } from './types.js';
 
 /** No mail system delivers to `.invalid`, so answering an exported letter by ordinary mail sends nothing. */
 const DOMAIN = 'conversation.invalid';

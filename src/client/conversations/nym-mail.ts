@@ -1,9 +1,9 @@
 import { fail } from '../../base/errors.js';
-import { Context } from '../context.js';
-import type { SendRequest } from '../types.js';
-import { History } from './history.js';
-import { newConversation, type ConversationRecord } from './record.js';
-import { Shelf } from './shelf.js';
+import { newConversation, type ConversationRecord } from '../../conversation/record.js';
+import type { SendRequest } from '../api/index.js';
+import { Context } from '../call/context.js';
+import { Shelf } from '../store/conversations.js';
+import { History } from '../store/history.js';
 
 /** The conversation between a nym and an address, which is new and not yet stored if they have none. */
 export function nymConversation(

@@ -1,10 +1,10 @@
 import { DAY } from '../../base/time.js';
-import type { Enclosures } from '../../letter/card.js';
+import { isHidden, type ConversationRecord, type GivenBlock, type Means } from '../../conversation/record.js';
+import type { Enclosures } from '../../letter/enclosures.js';
 import { blockId, MAX_SPENT, MAX_WANTS } from '../../letter/letter.js';
 import { hasExpired, readSurb, type Surb } from '../../type3/packet/surb.js';
-import type { Context } from '../context.js';
-import { Ledger } from '../keyring/ledger.js';
-import { isHidden, type ConversationRecord, type GivenBlock, type Means } from './record.js';
+import type { Context } from '../call/context.js';
+import { Ledger } from '../store/ledger.js';
 
 // The reply blocks of a conversation, both ways.
 

@@ -1,14 +1,14 @@
 import { fail } from '../../base/errors.js';
 import { MIB } from '../../base/text.js';
+import type { ConversationRecord, OwnKey } from '../../conversation/record.js';
 import { identitiesIn, inflate, isRecipient, unsealWith } from '../../letter/age.js';
-import { malformed } from '../../letter/card.js';
+import { malformed } from '../../letter/enclosures.js';
 import type { Envelope } from '../../letter/envelope.js';
 import { decodeLetter, type Letter } from '../../letter/letter.js';
 import { readNamedFile } from '../../storage/files.js';
-import type { Context } from '../context.js';
-import type { DecodeRequest, Origin } from '../types.js';
-import type { ConversationRecord, OwnKey } from './record.js';
-import { Shelf } from './shelf.js';
+import type { DecodeRequest, Origin } from '../api/index.js';
+import type { Context } from '../call/context.js';
+import { Shelf } from '../store/conversations.js';
 
 /** A letter that has been opened. `ours` is the key of a conversation that did it, if not the user's age identity. */
 export interface Unsealed {

@@ -1,7 +1,7 @@
 import { fail } from '../../base/errors.js';
 import { quote } from '../../base/text.js';
 import { MINUTE } from '../../base/time.js';
-import type { ServerInfo } from '../types.js';
+import type { ServerInfo } from '../api/index.js';
 
 // The words that every network's list of remailers shares.
 

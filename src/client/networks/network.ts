@@ -1,11 +1,6 @@
 import type { ClientSettings } from '../../config/client-settings.js';
 import type { Shipment } from '../../net/mmtp-client.js';
 import type { Route } from '../../paths/route.js';
-import type { Context } from '../context.js';
-import type { IssuedSurb } from '../keyring/ledger.js';
-import type { Draft } from '../sending/draft.js';
-import type { FirstHop } from '../sending/outbox.js';
-import type { Plan } from '../sending/plan.js';
 import type {
   Abilities,
   Network,
@@ -15,7 +10,12 @@ import type {
   ServerInfo,
   SurbRequest,
   Use,
-} from '../types.js';
+} from '../api/index.js';
+import type { Context } from '../call/context.js';
+import type { Draft } from '../message/draft.js';
+import type { Plan } from '../message/plan.js';
+import type { IssuedSurb } from '../store/ledger.js';
+import type { FirstHop } from '../store/outbox.js';
 import type { Section } from './mailed/section.js';
 
 export interface ReplyBlockTerms {

@@ -1,7 +1,7 @@
 import { fail } from '../../base/errors.js';
 import { quote } from '../../base/text.js';
-import type { Context } from '../context.js';
-import type { Network, ServerInfo, ServerQuery } from '../types.js';
+import type { Network, ServerInfo, ServerQuery } from '../api/index.js';
+import type { Context } from '../call/context.js';
 import { NETWORKS } from './table.js';
 
 export async function listServers(context: Context, query: ServerQuery): Promise<ServerInfo[]> {

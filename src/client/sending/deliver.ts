@@ -3,8 +3,8 @@ import { fail, hasReason, present } from '../../base/errors.js';
 import { plural } from '../../base/text.js';
 import { causeOf } from '../../net/dial.js';
 import type { Shipment } from '../../net/mmtp-client.js';
-import type { Context } from '../context.js';
-import { Outbox, type Queued } from './outbox.js';
+import type { Context } from '../call/context.js';
+import { Outbox, type Queued } from '../store/outbox.js';
 
 /** Acknowledged packets leave the queue in groups. One sent twice after a crash is dropped as a replay. */
 const REMOVAL_GROUP = 16;

@@ -3,12 +3,12 @@ import { classify, fail } from '../../base/errors.js';
 import { collectYoung } from '../../base/garbage.js';
 import { plural } from '../../base/text.js';
 import type { Surb } from '../../type3/packet/surb.js';
-import type { Context } from '../context.js';
-import { Ledger } from '../keyring/ledger.js';
-import { checkLeavesInTime, checkMayQueue, mustWait } from '../timing/waiting.js';
-import type { SendRequest, Sent } from '../types.js';
-import { Outbox, type OutgoingPacket } from './outbox.js';
-import { packetsIn, type Parcel } from './plan.js';
+import type { SendRequest, Sent } from '../api/index.js';
+import type { Context } from '../call/context.js';
+import { packetsIn, type Parcel } from '../message/plan.js';
+import { Ledger } from '../store/ledger.js';
+import { Outbox, type OutgoingPacket } from '../store/outbox.js';
+import { checkLeavesInTime, checkMayQueue, mustWait } from './waiting.js';
 
 /** The parcels of one send, with what else is stored when they are queued. */
 export interface Load {
@@ -129,7 +129,7 @@ export async function dispatch(context: Context, request: SendRequest, load: Loa
   const leavesNow = queue !== true && !mustWait(context);
   if (mustWait(context)) checkMayQueue(context, request);
   if (context.settings.slotInterval !== undefined)
-    await (await import('../timing/slots.js')).checkSlots(context, context.network(network));
+    await (await import('./cover-traffic.js')).checkSlots(context, context.network(network));
   if (queue !== true) context.network(network).checkRoute?.(context);
   const { ids, paths } = await enqueue(context, load, {
     isHeld: queue === true && !mustWait(context),

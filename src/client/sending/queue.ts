@@ -2,10 +2,10 @@ import { fail } from '../../base/errors.js';
 import { plural } from '../../base/text.js';
 import { DAY, midnightBefore } from '../../base/time.js';
 import { shuffled, systemRandom } from '../../crypto/random.js';
-import type { Context } from '../context.js';
-import type { Flushed, Retried } from '../types.js';
+import type { Flushed, Retried } from '../api/index.js';
+import type { Context } from '../call/context.js';
+import { isMail, Outbox, type Queued } from '../store/outbox.js';
 import { deliver } from './deliver.js';
-import { isMail, Outbox, type Queued } from './outbox.js';
 
 // What the user does with waiting packets.
 

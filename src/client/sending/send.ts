@@ -1,10 +1,10 @@
-import type { Context } from '../context.js';
-import { SurbTaken } from '../keyring/ledger.js';
-import { withCarrier } from '../networks/mailed/carrier.js';
-import type { Preview, SendRequest, Sent } from '../types.js';
+import type { Preview, SendRequest, Sent } from '../api/index.js';
+import type { Context } from '../call/context.js';
+import { makeDraft } from '../message/draft.js';
+import { describePlan } from '../message/plan.js';
+import { SurbTaken } from '../store/ledger.js';
+import { withCarrier } from './carrier.js';
 import { dispatch } from './dispatch.js';
-import { makeDraft } from './draft.js';
-import { describePlan } from './plan.js';
 
 export async function send(context: Context, given: SendRequest): Promise<Sent> {
   const request = await withCarrier(context, given);

@@ -6,17 +6,17 @@ import { sha256 } from '../../crypto/hash.js';
 import { base64Entity, MIME_VERSION, serialize } from '../../mail/entity.js';
 import { stampLines } from '../../mail/stamp.js';
 import { fieldsIn, type MailedPacket, type Remailed } from '../../paths/hop.js';
-import { survives, textType } from '../exit/exit-mail.js';
 import type { Exit } from '../exit/exit.js';
 import { causeOfLoss } from '../exit/postman.js';
+import { survives, textType } from '../exit/type3-mail.js';
 import type { Queue, Waiting } from '../queue.js';
 import { noteDiscarded, type State } from '../state.js';
 import type { DoorKeys } from './door-keys.js';
 import { answerText, type Enquiry } from './enquiries.js';
-import { composeExitMail, deliveriesOf, type MailItem } from './exit-mail.js';
 import { formatOf } from './formats/table.js';
 import { enqueue, type Item } from './items.js';
 import type { Peers } from './peers.js';
+import { composeExitMail, deliveriesOf, type MailItem } from './remailed-mail.js';
 import { Sightings } from './sightings.js';
 
 /** A remailer that has just joined reaches the keyring within some hours. */

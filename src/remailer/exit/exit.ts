@@ -6,11 +6,11 @@ import { RoutingType } from '../../type3/routing.js';
 import { TAG_SIZE } from '../../type3/sizes.js';
 import { ClockWatch } from '../clock-watch.js';
 import type { ExitDetail, Queue, Waiting } from '../queue.js';
-import { type State } from '../state.js';
+import type { State } from '../state.js';
 import { readAddressFile, readBlacklist, rereading } from './exit-lists.js';
-import { composeMail, letterOfMessage, letterOfPayload } from './exit-mail.js';
 import { Postman } from './postman.js';
 import { Reassembly } from './reassembly.js';
+import { composeMail, letterOfMessage, letterOfPayload } from './type3-mail.js';
 
 /** Turns payloads into mail. While a list file is broken, mail waits rather than going out unchecked. */
 export class Exit {

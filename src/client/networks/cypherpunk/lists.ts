@@ -1,10 +1,10 @@
 import { fail } from '../../../base/errors.js';
 import { DAY } from '../../../base/time.js';
 import { sizeLimitOf, type Statistics } from '../../../paths/statistics.js';
-import { CYPHERPUNK_TERMS, can } from '../../../type1/chain.js';
+import { can, CYPHERPUNK_TERMS } from '../../../type1/chain.js';
 import { latestFirst, namedKey, parsePgpKeyring, type CypherpunkKey } from '../../../type1/keys.js';
-import { Context } from '../../context.js';
-import type { ServerInfo } from '../../types.js';
+import type { ServerInfo } from '../../api/index.js';
+import { Context } from '../../call/context.js';
 import { flagged } from '../features.js';
 import { describeMailed } from '../mailed/listing.js';
 import { PingerLists } from '../mailed/lists.js';

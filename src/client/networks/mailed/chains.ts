@@ -3,10 +3,10 @@ import { fail, present } from '../../../base/errors.js';
 import type { MailedSettings } from '../../../config/mailed-settings.js';
 import type { Network } from '../../../config/network-names.js';
 import { ChainChooser, type Mailed } from '../../../paths/chain.js';
-import { Context } from '../../context.js';
-import type { Draft } from '../../sending/draft.js';
-import type { OutgoingPacket } from '../../sending/outbox.js';
-import type { SendRequest } from '../../types.js';
+import type { SendRequest } from '../../api/index.js';
+import { Context } from '../../call/context.js';
+import type { Draft } from '../../message/draft.js';
+import type { OutgoingPacket } from '../../store/outbox.js';
 import type { MailedHop } from './hand-in.js';
 
 export interface AskedChain {

@@ -6,8 +6,8 @@ import { serialize } from '../../../mail/entity.js';
 import { stampLines } from '../../../mail/stamp.js';
 import type { Envelope } from '../../../mail/submit.js';
 import type { Shipment } from '../../../net/mmtp-client.js';
-import type { Context } from '../../context.js';
-import type { FirstHop } from '../../sending/outbox.js';
+import type { Context } from '../../call/context.js';
+import type { FirstHop } from '../../store/outbox.js';
 import type { Section } from './section.js';
 
 /** A first hop that takes its packets by mail. */

@@ -1,6 +1,6 @@
 import type { ListedKey } from '../../../paths/agreement.js';
 import { isReliable, mailedFamilies } from '../../../paths/chain.js';
-import type { ServerInfo } from '../../types.js';
+import type { ServerInfo } from '../../api/index.js';
 import { commonFeatures, unknownFeature } from '../features.js';
 import type { Lists } from './lists.js';
 

@@ -11,8 +11,8 @@ import {
 import { isReliable, type ChainRules, type ChainTerms } from '../../../paths/chain.js';
 import type { Ring } from '../../../paths/pubring.js';
 import { parseStatistics, type Statistics } from '../../../paths/statistics.js';
-import { Context } from '../../context.js';
-import { loadDocuments, mayBeYesterdays, saveDocument } from '../list-cache.js';
+import { Context } from '../../call/context.js';
+import { loadDocuments, mayBeYesterdays, saveDocument } from '../../store/list-cache.js';
 import { currentCopies, parseOnce, placeOf, renewList, type Copy, type PingerList } from './pinger-list.js';
 import { requiredSettings, type Section } from './section.js';
 

@@ -2,7 +2,7 @@ import { isAscii, isUtf8 } from 'node:buffer';
 import { fail } from '../../../base/errors.js';
 import { base64Entity, MIME_VERSION, UTF8_TEXT, type Entity } from '../../../mail/entity.js';
 import { mailDestination, postDestination, type Destination } from '../../../type2/destination.js';
-import { contentOf, type Draft } from '../../sending/draft.js';
+import { contentOf, type Draft } from '../../message/draft.js';
 
 /** Plain ASCII stays bare, as other clients send it. All else is labelled, and encoded where the exit `spoils` it. */
 export function labelled(draft: Draft, title: string, spoils: (body: Buffer) => boolean): Entity {

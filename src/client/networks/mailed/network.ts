@@ -2,10 +2,10 @@ import { fail, present } from '../../../base/errors.js';
 import { MAILED_NETWORKS, type MailedNetwork } from '../../../config/network-names.js';
 import { bodyOf } from '../../../mail/entity.js';
 import type { ListedKey } from '../../../paths/agreement.js';
-import { Context } from '../../context.js';
-import { isAddressed, makeDraft, type Draft } from '../../sending/draft.js';
-import { packetsIn, type Parcel, type Plan } from '../../sending/plan.js';
-import type { SendRequest, ServerInfo } from '../../types.js';
+import type { SendRequest, ServerInfo } from '../../api/index.js';
+import { Context } from '../../call/context.js';
+import { isAddressed, makeDraft, type Draft } from '../../message/draft.js';
+import { packetsIn, type Parcel, type Plan } from '../../message/plan.js';
 import { COMMON_FEATURES } from '../features.js';
 import type { RemailerNetwork } from '../network.js';
 import { checkedRoute, handIn, tryRoute, type Wrapping } from './hand-in.js';
@@ -30,9 +30,11 @@ async function planWith(
 ): Promise<Plan> {
   let drafts = [draft];
   if (request.nym !== undefined)
-    drafts = await (await import('../../news/nyms.js')).draftsAsNym(context, request, draft);
+    drafts = await (await import('../../sending/nyms.js')).draftsAsNym(context, request, draft);
   else if (request.attachSurbs || (request.surbs ?? draft.contact) !== undefined)
-    drafts = await (await import('./text-blocks.js')).withTextBlocks(context, request, draft, isRehearsal);
+    drafts = await (
+      await import('../../sending/text-blocks.js')
+    ).withTextBlocks(context, request, draft, isRehearsal);
   const parcels: Parcel[] = [];
   for (const one of drafts) parcels.push(...(await plan(context, request, one)));
   return { parcels, body: draft.content ? bodyOf(draft.content) : Buffer.alloc(0) };

@@ -2,8 +2,14 @@ import { fileURLToPath } from 'node:url';
 import { fail, hasReason, MixminionError } from '../../../base/errors.js';
 import { MIB, withoutByteOrderMark } from '../../../base/text.js';
 import { DAY, midnightBefore } from '../../../base/time.js';
-import { Context } from '../../context.js';
-import { isDue, loadDocuments, noteFailure, saveDocument, type DocumentKind } from '../list-cache.js';
+import { Context } from '../../call/context.js';
+import {
+  isDue,
+  loadDocuments,
+  noteFailure,
+  saveDocument,
+  type DocumentKind,
+} from '../../store/list-cache.js';
 import type { Section } from './section.js';
 const MAX_LIST_SIZE = MIB;
 

@@ -5,7 +5,7 @@ import { KIB, MIB } from '../../../base/text.js';
 import { hasWorkingFolder } from '../../../base/working-folder.js';
 import { compress } from '../../../type3/message/deflate.js';
 import { whiten } from '../../../type3/packet/fragments.js';
-import type { Context } from '../../context.js';
+import type { Context } from '../../call/context.js';
 
 /** Above these sizes a task takes long enough to hold up the caller's other work, and gets a thread. */
 const THREAD_ABOVE = { compress: 256 * KIB, whiten: 2 * MIB };

@@ -4,8 +4,8 @@ import type { Route } from '../../../paths/route.js';
 import type { ExitNeeds } from '../../../type3/directory/hop-needs.js';
 import { parsePath, type PathOptions } from '../../../type3/directory/path-spec.js';
 import { endOfTrip, PathChooser } from '../../../type3/directory/path.js';
-import type { Context } from '../../context.js';
-import type { PathQuery } from '../../types.js';
+import type { PathQuery } from '../../api/index.js';
+import type { Context } from '../../call/context.js';
 import { currentRoster, descriptorsInFile } from './known-remailers.js';
 
 /** Prepares to draw paths as asked, or else as the setting `fallback` has it. */

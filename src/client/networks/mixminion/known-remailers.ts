@@ -6,8 +6,8 @@ import type { Store } from '../../../storage/store.js';
 import { Descriptor, readDescriptors } from '../../../type3/directory/descriptor.js';
 import { Directory } from '../../../type3/directory/directory.js';
 import { Roster } from '../../../type3/directory/roster.js';
-import type { Context } from '../../context.js';
-import { Ledger } from '../../keyring/ledger.js';
+import type { Context } from '../../call/context.js';
+import { Ledger } from '../../store/ledger.js';
 import {
   documentsVersion,
   isDue,
@@ -16,7 +16,7 @@ import {
   noteFailure,
   saveDocument,
   type StoredDocument,
-} from '../list-cache.js';
+} from '../../store/list-cache.js';
 
 interface Held {
   version: string;

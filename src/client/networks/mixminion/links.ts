@@ -5,9 +5,9 @@ import { causeOf } from '../../../net/dial.js';
 import { sendPackets, type Shipment } from '../../../net/mmtp-client.js';
 import { validThrough } from '../../../type3/directory/roster.js';
 import type { Peer } from '../../../type3/routing.js';
-import type { Context } from '../../context.js';
-import type { FirstHop } from '../../sending/outbox.js';
-import type { Probe } from '../../types.js';
+import type { Probe } from '../../api/index.js';
+import type { Context } from '../../call/context.js';
+import type { FirstHop } from '../../store/outbox.js';
 import { currentRoster, heldRoster } from './known-remailers.js';
 
 // The client's own connections to Type III remailers.

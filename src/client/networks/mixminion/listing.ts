@@ -4,8 +4,8 @@ import { printable } from '../../../base/text.js';
 import { formatDate } from '../../../base/time.js';
 import type { Descriptor } from '../../../type3/directory/descriptor.js';
 import { validThrough } from '../../../type3/directory/roster.js';
-import type { Context } from '../../context.js';
-import type { ServerInfo } from '../../types.js';
+import type { ServerInfo } from '../../api/index.js';
+import type { Context } from '../../call/context.js';
 import { COMMON_FEATURES, commonFeatures, flagged, unknownFeature } from '../features.js';
 import { currentRoster } from './known-remailers.js';
 

@@ -5,20 +5,20 @@ import { systemRandom as random } from '../../../crypto/random.js';
 import { serialize } from '../../../mail/entity.js';
 import { encodeWords } from '../../../mail/words.js';
 import { MAX_PAYLOAD_SIZE } from '../../../type2/sizes.js';
-import { YAMN_CHAIN, chooseYamnChains } from '../../../yamn/chain.js';
+import { chooseYamnChains, YAMN_CHAIN } from '../../../yamn/chain.js';
 import type { YamnKey } from '../../../yamn/keys.js';
 import { YAMN_AUTHOR, YAMN_SENDER, yamnHeaders } from '../../../yamn/mail.js';
 import { armorYamnPacket, buildYamnPacket, newChunk } from '../../../yamn/packet.js';
 import { CHUNK_SIZE, MAX_COPIES } from '../../../yamn/sizes.js';
-import { Context } from '../../context.js';
-import type { Draft } from '../../sending/draft.js';
-import type { OutgoingPacket } from '../../sending/outbox.js';
-import type { Parcel } from '../../sending/plan.js';
-import type { SendRequest } from '../../types.js';
+import type { SendRequest } from '../../api/index.js';
+import { Context } from '../../call/context.js';
+import type { Draft } from '../../message/draft.js';
+import type { Parcel } from '../../message/plan.js';
+import type { OutgoingPacket } from '../../store/outbox.js';
 import { askedChain, drawChains, mailedPacket } from '../mailed/chains.js';
 import type { Wrapping } from '../mailed/hand-in.js';
 import { destinationsOf, labelled, spoilsInMail, withFields } from '../mailed/message.js';
-import { YAMN, requiredSettings } from '../mailed/section.js';
+import { requiredSettings, YAMN } from '../mailed/section.js';
 import { lists } from './lists.js';
 
 /** Stamps are backdated up to three days and hold for 14; an expired key is taken for 28. */

@@ -1,0 +1,96 @@
+import type { PathOptions, SendRequest } from './index.js';
+
+export interface Conversation {
+  /** Local, like every id here: it never leaves this machine. */
+  id: string;
+  /** The identity that they know us by. It is absent where they write to our address. */
+  identity?: string;
+  subject?: string;
+  /** The user's own name for it. */
+  name?: string;
+  /** Their address, where they are reached at one. */
+  to?: string;
+  /** The pseudonym that they last gave, and the one that we give. */
+  from?: string;
+  pseudonym?: string;
+  /** When the last letter came or was written. */
+  date: number;
+  letters: number;
+  unread: number;
+  /** Letters of ours that wait for reply blocks. */
+  waiting: number;
+  /** The numbers of their letters that have not come; at most the last 100. */
+  missing: number[];
+  /** Whether our next letter is sealed. */
+  sealed: boolean;
+  /** The conversation whose opening this is a second answer to. */
+  secondTo?: string;
+  safetyCode?: string;
+  /** Where they are reached through reply blocks: how many we can use, and when the last expires. */
+  blocks?: number;
+  writeBy?: number;
+  /** Where we are reached through reply blocks: when the last that they hold expires. */
+  answerBy?: number;
+  /** Where their letters come through the newsgroup, and where ours go there. Neither way expires. */
+  hearsByNews?: true;
+  writesByNews?: true;
+  /** While fresh blocks are sent unasked: when that ends. */
+  keptOpenUntil?: number;
+}
+
+export interface Letter {
+  letter: string;
+  conversation: string;
+  direction: 'in' | 'out';
+  status: 'complete';
+  identity?: string;
+  date: number;
+  /** Each side counts its own. A waiting letter has none yet, nor has one from another program. */
+  number?: number;
+  subject?: string;
+  from?: string;
+  inReplyTo?: string;
+  references?: string;
+  body: Buffer;
+  mime?: true;
+  sealed?: true;
+  /** It had not been read before this call. */
+  unread?: true;
+  /** Of our letters: they have confirmed it; they have confirmed a later one and not this; it lacks blocks. */
+  arrived?: true;
+  missing?: true;
+  waiting?: true;
+}
+
+export interface Thread {
+  conversation: Conversation;
+  messages: Letter[];
+}
+
+export interface LetterRequest extends PathOptions, Pick<SendRequest, 'network' | 'queue' | 'replyAddress'> {
+  conversation: string;
+}
+
+export interface KeptOpen {
+  /** The conversation that got fresh blocks, if one was due. */
+  conversation?: string;
+  /** How many more are due. */
+  due: number;
+}
+
+export interface DraftInfo {
+  id: string;
+  date: number;
+  subject?: string;
+  identity?: string;
+  conversation?: string;
+}
+
+/** `text` is the editor's own, in any form. */
+export interface SavedDraft extends DraftInfo {
+  text: Buffer;
+}
+
+export interface DraftRequest extends Partial<Omit<DraftInfo, 'date'>> {
+  text: string | Buffer;
+}

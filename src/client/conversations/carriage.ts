@@ -1,0 +1,63 @@
+import { hasReason, present } from '../../base/errors.js';
+import { LONGEST_LIFE } from '../../conversation/keys.js';
+import type { ConversationRecord } from '../../conversation/record.js';
+import { systemRandom } from '../../crypto/random.js';
+import { keyDigest, subjectSecret } from '../../letter/enclosures.js';
+import { NEWSGROUP } from '../../type1/armor.js';
+import { hashedSubject } from '../../type1/subject.js';
+import type { SendRequest } from '../api/index.js';
+import { Context } from '../call/context.js';
+import type { Draft } from '../message/draft.js';
+import type { RemailerNetwork } from '../networks/network.js';
+import { NETWORKS } from '../networks/table.js';
+import { carrier } from '../sending/carrier.js';
+import { issueTextBlocks } from '../sending/text-blocks.js';
+
+/** Whether its letters leave through a mailed network. Any of those will do for each. */
+export function travelsByMail(
+  context: Context,
+  { writesByNews, isNym, network }: ConversationRecord,
+): boolean {
+  return writesByNews ?? isNym ?? (network !== undefined && context.network(network).mailed !== undefined);
+}
+
+/** The network of a conversation's next letter. */
+export function networkOf(
+  context: Context,
+  conversation: ConversationRecord,
+  request: SendRequest,
+): RemailerNetwork {
+  if (conversation.writesByNews) return carrier(context, request.network, 'post');
+  if (travelsByMail(context, conversation)) return context.network(request.network ?? conversation.network);
+  // Their blocks are of Type III, whichever network is the usual one.
+  return present(NETWORKS.find((one) => !one.mailed));
+}
+
+/** Where a letter to `key` is posted, and under what subject. */
+export function postingTo(key: string): Pick<Draft, 'newsgroups' | 'headers'> {
+  return {
+    newsgroups: NEWSGROUP,
+    headers: { subject: hashedSubject(subjectSecret(keyDigest(key)), systemRandom) },
+  };
+}
+
+/** A reply block for an opening, so that someone without this program can answer; where one can be made. */
+export async function blockForOpening(
+  context: Context,
+  { id, identity }: ConversationRecord,
+  isRehearsal: boolean,
+): Promise<string | undefined> {
+  const lack = 'Only someone who has this program can answer';
+  try {
+    const [issued] = await issueTextBlocks(
+      context,
+      { identity },
+      { isRehearsal, conversation: id, longest: LONGEST_LIFE },
+    );
+    return `${present(issued).text}\n`;
+  } catch (error) {
+    if (!hasReason(error, 'bad-parameter', 'no-path', 'no-directory')) throw error;
+    context.warn(`${lack}, as no reply block could be made. ${error.message}`);
+    return undefined;
+  }
+}

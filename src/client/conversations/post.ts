@@ -1,0 +1,140 @@
+import { fail } from '../../base/errors.js';
+import { plural } from '../../base/text.js';
+import { canSeal, type ConversationRecord } from '../../conversation/record.js';
+import { MAX_WANTS, type Text } from '../../letter/letter.js';
+import type { SendRequest, Sent } from '../api/index.js';
+import type { Context } from '../call/context.js';
+import { dispatch } from '../sending/dispatch.js';
+import { Shelf } from '../store/conversations.js';
+import { History } from '../store/history.js';
+import { SurbTaken } from '../store/ledger.js';
+import { eraseWhatIsDue, removeConversation } from './erasing.js';
+import { LetterWriter, type Lacking, type Outgoing, type Written } from './write.js';
+
+// Letters are queued in the transaction that stores their keys, so a kill leaves both or neither.
+
+/** Stores what a letter changes, and returns how to take that back while no packet has left. */
+function settle(context: Context, written: Written, outgoing: Outgoing): () => void {
+  const [shelf, history] = [new Shelf(context), new History(context)];
+  const { after, number, issued, spends } = written;
+  const { id, means } = after;
+  const { text, waited } = outgoing;
+  const isFirst = after.revision === 0;
+  if (!isFirst && shelf.find(id)?.revision !== after.revision) throw new SurbTaken();
+  const waiting = waited === undefined ? undefined : history.find(waited);
+  if (waited !== undefined && !history.remove(waited))
+    fail('bad-parameter', 'Another process has sent or erased the waiting letter. See read-conversation.');
+  const sealed = canSeal(means) || undefined;
+  const letter =
+    text && outgoing.number === undefined
+      ? history.add(after, text, { direction: 'out', state: 'read', number, sealed })
+      : undefined;
+  shelf.save(after);
+  shelf.addWaysIn(
+    id,
+    issued.map(({ handle }) => handle),
+    means.theirs === undefined,
+  );
+  if (isFirst) return () => removeConversation(context, id);
+  return () =>
+    shelf.change(id, (now) => {
+      if (letter !== undefined) history.remove(letter);
+      if (outgoing.number === undefined && now.written === number) now.written--;
+      if (waiting && text)
+        history.add(now, text, { direction: 'out', state: 'waiting', needs: waiting.needs, sealed });
+      now.means.spent = now.means.spent.filter((block) => !spends.some((spent) => spent.id === block.id));
+      now.means.held.push(...spends);
+    });
+}
+
+/** Queues letters that are written, all or none, and offers them to their first hops. */
+export async function post(
+  context: Context,
+  request: SendRequest,
+  letters: Written[],
+  outgoing: Outgoing,
+): Promise<Sent> {
+  let undoings: (() => void)[] = [];
+  const [conversation] = letters.map(({ after }) => after);
+  const sent = await dispatch(
+    context,
+    { ...request, network: letters[0]?.network },
+    {
+      parcels: letters.flatMap(({ plan }) => plan.parcels),
+      settle: () => {
+        undoings = letters.map((letter) => settle(context, letter, outgoing));
+      },
+      undo: () => undoings.forEach((undo) => undo()),
+    },
+  );
+  return { ...sent, conversation: conversation?.id };
+}
+
+export function lackOf({ needs, has }: Lacking): string {
+  return `The letter needs ${plural(needs, 'reply block')}, and ${has} ${has === 1 ? 'is' : 'are'} at hand.`;
+}
+
+/** Fails where no later letter of theirs could bring the blocks that are lacking. */
+export function checkMayWait(
+  { means, hearsByNews }: ConversationRecord,
+  lacking: Lacking,
+  request: SendRequest,
+): void {
+  if (lacking.needs > MAX_WANTS)
+    fail(
+      'too-large',
+      `${lackOf(lacking)} A conversation brings at most ${MAX_WANTS}, for about 1 MB. Split the letter.`,
+    );
+  if (means.theirs === undefined && means.keys.length === 0)
+    fail(
+      'no-surbs',
+      `${lackOf(lacking)} The writer did not open a conversation, so no more will come here.${hearsByNews ? ' A Cypherpunk block in their text is answered with send -R.' : ''}`,
+    );
+  if (request.queue === 'never')
+    fail('no-surbs', `${lackOf(lacking)} Allow queueing, and it waits for more.`);
+}
+
+export function adviceFor(lacking: Lacking): string {
+  const next =
+    lacking.has > 0 ? 'Your next letter, or restock, asks for more' : 'Their next letter brings more';
+  return `${lackOf(lacking)} It waits. ${next}; then send-waiting sends it.`;
+}
+
+export function leaveWaiting(context: Context, id: string, text: Text, lacking: Lacking): Sent {
+  new Shelf(context).change(id, (conversation) => {
+    const sealed = canSeal(conversation.means) || undefined;
+    new History(context).add(conversation, text, {
+      direction: 'out',
+      state: 'waiting',
+      needs: lacking.needs,
+      sealed,
+    });
+  });
+  context.warn(adviceFor(lacking));
+  return { ...nothingSent(context, id), waiting: true };
+}
+
+export function nothingSent({ warnings }: Context, conversation: string): Sent {
+  return { packets: 0, delivered: 0, queued: 0, paths: [], droppedHeaders: [], warnings, conversation };
+}
+
+/** Writes and posts the next letter of a conversation. It starts anew where another process came between. */
+export async function postNext(
+  context: Context,
+  id: string,
+  request: SendRequest,
+  outgoing: Outgoing,
+  prepare?: (conversation: ConversationRecord) => void,
+): Promise<Sent | Lacking> {
+  eraseWhatIsDue(context);
+  for (;;) {
+    const conversation = new Shelf(context).get(id);
+    prepare?.(conversation);
+    const written = await new LetterWriter(context, conversation, outgoing, request, false).write();
+    try {
+      return 'plan' in written ? await post(context, request, [written], outgoing) : written;
+    } catch (error) {
+      if (!(error instanceof SurbTaken)) throw error;
+    }
+  }
+}

@@ -1,0 +1,182 @@
+import { isUtf8 } from 'node:buffer';
+import { fail } from '../../base/errors.js';
+import { areDummies, withAsciiDomain } from '../../base/mailbox.js';
+import { MIB, quote } from '../../base/text.js';
+import type { Scrubbing } from '../../mail/clean-entity.js';
+import type { Entity } from '../../mail/entity.js';
+import type { StrippedMail } from '../../mail/strip.js';
+import { MAX_HEADER_LENGTH, type MessageHeaders } from '../../type3/message/message.js';
+import type { Surb } from '../../type3/packet/surb.js';
+import { MAX_BODY_SIZE } from '../../type3/sizes.js';
+import type { SendRequest } from '../api/index.js';
+import type { Context } from '../call/context.js';
+import { toBuffer } from '../call/read-input.js';
+import { contactAmong } from '../store/contact-address.js';
+import { bodyText } from './body-text.js';
+
+const MAX_RECIPIENTS = 100;
+const MESSAGE_ID = /<[!-;=?-~]{1,500}>/g;
+/** Headers of a whole mail that are carried in some form, besides those of its destination. */
+const CARRIED =
+  /^(subject|in-reply-to|references|mime-version|content-(type|transfer-encoding|disposition)|chain)$/i;
+
+/** A message reduced to what may leave this machine. Header values are still in Unicode. */
+export interface Draft {
+  recipients: string[];
+  /** Those of the recipients that are only in Cc, and only in Bcc. */
+  cc: string[];
+  bcc: string[];
+  contact: string | undefined;
+  /** The reply blocks to go through, where the caller has chosen them and keeps their account. */
+  through?: Surb[];
+  /** It is a dummy that fills a slot of the schedule. */
+  isCover?: true;
+  /** Its body is for a program, and is neither labelled nor encoded. */
+  isVerbatim?: true;
+  newsgroups: string | undefined;
+  chain: string | undefined;
+  headers: MessageHeaders;
+  /** Absent where neither a body nor a message was given. Plain text has no header lines. */
+  content: Entity | undefined;
+  droppedHeaders: string[];
+}
+
+function oneLine(name: string, value: string | undefined): string | undefined {
+  if (/[\x00-\x08\n-\x1f\x7f\x85\u2028\u2029]/.test(value ?? '')) {
+    fail(
+      'bad-parameter',
+      `The ${name} holds a line break or a control character. Keep it to one line of text.`,
+    );
+  }
+  return value?.trim() === '' ? undefined : value?.replaceAll('\t', ' ').trim();
+}
+
+/** Shortens as mail programs do: the first id names the thread, the last ones its latest turns. */
+function shortened(references: string | undefined): string | undefined {
+  if (references === undefined || references.length <= MAX_HEADER_LENGTH) return references;
+  const [first = '', ...rest] = references.split(/\s+/);
+  let latest = '';
+  for (const id of rest.toReversed()) {
+    if (`${first} ${id}${latest}`.length > MAX_HEADER_LENGTH) break;
+    latest = ` ${id}${latest}`;
+  }
+  return first + latest;
+}
+
+function headersOf(request: SendRequest, mail: StrippedMail | undefined): MessageHeaders {
+  const inReplyTo = oneLine('In-Reply-To header', request.inReplyTo);
+  return {
+    subject: oneLine('subject', request.subject ?? mail?.subject),
+    from: oneLine('pseudonym', request.from),
+    inReplyTo: (inReplyTo ?? mail?.inReplyTo)?.match(MESSAGE_ID)?.[0] ?? inReplyTo,
+    references: shortened(
+      oneLine('References header', request.references) ?? mail?.references?.match(MESSAGE_ID)?.join(' '),
+    ),
+  };
+}
+
+async function givenRecipients(to: string | string[] = []): Promise<string[]> {
+  const entries = [to].flat().map((entry) => oneLine('recipient', entry) ?? '');
+  if (!entries.some((entry) => /[<,]/.test(entry))) return entries;
+  const { parseRecipients } = await import('../../mail/recipients.js');
+  return entries.flatMap(parseRecipients);
+}
+
+function checkSize(size: number, limit: number): void {
+  if (size > limit)
+    fail('too-large', `A message holds at most ${MAX_BODY_SIZE / MIB} MiB. Split it, or send less.`);
+}
+
+function scrubbing(context: Context, { scrub = context.settings.scrub }: SendRequest): Scrubbing | undefined {
+  if (scrub !== true) return scrub || undefined;
+  return async (name, data) => {
+    const { scrubFile } = await import('../../scrub/scrub.js');
+    const result = await scrubFile(name, data, context.signal);
+    const removal = `Removed from ${name === '' ? 'the file' : quote(name)}: ${result.removed.join(', ')}.`;
+    context.warn(...result.warnings, ...(result.removed.length > 0 ? [removal] : []));
+    return result.data;
+  };
+}
+
+/** The body as given or as the mail has it, with text in UTF-8 and a file cleaned. */
+async function contentFrom(
+  context: Context,
+  request: SendRequest,
+  mail: StrippedMail | undefined,
+): Promise<Entity | undefined> {
+  const content =
+    request.body === undefined ? mail?.content : { headerLines: [], body: toBuffer(request.body) };
+  if (!content) return undefined;
+  checkSize(content.body.length, MAX_BODY_SIZE);
+  if (content.headerLines.length > 0) return content;
+  // What a mail's own label has already made UTF-8 is not decoded twice.
+  const named = mail && isUtf8(content.body) ? undefined : request.charset;
+  const charset = named ?? (Buffer.isBuffer(request.body) ? undefined : 'auto');
+  const scrub = mail ? undefined : scrubbing(context, request);
+  const file = typeof scrub === 'function' ? await scrub('', content.body) : content.body;
+  return { headerLines: [], body: charset === undefined ? file : bodyText(context, file, charset) };
+}
+
+async function stripped(context: Context, request: SendRequest): Promise<StrippedMail | undefined> {
+  const { message, body } = request;
+  if (message === undefined) return undefined;
+  if (body !== undefined) fail('bad-parameter', 'Give either a body or a whole message, not both.');
+  checkSize(Buffer.byteLength(message), 2 * MAX_BODY_SIZE);
+  return (await import('../../mail/strip.js')).stripMail(
+    toBuffer(message),
+    scrubbing(context, request),
+    request.charset,
+  );
+}
+
+export async function makeDraft(context: Context, request: SendRequest): Promise<Draft> {
+  if (request.latency !== undefined && !context.network(request.network).isLastResort)
+    fail(
+      'bad-parameter',
+      'Only Cypherpunk remailers take a latency. To hold the message here, give a delay.',
+    );
+  const given = await givenRecipients(request.to);
+  const destinations = [given[0] ?? request.newsgroups, request.surbs, request.contact].filter(
+    (one) => one !== undefined,
+  );
+  if (destinations.length > 1)
+    fail('bad-parameter', 'Give one kind of destination: addresses, reply blocks or a contact.');
+  const mail = await stripped(context, request);
+  const addressed = destinations.length === 0 ? mail : undefined;
+  const inHeaders = (names: RegExp): string[] => addressed?.recipients(names).map(withAsciiDomain) ?? [];
+  const to = [...given.map(withAsciiDomain), ...inHeaders(/^to$/i)];
+  const cc = inHeaders(/^cc$/i).filter((address) => !to.includes(address));
+  const blind = [...inHeaders(/^bcc$/i), ...(await givenRecipients(request.bcc)).map(withAsciiDomain)];
+  const bcc = blind.filter((address) => !to.includes(address) && !cc.includes(address));
+  const recipients = [...new Set([...to, ...cc, ...bcc])];
+  const newsgroups = oneLine('Newsgroups header', request.newsgroups ?? addressed?.newsgroups);
+  if (destinations.length === 0 && recipients.length === 0 && newsgroups === undefined) {
+    fail('bad-parameter', 'The message has no destination. Give an address, reply blocks or a contact.');
+  }
+  if (recipients.length > MAX_RECIPIENTS)
+    fail('too-large', `A message has at most ${MAX_RECIPIENTS} recipients. Send it in rounds.`);
+  const content = await contentFrom(context, request, mail);
+  if (areDummies(recipients) && newsgroups === undefined && content?.body.length)
+    context.warn('A dummy carries no text, so this one reaches nobody.');
+  context.warn(...(mail?.warnings ?? []));
+  const isUsed = (name: string): boolean =>
+    CARRIED.test(name) || (addressed !== undefined && /^(to|cc|bcc|newsgroups)$/i.test(name));
+  const contact = request.contact ?? contactAmong(recipients);
+  return {
+    recipients: contact === undefined ? recipients : [],
+    cc,
+    bcc,
+    contact,
+    newsgroups,
+    chain: mail?.chain,
+    headers: headersOf(request, mail),
+    content,
+    droppedHeaders: mail?.headerNames.filter((name) => !isUsed(name)) ?? [],
+  };
+}
+
+export function contentOf(draft: Draft): Entity {
+  return draft.content ?? fail('bad-parameter', 'The message has no body. Give one; only drop needs none.');
+}
+
+export const isAddressed = ({ to = [] }: SendRequest): boolean => [to].flat().length > 0;

@@ -1,0 +1,55 @@
+import { sum } from '../../base/collections.js';
+import type { Route } from '../../paths/route.js';
+import type { Surb } from '../../type3/packet/surb.js';
+import type { Preview, SendRequest } from '../api/index.js';
+import type { Context } from '../call/context.js';
+import { expectedWait } from '../sending/waiting.js';
+import type { IssuedSurb } from '../store/ledger.js';
+import type { OutgoingPacket } from '../store/outbox.js';
+import type { Draft } from './draft.js';
+
+/** The packets for one destination. One path has been drawn, to show that there is one. */
+export interface Parcel {
+  count: number;
+  /** The path as asked or set, before its random hops are drawn. */
+  path?: string;
+  /** Describes the path that was drawn. */
+  route?(): Route;
+  /** Those that leave, where the network cannot carry all of the draft's. */
+  headers?: Draft['headers'];
+  build(): AsyncIterable<OutgoingPacket> | Iterable<OutgoingPacket>;
+  /** Entered in the ledger by the transaction that queues the packets. */
+  spends?: Surb[];
+  issues?: IssuedSurb[];
+}
+
+/** A send that has been checked and has changed nothing yet. */
+export interface Plan {
+  parcels: Parcel[];
+  /** The body as the recipient gets it, but for attached reply blocks. */
+  body: Buffer;
+  surbsAvailable?: number;
+}
+
+export const packetsIn = (plan: Pick<Plan, 'parcels'>): number => sum(plan.parcels.map(({ count }) => count));
+
+export function describePlan(context: Context, request: SendRequest, draft: Draft, plan: Plan): Preview {
+  return {
+    packets: packetsIn(plan),
+    network: context.network(request.network).name,
+    recipients: [...draft.recipients, ...(draft.newsgroups === undefined ? [] : [draft.newsgroups])],
+    nym: request.nym,
+    cc: draft.cc,
+    bcc: draft.bcc,
+    path: plan.parcels[0]?.path,
+    route: plan.parcels[0]?.route?.(),
+    wait: expectedWait(context, packetsIn(plan)),
+    headers: plan.parcels[0]?.headers ?? draft.headers,
+    body: plan.body,
+    mime: (draft.content?.headerLines.length ?? 0) > 0,
+    attachedSurbs: request.attachSurbs ?? 0,
+    surbsAvailable: plan.surbsAvailable,
+    droppedHeaders: draft.droppedHeaders,
+    warnings: context.warnings,
+  };
+}

@@ -1,0 +1,38 @@
+import { ANSWER_VIA, CARD_END } from '../../letter/enclosures.js';
+import { envelopeKind } from '../../letter/envelope.js';
+import { fieldOf, splitEntity, splitParts } from '../../letter/two-parts.js';
+import { asMessageBody } from '../../mail/entity.js';
+import { findTexts } from '../../mail/find-texts.js';
+import type { Opened } from './open-mail.js';
+
+/** The exit of a mailed network has no armor, so a letter is the mail's own text. */
+function letterIn(text: string, takesSealedOpenings: boolean): string[] {
+  const plain = text.replaceAll('\r\n', '\n');
+  const kind = envelopeKind(Buffer.from(plain.slice(0, 300), 'latin1'));
+  if (kind) return kind === 'hinted' || takesSealedOpenings ? [plain] : [];
+  const end = plain.lastIndexOf(`\n${CARD_END}`);
+  const isOpening = end >= 0 && plain.slice(Math.max(end - 4096, 0), end).includes(`\n${ANSWER_VIA}: `);
+  // An exit may add a notice of its own.
+  return isOpening ? [plain.slice(0, end + CARD_END.length + 2)] : [];
+}
+
+/** The letters that came to the user's address through a mailed network. */
+export async function mailedLetters(input: Buffer, takesSealedOpenings: boolean): Promise<Opened[]> {
+  const isInParts = (mail: Buffer): Buffer[] => {
+    const entity = splitEntity(Buffer.from(mail.toString('latin1').replaceAll('\r\n', '\n'), 'latin1'));
+    const isLetter = letterIn(splitParts(entity)?.enclosures ?? '', false).length > 0;
+    return isLetter
+      ? [
+          asMessageBody({
+            headerLines: [`Content-Type: ${fieldOf(entity, 'Content-Type') ?? ''}`],
+            body: entity.body,
+          }),
+        ]
+      : [];
+  };
+  const inText = (text: string): Buffer[] =>
+    letterIn(text, takesSealedOpenings).map((one) => Buffer.from(one, 'latin1'));
+  return (await findTexts(input, inText, isInParts)).flatMap(({ items, mail }) =>
+    items.map((body) => ({ kind: 'forward', headers: { subject: mail?.header('subject') }, body })),
+  );
+}

@@ -1,0 +1,146 @@
+import { fail } from '../../base/errors.js';
+import { formatDate, HOUR } from '../../base/time.js';
+import { bodyOf } from '../../mail/entity.js';
+import { encodeWords } from '../../mail/words.js';
+import { MAX_ARTICLE_SIZE } from '../../type1/armor.js';
+import { textBlocksIn, type TextBlock } from '../../type1/reply-block.js';
+import type { SendRequest, SurbInfo, SurbRequest } from '../api/index.js';
+import { Context } from '../call/context.js';
+import { toBuffer } from '../call/read-input.js';
+import { contentOf, type Draft } from '../message/draft.js';
+import { withEnclosure } from '../message/enclose.js';
+import { labelled, spoilsInMail, verbatimDraft } from '../networks/mailed/message.js';
+import { CYPHERPUNK, requiredSettings } from '../networks/mailed/section.js';
+import type { ReplyBlockTerms } from '../networks/network.js';
+import { Mailboxes } from '../store/mailboxes.js';
+
+// On every mailed network a reply block is a Cypherpunk one, which travels as text.
+
+const blocks = (): Promise<typeof import('../networks/cypherpunk/blocks.js')> =>
+  import('../networks/cypherpunk/blocks.js');
+
+export interface TextBlockTerms extends ReplyBlockTerms {
+  /** The conversation that answers through it belong to. */
+  conversation?: string;
+}
+
+export interface IssuedBlock {
+  /** With its instructions. */
+  text: string;
+  info: SurbInfo;
+}
+
+/** Makes blocks, and stores their secrets. */
+export async function issueTextBlocks(
+  context: Context,
+  request: SurbRequest,
+  terms: TextBlockTerms = {},
+): Promise<IssuedBlock[]> {
+  if (context.network(request.network).mailed?.section === CYPHERPUNK)
+    requiredSettings(CYPHERPUNK, context.settings);
+  if (!CYPHERPUNK.of(context.settings))
+    fail(
+      'bad-parameter',
+      'This network has no reply blocks of its own, and uses Cypherpunk ones. Run "mixminion setup --network cypherpunk".',
+    );
+  return (await blocks()).issueBlocks(context, request, terms);
+}
+
+/** Those in a text, or in mail of any shape. */
+export async function findTextBlocks(input: Buffer): Promise<TextBlock[]> {
+  const { findTexts } = await import('../../mail/find-texts.js');
+  return (await findTexts(input, textBlocksIn)).flatMap(({ items }) => items);
+}
+
+export async function blocksGiven({ surbs = [] }: SendRequest): Promise<TextBlock[]> {
+  return (await Promise.all([surbs].flat().map((text) => findTextBlocks(toBuffer(text))))).flat();
+}
+
+/** An answer may quote the block of an earlier message, or one of ours. */
+async function chosenBlock(context: Context, request: SendRequest): Promise<TextBlock> {
+  const own = context.unlocked ? new Mailboxes(context).blocks().map(({ digest }) => digest) : [];
+  const rank = ({ digest, quoteDepth }: TextBlock): number => quoteDepth + (own.includes(digest) ? 1000 : 0);
+  const [block] = (await blocksGiven(request)).sort((a, b) => rank(a) - rank(b));
+  const isMeant = [request.surbs ?? []].flat().some((text) => text.includes('BEGIN PGP MESSAGE'));
+  if (block ? !(await import('../../type1/pgp.js')).isWhole(block.armor) : isMeant)
+    fail(
+      'damaged',
+      'The reply block is changed or cut short. Give all of it, from its "::" line to the end of its armor, as it arrived.',
+    );
+  if (!block)
+    fail(
+      'bad-parameter',
+      'This network has no reply blocks of its own, and the text holds no Cypherpunk one. For Type III blocks, use that network.',
+    );
+  if ((block.expires ?? Infinity) <= context.departure + HOUR)
+    fail(
+      'no-surbs',
+      `The reply block's last day is ${formatDate((block.expires ?? 0) - 1)}, so it expires before an answer could pass. Ask for a new one.`,
+    );
+  return block;
+}
+
+/** The mail to a block's first hop. It is never sent directly, as that remailer is the other side's choice. */
+async function throughBlock(context: Context, request: SendRequest, draft: Draft): Promise<Draft> {
+  const block = await chosenBlock(context, request);
+  const listed = CYPHERPUNK.of(context.settings) && (await (await blocks()).firstHopOf(context, block));
+  const address =
+    listed ??
+    block.address ??
+    fail(
+      'no-surbs',
+      'The reply block does not say where it starts, and no known remailer has its key. Put a line "Anon-To: ADDRESS" above it.',
+    );
+  const { subject, from } = draft.headers;
+  const content = contentOf(draft);
+  const fields = Object.entries({ Subject: subject, From: from }).flatMap(([name, value]) =>
+    value ? `${name}: ${encodeWords(value)}\n` : [],
+  );
+  const text = bodyOf(spoilsInMail(content.body) ? labelled(draft, 'A reply block', spoilsInMail) : content);
+  // Each hop armors it again, and a larger article would not be fetched.
+  if (text.length > MAX_ARTICLE_SIZE / 2)
+    fail('too-large', 'An answer through such a block holds at most 1 MiB. Send less.');
+  context.warn(
+    'An answer through such a block is posted in public, and whoever holds the block may be able to read it. Encrypt what is private.',
+  );
+  return verbatimDraft(
+    address,
+    Buffer.concat([Buffer.from(block.block + (fields.length > 0 ? `${fields.join('')}\n` : '')), text]),
+  );
+}
+
+async function withAttached(
+  context: Context,
+  request: SendRequest,
+  draft: Draft,
+  isRehearsal: boolean,
+): Promise<Draft> {
+  const { attachSurbs: count, identity, replyAddress: to } = request;
+  const issued = await issueTextBlocks(context, { count, identity, to }, { isRehearsal });
+  return { ...draft, content: withEnclosure(contentOf(draft), issued.map(({ text }) => text).join('\n')) };
+}
+
+/** The drafts that really leave: with a block of their own for each recipient, and through theirs if one is given. */
+export async function withTextBlocks(
+  context: Context,
+  request: SendRequest,
+  draft: Draft,
+  isRehearsal: boolean,
+): Promise<Draft[]> {
+  if (draft.contact !== undefined)
+    fail(
+      'bad-parameter',
+      'This network has no reply blocks of the kind that contacts have. Use a Type III network.',
+    );
+  const { recipients, newsgroups } = draft;
+  const each = [
+    ...recipients.map((recipient) => ({ ...draft, recipients: [recipient], newsgroups: undefined })),
+    ...(newsgroups !== undefined || recipients.length === 0 ? [{ ...draft, recipients: [] }] : []),
+  ];
+  const drafts: Draft[] = [];
+  for (const one of request.attachSurbs ? each : [draft]) {
+    const enclosing = request.attachSurbs ? await withAttached(context, request, one, isRehearsal) : one;
+    drafts.push(request.surbs === undefined ? enclosing : await throughBlock(context, request, enclosing));
+  }
+  return drafts;
+}

@@ -1,0 +1,88 @@
+import { completeness, reassemble } from '../../type3/packet/fragments.js';
+import type { Fragment } from '../../type3/packet/payload.js';
+import type { Fragments, Origin } from '../api/index.js';
+import type { Context } from '../call/context.js';
+import type { SealedRow } from '../call/vault.js';
+
+/**
+ * What makes fragments one message. The identity is part of it: if fragments sent to two identities were
+ * combined, an answer to the result would prove to their sender that both are one person.
+ */
+export interface FragmentGroup extends Origin {
+  messageId: string;
+  size: number;
+  /** The conversation whose blocks they came through, which keeps conversations apart in the same way. */
+  through?: string;
+}
+
+/** Fragments waiting for the rest of their message, sealed. They stay until purged. */
+export class FragmentBox {
+  constructor(private readonly context: Context) {}
+
+  add(group: FragmentGroup, fragments: Fragment[]): void {
+    const { store, vault } = this.context;
+    const tag = this.tagOf(group);
+    store.transaction(() => {
+      store.run('INSERT OR IGNORE INTO partials VALUES (?, ?)', tag, vault.sealRecord(tag, group));
+      for (const { index, share } of fragments)
+        store.run('INSERT OR IGNORE INTO shares VALUES (?, ?, ?)', tag, index, vault.seal(tag, share));
+    });
+  }
+
+  groups(): FragmentGroup[] {
+    const { store, vault } = this.context;
+    return store
+      .all<SealedRow>('SELECT tag, sealed FROM partials')
+      .map((row) => vault.openRecord(row) as FragmentGroup);
+  }
+
+  status(group: FragmentGroup): Fragments {
+    const rows = this.context.store.all<{ number: number }>(
+      'SELECT number FROM shares WHERE tag = ?',
+      this.tagOf(group),
+    );
+    return describeGroup(
+      group,
+      rows.map(({ number }) => number),
+    );
+  }
+
+  compressed(group: FragmentGroup): Buffer {
+    const { store, vault } = this.context;
+    const tag = this.tagOf(group);
+    return reassemble(group.size, (index) => {
+      const row = store.get<SealedRow>(
+        'SELECT tag, sealed FROM shares WHERE tag = ? AND number = ?',
+        tag,
+        index,
+      );
+      return row && vault.open(row);
+    });
+  }
+
+  /** Returns the number of messages removed. */
+  purge(isDoomed: (group: FragmentGroup) => boolean): number {
+    const { store } = this.context;
+    return store.transaction(() => {
+      const tags = this.groups()
+        .filter(isDoomed)
+        .map((group) => this.tagOf(group));
+      for (const tag of tags) {
+        store.run('DELETE FROM shares WHERE tag = ?', tag);
+        store.run('DELETE FROM partials WHERE tag = ?', tag);
+      }
+      return tags.length;
+    });
+  }
+
+  tagOf({ identity, messageId, size, through }: FragmentGroup): Buffer {
+    return this.context.vault.tag('fragments', identity ?? null, messageId, size, ...[through ?? []].flat());
+  }
+}
+
+export function describeGroup(
+  { messageId, kind, identity, size }: FragmentGroup,
+  indexes: number[],
+): Fragments {
+  return { messageId, kind, identity, ...completeness(size, indexes) };
+}

@@ -1,0 +1,127 @@
+import { existsSync, readdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { classify, fail, present } from '../../base/errors.js';
+import { runChecks, type Check } from '../../base/findings.js';
+import { plural } from '../../base/text.js';
+import { formatTime } from '../../base/time.js';
+import { isOpenToOthers } from '../../storage/daemon-checks.js';
+import type { Finding } from '../api/index.js';
+import type { Context } from '../call/context.js';
+import type { Home } from '../call/home.js';
+import { listServers } from '../networks/remailers.js';
+import { networkWith } from '../networks/table.js';
+import { checkSlots } from '../sending/cover-traffic.js';
+import { warnOfExpired } from '../sending/queue.js';
+import { warnOfNoKeeper } from '../sending/waiting.js';
+import { isMail, Outbox } from '../store/outbox.js';
+
+/** Returns what it found in order. It warns through the context, and throws on a problem. */
+type ClientCheck = (context: Context, home: Home) => string | Promise<string>;
+
+function checkPermissions(context: Context, home: Home): string {
+  const folder = home.folder();
+  const files = [
+    ...readdirSync(folder)
+      .filter((name) => name.startsWith('client.db'))
+      .map((name) => join(folder, name)),
+    context.originalKeyring,
+  ];
+  const open = [folder, ...files].filter((path) => isOpenToOthers(path));
+  if (isOpenToOthers(home.settingsPath, context.settings.isPrivate ? 0o077 : 0o022))
+    open.push(home.settingsPath);
+  if (open.length > 0) fail('storage', `Other users have access. Run: chmod go-rwx ${open.join(' ')}`);
+  return `${folder} is yours alone.`;
+}
+
+function checkDatabase({ store }: Context): string {
+  store.verify();
+  return 'client.db is sound.';
+}
+
+async function checkDirectory(context: Context): Promise<string> {
+  const recommended = await listServers(context, { recommended: true });
+  const exits = recommended.filter(({ exit }) => exit).length;
+  context.network().checkRoute?.(context);
+  if (context.settings.slotInterval !== undefined) await checkSlots(context, context.network());
+  if (exits > 0 && (context.network().mailed || context.settings.families.length > 0))
+    await context.network().describePath(context, {});
+  if (exits === 0)
+    fail('no-path', 'No exit is recommended. Run update-servers, or ask the operator of the network.');
+  if (recommended.every(({ address }) => /^(127\.|localhost:|\[::1\])/.test(address))) {
+    context.warn(
+      'Every remailer runs on this machine, which gives no anonymity. Use this home for trials only.',
+    );
+  }
+  return `${plural(recommended.length, 'recommended remailer')} on the ${context.network().name} network, ${exits} of them exits.`;
+}
+
+async function checkClock(context: Context): Promise<string> {
+  const wasCompared = await networkWith('checkClock').checkClock(context);
+  return `${formatTime(context.clock())} UTC, ${wasCompared ? 'which suits the directory' : 'with no directory to compare it to'}.`;
+}
+
+function checkKeyring(context: Context, home: Home): string {
+  if (existsSync(join(home.folder(), 'surbs'))) {
+    context.warn(
+      "The original's log of used reply blocks is not read. Do not use again a block that it used.",
+    );
+  }
+  return context.keyringState === 'none'
+    ? 'None yet; the first reply block makes one.'
+    : `Present. Back up ${join(home.folder(), 'client.db')}: without it no reply can be read.`;
+}
+
+function checkQueue(context: Context): string {
+  const outbox = new Outbox(context);
+  const queued = outbox.count();
+  const { length } = outbox.list().filter((packet) => isMail(packet) && !outbox.isHeld(packet));
+  if (length > 0 && context.settings.slotInterval === undefined)
+    context.warn(`${plural(length, 'packet')} waiting. Run flush.`);
+  warnOfExpired(context);
+  warnOfNoKeeper(context);
+  return queued === 0 ? 'Empty.' : `${plural(queued, 'packet')} waiting for a delay or a slot.`;
+}
+
+async function checkNews(context: Context): Promise<string> {
+  const { source } = present(context.settings.news);
+  if (source.kind === 'spool') (await import('../receiving/download.js')).spoolFolders(source.folder);
+  const waiting = context.store.count('SELECT count(*) AS n FROM articles');
+  if (waiting > 0) context.warn(`${plural(waiting, 'article')} waiting for the keyring. Run fetch.`);
+  return `Answers are fetched from ${source.kind === 'spool' ? source.folder : source.server.host}.`;
+}
+
+const CHECKS: Record<string, ClientCheck> = {
+  settings: (_context, { settingsPath }) =>
+    existsSync(settingsPath)
+      ? `${settingsPath} is valid.`
+      : `${settingsPath} does not exist; the defaults apply.`,
+  permissions: checkPermissions,
+  database: checkDatabase,
+  directory: checkDirectory,
+  clock: checkClock,
+  keyring: checkKeyring,
+  queue: checkQueue,
+};
+
+export async function examine(home: Home, newContext: () => Context): Promise<Finding[]> {
+  try {
+    newContext();
+  } catch (error) {
+    const { reason, message } = classify(error);
+    return [{ check: reason === 'bad-config' ? 'settings' : 'database', level: 'problem', message }];
+  }
+  const inContext =
+    (check: ClientCheck): Check =>
+    async (warn) => {
+      const context = newContext();
+      try {
+        return await check(context, home);
+      } finally {
+        context.warnings.forEach((warning) => warn(warning));
+      }
+    };
+  const checks = { ...CHECKS, ...(newContext().settings.news && { news: checkNews }) };
+  return runChecks(
+    Object.fromEntries(Object.entries(checks).map(([name, check]) => [name, inContext(check)])),
+  );
+}

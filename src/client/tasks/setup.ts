@@ -1,0 +1,219 @@
+import { fail, hasReason, MixminionError, present } from '../../base/errors.js';
+import type { Finding } from '../../base/findings.js';
+import { plural } from '../../base/text.js';
+import { SettingsText } from '../../config/amend.js';
+import { readClientSettings } from '../../config/client-settings.js';
+import { findTor, knownHosts } from '../../config/known-hosts.js';
+import { SettingsFile } from '../../config/settings-file.js';
+import type { Endpoint } from '../../config/values.js';
+import { causeOf } from '../../net/dial.js';
+import { httpProxyFor } from '../../net/http.js';
+import type { SetupChoices, SetupDone, SetupPlan, SetupRequest } from '../api/setup.js';
+import { Context } from '../call/context.js';
+import type { RemailerNetwork } from '../networks/network.js';
+import { canSend, chooseNetwork, listNetworks, NETWORKS } from '../networks/table.js';
+import { amendmentsFor, isRemote, wishesOf, type Candidate, type Wishes } from './setup-plan.js';
+
+/** The most seconds that setting up waits for one host. */
+const PATIENCE = 30;
+
+const spell = ({ host, port }: Endpoint): string => `${host.includes(':') ? `[${host}]` : host}:${port}`;
+
+/** Checks a network step by step, under settings that are written only once all has worked. */
+class Setup {
+  readonly steps: Finding[] = [];
+  private readonly file: SettingsText;
+
+  constructor(
+    private readonly context: Context,
+    private readonly wishes: Wishes,
+  ) {
+    this.file = new SettingsText(context.settings.path);
+  }
+
+  plan(): SetupPlan {
+    const { context, wishes } = this;
+    const { network, pingers, ways } = wishes;
+    if (network.mailed && pingers.length === 0)
+      fail('bad-parameter', `No pinger of ${network.title} is known. Name one with --pinger.`);
+    if (ways.length === 0)
+      fail(
+        'bad-parameter',
+        'No known relay can be reached without Tor. Start Tor, or name your own mail server.',
+      );
+    const hosts = [...pingers, ...ways];
+    const first = network.mailed ? [...pingers, ...ways.slice(0, 1)] : ways;
+    const { settings } = this.trial(first);
+    const spoilt = NETWORKS.find(
+      (other) => other !== network && canSend(other, context.settings) && !canSend(other, settings),
+    );
+    if (spoilt)
+      fail(
+        'bad-config',
+        `With a proxy, ${spoilt.title} could no longer send: it uses SendmailCommand. Change that first, or do without the proxy.`,
+      );
+    if (!settings.proxy && hosts.some(isRemote))
+      context.warn(
+        'Without Tor, these hosts and whoever watches your connection see that you use remailers.',
+      );
+    const isProxied = ({ place }: Candidate): boolean =>
+      /^https?:/.test(place) && httpProxyFor(new URL(place)) !== undefined;
+    if (!settings.proxy && settings.useHttpProxy && hosts.some(isProxied))
+      context.warn('Lists are fetched through the proxy that http_proxy or https_proxy names.');
+    return {
+      network: network.name,
+      file: this.file.path,
+      proxy: settings.proxy && spell(settings.proxy),
+      hosts: hosts.map(({ role, place, lastSeen }) => ({ role, place, lastSeen })),
+      replaces: this.file.inTheWayOf(amendmentsFor(context, wishes, first)),
+      login: listNetworks(settings).find(({ name }) => name === network.name)?.login,
+      warnings: context.warnings,
+    };
+  }
+
+  async carryOut(): Promise<SetupDone> {
+    const { context, wishes, file } = this;
+    const { network, request } = wishes;
+    const { replaces } = this.plan();
+    if (replaces.length > 0 && !request.replace)
+      fail(
+        'bad-parameter',
+        `${file.path} already has ${replaces.join(', ')}. Give --replace to turn those lines into comments.`,
+      );
+    const hosts = network.mailed ? await this.workingHosts(network.mailed) : wishes.ways;
+    const trial = this.trial(hosts);
+    if (!network.mailed)
+      this.pass(
+        'directory',
+        `${plural(await network.update(trial), 'remailer')} in a directory with the right signatures.`,
+      );
+    const route = await network.describePath(trial, {});
+    this.pass('path', `One exists, such as ${route.hops.map(({ nickname }) => nickname).join(', ')}.`);
+    file.save(this.textWith(hosts));
+    this.pass('settings', `Written to ${file.path}.`);
+    context.warn(...trial.warnings);
+    const isDefault = chooseNetwork(trial.settings) === network;
+    return {
+      network: network.name,
+      file: file.path,
+      default: isDefault,
+      steps: this.steps,
+      warnings: context.warnings,
+    };
+  }
+
+  private textWith(hosts: Pick<Candidate, 'lines'>[]): Buffer {
+    return this.file.amended(
+      amendmentsFor(this.context, this.wishes, hosts),
+      'Written by mixminion setup. mixminionrc(5) explains every key.',
+    );
+  }
+
+  private trial(hosts: Pick<Candidate, 'lines'>[]): Context {
+    try {
+      const settings = readClientSettings(new SettingsFile(this.file.path, this.textWith(hosts)));
+      const directory = { ...settings.directory, timeout: Math.min(settings.directory.timeout, PATIENCE) };
+      return this.context.under({ ...settings, directory, timeout: Math.min(settings.timeout, PATIENCE) });
+    } catch (error) {
+      // The line that is at fault is in no file yet.
+      throw hasReason(error, 'bad-config')
+        ? new MixminionError('bad-parameter', error.message.replace(/^.*?:\d+: /, ''))
+        : error;
+    }
+  }
+
+  private pass(check: string, message: string): void {
+    this.steps.push({ check, level: 'ok', message });
+  }
+
+  /** Returns whether `host` passed. */
+  private async check(host: Candidate, work: () => Promise<string>): Promise<boolean> {
+    try {
+      this.pass(host.role, `${host.place} ${await work()}`);
+      return true;
+    } catch (error) {
+      this.context.signal?.throwIfAborted();
+      if (hasReason(error, 'storage')) throw error;
+      const cause = causeOf(error).replace(/\.?$/, '.');
+      this.steps.push({ check: host.role, level: 'warning', message: `${host.place} is skipped: ${cause}` });
+      return false;
+    }
+  }
+
+  private giveUp(what: string, advice: string): never {
+    const causes = this.steps.filter(({ level }) => level !== 'ok').map(({ message }) => message);
+    return fail('network', `No ${what} works, and nothing was written. ${causes.join(' ')} ${advice}`);
+  }
+
+  /** Dead pingers stay as comments, for the day that they are back. */
+  private async workingHosts(
+    mailed: NonNullable<RemailerNetwork['mailed']>,
+  ): Promise<Pick<Candidate, 'lines'>[]> {
+    const { pingers, ways } = this.wishes;
+    const all = this.trial([...pingers, ...ways.slice(0, 1)]);
+    const passed = await Promise.all(
+      pingers.map((one) =>
+        this.check(
+          one,
+          async () =>
+            `lists ${plural(await mailed.tryPinger(all, one.keyring, one.statistics), 'remailer')}.`,
+        ),
+      ),
+    );
+    if (!passed.includes(true)) this.giveUp('pinger', 'Try later, or name another with --pinger.');
+    const lists = pingers.map(({ lines }, at) => ({
+      lines: passed[at]
+        ? lines
+        : [
+            '# This one did not work:',
+            ...lines.filter((one) => !one.startsWith('#')).map((one) => `#${one}`),
+          ],
+    }));
+    // Or the mail server would be blamed for lists that allow no path.
+    await this.wishes.network.describePath(this.trial([...lists, ...ways.slice(0, 1)]), {});
+    for (const way of ways) {
+      const answers = (): Promise<string> =>
+        mailed.tryRoute(this.trial([...lists, way])).then(() => 'answers.');
+      if (await this.check(way, answers)) return [...lists, way];
+    }
+    return ways[0]?.role === 'relay'
+      ? this.giveUp('relay', 'Try later, or use your own mail server.')
+      : this.giveUp(
+          'mail server',
+          all.settings.proxy && !ways.some(isRemote)
+            ? 'It is dialled through the proxy, and Tor does not lead back to this machine. Name another server, or do without the proxy.'
+            : 'Check its name, port and login.',
+        );
+  }
+}
+
+/** A value that a setting does not take is here a mistake in the request. */
+async function setupFor(context: Context, request: SetupRequest): Promise<Setup> {
+  try {
+    return new Setup(context, await wishesOf(context, request));
+  } catch (error) {
+    throw hasReason(error, 'bad-config') ? new MixminionError('bad-parameter', error.message) : error;
+  }
+}
+
+export const planSetup = async (context: Context, request: SetupRequest): Promise<SetupPlan> =>
+  (await setupFor(context, request)).plan();
+
+export const setUp = async (context: Context, request: SetupRequest): Promise<SetupDone> =>
+  (await setupFor(context, request)).carryOut();
+
+export async function setupChoices(
+  { settings }: Context,
+  hosts: string | undefined,
+  looksForTor: boolean,
+): Promise<SetupChoices> {
+  const rank = (one: RemailerNetwork): number =>
+    one.isFirstChoice ? 0 : one.isLastResort ? 3 : one.mailed ? 1 : 2;
+  const described = listNetworks(settings);
+  const networks = NETWORKS.toSorted((a, b) => rank(a) - rank(b)).map((one) => ({
+    ...present(described.find(({ name }) => name === one.name)),
+    needsInvitation: !one.mailed,
+  }));
+  const tor = looksForTor && !settings.proxy ? await findTor(knownHosts(hosts)) : undefined;
+  return { networks, proxy: settings.proxy && spell(settings.proxy), tor };
+}

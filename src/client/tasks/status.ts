@@ -1,0 +1,26 @@
+import { existsSync } from 'node:fs';
+import type { ClientSettings } from '../../config/client-settings.js';
+import type { Status } from '../api/index.js';
+import type { Context } from '../call/context.js';
+import { Outbox } from '../store/outbox.js';
+
+/** Editors ask often, so an answer stands until the settings, the database or the keyring changes. */
+const answers = new WeakMap<ClientSettings, { version: string; status: Status }>();
+
+export async function statusOf(context: Context): Promise<Status> {
+  const known = answers.get(context.settings);
+  const version = `${context.store.version()} ${String(context.unlocked !== undefined)}`;
+  const wasGivenKeyring = known?.status.keyring === 'none' && existsSync(context.originalKeyring);
+  if (known?.version === version && !wasGivenKeyring) return { ...known.status };
+  const network = context.network();
+  const servers = await network.heldCount(context);
+  const status = {
+    keyring: context.keyringState,
+    servers,
+    queued: new Outbox(context).count(),
+    network: network.name,
+    ...(context.settings.slotInterval !== undefined && { interval: context.settings.slotInterval }),
+  };
+  answers.set(context.settings, { version, status });
+  return { ...status };
+}

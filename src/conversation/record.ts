@@ -1,0 +1,115 @@
+import { randomBytes } from 'node:crypto';
+import type { Network } from '../client/api/index.js';
+import type { Ranges } from '../letter/ranges.js';
+
+/** What lists show of a conversation. It is sealed apart from `Means`, so that a list opens little. */
+export interface Outline {
+  id: string;
+  /** Counts changes, so that a send can tell that another process came between. */
+  revision: number;
+  network?: Network;
+  /** Absent where we are reached at our address. */
+  identity?: string;
+  /** Absent where they are reached through reply blocks. */
+  address?: string;
+  /** Their letters come through the newsgroup; and ours go there. */
+  hearsByNews?: true;
+  writesByNews?: true;
+  /** It is ordinary mail between our nym, which is the identity, and their address. */
+  isNym?: true;
+  subject?: string;
+  name?: string;
+  pseudonym?: string;
+  theirPseudonym?: string;
+  secondTo?: string;
+  date: number;
+  /** The place of the last letter in the thread. */
+  position: number;
+  /** Our last number, and those of ours that they have seen; then the same of theirs. */
+  written: number;
+  confirmed: Ranges;
+  theyWrote: number;
+  seen: Ranges;
+  /** The digests of both first keys. */
+  firstKey?: string;
+  theirFirstKey?: string;
+  /** When we last sent a letter with text. */
+  lastWritten: number;
+  /** While it is kept open: when fresh blocks are next sent. */
+  restockAt?: number;
+}
+
+export interface OwnKey {
+  /** That of the letter it first travelled in. The key of the opening has 0. */
+  serial: number;
+  identity: string;
+  /** The digest of its recipient. That of the opening also has the recipient, which later openings repeat. */
+  digest: string;
+  recipient?: string;
+  /** When the blocks that travelled with it have expired. */
+  until: number;
+  /** When a letter first came to a newer key. */
+  supersededAt?: number;
+}
+
+export interface GivenBlock {
+  id: string;
+  handle: string;
+  expires: number;
+  /** The serial of the first letter that carried it. Its bytes stay until they are known to have it. */
+  serial: number;
+  bytes?: string;
+}
+
+export interface HeldBlock {
+  id: string;
+  expires: number;
+  bytes: string;
+  /** It came without a seal, so others may have it too. */
+  isClear?: boolean;
+}
+
+/** The means of writing and reading. None is ever shared with another conversation. */
+export interface Means {
+  replyAddress?: string;
+  encryptTo?: string[];
+  secret?: string;
+  serial: number;
+  keys: OwnKey[];
+  /** The newest key of theirs, with the serial and the wish of the letter that brought it. */
+  theirs?: { key: string; serial: number; wants: number; isClear?: true };
+  given: GivenBlock[];
+  held: HeldBlock[];
+  spent: { id: string; expires: number }[];
+  /** The conversations that second answers to our opening have started. */
+  seconds: string[];
+}
+
+export type ConversationRecord = Outline & { means: Means };
+
+export const newId = (): string => randomBytes(8).toString('hex');
+
+export function newConversation(
+  now: number,
+  known: Partial<Outline>,
+  means?: Partial<Means>,
+): ConversationRecord {
+  return {
+    id: newId(),
+    revision: 0,
+    date: Math.floor(now),
+    position: 0,
+    written: 0,
+    confirmed: [],
+    theyWrote: 0,
+    seen: [],
+    lastWritten: 0,
+    ...known,
+    means: { serial: 0, keys: [], given: [], held: [], spent: [], seconds: [], ...means },
+  };
+}
+
+/** Whether we are reached through reply blocks. */
+export const isHidden = ({ identity }: Outline): boolean => identity !== undefined;
+
+export const canSeal = ({ theirs, encryptTo }: Means): boolean => (theirs ?? encryptTo) !== undefined;

@@ -1,0 +1,53 @@
+import { fail } from '../base/errors.js';
+import { formatDate } from '../base/time.js';
+import { bodyOf, type Entity } from '../mail/entity.js';
+import { isText } from '../type3/message/delivery.js';
+import { SURB_MARGIN } from '../type3/packet/surb.js';
+import { armorEnclosures, CARD_END, malformed, readEnclosures, type Enclosures } from './enclosures.js';
+import { contentOfBody, joinParts, splitParts } from './two-parts.js';
+
+/** A letter that is not sealed, as there is no key to seal it to yet. One that only brings blocks has no number. */
+export interface Opening extends Enclosures {
+  body: Buffer;
+  number?: number;
+  /** A reply block for those who lack this program, with its instructions. It is not read back. */
+  textBlock?: string;
+}
+
+const SENTENCE = 'To answer, open this mail with mixminion';
+const GAP = '\n\n';
+
+/** The sentence that follows the text of every opening, before the blocks. */
+export function howToAnswer({ blocks, byNews }: Enclosures): string {
+  if (byNews) return `${SENTENCE}.\n\n`;
+  const expires = Math.min(...blocks.map((block) => block.expires));
+  return `${SENTENCE} or give it to "mixminion send -R",\nat the latest on ${formatDate(expires - SURB_MARGIN)}.\n\n`;
+}
+
+export function encodeOpening(opening: Opening): Entity {
+  const content = contentOfBody(opening.body);
+  const trailer = howToAnswer(opening) + (opening.textBlock ?? '') + armorEnclosures(opening, opening.number);
+  if (content.headerLines.length > 0) return joinParts(content, trailer);
+  if (!isText(content.body))
+    fail('bad-parameter', 'An opening is text, and this body is binary. Send it as an attachment.');
+  return { headerLines: [], body: Buffer.concat([content.body, Buffer.from(GAP + trailer)]) };
+}
+
+/** A card that an answer quotes does not start its line. */
+const endsInCard = (text: string): boolean => text.slice(-200).trimEnd().endsWith(`\n${CARD_END}`);
+
+/** Returns undefined for a body that is no opening. */
+export function decodeOpening(body: Buffer): Opening | undefined {
+  const parts = splitParts(contentOfBody(body));
+  if (parts)
+    return endsInCard(parts.enclosures)
+      ? { ...readEnclosures(parts.enclosures), body: bodyOf(parts.content) }
+      : undefined;
+  if (!endsInCard(body.toString('latin1', Math.max(body.length - 200, 0)))) return undefined;
+  // Where a mail program has changed the sentence, it stays in the text.
+  const sentence = body.lastIndexOf(GAP + SENTENCE);
+  const at = sentence < 0 ? body.indexOf('\n-----BEGIN TYPE III ') : sentence;
+  return at < 0
+    ? malformed()
+    : { ...readEnclosures(body.toString('latin1', at)), body: body.subarray(0, at) };
+}
