@@ -5,7 +5,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { History } from '../dist/client/store/history.js';
 import { newId } from '../dist/conversation/record.js';
-import { Shelf } from '../dist/client/store/conversations.js';
+import { ConversationStore } from '../dist/client/store/conversations.js';
 import { Client } from '../dist/index.js';
 import { startTestnet } from '../dist/testnet/testnet.js';
 import { eventually, ROOT, temporaryFolder } from '../test/support/basics.js';
@@ -19,11 +19,11 @@ const body = () => `${randomBytes(750).toString('base64').replace(/.{70}/g, '$&\
 /** Stores copies of real conversations, each with ten letters and keys that fit no hint. */
 function fill(client, ids) {
   const context = client.newContext();
-  const [shelf, history] = [new Shelf(context), new History(context)];
+  const [conversations, history] = [new ConversationStore(context), new History(context)];
   context.store.transaction(() => {
     for (let count = 0; count < 1000; count++) {
-      const copy = { ...shelf.get(ids[count % ids.length]), id: newId() };
-      for (const key of copy.means.keys) key.digest = randomBytes(32).toString('hex');
+      const copy = { ...conversations.get(ids[count % ids.length]), id: newId() };
+      for (const key of copy.session.keys) key.digest = randomBytes(32).toString('hex');
       for (let number = 1; number <= 10; number++) {
         const details = {
           direction: number % 2 ? 'in' : 'out',
@@ -33,7 +33,7 @@ function fill(client, ids) {
         };
         history.add(copy, { subject: `Subject ${count}`, body: Buffer.from(body()) }, details);
       }
-      shelf.save(copy);
+      conversations.save(copy);
     }
     // The real ones come last, so that a hint is tried against all the others.
     for (const id of ids)

@@ -8,18 +8,18 @@ import { Home } from './call/home.js';
 import { IdleLock } from './call/idle-lock.js';
 import { Vault } from './call/vault.js';
 import type { MaildirWatcher } from './receiving/watch.js';
-import type { Timekeeper } from './tasks/scheduler.js';
+import type { Scheduler } from './tasks/scheduler.js';
 import { statusOf } from './tasks/status.js';
 
 /** @internal What a client in another thread needs, to act for this one. */
-export interface Loan {
+export interface KeyHandover {
   keys: ReturnType<Vault['keys']> | undefined;
   passwords: Map<string, string>;
   hasSettings: boolean;
 }
 
 /** @internal Clients in other threads that act for one. */
-export interface Deputies {
+export interface ThreadClients {
   /** Does what follows an unlock. */
   unlocked(): Promise<void>;
   locked(): void;
@@ -29,10 +29,10 @@ export interface Deputies {
 export class ClientCore {
   protected readonly home: Home;
   private readonly watchers = new Map<string, MaildirWatcher>();
-  private timekeeper: Timekeeper | undefined;
-  private readonly keyring = new IdleLock(() => this.deputies?.locked());
+  private scheduler: Scheduler | undefined;
+  private readonly keyring = new IdleLock(() => this.threadClients?.locked());
   /** @internal */
-  deputies: Deputies | undefined;
+  threadClients: ThreadClients | undefined;
   /** @internal The calls that have put the idle lock off. */
   uses = 0;
 
@@ -50,7 +50,7 @@ export class ClientCore {
     return this.call({}, async (context) => {
       const vault = await (await import('./tasks/unlock.js')).unlock(context, passphrase, create);
       this.keyring.open(vault, context.settings.lockAfter);
-      await (this.deputies?.unlocked() ?? this.settleIn()).catch((error: unknown) =>
+      await (this.threadClients?.unlocked() ?? this.settleIn()).catch((error: unknown) =>
         context.warn(classify(error).message),
       );
       this.rescan();
@@ -68,9 +68,9 @@ export class ClientCore {
    */
   tick({ fetchesLists = false } = {}, options?: T.CallOptions): Promise<T.Tick> {
     return this.glance(async (context) => {
-      const { Timekeeper } = await import('./tasks/scheduler.js');
-      this.timekeeper ??= new Timekeeper();
-      return this.timekeeper.tick(context, fetchesLists);
+      const { Scheduler } = await import('./tasks/scheduler.js');
+      this.scheduler ??= new Scheduler();
+      return this.scheduler.tick(context, fetchesLists);
     }, options);
   }
 
@@ -96,7 +96,7 @@ export class ClientCore {
   }
 
   /** @internal Fails where a call here would, for the settings or the home. */
-  lend(): Loan {
+  handOverKeys(): KeyHandover {
     // A thread inherits the name only if it is made first. Under another, the threads would take each other for dead.
     thisProcess();
     const { unlocked, passwords } = this.newContext();
@@ -109,7 +109,7 @@ export class ClientCore {
   }
 
   /** @internal */
-  borrow({ keys, passwords, hasSettings }: Loan): void {
+  takeOverKeys({ keys, passwords, hasSettings }: KeyHandover): void {
     this.home.mustExist ||= hasSettings;
     this.home.passwords.given = passwords;
     if (keys) this.keyring.open(new Vault(Buffer.from(keys[0]), Buffer.from(keys[1])), Infinity);
@@ -122,7 +122,7 @@ export class ClientCore {
   }
 
   async close(): Promise<void> {
-    await Promise.all([this.unwatch(), this.timekeeper?.idle()]);
+    await Promise.all([this.unwatch(), this.scheduler?.idle()]);
     this.lock();
     this.home.close();
   }

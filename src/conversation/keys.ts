@@ -10,8 +10,10 @@ export const LONGEST_LIFE = 14 * DAY;
 const OVERTAKEN_GRACE = 3 * DAY;
 
 /** The time until which a key that leaves now may be written to. */
-export function keyLife({ means }: ConversationRecord, now: number): number {
-  return means.given.length > 0 ? Math.max(...means.given.map(({ expires }) => expires)) : now + LONGEST_LIFE;
+export function keyLife({ session }: ConversationRecord, now: number): number {
+  return session.given.length > 0
+    ? Math.max(...session.given.map(({ expires }) => expires))
+    : now + LONGEST_LIFE;
 }
 
 export function addKey(conversation: ConversationRecord, pair: KeyPair, serial: number): OwnKey {
@@ -22,13 +24,13 @@ export function addKey(conversation: ConversationRecord, pair: KeyPair, serial: 
     recipient: serial === 0 ? pair.recipient : undefined,
     until: 0,
   };
-  conversation.means.keys.push(key);
+  conversation.session.keys.push(key);
   conversation.firstKey ??= key.digest;
   return key;
 }
 
-export function noteKeyUsed({ means }: ConversationRecord, serial: number, now: number): void {
-  for (const key of means.keys) if (key.serial < serial) key.supersededAt ??= Math.floor(now);
+export function noteKeyUsed({ session }: ConversationRecord, serial: number, now: number): void {
+  for (const key of session.keys) if (key.serial < serial) key.supersededAt ??= Math.floor(now);
 }
 
 /** When `key` is to be erased, or Infinity while it is the newest that they have used. */

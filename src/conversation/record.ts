@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import type { Network } from '../client/api/index.js';
 import type { Ranges } from '../letter/ranges.js';
 
-/** What lists show of a conversation. It is sealed apart from `Means`, so that a list opens little. */
+/** What lists show of a conversation. It is sealed apart from `Session`, so that a list opens little. */
 export interface Outline {
   id: string;
   /** Counts changes, so that a send can tell that another process came between. */
@@ -69,8 +69,8 @@ export interface HeldBlock {
   isClear?: boolean;
 }
 
-/** The means of writing and reading. None is ever shared with another conversation. */
-export interface Means {
+/** The keys and reply blocks. None is ever shared with another conversation. */
+export interface Session {
   replyAddress?: string;
   encryptTo?: string[];
   secret?: string;
@@ -85,14 +85,14 @@ export interface Means {
   seconds: string[];
 }
 
-export type ConversationRecord = Outline & { means: Means };
+export type ConversationRecord = Outline & { session: Session };
 
 export const newId = (): string => randomBytes(8).toString('hex');
 
 export function newConversation(
   now: number,
   known: Partial<Outline>,
-  means?: Partial<Means>,
+  session?: Partial<Session>,
 ): ConversationRecord {
   return {
     id: newId(),
@@ -105,11 +105,11 @@ export function newConversation(
     seen: [],
     lastWritten: 0,
     ...known,
-    means: { serial: 0, keys: [], given: [], held: [], spent: [], seconds: [], ...means },
+    session: { serial: 0, keys: [], given: [], held: [], spent: [], seconds: [], ...session },
   };
 }
 
 /** Whether we are reached through reply blocks. */
 export const isHidden = ({ identity }: Outline): boolean => identity !== undefined;
 
-export const canSeal = ({ theirs, encryptTo }: Means): boolean => (theirs ?? encryptTo) !== undefined;
+export const canSeal = ({ theirs, encryptTo }: Session): boolean => (theirs ?? encryptTo) !== undefined;

@@ -15,7 +15,7 @@ export interface Enclosures {
 
 export const VERSION = '1';
 export const ANSWER_VIA = 'Answer-Via';
-export const CARD_END = '-----END TYPE III CONVERSATION CARD-----';
+export const KEY_END = '-----END TYPE III CONVERSATION CARD-----';
 
 const KIND = 'CONVERSATION CARD';
 const HYBRID_RECIPIENT = /^age1pq1[02-9ac-hj-np-z]{1952}$/;

@@ -3,11 +3,11 @@ import { formatDate } from '../base/time.js';
 import { bodyOf, type Entity } from '../mail/entity.js';
 import { isText } from '../type3/message/delivery.js';
 import { SURB_MARGIN } from '../type3/packet/surb.js';
-import { armorEnclosures, CARD_END, malformed, readEnclosures, type Enclosures } from './enclosures.js';
+import { armorEnclosures, KEY_END, malformed, readEnclosures, type Enclosures } from './enclosures.js';
 import { contentOfBody, joinParts, splitParts } from './two-parts.js';
 
 /** A letter that is not sealed, as there is no key to seal it to yet. One that only brings blocks has no number. */
-export interface Opening extends Enclosures {
+export interface FirstMessage extends Enclosures {
   body: Buffer;
   number?: number;
   /** A reply block for those who lack this program, with its instructions. It is not read back. */
@@ -24,7 +24,7 @@ export function howToAnswer({ blocks, byNews }: Enclosures): string {
   return `${SENTENCE} or give it to "mixminion send -R",\nat the latest on ${formatDate(expires - SURB_MARGIN)}.\n\n`;
 }
 
-export function encodeOpening(opening: Opening): Entity {
+export function encodeFirstMessage(opening: FirstMessage): Entity {
   const content = contentOfBody(opening.body);
   const trailer = howToAnswer(opening) + (opening.textBlock ?? '') + armorEnclosures(opening, opening.number);
   if (content.headerLines.length > 0) return joinParts(content, trailer);
@@ -34,16 +34,16 @@ export function encodeOpening(opening: Opening): Entity {
 }
 
 /** A card that an answer quotes does not start its line. */
-const endsInCard = (text: string): boolean => text.slice(-200).trimEnd().endsWith(`\n${CARD_END}`);
+const endsInKey = (text: string): boolean => text.slice(-200).trimEnd().endsWith(`\n${KEY_END}`);
 
 /** Returns undefined for a body that is no opening. */
-export function decodeOpening(body: Buffer): Opening | undefined {
+export function decodeFirstMessage(body: Buffer): FirstMessage | undefined {
   const parts = splitParts(contentOfBody(body));
   if (parts)
-    return endsInCard(parts.enclosures)
+    return endsInKey(parts.enclosures)
       ? { ...readEnclosures(parts.enclosures), body: bodyOf(parts.content) }
       : undefined;
-  if (!endsInCard(body.toString('latin1', Math.max(body.length - 200, 0)))) return undefined;
+  if (!endsInKey(body.toString('latin1', Math.max(body.length - 200, 0)))) return undefined;
   // Where a mail program has changed the sentence, it stays in the text.
   const sentence = body.lastIndexOf(GAP + SENTENCE);
   const at = sentence < 0 ? body.indexOf('\n-----BEGIN TYPE III ') : sentence;

@@ -21,7 +21,7 @@ export interface Text extends Omit<MessageHeaders, 'mime'> {
 }
 
 /** The MIME message inside a seal. docs/conversations.md explains each field. */
-export interface Letter extends Enclosures {
+export interface LetterPayload extends Enclosures {
   secret: string;
   /** Counts all that the writer has sealed. It is 0 where the letter is an opening. */
   serial: number;
@@ -56,7 +56,7 @@ function labelled(body: Buffer): Entity {
   return { headerLines: [`Content-Type: ${type}`, 'Content-Transfer-Encoding: binary'], body };
 }
 
-export function encodeLetter(letter: Letter): Buffer {
+export function encodeLetter(letter: LetterPayload): Buffer {
   const { text } = letter;
   const content = contentOfBody(text?.body ?? Buffer.alloc(0));
   const isMime = content.headerLines.length > 0;
@@ -93,7 +93,7 @@ function textOf(message: Entity, body: Buffer): Text {
   return { ...Object.fromEntries(values), body };
 }
 
-export function decodeLetter(bytes: Buffer): Letter {
+export function decodeLetter(bytes: Buffer): LetterPayload {
   if (!bytes.subarray(0, MAX_HEAD_SIZE).includes('\n\n')) malformed();
   const message = splitEntity(bytes);
   const own = (name: string): string | undefined => fieldOf(message, `Mixminion-${name}`);

@@ -6,7 +6,7 @@ import { Sym, type Form } from '../sexp/values.js';
 import { answer, printFrame, progressReporter, refusal, type Answer } from './answer.js';
 import { COMMANDS } from './commands.js';
 import type { Helper } from './threads/helper.js';
-import type { Loan } from './threads/messages.js';
+import type { KeyHandover } from './threads/messages.js';
 import { placeOf, type Place } from './threads/placing.js';
 
 function valueUnder(key: string, form: Form): Form {
@@ -105,8 +105,8 @@ export class Session {
     const place = Array.isArray(form) && COMMANDS.has(name) ? placeOf(name, form) : 'main';
     const helper = place === 'main' ? undefined : this.helpers?.[place];
     // Where the settings are broken or it is cancelled already, the request says so from here.
-    const loan = helper && !controller().signal.aborted ? this.loan() : undefined;
-    if (helper && loan) return helper.answer(form, id, loan, controller().signal);
+    const handover = helper && !controller().signal.aborted ? this.handover() : undefined;
+    if (helper && handover) return helper.answer(form, id, handover, controller().signal);
     return answer(form, id, {
       client: this.client,
       get signal() {
@@ -118,9 +118,9 @@ export class Session {
     });
   }
 
-  private loan(): Loan | undefined {
+  private handover(): KeyHandover | undefined {
     try {
-      return this.client.lend();
+      return this.client.handOverKeys();
     } catch {
       return undefined;
     }

@@ -100,7 +100,7 @@ async function converse(client: Client, options: ServerOptions): Promise<void> {
   };
   const stopHelpers = (): Promise<unknown> =>
     Promise.all(Object.values(helpers).map((helper) => helper.stop()));
-  client.deputies = {
+  client.threadClients = {
     unlocked: () => helpers.ordinary.settleIn().finally(() => helpers.long.rescan()),
     locked: () => Object.values(helpers).forEach((helper) => helper.lock()),
   };

@@ -19,7 +19,7 @@ test('nothing readable is on disk, no time finer than a day, and nothing opens w
   const { alice, bob, hers } = await conversing(net, 2);
   await alice.renameConversation(hers, 'My source');
   await alice.saveDraft({ text: 'a draft text', subject: 'Draft subject', identity: 'heron' });
-  const { secret, keys, theirs } = alice.means(hers);
+  const { secret, keys, theirs } = alice.session(hers);
   const secrets = [
     'opening\n',
     'his 1',
@@ -73,7 +73,7 @@ test("an erased key's mail no longer opens, while filed mail is shown from the h
   assert.equal((await alice.file(mails[1])).body.toString(), 'overtaken\n');
   alice.offset = 20 * DAY;
   await assert.rejects(alice.file(mails[2]), refusal('not-for-us', /erased/));
-  assert.deepEqual([alice.means(hers).keys.length, onDisk(alice).includes(sealedKeys)], [1, false]);
+  assert.deepEqual([alice.session(hers).keys.length, onDisk(alice).includes(sealedKeys)], [1, false]);
   assert.equal((await alice.file(mails[0])).body.toString(), 'filed\n');
 });
 

@@ -79,11 +79,11 @@ test('a lost letter shows on both sides, is sent again, and takes its place; a s
   );
   await alice.resend({ conversation: hers, number: 3 });
   await bob.take();
-  const newest = bob.means(his).theirs;
+  const newest = bob.session(his).theirs;
   assert.equal((await bob.file(late)).again, true);
   const before = storedBy(bob);
   assert.equal((await bob.file(late)).body.toString(), 'late\n');
-  assert.deepEqual([storedBy(bob), bob.means(his).theirs], [before, newest]);
+  assert.deepEqual([storedBy(bob), bob.session(his).theirs], [before, newest]);
   assert.deepEqual(
     [(await bob.texts(his)).slice(-3), (await bob.about(his)).missing],
     [['hers 1\n', 'late\n', 'next\n'], []],
@@ -160,8 +160,8 @@ test('each recipient gets a conversation, a key and blocks of their own', async 
   const [his, hers] = [await lines(bob), await lines(carol)];
   assert.deepEqual([new Set(conversations).size, his.filter((line) => hers.includes(line))], [2, []]);
   assert.notEqual(
-    alice.means(conversations[0]).keys[0].identity,
-    alice.means(conversations[1]).keys[0].identity,
+    alice.session(conversations[0]).keys[0].identity,
+    alice.session(conversations[1]).keys[0].identity,
   );
 });
 
@@ -231,7 +231,7 @@ test('without the new parameters nothing is stored, and a refused or failed lett
   const before = storedBy(alice);
   const { body, sealed, conversation } = (await alice.decode({ text: (await alice.mail())[0] })).messages[0];
   assert.deepEqual([body.toString(), sealed, conversation], ['unfiled\n', true, undefined]);
-  const { key } = alice.means(hers).theirs;
+  const { key } = alice.session(hers).theirs;
   await alice.send({ to: bob.address, body: 'one way\n' });
   await alice.preview({ to: bob.address, body: 'x', conversation: true });
   for (const [request, cause] of [

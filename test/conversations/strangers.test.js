@@ -15,7 +15,7 @@ import { clientOf, sharedTestnet } from '../support/network.js';
 
 const net = await sharedTestnet();
 const stranger = clientOf(net.newHome());
-const blocksOf = (person, id) => person.means(id).held.map(({ bytes }) => Buffer.from(bytes, 'base64'));
+const blocksOf = (person, id) => person.session(id).held.map(({ bytes }) => Buffer.from(bytes, 'base64'));
 
 /** Sends `body` to `person`, and returns how filing it fails, which must change nothing. */
 async function refusalOf(person, destination, body) {
@@ -44,7 +44,7 @@ test('whoever saw the opening cannot join later, and is marked as a second answe
   const [mail] = await bob.mail();
   await assert.rejects(eve.file(mail), refusal('not-for-us'));
   await bob.file(mail);
-  const withLaterKey = await forged(bob.means(his).theirs.key);
+  const withLaterKey = await forged(bob.session(his).theirs.key);
   assert.equal((await refusalOf(alice, { surbs: blocksOf(bob, his) }, withLaterKey)).reason, 'not-for-us');
 
   await alice.forgetConversation(hers);
@@ -56,7 +56,7 @@ test("a letter through another conversation's block, or to the real address, is 
   const { alice, bob, his } = await conversing(net, 1);
   await alice.send({ to: bob.address, identity: 'heron', body: 'another\n', conversation: true });
   const { conversation: other } = await bob.take();
-  const { theirs, secret } = bob.means(his);
+  const { theirs, secret } = bob.session(his);
   const junkKey = (await newKeyPair()).recipient;
   const { binary: ordinary } = await alice.generateSurbs({ identity: 'heron', count: 4 });
   const ways = [{ surbs: blocksOf(bob, other) }, { surbs: ordinary }, { to: alice.address }];
@@ -78,13 +78,13 @@ test("a letter through another conversation's block, or to the real address, is 
 
 test("filed mail is not recognised on another way, and an address's key opens nothing that came to a pseudonym", async () => {
   const { alice, bob, hers, his } = await conversing(net, 1);
-  const body = await forged(bob.means(his).theirs.key, { secret: bob.means(his).secret }, { hinted: true });
+  const body = await forged(bob.session(his).theirs.key, { secret: bob.session(his).secret }, { hinted: true });
   await stranger.send({ surbs: blocksOf(bob, his), body });
   assert.equal((await alice.take()).conversation, hers);
   assert.equal((await refusalOf(alice, { to: alice.address }, body)).reason, 'not-for-us');
   const forBob = await forged(
-    alice.means(hers).theirs.key,
-    { secret: alice.means(hers).secret },
+    alice.session(hers).theirs.key,
+    { secret: alice.session(hers).secret },
     { hinted: true },
   );
   const { binary } = await bob.generateSurbs({ identity: 'wren' });
@@ -114,7 +114,7 @@ test('a block given to two identities is spent by each as if by strangers', asyn
 
 test('a letter that is cut, altered, a bomb or of a later version gets a clear error, and changes nothing', async () => {
   const { alice, bob, hers } = await conversing(net, 1);
-  const { theirs, secret } = alice.means(hers);
+  const { theirs, secret } = alice.session(hers);
   const letter = (change) => forged(theirs.key, { secret }, { hinted: true, change });
   const edited = (from, to) => letter((bytes) => Buffer.from(bytes.toString().replace(from, to)));
   const whole = (await letter()).toString();
@@ -147,7 +147,7 @@ test('an opening of a later version is refused for filing, and its text can stil
 
 test('a writer who uses a number twice, as after a restore, loses no text', async () => {
   const { alice, bob, hers, his } = await conversing(net, 1);
-  const { theirs, secret } = alice.means(hers);
+  const { theirs, secret } = alice.session(hers);
   await stranger.send({
     to: bob.address,
     body: await forged(theirs.key, { secret, number: 2 }, { hinted: true }),

@@ -13,7 +13,7 @@ import { SettingsFile } from '../../dist/config/settings-file.js';
 import { inflate } from '../../dist/letter/age.js';
 import { decodeEnvelope, encodeEnvelope } from '../../dist/letter/envelope.js';
 import { decodeLetter, encodeLetter } from '../../dist/letter/letter.js';
-import { decodeOpening, encodeOpening } from '../../dist/letter/first-message.js';
+import { decodeFirstMessage, encodeFirstMessage } from '../../dist/letter/first-message.js';
 import { formatRanges, gaps, includes, parseRanges, union } from '../../dist/letter/ranges.js';
 import { bodyOf } from '../../dist/mail/entity.js';
 import { findTexts } from '../../dist/mail/find-texts.js';
@@ -80,7 +80,7 @@ const letterWith = (body) =>
     spent: ['0123456789ab'],
     text: { subject: 'Grüße', from: 'A', body },
   });
-const openingWith = (body) => bodyOf(encodeOpening({ ...letterWith(body), body }));
+const openingWith = (body) => bodyOf(encodeFirstMessage({ ...letterWith(body), body }));
 const MIME_BODY = bytes('MIME-Version: 1.0\nContent-Type: text/html\n\n<p>a\n');
 
 /** Each parser, with a valid input to start from. */
@@ -115,8 +115,8 @@ const PARSERS = {
   paths: ['A,?,*2:~3,*,"a/b"', (path) => parsePath({ path })],
   addresses: ['mbox:fred@Dogwood', parseAddress],
   messages: ['FROM:a\nSUBJECT:b\n\nbody', (text) => decodeMessage(bytes(text))],
-  openings: [openingWith(bytes('text')).toString('latin1'), (text) => decodeOpening(bytes(text))],
-  'openings in MIME': [openingWith(MIME_BODY).toString('latin1'), (text) => decodeOpening(bytes(text))],
+  openings: [openingWith(bytes('text')).toString('latin1'), (text) => decodeFirstMessage(bytes(text))],
+  'openings in MIME': [openingWith(MIME_BODY).toString('latin1'), (text) => decodeFirstMessage(bytes(text))],
   envelopes: [encodeEnvelope(Buffer.alloc(99), 'key').toString(), (text) => decodeEnvelope(bytes(text))],
   'compressed letters': [gzipSync(MAIL).toString('latin1'), (text) => inflate(bytes(text), false)],
   letters: [
@@ -316,7 +316,7 @@ test('a letter gives back any body, and an opening any text', () => {
       assert.deepEqual([got.body, got.subject, seen, wants], [body, 'Grüße', [[1, 4]], 0]);
     }),
   );
-  check(fc.property(text, (body) => assert.deepEqual(decodeOpening(openingWith(body)).body, body)));
+  check(fc.property(text, (body) => assert.deepEqual(decodeFirstMessage(openingWith(body)).body, body)));
 });
 
 test('runs of numbers agree with a plain set', () => {

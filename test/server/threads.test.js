@@ -224,10 +224,10 @@ test('the library refuses a page that is none', async () => {
 
 test('a borrower does not go on without the settings that the lender has seen', async () => {
   const home = net.newHome();
-  const loan = clientOf(home).lend();
+  const handover = clientOf(home).handOverKeys();
   rmSync(join(home, 'mixminionrc'));
   const borrower = clientOf(home);
-  borrower.borrow(loan);
+  borrower.takeOverKeys(handover);
   await assert.rejects(borrower.status(), refusal('bad-config', /does not exist/));
 });
 

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { Shelf } from '../../dist/client/store/conversations.js';
+import { ConversationStore } from '../../dist/client/store/conversations.js';
 import { newKeyPair, sealTo } from '../../dist/letter/age.js';
 import { keyDigest } from '../../dist/letter/enclosures.js';
 import { encodeEnvelope } from '../../dist/letter/envelope.js';
@@ -23,7 +23,7 @@ export async function correspondent(net, settings = '') {
     letters: async (id) => (await client.readConversation(id, { peek: true })).messages,
     texts: async (id) => (await client.letters(id)).map(({ body }) => body.toString()),
     /** What only the keyring knows of a conversation. */
-    means: (id) => new Shelf(client.newContext()).get(id).means,
+    session: (id) => new ConversationStore(client.newContext()).get(id).session,
   });
 }
 

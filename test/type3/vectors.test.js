@@ -4,7 +4,7 @@ import { test } from 'node:test';
 import { WideBlock } from '../../dist/crypto/lioness.js';
 import { rsaDecrypt, signDigest, verifyDigest } from '../../dist/crypto/rsa.js';
 import { deriveKey, keystream } from '../../dist/crypto/stream.js';
-import { composeMail, letterOfMessage } from '../../dist/remailer/exit/type3-mail.js';
+import { composeMail, openMessage } from '../../dist/remailer/exit/type3-mail.js';
 import { compress } from '../../dist/type3/message/deflate.js';
 import { Descriptor } from '../../dist/type3/directory/descriptor.js';
 import { Directory } from '../../dist/type3/directory/directory.js';
@@ -114,7 +114,7 @@ test('our exit writes the same mail as the original', () => {
     allowFrom: true,
   };
   const body = Buffer.from(vectorJson('type3/mail.json').mail[0].body);
-  const letter = letterOfMessage(
+  const letter = openMessage(
     compress(encodeMessage({ headers: { from: 'Heron', subject: 'Quiet river' }, body })),
     1e6,
   );

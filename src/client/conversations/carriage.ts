@@ -42,17 +42,17 @@ export function postingTo(key: string): Pick<Draft, 'newsgroups' | 'headers'> {
 }
 
 /** A reply block for an opening, so that someone without this program can answer; where one can be made. */
-export async function blockForOpening(
+export async function blockForFirstMessage(
   context: Context,
   { id, identity }: ConversationRecord,
-  isRehearsal: boolean,
+  isDryRun: boolean,
 ): Promise<string | undefined> {
   const lack = 'Only someone who has this program can answer';
   try {
     const [issued] = await issueTextBlocks(
       context,
       { identity },
-      { isRehearsal, conversation: id, longest: LONGEST_LIFE },
+      { isDryRun, conversation: id, longest: LONGEST_LIFE },
     );
     return `${present(issued).text}\n`;
   } catch (error) {

@@ -3,7 +3,7 @@ import { quote } from '../../base/text.js';
 import { midnightBefore } from '../../base/time.js';
 import type { ConversationRecord } from '../../conversation/record.js';
 import type { Context } from '../call/context.js';
-import { Shelf } from '../store/conversations.js';
+import { ConversationStore } from '../store/conversations.js';
 import { History } from '../store/history.js';
 import { Mailboxes } from '../store/mailboxes.js';
 import { eraseDrafts } from './drafts.js';
@@ -35,29 +35,29 @@ export function eraseWhatIsDue(context: Context): void {
     : [];
   if (due.length > 0)
     store.transaction(() => {
-      const shelf = new Shelf(context);
-      for (const conversation of due.flatMap(({ id }) => shelf.find(id) ?? [])) {
+      const conversations = new ConversationStore(context);
+      for (const conversation of due.flatMap(({ id }) => conversations.find(id) ?? [])) {
         if (!new History(context).counts(conversation.id).has(conversation.id))
           conversation.subject = conversation.theirPseudonym = undefined;
-        shelf.save(conversation);
+        conversations.save(conversation);
       }
     });
   if (hasErased || due.length > 0) store.scrub();
 }
 
 /** Second answers may still write to the key and through the blocks of the opening, so the first of them gets these. */
-function bequeathOpening(context: Context, { id, means }: ConversationRecord): void {
-  const shelf = new Shelf(context);
-  const [heir, ...others] = means.seconds.flatMap((second) => shelf.find(second) ?? []);
+function bequeathOpening(context: Context, { id, session }: ConversationRecord): void {
+  const conversations = new ConversationStore(context);
+  const [heir, ...others] = session.seconds.flatMap((second) => conversations.find(second) ?? []);
   const mailboxes = new Mailboxes(context);
   const blocks = mailboxes.blocks().filter(({ conversation }) => conversation === id);
   if (!heir) return void mailboxes.forget(blocks);
   for (const block of blocks) mailboxes.save({ ...block, conversation: heir.id });
-  heir.means.keys.unshift(
-    ...means.keys.filter(({ serial }) => serial === 0).map((key) => ({ ...key, serial: -1 })),
+  heir.session.keys.unshift(
+    ...session.keys.filter(({ serial }) => serial === 0).map((key) => ({ ...key, serial: -1 })),
   );
-  heir.means.seconds.push(...others.map((other) => other.id));
-  shelf.save(heir);
+  heir.session.seconds.push(...others.map((other) => other.id));
+  conversations.save(heir);
   context.store.run('UPDATE ways_in SET conversation = ? WHERE conversation = ? AND opening', heir.id, id);
 }
 
@@ -70,11 +70,11 @@ export function removeConversation({ store }: Context, id: string): void {
 
 export async function forgetConversation(context: Context, id: string): Promise<void> {
   const { store } = context;
-  const shelf = new Shelf(context);
-  shelf.get(id);
+  const conversations = new ConversationStore(context);
+  conversations.get(id);
   await eraseDrafts(context, (draft) => draft.conversation === id);
   store.transaction(() => {
-    bequeathOpening(context, shelf.get(id));
+    bequeathOpening(context, conversations.get(id));
     removeConversation(context, id);
   });
   store.scrub();
@@ -82,7 +82,7 @@ export async function forgetConversation(context: Context, id: string): Promise<
 
 export function forgetLetter(context: Context, conversation: string, id: string): void {
   const history = new History(context);
-  new Shelf(context).get(conversation);
+  new ConversationStore(context).get(conversation);
   if (history.find(id)?.conversation !== conversation)
     fail('bad-parameter', `The conversation has no letter ${quote(id)}. See read-conversation.`);
   context.store.transaction(() => {
@@ -94,7 +94,7 @@ export function forgetLetter(context: Context, conversation: string, id: string)
 
 /** Erases the conversations and drafts of an identity, and returns their number. */
 export async function forgetConversationsOf(context: Context, identity: string): Promise<number> {
-  const ids = new Shelf(context)
+  const ids = new ConversationStore(context)
     .outlines()
     .filter((outline) => outline.identity === identity)
     .map(({ id }) => id);

@@ -5,7 +5,7 @@ import { sameBytes, sha256 } from '../../crypto/hash.js';
 import { isRecipient } from '../../letter/age.js';
 import { keyDigest, malformed } from '../../letter/enclosures.js';
 import { decodeEnvelope, envelopeKind, type Envelope } from '../../letter/envelope.js';
-import { decodeOpening, type Opening } from '../../letter/first-message.js';
+import { decodeFirstMessage, type FirstMessage } from '../../letter/first-message.js';
 import type { Text } from '../../letter/letter.js';
 import { includes, union, upTo } from '../../letter/ranges.js';
 import { isMimeBody } from '../../mail/entity.js';
@@ -13,7 +13,7 @@ import type { Surb } from '../../type3/packet/surb.js';
 import type { CompleteMessage, DecodeRequest } from '../api/index.js';
 import type { Context } from '../call/context.js';
 import { findSurbs } from '../message/find-surbs.js';
-import { Shelf } from '../store/conversations.js';
+import { ConversationStore } from '../store/conversations.js';
 import { History } from '../store/history.js';
 import { Ledger } from '../store/ledger.js';
 import { nymConversation } from './nym-mail.js';
@@ -38,14 +38,14 @@ interface Place {
 const UNQUOTED_BLOCK =
   /^-----BEGIN TYPE III REPLY BLOCK-----\r?\n[\w\s+/=:.]*^-----END TYPE III REPLY BLOCK-----\r?\n?/gm;
 
-const sameSecret = ({ means }: ConversationRecord, secret: string | undefined): boolean =>
-  means.secret === undefined || secret === undefined
-    ? means.secret === secret
-    : sameBytes(Buffer.from(means.secret), Buffer.from(secret));
+const sameSecret = ({ session }: ConversationRecord, secret: string | undefined): boolean =>
+  session.secret === undefined || secret === undefined
+    ? session.secret === secret
+    : sameBytes(Buffer.from(session.secret), Buffer.from(secret));
 
 /** Opens one decoded message, and files it in the conversation that it came to. It sends nothing. */
 export class Arrival {
-  private readonly shelf: Shelf;
+  private readonly conversations: ConversationStore;
   private readonly history: History;
 
   constructor(
@@ -54,7 +54,7 @@ export class Arrival {
     private readonly way: Way,
     private readonly request: DecodeRequest,
   ) {
-    this.shelf = new Shelf(context);
+    this.conversations = new ConversationStore(context);
     this.history = new History(context);
   }
 
@@ -72,7 +72,7 @@ export class Arrival {
       const mark = this.markOf(envelope.file);
       return this.recognised(mark, true) ?? this.fileSealed(mark, await this.unseal(envelope));
     }
-    const opening = decodeOpening(body);
+    const opening = decodeFirstMessage(body);
     if (opening && !isRecipient(opening.key)) malformed();
     // Two plain answers may well say the same, and then only their blocks tell them apart.
     const mark = this.markOf(
@@ -84,13 +84,15 @@ export class Arrival {
     if (!opening) return this.filePlain(mark, { ...headers, body });
     return this.isEcho(opening)
       ? this.filePlain(mark, { ...headers, body: opening.body })
-      : this.fileOpening(mark, headers, opening);
+      : this.fileFirstMessage(mark, headers, opening);
   }
 
   /** An answer may end in the whole of our own opening, unquoted. */
-  private isEcho({ key }: Opening): boolean {
-    const ours = this.shelf.find(this.way.through ?? '');
-    return [ours?.firstKey, ...(ours?.means.keys ?? []).map(({ digest }) => digest)].includes(keyDigest(key));
+  private isEcho({ key }: FirstMessage): boolean {
+    const ours = this.conversations.find(this.way.through ?? '');
+    return [ours?.firstKey, ...(ours?.session.keys ?? []).map(({ digest }) => digest)].includes(
+      keyDigest(key),
+    );
   }
 
   /** All that is remembered of a mail is bound to its way, so that a copy sent another way meets a stranger. */
@@ -144,33 +146,37 @@ export class Arrival {
       const { conversation, opening } = ours
         ? { conversation: this.answered(ours.conversation, letter.secret, ours.key), opening: undefined }
         : this.opened(letter.key, letter.secret);
-      const { means } = conversation;
-      means.secret = letter.secret;
+      const { session } = conversation;
+      session.secret = letter.secret;
       conversation.theirFirstKey ??= ours ? letter.firstKey : keyDigest(letter.key);
       conversation.confirmed = union(conversation.confirmed, upTo(letter.seen, conversation.written));
       conversation.theyWrote = Math.max(conversation.theyWrote, letter.written);
-      if (letter.serial > (means.theirs?.serial ?? -1))
-        means.theirs = { key: letter.key, serial: letter.serial, wants: letter.wants };
+      if (letter.serial > (session.theirs?.serial ?? -1))
+        session.theirs = { key: letter.key, serial: letter.serial, wants: letter.wants };
       const serial = ours?.key.serial ?? -1;
       noteKeyUsed(conversation, serial, this.context.clock());
-      noteGiven(means, { handle: this.message.handle, spent: letter.spent, serial });
+      noteGiven(session, { handle: this.message.handle, spent: letter.spent, serial });
       holdBlocks(conversation, letter.blocks, false);
       noteWay(conversation, letter);
       return { conversation, opening, isNew: this.count(conversation, letter.number) };
     });
   }
 
-  private fileOpening(mark: Buffer, headers: Omit<Text, 'body'>, opening: Opening): CompleteMessage {
+  private fileFirstMessage(
+    mark: Buffer,
+    headers: Omit<Text, 'body'>,
+    opening: FirstMessage,
+  ): CompleteMessage {
     const { key, number, blocks, body } = opening;
     const text = number === undefined ? undefined : { ...headers, body };
-    const [first] = this.shelf.openedBy(this.tagOf('opening', key));
+    const [first] = this.conversations.openedBy(this.tagOf('opening', key));
     // Blocks that were overtaken by sealed ones are of no use, and no cause for a second conversation.
-    if (!text && first && !first.means.theirs?.isClear)
+    if (!text && first && !first.session.theirs?.isClear)
       return { ...this.showing(text), conversation: first.id };
     return this.commit(mark, text, opening, false, () => {
       const place = this.opened(key, undefined);
       const { conversation } = place;
-      conversation.means.theirs ??= { key, serial: 0, wants: 0, isClear: true };
+      conversation.session.theirs ??= { key, serial: 0, wants: 0, isClear: true };
       conversation.theirFirstKey ??= keyDigest(key);
       holdBlocks(conversation, blocks, true);
       noteWay(conversation, opening);
@@ -186,7 +192,7 @@ export class Arrival {
     const bare = mime ? body : Buffer.from(body.toString('latin1').replace(UNQUOTED_BLOCK, ''), 'latin1');
     return this.commit(mark, { ...headers, body: blocks.length > 0 ? bare : body }, { blocks }, false, () => {
       const conversation = through === undefined ? this.begin(undefined) : this.answered(through, undefined);
-      noteGiven(conversation.means, { handle, spent: [], serial: -1 });
+      noteGiven(conversation.session, { handle, spent: [], serial: -1 });
       holdBlocks(conversation, blocks, true);
       return { conversation, isNew: true };
     });
@@ -204,22 +210,22 @@ export class Arrival {
 
   /** An answer may quote our own blocks, which lead nowhere but back. */
   private async enclosedBlocks(body: Buffer): Promise<Surb[]> {
-    const given = this.shelf.find(this.way.through ?? '')?.means.given ?? [];
+    const given = this.conversations.find(this.way.through ?? '')?.session.given ?? [];
     const found = await findSurbs(body, true).catch(() => []);
     return found.filter(({ digest }) => !given.some(({ id }) => digest.startsWith(id)));
   }
 
   /** The conversation for an answer with `secret`, or a plain one, that came to the conversation `id`. */
   private answered(id: string, secret: string | undefined, key?: OwnKey): ConversationRecord {
-    const first = this.shelf.find(id) ?? refuse();
+    const first = this.conversations.find(id) ?? refuse();
     const isToOpening = key === undefined || key.serial <= 0;
     if (sameSecret(first, secret)) return first;
-    const seconds = first.means.seconds.flatMap((second) => this.shelf.find(second) ?? []);
+    const seconds = first.session.seconds.flatMap((second) => this.conversations.find(second) ?? []);
     const known = isToOpening ? seconds.find((second) => sameSecret(second, secret)) : undefined;
     if (known) return known;
-    if (first.means.secret === undefined && key?.serial === 0) return first;
+    if (first.session.secret === undefined && key?.serial === 0) return first;
     // Whoever opened a sealed opening has its secret, and any other is a forgery.
-    if (key && (!isToOpening || first.means.encryptTo)) refuse();
+    if (key && (!isToOpening || first.session.encryptTo)) refuse();
     const { network, identity, address, subject, pseudonym, written, lastWritten } = first;
     const second = newConversation(
       this.context.clock(),
@@ -235,21 +241,21 @@ export class Arrival {
         secondTo: id,
         firstKey: key?.digest,
       },
-      { replyAddress: first.means.replyAddress, encryptTo: first.means.encryptTo },
+      { replyAddress: first.session.replyAddress, encryptTo: first.session.encryptTo },
     );
-    first.means.seconds.push(second.id);
-    noteGiven(first.means, { handle: this.message.handle, spent: [], serial: -1 });
-    this.shelf.save(first);
+    first.session.seconds.push(second.id);
+    noteGiven(first.session, { handle: this.message.handle, spent: [], serial: -1 });
+    this.conversations.save(first);
     return second;
   }
 
   /** The conversation for an opening of theirs. Later ones repeat the key, and may cross our answer: they join until they have sealed. */
   private opened(key: string, secret: string | undefined): Omit<Place, 'isNew'> {
     const opening = this.tagOf('opening', key);
-    const earlier = this.shelf.openedBy(opening);
+    const earlier = this.conversations.openedBy(opening);
     const secondTo = earlier.find((one) => one.secondTo === undefined)?.id;
     const conversation =
-      earlier.find((one) => (secret === undefined ? one.means.theirs?.isClear : sameSecret(one, secret))) ??
+      earlier.find((one) => (secret === undefined ? one.session.theirs?.isClear : sameSecret(one, secret))) ??
       this.begin(secondTo ?? this.way.through);
     return { conversation, opening };
   }
@@ -300,8 +306,8 @@ export class Arrival {
           ? this.history.add(conversation, text, { direction: 'in', state: 'new', number, sealed })
           : undefined;
       if (letter !== undefined) conversation.theirPseudonym = present(text).from;
-      const hasErased = this.shelf.save(conversation);
-      if (opening) this.shelf.noteOpening(id, opening);
+      const hasErased = this.conversations.save(conversation);
+      if (opening) this.conversations.noteOpening(id, opening);
       const shownFrom = letter ?? copy?.id;
       if (settings.keepMessages > 0 && (shownFrom !== undefined || !text))
         this.history.mark(mark, id, shownFrom, this.way.fragments);

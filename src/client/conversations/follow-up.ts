@@ -4,7 +4,7 @@ import { includes } from '../../letter/ranges.js';
 import type { KeptOpen, LetterRequest } from '../api/conversations.js';
 import type { Sent } from '../api/index.js';
 import type { Context } from '../call/context.js';
-import { Shelf } from '../store/conversations.js';
+import { ConversationStore } from '../store/conversations.js';
 import { History } from '../store/history.js';
 import { eraseWhatIsDue } from './erasing.js';
 import { adviceFor, lackOf, nothingSent, postNext } from './post.js';
@@ -14,7 +14,7 @@ import type { Outgoing } from './write.js';
 // What is sent in a conversation besides new letters. The user asks for each, or has turned it on.
 
 async function postOrFail(context: Context, request: LetterRequest, outgoing: Outgoing): Promise<Sent> {
-  if (new Shelf(context).get(request.conversation).isNym)
+  if (new ConversationStore(context).get(request.conversation).isNym)
     fail('bad-parameter', "A nym's mail has no numbers or receipts. Write a letter.");
   const result = await postNext(context, request.conversation, request, outgoing);
   return 'needs' in result ? fail('no-surbs', `${lackOf(result)} Their next letter brings more.`) : result;
@@ -26,7 +26,7 @@ export async function sendWaiting(
   request: LetterRequest,
 ): Promise<Sent & { letters: number }> {
   const history = new History(context);
-  const { id } = new Shelf(context).get(request.conversation);
+  const { id } = new ConversationStore(context).get(request.conversation);
   const waiting = history.waiting(id);
   if (waiting.length === 0)
     fail('bad-parameter', 'No letter waits in this conversation. See list-conversations.');
@@ -48,7 +48,7 @@ export async function sendWaiting(
 /** Sends a letter again under its number, so that they file it once. */
 export function resend(context: Context, request: LetterRequest & { number: number }): Promise<Sent> {
   const history = new History(context);
-  const { id, confirmed } = new Shelf(context).get(request.conversation);
+  const { id, confirmed } = new ConversationStore(context).get(request.conversation);
   const { number } = request;
   const letter =
     history.of(id).find((one) => one.direction === 'out' && one.number === number) ??
@@ -60,8 +60,8 @@ export function resend(context: Context, request: LetterRequest & { number: numb
 
 /** Sends a letter without text: fresh blocks, receipts, and the wish for the blocks that waiting letters lack. */
 export function restock(context: Context, request: LetterRequest): Promise<Sent> {
-  const conversation = new Shelf(context).get(request.conversation);
-  if (!isHidden(conversation) && !canSeal(conversation.means))
+  const conversation = new ConversationStore(context).get(request.conversation);
+  if (!isHidden(conversation) && !canSeal(conversation.session))
     fail(
       'bad-parameter',
       'The writer did not open a conversation, so a letter without text tells them nothing. Write one.',
@@ -72,7 +72,7 @@ export function restock(context: Context, request: LetterRequest): Promise<Sent>
 /** Returns when it ends, if it is on. */
 export function keepOpen(context: Context, id: string, isOn: boolean): number | undefined {
   const now = context.clock();
-  return new Shelf(context).change(id, (conversation) => {
+  return new ConversationStore(context).change(id, (conversation) => {
     conversation.restockAt = undefined;
     if (!isOn) return undefined;
     if (conversation.hearsByNews ?? conversation.isNym)
@@ -94,14 +94,14 @@ export function keepOpen(context: Context, id: string, isOn: boolean): number | 
 export async function restockDue(context: Context): Promise<KeptOpen> {
   eraseWhatIsDue(context);
   if (!context.hasKeyring()) return { due: 0 };
-  const shelf = new Shelf(context);
+  const conversations = new ConversationStore(context);
   const now = context.clock();
-  const [first, ...others] = shelf
+  const [first, ...others] = conversations
     .outlines()
     .filter((outline) => keptOpenUntil(outline, now) !== undefined && (outline.restockAt ?? now) <= now);
   if (!first) return { due: 0 };
   // The turn is used up whatever comes of it: else mail that brought blocks would set the letter off.
-  const isOurs = shelf.change(first.id, (conversation) => {
+  const isOurs = conversations.change(first.id, (conversation) => {
     const isUntaken = conversation.restockAt === first.restockAt;
     if (isUntaken) scheduleRestock(conversation, now);
     return isUntaken;

@@ -5,7 +5,7 @@ import { isMimeBody } from '../../mail/entity.js';
 import { hasExpired } from '../../type3/packet/surb.js';
 import type { Conversation, Letter, Thread } from '../api/conversations.js';
 import type { Context } from '../call/context.js';
-import { listed, Shelf, type Listed } from '../store/conversations.js';
+import { ConversationStore, listed, type Listed } from '../store/conversations.js';
 import { History, type Counts, type Filed } from '../store/history.js';
 import { checkedName, identityName } from '../store/identities.js';
 import { eraseWhatIsDue } from './erasing.js';
@@ -73,7 +73,7 @@ export async function listConversations(
   const words = folded(search).match(/\S+/g) ?? [];
   const counts = history.counts();
   const found: Conversation[] = [];
-  for (const outline of new Shelf(context).outlines()) {
+  for (const outline of new ConversationStore(context).outlines()) {
     if (identity !== undefined && outline.identity !== identityName(identity)) continue;
     if (words.length > 0) await nextTurn(undefined, { signal: context.signal });
     if (words.length === 0 || (await holdsAll(history, outline, words)))
@@ -101,14 +101,14 @@ function describeLetter(history: History, { identity, confirmed }: Outline, file
 export function readConversation(context: Context, id: string, peek: boolean): Thread {
   eraseWhatIsDue(context);
   const history = new History(context);
-  const outline = listed(new Shelf(context).get(id));
+  const outline = listed(new ConversationStore(context).get(id));
   const messages = history.of(id).map((filed) => describeLetter(history, outline, filed));
   if (!peek) history.markRead(messages.filter(({ unread }) => unread).map(({ letter }) => letter));
   return { conversation: describe(outline, history.counts(id).get(id), context.clock()), messages };
 }
 
 export function renameConversation(context: Context, id: string, name: string): void {
-  new Shelf(context).change(id, (conversation) => {
+  new ConversationStore(context).change(id, (conversation) => {
     conversation.name = checkedName(name, 'a conversation') || undefined;
   });
 }

@@ -2,7 +2,7 @@ import { fail } from '../../base/errors.js';
 import { newConversation, type ConversationRecord } from '../../conversation/record.js';
 import type { SendRequest } from '../api/index.js';
 import { Context } from '../call/context.js';
-import { Shelf } from '../store/conversations.js';
+import { ConversationStore } from '../store/conversations.js';
 import { History } from '../store/history.js';
 
 /** The conversation between a nym and an address, which is new and not yet stored if they have none. */
@@ -11,15 +11,16 @@ export function nymConversation(
   identity: string,
   address: string | undefined,
 ): ConversationRecord {
-  const shelf = new Shelf(context);
-  const known = shelf
+  const conversations = new ConversationStore(context);
+  const known = conversations
     .outlines()
     .find(
       (one) =>
         one.isNym && one.identity === identity && one.address?.toLowerCase() === address?.toLowerCase(),
     );
   return (
-    (known && shelf.find(known.id)) ?? newConversation(context.clock(), { identity, address, isNym: true })
+    (known && conversations.find(known.id)) ??
+    newConversation(context.clock(), { identity, address, isNym: true })
   );
 }
 

@@ -5,7 +5,7 @@ import { MAX_WANTS, type Text } from '../../letter/letter.js';
 import type { SendRequest, Sent } from '../api/index.js';
 import type { Context } from '../call/context.js';
 import { dispatch } from '../sending/dispatch.js';
-import { Shelf } from '../store/conversations.js';
+import { ConversationStore } from '../store/conversations.js';
 import { History } from '../store/history.js';
 import { SurbTaken } from '../store/ledger.js';
 import { eraseWhatIsDue, removeConversation } from './erasing.js';
@@ -15,35 +15,35 @@ import { LetterWriter, type Lacking, type Outgoing, type Written } from './write
 
 /** Stores what a letter changes, and returns how to take that back while no packet has left. */
 function settle(context: Context, written: Written, outgoing: Outgoing): () => void {
-  const [shelf, history] = [new Shelf(context), new History(context)];
+  const [conversations, history] = [new ConversationStore(context), new History(context)];
   const { after, number, issued, spends } = written;
-  const { id, means } = after;
+  const { id, session } = after;
   const { text, waited } = outgoing;
   const isFirst = after.revision === 0;
-  if (!isFirst && shelf.find(id)?.revision !== after.revision) throw new SurbTaken();
+  if (!isFirst && conversations.find(id)?.revision !== after.revision) throw new SurbTaken();
   const waiting = waited === undefined ? undefined : history.find(waited);
   if (waited !== undefined && !history.remove(waited))
     fail('bad-parameter', 'Another process has sent or erased the waiting letter. See read-conversation.');
-  const sealed = canSeal(means) || undefined;
+  const sealed = canSeal(session) || undefined;
   const letter =
     text && outgoing.number === undefined
       ? history.add(after, text, { direction: 'out', state: 'read', number, sealed })
       : undefined;
-  shelf.save(after);
-  shelf.addWaysIn(
+  conversations.save(after);
+  conversations.addWaysIn(
     id,
     issued.map(({ handle }) => handle),
-    means.theirs === undefined,
+    session.theirs === undefined,
   );
   if (isFirst) return () => removeConversation(context, id);
   return () =>
-    shelf.change(id, (now) => {
+    conversations.change(id, (now) => {
       if (letter !== undefined) history.remove(letter);
       if (outgoing.number === undefined && now.written === number) now.written--;
       if (waiting && text)
         history.add(now, text, { direction: 'out', state: 'waiting', needs: waiting.needs, sealed });
-      now.means.spent = now.means.spent.filter((block) => !spends.some((spent) => spent.id === block.id));
-      now.means.held.push(...spends);
+      now.session.spent = now.session.spent.filter((block) => !spends.some((spent) => spent.id === block.id));
+      now.session.held.push(...spends);
     });
 }
 
@@ -76,7 +76,7 @@ export function lackOf({ needs, has }: Lacking): string {
 
 /** Fails where no later letter of theirs could bring the blocks that are lacking. */
 export function checkMayWait(
-  { means, hearsByNews }: ConversationRecord,
+  { session, hearsByNews }: ConversationRecord,
   lacking: Lacking,
   request: SendRequest,
 ): void {
@@ -85,7 +85,7 @@ export function checkMayWait(
       'too-large',
       `${lackOf(lacking)} A conversation brings at most ${MAX_WANTS}, for about 1 MB. Split the letter.`,
     );
-  if (means.theirs === undefined && means.keys.length === 0)
+  if (session.theirs === undefined && session.keys.length === 0)
     fail(
       'no-surbs',
       `${lackOf(lacking)} The writer did not open a conversation, so no more will come here.${hearsByNews ? ' A Cypherpunk block in their text is answered with send -R.' : ''}`,
@@ -101,8 +101,8 @@ export function adviceFor(lacking: Lacking): string {
 }
 
 export function leaveWaiting(context: Context, id: string, text: Text, lacking: Lacking): Sent {
-  new Shelf(context).change(id, (conversation) => {
-    const sealed = canSeal(conversation.means) || undefined;
+  new ConversationStore(context).change(id, (conversation) => {
+    const sealed = canSeal(conversation.session) || undefined;
     new History(context).add(conversation, text, {
       direction: 'out',
       state: 'waiting',
@@ -128,7 +128,7 @@ export async function postNext(
 ): Promise<Sent | Lacking> {
   eraseWhatIsDue(context);
   for (;;) {
-    const conversation = new Shelf(context).get(id);
+    const conversation = new ConversationStore(context).get(id);
     prepare?.(conversation);
     const written = await new LetterWriter(context, conversation, outgoing, request, false).write();
     try {

@@ -14,7 +14,7 @@ export function keptOpenUntil({ restockAt, lastWritten }: Outline, now: number):
 
 /** Draws a time from three days to one day before the blocks given so far expire. */
 export function scheduleRestock(conversation: ConversationRecord, now: number): void {
-  const expires = Math.max(now + DAY, ...conversation.means.given.map((block) => block.expires));
+  const expires = Math.max(now + DAY, ...conversation.session.given.map((block) => block.expires));
   const left = expires - now;
   const earliest = expires - Math.min(LASTING, left / 2);
   const latest = expires - Math.min(DAY, left / 4);

@@ -11,7 +11,7 @@ import { contentOf, isAddressed, makeDraft, type Draft } from '../message/draft.
 import { describePlan } from '../message/plan.js';
 import { withCarrier } from '../sending/carrier.js';
 import { preview as previewPlain, send as sendPlain } from '../sending/send.js';
-import { listed, Shelf } from '../store/conversations.js';
+import { ConversationStore, listed } from '../store/conversations.js';
 import { History } from '../store/history.js';
 import { identityName } from '../store/identities.js';
 import { Ledger, SurbTaken } from '../store/ledger.js';
@@ -50,11 +50,11 @@ function recipientsOf({ encryptTo }: SendRequest): string[] | undefined {
 }
 
 /** Writes the openings: one, with a conversation of its own, for each recipient. */
-async function writeOpenings(
+async function writeFirstMessages(
   context: Context,
   request: SendRequest,
   draft: Draft,
-  isRehearsal: boolean,
+  isDryRun: boolean,
 ): Promise<{ letters: Written[]; outgoing: Outgoing }> {
   checkOptions(request);
   const network = context.network(request.network);
@@ -88,7 +88,7 @@ async function writeOpenings(
       },
       { encryptTo: recipientsOf(request) },
     );
-    const written = await new LetterWriter(context, conversation, outgoing, request, isRehearsal).write();
+    const written = await new LetterWriter(context, conversation, outgoing, request, isDryRun).write();
     letters.push(present('plan' in written ? written : undefined));
   }
   return { letters, outgoing };
@@ -134,7 +134,7 @@ export async function send(context: Context, request: SendRequest): Promise<Sent
   if (typeof id === 'string') return sendNext(context, request, id);
   const draft = await makeDraft(context, request);
   for (;;) {
-    const { letters, outgoing } = await writeOpenings(
+    const { letters, outgoing } = await writeFirstMessages(
       context,
       await withCarrier(context, request),
       draft,
@@ -162,20 +162,20 @@ function warnOfWaiting(context: Context, id: string): void {
 async function sendAsNym(context: Context, request: SendRequest, id: string): Promise<Sent> {
   const text = textOf(await makeDraft(context, request));
   const sent = await sendPlain(context, request);
-  new Shelf(context).change(id, (conversation) =>
+  new ConversationStore(context).change(id, (conversation) =>
     new History(context).add(conversation, text, { direction: 'out', state: 'read' }),
   );
   return { ...sent, conversation: id };
 }
 
 async function sendNext(context: Context, request: SendRequest, id: string): Promise<Sent> {
-  const conversation = new Shelf(context).get(id);
+  const conversation = new ConversationStore(context).get(id);
   const draft = await nextDraft(context, request, conversation);
   if (conversation.isNym) return sendAsNym(context, asNymMail(context, conversation, request), id);
   const text = textOf(draft, conversation);
   if (text.body.length === 0 && draft.headers.subject === undefined)
     fail('bad-parameter', 'The letter is empty. Write something, or use restock for a letter without text.');
-  if (!canSeal(conversation.means)) context.warn(NOT_SEALED);
+  if (!canSeal(conversation.session)) context.warn(NOT_SEALED);
   warnOfWaiting(context, id);
   const result = await postNext(context, id, request, { text }, (latest) => {
     latest.pseudonym = text.from;
@@ -190,7 +190,7 @@ const NOT_SEALED =
 
 function terms({ after, blocks, wanted }: Written): Partial<Preview> {
   return {
-    sealed: canSeal(after.means),
+    sealed: canSeal(after.session),
     attachedSurbs: blocks,
     wanted,
     answerBy: listed(after).answerBy,
@@ -202,7 +202,7 @@ export async function preview(context: Context, request: SendRequest): Promise<P
   const { conversation: id } = request;
   if (typeof id !== 'string') {
     const draft = await makeDraft(context, request);
-    const { letters } = await writeOpenings(context, await withCarrier(context, request), draft, true);
+    const { letters } = await writeFirstMessages(context, await withCarrier(context, request), draft, true);
     const first = present(letters[0]);
     const plan = { ...first.plan, parcels: letters.flatMap((letter) => letter.plan.parcels) };
     return {
@@ -211,7 +211,7 @@ export async function preview(context: Context, request: SendRequest): Promise<P
       conversation: true,
     };
   }
-  const conversation = new Shelf(context).get(id);
+  const conversation = new ConversationStore(context).get(id);
   const given = await nextDraft(context, request, conversation);
   if (conversation.isNym)
     return { ...(await previewPlain(context, asNymMail(context, conversation, request))), conversation: id };
@@ -232,6 +232,6 @@ export async function preview(context: Context, request: SendRequest): Promise<P
   context.warn(adviceFor(written));
   return {
     ...describePlan(context, asked, draft, { parcels: [], body, surbsAvailable: written.has }),
-    ...{ packets: written.needs, sealed: canSeal(conversation.means), conversation: id, waiting: true },
+    ...{ packets: written.needs, sealed: canSeal(conversation.session), conversation: id, waiting: true },
   };
 }

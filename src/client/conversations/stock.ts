@@ -1,5 +1,10 @@
 import { DAY } from '../../base/time.js';
-import { isHidden, type ConversationRecord, type GivenBlock, type Means } from '../../conversation/record.js';
+import {
+  isHidden,
+  type ConversationRecord,
+  type GivenBlock,
+  type Session,
+} from '../../conversation/record.js';
 import type { Enclosures } from '../../letter/enclosures.js';
 import { blockId, MAX_SPENT, MAX_WANTS } from '../../letter/letter.js';
 import { hasExpired, readSurb, type Surb } from '../../type3/packet/surb.js';
@@ -25,39 +30,42 @@ export const isInLedger = (conversation: ConversationRecord, block: { isClear?: 
   block.isClear === true && !isHidden(conversation);
 
 /** The blocks that a letter can go through, the soonest to expire first. */
-export function usableBlocks(context: Context, conversation: ConversationRecord): Means['held'] {
+export function usableBlocks(context: Context, conversation: ConversationRecord): Session['held'] {
   const ledger = new Ledger(context);
-  return conversation.means.held
+  return conversation.session.held
     .filter((block) => !hasExpired(block.expires, context.clock()))
     .filter((block) => !isInLedger(conversation, block) || ledger.stateOf(surbOf(block)) === 'unused')
     .sort((a, b) => a.expires - b.expires);
 }
 
 /** Takes in their blocks. Sealed ones replace all that came in the clear. */
-export function holdBlocks({ means, address }: ConversationRecord, blocks: Surb[], isClear: boolean): void {
+export function holdBlocks({ session, address }: ConversationRecord, blocks: Surb[], isClear: boolean): void {
   if (address !== undefined || blocks.length === 0) return;
-  const spent = new Set(means.spent.map(({ id }) => id));
+  const spent = new Set(session.spent.map(({ id }) => id));
   const arriving = blocks.map((surb) => ({
     id: blockId(surb),
     expires: surb.expires,
     bytes: surb.bytes.toString('base64'),
     isClear,
   }));
-  const all = [...means.held.filter((block) => isClear || !block.isClear), ...arriving];
-  means.held = [...new Map(all.map((block) => [block.id, block])).values()]
+  const all = [...session.held.filter((block) => isClear || !block.isClear), ...arriving];
+  session.held = [...new Map(all.map((block) => [block.id, block])).values()]
     .filter(({ id }) => !spent.has(id))
     .slice(-MAX_HELD);
 }
 
-export function spendBlocks(means: Means, blocks: Means['held']): void {
+export function spendBlocks(session: Session, blocks: Session['held']): void {
   const ids = new Set(blocks.map(({ id }) => id));
-  means.held = means.held.filter(({ id }) => !ids.has(id));
-  means.spent = [...means.spent, ...blocks.map(({ id, expires }) => ({ id, expires }))].slice(-MAX_SPENT);
+  session.held = session.held.filter(({ id }) => !ids.has(id));
+  session.spent = [...session.spent, ...blocks.map(({ id, expires }) => ({ id, expires }))].slice(-MAX_SPENT);
 }
 
 /** What a letter of theirs tells of our blocks: which are spent, and that those up to `serial` have arrived. */
-export function noteGiven(means: Means, news: { handle?: string; spent: string[]; serial: number }): void {
-  means.given = means.given
+export function noteGiven(
+  session: Session,
+  news: { handle?: string; spent: string[]; serial: number },
+): void {
+  session.given = session.given
     .filter(({ id, handle }) => handle !== news.handle && !news.spent.includes(id))
     .map((block) => (block.serial <= news.serial ? { ...block, bytes: undefined } : block));
 }
@@ -66,8 +74,12 @@ export function noteGiven(means: Means, news: { handle?: string; spent: string[]
  * What the next sealed letter encloses, for a wish of `wants` blocks. Blocks that may not have arrived are
  * repeated and not replaced, so that any one letter is enough to answer, and the stock still stays small.
  */
-export function topUp(means: Means, wants: number, now: number): { repeats: GivenBlock[]; fresh: number } {
-  const live = means.given.filter((block) => block.serial > 0 && lasts(block, now));
+export function topUp(
+  session: Session,
+  wants: number,
+  now: number,
+): { repeats: GivenBlock[]; fresh: number } {
+  const live = session.given.filter((block) => block.serial > 0 && lasts(block, now));
   const repeats = live.filter(({ bytes }) => bytes !== undefined).slice(0, STOCK + wants);
   const fresh = Math.max(STOCK - live.length, 0) + Math.max(wants - repeats.length, 0);
   return { repeats, fresh: Math.max(Math.min(fresh, STOCK + MAX_WANTS - live.length), 0) };
@@ -75,6 +87,6 @@ export function topUp(means: Means, wants: number, now: number): { repeats: Give
 
 /** Where they have given neither an address nor blocks, their card may ask for letters to be posted. */
 export function noteWay(conversation: ConversationRecord, { byNews }: Enclosures): void {
-  if (byNews && conversation.address === undefined && conversation.means.held.length === 0)
+  if (byNews && conversation.address === undefined && conversation.session.held.length === 0)
     conversation.writesByNews = true;
 }

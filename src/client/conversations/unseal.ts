@@ -4,15 +4,15 @@ import type { ConversationRecord, OwnKey } from '../../conversation/record.js';
 import { identitiesIn, inflate, isRecipient, unsealWith } from '../../letter/age.js';
 import { malformed } from '../../letter/enclosures.js';
 import type { Envelope } from '../../letter/envelope.js';
-import { decodeLetter, type Letter } from '../../letter/letter.js';
+import { decodeLetter, type LetterPayload } from '../../letter/letter.js';
 import { readNamedFile } from '../../storage/files.js';
 import type { DecodeRequest, Origin } from '../api/index.js';
 import type { Context } from '../call/context.js';
-import { Shelf } from '../store/conversations.js';
+import { ConversationStore } from '../store/conversations.js';
 
 /** A letter that has been opened. `ours` is the key of a conversation that did it, if not the user's age identity. */
 export interface Unsealed {
-  letter: Letter;
+  letter: LetterPayload;
   ours?: { conversation: string; key: OwnKey };
 }
 
@@ -32,9 +32,11 @@ function addressee(
   envelope: Envelope,
   { kind, through }: Came,
 ): ConversationRecord | undefined {
-  const shelf = new Shelf(context);
-  if (through !== undefined) return shelf.find(through);
-  return kind === 'forward' && envelope.hint && context.hasKeyring() ? shelf.hinted(envelope) : undefined;
+  const conversations = new ConversationStore(context);
+  if (through !== undefined) return conversations.find(through);
+  return kind === 'forward' && envelope.hint && context.hasKeyring()
+    ? conversations.hinted(envelope)
+    : undefined;
 }
 
 export async function unseal(
@@ -47,7 +49,7 @@ export async function unseal(
   const own = ageIdentity === undefined ? [] : identitiesIn(readNamedFile(ageIdentity, MIB));
   const conversation = addressee(context, envelope, came);
   const tries = [
-    ...(conversation?.means.keys ?? []).toReversed().map((key) => ({ identity: key.identity, key })),
+    ...(conversation?.session.keys ?? []).toReversed().map((key) => ({ identity: key.identity, key })),
     ...own.map((identity) => ({ identity, key: undefined })),
   ];
   for (const { identity, key } of tries) {

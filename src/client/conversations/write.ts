@@ -8,7 +8,7 @@ import { canSeal, isHidden, type ConversationRecord, type HeldBlock } from '../.
 import { newKeyPair, sealTo } from '../../letter/age.js';
 import type { Enclosures } from '../../letter/enclosures.js';
 import { encodeEnvelope } from '../../letter/envelope.js';
-import { encodeOpening } from '../../letter/first-message.js';
+import { encodeFirstMessage } from '../../letter/first-message.js';
 import { blockId, encodeLetter, MAX_WANTS, type Text } from '../../letter/letter.js';
 import { contentOfBody } from '../../letter/two-parts.js';
 import { bodyOf, type Entity } from '../../mail/entity.js';
@@ -22,7 +22,7 @@ import type { ReplyBlockTerms } from '../networks/network.js';
 import { networkWith } from '../networks/table.js';
 import { History } from '../store/history.js';
 import type { IssuedSurb } from '../store/ledger.js';
-import { blockForOpening, networkOf, postingTo } from './carriage.js';
+import { blockForFirstMessage, networkOf, postingTo } from './carriage.js';
 import { scheduleRestock } from './renewal.js';
 import { isInLedger, lasts, spendBlocks, STOCK, surbOf, topUp, usableBlocks } from './stock.js';
 
@@ -71,7 +71,7 @@ export class LetterWriter {
     private readonly before: ConversationRecord,
     private readonly outgoing: Outgoing,
     private readonly request: SendRequest,
-    private readonly isRehearsal: boolean,
+    private readonly isDryRun: boolean,
   ) {
     this.now = context.clock();
     this.number = outgoing.text && (outgoing.number ?? before.written + 1);
@@ -83,7 +83,7 @@ export class LetterWriter {
 
   /** Where our own stock cannot carry all the blocks that they want, it carries fewer. */
   async write(): Promise<Written | Lacking> {
-    const { theirs } = this.before.means;
+    const { theirs } = this.before.session;
     const wanted = isHidden(this.before) && !this.outgoing.isUnasked ? (theirs?.wants ?? 0) : 0;
     for (let wants = wanted; ; wants = Math.floor(wants / 2)) {
       const result = await this.writeWith(wants);
@@ -95,7 +95,7 @@ export class LetterWriter {
     const { context, before, stock, number, now } = this;
     const after = structuredClone(before);
     after.written = Math.max(after.written, number ?? 0);
-    after.means.replyAddress = this.request.replyAddress ?? after.means.replyAddress;
+    after.session.replyAddress = this.request.replyAddress ?? after.session.replyAddress;
     const { issued, ...enclosures } = await this.enclose(after, wanted);
     // A letter names the blocks that it spends, and their number follows from its size.
     for (let count = stock ? 1 : 0; ;) {
@@ -107,7 +107,7 @@ export class LetterWriter {
         count = needs;
         continue;
       }
-      spendBlocks(after.means, spends);
+      spendBlocks(after.session, spends);
       if (number !== undefined) after.lastWritten = Math.floor(now);
       if (after.restockAt !== undefined) scheduleRestock(after, now);
       const plan = await this.plan(wrapped, spends, issued);
@@ -133,22 +133,22 @@ export class LetterWriter {
     after: ConversationRecord,
     wanted: number,
   ): Promise<Enclosures & { issued: IssuedSurb[] }> {
-    const { means, identity } = after;
-    const isOpening = means.theirs === undefined;
+    const { session, identity } = after;
+    const isOpening = session.theirs === undefined;
     // One who is reached at an address and has no key of theirs is answering a plain message.
     if (isOpening && !isHidden(after)) return { key: '', blocks: [], issued: [] };
-    const serial = isOpening ? 0 : ++means.serial;
-    const { repeats, fresh } = isOpening ? { repeats: [], fresh: STOCK } : topUp(means, wanted, this.now);
-    const terms: ReplyBlockTerms = { longest: LONGEST_LIFE, isRehearsal: this.isRehearsal };
+    const serial = isOpening ? 0 : ++session.serial;
+    const { repeats, fresh } = isOpening ? { repeats: [], fresh: STOCK } : topUp(session, wanted, this.now);
+    const terms: ReplyBlockTerms = { longest: LONGEST_LIFE, isDryRun: this.isDryRun };
     const issued =
       isHidden(after) && !after.hearsByNews && fresh > 0
         ? await networkWith('makeReplyBlocks').makeReplyBlocks(
             this.context,
-            { count: fresh, identity, to: means.replyAddress },
+            { count: fresh, identity, to: session.replyAddress },
             terms,
           )
         : [];
-    means.given.push(
+    session.given.push(
       ...issued.map(({ surb, handle }) => ({
         id: blockId(surb),
         handle,
@@ -157,7 +157,7 @@ export class LetterWriter {
         bytes: isOpening ? undefined : surb.bytes.toString('base64'),
       })),
     );
-    const first = isOpening ? means.keys.find((key) => key.serial === 0) : undefined;
+    const first = isOpening ? session.keys.find((key) => key.serial === 0) : undefined;
     const pair = first
       ? { identity: first.identity, recipient: present(first.recipient) }
       : await newKeyPair();
@@ -176,37 +176,37 @@ export class LetterWriter {
     enclosures: Enclosures,
     spends: HeldBlock[],
   ): Promise<Wrapped> {
-    const { means } = after;
+    const { session } = after;
     const { number, outgoing } = this;
-    if (!canSeal(means)) {
+    if (!canSeal(session)) {
       const { body, ...headers } = outgoing.text ?? {
         body: Buffer.alloc(0),
         subject: after.subject,
         from: after.pseudonym,
       };
-      const textBlock = after.hearsByNews && (await blockForOpening(this.context, after, this.isRehearsal));
+      const textBlock = after.hearsByNews && (await blockForFirstMessage(this.context, after, this.isDryRun));
       return {
         headers,
         content: isHidden(after)
-          ? encodeOpening({ ...enclosures, body, number, textBlock })
+          ? encodeFirstMessage({ ...enclosures, body, number, textBlock })
           : contentOfBody(body),
       };
     }
-    means.secret ??= randomBytes(16).toString('hex');
+    session.secret ??= randomBytes(16).toString('hex');
     const letter = encodeLetter({
       ...enclosures,
-      secret: means.secret,
-      serial: means.theirs ? means.serial : 0,
+      secret: session.secret,
+      serial: session.theirs ? session.serial : 0,
       firstKey: present(after.firstKey),
       number,
       text: outgoing.text,
       written: after.written,
       seen: after.seen,
-      spent: [...means.spent, ...spends].map(({ id }) => id),
+      spent: [...session.spent, ...spends].map(({ id }) => id),
       wants: this.wants(spends.length),
     });
-    const key = means.theirs?.key;
-    const file = await sealTo(key === undefined ? present(means.encryptTo) : [key], letter);
+    const key = session.theirs?.key;
+    const file = await sealTo(key === undefined ? present(session.encryptTo) : [key], letter);
     const body = encodeEnvelope(file, after.address === undefined ? undefined : key);
     // An article has headers too.
     const limit = after.writesByNews ? MAX_ARTICLE_SIZE : MAX_BODY_SIZE;
@@ -242,13 +242,8 @@ export class LetterWriter {
       through: stock && spends.map(surbOf),
       ...wrapped,
     };
-    const realMime = canSeal(before.means) ? undefined : this.request.realMime;
-    const plan = await this.network.plan(
-      this.context,
-      { ...this.request, realMime },
-      draft,
-      this.isRehearsal,
-    );
+    const realMime = canSeal(before.session) ? undefined : this.request.realMime;
+    const plan = await this.network.plan(this.context, { ...this.request, realMime }, draft, this.isDryRun);
     const shared = spends.filter((block) => isInLedger(before, block)).map(surbOf);
     return {
       parcels: plan.parcels.map((parcel) => ({ ...parcel, issues, spends: stock ? shared : parcel.spends })),

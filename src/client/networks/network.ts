@@ -22,7 +22,7 @@ export interface ReplyBlockTerms {
   /** In place of a lifetime: as long as every recommended remailer allows, up to these seconds. */
   longest?: number;
   /** The blocks are only counted, and are made with a throwaway secret. */
-  isRehearsal?: boolean;
+  isDryRun?: boolean;
 }
 
 /** All that the rest of the client knows of a network. Its code loads when a method first needs it. */
@@ -64,8 +64,8 @@ export interface RemailerNetwork {
   importRemailers?(context: Context, text: Buffer): Promise<string[]>;
   probe?(context: Context, nickname: string): Promise<Probe>;
 
-  /** Checks a message and prepares its packets. A rehearsal needs no secret and makes none. */
-  plan(context: Context, request: SendRequest, draft: Draft, isRehearsal: boolean): Promise<Plan>;
+  /** Checks a message and prepares its packets. A dry run needs no secret and makes none. */
+  plan(context: Context, request: SendRequest, draft: Draft, isDryRun: boolean): Promise<Plan>;
   /** Draws one path as for a short message, or for a reply, and warns as a send would. */
   describePath(context: Context, query: PathQuery): Promise<Route>;
   /** Takes a request with or without an address. */

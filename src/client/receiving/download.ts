@@ -26,7 +26,7 @@ const MAY_HOLD_ARMOR =
   /-----BEGIN (PGP MESSAGE|AGE ENCRYPTED FILE)-----|^Content-Transfer-Encoding:\s*(base64|quoted)/im;
 
 /** What one download has done. */
-class Haul {
+class Batch {
   count = 0;
   private oversized = 0;
   private waitingSize: number;
@@ -71,7 +71,7 @@ async function fromServer(
 ): Promise<number> {
   const { store, settings, signal } = context;
   const source = `${server.host}:${server.port}`;
-  const haul = new Haul(context);
+  const batch = new Batch(context);
   const connection = await NewsConnection.open(server, password, { ...settings, signal });
   try {
     const { low, high } = await connection.group(NEWSGROUP);
@@ -92,15 +92,18 @@ async function fromServer(
     let reached = first - 1;
     if (isNew) advance(reached)();
     const numbers = times(Math.max(Math.min(high - reached, MAX_AT_ONCE), 0), (at) => first + at);
-    for await (const [number, article] of connection.articles(haul.isFull ? [] : numbers, MAX_ARTICLE_SIZE)) {
-      haul.take(article, advance((reached = number)));
-      if (haul.isFull) break;
+    for await (const [number, article] of connection.articles(
+      batch.isFull ? [] : numbers,
+      MAX_ARTICLE_SIZE,
+    )) {
+      batch.take(article, advance((reached = number)));
+      if (batch.isFull) break;
     }
     await connection.quit();
-    return haul.finish(high - reached);
+    return batch.finish(high - reached);
   } catch (error) {
     connection.close();
-    haul.finish(0);
+    batch.finish(0);
     throw error;
   }
 }
@@ -121,7 +124,7 @@ export function spoolFolders(folder: string): string[] {
 
 function fromSpool(context: Context, folder: string): number {
   const { store } = context;
-  const haul = new Haul(context);
+  const batch = new Batch(context);
   // A file may have been half written when it was read, and a name may be used again.
   const digestOf = (file: string): Buffer => {
     const stats = statSync(file, { throwIfNoEntry: false });
@@ -139,14 +142,14 @@ function fromSpool(context: Context, folder: string): number {
     .sort((a, b) => a.localeCompare(b, 'en', { numeric: true }));
   let [done, mailed, packed] = [0, 0, 0];
   for (const file of fresh.slice(0, MAX_AT_ONCE)) {
-    if (haul.isFull) break;
+    if (batch.isFull) break;
     const [digest, stats] = [digestOf(file), statSync(file, { throwIfNoEntry: false })];
     const article = !stats?.isFile() ? undefined : stats.size > MAX_ARTICLE_SIZE ? null : readIfPresent(file);
     const isMail = MAIL_TRACE.test(leadingLines(article ? asLines(article) : '').lines.join('\n'));
     // It stays unseen, so that each fetch tells of it.
     const isPacked =
       article?.subarray(0, 64).includes(0) === true && withoutByteOrderMark(article) === article;
-    haul.take(isMail || isPacked ? undefined : article, () => {
+    batch.take(isMail || isPacked ? undefined : article, () => {
       if (stats && !isPacked) store.run('INSERT OR IGNORE INTO seen_mail VALUES (?)', digest);
     });
     mailed += Number(isMail);
@@ -161,7 +164,7 @@ function fromSpool(context: Context, folder: string): number {
     context.warn(
       `${plural(packed, 'file')} in the Spool cannot be read as one article. If the news server packs its articles, name it as NNTPServer instead.`,
     );
-  return haul.finish(fresh.length - done);
+  return batch.finish(fresh.length - done);
 }
 
 /** Stores the new articles that may hold armor, and returns the number of all new ones. It needs no keyring. */

@@ -1,4 +1,4 @@
-import { ANSWER_VIA, CARD_END } from '../../letter/enclosures.js';
+import { ANSWER_VIA, KEY_END } from '../../letter/enclosures.js';
 import { envelopeKind } from '../../letter/envelope.js';
 import { fieldOf, splitEntity, splitParts } from '../../letter/two-parts.js';
 import { asMessageBody } from '../../mail/entity.js';
@@ -10,10 +10,10 @@ function letterIn(text: string, takesSealedOpenings: boolean): string[] {
   const plain = text.replaceAll('\r\n', '\n');
   const kind = envelopeKind(Buffer.from(plain.slice(0, 300), 'latin1'));
   if (kind) return kind === 'hinted' || takesSealedOpenings ? [plain] : [];
-  const end = plain.lastIndexOf(`\n${CARD_END}`);
+  const end = plain.lastIndexOf(`\n${KEY_END}`);
   const isOpening = end >= 0 && plain.slice(Math.max(end - 4096, 0), end).includes(`\n${ANSWER_VIA}: `);
   // An exit may add a notice of its own.
-  return isOpening ? [plain.slice(0, end + CARD_END.length + 2)] : [];
+  return isOpening ? [plain.slice(0, end + KEY_END.length + 2)] : [];
 }
 
 /** The letters that came to the user's address through a mailed network. */

@@ -1,6 +1,6 @@
 import { fail, hasReason, unlessDamaged } from '../../base/errors.js';
 import { MIB } from '../../base/text.js';
-import { CARD_END } from '../../letter/enclosures.js';
+import { KEY_END } from '../../letter/enclosures.js';
 import { envelopeKind } from '../../letter/envelope.js';
 import { isMimeBody } from '../../mail/entity.js';
 import { decodeWords } from '../../mail/words.js';
@@ -58,7 +58,7 @@ function isLetter(
 ): boolean {
   const envelope = envelopeKind(body);
   if (nym || through !== undefined || envelope === 'hinted') return true;
-  return envelope ? ageIdentity !== undefined : body.subarray(-300).includes(`\n${CARD_END}`);
+  return envelope ? ageIdentity !== undefined : body.subarray(-300).includes(`\n${KEY_END}`);
 }
 
 /** Inflates a message, unseals it where it is a letter, and files it if that is asked for. */

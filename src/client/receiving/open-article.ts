@@ -10,7 +10,7 @@ import { isAnswer, pgpArmors } from '../../type1/armor.js';
 import { isHashedSubject, subjectMatches } from '../../type1/subject.js';
 import type { MessageHeaders } from '../../type3/message/message.js';
 import { Context } from '../call/context.js';
-import { Shelf } from '../store/conversations.js';
+import { ConversationStore } from '../store/conversations.js';
 import { Mailboxes, type BlockRecord, type Mailbox, type NymRecord } from '../store/mailboxes.js';
 import type { Opened } from './open-mail.js';
 
@@ -45,19 +45,19 @@ export class ArticleOpener {
   private readonly conversations: ConversationRecord[];
 
   constructor(private readonly context: Context) {
-    const shelf = new Shelf(context);
+    const conversations = new ConversationStore(context);
     this.mailboxes = new Mailboxes(context);
     this.secrets = this.mailboxes.all();
-    this.conversations = shelf
+    this.conversations = conversations
       .outlines()
-      .flatMap(({ id, hearsByNews }) => (hearsByNews && shelf.find(id)) ?? []);
+      .flatMap(({ id, hearsByNews }) => (hearsByNews && conversations.find(id)) ?? []);
   }
 
   /** Undefined for someone else's. Without a subject, each reply block has a try. */
   async open({ subject, text }: Article): Promise<Opened | undefined> {
     const matches = (secret: string): boolean => subjectMatches(subject ?? '', secret);
-    const conversation = this.conversations.find(({ means }) =>
-      means.keys.some(({ digest }) => matches(subjectSecret(digest))),
+    const conversation = this.conversations.find(({ session }) =>
+      session.keys.some(({ digest }) => matches(subjectSecret(digest))),
     );
     if (conversation) {
       const body = Buffer.from(text.slice(Math.max(text.indexOf('-----BEGIN AGE'), 0)), 'latin1');
@@ -99,7 +99,7 @@ export class ArticleOpener {
   private async throughBlock(block: BlockRecord, text: string): Promise<Opened> {
     const answer = answerIn(await (await pgp()).peel(text, block.passphrases));
     if (!block.isAnswered) this.mailboxes.save({ ...block, isAnswered: true });
-    const through = new Shelf(this.context).find(block.conversation ?? '')?.id;
+    const through = new ConversationStore(this.context).find(block.conversation ?? '')?.id;
     return {
       kind: 'reply',
       identity: block.identity,

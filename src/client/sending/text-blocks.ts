@@ -113,10 +113,10 @@ async function withAttached(
   context: Context,
   request: SendRequest,
   draft: Draft,
-  isRehearsal: boolean,
+  isDryRun: boolean,
 ): Promise<Draft> {
   const { attachSurbs: count, identity, replyAddress: to } = request;
-  const issued = await issueTextBlocks(context, { count, identity, to }, { isRehearsal });
+  const issued = await issueTextBlocks(context, { count, identity, to }, { isDryRun });
   return { ...draft, content: withEnclosure(contentOf(draft), issued.map(({ text }) => text).join('\n')) };
 }
 
@@ -125,7 +125,7 @@ export async function withTextBlocks(
   context: Context,
   request: SendRequest,
   draft: Draft,
-  isRehearsal: boolean,
+  isDryRun: boolean,
 ): Promise<Draft[]> {
   if (draft.contact !== undefined)
     fail(
@@ -139,7 +139,7 @@ export async function withTextBlocks(
   ];
   const drafts: Draft[] = [];
   for (const one of request.attachSurbs ? each : [draft]) {
-    const enclosing = request.attachSurbs ? await withAttached(context, request, one, isRehearsal) : one;
+    const enclosing = request.attachSurbs ? await withAttached(context, request, one, isDryRun) : one;
     drafts.push(request.surbs === undefined ? enclosing : await throughBlock(context, request, enclosing));
   }
   return drafts;

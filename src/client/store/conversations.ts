@@ -7,14 +7,14 @@ import {
   canSeal,
   isHidden,
   type ConversationRecord,
-  type Means,
   type Outline,
+  type Session,
 } from '../../conversation/record.js';
 import { safetyCode } from '../../letter/enclosures.js';
 import { hintsAt, type Envelope } from '../../letter/envelope.js';
 import type { Context } from '../call/context.js';
 
-/** An outline, with what lists need to know of the means. */
+/** An outline, with what lists need to know of the session. */
 export interface Listed extends Outline {
   canSeal: boolean;
   safetyCode?: string;
@@ -22,18 +22,19 @@ export interface Listed extends Outline {
   answerBy?: number;
 }
 
+/** `means` holds the session. */
 type Column = 'outline' | 'means' | 'hints';
 type Row = { id: string } & Record<Column, Buffer>;
 
 const DIGEST_SIZE = 32;
 
 /** The conversations of an unlocked keyring. */
-export class Shelf {
+export class ConversationStore {
   constructor(private readonly context: Context) {}
 
   find(id: string): ConversationRecord | undefined {
     const row = this.context.store.get<Row>('SELECT id, outline, means FROM conversations WHERE id = ?', id);
-    return row && { ...(this.open(row, 'outline') as Outline), means: this.open(row, 'means') as Means };
+    return row && { ...(this.open(row, 'outline') as Outline), session: this.open(row, 'means') as Session };
   }
 
   /** Fails while the keyring is locked, whether or not the id exists. */
@@ -53,18 +54,18 @@ export class Shelf {
   /** Also drops the keys and blocks whose time is over. Returns whether a key was among them. */
   save(conversation: ConversationRecord): boolean {
     const { store, vault, clock } = this.context;
-    const { means } = conversation;
-    const keys = means.keys.filter((key) => erasureTime(conversation, key) > clock());
-    const hasErased = keys.length < means.keys.length;
+    const { session } = conversation;
+    const keys = session.keys.filter((key) => erasureTime(conversation, key) > clock());
+    const hasErased = keys.length < session.keys.length;
     // A day's slack keeps a clock that is somewhat ahead from costing blocks.
     const current = <Block extends { expires: number }>(blocks: Block[]): Block[] =>
       blocks.filter(({ expires }) => expires > clock() - DAY);
     const kept = {
-      ...means,
+      ...session,
       keys,
-      given: current(means.given),
-      held: current(means.held),
-      spent: current(means.spent),
+      given: current(session.given),
+      held: current(session.held),
+      spent: current(session.spent),
     };
     const due = Math.min(...keys.map((key) => erasureTime(conversation, key)));
     const hints = isHidden(conversation) ? [] : keys.map(({ digest }) => Buffer.from(digest, 'hex'));
@@ -133,14 +134,14 @@ export class Shelf {
 
 const tagOf = (id: string, column: Column): Buffer => Buffer.from(`${column} ${id}`);
 
-export function listed({ means, ...outline }: ConversationRecord): Listed {
+export function listed({ session, ...outline }: ConversationRecord): Listed {
   const { firstKey, theirFirstKey } = outline;
-  const expiries = means.given.map(({ expires }) => expires);
+  const expiries = session.given.map(({ expires }) => expires);
   return {
     ...outline,
-    canSeal: canSeal(means),
+    canSeal: canSeal(session),
     safetyCode: firstKey && theirFirstKey && safetyCode(firstKey, theirFirstKey),
-    heldUntil: means.held.map(({ expires }) => expires),
+    heldUntil: session.held.map(({ expires }) => expires),
     answerBy: expiries.length > 0 ? Math.max(...expiries) : undefined,
   };
 }

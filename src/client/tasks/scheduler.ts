@@ -38,7 +38,7 @@ async function fetchNewsIfDue(context: Context, interval: number, random: Random
 }
 
 /** Does what the timetable has for now, in the background of one client. */
-export class Timekeeper {
+export class Scheduler {
   private readonly running = new Set<Promise<void>>();
   private isExamining = false;
   private outcome: Omit<Tick, 'pause'> = { delivered: 0, filed: 0, problems: [] };

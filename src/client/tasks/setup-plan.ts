@@ -35,7 +35,7 @@ export interface Pinger extends Candidate {
 }
 
 /** A request, with every choice made. */
-export interface Wishes {
+export interface SetupDecisions {
   request: SetupRequest;
   network: RemailerNetwork;
   /** The proxy to add to the settings. */
@@ -147,7 +147,7 @@ async function proxyFor(
 export const usualNetwork = (): RemailerNetwork =>
   present(NETWORKS.find(({ isFirstChoice }) => isFirstChoice));
 
-export async function wishesOf(context: Context, request: SetupRequest): Promise<Wishes> {
+export async function decisionsOf(context: Context, request: SetupRequest): Promise<SetupDecisions> {
   const byDefault =
     request.invitation === undefined ? usualNetwork() : present(NETWORKS.find((one) => !one.mailed));
   const network = request.network === undefined ? byDefault : context.network(request.network);
@@ -187,10 +187,10 @@ export async function wishesOf(context: Context, request: SetupRequest): Promise
 /** The changes to the settings, with the `hosts` that are to be named there. */
 export function amendmentsFor(
   { settings }: Context,
-  wishes: Wishes,
+  decisions: SetupDecisions,
   hosts: Pick<Candidate, 'lines'>[],
 ): Amendment[] {
-  const { request, network, proxy } = wishes;
+  const { request, network, proxy } = decisions;
   const optional = (section: string, key: string, text: string | undefined, comment: string): Amendment[] =>
     text === undefined ? [] : [{ section, replaces: [key], lines: [`# ${comment}`, ...line(key, text)] }];
   const lines = hosts.flatMap((host) => host.lines);

@@ -12,7 +12,7 @@ import type { SetupChoices, SetupDone, SetupPlan, SetupRequest } from '../api/se
 import { Context } from '../call/context.js';
 import type { RemailerNetwork } from '../networks/network.js';
 import { canSend, chooseNetwork, listNetworks, NETWORKS } from '../networks/table.js';
-import { amendmentsFor, isRemote, wishesOf, type Candidate, type Wishes } from './setup-plan.js';
+import { amendmentsFor, decisionsOf, isRemote, type Candidate, type SetupDecisions } from './setup-plan.js';
 
 /** The most seconds that setting up waits for one host. */
 const PATIENCE = 30;
@@ -26,14 +26,14 @@ class Setup {
 
   constructor(
     private readonly context: Context,
-    private readonly wishes: Wishes,
+    private readonly decisions: SetupDecisions,
   ) {
     this.file = new SettingsText(context.settings.path);
   }
 
   plan(): SetupPlan {
-    const { context, wishes } = this;
-    const { network, pingers, ways } = wishes;
+    const { context, decisions } = this;
+    const { network, pingers, ways } = decisions;
     if (network.mailed && pingers.length === 0)
       fail('bad-parameter', `No pinger of ${network.title} is known. Name one with --pinger.`);
     if (ways.length === 0)
@@ -65,22 +65,22 @@ class Setup {
       file: this.file.path,
       proxy: settings.proxy && spell(settings.proxy),
       hosts: hosts.map(({ role, place, lastSeen }) => ({ role, place, lastSeen })),
-      replaces: this.file.inTheWayOf(amendmentsFor(context, wishes, first)),
+      replaces: this.file.inTheWayOf(amendmentsFor(context, decisions, first)),
       login: listNetworks(settings).find(({ name }) => name === network.name)?.login,
       warnings: context.warnings,
     };
   }
 
   async carryOut(): Promise<SetupDone> {
-    const { context, wishes, file } = this;
-    const { network, request } = wishes;
+    const { context, decisions, file } = this;
+    const { network, request } = decisions;
     const { replaces } = this.plan();
     if (replaces.length > 0 && !request.replace)
       fail(
         'bad-parameter',
         `${file.path} already has ${replaces.join(', ')}. Give --replace to turn those lines into comments.`,
       );
-    const hosts = network.mailed ? await this.workingHosts(network.mailed) : wishes.ways;
+    const hosts = network.mailed ? await this.workingHosts(network.mailed) : decisions.ways;
     const trial = this.trial(hosts);
     if (!network.mailed)
       this.pass(
@@ -104,7 +104,7 @@ class Setup {
 
   private textWith(hosts: Pick<Candidate, 'lines'>[]): Buffer {
     return this.file.amended(
-      amendmentsFor(this.context, this.wishes, hosts),
+      amendmentsFor(this.context, this.decisions, hosts),
       'Written by mixminion setup. mixminionrc(5) explains every key.',
     );
   }
@@ -149,7 +149,7 @@ class Setup {
   private async workingHosts(
     mailed: NonNullable<RemailerNetwork['mailed']>,
   ): Promise<Pick<Candidate, 'lines'>[]> {
-    const { pingers, ways } = this.wishes;
+    const { pingers, ways } = this.decisions;
     const all = this.trial([...pingers, ...ways.slice(0, 1)]);
     const passed = await Promise.all(
       pingers.map((one) =>
@@ -170,7 +170,7 @@ class Setup {
           ],
     }));
     // Or the mail server would be blamed for lists that allow no path.
-    await this.wishes.network.describePath(this.trial([...lists, ...ways.slice(0, 1)]), {});
+    await this.decisions.network.describePath(this.trial([...lists, ...ways.slice(0, 1)]), {});
     for (const way of ways) {
       const answers = (): Promise<string> =>
         mailed.tryRoute(this.trial([...lists, way])).then(() => 'answers.');
@@ -190,7 +190,7 @@ class Setup {
 /** A value that a setting does not take is here a mistake in the request. */
 async function setupFor(context: Context, request: SetupRequest): Promise<Setup> {
   try {
-    return new Setup(context, await wishesOf(context, request));
+    return new Setup(context, await decisionsOf(context, request));
   } catch (error) {
     throw hasReason(error, 'bad-config') ? new MixminionError('bad-parameter', error.message) : error;
   }

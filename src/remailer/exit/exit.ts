@@ -10,7 +10,7 @@ import type { State } from '../state.js';
 import { readAddressFile, readBlacklist, rereading } from './exit-lists.js';
 import { Postman } from './postman.js';
 import { Reassembly } from './reassembly.js';
-import { composeMail, letterOfMessage, letterOfPayload } from './type3-mail.js';
+import { composeMail, openMessage, openPayload } from './type3-mail.js';
 
 /** Turns payloads into mail. While a list file is broken, mail waits rather than going out unchecked. */
 export class Exit {
@@ -74,7 +74,7 @@ export class Exit {
     const mail = composeMail(
       exit,
       to,
-      reassembled ? letterOfMessage(content, exit.maxSize) : letterOfPayload(content, handle, exit.maxSize),
+      reassembled ? openMessage(content, exit.maxSize) : openPayload(content, handle, exit.maxSize),
       stampLines(exit.returnAddress, this.state.clock()),
     );
     await this.postman.handOn(item, exit.route, { from: exit.returnAddress, to }, mail);

@@ -18,7 +18,7 @@ import { inflateWithin, plausibleSize } from '../../type3/message/inflate.js';
 import { decodeMessage, type MessageHeaders } from '../../type3/message/message.js';
 import { decodePayload } from '../../type3/packet/payload.js';
 
-export interface Letter {
+export interface ExitMessage {
   delivery: Delivery;
   headers: MessageHeaders;
 }
@@ -31,7 +31,7 @@ const NOTES: Partial<Record<Delivery['type'], string>> = {
   encrypted: 'If you gave out a reply block, this may be the answer. "mixminion decode" opens it.',
 };
 
-export function letterOfMessage(compressed: Buffer, maxSize: number): Letter {
+export function openMessage(compressed: Buffer, maxSize: number): ExitMessage {
   const plausible = plausibleSize(compressed.length);
   const message = inflateWithin(compressed, Math.min(plausible, maxSize));
   if (!message && plausible >= maxSize) fail('too-large', 'The message is larger than MaximumSize.');
@@ -40,9 +40,9 @@ export function letterOfMessage(compressed: Buffer, maxSize: number): Letter {
   return { delivery: { type: isText(body) ? 'plaintext' : 'binary', content: body }, headers };
 }
 
-export function letterOfPayload(content: Buffer, handle: Buffer, maxSize: number): Letter {
+export function openPayload(content: Buffer, handle: Buffer, maxSize: number): ExitMessage {
   const payload = decodePayload(content);
-  if (payload?.kind === 'whole') return letterOfMessage(payload.compressed, maxSize);
+  if (payload?.kind === 'whole') return openMessage(payload.compressed, maxSize);
   return {
     delivery: payload ? { type: 'fragment', content } : { type: 'encrypted', content, handle },
     headers: {},
@@ -92,7 +92,7 @@ function twofold(notice: string | undefined, content: Buffer): Entity {
     : multipart('multipart/mixed', [base64Entity([textType(content)], content), exact].map(serialize));
 }
 
-function contentOf(exit: ExitSettings, { delivery, headers }: Letter): Entity {
+function contentOf(exit: ExitSettings, { delivery, headers }: ExitMessage): Entity {
   const entity = exit.mime && headers.mime !== undefined ? deliverableEntity(delivery.content) : undefined;
   if (entity && survives(entity.body, exit.route)) return asOwnBody(entity, exit.notice);
   const usual = inArmor(exit.notice, delivery);
@@ -102,8 +102,13 @@ function contentOf(exit: ExitSettings, { delivery, headers }: Letter): Entity {
 }
 
 /** The sender's header values are printable ASCII by now, so they can add no header and no recipient. */
-export function composeMail(exit: ExitSettings, to: string, letter: Letter, stamp: string[] = []): Buffer {
-  const { headers } = letter;
+export function composeMail(
+  exit: ExitSettings,
+  to: string,
+  message: ExitMessage,
+  stamp: string[] = [],
+): Buffer {
+  const { headers } = message;
   const fields = {
     To: to,
     From: fromLine(exit, headers.from),
@@ -116,6 +121,6 @@ export function composeMail(exit: ExitSettings, to: string, letter: Letter, stam
   const lines = Object.entries(fields).flatMap(([name, value]) =>
     value === undefined ? [] : `${name}: ${encodeWords(value)}`,
   );
-  const { headerLines, body } = contentOf(exit, letter);
+  const { headerLines, body } = contentOf(exit, message);
   return serialize({ headerLines: [...lines, ...stamp, ...headerLines], body });
 }

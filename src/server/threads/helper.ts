@@ -6,7 +6,7 @@ import { hasWorkingFolder } from '../../base/working-folder.js';
 import type { Client, ClientOptions } from '../../index.js';
 import { LongString, type Form } from '../../sexp/values.js';
 import { printFrame, refusal, type Answer } from '../answer.js';
-import { THREAD_WORD, type Job, type Loan, type Order, type Report } from './messages.js';
+import { THREAD_WORD, type Job, type KeyHandover, type Order, type Report } from './messages.js';
 
 const movable = (form: Form): ArrayBuffer[] =>
   Array.isArray(form)
@@ -37,25 +37,25 @@ export class Helper implements Pick<Client, 'retry' | 'restockDue' | 'tick'> {
     private readonly write: (printed: Buffer) => void,
   ) {}
 
-  answer(form: Form, id: number | undefined, loan: Loan, signal: AbortSignal): Promise<Answer> {
-    return this.run<Answer>({ form, id }, loan, signal).then(
+  answer(form: Form, id: number | undefined, handover: KeyHandover, signal: AbortSignal): Promise<Answer> {
+    return this.run<Answer>({ form, id }, handover, signal).then(
       ({ printed, isError }) => ({ printed: asBuffer(printed), isError }),
       (error: unknown) => refusal(error, id),
     );
   }
 
-  readonly retry: Client['retry'] = async () => this.run({ chore: 'retry' }, this.client.lend());
+  readonly retry: Client['retry'] = async () => this.run({ chore: 'retry' }, this.client.handOverKeys());
   readonly restockDue: Client['restockDue'] = async () =>
-    this.run({ chore: 'restockDue' }, this.client.lend());
-  readonly tick: Client['tick'] = async () => this.run({ chore: 'tick' }, this.client.lend());
+    this.run({ chore: 'restockDue' }, this.client.handOverKeys());
+  readonly tick: Client['tick'] = async () => this.run({ chore: 'tick' }, this.client.handOverKeys());
 
   async settleIn(): Promise<void> {
-    await this.run({ chore: 'settleIn' }, this.client.lend());
+    await this.run({ chore: 'settleIn' }, this.client.handOverKeys());
   }
 
   /** A thread that has not started watches nothing. One that is busy looks later. */
   rescan(): void {
-    if (this.worker) this.run({ chore: 'rescan' }, this.client.lend()).catch(() => undefined);
+    if (this.worker) this.run({ chore: 'rescan' }, this.client.handOverKeys()).catch(() => undefined);
   }
 
   lock(): void {
@@ -77,11 +77,11 @@ export class Helper implements Pick<Client, 'retry' | 'restockDue' | 'tick'> {
     if (worker) await once(worker, 'exit').catch(() => undefined);
   }
 
-  private async run<Result>(job: Job, loan: Loan, signal?: AbortSignal): Promise<Result> {
+  private async run<Result>(job: Job, handover: KeyHandover, signal?: AbortSignal): Promise<Result> {
     if (this.isStopping) return new Promise(() => undefined);
     const number = ++this.lastNumber;
     this.worker ??= this.start();
-    this.order({ kind: 'run', number, job, loan }, 'form' in job ? movable(job.form) : []);
+    this.order({ kind: 'run', number, job, handover }, 'form' in job ? movable(job.form) : []);
     signal?.addEventListener('abort', () => this.order({ kind: 'cancel', number }));
     return new Promise((resolve, reject) =>
       this.waiting.set(number, { resolve: (result) => resolve(result as Result), reject }),

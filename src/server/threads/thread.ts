@@ -45,10 +45,10 @@ export function runThread(): void {
     return [result, buffer.byteLength === length ? [buffer as ArrayBuffer] : []];
   }
 
-  async function run({ number, job, loan }: Extract<Order, { kind: 'run' }>): Promise<void> {
+  async function run({ number, job, handover }: Extract<Order, { kind: 'run' }>): Promise<void> {
     const [controller, uses] = [new AbortController(), client.uses];
     running.set(number, controller);
-    client.borrow(loan);
+    client.takeOverKeys(handover);
     try {
       const [result, moved] = await perform(job, controller.signal);
       report({ kind: 'done', number, result, hasUsedKeyring: client.uses > uses }, moved);

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { after, test } from 'node:test';
 import { Context } from '../../../dist/client/call/context.js';
 import { Home } from '../../../dist/client/call/home.js';
-import { Timekeeper } from '../../../dist/client/tasks/scheduler.js';
+import { Scheduler } from '../../../dist/client/tasks/scheduler.js';
 import { DAY, NOON, refusal, seededRandom, tally, vectorPath, vectorText } from '../../support/basics.js';
 import { clientOf, homeWith } from '../../support/network.js';
 import { smtpServer, webServer } from '../../support/peers.js';
@@ -27,7 +27,7 @@ async function world(
   const random = seededRandom(seed);
   const processes = Array.from({ length: keepers }, () => ({
     home: new Home(options),
-    keeper: new Timekeeper(random),
+    keeper: new Scheduler(random),
   }));
   after(() => processes.forEach(({ home }) => home.close()));
   it.client = clientOf(folder, options);

@@ -97,7 +97,7 @@ export async function issueBlocks(
   if (!(lifetime > 0 && lifetime <= MAX_LIFETIME_DAYS))
     fail('bad-parameter', `A reply block lives 1 to ${MAX_LIFETIME_DAYS} days. Choose such a lifetime.`);
   const identity = identityName(request.identity);
-  const vault = terms.isRehearsal ? undefined : context.vault;
+  const vault = terms.isDryRun ? undefined : context.vault;
   const expires = midnightBefore(clock() + Math.max(lifetime * DAY, 1.25 * DAY));
   const issued: IssuedBlock[] = [];
   while (issued.length < count) {

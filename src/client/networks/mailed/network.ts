@@ -26,7 +26,7 @@ async function planWith(
   context: Context,
   request: SendRequest,
   draft: Draft,
-  isRehearsal: boolean,
+  isDryRun: boolean,
 ): Promise<Plan> {
   let drafts = [draft];
   if (request.nym !== undefined)
@@ -34,7 +34,7 @@ async function planWith(
   else if (request.attachSurbs || (request.surbs ?? draft.contact) !== undefined)
     drafts = await (
       await import('../../sending/text-blocks.js')
-    ).withTextBlocks(context, request, draft, isRehearsal);
+    ).withTextBlocks(context, request, draft, isDryRun);
   const parcels: Parcel[] = [];
   for (const one of drafts) parcels.push(...(await plan(context, request, one)));
   return { parcels, body: draft.content ? bodyOf(draft.content) : Buffer.alloc(0) };

@@ -48,7 +48,7 @@ async function refuseNewcomer(context: Context): Promise<void> {
 export async function makeSurbs(
   context: Context,
   request: SurbRequest,
-  { longest, isRehearsal }: ReplyBlockTerms = {},
+  { longest, isDryRun }: ReplyBlockTerms = {},
 ): Promise<IssuedSurb[]> {
   const { settings, clock } = context;
   const { count = 1, lifetime = settings.surbLifetime / DAY } = request;
@@ -57,8 +57,8 @@ export async function makeSurbs(
   if (!(lifetime > 0 && lifetime <= MAX_LIFETIME_DAYS))
     fail('bad-parameter', `A reply block lives 1 to ${MAX_LIFETIME_DAYS} days. Choose such a lifetime.`);
   const identity = identityName(request.identity);
-  if (!isRehearsal && request.path === undefined) await refuseNewcomer(context);
-  const secrets = isRehearsal ? undefined : new Secrets(context.store, context.vault);
+  if (!isDryRun && request.path === undefined) await refuseNewcomer(context);
+  const secrets = isDryRun ? undefined : new Secrets(context.store, context.vault);
   const address = parseAddress(
     request.to ??
       settings.surbAddress ??

@@ -62,7 +62,7 @@ function outgoing(content: Buffer, hops: Descriptor[], surb?: Surb): OutgoingPac
   };
 }
 
-/** Plans a message for the Type III network. A rehearsal needs no secret and makes none. */
+/** Plans a message for the Type III network. A dry run needs no secret and makes none. */
 export class TypeThreePlanner {
   private shared: Compressed | undefined;
 
@@ -70,7 +70,7 @@ export class TypeThreePlanner {
     private readonly context: Context,
     private readonly request: SendRequest,
     private readonly draft: Draft,
-    private readonly isRehearsal: boolean,
+    private readonly isDryRun: boolean,
   ) {}
 
   async plan(): Promise<Plan> {
@@ -251,7 +251,7 @@ export class TypeThreePlanner {
     const identity =
       this.request.identity ??
       (contact === undefined ? undefined : new Ledger(this.context).contact(contact)?.identity);
-    return makeSurbs(this.context, { count, identity, to }, { isRehearsal: this.isRehearsal });
+    return makeSurbs(this.context, { count, identity, to }, { isDryRun: this.isDryRun });
   }
 
   /** The result is a copy, which may be given away. */
