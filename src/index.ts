@@ -1,6 +1,5 @@
 export { KeyringNeeded, MixminionError, SetupNeeded, type Reason } from './base/errors.js';
 export { Client } from './client/client.js';
-export type { Generated, ImportRequest } from './client/tasks/address-book.js';
 export { MAX_INPUT_SIZE } from './client/call/read-input.js';
 export type * from './client/api/index.js';
 export { NETWORK_CHOICES } from './config/network-names.js';

@@ -6,7 +6,7 @@ import type { AuthoritySettings } from '../config/authority-settings.js';
 import { systemRandom } from '../crypto/random.js';
 import { keyIdOf } from '../crypto/rsa.js';
 import { mayDial } from '../net/address-policy.js';
-import { causeOf } from '../net/dial.js';
+import { causeOf } from '../net/causes.js';
 import { sendPackets } from '../net/mmtp-client.js';
 import type { Log } from '../storage/log.js';
 import type { Descriptor } from '../type3/directory/descriptor.js';

@@ -8,6 +8,12 @@ export const inPackage = (path: string): string => join(import.meta.filename, '.
 /** Loads a CommonJS dependency at the moment of need, which keeps start-up short. */
 export const load = createRequire(import.meta.filename);
 
+/** A dependency that takes long to load, and so is loaded at its first use. */
+export function onDemand(name: string): () => unknown {
+  let loaded: unknown;
+  return () => (loaded ??= load(name) as unknown);
+}
+
 interface Manifest {
   version: string;
 }

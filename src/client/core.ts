@@ -6,15 +6,17 @@ import type * as T from './api/index.js';
 import { Context } from './call/context.js';
 import { Home } from './call/home.js';
 import { IdleLock } from './call/idle-lock.js';
+import { Passwords } from './call/passwords.js';
 import { Vault } from './call/vault.js';
 import type { MaildirWatcher } from './receiving/watch.js';
+import { SCHEMA } from './store/schema.js';
 import type { Scheduler } from './tasks/scheduler.js';
 import { statusOf } from './tasks/status.js';
 
 /** @internal What a client in another thread needs, to act for this one. */
 export interface KeyHandover {
   keys: ReturnType<Vault['keys']> | undefined;
-  passwords: Map<string, string>;
+  passwords: Passwords['given'];
   hasSettings: boolean;
 }
 
@@ -29,6 +31,7 @@ export interface ThreadClients {
 export class ClientCore {
   protected readonly home: Home;
   private readonly watchers = new Map<string, MaildirWatcher>();
+  protected passwords = new Passwords();
   private scheduler: Scheduler | undefined;
   private readonly keyring = new IdleLock(() => this.threadClients?.locked());
   /** @internal */
@@ -36,8 +39,8 @@ export class ClientCore {
   /** @internal The calls that have put the idle lock off. */
   uses = 0;
 
-  constructor(private readonly options: T.ClientOptions = {}) {
-    this.home = new Home(options);
+  constructor(options: T.ClientOptions = {}) {
+    this.home = new Home(options, SCHEMA);
   }
 
   /** Answers from what is on disk, and does not count as use of the keyring. */
@@ -66,11 +69,16 @@ export class ClientCore {
    * Starts what the schedule has for now, and says when to call again. While a process does so, the lists of
    * remailers are fetched daily at a random time: where a schedule is set, or with `fetchesLists`.
    */
-  tick({ fetchesLists = false } = {}, options?: T.CallOptions): Promise<T.Tick> {
+  async tick({ fetchesLists = false } = {}, options?: T.CallOptions): Promise<T.Tick> {
+    return (await import('./tasks/scheduler.js')).asTick(await this.runJobs({ fetchesLists }, options));
+  }
+
+  /** @internal Starts the jobs that are due. */
+  runJobs(duties: T.Duties, options?: T.CallOptions): Promise<T.JobReport> {
     return this.glance(async (context) => {
       const { Scheduler } = await import('./tasks/scheduler.js');
       this.scheduler ??= new Scheduler();
-      return this.scheduler.tick(context, fetchesLists);
+      return this.scheduler.look(context, duties);
     }, options);
   }
 
@@ -103,7 +111,7 @@ export class ClientCore {
     return { keys: unlocked?.keys(), passwords: passwords.given, hasSettings: this.home.mustExist };
   }
 
-  /** @internal What a borrower is made with. */
+  /** @internal What a client in another thread is made with. */
   get places(): Home['places'] {
     return this.home.places;
   }
@@ -111,12 +119,12 @@ export class ClientCore {
   /** @internal */
   takeOverKeys({ keys, passwords, hasSettings }: KeyHandover): void {
     this.home.mustExist ||= hasSettings;
-    this.home.passwords.given = passwords;
+    this.passwords = new Passwords(passwords);
     if (keys) this.keyring.open(new Vault(Buffer.from(keys[0]), Buffer.from(keys[1])), Infinity);
     else this.lock();
   }
 
-  /** @internal A borrower has used the keyring. */
+  /** @internal A client in another thread has used the keyring. */
   noteUse(): Promise<void> {
     return this.call({}, () => undefined);
   }
@@ -139,8 +147,9 @@ export class ClientCore {
     await (await import('./conversations/drafts.js')).ensureDraftKey(context);
   }
 
-  protected newContext(options?: T.CallOptions, settings?: ClientSettings): Context {
-    return new Context(this.home, this.options, this.keyring.vault, options, settings);
+  protected newContext({ signal, onProgress }: T.CallOptions = {}, settings = this.home.settings()): Context {
+    const { passwords, keyring } = this;
+    return new Context(this.home, { settings, passwords, unlocked: keyring.vault, signal, onProgress });
   }
 
   /** A call that does not put the idle lock off. */

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import type { Network } from '../client/api/index.js';
+import type { Network } from '../config/network-names.js';
 import type { Ranges } from '../letter/ranges.js';
 
 /** What lists show of a conversation. It is sealed apart from `Session`, so that a list opens little. */
@@ -10,12 +10,10 @@ export interface Outline {
   network?: Network;
   /** Absent where we are reached at our address. */
   identity?: string;
-  /** Absent where they are reached through reply blocks. */
+  /** These four are how the routes are stored. Read them through `routeOf` and `returnRouteOf`. */
   address?: string;
-  /** Their letters come through the newsgroup; and ours go there. */
   hearsByNews?: true;
   writesByNews?: true;
-  /** It is ordinary mail between our nym, which is the identity, and their address. */
   isNym?: true;
   subject?: string;
   name?: string;
@@ -108,8 +106,5 @@ export function newConversation(
     session: { serial: 0, keys: [], given: [], held: [], spent: [], seconds: [], ...session },
   };
 }
-
-/** Whether we are reached through reply blocks. */
-export const isHidden = ({ identity }: Outline): boolean => identity !== undefined;
 
 export const canSeal = ({ theirs, encryptTo }: Session): boolean => (theirs ?? encryptTo) !== undefined;

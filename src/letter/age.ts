@@ -1,10 +1,13 @@
-import { Decrypter, Encrypter, generateHybridIdentity, identityToRecipient } from 'age-encryption';
+import type * as Age from 'age-encryption';
 import { promisify } from 'node:util';
 import { gunzip, gzip } from 'node:zlib';
 import { codeOf, fail } from '../base/errors.js';
+import { onDemand } from '../base/package.js';
 import { KIB, MIB, withoutByteOrderMark } from '../base/text.js';
 import { plausibleSize } from '../type3/message/inflate.js';
 import { MAX_MESSAGE_SIZE } from '../type3/sizes.js';
+
+const age = onDemand('age-encryption') as () => typeof Age;
 
 const PADDING_STEP = 4 * KIB;
 
@@ -15,8 +18,8 @@ export interface KeyPair {
 
 /** A hybrid post-quantum pair. */
 export async function newKeyPair(): Promise<KeyPair> {
-  const identity = await generateHybridIdentity();
-  return { identity, recipient: await identityToRecipient(identity) };
+  const identity = await age().generateHybridIdentity();
+  return { identity, recipient: await age().identityToRecipient(identity) };
 }
 
 function succeeds(attempt: () => void): boolean {
@@ -28,7 +31,8 @@ function succeeds(attempt: () => void): boolean {
   }
 }
 
-export const isRecipient = (text: string): boolean => succeeds(() => new Encrypter().addRecipient(text));
+export const isRecipient = (text: string): boolean =>
+  succeeds(() => new (age().Encrypter)().addRecipient(text));
 
 /** The identities in a file as age-keygen writes it. An error never repeats a line. */
 export function identitiesIn(file: Buffer): string[] {
@@ -36,7 +40,8 @@ export function identitiesIn(file: Buffer): string[] {
     .toString()
     .split(/[\r\n]+/);
   const identities = lines.map((line) => line.trim()).filter((line) => line !== '' && !line.startsWith('#'));
-  return identities.length > 0 && identities.every((one) => succeeds(() => new Decrypter().addIdentity(one)))
+  return identities.length > 0 &&
+    identities.every((one) => succeeds(() => new (age().Decrypter)().addIdentity(one)))
     ? identities
     : fail(
         'bad-parameter',
@@ -50,7 +55,7 @@ export async function sealTo(recipients: string[], plain: Buffer): Promise<Buffe
   let size = Math.ceil(compressed.length / PADDING_STEP) * PADDING_STEP;
   while (plausibleSize(size) < plain.length) size += PADDING_STEP;
   try {
-    const encrypter = new Encrypter();
+    const encrypter = new (age().Encrypter)();
     for (const recipient of recipients) encrypter.addRecipient(recipient);
     return Buffer.from(await encrypter.encrypt(Buffer.concat([compressed], size)));
   } catch {
@@ -61,7 +66,7 @@ export async function sealTo(recipients: string[], plain: Buffer): Promise<Buffe
 /** Returns undefined where `identity` does not open the file, for whatever cause. */
 export async function unsealWith(identity: string, file: Buffer): Promise<Buffer | undefined> {
   try {
-    const decrypter = new Decrypter();
+    const decrypter = new (age().Decrypter)();
     decrypter.addIdentity(identity);
     return Buffer.from(await decrypter.decrypt(file));
   } catch {

@@ -1,5 +1,13 @@
 import { isUtf8 } from 'node:buffer';
-import { bodyOf, foldedField, MIME_VERSION, serialize, type Entity } from '../mail/entity.js';
+import {
+  bodyOf,
+  fieldOf,
+  foldedField,
+  MIME_VERSION,
+  serialize,
+  splitEntity,
+  type Entity,
+} from '../mail/entity.js';
 import { decodeWords, encodeWords } from '../mail/words.js';
 import type { MessageHeaders } from '../type3/message/message.js';
 import {
@@ -13,7 +21,7 @@ import {
 } from './enclosures.js';
 import { howToAnswer } from './first-message.js';
 import { formatRanges, parseRanges, type Ranges } from './ranges.js';
-import { contentOfBody, fieldOf, joinParts, splitEntity, splitParts } from './two-parts.js';
+import { contentOfBody, joinParts, splitParts } from './two-parts.js';
 
 /** What the user wrote. `body` is text, or a MIME entity as Type III carries one. */
 export interface Text extends Omit<MessageHeaders, 'mime'> {

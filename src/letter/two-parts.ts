@@ -1,13 +1,6 @@
-import { isMimeBody, multipart, serialize, type Entity } from '../mail/entity.js';
+import { fieldOf, isMimeBody, multipart, serialize, splitEntity, type Entity } from '../mail/entity.js';
 
 // The one MIME shape of letters: the content, and then its enclosures as plain text.
-
-/** The header lines, each with its continuations, and the body. */
-export function splitEntity(bytes: Buffer): Entity {
-  const end = bytes[0] === 0x0a ? -1 : bytes.indexOf('\n\n');
-  if (end < 0) return { headerLines: [], body: bytes.subarray(bytes[0] === 0x0a ? 1 : 0) };
-  return { headerLines: bytes.toString('utf8', 0, end).split(/\n(?![ \t])/), body: bytes.subarray(end + 2) };
-}
 
 /** Undoes `bodyOf`. */
 export function contentOfBody(body: Buffer): Entity {
@@ -15,12 +8,6 @@ export function contentOfBody(body: Buffer): Entity {
   return headerLines.length > 1
     ? { headerLines: headerLines.slice(1), body: rest }
     : { headerLines: [], body };
-}
-
-export function fieldOf({ headerLines }: Entity, name: string): string | undefined {
-  const start = `${name.toLowerCase()}:`;
-  const line = headerLines.find((one) => one.slice(0, start.length).toLowerCase() === start);
-  return line?.slice(start.length).replaceAll('\n', '').trim();
 }
 
 export function joinParts(content: Entity, enclosures: string): Entity {

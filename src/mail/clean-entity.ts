@@ -1,4 +1,3 @@
-import libmime from 'libmime';
 import { fail } from '../base/errors.js';
 import { quote } from '../base/text.js';
 import {
@@ -11,7 +10,7 @@ import {
   type Entity,
 } from './entity.js';
 import type { MimePart } from './mime-tree.js';
-import { decodeWords } from './words.js';
+import { decodeWords, libmime } from './words.js';
 
 /** The parameters a reader needs. Dates, sizes and whatever else a mailer adds are left out. */
 const KEPT_PARAMETERS = [
@@ -28,13 +27,13 @@ const KEPT_PARAMETERS = [
 ];
 
 function cleanValue(value: string): string {
-  const parsed = libmime.parseHeaderValue(value);
+  const parsed = libmime().parseHeaderValue(value);
   const params = Object.fromEntries(
     Object.entries(parsed.params)
       .filter(([name]) => KEPT_PARAMETERS.includes(name))
       .map(([name, text]) => [name, decodeWords(text)]),
   );
-  return libmime.buildHeaderValue({
+  return libmime().buildHeaderValue({
     value: /^[\w/.+-]*/.exec(parsed.value.toLowerCase())?.[0] ?? '',
     params,
   });

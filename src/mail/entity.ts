@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { splitHead, valuesOf } from '../base/headers.js';
 import { wrap } from '../base/text.js';
 
 /** A MIME entity: its `Content-` header lines, and its encoded body. */
@@ -17,6 +18,15 @@ export function freshToken(): string {
 export function serialize({ headerLines, body }: Entity): Buffer {
   return Buffer.concat([Buffer.from(`${headerLines.map((line) => `${line}\n`).join('')}\n`), body]);
 }
+
+/** Undoes `serialize`. Bytes without an empty line are all body. */
+export function splitEntity(bytes: Buffer): Entity {
+  const { lines, rest } = splitHead(bytes) ?? { lines: [], rest: bytes };
+  return { headerLines: lines, body: rest };
+}
+
+export const fieldOf = ({ headerLines }: Entity, name: string): string | undefined =>
+  valuesOf(name.toLowerCase(), headerLines)[0]?.trim();
 
 /** An entity as the body of a Type III message, which has no MIME headers of its own. */
 export function asMessageBody({ headerLines, body }: Entity): Buffer {

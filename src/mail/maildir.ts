@@ -1,5 +1,5 @@
-import { existsSync } from 'node:fs';
-import { join } from 'node:path';
+import { existsSync, readdirSync } from 'node:fs';
+import { basename, join } from 'node:path';
 import { fail } from '../base/errors.js';
 import { makePrivateFolder, renameSynced, syncFolder, writeSynced } from '../storage/files.js';
 
@@ -40,3 +40,12 @@ export function maildirFolders(maildir: string): string[] {
     ? folders
     : fail('bad-parameter', `${maildir} is not a Maildir. Name the folder that holds "new" and "cur".`);
 }
+
+/** The files of a folder, without those whose names start with a dot. */
+export const filesIn = (folder: string): string[] =>
+  readdirSync(folder)
+    .filter((name) => !name.startsWith('.'))
+    .map((name) => join(folder, name));
+
+/** A mail keeps the part of its name before the colon when it moves to `cur` or gains a flag. */
+export const uniqueName = (file: string): string => basename(file).replace(/[:;!]2,.*/, '');

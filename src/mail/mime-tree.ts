@@ -1,9 +1,8 @@
-import { Splitter, type SplitterChunk } from '@zone-eu/mailsplit';
-import libmime from 'libmime';
-import { buffer } from 'node:stream/consumers';
+import type { SplitterChunk } from '@zone-eu/mailsplit';
 import { decodeCharset, decodeLeniently } from '../base/encodings.js';
 import { fail, messageOf } from '../base/errors.js';
 import { asMessageBody } from './entity.js';
+import { libmime } from './words.js';
 
 type MimeNode = Extract<SplitterChunk, { type: 'node' }>;
 
@@ -51,14 +50,14 @@ export class MimePart {
   /** The body without its transfer encoding. */
   async decoded(): Promise<Buffer> {
     if (this.node.encoding !== 'base64' && this.node.encoding !== 'quoted-printable') return this.encoded();
-    return buffer(this.node.getDecoder().end(this.encoded()));
+    return Buffer.concat((await this.node.getDecoder().end(this.encoded()).toArray()) as Buffer[]);
   }
 
   /** The body in UTF-8 where its charset is named and known, with flowed lines joined. */
   async text(): Promise<Buffer> {
     const bytes = toUtf8(await this.decoded(), this.node.charset || 'utf-8');
     if (!this.node.flowed) return bytes;
-    const joined = libmime.decodeFlowed(bytes.toString('latin1'), this.node.delSp);
+    const joined = libmime().decodeFlowed(bytes.toString('latin1'), this.node.delSp);
     return Buffer.from(joined.endsWith('\n') ? joined : `${joined}\n`, 'latin1');
   }
 }
@@ -88,6 +87,7 @@ function isEmptyBeforeBoundary(mail: Buffer, { node, offset }: MimePart): boolea
 /** Splits a mail into its parts. An attached mail stays one part. */
 export async function parseMime(mail: Buffer): Promise<MimePart> {
   const parts = new Map<MimeNode | false, { part: MimePart; depth: number }>();
+  const { Splitter } = await import('@zone-eu/mailsplit');
   let offset = 0;
   try {
     for await (const chunk of new Splitter({ ignoreEmbedded: true }).end(

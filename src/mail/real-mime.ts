@@ -1,5 +1,7 @@
+import { asLines } from '../base/headers.js';
 import {
   asMessageBody,
+  fieldOf,
   foldedField,
   freshToken,
   isMailable,
@@ -8,6 +10,7 @@ import {
   multipart,
   paragraph,
   serialize,
+  splitEntity,
   UTF8_TEXT,
   type Entity,
 } from './entity.js';
@@ -28,24 +31,16 @@ const PGP_TYPE = /^Content-Type:\s*multipart\/(encrypted|signed)/i;
 
 const nameOf = (field: string): string => field.slice(0, field.indexOf(':')).toLowerCase();
 
-/** The header fields, each with its continuation lines, and what follows the empty line. */
-function split(text: string): { fields: string[]; body: string } {
-  const end = text.indexOf('\n\n');
-  return end < 0
-    ? { fields: [], body: text }
-    : { fields: text.slice(0, end).split(/\n(?![ \t])/), body: text.slice(end + 2) };
-}
-
-const entityOf = (fields: string[], body: string): Entity => ({
-  headerLines: fields.filter((field) => CONTENT_HEADER.test(field)),
-  body: Buffer.from(body.endsWith('\n') ? body : `${body}\n`, 'latin1'),
+/** With its content headers alone, and a body that ends its last line. */
+const contentAlone = ({ headerLines, body }: Entity): Entity => ({
+  headerLines: headerLines.filter((field) => CONTENT_HEADER.test(field)),
+  body: body.at(-1) === 0x0a ? body : Buffer.concat([body, Buffer.from('\n')]),
 });
 
 /** The entity in a message's body with its content headers alone, if any mail system can carry it unchanged. */
 export function deliverableEntity(body: Buffer): Entity | undefined {
   if (!isMimeBody(body) || !isMailable(body)) return undefined;
-  const { fields, body: content } = split(body.toString('latin1'));
-  const entity = entityOf(fields, content);
+  const entity = contentAlone(splitEntity(body));
   const { headerLines } = entity;
   const isSound =
     headerLines.length > 0 &&
@@ -76,15 +71,13 @@ export function asOwnBody(entity: Entity, notice: string | undefined): Entity {
 export function sendersBody(mail: Buffer): Buffer | undefined {
   const isMarked = new RegExp(`^${MARK}:`, 'im');
   if (!isMarked.test(mail.toString('latin1', 0, 1 << 20))) return undefined;
-  const outer = split(mail.toString('latin1').replaceAll('\r\n', '\n'));
-  const mark = outer.fields
-    .find((field) => nameOf(field) === MARK.toLowerCase())
-    ?.slice(MARK.length + 1)
-    .trim();
+  const outer = splitEntity(Buffer.from(asLines(mail), 'latin1'));
+  const mark = fieldOf(outer, MARK);
   if (mark === undefined) return undefined;
-  const wrapped = mark === WHOLE ? undefined : `\n${outer.body}`.split(`\n--${mark}`)[2];
-  const { fields, body } = wrapped === undefined ? outer : split(wrapped.slice(1));
+  const wrapped = mark === WHOLE ? undefined : `\n${outer.body.toString('latin1')}`.split(`\n--${mark}`)[2];
+  const { headerLines, body } =
+    wrapped === undefined ? outer : splitEntity(Buffer.from(wrapped.slice(1), 'latin1'));
   // An mbox adds an empty line after the last boundary.
-  const entity = entityOf(fields, body.endsWith('--\n\n') ? body.slice(0, -1) : body);
-  return asMessageBody(entity);
+  const hasExtraLine = body.subarray(-4).toString('latin1') === '--\n\n';
+  return asMessageBody(contentAlone({ headerLines, body: hasExtraLine ? body.subarray(0, -1) : body }));
 }

@@ -2,10 +2,11 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { isIP } from 'node:net';
-import { MixminionError, fail } from '../base/errors.js';
+import { fail, MixminionError } from '../base/errors.js';
 import { timerDelay } from '../base/time.js';
-import { SMTP_SERVICES, objectionTo, type MailRoute, type SmtpServer } from '../config/mail-route.js';
-import { causeOf, dial, type DialOptions } from '../net/dial.js';
+import { objectionTo, SMTP_SERVICES, type MailRoute, type SmtpServer } from '../config/mail-route.js';
+import { causeOf } from '../net/causes.js';
+import { dial, type DialOptions } from '../net/dial.js';
 import { withPassword } from './password.js';
 import { exitRefusesRecipient, refusesRecipient } from './refusals.js';
 

@@ -1,8 +1,8 @@
 import type Libmime from 'libmime';
-import { load } from '../base/package.js';
+import { onDemand } from '../base/package.js';
 import { printable } from '../base/text.js';
 
-const libmime = (): typeof Libmime => load('libmime') as typeof Libmime;
+export const libmime = onDemand('libmime') as () => typeof Libmime;
 
 /** Turns a value that is not all ASCII into RFC 2047 words. These hold none of the characters a name may not. */
 export function encodeWords(value: string, evenAscii = false): string {

@@ -3,11 +3,11 @@ import { lookup } from 'node:dns/promises';
 import { once } from 'node:events';
 import { connect, type Server, type Socket } from 'node:net';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { codeOf, fail, messageOf, MixminionError } from '../base/errors.js';
+import { codeOf, fail, MixminionError } from '../base/errors.js';
 import { isOnion } from '../base/hosts.js';
-import { printable } from '../base/text.js';
 import { timerDelay } from '../base/time.js';
 import type { Endpoint } from '../config/values.js';
+import { causeOf } from './causes.js';
 
 export interface DialOptions {
   /** With a SOCKS5 proxy, the proxy also resolves the name, and there is no other way out. */
@@ -23,27 +23,6 @@ export class ForbiddenAddress extends MixminionError {
   constructor() {
     super('network', 'its address is not allowed by the settings');
   }
-}
-
-const CAUSES: Record<string, string> = {
-  ECONNREFUSED: 'the connection was refused',
-  ECONNRESET: 'the connection was cut',
-  EPIPE: 'the connection was cut',
-  ENOTFOUND: 'its name is unknown',
-  DEPTH_ZERO_SELF_SIGNED_CERT: 'its certificate is self-signed',
-  ABORT_ERR: 'it did not answer in time',
-};
-
-/** A network failure in a few words, to follow a colon. */
-export function causeOf(error: unknown): string {
-  const tlsReason =
-    error instanceof Error && 'reason' in error && codeOf(error).startsWith('ERR_SSL')
-      ? String(error.reason)
-      : '';
-  return (
-    CAUSES[codeOf(error)] ??
-    printable(tlsReason ? `TLS failed (${tlsReason})` : messageOf(error)).slice(0, 300)
-  );
 }
 
 export function deadline(seconds: number, signal?: AbortSignal): { signal: AbortSignal; clear: () => void } {

@@ -8,7 +8,8 @@ import { gunzipSync } from 'node:zlib';
 import { codeOf, fail, hasReason } from '../base/errors.js';
 import { crossesNoWire, isLoopback, isOnion } from '../base/hosts.js';
 import { readNamedFile, readStream, tooLarge } from '../storage/files.js';
-import { causeOf, deadline, dial, type DialOptions } from './dial.js';
+import { causeOf } from './causes.js';
+import { deadline, dial, type DialOptions } from './dial.js';
 
 const MAX_REDIRECTS = 3;
 

@@ -1,4 +1,5 @@
 import { fail } from '../base/errors.js';
+import { valuesOf } from '../base/headers.js';
 
 // What a remailer of a mailed network finds in a mail, whichever network that is.
 
@@ -56,52 +57,11 @@ export function findPacket(text: string): { digest: string; packet: Buffer } | u
   return digest !== undefined && packet.length === PACKET_SIZE ? { digest, packet } : undefined;
 }
 
-/** Cuts lines off the start of `text`, up to an empty one or its end. */
-export function leadingLines(text: string): { lines: string[]; rest: string } {
-  const end = `\n${text}`.indexOf('\n\n');
-  const head = end < 0 ? text : text.slice(0, end);
-  return { lines: head.split('\n').filter(Boolean), rest: end < 0 ? '' : text.slice(end + 1) };
-}
-
-/** The same after a first line that is `mark`, such as `##`. Without that there are no lines. */
-export function markedLines(mark: string, text: string): { lines: string[]; rest: string } {
-  const [first = ''] = text.split('\n', 1);
-  return first.trimEnd() === mark ? leadingLines(text.slice(first.length + 1)) : { lines: [], rest: text };
-}
-
-/** Each header's name in lower case, and its unfolded value. Lines that are no header are left out. */
-export function fieldsIn(lines: string[]): [name: string, value: string][] {
-  return lines
-    .join('\n')
-    .split(/\n(?![ \t])/)
-    .flatMap((field): [string, string][] => {
-      const [whole, name = ''] = /^([!-9;-~]{1,80}) ?:/.exec(field) ?? [];
-      return whole === undefined
-        ? []
-        : [
-            [
-              name.toLowerCase(),
-              field
-                .slice(whole.length)
-                .replaceAll('\n', '')
-                .replace(/^[ \t]+/, ''),
-            ],
-          ];
-    });
-}
-
-export function valuesOf(name: string, lines: string[]): string[] {
-  return fieldsIn(lines).flatMap(([one, value]) => (one === name ? value : []));
-}
-
 export function copiesIn(headerLines: string[]): Pick<Remailed, 'cc' | 'bcc'> {
   return {
     cc: valuesOf('cc', headerLines).filter(Boolean),
     bcc: valuesOf('bcc', headerLines).filter(Boolean),
   };
 }
-
-/** `bytes` with a character for each, and with LF for CRLF. */
-export const asLines = (bytes: Buffer): string => bytes.toString('latin1').replaceAll('\r\n', '\n');
 
 export const refuseChanged = (): never => fail('damaged', 'The packet was changed on its way.');

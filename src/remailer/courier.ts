@@ -1,10 +1,11 @@
 import { networkInterfaces } from 'node:os';
 import { plural } from '../base/text.js';
 import { mayDial } from '../net/address-policy.js';
-import { causeOf, ForbiddenAddress } from '../net/dial.js';
+import { causeOf } from '../net/causes.js';
+import { ForbiddenAddress } from '../net/dial.js';
 import { sendPackets, type Shipment } from '../net/mmtp-client.js';
 import type { Peer } from '../type3/routing.js';
-import { type Queue, type Waiting } from './queue.js';
+import type { Queue, Waiting } from './queue.js';
 import { noteDiscarded, type State } from './state.js';
 
 const REMOVAL_GROUP = 64;

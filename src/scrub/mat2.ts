@@ -1,4 +1,4 @@
-import { type ChildProcess, spawn } from 'node:child_process';
+import type { ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
 import { rmSync } from 'node:fs';
 import { readFile, writeFile } from 'node:fs/promises';
@@ -57,7 +57,7 @@ function obstacleToStarting(error: unknown): Obstacle {
 async function run(folder: string, file: string, options: Mat2Options): Promise<Obstacle | undefined> {
   const { signal, timeLimit = TIME_LIMIT } = options;
   signal?.throwIfAborted();
-  const child = spawn('mat2', [file], {
+  const child = process.getBuiltinModule('node:child_process').spawn('mat2', [file], {
     cwd: folder,
     env: environment(folder),
     stdio: ['ignore', 'pipe', 'ignore'],

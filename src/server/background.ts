@@ -1,76 +1,37 @@
-import { randomInt } from 'node:crypto';
-import { classify, hasReason } from '../base/errors.js';
 import { repeat } from '../base/repeat.js';
 import { HOUR, systemClock } from '../base/time.js';
-import type { Client } from '../index.js';
+import type { JobEvent, JobReport } from '../index.js';
 
-const FIRST_PAUSE = 2;
-const PAUSE = 20;
-const LONGEST_RESTOCK_PAUSE = 1200;
+/** After a look that failed. Broken settings or storage are reported to the next request. */
+const PAUSE_AFTER_FAILURE = 20;
 
-/** Retries undelivered packets until `signal` aborts, and tells of those that left or have expired. */
-export function keepRetrying(
-  client: Pick<Client, 'retry'>,
-  emit: (event: object) => void,
+/**
+ * Has the scheduler `look` for due jobs until `signal` aborts, and passes their news on. Expired packets are told of
+ * when there are more of them, and a problem that repeats itself once an hour.
+ */
+export function keepRunningJobs(
+  look: () => Promise<JobReport>,
+  emit: (event: JobEvent) => void,
   signal: AbortSignal,
 ): Promise<void> {
-  let pause = FIRST_PAUSE;
-  let reported = 0;
-  const round = async (): Promise<void> => {
-    pause = PAUSE;
-    const { delivered, expired } = await client.retry({ signal });
-    if (delivered > 0) emit({ event: 'retried', delivered });
-    if (expired > reported) emit({ event: 'expired', count: expired });
-    reported = expired;
-  };
-  // Broken settings or storage are reported to the next request.
-  return repeat(
-    () => pause,
-    round,
-    signal,
-    () => undefined,
-  );
-}
-
-/** Restocks the conversations that are kept open. Its pauses are random, so an unlock sets nothing off. */
-export function keepRestocking(
-  client: Pick<Client, 'restockDue'>,
-  emit: (event: object) => void,
-  signal: AbortSignal,
-): Promise<void> {
-  const round = async (): Promise<void> => {
-    const { conversation } = await client.restockDue({ signal });
-    if (conversation !== undefined) emit({ event: 'restocked', conversation });
-  };
-  const report = (error: unknown): void => {
-    const { reason, message } = classify(error);
-    if (!hasReason(error, 'locked', 'bad-config', 'storage'))
-      emit({ event: 'not-restocked', reason, message });
-  };
-  return repeat(() => randomInt(PAUSE, LONGEST_RESTOCK_PAUSE), round, signal, report);
-}
-
-/** Keeps the schedule. A problem that repeats itself is told of once an hour. */
-export function keepSchedule(
-  client: Pick<Client, 'tick'>,
-  emit: (event: object) => void,
-  signal: AbortSignal,
-  fetchesLists = false,
-): Promise<void> {
-  let pause = 0;
+  let [pause, expired] = [0, 0];
   const told = new Map<string, number>();
-  const round = async (): Promise<void> => {
-    pause = PAUSE;
-    const tick = await client.tick({ fetchesLists }, { signal });
-    pause = tick.pause;
-    if (tick.delivered > 0) emit({ event: 'retried', delivered: tick.delivered });
-    if (tick.filed > 0) emit({ event: 'news', count: tick.filed });
-    for (const message of tick.problems.filter(
-      (problem) => systemClock() - (told.get(problem) ?? 0) > HOUR,
-    )) {
-      told.set(message, systemClock());
-      emit({ event: 'schedule-problem', message });
+  function isNews(one: JobEvent): boolean {
+    if (one.event === 'expired') {
+      const hasGrown = one.count > expired;
+      expired = one.count;
+      return hasGrown;
     }
+    if (one.event !== 'schedule-problem') return true;
+    const isStale = systemClock() - (told.get(one.message) ?? 0) > HOUR;
+    if (isStale) told.set(one.message, systemClock());
+    return isStale;
+  }
+  const round = async (): Promise<void> => {
+    pause = PAUSE_AFTER_FAILURE;
+    const report = await look();
+    pause = report.pause;
+    report.events.filter(isNews).forEach((event) => emit(event));
   };
   return repeat(
     () => pause,

@@ -3,8 +3,10 @@ import { KIB } from '../base/text.js';
 import { Client, type ClientOptions } from '../index.js';
 import { keyword } from '../sexp/printer.js';
 import { MAX_REQUEST_SIZE, Reader } from '../sexp/reader.js';
+import { keepRunningJobs } from './background.js';
 import { COMMANDS } from './commands.js';
 import { Session } from './session.js';
+import { Helper } from './threads/helper.js';
 
 const PROMPT = ';; mixminion> ';
 /** Reading pauses while more requests than this are unanswered, which bounds the memory they take. */
@@ -90,10 +92,6 @@ function exitAtSignals(prepare?: () => Promise<unknown>): void {
 
 async function converse(client: Client, options: ServerOptions): Promise<void> {
   const { stdin, stdout } = process;
-  const [{ Helper }, { keepRestocking, keepRetrying, keepSchedule }] = await Promise.all([
-    import('./threads/helper.js'),
-    import('./background.js'),
-  ]);
   const helpers = {
     ordinary: new Helper(client, options, writeFrame),
     long: new Helper(client, options, writeFrame),
@@ -102,7 +100,7 @@ async function converse(client: Client, options: ServerOptions): Promise<void> {
     Promise.all(Object.values(helpers).map((helper) => helper.stop()));
   client.threadClients = {
     unlocked: () => helpers.ordinary.settleIn().finally(() => helpers.long.rescan()),
-    locked: () => Object.values(helpers).forEach((helper) => helper.lock()),
+    locked: () => Object.values(helpers).forEach((helper) => void helper.tell('lock')),
   };
   exitAtSignals(stopHelpers);
   // An editor that has gone away reads no replies, but what it asked for is still finished.
@@ -110,12 +108,10 @@ async function converse(client: Client, options: ServerOptions): Promise<void> {
   if (options.config !== undefined) await refuseRemailerSettings(client);
   const session = new Session(client, writeFrame, helpers);
   const ending = new AbortController();
-  const background = [keepRetrying, keepRestocking, keepSchedule].map((start) =>
-    start(helpers.ordinary, session.emit, ending.signal),
-  );
+  const background = keepRunningJobs(() => helpers.ordinary.runJobs(), session.emit, ending.signal);
   await readInput(session, stdin.isTTY && stdout.isTTY).finally(() => ending.abort());
-  helpers.ordinary.rest();
-  await Promise.all(background);
+  void helpers.ordinary.tell('rest');
+  await background;
   await session.settled();
   await stopHelpers();
 }

@@ -65,6 +65,11 @@ export class Store {
     return this.naming(() => this.statement(sql).all(...bound(parameters)) as Row[]);
   }
 
+  /** The values of a query that has one column. */
+  column<Item>(sql: string, ...parameters: Parameter[]): Item[] {
+    return this.all<Record<string, Item>>(sql, ...parameters).flatMap((row) => Object.values(row));
+  }
+
   /** The number in the single column `n` of the first row, or 0. */
   count(sql: string, ...parameters: Parameter[]): number {
     return this.get<{ n: number | null }>(sql, ...parameters)?.n ?? 0;

@@ -2,9 +2,9 @@ import { randomBytes } from 'node:crypto';
 import { buffer } from 'node:stream/consumers';
 import { SMTPServer } from 'smtp-server';
 import { LOOPBACK } from '../authority/setup.js';
+import { asLines } from '../base/headers.js';
 import { Maildir } from '../mail/maildir.js';
 import { listen } from '../net/dial.js';
-import { asLines } from '../paths/hop.js';
 
 /** The testnet's mail server. It files every mail in the Maildir that `maildirOf` gives, and sends none on. */
 export async function openPostOffice(

@@ -1,7 +1,5 @@
-// PGP armor as text. Nothing here loads OpenPGP.js.
-
+import { markedLines, valuesOf } from '../base/headers.js';
 import { MIB } from '../base/text.js';
-import { markedLines, valuesOf } from '../paths/hop.js';
 
 export const NEWSGROUP = 'alt.anonymous.messages';
 

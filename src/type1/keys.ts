@@ -1,28 +1,28 @@
-import * as openpgp from 'openpgp';
+import type * as OpenPgp from 'openpgp';
 import { fail } from '../base/errors.js';
 import { isPlainAddress } from '../base/mailbox.js';
 import type { ListedKey } from '../paths/agreement.js';
 import type { Ring } from '../paths/pubring.js';
 import type { Statistics } from '../paths/statistics.js';
 import { ENCRYPTED, pgpArmors } from './armor.js';
-import { OLD_KEYS, asDate, likeMixmaster, literal } from './pgp.js';
+import { asDate, likeMixmaster, literal, OLD_KEYS, openpgp } from './pgp.js';
 
 /** One encryption key of a Cypherpunk remailer. A ring names no remailers, so `name` starts as the address. */
 export interface CypherpunkKey extends ListedKey {
-  key: openpgp.Key;
-  id: openpgp.KeyID;
+  key: OpenPgp.Key;
+  id: OpenPgp.KeyID;
   bits: number;
 }
 
 const seconds = (time: Date | number | null): number =>
   time instanceof Date ? time.getTime() / 1000 : (time ?? 0);
 
-async function encryptionKeysOf(key: openpgp.Key): Promise<CypherpunkKey[]> {
+async function encryptionKeysOf(key: OpenPgp.Key): Promise<CypherpunkKey[]> {
   const address = key
     .getUserIDs()
     .map((user) => /<([^<>\s]+)>/.exec(user)?.[1] ?? user)
     .find(isPlainAddress);
-  const config = { ...openpgp.config, ...OLD_KEYS };
+  const config = { ...openpgp().config, ...OLD_KEYS };
   const found: CypherpunkKey[] = [];
   if (address === undefined) return found;
   for (const part of key.subkeys.length > 0 ? key.subkeys : [key]) {
@@ -66,7 +66,11 @@ async function encryptionKeysOf(key: openpgp.Key): Promise<CypherpunkKey[]> {
 export async function parsePgpKeyring(text: string): Promise<Ring<CypherpunkKey>> {
   const armors = pgpArmors(text, 'PUBLIC KEY BLOCK');
   const read = await Promise.all(
-    armors.map((armoredKeys) => openpgp.readKeys({ armoredKeys, config: OLD_KEYS }).catch(() => [])),
+    armors.map((armoredKeys) =>
+      openpgp()
+        .readKeys({ armoredKeys, config: OLD_KEYS })
+        .catch(() => []),
+    ),
   );
   const keys = (await Promise.all(read.flat().map(encryptionKeysOf))).flat();
   return keys.length > 0
@@ -82,7 +86,7 @@ export async function encryptRequest(
   request: Buffer,
   now: number,
 ): Promise<string> {
-  const armor = await openpgp.encrypt({
+  const armor = await openpgp().encrypt({
     message: await literal(request),
     encryptionKeys: key.toPublic(),
     encryptionKeyIDs: id,

@@ -1,9 +1,8 @@
-import * as openpgp from 'openpgp';
 import { fail, messageOf } from '../base/errors.js';
-import { DAY, MINUTE, midnightBefore } from '../base/time.js';
+import { DAY, midnightBefore, MINUTE } from '../base/time.js';
 import type { Random } from '../crypto/random.js';
 import { pgpArmors } from './armor.js';
-import { OLD_KEYS, asDate, literal, readPgpMessage } from './pgp.js';
+import { asDate, literal, OLD_KEYS, openpgp, readPgpMessage } from './pgp.js';
 
 // What is said to nym servers, and heard from them.
 
@@ -57,7 +56,7 @@ export function configText(kind: NymKind, name: string, changes: NymChanges): st
 export async function newNymKey(address: string, now: number, random: Random): Promise<string> {
   const date = asDate(midnightBefore(now) - (2 + random.below(28)) * DAY);
   const config = { nonDeterministicSignaturesViaNotation: false };
-  const { privateKey } = await openpgp.generateKey({
+  const { privateKey } = await openpgp().generateKey({
     type: 'rsa',
     rsaBits: 2048,
     userIDs: [{ email: address }],
@@ -68,7 +67,7 @@ export async function newNymKey(address: string, now: number, random: Random): P
 }
 
 export async function publicKeyOf(armoredKey: string): Promise<string> {
-  return (await openpgp.readPrivateKey({ armoredKey })).toPublic().armor();
+  return (await openpgp().readPrivateKey({ armoredKey })).toPublic().armor();
 }
 
 /** Returns the key of a server at `domain` in armor, or fails with what is wrong with it. */
@@ -80,7 +79,11 @@ export async function readServerKey(
   const armors = pgpArmors(text, 'PUBLIC KEY BLOCK');
   const keys = (
     await Promise.all(
-      armors.map((armoredKeys) => openpgp.readKeys({ armoredKeys, config: OLD_KEYS }).catch(() => [])),
+      armors.map((armoredKeys) =>
+        openpgp()
+          .readKeys({ armoredKeys, config: OLD_KEYS })
+          .catch(() => []),
+      ),
     )
   ).flat();
   const [key, another] = keys.filter((one) =>
@@ -92,7 +95,7 @@ export async function readServerKey(
       `The file must hold exactly one public PGP key with an address at ${domain}, of version 4. Get it from the server's operator.`,
     );
   await key
-    .getEncryptionKey(undefined, asDate(now), undefined, { ...openpgp.config, ...OLD_KEYS })
+    .getEncryptionKey(undefined, asDate(now), undefined, { ...openpgp().config, ...OLD_KEYS })
     .catch(() =>
       fail('bad-parameter', `The key of ${domain} has expired, or cannot encrypt. Get a current one.`),
     );
@@ -112,17 +115,17 @@ export async function sealForServer(
   now: number,
   random: Random,
 ): Promise<string> {
-  const serverKey = await openpgp.readKey({ armoredKey: keys.serverKey });
-  const armor = await openpgp
+  const serverKey = await openpgp().readKey({ armoredKey: keys.serverKey });
+  const armor = await openpgp()
     .encrypt({
       message: await literal(text),
       encryptionKeys: serverKey.toPublic(),
-      signingKeys: isSigned ? await openpgp.readPrivateKey({ armoredKey: keys.secretKey }) : undefined,
+      signingKeys: isSigned ? await openpgp().readPrivateKey({ armoredKey: keys.secretKey }) : undefined,
       date: asDate(Math.max(now - random.below(DAY), serverKey.getCreationTime().getTime() / 1000 + MINUTE)),
       config: {
         ...OLD_KEYS,
         nonDeterministicSignaturesViaNotation: false,
-        preferredCompressionAlgorithm: openpgp.enums.compression.zip,
+        preferredCompressionAlgorithm: openpgp().enums.compression.zip,
       },
     })
     .catch((error: unknown) =>
@@ -140,14 +143,14 @@ export async function openNymMail(
   keys: NymKeys,
 ): Promise<{ mail: Buffer; isSigned: boolean } | undefined> {
   try {
-    const { data, signatures } = await openpgp.decrypt({
+    const { data, signatures } = await openpgp().decrypt({
       message: await readPgpMessage(pgpArmors(text, 'MESSAGE')[0] ?? ''),
-      decryptionKeys: await openpgp.readPrivateKey({ armoredKey: keys.secretKey }),
-      verificationKeys: (await openpgp.readKey({ armoredKey: keys.serverKey })).toPublic(),
+      decryptionKeys: await openpgp().readPrivateKey({ armoredKey: keys.secretKey }),
+      verificationKeys: (await openpgp().readKey({ armoredKey: keys.serverKey })).toPublic(),
       format: 'binary',
       // The server's clock is not ours, and its signatures may be of SHA-1.
       date: null as unknown as undefined,
-      config: { ...OLD_KEYS, rejectMessageHashAlgorithms: new Set([openpgp.enums.hash.md5]) },
+      config: { ...OLD_KEYS, rejectMessageHashAlgorithms: new Set([openpgp().enums.hash.md5]) },
     });
     const verdicts = await Promise.allSettled(signatures.map(({ verified }) => verified));
     return { mail: Buffer.from(data), isSigned: verdicts.some(({ status }) => status === 'fulfilled') };

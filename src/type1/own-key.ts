@@ -1,11 +1,11 @@
 import type Forge from 'node-forge';
 import { createDiffieHellmanGroup, generateKeyPair } from 'node:crypto';
 import { promisify } from 'node:util';
-import * as openpgp from 'openpgp';
+import type * as OpenPgp from 'openpgp';
 import { present } from '../base/errors.js';
 import { load } from '../base/package.js';
 import type { ListedKey } from '../paths/agreement.js';
-import { asDate, OLD_KEYS } from './pgp.js';
+import { asDate, OLD_KEYS, openpgp } from './pgp.js';
 
 // A Cypherpunk remailer's key is DSA with ElGamal, because pingers try an RSA key with IDEA, which this program lacks.
 // OpenPGP.js uses such keys but makes none, so the numbers come from node:crypto.
@@ -41,9 +41,9 @@ function elGamalNumbers(): [Numbers, Numbers] {
   ];
 }
 
-async function filled<Packet extends openpgp.SecretKeyPacket | openpgp.SecretSubkeyPacket>(
+async function filled<Packet extends OpenPgp.SecretKeyPacket | OpenPgp.SecretSubkeyPacket>(
   packet: Packet,
-  algorithm: openpgp.enums.publicKey,
+  algorithm: OpenPgp.enums.publicKey,
   [publicParams, privateParams]: [Numbers, Numbers],
   created: Date,
 ): Promise<Packet> {
@@ -59,15 +59,15 @@ export async function newRemailerKey({
   created,
   expires,
 }: Omit<ListedKey, 'keyId' | 'flags'>): Promise<Buffer> {
-  const { dsa, elgamal } = openpgp.enums.publicKey;
+  const { dsa, elgamal } = openpgp().enums.publicKey;
   const date = asDate(created);
-  const packets = new openpgp.PacketList();
+  const packets = new (openpgp().PacketList)();
   packets.push(
-    await filled(new openpgp.SecretKeyPacket(), dsa, await dsaNumbers(), date),
-    await filled(new openpgp.SecretSubkeyPacket(), elgamal, elGamalNumbers(), date),
+    await filled(new (openpgp().SecretKeyPacket)(), dsa, await dsaNumbers(), date),
+    await filled(new (openpgp().SecretSubkeyPacket)(), elgamal, elGamalNumbers(), date),
   );
-  const { privateKey } = await openpgp.reformatKey({
-    privateKey: new openpgp.PrivateKey(packets),
+  const { privateKey } = await openpgp().reformatKey({
+    privateKey: new (openpgp().PrivateKey)(packets),
     userIDs: [{ name: `${name} remailer`, email: address }],
     keyExpirationTime: expires - created,
     date,
@@ -75,12 +75,12 @@ export async function newRemailerKey({
     config: {
       ...OLD_KEYS,
       nonDeterministicSignaturesViaNotation: false,
-      preferredHashAlgorithm: openpgp.enums.hash.sha256,
+      preferredHashAlgorithm: openpgp().enums.hash.sha256,
     },
   });
   return Buffer.from(privateKey);
 }
 
-export function readRemailerKey(secret: Buffer): Promise<openpgp.PrivateKey> {
-  return openpgp.readPrivateKey({ binaryKey: new Uint8Array(secret) });
+export function readRemailerKey(secret: Buffer): Promise<OpenPgp.PrivateKey> {
+  return openpgp().readPrivateKey({ binaryKey: new Uint8Array(secret) });
 }

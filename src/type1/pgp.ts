@@ -1,31 +1,34 @@
-import * as openpgp from 'openpgp';
+import type * as OpenPgp from 'openpgp';
 import { fail } from '../base/errors.js';
+import { onDemand } from '../base/package.js';
 import { MIB } from '../base/text.js';
 import { pgpArmors } from './armor.js';
+
+export const openpgp = onDemand('openpgp') as () => typeof OpenPgp;
 
 const MAX_INFLATED = 8 * MIB;
 
 /** The keys of remailers and nym servers are old: DSA and ElGamal of 1024 bits, without key flags. */
 export const OLD_KEYS = {
-  rejectPublicKeyAlgorithms: new Set<openpgp.enums.publicKey>(),
+  rejectPublicKeyAlgorithms: new Set<OpenPgp.enums.publicKey>(),
   minRSABits: 1024,
   allowMissingKeyFlags: true,
   maxDecompressedMessageSize: MAX_INFLATED,
-} satisfies openpgp.PartialConfig;
+} satisfies OpenPgp.PartialConfig;
 
 export const asDate = (time: number): Date => new Date(1000 * time);
 
 /** Its date is blank, as the true one would tell each reader when it was made. */
-export function literal(bytes: Buffer): Promise<openpgp.Message<Uint8Array>> {
-  return openpgp.createMessage({ binary: new Uint8Array(bytes), date: new Date(0) });
+export function literal(bytes: Buffer): Promise<OpenPgp.Message<Uint8Array>> {
+  return openpgp().createMessage({ binary: new Uint8Array(bytes), date: new Date(0) });
 }
 
 /** With the header that Mixmaster's own armor has. */
 export const likeMixmaster = (armor: string): string => armor.replace('-----\n\n', '-----\nVersion: N/A\n\n');
 
-export async function readPgpMessage(armor: string): Promise<openpgp.Message<string>> {
+export async function readPgpMessage(armor: string): Promise<OpenPgp.Message<string>> {
   try {
-    return await openpgp.readMessage({ armoredMessage: armor, config: OLD_KEYS });
+    return await openpgp().readMessage({ armoredMessage: armor, config: OLD_KEYS });
   } catch {
     return fail('damaged', 'The PGP message was changed or cut short. Use the article as it arrived.');
   }
@@ -37,13 +40,13 @@ export async function pgpRecipients(armor: string): Promise<string[]> {
 }
 
 /** Fails where the layer is in IDEA: by its passphrase packet, or as a lone data packet. */
-export function checkCipher({ packets }: openpgp.Message<string>): void {
-  const { packet, symmetric } = openpgp.enums;
+export function checkCipher({ packets }: OpenPgp.Message<string>): void {
+  const { packet, symmetric } = openpgp().enums;
   const [session] = packets.filterByTag(packet.symEncryptedSessionKey) as {
     sessionKeyAlgorithm?: number;
     sessionKeyEncryptionAlgorithm?: number;
   }[];
-  const isLone = packets[0] instanceof openpgp.SymmetricallyEncryptedDataPacket;
+  const isLone = packets[0] instanceof openpgp().SymmetricallyEncryptedDataPacket;
   if (isLone || (session?.sessionKeyEncryptionAlgorithm ?? session?.sessionKeyAlgorithm) === symmetric.idea)
     fail(
       'damaged',
@@ -63,7 +66,7 @@ export async function peel(text: string, passphrases: string[]): Promise<Buffer>
     const message = await readPgpMessage(pgpArmors(inner, 'MESSAGE')[0] ?? refuse());
     checkCipher(message);
     const config = { ...OLD_KEYS, allowUnauthenticatedMessages: true };
-    const { data } = await openpgp
+    const { data } = await openpgp()
       .decrypt({ message, passwords: [passphrase], format: 'binary', config })
       .catch(refuse);
     inner = Buffer.from(data).toString('latin1');
@@ -77,8 +80,8 @@ export function isWhole(armor: string): boolean {
   const bytes = new Uint8Array(Buffer.from(content, 'base64'));
   return (
     checksum !== undefined &&
-    openpgp
-      .armor(openpgp.enums.armor.message, bytes, undefined, undefined, undefined, true)
+    openpgp()
+      .armor(openpgp().enums.armor.message, bytes, undefined, undefined, undefined, true)
       .includes(`\n${checksum}\n`)
   );
 }

@@ -1,27 +1,19 @@
-import * as openpgp from 'openpgp';
+import type * as OpenPgp from 'openpgp';
 import { fail } from '../base/errors.js';
+import { asLines, fieldsIn, markedLines, valuesOf } from '../base/headers.js';
 import { KIB } from '../base/text.js';
 import { HOUR, MINUTE } from '../base/time.js';
 import { sha256 } from '../crypto/hash.js';
 import { fraction, type Random } from '../crypto/random.js';
-import {
-  asLines,
-  copiesIn,
-  fieldsIn,
-  markedLines,
-  valuesOf,
-  type Hop,
-  type Remailed,
-  type Task,
-} from '../paths/hop.js';
+import { copiesIn, type Hop, type Remailed, type Task } from '../paths/hop.js';
 import { encryptedRequestIn } from './armor.js';
 import { MAX_LATENCY, request } from './layers.js';
-import { likeMixmaster, literal, OLD_KEYS, readPgpMessage } from './pgp.js';
+import { likeMixmaster, literal, OLD_KEYS, openpgp, readPgpMessage } from './pgp.js';
 import { hashedSubject } from './subject.js';
 
 // What a Cypherpunk remailer does to a request. Only what is inside the encryption is ever a directive or a header.
 
-const { tripledes, cast5 } = openpgp.enums.symmetric;
+const { tripledes, cast5 } = openpgp().enums.symmetric;
 
 const MAIL_TO = ['anon-to', 'remail-to', 'request-remailing-to'];
 const POST_TO = ['anon-post-to', 'post-to'];
@@ -48,7 +40,7 @@ const wholeNumber = (text: string): number => (/^\d{1,9}$/.test(text) ? Number(t
 /** The session key tells one encryption from another, however its armor is rewritten. */
 async function decrypt(
   armor: string,
-  keys: openpgp.PrivateKey[],
+  keys: OpenPgp.PrivateKey[],
 ): Promise<{ plain: Buffer; session: Buffer } | undefined> {
   const config = {
     ...OLD_KEYS,
@@ -59,16 +51,16 @@ async function decrypt(
     const message = await readPgpMessage(armor);
     // Each further recipient would cost a slow decryption.
     if (message.getEncryptionKeyIDs().length > 2) return undefined;
-    const [sessionKey] = await openpgp.decryptSessionKeys({
+    const [sessionKey] = await openpgp().decryptSessionKeys({
       message,
       decryptionKeys: keys,
       date: null as unknown as undefined,
       config,
     });
     if (!sessionKey) return undefined;
-    const { data } = await openpgp.decrypt({
+    const { data } = await openpgp().decrypt({
       message,
-      sessionKeys: sessionKey as openpgp.SessionKey,
+      sessionKeys: sessionKey as OpenPgp.SessionKey,
       format: 'binary',
       config,
     });
@@ -81,16 +73,16 @@ async function decrypt(
 /** Leaves all up to the first `**` line alone, and encrypts the rest. */
 async function encryptAnswer(
   text: string,
-  cipher: openpgp.enums.symmetric,
+  cipher: OpenPgp.enums.symmetric,
   passphrase: string,
 ): Promise<string> {
   const mark = /^\*\*[ \t]*\n/m.exec(text);
-  const armor = await openpgp.encrypt({
+  const armor = await openpgp().encrypt({
     message: await literal(Buffer.from(text.slice(mark ? mark.index + mark[0].length : 0), 'latin1')),
     passwords: [Buffer.from(passphrase, 'latin1').toString()],
     config: {
       preferredSymmetricAlgorithm: cipher,
-      preferredCompressionAlgorithm: openpgp.enums.compression.zip,
+      preferredCompressionAlgorithm: openpgp().enums.compression.zip,
       s2kIterationCountByte: 96,
     },
   });
@@ -156,7 +148,7 @@ async function taskOf(
  */
 export async function unwrapRequest(
   given: { armor: string; appended: string },
-  keys: openpgp.PrivateKey[],
+  keys: OpenPgp.PrivateKey[],
   random: Random,
 ): Promise<Hop | undefined> {
   const opened = await decrypt(given.armor, keys);

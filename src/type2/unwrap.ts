@@ -2,20 +2,12 @@ import { constants, createCipheriv, createDecipheriv, privateDecrypt, type KeyOb
 import { inflateRawSync } from 'node:zlib';
 import { pieces, times } from '../base/collections.js';
 import { codeOf, fail } from '../base/errors.js';
+import { asLines, markedLines, valuesOf } from '../base/headers.js';
 import { DAY } from '../base/time.js';
 import { hmacSha256, md5, sameBytes } from '../crypto/hash.js';
 import type { Random } from '../crypto/random.js';
 import { modulusBits } from '../crypto/rsa.js';
-import {
-  asLines,
-  copiesIn,
-  markedLines,
-  refuseChanged,
-  valuesOf,
-  type Hop,
-  type Remailed,
-  type Task,
-} from '../paths/hop.js';
+import { copiesIn, refuseChanged, type Hop, type Remailed, type Task } from '../paths/hop.js';
 import { armorMixPacket } from './packet.js';
 import {
   DES_IV_SIZE,

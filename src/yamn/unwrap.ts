@@ -1,18 +1,10 @@
 import type { KeyObject } from 'node:crypto';
 import { pieces } from '../base/collections.js';
 import { fail } from '../base/errors.js';
+import { asLines, leadingLines, valuesOf } from '../base/headers.js';
 import { DAY } from '../base/time.js';
 import { sameBytes } from '../crypto/hash.js';
-import {
-  asLines,
-  copiesIn,
-  leadingLines,
-  refuseChanged,
-  valuesOf,
-  type Hop,
-  type Remailed,
-  type Task,
-} from '../paths/hop.js';
+import { copiesIn, refuseChanged, type Hop, type Remailed, type Task } from '../paths/hop.js';
 import { unbox } from './box.js';
 import { aes, armorYamnPacket, hash, mask } from './packet.js';
 import { BODY_SIZE, MAX_HOPS, SEED_SIZE, SLOT_SIZE } from './sizes.js';

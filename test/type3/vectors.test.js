@@ -4,7 +4,8 @@ import { test } from 'node:test';
 import { WideBlock } from '../../dist/crypto/lioness.js';
 import { rsaDecrypt, signDigest, verifyDigest } from '../../dist/crypto/rsa.js';
 import { deriveKey, keystream } from '../../dist/crypto/stream.js';
-import { composeMail, openMessage } from '../../dist/remailer/exit/type3-mail.js';
+import { composeMail } from '../../dist/remailer/exit/compose.js';
+import { openMessage, typeThreeMail } from '../../dist/remailer/exit/type3-mail.js';
 import { compress } from '../../dist/type3/message/deflate.js';
 import { Descriptor } from '../../dist/type3/directory/descriptor.js';
 import { Directory } from '../../dist/type3/directory/directory.js';
@@ -119,7 +120,7 @@ test('our exit writes the same mail as the original', () => {
     1e6,
   );
   assert.equal(
-    composeMail(exit, 'bob@example.org', letter).toString(),
+    composeMail(exit, typeThreeMail(exit, 'bob@example.org', letter)).toString(),
     vectorText('type3/mail/plaintext.eml'),
   );
 });

@@ -5,8 +5,8 @@ import { PROGRAM } from '../../base/package.js';
 import { plural } from '../../base/text.js';
 import { DAY, formatSpan, formatTime, systemClock } from '../../base/time.js';
 import { readSeconds } from '../../config/values.js';
-import type { SelfTest, SelfTestRequest } from '../../index.js';
-import { keepRetrying, keepSchedule } from '../../server/background.js';
+import type { JobEvent, JobReport, SelfTest, SelfTestRequest } from '../../index.js';
+import { keepRunningJobs } from '../../server/background.js';
 import type { Action } from '../action.js';
 import { Exit } from '../exit-codes.js';
 import { interrupted } from '../operator/daemon.js';
@@ -38,12 +38,6 @@ WantedBy=default.target
 `;
 }
 
-interface AgentEvent {
-  event?: string;
-  count?: number;
-  message?: string;
-}
-
 /** What leaves is not told of, as a log of that would undo the schedule. */
 export const agent: Action<{ printUnit?: boolean }> = async (terminal, options) => {
   if (options.printUnit) {
@@ -58,16 +52,17 @@ export const agent: Action<{ printUnit?: boolean }> = async (terminal, options) 
   // Each slot that is under way listens.
   setMaxListeners(0, ending.signal);
   const stopped = interrupted();
-  const emit = ({ event, count = 0, message }: AgentEvent): void => {
-    if (event === 'expired')
-      terminal.warn([`${plural(count, 'packet')} expired in the queue. Send those messages again.`]);
-    if (message !== undefined) terminal.warn([message]);
+  const emit = (one: JobEvent): void => {
+    if (one.event === 'expired')
+      terminal.warn([`${plural(one.count, 'packet')} expired in the queue. Send those messages again.`]);
+    if ('message' in one) terminal.warn([one.message]);
   };
+  const look = (): Promise<JobReport> => client.runJobs({ fetchesLists: true, retries: true }, ending);
   if (!(await client.listNetworks()).some(({ configured }) => configured))
     terminal.warn(['No network is set, so there are no lists to fetch. Run "mixminion setup".']);
-  await client.tick({ fetchesLists: true }, ending);
+  await look();
   const { interval } = await client.status();
-  const jobs = [keepRetrying(client, emit, ending.signal), keepSchedule(client, emit, ending.signal, true)];
+  const jobs = keepRunningJobs(look, emit, ending.signal);
   terminal.print(
     interval === undefined
       ? 'ready: no [Schedule] is set, so messages leave when they are sent or their delay is over\n'
@@ -75,7 +70,7 @@ export const agent: Action<{ printUnit?: boolean }> = async (terminal, options) 
   );
   await stopped;
   ending.abort();
-  await Promise.all(jobs);
+  await jobs;
 };
 
 function outcomeOf({ status, sent, returned = 0 }: SelfTest): string {

@@ -1,4 +1,5 @@
-import type { PathOptions, SendRequest } from './index.js';
+import type { PathOptions } from '../../type3/directory/path-spec.js';
+import type { SendRequest } from './sending.js';
 
 export interface Conversation {
   /** Local, like every id here: it never leaves this machine. */

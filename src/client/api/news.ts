@@ -1,6 +1,8 @@
 import type { NymKind } from '../../type1/nym.js';
 import type { PathOptions } from '../../type3/directory/path-spec.js';
-import type { CompleteMessage, Decoded, SendRequest, Warned } from './index.js';
+import type { Warned } from './calls.js';
+import type { CompleteMessage, Decoded } from './receiving.js';
+import type { SendRequest } from './sending.js';
 
 export interface FetchRequest {
   /** Only looks at what was downloaded earlier. This needs the keyring. */

@@ -1,7 +1,7 @@
 import type { Finding } from '../../base/findings.js';
 import type { Network } from '../../config/network-names.js';
-import type { WantedLogin } from '../call/passwords.js';
-import type { NetworkInfo, Warned } from './index.js';
+import type { Warned } from './calls.js';
+import type { NetworkInfo, WantedLogin } from './networks.js';
 
 export interface SetupRequest {
   /** By default YAMN, or with an `invitation` Type III. */

@@ -1,5 +1,7 @@
+import type { Reason } from '../../base/errors.js';
 import type { Network } from '../../config/network-names.js';
-import type { SendRequest, Source } from './index.js';
+import type { Source } from './calls.js';
+import type { SendRequest } from './sending.js';
 
 export interface Tick {
   /** Packets of mail that left in a slot. */
@@ -29,4 +31,28 @@ export interface SelfTest {
 /** Where to look for tests that have come back: in one mail, or a Maildir. By default that of the settings. */
 export interface SelfTestQuery extends Source {
   maildir?: string;
+}
+
+/** @internal What a process does unasked, besides sending cover traffic. */
+export interface Duties {
+  /** Fetches the lists of remailers and the newsgroup. With cover traffic, every process does. */
+  fetchesLists?: boolean;
+  retries?: boolean;
+  /** Sends fresh reply blocks in the conversations that are renewed automatically. */
+  renews?: boolean;
+}
+
+/** @internal What such work has to report, as the protocol spells it. */
+export type JobEvent =
+  | { event: 'retried'; delivered: number }
+  | { event: 'expired' | 'news'; count: number }
+  | { event: 'restocked'; conversation: string }
+  | { event: 'not-restocked'; reason: Reason; message: string }
+  | { event: 'schedule-problem'; message: string };
+
+/** @internal */
+export interface JobReport {
+  events: JobEvent[];
+  /** The seconds until the scheduler wants its next look. */
+  pause: number;
 }

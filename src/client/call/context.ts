@@ -2,52 +2,61 @@ import { existsSync } from 'node:fs';
 import { fail, KeyringNeeded } from '../../base/errors.js';
 import { systemClock, type Clock } from '../../base/time.js';
 import type { ClientSettings } from '../../config/client-settings.js';
-import type { Store } from '../../storage/store.js';
-import type { CallOptions, ClientOptions, Network, Progress, Status } from '../api/index.js';
-import type { RemailerNetwork } from '../networks/network.js';
-import { chooseNetwork } from '../networks/table.js';
-import type { Home } from './home.js';
+import { Store } from '../../storage/store.js';
+import type { CallOptions, Progress, Status } from '../api/index.js';
+import { Home } from './home.js';
 import { Passwords } from './passwords.js';
-import type { Vault } from './vault.js';
+import { Vault } from './vault.js';
 
-/** What one call works with. Settings and keys are fixed when it starts, so an edit or a lock cannot split it. */
+/** What differs from call to call on one home. */
+export interface CallTerms extends CallOptions {
+  settings: ClientSettings;
+  passwords: Passwords;
+  /** The keyring's keys, unless it is locked. */
+  unlocked?: Vault;
+  /** The seconds for which the message of this call is held back. */
+  hold?: number;
+  /** Whether the scheduler, and not the user, has set this call off. */
+  isTimed?: boolean;
+}
+
+/**
+ * What one call works with. It is fixed when the call starts, so an edit of the settings or a lock cannot split the
+ * call. Only the list of warnings grows.
+ */
 export class Context {
   readonly settings: ClientSettings;
+  readonly passwords: Passwords;
+  readonly unlocked: Vault | undefined;
+  readonly signal: AbortSignal | undefined;
+  readonly hold: number;
+  readonly isTimed: boolean;
   readonly store: Store;
   readonly clock: Clock;
   readonly download: boolean | undefined;
-  readonly signal: AbortSignal | undefined;
-  /** The seconds for which the message of this call is held back. */
-  hold = 0;
-  /** Whether the timetable, and not the user, has set this call off. */
-  isTimed = false;
+  readonly threads: boolean;
   private readonly collected = new Set<string>();
 
   constructor(
     private readonly home: Home,
-    private readonly options: ClientOptions,
-    readonly unlocked: Vault | undefined,
-    private readonly call: CallOptions = {},
-    settings = home.settings(),
+    private readonly terms: CallTerms,
   ) {
-    this.settings = settings;
-    this.store = home.store(this.settings);
-    this.clock = options.clock ?? systemClock;
-    this.download = options.download;
-    this.signal = call.signal;
+    this.settings = terms.settings;
+    this.passwords = terms.passwords;
+    this.unlocked = terms.unlocked;
+    this.signal = terms.signal;
+    this.hold = terms.hold ?? 0;
+    this.isTimed = terms.isTimed ?? false;
+    this.store = home.store(terms.settings);
+    this.clock = home.options.clock ?? systemClock;
+    this.download = home.options.download;
+    this.threads = home.options.threads ?? true;
+    Object.freeze(this);
   }
 
   /** When the message of this call may leave. Its keys and stamps must suit that time. */
   get departure(): number {
     return this.clock() + this.hold;
-  }
-
-  get threads(): boolean {
-    return this.options.threads ?? true;
-  }
-
-  get passwords(): Passwords {
-    return this.home.passwords;
   }
 
   get originalKeyring(): string {
@@ -56,9 +65,7 @@ export class Context {
 
   get keyringState(): Status['keyring'] {
     if (this.unlocked) return 'unlocked';
-    return this.store.get('SELECT 1 FROM keyring') !== undefined || existsSync(this.originalKeyring)
-      ? 'locked'
-      : 'none';
+    return this.home.schema.hasKeyring(this.store) || existsSync(this.originalKeyring) ? 'locked' : 'none';
   }
 
   get vault(): Vault {
@@ -72,23 +79,9 @@ export class Context {
     return this.keyringState !== 'none' && this.vault === this.unlocked;
   }
 
-  /** The network asked for, or else the one configured. */
-  network(asked?: Network): RemailerNetwork {
-    return chooseNetwork(this.settings, asked);
-  }
-
-  /** A context for work on the side, which is stopped after `seconds` and reports no progress. */
-  within(seconds: number): Context {
-    const signal = AbortSignal.any([
-      AbortSignal.timeout(1000 * seconds),
-      ...(this.signal ? [this.signal] : []),
-    ]);
-    return new Context(this.home, this.options, this.unlocked, { signal }, this.settings);
-  }
-
-  /** A context that tries out other settings. */
-  under(settings: ClientSettings): Context {
-    return new Context(this.home, this.options, this.unlocked, this.call, settings);
+  /** A context for other work, with warnings of its own. It is neither held nor timed, unless `changes` say so. */
+  derive(changes: Partial<CallTerms> = {}): Context {
+    return new Context(this.home, { ...this.terms, hold: 0, isTimed: false, ...changes });
   }
 
   get warnings(): string[] {
@@ -100,6 +93,6 @@ export class Context {
   }
 
   progress(stage: Progress['stage'], done: number, total: number): void {
-    this.call.onProgress?.({ stage, done, total });
+    this.terms.onProgress?.({ stage, done, total });
   }
 }

@@ -7,8 +7,6 @@ import { MAX_SETTINGS_SIZE, SettingsFile } from '../../config/settings-file.js';
 import { readNamedFile } from '../../storage/files.js';
 import { Store } from '../../storage/store.js';
 import type { ClientOptions } from '../api/index.js';
-import { MIGRATIONS } from '../store/schema.js';
-import { Passwords } from './passwords.js';
 
 const variable = (name: string): string | undefined =>
   process.env[name] === '' ? undefined : process.env[name];
@@ -19,10 +17,15 @@ function usualSettingsPath(home: string | undefined): string {
   return [hidden, join(homedir(), 'mixminionrc')].find((path) => existsSync(path)) ?? hidden;
 }
 
+/** What a home must know of its database. The SQL stands with the tables. */
+export interface Schema {
+  migrations: string[];
+  hasKeyring(store: Store): boolean;
+}
+
 /** The user's settings and state. Nothing is read or created before it is needed. */
 export class Home {
   readonly settingsPath: string;
-  readonly passwords = new Passwords();
   private readonly home: string | undefined;
   /** The options that open this same home from any working folder. */
   readonly places: Pick<ClientOptions, 'home' | 'config'>;
@@ -31,7 +34,10 @@ export class Home {
   private loaded: { version: string; settings: ClientSettings } | undefined;
   private opened: { folder: string; store: Store } | undefined;
 
-  constructor(options: ClientOptions) {
+  constructor(
+    readonly options: ClientOptions,
+    readonly schema: Schema,
+  ) {
     const named = options.config ?? (options.home === undefined ? variable('MIXMINIONRC') : undefined);
     const home = options.home ?? variable('MIXMINION_HOME');
     this.home = home === undefined ? undefined : resolve(home);
@@ -68,7 +74,7 @@ export class Home {
 
   store(settings = this.settings()): Store {
     const folder = this.folder(settings);
-    this.opened ??= { folder, store: new Store(join(folder, 'client.db'), MIGRATIONS) };
+    this.opened ??= { folder, store: new Store(join(folder, 'client.db'), this.schema.migrations) };
     if (this.opened.folder !== folder)
       fail('bad-config', 'UserDir has changed. Restart mixminion to use the new folder.');
     return this.opened.store;

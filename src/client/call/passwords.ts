@@ -1,12 +1,6 @@
 import type { Login } from '../../config/mail-route.js';
 import type { Endpoint } from '../../config/values.js';
-
-/** A login whose password is to come from auth-source. */
-export interface WantedLogin extends Endpoint {
-  user: string;
-  /** The names that an entry may have in place of the port. */
-  services?: string[];
-}
+import type { WantedLogin } from '../api/index.js';
 
 interface Server extends Endpoint {
   login: Login | undefined;
@@ -22,10 +16,10 @@ const keyOf = ({ host, port, user }: WantedLogin): string => JSON.stringify([hos
 
 /** The passwords that an editor has looked up for this process. They never reach the disk. */
 export class Passwords {
-  given = new Map<string, string>();
+  constructor(readonly given: ReadonlyMap<string, string> = new Map()) {}
 
-  give(login: WantedLogin, password: string): void {
-    this.given.set(keyOf(login), password);
+  with(login: WantedLogin, password: string): Passwords {
+    return new Passwords(new Map(this.given).set(keyOf(login), password));
   }
 
   applyTo<One extends Server>(server: One): One {

@@ -1,6 +1,7 @@
 import { hasReason, present } from '../../base/errors.js';
 import { LONGEST_LIFE } from '../../conversation/keys.js';
 import type { ConversationRecord } from '../../conversation/record.js';
+import { routeOf } from '../../conversation/route.js';
 import { systemRandom } from '../../crypto/random.js';
 import { keyDigest, subjectSecret } from '../../letter/enclosures.js';
 import { NEWSGROUP } from '../../type1/armor.js';
@@ -8,17 +9,25 @@ import { hashedSubject } from '../../type1/subject.js';
 import type { SendRequest } from '../api/index.js';
 import { Context } from '../call/context.js';
 import type { Draft } from '../message/draft.js';
-import type { RemailerNetwork } from '../networks/network.js';
-import { NETWORKS } from '../networks/table.js';
+import type { NetworkAbilities, RemailerNetwork } from '../networks/network.js';
+import { chooseNetwork, networkWith } from '../networks/table.js';
 import { carrier } from '../sending/carrier.js';
 import { issueTextBlocks } from '../sending/text-blocks.js';
 
-/** Whether its letters leave through a mailed network. Any of those will do for each. */
-export function travelsByMail(
-  context: Context,
-  { writesByNews, isNym, network }: ConversationRecord,
-): boolean {
-  return writesByNews ?? isNym ?? (network !== undefined && context.network(network).mailed !== undefined);
+/** Where answers arrive on the networks that can carry its letters. */
+export function answersIn(
+  { settings }: Context,
+  conversation: ConversationRecord,
+): NetworkAbilities['answers'] {
+  const { network } = conversation;
+  switch (routeOf(conversation).kind) {
+    case 'newsgroup':
+    case 'nym':
+      return 'newsgroup';
+    case 'address':
+    case 'reply-blocks':
+      return network === undefined ? 'mailbox' : chooseNetwork(settings, network).abilities.answers;
+  }
 }
 
 /** The network of a conversation's next letter. */
@@ -27,10 +36,10 @@ export function networkOf(
   conversation: ConversationRecord,
   request: SendRequest,
 ): RemailerNetwork {
-  if (conversation.writesByNews) return carrier(context, request.network, 'post');
-  if (travelsByMail(context, conversation)) return context.network(request.network ?? conversation.network);
-  // Their blocks are of Type III, whichever network is the usual one.
-  return present(NETWORKS.find((one) => !one.mailed));
+  if (routeOf(conversation).kind === 'newsgroup') return carrier(context, request.network, 'post');
+  // Single-use blocks belong to their network, whichever is the usual one.
+  if (answersIn(context, conversation) === 'mailbox') return networkWith('makeReplyBlocks');
+  return chooseNetwork(context.settings, request.network ?? conversation.network);
 }
 
 /** Where a letter to `key` is posted, and under what subject. */

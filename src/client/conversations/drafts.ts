@@ -1,33 +1,26 @@
 import { fail } from '../../base/errors.js';
 import { MIB, printable, quote } from '../../base/text.js';
-import { midnightBefore } from '../../base/time.js';
 import { newId } from '../../conversation/record.js';
+import { inflate, newKeyPair, sealTo, unsealWith } from '../../letter/age.js';
 import { MAX_BODY_SIZE } from '../../type3/sizes.js';
 import type { DraftInfo, DraftRequest, SavedDraft } from '../api/conversations.js';
 import type { Context } from '../call/context.js';
 import { toBuffer } from '../call/read-input.js';
+import { DraftStore } from '../store/drafts.js';
 import { identityName } from '../store/identities.js';
 
 // Drafts are sealed to an age key of the keyring, so that an editor can save one while that is locked.
 
 const TAG = Buffer.from('draft key');
 
-const age = (): Promise<typeof import('../../letter/age.js')> => import('../../letter/age.js');
-
-const storedKey = ({ store }: Context): { recipient: string; sealed: Buffer } | undefined =>
-  store.get('SELECT recipient, sealed FROM draft_key');
-
 /** Makes the key unless there is one, which needs the keyring open. Returns its recipient. */
 export async function ensureDraftKey(context: Context): Promise<string> {
-  const known = storedKey(context);
+  const drafts = new DraftStore(context.store);
+  const known = drafts.key();
   if (known) return known.recipient;
-  const { store, vault } = context;
-  const { identity, recipient } = await (await age()).newKeyPair();
-  store.run(
-    'INSERT OR IGNORE INTO draft_key VALUES (1, ?, ?)',
-    recipient,
-    vault.seal(TAG, Buffer.from(identity)),
-  );
+  const { vault } = context;
+  const { identity, recipient } = await newKeyPair();
+  drafts.addKey(recipient, vault.seal(TAG, Buffer.from(identity)));
   return ensureDraftKey(context);
 }
 
@@ -53,14 +46,13 @@ export async function saveDraft(context: Context, request: DraftRequest): Promis
     conversation,
   };
   const plain = Buffer.concat([Buffer.from(`${JSON.stringify(info)}\n`), text]);
-  const sealed = await (await age()).sealTo([await ensureDraftKey(context)], plain);
-  store.run('INSERT OR REPLACE INTO drafts VALUES (?, ?, ?)', id, midnightBefore(info.date), sealed);
+  new DraftStore(store).save(id, info.date, await sealTo([await ensureDraftKey(context)], plain));
   return id;
 }
 
 async function open(context: Context, file: Buffer): Promise<SavedDraft> {
-  const { inflate, unsealWith } = await age();
-  const identity = context.vault.open({ tag: TAG, sealed: storedKey(context)?.sealed ?? Buffer.alloc(0) });
+  const sealed = new DraftStore(context.store).key()?.sealed ?? Buffer.alloc(0);
+  const identity = context.vault.open({ tag: TAG, sealed });
   const padded =
     (await unsealWith(identity.toString(), file)) ??
     fail('storage', 'A draft in client.db is damaged and was left as it is. Restore the file from a backup.');
@@ -72,23 +64,23 @@ async function open(context: Context, file: Buffer): Promise<SavedDraft> {
 /** The latest first. */
 export async function listDrafts(context: Context): Promise<DraftInfo[]> {
   const drafts: DraftInfo[] = [];
-  for (const { sealed } of context.store.all<{ sealed: Buffer }>('SELECT sealed FROM drafts')) {
-    const { id, date, subject, identity, conversation } = await open(context, sealed);
+  for (const file of new DraftStore(context.store).all()) {
+    const { id, date, subject, identity, conversation } = await open(context, file);
     drafts.push({ id, date, subject, identity, conversation });
   }
   return drafts.sort((a, b) => b.date - a.date);
 }
 
 export function readDraft(context: Context, id: string): Promise<SavedDraft> {
-  const row = context.store.get<{ sealed: Buffer }>('SELECT sealed FROM drafts WHERE id = ?', id);
-  return row
-    ? open(context, row.sealed)
+  const file = new DraftStore(context.store).find(id);
+  return file
+    ? open(context, file)
     : fail('bad-parameter', `No draft has the id ${quote(id)}. See list-drafts.`);
 }
 
 /** Needs no keyring. Returns whether the draft was there. */
 export function forgetDraft({ store }: Context, id: string): boolean {
-  const wasThere = store.run('DELETE FROM drafts WHERE id = ?', id) === 1;
+  const wasThere = new DraftStore(store).remove(id);
   store.scrub();
   return wasThere;
 }

@@ -4,39 +4,35 @@ import { midnightBefore } from '../../base/time.js';
 import type { ConversationRecord } from '../../conversation/record.js';
 import type { Context } from '../call/context.js';
 import { ConversationStore } from '../store/conversations.js';
+import { DraftStore } from '../store/drafts.js';
 import { History } from '../store/history.js';
 import { Mailboxes } from '../store/mailboxes.js';
 import { eraseDrafts } from './drafts.js';
 
 /** Erases what `KeepMessages` no longer allows. Days are in the clear, so this needs no keyring. */
-function eraseOld({ store, settings, clock }: Context): boolean {
+function eraseOld(context: Context): boolean {
+  const { store, settings, clock } = context;
   if (settings.keepMessages === Infinity) return false;
   const before =
     settings.keepMessages === 0 ? Number.MAX_SAFE_INTEGER : midnightBefore(clock() - settings.keepMessages);
-  const letters = "letters WHERE day < ? AND state != 'waiting'";
-  const marks = `filed_mail WHERE day < ?`;
-  const old = [letters, marks, 'drafts WHERE day < ?'].filter((rows) =>
-    store.get(`SELECT 1 FROM ${rows}`, before),
-  );
-  if (old.length === 0) return false;
+  const [history, drafts] = [new History(context), new DraftStore(store)];
+  if (!history.hasBefore(before) && !drafts.hasBefore(before)) return false;
   store.transaction(() => {
-    store.run(`UPDATE conversations SET due = 0 WHERE id IN (SELECT conversation FROM ${letters})`, before);
-    for (const rows of old) store.run(`DELETE FROM ${rows}`, before);
+    for (const id of history.removeBefore(before)) new ConversationStore(context).markDue(id);
+    drafts.removeBefore(before);
   });
   return true;
 }
 
 /** Erases old letters and drafts; and with the keyring open, old keys and the subjects of emptied conversations. */
 export function eraseWhatIsDue(context: Context): void {
-  const { store, unlocked, clock } = context;
+  const { store, unlocked } = context;
+  const conversations = new ConversationStore(context);
   const hasErased = eraseOld(context);
-  const due = unlocked
-    ? store.all<{ id: string }>('SELECT id FROM conversations WHERE due <= ?', clock())
-    : [];
+  const due = unlocked ? conversations.due() : [];
   if (due.length > 0)
     store.transaction(() => {
-      const conversations = new ConversationStore(context);
-      for (const conversation of due.flatMap(({ id }) => conversations.find(id) ?? [])) {
+      for (const conversation of due.flatMap((id) => conversations.find(id) ?? [])) {
         if (!new History(context).counts(conversation.id).has(conversation.id))
           conversation.subject = conversation.theirPseudonym = undefined;
         conversations.save(conversation);
@@ -58,14 +54,13 @@ function bequeathOpening(context: Context, { id, session }: ConversationRecord):
   );
   heir.session.seconds.push(...others.map((other) => other.id));
   conversations.save(heir);
-  context.store.run('UPDATE ways_in SET conversation = ? WHERE conversation = ? AND opening', heir.id, id);
+  conversations.moveFirstWaysIn(id, heir.id);
 }
 
 /** To be called in a transaction. */
-export function removeConversation({ store }: Context, id: string): void {
-  for (const table of ['letters', 'filed_mail', 'ways_in'])
-    store.run(`DELETE FROM ${table} WHERE conversation = ?`, id);
-  store.run('DELETE FROM conversations WHERE id = ?', id);
+export function removeConversation(context: Context, id: string): void {
+  new History(context).removeAllOf(id);
+  new ConversationStore(context).remove(id);
 }
 
 export async function forgetConversation(context: Context, id: string): Promise<void> {
@@ -87,7 +82,7 @@ export function forgetLetter(context: Context, conversation: string, id: string)
     fail('bad-parameter', `The conversation has no letter ${quote(id)}. See read-conversation.`);
   context.store.transaction(() => {
     history.remove(id);
-    context.store.run('UPDATE conversations SET due = 0 WHERE id = ?', conversation);
+    new ConversationStore(context).markDue(conversation);
   });
   eraseWhatIsDue(context);
 }

@@ -1,6 +1,7 @@
 import { present } from '../../base/errors.js';
 import { noteKeyUsed } from '../../conversation/keys.js';
 import { newConversation, type ConversationRecord, type OwnKey } from '../../conversation/record.js';
+import { noteRoute } from '../../conversation/route.js';
 import { sameBytes, sha256 } from '../../crypto/hash.js';
 import { isRecipient } from '../../letter/age.js';
 import { keyDigest, malformed } from '../../letter/enclosures.js';
@@ -17,7 +18,7 @@ import { ConversationStore } from '../store/conversations.js';
 import { History } from '../store/history.js';
 import { Ledger } from '../store/ledger.js';
 import { nymConversation } from './nym-mail.js';
-import { holdBlocks, noteGiven, noteWay } from './stock.js';
+import { holdBlocks, noteGiven } from './stock.js';
 import { refuse, unseal, type Unsealed } from './unseal.js';
 
 /** How a message came: the conversation whose blocks it came through, and the tag of its stored fragments. */
@@ -157,7 +158,7 @@ export class Arrival {
       noteKeyUsed(conversation, serial, this.context.clock());
       noteGiven(session, { handle: this.message.handle, spent: letter.spent, serial });
       holdBlocks(conversation, letter.blocks, false);
-      noteWay(conversation, letter);
+      noteRoute(conversation, letter);
       return { conversation, opening, isNew: this.count(conversation, letter.number) };
     });
   }
@@ -179,7 +180,7 @@ export class Arrival {
       conversation.session.theirs ??= { key, serial: 0, wants: 0, isClear: true };
       conversation.theirFirstKey ??= keyDigest(key);
       holdBlocks(conversation, blocks, true);
-      noteWay(conversation, opening);
+      noteRoute(conversation, opening);
       return { ...place, isNew: this.count(conversation, number) };
     });
   }

@@ -1,5 +1,6 @@
 import { fail } from '../../base/errors.js';
-import { canSeal, isHidden } from '../../conversation/record.js';
+import { canSeal } from '../../conversation/record.js';
+import { isHidden, returnRouteOf, routeOf } from '../../conversation/route.js';
 import { includes } from '../../letter/ranges.js';
 import type { KeptOpen, LetterRequest } from '../api/conversations.js';
 import type { Sent } from '../api/index.js';
@@ -14,7 +15,7 @@ import type { Outgoing } from './write.js';
 // What is sent in a conversation besides new letters. The user asks for each, or has turned it on.
 
 async function postOrFail(context: Context, request: LetterRequest, outgoing: Outgoing): Promise<Sent> {
-  if (new ConversationStore(context).get(request.conversation).isNym)
+  if (routeOf(new ConversationStore(context).get(request.conversation)).kind === 'nym')
     fail('bad-parameter', "A nym's mail has no numbers or receipts. Write a letter.");
   const result = await postNext(context, request.conversation, request, outgoing);
   return 'needs' in result ? fail('no-surbs', `${lackOf(result)} Their next letter brings more.`) : result;
@@ -75,9 +76,10 @@ export function keepOpen(context: Context, id: string, isOn: boolean): number | 
   return new ConversationStore(context).change(id, (conversation) => {
     conversation.restockAt = undefined;
     if (!isOn) return undefined;
-    if (conversation.hearsByNews ?? conversation.isNym)
+    const wayIn = returnRouteOf(conversation);
+    if (wayIn === 'newsgroup' || wayIn === 'nym')
       fail('bad-parameter', 'Their letters come through the newsgroup, and that way does not expire.');
-    if (!isHidden(conversation))
+    if (wayIn === 'address')
       fail(
         'bad-parameter',
         'They write to your address, which does not expire. Only they can keep this open.',

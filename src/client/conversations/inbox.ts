@@ -1,7 +1,9 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Outline } from '../../conversation/record.js';
+import { addressOn, returnRouteOf, routeOf } from '../../conversation/route.js';
 import { gaps, highest, includes } from '../../letter/ranges.js';
 import { isMimeBody } from '../../mail/entity.js';
+import { readableText } from '../../mail/readable.js';
 import { hasExpired } from '../../type3/packet/surb.js';
 import type { Conversation, Letter, Thread } from '../api/conversations.js';
 import type { Context } from '../call/context.js';
@@ -16,6 +18,7 @@ const NO_LETTERS: Counts = { letters: 0, unread: 0, waiting: 0 };
 
 function describe(outline: Listed, counts: Counts | undefined, now: number): Conversation {
   const { answerBy } = outline;
+  const [route, wayIn] = [routeOf(outline), returnRouteOf(outline)];
   const { letters, unread, waiting } = counts ?? NO_LETTERS;
   const usable = outline.heldUntil.filter((expires) => !hasExpired(expires, now));
   return {
@@ -26,7 +29,7 @@ function describe(outline: Listed, counts: Counts | undefined, now: number): Con
     letters,
     waiting,
     name: outline.name,
-    to: outline.address,
+    to: addressOn(route),
     from: outline.theirPseudonym,
     pseudonym: outline.pseudonym,
     date: outline.date,
@@ -34,9 +37,9 @@ function describe(outline: Listed, counts: Counts | undefined, now: number): Con
     sealed: outline.canSeal,
     secondTo: outline.secondTo,
     safetyCode: outline.safetyCode,
-    hearsByNews: outline.hearsByNews ?? outline.isNym,
-    writesByNews: outline.writesByNews,
-    blocks: outline.address === undefined && !outline.writesByNews ? usable.length : undefined,
+    hearsByNews: wayIn === 'newsgroup' || wayIn === 'nym' || undefined,
+    writesByNews: route.kind === 'newsgroup' || undefined,
+    blocks: route.kind !== 'newsgroup' && addressOn(route) === undefined ? usable.length : undefined,
     writeBy: usable.length > 0 ? Math.max(...usable) : undefined,
     answerBy: answerBy !== undefined && !hasExpired(answerBy, now) ? answerBy : undefined,
     keptOpenUntil: keptOpenUntil(outline, now),
@@ -44,7 +47,7 @@ function describe(outline: Listed, counts: Counts | undefined, now: number): Con
 }
 
 async function searchable(body: Buffer): Promise<string> {
-  return isMimeBody(body) ? (await import('../../mail/readable.js')).readableText(body) : body.toString();
+  return isMimeBody(body) ? readableText(body) : body.toString();
 }
 
 const folded = (text: string): string => text.normalize('NFKC').toLowerCase();
@@ -56,7 +59,7 @@ async function holdsAll(history: History, outline: Outline, words: string[]): Pr
     const text = folded(texts.join('\n'));
     wanted = wanted.filter((word) => !text.includes(word));
   };
-  search(outline.name, outline.subject, outline.address, outline.identity);
+  search(outline.name, outline.subject, addressOn(routeOf(outline)), outline.identity);
   for (const letter of history.of(outline.id))
     if (wanted.length > 0) search(letter.subject, letter.from, await searchable(history.text(letter).body));
   return wanted.length === 0;

@@ -1,5 +1,6 @@
 import { fail } from '../../base/errors.js';
 import { newConversation, type ConversationRecord } from '../../conversation/record.js';
+import { routeOf, type LetterRoute } from '../../conversation/route.js';
 import type { SendRequest } from '../api/index.js';
 import { Context } from '../call/context.js';
 import { ConversationStore } from '../store/conversations.js';
@@ -12,12 +13,9 @@ export function nymConversation(
   address: string | undefined,
 ): ConversationRecord {
   const conversations = new ConversationStore(context);
-  const known = conversations
-    .outlines()
-    .find(
-      (one) =>
-        one.isNym && one.identity === identity && one.address?.toLowerCase() === address?.toLowerCase(),
-    );
+  const isTheirs = (route: LetterRoute): boolean =>
+    route.kind === 'nym' && route.nym === identity && route.address?.toLowerCase() === address?.toLowerCase();
+  const known = conversations.outlines().find((outline) => isTheirs(routeOf(outline)));
   return (
     (known && conversations.find(known.id)) ??
     newConversation(context.clock(), { identity, address, isNym: true })
@@ -27,7 +25,8 @@ export function nymConversation(
 /** The request that sends the next letter of such a conversation, in answer to their last. */
 export function asNymMail(
   context: Context,
-  { id, identity, address, subject }: ConversationRecord,
+  { id, subject }: ConversationRecord,
+  { nym, address }: Extract<LetterRoute, { kind: 'nym' }>,
   request: SendRequest,
 ): SendRequest {
   const history = new History(context);
@@ -37,7 +36,7 @@ export function asNymMail(
   return {
     ...request,
     conversation: undefined,
-    nym: identity,
+    nym,
     to: address ?? fail('bad-parameter', 'Their mail had no address to answer. Write to one with --nym.'),
     subject:
       request.subject ??

@@ -1,13 +1,14 @@
 import { fail } from '../../base/errors.js';
 import { plural } from '../../base/text.js';
 import { canSeal, type ConversationRecord } from '../../conversation/record.js';
+import { returnRouteOf } from '../../conversation/route.js';
 import { MAX_WANTS, type Text } from '../../letter/letter.js';
 import type { SendRequest, Sent } from '../api/index.js';
 import type { Context } from '../call/context.js';
-import { dispatch } from '../sending/dispatch.js';
+import { dispatch, untilUncontested } from '../sending/dispatch.js';
 import { ConversationStore } from '../store/conversations.js';
 import { History } from '../store/history.js';
-import { SurbTaken } from '../store/ledger.js';
+import { Contested } from '../store/ledger.js';
 import { eraseWhatIsDue, removeConversation } from './erasing.js';
 import { LetterWriter, type Lacking, type Outgoing, type Written } from './write.js';
 
@@ -20,7 +21,7 @@ function settle(context: Context, written: Written, outgoing: Outgoing): () => v
   const { id, session } = after;
   const { text, waited } = outgoing;
   const isFirst = after.revision === 0;
-  if (!isFirst && conversations.find(id)?.revision !== after.revision) throw new SurbTaken();
+  if (!isFirst && conversations.find(id)?.revision !== after.revision) throw new Contested();
   const waiting = waited === undefined ? undefined : history.find(waited);
   if (waited !== undefined && !history.remove(waited))
     fail('bad-parameter', 'Another process has sent or erased the waiting letter. See read-conversation.');
@@ -75,11 +76,9 @@ export function lackOf({ needs, has }: Lacking): string {
 }
 
 /** Fails where no later letter of theirs could bring the blocks that are lacking. */
-export function checkMayWait(
-  { session, hearsByNews }: ConversationRecord,
-  lacking: Lacking,
-  request: SendRequest,
-): void {
+export function checkMayWait(conversation: ConversationRecord, lacking: Lacking, request: SendRequest): void {
+  const { session } = conversation;
+  const hearsByNews = returnRouteOf(conversation) === 'newsgroup';
   if (lacking.needs > MAX_WANTS)
     fail(
       'too-large',
@@ -127,14 +126,10 @@ export async function postNext(
   prepare?: (conversation: ConversationRecord) => void,
 ): Promise<Sent | Lacking> {
   eraseWhatIsDue(context);
-  for (;;) {
+  return untilUncontested(async () => {
     const conversation = new ConversationStore(context).get(id);
     prepare?.(conversation);
     const written = await new LetterWriter(context, conversation, outgoing, request, false).write();
-    try {
-      return 'plan' in written ? await post(context, request, [written], outgoing) : written;
-    } catch (error) {
-      if (!(error instanceof SurbTaken)) throw error;
-    }
-  }
+    return 'plan' in written ? post(context, request, [written], outgoing) : written;
+  });
 }

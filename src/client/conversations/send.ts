@@ -2,20 +2,23 @@ import { fail, present } from '../../base/errors.js';
 import { areDummies } from '../../base/mailbox.js';
 import { plural, quote } from '../../base/text.js';
 import { canSeal, newConversation, type ConversationRecord } from '../../conversation/record.js';
+import { returnRouteOf, routeOf } from '../../conversation/route.js';
 import { isRecipient } from '../../letter/age.js';
 import type { Text } from '../../letter/letter.js';
 import { bodyOf } from '../../mail/entity.js';
 import type { Preview, SendRequest, Sent } from '../api/index.js';
 import type { Context } from '../call/context.js';
-import { contentOf, isAddressed, makeDraft, type Draft } from '../message/draft.js';
-import { describePlan } from '../message/plan.js';
+import { contentOf, isAddressed, type Draft } from '../message/draft.js';
+import { chooseNetwork } from '../networks/table.js';
 import { withCarrier } from '../sending/carrier.js';
+import { untilUncontested } from '../sending/dispatch.js';
+import { describePlan, draftFor } from '../sending/plan-message.js';
 import { preview as previewPlain, send as sendPlain } from '../sending/send.js';
 import { ConversationStore, listed } from '../store/conversations.js';
 import { History } from '../store/history.js';
 import { identityName } from '../store/identities.js';
-import { Ledger, SurbTaken } from '../store/ledger.js';
-import { travelsByMail } from './carriage.js';
+import { Ledger } from '../store/ledger.js';
+import { answersIn } from './carriage.js';
 import { asNymMail } from './nym-mail.js';
 import { adviceFor, checkMayWait, leaveWaiting, post, postNext } from './post.js';
 import { LetterWriter, type Outgoing, type Written } from './write.js';
@@ -57,10 +60,11 @@ async function writeFirstMessages(
   isDryRun: boolean,
 ): Promise<{ letters: Written[]; outgoing: Outgoing }> {
   checkOptions(request);
-  const network = context.network(request.network);
+  const network = chooseNetwork(context.settings, request.network);
   if (draft.newsgroups !== undefined || request.nym !== undefined)
     fail('bad-parameter', 'A post, or mail of a nym, opens no conversation. Send a one-way message.');
-  if (network.mailed && !context.settings.news)
+  const hearsByNews = network.abilities.answers === 'newsgroup' || undefined;
+  if (hearsByNews && !context.settings.news)
     fail(
       'bad-parameter',
       `No answer can come through ${network.title} but by the newsgroup. Put NNTPServer or Spool under [News] in ${context.settings.path}, or send a one-way message.`,
@@ -81,7 +85,7 @@ async function writeFirstMessages(
       context.clock(),
       {
         network: network.name,
-        hearsByNews: network.mailed && true,
+        hearsByNews,
         identity,
         address,
         pseudonym: draft.headers.from,
@@ -120,10 +124,10 @@ async function nextDraft(
       'bad-parameter',
       `They do not know you as ${quote(request.identity)}, and writing so would link the two. Name no identity.`,
     );
-  const asked = request.network === undefined ? undefined : context.network(request.network);
-  if (asked && travelsByMail(context, conversation) !== (asked.mailed !== undefined))
+  const asked = request.network === undefined ? undefined : chooseNetwork(context.settings, request.network);
+  if (asked && asked.abilities.answers !== answersIn(context, conversation))
     fail('bad-parameter', 'A conversation stays on the network where it began. Name no network.');
-  const draft = await makeDraft(context, { ...request, surbs: [] });
+  const draft = await draftFor(context, { ...request, surbs: [] });
   if (draft.droppedHeaders.some((name) => /^(to|cc|bcc)$/i.test(name)))
     context.warn('The letter goes to the other side of the conversation alone, whatever To, Cc and Bcc say.');
   return draft;
@@ -132,25 +136,14 @@ async function nextDraft(
 export async function send(context: Context, request: SendRequest): Promise<Sent> {
   const { conversation: id } = request;
   if (typeof id === 'string') return sendNext(context, request, id);
-  const draft = await makeDraft(context, request);
-  for (;;) {
-    const { letters, outgoing } = await writeFirstMessages(
-      context,
-      await withCarrier(context, request),
-      draft,
-      false,
-    );
+  const draft = await draftFor(context, request);
+  const carried = await withCarrier(context, request);
+  return untilUncontested(async () => {
+    const { letters, outgoing } = await writeFirstMessages(context, carried, draft, false);
     const conversations = letters.length > 1 ? letters.map(({ after }) => after.id) : undefined;
-    try {
-      return {
-        ...(await post(context, request, letters, outgoing)),
-        droppedHeaders: draft.droppedHeaders,
-        conversations,
-      };
-    } catch (error) {
-      if (!(error instanceof SurbTaken)) throw error;
-    }
-  }
+    const sent = await post(context, request, letters, outgoing);
+    return { ...sent, droppedHeaders: draft.droppedHeaders, conversations };
+  });
 }
 
 function warnOfWaiting(context: Context, id: string): void {
@@ -160,7 +153,7 @@ function warnOfWaiting(context: Context, id: string): void {
 }
 
 async function sendAsNym(context: Context, request: SendRequest, id: string): Promise<Sent> {
-  const text = textOf(await makeDraft(context, request));
+  const text = textOf(await draftFor(context, request));
   const sent = await sendPlain(context, request);
   new ConversationStore(context).change(id, (conversation) =>
     new History(context).add(conversation, text, { direction: 'out', state: 'read' }),
@@ -171,7 +164,8 @@ async function sendAsNym(context: Context, request: SendRequest, id: string): Pr
 async function sendNext(context: Context, request: SendRequest, id: string): Promise<Sent> {
   const conversation = new ConversationStore(context).get(id);
   const draft = await nextDraft(context, request, conversation);
-  if (conversation.isNym) return sendAsNym(context, asNymMail(context, conversation, request), id);
+  const route = routeOf(conversation);
+  if (route.kind === 'nym') return sendAsNym(context, asNymMail(context, conversation, route, request), id);
   const text = textOf(draft, conversation);
   if (text.body.length === 0 && draft.headers.subject === undefined)
     fail('bad-parameter', 'The letter is empty. Write something, or use restock for a letter without text.');
@@ -194,14 +188,14 @@ function terms({ after, blocks, wanted }: Written): Partial<Preview> {
     attachedSurbs: blocks,
     wanted,
     answerBy: listed(after).answerBy,
-    hearsByNews: after.hearsByNews,
+    hearsByNews: returnRouteOf(after) === 'newsgroup' || undefined,
   };
 }
 
 export async function preview(context: Context, request: SendRequest): Promise<Preview> {
   const { conversation: id } = request;
   if (typeof id !== 'string') {
-    const draft = await makeDraft(context, request);
+    const draft = await draftFor(context, request);
     const { letters } = await writeFirstMessages(context, await withCarrier(context, request), draft, true);
     const first = present(letters[0]);
     const plan = { ...first.plan, parcels: letters.flatMap((letter) => letter.plan.parcels) };
@@ -213,8 +207,12 @@ export async function preview(context: Context, request: SendRequest): Promise<P
   }
   const conversation = new ConversationStore(context).get(id);
   const given = await nextDraft(context, request, conversation);
-  if (conversation.isNym)
-    return { ...(await previewPlain(context, asNymMail(context, conversation, request))), conversation: id };
+  const route = routeOf(conversation);
+  if (route.kind === 'nym')
+    return {
+      ...(await previewPlain(context, asNymMail(context, conversation, route, request))),
+      conversation: id,
+    };
   const { body, ...headers } = textOf(given, conversation);
   warnOfWaiting(context, id);
   const written = await new LetterWriter(
@@ -224,7 +222,7 @@ export async function preview(context: Context, request: SendRequest): Promise<P
     request,
     true,
   ).write();
-  const draft = { ...given, headers, recipients: [conversation.address ?? []].flat() };
+  const draft = { ...given, headers, recipients: route.kind === 'address' ? [route.address] : [] };
   const asked = { ...request, network: 'plan' in written ? written.network : conversation.network };
   if ('plan' in written)
     return { ...describePlan(context, asked, draft, written.plan), ...terms(written), conversation: id };

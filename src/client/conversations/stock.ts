@@ -1,11 +1,6 @@
 import { DAY } from '../../base/time.js';
-import {
-  isHidden,
-  type ConversationRecord,
-  type GivenBlock,
-  type Session,
-} from '../../conversation/record.js';
-import type { Enclosures } from '../../letter/enclosures.js';
+import type { ConversationRecord, GivenBlock, Session } from '../../conversation/record.js';
+import { addressOn, isHidden, routeOf } from '../../conversation/route.js';
 import { blockId, MAX_SPENT, MAX_WANTS } from '../../letter/letter.js';
 import { hasExpired, readSurb, type Surb } from '../../type3/packet/surb.js';
 import type { Context } from '../call/context.js';
@@ -39,8 +34,9 @@ export function usableBlocks(context: Context, conversation: ConversationRecord)
 }
 
 /** Takes in their blocks. Sealed ones replace all that came in the clear. */
-export function holdBlocks({ session, address }: ConversationRecord, blocks: Surb[], isClear: boolean): void {
-  if (address !== undefined || blocks.length === 0) return;
+export function holdBlocks(conversation: ConversationRecord, blocks: Surb[], isClear: boolean): void {
+  const { session } = conversation;
+  if (addressOn(routeOf(conversation)) !== undefined || blocks.length === 0) return;
   const spent = new Set(session.spent.map(({ id }) => id));
   const arriving = blocks.map((surb) => ({
     id: blockId(surb),
@@ -83,10 +79,4 @@ export function topUp(
   const repeats = live.filter(({ bytes }) => bytes !== undefined).slice(0, STOCK + wants);
   const fresh = Math.max(STOCK - live.length, 0) + Math.max(wants - repeats.length, 0);
   return { repeats, fresh: Math.max(Math.min(fresh, STOCK + MAX_WANTS - live.length), 0) };
-}
-
-/** Where they have given neither an address nor blocks, their card may ask for letters to be posted. */
-export function noteWay(conversation: ConversationRecord, { byNews }: Enclosures): void {
-  if (byNews && conversation.address === undefined && conversation.session.held.length === 0)
-    conversation.writesByNews = true;
 }

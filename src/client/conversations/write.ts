@@ -4,7 +4,8 @@ import { fail, present } from '../../base/errors.js';
 import { KIB, MIB } from '../../base/text.js';
 import type { Network } from '../../config/network-names.js';
 import { addKey, keyLife, LONGEST_LIFE } from '../../conversation/keys.js';
-import { canSeal, isHidden, type ConversationRecord, type HeldBlock } from '../../conversation/record.js';
+import { canSeal, type ConversationRecord, type HeldBlock } from '../../conversation/record.js';
+import { isHidden, returnRouteOf, routeOf, type LetterRoute } from '../../conversation/route.js';
 import { newKeyPair, sealTo } from '../../letter/age.js';
 import type { Enclosures } from '../../letter/enclosures.js';
 import { encodeEnvelope } from '../../letter/envelope.js';
@@ -18,8 +19,10 @@ import type { SendRequest } from '../api/index.js';
 import type { Context } from '../call/context.js';
 import type { Draft } from '../message/draft.js';
 import type { Plan } from '../message/plan.js';
-import type { ReplyBlockTerms } from '../networks/network.js';
+import type { RemailerNetwork, ReplyBlockTerms } from '../networks/network.js';
 import { networkWith } from '../networks/table.js';
+import { planMessage } from '../sending/plan-message.js';
+import { countPackets } from '../sending/send.js';
 import { History } from '../store/history.js';
 import type { IssuedSurb } from '../store/ledger.js';
 import { blockForFirstMessage, networkOf, postingTo } from './carriage.js';
@@ -62,6 +65,7 @@ type Wrapped = Pick<Draft, 'headers'> & Partial<Pick<Draft, 'newsgroups'>> & { c
 /** Makes the next letter of a conversation, and changes nothing. */
 export class LetterWriter {
   private readonly now: number;
+  private readonly route: LetterRoute;
   private readonly number: number | undefined;
   /** Undefined where the letter does not go through the conversation's blocks. */
   private readonly stock: HeldBlock[] | undefined;
@@ -75,10 +79,9 @@ export class LetterWriter {
   ) {
     this.now = context.clock();
     this.number = outgoing.text && (outgoing.number ?? before.written + 1);
+    this.route = routeOf(before);
     this.stock =
-      before.address === undefined && !outgoing.via && !before.writesByNews
-        ? usableBlocks(context, before)
-        : undefined;
+      this.route.kind === 'reply-blocks' && !outgoing.via ? usableBlocks(context, before) : undefined;
   }
 
   /** Where our own stock cannot carry all the blocks that they want, it carries fewer. */
@@ -101,7 +104,9 @@ export class LetterWriter {
     for (let count = stock ? 1 : 0; ;) {
       const spends = stock?.slice(0, count) ?? [];
       const wrapped = await this.wrap(after, enclosures, spends);
-      const needs = stock ? await this.network.countPackets(context, { body: bodyOf(wrapped.content) }) : 0;
+      const needs = stock
+        ? await countPackets(context, { network: this.network.name, body: bodyOf(wrapped.content) })
+        : 0;
       if (stock && needs > stock.length) return { needs, has: stock.length };
       if (needs > count) {
         count = needs;
@@ -124,7 +129,7 @@ export class LetterWriter {
     }
   }
 
-  private get network(): ReturnType<Context['network']> {
+  private get network(): RemailerNetwork {
     return networkOf(this.context, this.before, this.request);
   }
 
@@ -141,7 +146,7 @@ export class LetterWriter {
     const { repeats, fresh } = isOpening ? { repeats: [], fresh: STOCK } : topUp(session, wanted, this.now);
     const terms: ReplyBlockTerms = { longest: LONGEST_LIFE, isDryRun: this.isDryRun };
     const issued =
-      isHidden(after) && !after.hearsByNews && fresh > 0
+      returnRouteOf(after) === 'reply-blocks' && fresh > 0
         ? await networkWith('makeReplyBlocks').makeReplyBlocks(
             this.context,
             { count: fresh, identity, to: session.replyAddress },
@@ -165,7 +170,7 @@ export class LetterWriter {
     const repeated = repeats.map(({ bytes }) => surbOf({ bytes: present(bytes) }));
     return {
       key: pair.recipient,
-      byNews: after.hearsByNews,
+      byNews: returnRouteOf(after) === 'newsgroup',
       blocks: [...repeated, ...issued.map(({ surb }) => surb)],
       issued,
     };
@@ -184,7 +189,9 @@ export class LetterWriter {
         subject: after.subject,
         from: after.pseudonym,
       };
-      const textBlock = after.hearsByNews && (await blockForFirstMessage(this.context, after, this.isDryRun));
+      const textBlock = enclosures.byNews
+        ? await blockForFirstMessage(this.context, after, this.isDryRun)
+        : undefined;
       return {
         headers,
         content: isHidden(after)
@@ -207,14 +214,15 @@ export class LetterWriter {
     });
     const key = session.theirs?.key;
     const file = await sealTo(key === undefined ? present(session.encryptTo) : [key], letter);
-    const body = encodeEnvelope(file, after.address === undefined ? undefined : key);
+    const body = encodeEnvelope(file, this.route.kind === 'address' ? key : undefined);
+    const isPosted = this.route.kind === 'newsgroup';
     // An article has headers too.
-    const limit = after.writesByNews ? MAX_ARTICLE_SIZE : MAX_BODY_SIZE;
-    if (body.length + (after.writesByNews ? 16 * KIB : 0) > limit)
+    const limit = isPosted ? MAX_ARTICLE_SIZE : MAX_BODY_SIZE;
+    if (body.length + (isPosted ? 16 * KIB : 0) > limit)
       fail('too-large', `Sealed, the letter is larger than ${limit / MIB} MiB. Split it, or send less.`);
     return {
       headers: {},
-      ...(after.writesByNews && postingTo(present(key))),
+      ...(isPosted && postingTo(present(key))),
       content: { headerLines: [], body },
     };
   }
@@ -232,7 +240,7 @@ export class LetterWriter {
   private async plan(wrapped: Wrapped, spends: HeldBlock[], issues: IssuedSurb[]): Promise<Plan> {
     const { before, stock } = this;
     const draft: Draft = {
-      recipients: before.address === undefined ? [] : [before.address],
+      recipients: this.route.kind === 'address' ? [this.route.address] : [],
       cc: [],
       bcc: [],
       contact: this.outgoing.via?.contact,
@@ -243,7 +251,12 @@ export class LetterWriter {
       ...wrapped,
     };
     const realMime = canSeal(before.session) ? undefined : this.request.realMime;
-    const plan = await this.network.plan(this.context, { ...this.request, realMime }, draft, this.isDryRun);
+    const plan = await planMessage(
+      this.context,
+      { ...this.request, realMime, network: this.network.name },
+      draft,
+      this.isDryRun,
+    );
     const shared = spends.filter((block) => isInLedger(before, block)).map(surbOf);
     return {
       parcels: plan.parcels.map((parcel) => ({ ...parcel, issues, spends: stock ? shared : parcel.spends })),

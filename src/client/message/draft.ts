@@ -3,8 +3,10 @@ import { fail } from '../../base/errors.js';
 import { areDummies, withAsciiDomain } from '../../base/mailbox.js';
 import { MIB, quote } from '../../base/text.js';
 import type { Scrubbing } from '../../mail/clean-entity.js';
-import type { Entity } from '../../mail/entity.js';
-import type { StrippedMail } from '../../mail/strip.js';
+import { bodyOf, type Entity } from '../../mail/entity.js';
+import { parseRecipients } from '../../mail/recipients.js';
+import { stripMail, type StrippedMail } from '../../mail/strip.js';
+import { scrubFile } from '../../scrub/scrub.js';
 import { MAX_HEADER_LENGTH, type MessageHeaders } from '../../type3/message/message.js';
 import type { Surb } from '../../type3/packet/surb.js';
 import { MAX_BODY_SIZE } from '../../type3/sizes.js';
@@ -75,10 +77,9 @@ function headersOf(request: SendRequest, mail: StrippedMail | undefined): Messag
   };
 }
 
-async function givenRecipients(to: string | string[] = []): Promise<string[]> {
+function givenRecipients(to: string | string[] = []): string[] {
   const entries = [to].flat().map((entry) => oneLine('recipient', entry) ?? '');
   if (!entries.some((entry) => /[<,]/.test(entry))) return entries;
-  const { parseRecipients } = await import('../../mail/recipients.js');
   return entries.flatMap(parseRecipients);
 }
 
@@ -90,7 +91,6 @@ function checkSize(size: number, limit: number): void {
 function scrubbing(context: Context, { scrub = context.settings.scrub }: SendRequest): Scrubbing | undefined {
   if (scrub !== true) return scrub || undefined;
   return async (name, data) => {
-    const { scrubFile } = await import('../../scrub/scrub.js');
     const result = await scrubFile(name, data, context.signal);
     const removal = `Removed from ${name === '' ? 'the file' : quote(name)}: ${result.removed.join(', ')}.`;
     context.warn(...result.warnings, ...(result.removed.length > 0 ? [removal] : []));
@@ -122,20 +122,11 @@ async function stripped(context: Context, request: SendRequest): Promise<Strippe
   if (message === undefined) return undefined;
   if (body !== undefined) fail('bad-parameter', 'Give either a body or a whole message, not both.');
   checkSize(Buffer.byteLength(message), 2 * MAX_BODY_SIZE);
-  return (await import('../../mail/strip.js')).stripMail(
-    toBuffer(message),
-    scrubbing(context, request),
-    request.charset,
-  );
+  return stripMail(toBuffer(message), scrubbing(context, request), request.charset);
 }
 
 export async function makeDraft(context: Context, request: SendRequest): Promise<Draft> {
-  if (request.latency !== undefined && !context.network(request.network).isLastResort)
-    fail(
-      'bad-parameter',
-      'Only Cypherpunk remailers take a latency. To hold the message here, give a delay.',
-    );
-  const given = await givenRecipients(request.to);
+  const given = givenRecipients(request.to);
   const destinations = [given[0] ?? request.newsgroups, request.surbs, request.contact].filter(
     (one) => one !== undefined,
   );
@@ -146,7 +137,7 @@ export async function makeDraft(context: Context, request: SendRequest): Promise
   const inHeaders = (names: RegExp): string[] => addressed?.recipients(names).map(withAsciiDomain) ?? [];
   const to = [...given.map(withAsciiDomain), ...inHeaders(/^to$/i)];
   const cc = inHeaders(/^cc$/i).filter((address) => !to.includes(address));
-  const blind = [...inHeaders(/^bcc$/i), ...(await givenRecipients(request.bcc)).map(withAsciiDomain)];
+  const blind = [...inHeaders(/^bcc$/i), ...givenRecipients(request.bcc).map(withAsciiDomain)];
   const bcc = blind.filter((address) => !to.includes(address) && !cc.includes(address));
   const recipients = [...new Set([...to, ...cc, ...bcc])];
   const newsgroups = oneLine('Newsgroups header', request.newsgroups ?? addressed?.newsgroups);
@@ -180,3 +171,9 @@ export function contentOf(draft: Draft): Entity {
 }
 
 export const isAddressed = ({ to = [] }: SendRequest): boolean => [to].flat().length > 0;
+
+export const bodyOfDraft = ({ content }: Draft): Buffer => (content ? bodyOf(content) : Buffer.alloc(0));
+
+/** For a message that is planned only to answer a question, and is never sent. */
+export const withTrialAddress = (request: SendRequest): SendRequest =>
+  isAddressed(request) ? request : { ...request, to: 'nobody@example.org' };

@@ -1,6 +1,7 @@
 import { unlessDamaged } from '../../base/errors.js';
 import { withoutByteOrderMark } from '../../base/text.js';
 import { isMimeBody } from '../../mail/entity.js';
+import { findTexts } from '../../mail/find-texts.js';
 import { findDeliveryArmor, readDelivery } from '../../type3/message/delivery.js';
 import {
   findSurbArmor,
@@ -36,7 +37,6 @@ export async function findSurbs(input: Buffer, skipQuoted: boolean, isInner = fa
   if (plain.startsWith('-----BEGIN TYPE III REPLY BLOCK-----\n'))
     return distinct(blocksIn(plain, skipQuoted));
 
-  const { findTexts } = await import('../../mail/find-texts.js');
   const holdsBlocks = (text: string): boolean => isBinary(text) || findSurbArmor(text).length > 0;
   const found = await findTexts(input, (text) =>
     holdsBlocks(text) || encodedBodies(text).length > 0 ? [text] : [],

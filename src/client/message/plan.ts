@@ -1,9 +1,6 @@
 import { sum } from '../../base/collections.js';
 import type { Route } from '../../paths/route.js';
 import type { Surb } from '../../type3/packet/surb.js';
-import type { Preview, SendRequest } from '../api/index.js';
-import type { Context } from '../call/context.js';
-import { expectedWait } from '../sending/waiting.js';
 import type { IssuedSurb } from '../store/ledger.js';
 import type { OutgoingPacket } from '../store/outbox.js';
 import type { Draft } from './draft.js';
@@ -32,24 +29,3 @@ export interface Plan {
 }
 
 export const packetsIn = (plan: Pick<Plan, 'parcels'>): number => sum(plan.parcels.map(({ count }) => count));
-
-export function describePlan(context: Context, request: SendRequest, draft: Draft, plan: Plan): Preview {
-  return {
-    packets: packetsIn(plan),
-    network: context.network(request.network).name,
-    recipients: [...draft.recipients, ...(draft.newsgroups === undefined ? [] : [draft.newsgroups])],
-    nym: request.nym,
-    cc: draft.cc,
-    bcc: draft.bcc,
-    path: plan.parcels[0]?.path,
-    route: plan.parcels[0]?.route?.(),
-    wait: expectedWait(context, packetsIn(plan)),
-    headers: plan.parcels[0]?.headers ?? draft.headers,
-    body: plan.body,
-    mime: (draft.content?.headerLines.length ?? 0) > 0,
-    attachedSurbs: request.attachSurbs ?? 0,
-    surbsAvailable: plan.surbsAvailable,
-    droppedHeaders: draft.droppedHeaders,
-    warnings: context.warnings,
-  };
-}

@@ -1,6 +1,10 @@
 import type { ClientSettings } from '../../config/client-settings.js';
 import type { Shipment } from '../../net/mmtp-client.js';
 import type { Route } from '../../paths/route.js';
+import type { CypherpunkKey } from '../../type1/keys.js';
+import type { BlockSecrets } from '../../type1/layers.js';
+import type { TextBlock } from '../../type1/reply-block.js';
+import type { PathOptions } from '../../type3/directory/path-spec.js';
 import type {
   Abilities,
   Network,
@@ -8,6 +12,7 @@ import type {
   Probe,
   SendRequest,
   ServerInfo,
+  SurbInfo,
   SurbRequest,
   Use,
 } from '../api/index.js';
@@ -23,6 +28,55 @@ export interface ReplyBlockTerms {
   longest?: number;
   /** The blocks are only counted, and are made with a throwaway secret. */
   isDryRun?: boolean;
+  /** The conversation that answers through a reusable block belong to. */
+  conversation?: string;
+}
+
+/** What a network can do. The rest of the client asks this, and never which network it has. */
+export interface NetworkAbilities extends Omit<Abilities, 'replies' | 'posts'> {
+  /** Its own kind of reply block. Where that is not single-use, its messages enclose reusable ones. */
+  replyBlocks: 'single-use' | 'reusable' | 'none';
+  /** Where answers reach a hidden sender. */
+  answers: 'mailbox' | 'newsgroup';
+  /** What posts to Usenet: the exit itself, or only the gateway that `MailToNews` names. */
+  posting: 'none' | 'exit' | 'gateway';
+  /** Whether its exits deliver a body without armor, as nym servers and other remailers need it. */
+  deliversVerbatim: boolean;
+  /** Whether a sender can have each hop hold a message. */
+  takesLatency: boolean;
+}
+
+/** Remailers that pingers list, and that take their packets as mail. */
+export interface Pingers {
+  by: 'pingers';
+  section: Section;
+  /** What the pingers call their lists. */
+  files: { keyring: string; statistics: string };
+  /** Fetches one pinger's lists, and returns the number of its remailers. */
+  tryPinger(context: Context, keyring: URL, statistics: URL): Promise<number>;
+  tryRoute(context: Context): Promise<void>;
+}
+
+export interface IssuedBlock {
+  /** With its instructions. */
+  text: string;
+  info: SurbInfo;
+}
+
+/** Reply blocks that travel as text, and end in the newsgroup. */
+export interface ReusableBlocks {
+  /** Makes blocks for correspondents, and stores their secrets. */
+  issueBlocks(context: Context, request: SurbRequest, terms: ReplyBlockTerms): Promise<IssuedBlock[]>;
+  /** Makes one block, and stores nothing. Without `expires` it lasts as long as its keys. */
+  buildBlock(context: Context, path: PathOptions, expires: number | undefined): Promise<BuiltBlock>;
+  /** The address of the remailer that someone's block is encrypted to, if the lists have it. */
+  firstHopOf(context: Context, block: TextBlock): Promise<string | undefined>;
+}
+
+export interface BuiltBlock {
+  block: string;
+  secrets: BlockSecrets;
+  hops: CypherpunkKey[];
 }
 
 /** All that the rest of the client knows of a network. Its code loads when a method first needs it. */
@@ -31,22 +85,10 @@ export interface RemailerNetwork {
   readonly title: string;
   /** What a newcomer should know of it, in a sentence or two. */
   readonly about: string;
-  /** Whether a newcomer is offered it first. */
-  readonly isFirstChoice?: true;
-  /** Whether any other that is set up is used before it. */
-  readonly isLastResort?: true;
-  readonly abilities: Abilities;
-  /** Where its packets travel as mail, by the lists of pingers. */
-  readonly mailed?: {
-    section: Section;
-    /** Whether it posts only through `MailToNews`. */
-    needsGateway: boolean;
-    /** What its pingers call their lists. */
-    files: { keyring: string; statistics: string };
-    /** Fetches one pinger's lists, and returns the number of its remailers. */
-    tryPinger(context: Context, keyring: URL, statistics: URL): Promise<number>;
-    tryRoute(context: Context): Promise<void>;
-  };
+  /** A newcomer is offered the first choice first. Any other network that is set up goes before the last resort. */
+  readonly standing?: 'first choice' | 'last resort';
+  readonly abilities: NetworkAbilities;
+  readonly listing: { by: 'directory' } | Pingers;
 
   /** Whether the settings say where its remailers are listed. */
   isConfigured(settings: ClientSettings): boolean;
@@ -68,10 +110,11 @@ export interface RemailerNetwork {
   plan(context: Context, request: SendRequest, draft: Draft, isDryRun: boolean): Promise<Plan>;
   /** Draws one path as for a short message, or for a reply, and warns as a send would. */
   describePath(context: Context, query: PathQuery): Promise<Route>;
-  /** Takes a request with or without an address. */
-  countPackets(context: Context, request: SendRequest): Promise<number>;
-  /** Type III blocks, which the caller enters in the ledger. A mailed network has text blocks instead. */
+  /** Counts without a list of remailers. Takes a request with or without an address. */
+  countPackets?(context: Context, request: SendRequest): Promise<number>;
+  /** Makes single-use blocks, which the caller enters in the ledger. */
   makeReplyBlocks?(context: Context, request: SurbRequest, terms?: ReplyBlockTerms): Promise<IssuedSurb[]>;
+  reusableBlocks?(): Promise<ReusableBlocks>;
 
   /** Fails where the settings give its packets no way to their first hops. */
   checkRoute?(context: Context): void;

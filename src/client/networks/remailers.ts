@@ -2,10 +2,10 @@ import { fail } from '../../base/errors.js';
 import { quote } from '../../base/text.js';
 import type { Network, ServerInfo, ServerQuery } from '../api/index.js';
 import type { Context } from '../call/context.js';
-import { NETWORKS } from './table.js';
+import { chooseNetwork, NETWORKS } from './table.js';
 
 export async function listServers(context: Context, query: ServerQuery): Promise<ServerInfo[]> {
-  const servers = await context.network(query.network).remailers(context, query.features);
+  const servers = await chooseNetwork(context.settings, query.network).remailers(context, query.features);
   const named = (query.names ?? []).map(
     (name) =>
       servers.find(({ nickname }) => nickname.toLowerCase() === name.toLowerCase()) ??
@@ -19,7 +19,7 @@ export async function listServers(context: Context, query: ServerQuery): Promise
 /** Refreshes the network asked for, or else each that is configured. Returns how many remailers those have. */
 export async function updateServers(context: Context, asked: Network | undefined): Promise<number> {
   const configured = asked ? [] : NETWORKS.filter((network) => network.isConfigured(context.settings));
-  const networks = configured.length > 0 ? configured : [context.network(asked)];
+  const networks = configured.length > 0 ? configured : [chooseNetwork(context.settings, asked)];
   const failures: unknown[] = [];
   let count = 0;
   for (const network of networks) {

@@ -2,9 +2,10 @@ import { fail, present } from '../../base/errors.js';
 import { quote, suggest } from '../../base/text.js';
 import type { ClientSettings } from '../../config/client-settings.js';
 import { SMTP_SERVICES } from '../../config/mail-route.js';
+import type { MailedSettings } from '../../config/mailed-settings.js';
 import { NNTP_SERVICES } from '../../config/news-settings.js';
-import type { Network, NetworkInfo } from '../api/index.js';
-import { wantedLogin, type WantedLogin } from '../call/passwords.js';
+import type { Network, NetworkInfo, WantedLogin } from '../api/index.js';
+import { wantedLogin } from '../call/passwords.js';
 import { cypherpunk } from './cypherpunk/cypherpunk.js';
 import { mixmaster } from './mixmaster/mixmaster.js';
 import { mixminion } from './mixminion/mixminion.js';
@@ -25,7 +26,7 @@ export function chooseNetwork(settings: ClientSettings, asked?: Network): Remail
     fail('bad-parameter', `There is no network ${quote(name)}. ${suggest(name, Object.keys(TABLE))}`);
   if (
     asked === undefined &&
-    network.isLastResort &&
+    network.standing === 'last resort' &&
     NETWORKS.some((one) => one !== network && one.isConfigured(settings))
   )
     fail(
@@ -38,12 +39,20 @@ export function chooseNetwork(settings: ClientSettings, asked?: Network): Remail
 /** The first network that has the optional `method`. */
 export function networkWith<Method extends keyof RemailerNetwork>(
   method: Method,
-): Pick<Required<RemailerNetwork>, Method> {
+): RemailerNetwork & Pick<Required<RemailerNetwork>, Method> {
   return present(NETWORKS.find((one) => method in one)) as Required<RemailerNetwork>;
 }
 
-function loginOf({ mailed }: RemailerNetwork, settings: ClientSettings): WantedLogin | undefined {
-  const route = mailed?.section.of(settings)?.route;
+/** The settings of a network whose packets travel as mail, where it is set up. */
+export function mailSettingsOf(
+  { listing }: RemailerNetwork,
+  settings: ClientSettings,
+): MailedSettings | undefined {
+  return listing.by === 'pingers' ? listing.section.of(settings) : undefined;
+}
+
+function loginOf(network: RemailerNetwork, settings: ClientSettings): WantedLogin | undefined {
+  const route = mailSettingsOf(network, settings)?.route;
   return route?.kind === 'smtp' ? wantedLogin(route.server, SMTP_SERVICES) : undefined;
 }
 
@@ -51,6 +60,7 @@ export function listNetworks(settings: ClientSettings): NetworkInfo[] {
   const news = settings.news?.source;
   return NETWORKS.map((network) => {
     const lacks = network.lacks(settings);
+    const { answers, posting, copies, maxSize, randomHop } = network.abilities;
     return {
       name: network.name,
       title: network.title,
@@ -59,10 +69,16 @@ export function listNetworks(settings: ClientSettings): NetworkInfo[] {
       configured: network.isConfigured(settings),
       setUpFor: lacks.filter(([, advice]) => advice === undefined).map(([use]) => use),
       missing: [...new Set(lacks.flatMap(([, advice]) => advice ?? []))],
-      ...network.abilities,
+      replies: true,
+      posts: posting !== 'none',
+      copies,
+      maxSize,
+      randomHop,
       login: loginOf(network, settings),
       newsLogin:
-        network.mailed && news?.kind === 'nntp' ? wantedLogin(news.server, NNTP_SERVICES) : undefined,
+        answers === 'newsgroup' && news?.kind === 'nntp'
+          ? wantedLogin(news.server, NNTP_SERVICES)
+          : undefined,
     };
   });
 }

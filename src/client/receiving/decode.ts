@@ -1,4 +1,4 @@
-import { fail, hasReason } from '../../base/errors.js';
+import { fail, MixminionError, present } from '../../base/errors.js';
 import { MIB, quote } from '../../base/text.js';
 import { MAX_MESSAGE_SIZE } from '../../type3/sizes.js';
 import type { CompleteMessage, Decoded, DecodeRequest, Fragments } from '../api/index.js';
@@ -7,38 +7,30 @@ import { readSource } from '../call/read-input.js';
 import { eraseWhatIsDue } from '../conversations/erasing.js';
 import { FragmentBox, type FragmentGroup } from '../store/fragment-box.js';
 import { identityName } from '../store/identities.js';
-import { UnreadMail } from '../store/seen-mail.js';
-import { complete, readMessage } from './message.js';
-import { MailOpener } from './open-mail.js';
+import { SeenMail } from '../store/seen-mail.js';
+import { complete } from './message.js';
+import { markOf, Receiver } from './receive.js';
+import type { Incoming } from './source.js';
 
 /** The most that one call inflates, so that many small bombs add up to no large one. */
 const MAX_TOTAL_SIZE = 3 * MAX_MESSAGE_SIZE;
 
 export async function decode(context: Context, request: DecodeRequest): Promise<Decoded> {
   eraseWhatIsDue(context);
-  const opener = new MailOpener(context);
-  const { failures } = opener;
   const messages: Decoded['messages'] = [];
+  const failures: MixminionError[] = [];
   let total = 0;
-  const input = readSource(request);
-  const inMail = await opener.open(input, request.ageIdentity !== undefined);
-  const isOther = inMail.length + failures.length === 0;
-  for (const opened of isOther
-    ? await (await import('./open-article.js')).openGivenArticles(context, input)
-    : inMail) {
-    const { fragments } = opened;
-    try {
-      const message =
-        fragments && fragments.have < fragments.need
-          ? { status: 'partial' as const, ...fragments }
-          : await readMessage(context, opened, request);
-      total += 'body' in message ? message.body.length : 0;
+  const given: Incoming = { way: 'given', read: () => readSource(request) };
+  for await (const received of new Receiver(context, request).receive(given)) {
+    if (received.outcome === 'partial') messages.push({ status: 'partial', ...received.fragments });
+    else if (received.outcome === 'failed') {
+      failures.push(received.error);
+      if (received.opened && received.error.reason === 'too-large') total += MAX_MESSAGE_SIZE;
+    } else {
+      const message = present(received.message);
       messages.push(message);
-      if ('body' in message) new UnreadMail(context.store).markRead(opened);
-    } catch (error) {
-      if (!hasReason(error, 'damaged', 'overcompressed', 'too-large', 'not-for-us')) throw error;
-      total += error.reason === 'too-large' ? MAX_MESSAGE_SIZE : 0;
-      failures.push(error);
+      total += message.body.length;
+      new SeenMail(context.store).markRead(() => markOf(received.opened));
     }
     if (total > MAX_TOTAL_SIZE)
       fail(

@@ -1,64 +1,90 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { hasReason } from '../../base/errors.js';
-import { ID_IN_LIST } from '../../storage/store.js';
-import type { Fetched, FetchRequest } from '../api/news.js';
+import { MIB, plural } from '../../base/text.js';
+import type { Fetched, FetchRequest } from '../api/index.js';
 import { Context } from '../call/context.js';
+import { warnOfLapse } from '../sending/nyms.js';
+import { Articles } from '../store/articles.js';
 import { Mailboxes } from '../store/mailboxes.js';
-import { downloadArticles } from './download.js';
-import { readMessage } from './message.js';
-import { ArticleOpener, articlesIn } from './open-article.js';
+import { newsSourceOf } from './news-sources.js';
+import { Receiver } from './receive.js';
+import type { MailSource } from './source.js';
 
-export const waitingArticles = ({ store }: Context): number =>
-  store.count('SELECT count(*) AS n FROM articles');
+// Articles are stored first, and looked at only once the connection is closed, so that not even its pace tells which
+// are the user's.
 
-/** Files the user's among the stored articles, and erases them all. */
-export async function examineArticles(context: Context): Promise<Pick<Fetched, 'messages' | 'failures'>> {
-  const { store } = context;
-  const result: Pick<Fetched, 'messages' | 'failures'> = { messages: [], failures: [] };
-  const rows = store.all<{ id: number }>('SELECT id FROM articles ORDER BY id');
-  const opener = context.hasKeyring() ? new ArticleOpener(context) : undefined;
-  for (const { id } of rows) {
-    await nextTurn(undefined, { signal: context.signal });
-    const content = store.get<{ content: Buffer }>('SELECT content FROM articles WHERE id = ?', id)?.content;
-    let isParsed = false;
-    try {
-      for (const article of content && opener ? await articlesIn(content) : []) {
-        isParsed = true;
-        const opened = await opener?.open({ subject: article.subject ?? '', text: article.text });
-        const message = opened && (await readMessage(context, opened, { keep: true }));
-        if (message && !message.again) result.messages.push(message);
-        else if (message && !message.sealed)
-          context.warn(
-            `An answer in the conversation ${message.conversation ?? ''} has come again, word for word: a copy, or the same said twice.`,
-          );
-      }
-    } catch (error) {
-      if (!hasReason(error, 'damaged', 'not-for-us', 'too-large', 'overcompressed')) throw error;
-      // An article that cannot even be taken apart is a stranger's.
-      if (isParsed) result.failures.push({ reason: error.reason, message: error.message });
-    }
+/** What may wait for the keyring. Downloading then pauses, and the server keeps the rest. */
+const MAX_WAITING_SIZE = 256 * MIB;
+
+/** A gateway may have encoded the body. */
+const MAY_HOLD_ARMOR =
+  /-----BEGIN (PGP MESSAGE|AGE ENCRYPTED FILE)-----|^Content-Transfer-Encoding:\s*(base64|quoted)/im;
+
+/** Stores the new articles that may hold armor, and returns the number of all new ones. It needs no keyring. */
+export async function downloadArticles(context: Context): Promise<number> {
+  const source = newsSourceOf(context);
+  const articles = new Articles(context.store);
+  let [count, waitingSize] = [0, articles.size()];
+  for await (const unseen of source.unseen(context)) {
+    if (waitingSize >= MAX_WAITING_SIZE) break;
+    const article = unseen.read();
+    const isKept = article !== undefined && MAY_HOLD_ARMOR.test(article.toString('latin1'));
+    context.store.transaction(() => {
+      if (isKept) articles.add(article);
+      unseen.markSeen();
+    });
+    waitingSize += isKept ? article.length : 0;
+    count += Number(article !== undefined);
   }
-  store.run(
-    `DELETE FROM articles WHERE ${ID_IN_LIST}`,
-    rows.map(({ id }) => id),
-  );
-  store.scrub();
-  return result;
+  const advice = waitingSize >= MAX_WAITING_SIZE ? 'Unlock the keyring, and fetch again.' : 'Fetch again.';
+  if (source.left > 0)
+    context.warn(`The newsgroup has up to ${plural(source.left, 'more article')}. ${advice}`);
+  return count;
 }
 
-/** The articles are looked at only once the connection is closed, so that not even its pace tells of them. */
+/** The articles that were stored. Those seen are erased together, at the end. */
+const STORED_ARTICLES: MailSource = {
+  *unseen({ store }) {
+    const articles = new Articles(store);
+    const seen: number[] = [];
+    for (const id of articles.ids())
+      yield { way: 'newsgroup', read: () => articles.content(id), markSeen: () => void seen.push(id) };
+    articles.remove(seen);
+    store.scrub();
+  },
+};
+
+type Examined = Pick<Fetched, 'messages' | 'failures'>;
+
+/** Files the user's among the stored articles, and erases them all. */
+export async function examineArticles(context: Context): Promise<Examined> {
+  const examined: Examined = { messages: [], failures: [] };
+  const receiver = new Receiver(context, { keep: true });
+  // This fails while the keyring is locked, also where no article waits.
+  context.hasKeyring();
+  for await (const article of STORED_ARTICLES.unseen(context)) {
+    await nextTurn(undefined, { signal: context.signal });
+    for await (const received of receiver.receive(article)) {
+      if (received.outcome === 'failed')
+        examined.failures.push({ reason: received.error.reason, message: received.error.message });
+      const message = received.outcome === 'whole' ? received.message : undefined;
+      if (message && !message.again) examined.messages.push(message);
+      else if (message && !message.sealed)
+        context.warn(
+          `An answer in the conversation ${message.conversation ?? ''} has come again, word for word: a copy, or the same said twice.`,
+        );
+    }
+    article.markSeen();
+  }
+  return examined;
+}
+
 export async function fetchNews(context: Context, { offline = false }: FetchRequest): Promise<Fetched> {
   const articles = offline ? 0 : await downloadArticles(context);
-  if (!offline && context.keyringState === 'locked')
-    return {
-      articles,
-      waiting: waitingArticles(context),
-      messages: [],
-      failures: [],
-      warnings: context.warnings,
-    };
+  if (!offline && context.keyringState === 'locked') {
+    const waiting = new Articles(context.store).count();
+    return { articles, waiting, messages: [], failures: [], warnings: context.warnings };
+  }
   const examined = await examineArticles(context);
-  if (context.unlocked && new Mailboxes(context).nyms().length > 0)
-    (await import('../sending/nyms.js')).listNyms(context);
+  if (context.unlocked) for (const nym of new Mailboxes(context).nyms()) warnOfLapse(context, nym);
   return { articles, waiting: 0, ...examined, warnings: context.warnings };
 }

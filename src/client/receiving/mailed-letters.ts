@@ -1,7 +1,8 @@
+import { asLines } from '../../base/headers.js';
 import { ANSWER_VIA, KEY_END } from '../../letter/enclosures.js';
 import { envelopeKind } from '../../letter/envelope.js';
-import { fieldOf, splitEntity, splitParts } from '../../letter/two-parts.js';
-import { asMessageBody } from '../../mail/entity.js';
+import { splitParts } from '../../letter/two-parts.js';
+import { asMessageBody, fieldOf, splitEntity } from '../../mail/entity.js';
 import { findTexts } from '../../mail/find-texts.js';
 import type { Opened } from './open-mail.js';
 
@@ -19,7 +20,7 @@ function letterIn(text: string, takesSealedOpenings: boolean): string[] {
 /** The letters that came to the user's address through a mailed network. */
 export async function mailedLetters(input: Buffer, takesSealedOpenings: boolean): Promise<Opened[]> {
   const isInParts = (mail: Buffer): Buffer[] => {
-    const entity = splitEntity(Buffer.from(mail.toString('latin1').replaceAll('\r\n', '\n'), 'latin1'));
+    const entity = splitEntity(Buffer.from(asLines(mail), 'latin1'));
     const isLetter = letterIn(splitParts(entity)?.enclosures ?? '', false).length > 0;
     return isLetter
       ? [

@@ -2,22 +2,21 @@ import { decodeLeniently } from '../../base/encodings.js';
 import { fail } from '../../base/errors.js';
 import { withoutByteOrderMark } from '../../base/text.js';
 import type { ConversationRecord } from '../../conversation/record.js';
+import { returnRouteOf } from '../../conversation/route.js';
 import { subjectSecret } from '../../letter/enclosures.js';
 import { isMimeBody } from '../../mail/entity.js';
 import { findTexts } from '../../mail/find-texts.js';
 import { bodyOfMail, parseMime, startsWithHeaders } from '../../mail/mime-tree.js';
 import { isAnswer, pgpArmors } from '../../type1/armor.js';
+import { openNymMail } from '../../type1/nym.js';
+import { checkCipher, peel, readPgpMessage } from '../../type1/pgp.js';
 import { isHashedSubject, subjectMatches } from '../../type1/subject.js';
 import type { MessageHeaders } from '../../type3/message/message.js';
 import { Context } from '../call/context.js';
 import { ConversationStore } from '../store/conversations.js';
 import { Mailboxes, type BlockRecord, type Mailbox, type NymRecord } from '../store/mailboxes.js';
 import type { Opened } from './open-mail.js';
-
-/** What mail servers add, and news servers take off. */
-export const MAIL_TRACE = /^(Received|Return-Path|Delivered-To|X-Original-To|Envelope-To):/im;
-
-const pgp = (): Promise<typeof import('../../type1/pgp.js')> => import('../../type1/pgp.js');
+import { MAIL_TRACE } from './source.js';
 
 export interface Article {
   subject: string | undefined;
@@ -50,7 +49,8 @@ export class ArticleOpener {
     this.secrets = this.mailboxes.all();
     this.conversations = conversations
       .outlines()
-      .flatMap(({ id, hearsByNews }) => (hearsByNews && conversations.find(id)) ?? []);
+      .filter((outline) => returnRouteOf(outline) === 'newsgroup')
+      .flatMap(({ id }) => conversations.find(id) ?? []);
   }
 
   /** Undefined for someone else's. Without a subject, each reply block has a try. */
@@ -75,7 +75,7 @@ export class ArticleOpener {
       const way = secret.type === 'nym' ? secret.ways.find((one) => matches(one.subject)) : undefined;
       if (secret.type === 'nym' && way)
         return (
-          (await this.toNym(secret, (await (await pgp()).peel(text, way.passphrases)).toString('latin1'))) ??
+          (await this.toNym(secret, (await peel(text, way.passphrases)).toString('latin1'))) ??
           fail('damaged', `An article for ${secret.identity} does not open with its key.`)
         );
     }
@@ -97,7 +97,7 @@ export class ArticleOpener {
   }
 
   private async throughBlock(block: BlockRecord, text: string): Promise<Opened> {
-    const answer = answerIn(await (await pgp()).peel(text, block.passphrases));
+    const answer = answerIn(await peel(text, block.passphrases));
     if (!block.isAnswered) this.mailboxes.save({ ...block, isAnswered: true });
     const through = new ConversationStore(this.context).find(block.conversation ?? '')?.id;
     return {
@@ -111,7 +111,7 @@ export class ArticleOpener {
   }
 
   private async toNym(nym: NymRecord, text: string, isByTrial = false): Promise<Opened | undefined> {
-    const opened = await (await import('../../type1/nym.js')).openNymMail(text, nym);
+    const opened = await openNymMail(text, nym);
     if (!opened || (isByTrial && !opened.isSigned)) return undefined;
     if (!opened.isSigned)
       this.context.warn(`A mail to ${nym.identity} is not signed by its server, and could be anyone's.`);
@@ -185,7 +185,6 @@ export async function openGivenArticles(context: Context, input: Buffer): Promis
   );
   if (articles.length === 0) return [];
   for (const { text } of articles.filter((one) => isAnswer(one.text))) {
-    const { checkCipher, readPgpMessage } = await pgp();
     checkCipher(await readPgpMessage(pgpArmors(text, 'MESSAGE')[0] ?? ''));
   }
   if (MAIL_TRACE.test(withoutByteOrderMark(input).toString('latin1')))

@@ -1,39 +1,12 @@
 import { fail, hasReason, present } from '../../base/errors.js';
-import { MINUTE } from '../../base/time.js';
-import type { Network } from '../../config/network-names.js';
-import { exponential, type Random } from '../../crypto/random.js';
 import { Context } from '../call/context.js';
 import { makeDraft, type Draft } from '../message/draft.js';
 import type { RemailerNetwork } from '../networks/network.js';
 import { isMail, Outbox, type OutgoingPacket, type Queued } from '../store/outbox.js';
-import { Timetable } from '../store/timetable.js';
 import { deliver } from './deliver.js';
 
 // Each network that is set up has slots at exponentially distributed intervals. A slot takes a waiting packet or
 // else a dummy, and nothing about its time depends on which.
-
-/** A slot that nobody took within this time is passed over, as one is while the machine sleeps. */
-const LATEST = MINUTE;
-/** Once in e^30 draws is a gap longer than this many intervals; a clock that was ahead makes one. */
-const LONGEST_GAP = 30;
-
-/** Moves the network's schedule on. Returns the time of its next slot, and whether this process has won one now. */
-export function claimSlot(
-  context: Context,
-  network: Network,
-  interval: number,
-  random: Random,
-): { isOurs: boolean; next: number } {
-  const timetable = new Timetable(context);
-  const [job, basis, now] = [`slot ${network}`, String(interval), context.clock()];
-  const due = timetable.dueOf(job, basis);
-  if (due !== undefined && due > now && due < now + LONGEST_GAP * interval)
-    return { isOurs: false, next: due };
-  const isTimely = due !== undefined && due <= now && now - due <= LATEST;
-  const next = (isTimely ? due : now) + exponential(random, interval);
-  const hasMoved = timetable.move(job, due, next, basis);
-  return { isOurs: hasMoved && isTimely, next: hasMoved ? next : now };
-}
 
 async function makeCover(context: Context, network: RemailerNetwork): Promise<OutgoingPacket> {
   const request = { to: 'drop', copies: 1, network: network.name };
@@ -89,7 +62,7 @@ export async function checkSlots(context: Context, network: RemailerNetwork): Pr
   if (lack !== undefined)
     fail('bad-config', `The schedule has no slots on ${network.title}. ${lack} ${advice}`);
   try {
-    await makeCover(context.under(settings), network);
+    await makeCover(context.derive(), network);
   } catch (error) {
     if (!hasReason(error, 'no-path')) throw error;
     fail(

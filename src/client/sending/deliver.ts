@@ -1,9 +1,10 @@
 import { groupBy } from '../../base/collections.js';
 import { fail, hasReason, present } from '../../base/errors.js';
 import { plural } from '../../base/text.js';
-import { causeOf } from '../../net/dial.js';
+import { causeOf } from '../../net/causes.js';
 import type { Shipment } from '../../net/mmtp-client.js';
 import type { Context } from '../call/context.js';
+import { chooseNetwork } from '../networks/table.js';
 import { Outbox, type Queued } from '../store/outbox.js';
 
 /** Acknowledged packets leave the queue in groups. One sent twice after a crash is dropped as a replay. */
@@ -40,7 +41,7 @@ export async function deliver(
     try {
       if (hop.viaProxy && !context.settings.proxy)
         fail('bad-config', 'SocksProxy was set when they were queued, and is not now');
-      await context.network(hop.network).deliver(context, hop, shipment);
+      await chooseNetwork(context.settings, hop.network).deliver(context, hop, shipment);
     } catch (error) {
       cause = causeOf(error).replace(/\.$/, '');
     }

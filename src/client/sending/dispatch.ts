@@ -6,8 +6,12 @@ import type { Surb } from '../../type3/packet/surb.js';
 import type { SendRequest, Sent } from '../api/index.js';
 import type { Context } from '../call/context.js';
 import { packetsIn, type Parcel } from '../message/plan.js';
-import { Ledger } from '../store/ledger.js';
+import { chooseNetwork } from '../networks/table.js';
+import { Contested, Ledger } from '../store/ledger.js';
 import { Outbox, type OutgoingPacket } from '../store/outbox.js';
+import { checkSlots } from './cover-traffic.js';
+import { deliver } from './deliver.js';
+import { retry, warnOfExpired } from './queue.js';
 import { checkLeavesInTime, checkMayQueue, mustWait } from './waiting.js';
 
 /** The parcels of one send, with what else is stored when they are queued. */
@@ -82,7 +86,6 @@ async function deliverNow(
   queue: SendRequest['queue'],
 ): Promise<number> {
   const outbox = new Outbox(context);
-  const { deliver } = await import('./deliver.js');
   const ours = new Set(ids);
   const { left, problems, wasOffered } = await deliver(
     context,
@@ -114,23 +117,24 @@ async function deliverNow(
 /** Tells of earlier packets that have expired, and briefly retries the others if the network `isUp`. */
 async function seeToQueue(context: Context, isUp: boolean): Promise<void> {
   if (new Outbox(context).count() === 0) return;
-  const { retry, warnOfExpired } = await import('./queue.js');
   warnOfExpired(context);
+  if (!isUp) return;
+  const timeUp = AbortSignal.timeout(1000 * RETRY_TIME);
+  const signal = context.signal ? AbortSignal.any([timeUp, context.signal]) : timeUp;
   // The message itself has left, and no trouble with others may suggest otherwise.
-  if (isUp)
-    await retry(context.within(RETRY_TIME), true).catch((error: unknown) =>
-      context.warn(classify(error).message),
-    );
+  await retry(context.derive({ signal, onProgress: undefined }), true).catch((error: unknown) =>
+    context.warn(classify(error).message),
+  );
 }
 
 /** Queues a load on disk, and then offers it to its first hops unless it has to wait. */
 export async function dispatch(context: Context, request: SendRequest, load: Load): Promise<Sent> {
-  const { queue, network } = request;
+  const { queue } = request;
+  const network = chooseNetwork(context.settings, request.network);
   const leavesNow = queue !== true && !mustWait(context);
   if (mustWait(context)) checkMayQueue(context, request);
-  if (context.settings.slotInterval !== undefined)
-    await (await import('./cover-traffic.js')).checkSlots(context, context.network(network));
-  if (queue !== true) context.network(network).checkRoute?.(context);
+  if (context.settings.slotInterval !== undefined) await checkSlots(context, network);
+  if (queue !== true) network.checkRoute?.(context);
   const { ids, paths } = await enqueue(context, load, {
     isHeld: queue === true && !mustWait(context),
     keepsClaim: leavesNow,
@@ -147,4 +151,15 @@ export async function dispatch(context: Context, request: SendRequest, load: Loa
     ...(context.settings.slotInterval !== undefined && { scheduled: true }),
     warnings: context.warnings,
   };
+}
+
+/** Starts `attempt` anew where another process came between. It then has fewer blocks to choose from, so this ends. */
+export async function untilUncontested<Result>(attempt: () => Promise<Result>): Promise<Result> {
+  for (;;) {
+    try {
+      return await attempt();
+    } catch (error) {
+      if (!(error instanceof Contested)) throw error;
+    }
+  }
 }

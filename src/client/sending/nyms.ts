@@ -27,6 +27,7 @@ import { labelled, spoilsInMail, verbatimDraft, withFields } from '../networks/m
 import { Mailboxes, type NymRecord } from '../store/mailboxes.js';
 import { carrier } from './carrier.js';
 import { dispatch } from './dispatch.js';
+import { reusableBlocks } from './text-blocks.js';
 
 const SWITCH = /^[+-](acksend|signsend|nobcc|fingerkey|disable)$/;
 /** A server with reply blocks warns a nym that has been silent for 180 days, and erases it after 240. */
@@ -74,9 +75,7 @@ async function newWay(context: Context, nym: NymRecord): Promise<NymChanges> {
     nym.ways.push({ subject, passphrases: [] });
     return { subject };
   }
-  const { block, secrets, hops } = await (
-    await import('../networks/cypherpunk/blocks.js')
-  ).buildBlock(context, {}, undefined);
+  const { block, secrets, hops } = await (await reusableBlocks()).buildBlock(context, {}, undefined);
   const passphrase = freshSecret(random);
   const expires = Math.min(...hops.map((hop) => hop.expires));
   nym.ways.push({ ...secrets, passphrases: [...secrets.passphrases, passphrase] });
@@ -214,7 +213,7 @@ export function confirmNym(context: Context, request: NymRequest): Promise<Sent>
   );
 }
 
-function warnOfLapse(
+export function warnOfLapse(
   context: Context,
   { identity, kind, state, lastUsed, blockExpires = Infinity }: NymRecord,
 ): void {

@@ -1,33 +1,31 @@
 import type { Preview, SendRequest, Sent } from '../api/index.js';
-import type { Context } from '../call/context.js';
-import { makeDraft } from '../message/draft.js';
-import { describePlan } from '../message/plan.js';
-import { SurbTaken } from '../store/ledger.js';
+import { Context } from '../call/context.js';
+import { makeDraft, withTrialAddress } from '../message/draft.js';
+import { packetsIn } from '../message/plan.js';
+import { chooseNetwork } from '../networks/table.js';
 import { withCarrier } from './carrier.js';
-import { dispatch } from './dispatch.js';
+import { dispatch, untilUncontested } from './dispatch.js';
+import { checkLatency, describePlan, draftFor, planMessage } from './plan-message.js';
 
 export async function send(context: Context, given: SendRequest): Promise<Sent> {
   const request = await withCarrier(context, given);
-  const draft = await makeDraft(context, request);
-  const network = context.network(request.network);
-  for (;;) {
-    try {
-      const plan = await network.plan(context, request, draft, false);
-      return { ...(await dispatch(context, request, plan)), droppedHeaders: draft.droppedHeaders };
-    } catch (error) {
-      // The next round chooses among the blocks that are left, until there are too few.
-      if (!(error instanceof SurbTaken)) throw error;
-    }
-  }
+  const draft = await draftFor(context, request);
+  const sent = await untilUncontested(async () =>
+    dispatch(context, request, await planMessage(context, request, draft, false)),
+  );
+  return { ...sent, droppedHeaders: draft.droppedHeaders };
 }
 
 export async function preview(context: Context, given: SendRequest): Promise<Preview> {
   const request = await withCarrier(context, given);
-  const draft = await makeDraft(context, request);
-  return describePlan(
-    context,
-    request,
-    draft,
-    await context.network(request.network).plan(context, request, draft, true),
-  );
+  const draft = await draftFor(context, request);
+  return describePlan(context, request, draft, await planMessage(context, request, draft, true));
+}
+
+export async function countPackets(context: Context, given: SendRequest): Promise<number> {
+  const network = chooseNetwork(context.settings, given.network);
+  const request = withTrialAddress(given);
+  checkLatency(context, request);
+  if (network.countPackets) return network.countPackets(context, given);
+  return packetsIn(await planMessage(context, request, await makeDraft(context, request), true));
 }

@@ -1,54 +1,44 @@
 import { fail } from '../../base/errors.js';
 import { formatDate, HOUR } from '../../base/time.js';
 import { bodyOf } from '../../mail/entity.js';
+import { findTexts } from '../../mail/find-texts.js';
 import { encodeWords } from '../../mail/words.js';
 import { MAX_ARTICLE_SIZE } from '../../type1/armor.js';
+import { isWhole } from '../../type1/pgp.js';
 import { textBlocksIn, type TextBlock } from '../../type1/reply-block.js';
-import type { SendRequest, SurbInfo, SurbRequest } from '../api/index.js';
+import type { SendRequest, SurbRequest } from '../api/index.js';
 import { Context } from '../call/context.js';
 import { toBuffer } from '../call/read-input.js';
 import { contentOf, type Draft } from '../message/draft.js';
 import { withEnclosure } from '../message/enclose.js';
 import { labelled, spoilsInMail, verbatimDraft } from '../networks/mailed/message.js';
 import { CYPHERPUNK, requiredSettings } from '../networks/mailed/section.js';
-import type { ReplyBlockTerms } from '../networks/network.js';
+import type { IssuedBlock, ReplyBlockTerms, ReusableBlocks } from '../networks/network.js';
+import { chooseNetwork, networkWith } from '../networks/table.js';
 import { Mailboxes } from '../store/mailboxes.js';
 
 // On every mailed network a reply block is a Cypherpunk one, which travels as text.
 
-const blocks = (): Promise<typeof import('../networks/cypherpunk/blocks.js')> =>
-  import('../networks/cypherpunk/blocks.js');
-
-export interface TextBlockTerms extends ReplyBlockTerms {
-  /** The conversation that answers through it belong to. */
-  conversation?: string;
-}
-
-export interface IssuedBlock {
-  /** With its instructions. */
-  text: string;
-  info: SurbInfo;
-}
+export const reusableBlocks = (): Promise<ReusableBlocks> => networkWith('reusableBlocks').reusableBlocks();
 
 /** Makes blocks, and stores their secrets. */
 export async function issueTextBlocks(
   context: Context,
   request: SurbRequest,
-  terms: TextBlockTerms = {},
+  terms: ReplyBlockTerms = {},
 ): Promise<IssuedBlock[]> {
-  if (context.network(request.network).mailed?.section === CYPHERPUNK)
+  if (chooseNetwork(context.settings, request.network).abilities.replyBlocks === 'reusable')
     requiredSettings(CYPHERPUNK, context.settings);
   if (!CYPHERPUNK.of(context.settings))
     fail(
       'bad-parameter',
       'This network has no reply blocks of its own, and uses Cypherpunk ones. Run "mixminion setup --network cypherpunk".',
     );
-  return (await blocks()).issueBlocks(context, request, terms);
+  return (await reusableBlocks()).issueBlocks(context, request, terms);
 }
 
 /** Those in a text, or in mail of any shape. */
 export async function findTextBlocks(input: Buffer): Promise<TextBlock[]> {
-  const { findTexts } = await import('../../mail/find-texts.js');
   return (await findTexts(input, textBlocksIn)).flatMap(({ items }) => items);
 }
 
@@ -62,7 +52,7 @@ async function chosenBlock(context: Context, request: SendRequest): Promise<Text
   const rank = ({ digest, quoteDepth }: TextBlock): number => quoteDepth + (own.includes(digest) ? 1000 : 0);
   const [block] = (await blocksGiven(request)).sort((a, b) => rank(a) - rank(b));
   const isMeant = [request.surbs ?? []].flat().some((text) => text.includes('BEGIN PGP MESSAGE'));
-  if (block ? !(await import('../../type1/pgp.js')).isWhole(block.armor) : isMeant)
+  if (block ? !isWhole(block.armor) : isMeant)
     fail(
       'damaged',
       'The reply block is changed or cut short. Give all of it, from its "::" line to the end of its armor, as it arrived.',
@@ -83,7 +73,8 @@ async function chosenBlock(context: Context, request: SendRequest): Promise<Text
 /** The mail to a block's first hop. It is never sent directly, as that remailer is the other side's choice. */
 async function throughBlock(context: Context, request: SendRequest, draft: Draft): Promise<Draft> {
   const block = await chosenBlock(context, request);
-  const listed = CYPHERPUNK.of(context.settings) && (await (await blocks()).firstHopOf(context, block));
+  const listed =
+    CYPHERPUNK.of(context.settings) && (await (await reusableBlocks()).firstHopOf(context, block));
   const address =
     listed ??
     block.address ??

@@ -14,10 +14,10 @@ const MAX_DELAY = 7 * DAY;
 const NO_KEEPER =
   'No mixminion agent or server is running, and nothing leaves until one is. Start one: mixminion agent';
 
-/** Draws how long the message of this call is held. A preview takes the longest, so that it fails where a send could. */
-export function drawHold(context: Context, { delay = 0 }: SendRequest, isPreview: boolean): void {
-  context.hold =
-    readSeconds(delay, MAX_DELAY, 'A delay is at most 7 days.') * (isPreview ? 1 : fraction(systemRandom));
+/** A context that holds the message for a random part of its delay. A preview takes all of it, so that it fails where a send could. */
+export function withHold(context: Context, { delay = 0 }: SendRequest, isPreview = false): Context {
+  const longest = readSeconds(delay, MAX_DELAY, 'A delay is at most 7 days.');
+  return context.derive({ hold: isPreview ? longest : longest * fraction(systemRandom) });
 }
 
 export const mustWait = ({ hold, settings }: Context): boolean =>

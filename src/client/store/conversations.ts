@@ -3,13 +3,8 @@ import { fail } from '../../base/errors.js';
 import { quote } from '../../base/text.js';
 import { DAY, midnightBefore } from '../../base/time.js';
 import { erasureTime } from '../../conversation/keys.js';
-import {
-  canSeal,
-  isHidden,
-  type ConversationRecord,
-  type Outline,
-  type Session,
-} from '../../conversation/record.js';
+import { canSeal, type ConversationRecord, type Outline, type Session } from '../../conversation/record.js';
+import { isHidden } from '../../conversation/route.js';
 import { safetyCode } from '../../letter/enclosures.js';
 import { hintsAt, type Envelope } from '../../letter/envelope.js';
 import type { Context } from '../call/context.js';
@@ -91,6 +86,30 @@ export class ConversationStore {
       this.save(conversation);
       return result;
     });
+  }
+
+  /** Those that hold something whose time is over. */
+  due(): string[] {
+    return this.context.store.column('SELECT id FROM conversations WHERE due <= ?', this.context.clock());
+  }
+
+  /** Has `due` name it. This needs no keyring. */
+  markDue(id: string): void {
+    this.context.store.run('UPDATE conversations SET due = 0 WHERE id = ?', id);
+  }
+
+  remove(id: string): void {
+    this.context.store.run('DELETE FROM ways_in WHERE conversation = ?', id);
+    this.context.store.run('DELETE FROM conversations WHERE id = ?', id);
+  }
+
+  /** Leads the blocks of one conversation's first messages into another. */
+  moveFirstWaysIn(from: string, to: string): void {
+    this.context.store.run(
+      'UPDATE ways_in SET conversation = ? WHERE conversation = ? AND opening',
+      to,
+      from,
+    );
   }
 
   /** The conversation at our address that has the key at which `envelope` hints. */

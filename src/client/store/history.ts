@@ -32,6 +32,9 @@ export interface Counts {
 
 const COUNTS = "count(*) AS letters, total(state = 'new') AS unread, total(state = 'waiting') AS waiting";
 
+const OLD_LETTERS = "letters WHERE day < ? AND state != 'waiting'";
+const OLD_MARKS = 'filed_mail WHERE day < ?';
+
 const tagOf = (id: string, column: string): Buffer => Buffer.from(`${column} ${id}`);
 
 /** The letters of all conversations, and the marks by which their mail is recognised. */
@@ -124,6 +127,24 @@ export class History {
     const { store } = this.context;
     store.run('DELETE FROM filed_mail WHERE letter = ?', id);
     return store.run('DELETE FROM letters WHERE id = ?', id) === 1;
+  }
+
+  removeAllOf(conversation: string): void {
+    for (const table of ['letters', 'filed_mail'])
+      this.context.store.run(`DELETE FROM ${table} WHERE conversation = ?`, conversation);
+  }
+
+  /** Whether `removeBefore` would find anything. Neither needs the keyring. */
+  hasBefore(day: number): boolean {
+    return [OLD_LETTERS, OLD_MARKS].some((rows) => this.context.store.get(`SELECT 1 FROM ${rows}`, day));
+  }
+
+  /** Returns the conversations that have lost a letter. A waiting letter stays. */
+  removeBefore(day: number): string[] {
+    const { store } = this.context;
+    const conversations = store.column<string>(`SELECT DISTINCT conversation FROM ${OLD_LETTERS}`, day);
+    for (const rows of [OLD_LETTERS, OLD_MARKS]) store.run(`DELETE FROM ${rows}`, day);
+    return conversations;
   }
 
   /** `fragments` is the tag of the stored fragments that the mail was made of, which are erased with the mark. */

@@ -17,8 +17,8 @@ export interface IssuedSurb {
   address?: string;
 }
 
-/** Another process spent a block between our choosing and our spending it. */
-export class SurbTaken extends MixminionError {
+/** Another process spent a block, or wrote in the conversation, between our planning and our queueing. */
+export class Contested extends MixminionError {
   constructor() {
     super('no-surbs', 'A reply block was used by another process. Try again.');
   }
@@ -48,7 +48,7 @@ export class Ledger {
       if (
         this.context.store.run('INSERT OR IGNORE INTO spent VALUES (?, ?)', markOf(surb), surb.expires) === 0
       )
-        throw new SurbTaken();
+        throw new Contested();
     }
   }
 

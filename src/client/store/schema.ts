@@ -1,8 +1,11 @@
+import type { Schema } from '../call/home.js';
+import { KeyringStore } from './keyring.js';
+
 /**
  * The client's database. A `sealed` column is encrypted under the keyring, and a `tag` is a keyed hash
  * of a name. A `mark` is the plain hash of a reply block's digest, usable without the passphrase.
  */
-export const MIGRATIONS = [
+const MIGRATIONS = [
   `CREATE TABLE keyring (id INTEGER PRIMARY KEY CHECK (id = 1), salt BLOB NOT NULL, cost INTEGER NOT NULL, sealed BLOB NOT NULL);
    CREATE TABLE imported_keyrings (digest BLOB PRIMARY KEY) WITHOUT ROWID;
    CREATE TABLE secrets (tag BLOB PRIMARY KEY, identity_tag BLOB NOT NULL, sealed BLOB NOT NULL) WITHOUT ROWID;
@@ -61,3 +64,8 @@ export const MIGRATIONS = [
    CREATE TABLE articles (id INTEGER PRIMARY KEY AUTOINCREMENT, content BLOB NOT NULL);
    CREATE TABLE news_sources (source TEXT PRIMARY KEY, last INTEGER NOT NULL) WITHOUT ROWID;`,
 ];
+
+export const SCHEMA: Schema = {
+  migrations: MIGRATIONS,
+  hasKeyring: (store) => new KeyringStore(store).lock() !== undefined,
+};

@@ -5,11 +5,18 @@ import { Context } from '../call/context.js';
 /** A process that has not looked at the timetable for this long is no longer relied on, as ids are reused. */
 const KEEPER_PATIENCE = 2 * DAY;
 
+/** When jobs are next due. */
+export interface DueTimes {
+  /** The time of a job, unless it was drawn under another `basis`. */
+  dueOf(job: string, basis?: string): number | undefined;
+  /** Moves a job on from the time `from`. Of several processes that try, this succeeds for one. */
+  move(job: string, from: number | undefined, to: number, basis?: string): boolean;
+}
+
 /** When recurring jobs are next due, and which processes see to them. All processes of a home share it. */
-export class Timetable {
+export class Timetable implements DueTimes {
   constructor(private readonly context: Context) {}
 
-  /** The time of a job, unless it was drawn under another `basis`. */
   dueOf(job: string, basis = ''): number | undefined {
     return this.context.store.get<{ due: number }>(
       'SELECT due FROM timetable WHERE job = ? AND basis = ?',
@@ -18,7 +25,6 @@ export class Timetable {
     )?.due;
   }
 
-  /** Moves a job on from the time `from`. Of several processes that try, this succeeds for one. */
   move(job: string, from: number | undefined, to: number, basis = ''): boolean {
     const { store } = this.context;
     return store.transaction(

@@ -4,12 +4,22 @@ import { quote } from '../../base/text.js';
 import type { TextBlock } from '../../type1/reply-block.js';
 import { endOfTrip } from '../../type3/directory/path.js';
 import { armorSurb, type Surb } from '../../type3/packet/surb.js';
-import type { Contact, Identity, Source, SurbInfo, SurbQuery, SurbRequest, Warned } from '../api/index.js';
+import type {
+  Contact,
+  Generated,
+  Identity,
+  ImportRequest,
+  Source,
+  SurbInfo,
+  SurbQuery,
+  SurbRequest,
+} from '../api/index.js';
 import type { Context } from '../call/context.js';
 import { readSource } from '../call/read-input.js';
 import { forgetConversationsOf } from '../conversations/erasing.js';
 import { findSurbs } from '../message/find-surbs.js';
 import { heldRoster } from '../networks/mixminion/known-remailers.js';
+import { chooseNetwork, networkWith } from '../networks/table.js';
 import { findTextBlocks, issueTextBlocks } from '../sending/text-blocks.js';
 import { FragmentBox } from '../store/fragment-box.js';
 import { checkedName, identityName, Secrets } from '../store/identities.js';
@@ -18,15 +28,9 @@ import { describeBlock, Mailboxes } from '../store/mailboxes.js';
 
 // What the user sees and does of identities, contacts and their reply blocks.
 
-export interface Generated extends Warned {
-  armor: string;
-  binary: Buffer;
-  surbs: SurbInfo[];
-}
-
 export async function generateSurbs(context: Context, request: SurbRequest): Promise<Generated> {
-  const network = context.network(request.network);
-  if (!network.makeReplyBlocks) {
+  const network = chooseNetwork(context.settings, request.network);
+  if (network.abilities.replyBlocks !== 'single-use') {
     const blocks = await issueTextBlocks(context, request);
     const armor = blocks.map(({ text }) => text).join('\n');
     return {
@@ -36,7 +40,7 @@ export async function generateSurbs(context: Context, request: SurbRequest): Pro
       warnings: context.warnings,
     };
   }
-  const issued = await network.makeReplyBlocks(context, request);
+  const issued = await networkWith('makeReplyBlocks').makeReplyBlocks(context, request);
   context.store.transaction(() => new Ledger(context).recordIssued(issued));
   return {
     armor: issued.map(({ surb }) => armorSurb(surb.bytes)).join(''),
@@ -64,12 +68,6 @@ async function surbsOf(source: Source, skipQuoted: boolean): Promise<Surb[]> {
     'no-surbs',
     'No reply block found: no line reads BEGIN TYPE III REPLY BLOCK. If this is an encrypted reply, decode it first.',
   );
-}
-
-export interface ImportRequest extends Source {
-  contact?: string;
-  /** The identity that this contact knows us by. */
-  identity?: string;
 }
 
 export async function importSurbs(

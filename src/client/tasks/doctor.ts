@@ -9,10 +9,12 @@ import type { Finding } from '../api/index.js';
 import type { Context } from '../call/context.js';
 import type { Home } from '../call/home.js';
 import { listServers } from '../networks/remailers.js';
-import { networkWith } from '../networks/table.js';
+import { chooseNetwork, networkWith } from '../networks/table.js';
+import { spoolFolders } from '../receiving/news-sources.js';
 import { checkSlots } from '../sending/cover-traffic.js';
 import { warnOfExpired } from '../sending/queue.js';
 import { warnOfNoKeeper } from '../sending/waiting.js';
+import { Articles } from '../store/articles.js';
 import { isMail, Outbox } from '../store/outbox.js';
 
 /** Returns what it found in order. It warns through the context, and throws on a problem. */
@@ -39,12 +41,13 @@ function checkDatabase({ store }: Context): string {
 }
 
 async function checkDirectory(context: Context): Promise<string> {
+  const network = chooseNetwork(context.settings);
   const recommended = await listServers(context, { recommended: true });
   const exits = recommended.filter(({ exit }) => exit).length;
-  context.network().checkRoute?.(context);
-  if (context.settings.slotInterval !== undefined) await checkSlots(context, context.network());
-  if (exits > 0 && (context.network().mailed || context.settings.families.length > 0))
-    await context.network().describePath(context, {});
+  network.checkRoute?.(context);
+  if (context.settings.slotInterval !== undefined) await checkSlots(context, network);
+  if (exits > 0 && (network.listing.by === 'pingers' || context.settings.families.length > 0))
+    await network.describePath(context, {});
   if (exits === 0)
     fail('no-path', 'No exit is recommended. Run update-servers, or ask the operator of the network.');
   if (recommended.every(({ address }) => /^(127\.|localhost:|\[::1\])/.test(address))) {
@@ -52,7 +55,7 @@ async function checkDirectory(context: Context): Promise<string> {
       'Every remailer runs on this machine, which gives no anonymity. Use this home for trials only.',
     );
   }
-  return `${plural(recommended.length, 'recommended remailer')} on the ${context.network().name} network, ${exits} of them exits.`;
+  return `${plural(recommended.length, 'recommended remailer')} on the ${network.name} network, ${exits} of them exits.`;
 }
 
 async function checkClock(context: Context): Promise<string> {
@@ -82,10 +85,10 @@ function checkQueue(context: Context): string {
   return queued === 0 ? 'Empty.' : `${plural(queued, 'packet')} waiting for a delay or a slot.`;
 }
 
-async function checkNews(context: Context): Promise<string> {
+function checkNews(context: Context): string {
   const { source } = present(context.settings.news);
-  if (source.kind === 'spool') (await import('../receiving/download.js')).spoolFolders(source.folder);
-  const waiting = context.store.count('SELECT count(*) AS n FROM articles');
+  if (source.kind === 'spool') spoolFolders(source.folder);
+  const waiting = new Articles(context.store).count();
   if (waiting > 0) context.warn(`${plural(waiting, 'article')} waiting for the keyring. Run fetch.`);
   return `Answers are fetched from ${source.kind === 'spool' ? source.folder : source.server.host}.`;
 }

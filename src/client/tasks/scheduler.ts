@@ -1,117 +1,96 @@
-import { classify, present } from '../../base/errors.js';
-import { DAY, HOUR, midnightBefore, MINUTE } from '../../base/time.js';
-import { exponential, fraction, systemRandom, type Random } from '../../crypto/random.js';
-import type { Tick } from '../api/timing.js';
+import { classify } from '../../base/errors.js';
+import { systemRandom, type Random } from '../../crypto/random.js';
+import type { Duties, JobEvent, JobReport, Tick } from '../api/index.js';
 import { Context } from '../call/context.js';
-import type { RemailerNetwork } from '../networks/network.js';
-import { updateServers } from '../networks/remailers.js';
-import { canSend, NETWORKS } from '../networks/table.js';
-import { claimSlot, fillSlot } from '../sending/cover-traffic.js';
-import { Timetable } from '../store/timetable.js';
+import { Timetable, type DueTimes } from '../store/timetable.js';
+import { fetchesLists, jobsFor, type Job, type Recurrence } from './jobs.js';
 
 /** Other processes and edits of the settings are noticed within this time. */
 const LONGEST_PAUSE = 5;
-/** The lists are fetched early in the UTC day, so that most users have the same for most of it. */
-const FETCH_WINDOW = 6 * HOUR;
-/** A fetch that failed, or whose time passed while nothing ran, is made up for within this time. */
-const CATCH_UP_WINDOW = HOUR;
+/** What a job has to report is handed over at the next look, so that comes sooner while one runs. */
+const BUSY_PAUSE = 0.5;
 
-async function fetchListsIfDue(context: Context, random: Random): Promise<void> {
-  const timetable = new Timetable(context);
-  const now = context.clock();
-  const due = timetable.dueOf('lists');
-  if (due !== undefined && due > now && due < now + DAY + FETCH_WINDOW) return;
-  const soon = now + fraction(random) * CATCH_UP_WINDOW;
-  const isTimely = due !== undefined && due <= now && now - due <= MINUTE;
-  if (!timetable.move('lists', due, soon) || !isTimely) return;
-  await updateServers(context, undefined);
-  timetable.move('lists', soon, midnightBefore(now) + DAY + fraction(random) * FETCH_WINDOW);
+interface Turn {
+  isOurs: boolean;
+  next: number;
 }
 
-/** Downloads at exponentially distributed intervals, whatever has come. */
-async function fetchNewsIfDue(context: Context, interval: number, random: Random): Promise<void> {
-  const timetable = new Timetable(context);
-  const [due, now] = [timetable.dueOf('news', String(interval)), context.clock()];
-  if (due !== undefined && due > now && due < now + 30 * interval) return;
-  if (timetable.move('news', due, now + exponential(random, interval), String(interval)))
-    await (await import('../receiving/download.js')).downloadArticles(context);
+/** The due times of the jobs that each process has for itself. On disk they would show when it ran. */
+class OwnTimes implements DueTimes {
+  private readonly times = new Map<string, number>();
+
+  dueOf(job: string): number | undefined {
+    return this.times.get(job);
+  }
+
+  move(job: string, _from: number | undefined, to: number): boolean {
+    this.times.set(job, to);
+    return true;
+  }
 }
 
-/** Does what the timetable has for now, in the background of one client. */
+/** Moves a job's time on where that has come, and says whether this process has won the turn. */
+function claimTurn(times: DueTimes, name: string, recurrence: Recurrence, now: number): Turn {
+  const { basis, horizon, patience } = recurrence;
+  const due = times.dueOf(name, basis);
+  if (due !== undefined && due > now && due < now + horizon) return { isOurs: false, next: due };
+  const lateness = due === undefined || due > now ? Infinity : now - due;
+  const isTimely = lateness <= patience;
+  const next = recurrence.next(now, isTimely ? due : undefined);
+  const hasMoved = times.move(name, due, next, basis);
+  return { isOurs: hasMoved && isTimely, next: hasMoved ? next : now };
+}
+
+/** Starts the jobs that are due, in the background of one client. */
 export class Scheduler {
-  private readonly running = new Set<Promise<void>>();
-  private isExamining = false;
-  private outcome: Omit<Tick, 'pause'> = { delivered: 0, filed: 0, problems: [] };
+  private readonly ownTimes = new OwnTimes();
+  private readonly running = new Map<Promise<void>, Job>();
+  private readonly events: JobEvent[] = [];
 
   constructor(private readonly random: Random = systemRandom) {}
 
-  /** Starts what is due and does not wait for it, as a slow first hop must not put off the next slot. */
-  tick(context: Context, fetchesLists: boolean): Tick {
-    const { settings, clock } = context;
-    const interval = settings.slotInterval;
-    context.isTimed = true;
-    const fetches =
-      (fetchesLists || interval !== undefined) && NETWORKS.some((one) => one.isConfigured(settings));
-    new Timetable(context).attend(fetches);
+  /** Waits for no job. Returns what earlier ones have reported since the last look. */
+  look(context: Context, duties: Duties): JobReport {
+    const timetable = new Timetable(context);
+    timetable.attend(fetchesLists(context.settings, duties));
     let pause = LONGEST_PAUSE;
-    for (const network of NETWORKS.filter((one) => interval !== undefined && canSend(one, settings))) {
-      const { isOurs, next } = claimSlot(context, network.name, present(interval), this.random);
-      pause = Math.min(pause, Math.max(next - clock(), 0));
-      if (isOurs)
-        this.start(context, `A slot on ${network.title} failed.`, () => this.fill(context, network));
+    for (const job of jobsFor(context, duties, this.random)) {
+      const { name, recurrence } = job;
+      const now = context.clock();
+      const times = recurrence?.isShared ? timetable : this.ownTimes;
+      const { isOurs, next } = recurrence
+        ? claimTurn(times, name, recurrence, now)
+        : { isOurs: true, next: Infinity };
+      pause = Math.min(pause, Math.max(next - now, 0));
+      const isBusy = !job.overlaps && [...this.running.values()].some((other) => other.name === name);
+      if (isOurs && !isBusy) this.start(context.derive(), job, next);
     }
-    if (fetches && context.download !== false)
-      this.start(context, 'The lists of remailers could not be fetched.', () =>
-        fetchListsIfDue(context, this.random),
-      );
-    const reading = fetchesLists || interval !== undefined ? settings.news : undefined;
-    if (reading)
-      this.start(context, 'The newsgroup could not be fetched.', () =>
-        this.download(context.under(settings), reading.interval),
-      );
-    if (
-      !this.isExamining &&
-      context.unlocked &&
-      settings.keepMessages > 0 &&
-      context.store.get('SELECT 1 FROM articles')
-    )
-      this.start(context, 'Articles could not be filed.', () => this.examine(context));
-    const { outcome } = this;
-    this.outcome = { delivered: 0, filed: 0, problems: [] };
-    return { ...outcome, pause };
+    // A job that runs at every look must not keep its own pauses short.
+    const isAwaited = [...this.running.values()].some(({ recurrence }) => recurrence);
+    return { events: this.events.splice(0), pause: isAwaited ? Math.min(pause, BUSY_PAUSE) : pause };
   }
 
   async idle(): Promise<void> {
-    await Promise.all(this.running);
+    await Promise.all(this.running.keys());
   }
 
-  private async download(context: Context, interval: number): Promise<void> {
-    await fetchNewsIfDue(context, interval, this.random);
-    this.outcome.problems.push(...context.warnings);
-  }
-
-  private async examine(context: Context): Promise<void> {
-    this.isExamining = true;
-    try {
-      const own = context.under(context.settings);
-      const { messages, failures } = await (await import('../receiving/fetch.js')).examineArticles(own);
-      this.outcome.filed += messages.length;
-      this.outcome.problems.push(...own.warnings, ...failures.map(({ message }) => message));
-    } finally {
-      this.isExamining = false;
-    }
-  }
-
-  private async fill(context: Context, network: RemailerNetwork): Promise<void> {
-    if (await fillSlot(context, network)) this.outcome.delivered++;
-  }
-
-  private start({ signal }: Context, failure: string, work: () => Promise<void>): void {
-    const done: Promise<void> = work()
-      .catch((error: unknown) => {
-        if (!signal?.aborted) this.outcome.problems.push(`${failure} ${classify(error).message}`);
-      })
+  private start(context: Context, job: Job, next: number): void {
+    const done: Promise<void> = job
+      .run(context, next)
+      .catch((error: unknown) => (context.signal?.aborted ? [] : job.report(classify(error))))
+      .then((events) => void this.events.push(...events))
       .finally(() => this.running.delete(done));
-    this.running.add(done);
+    this.running.set(done, job);
   }
+}
+
+/** A report as the library gives it. */
+export function asTick({ events, pause }: JobReport): Tick {
+  const tick: Tick = { delivered: 0, filed: 0, problems: [], pause };
+  for (const one of events) {
+    if (one.event === 'retried') tick.delivered += one.delivered;
+    else if (one.event === 'news') tick.filed += one.count;
+    else if (one.event === 'schedule-problem') tick.problems.push(one.message);
+  }
+  return tick;
 }

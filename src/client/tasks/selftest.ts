@@ -10,10 +10,12 @@ import type { Sent } from '../api/index.js';
 import type { SelfTest, SelfTestQuery, SelfTestRequest } from '../api/timing.js';
 import { Context } from '../call/context.js';
 import { readSource } from '../call/read-input.js';
+import { chooseNetwork } from '../networks/table.js';
 import { send } from '../sending/send.js';
+import { SelfTests } from '../store/selftests.js';
+
 // A message to the user's own address. It is known again by a random token in its subject and its text.
 
-const PATIENCE = 2 * DAY;
 const KEPT_FOR = 30 * DAY;
 /** The token stands in the subject, and no mail server puts this much before that. */
 const HEAD_SIZE = 64 * KIB;
@@ -24,7 +26,7 @@ export async function sendSelfTest(
   context: Context,
   request: SelfTestRequest,
 ): Promise<Sent & { test: SelfTest }> {
-  const { settings, store, clock } = context;
+  const { settings, clock } = context;
   const to =
     request.to ??
     settings.surbAddress ??
@@ -35,11 +37,11 @@ export async function sendSelfTest(
   if (areDummies([to])) fail('bad-parameter', 'A dummy reaches nobody. Give your own address.');
   const test = {
     token: freshToken(),
-    network: context.network(request.network).name,
+    network: chooseNetwork(context.settings, request.network).name,
     sent: Math.floor(clock()),
   };
   // It is entered first, as it can be back before the send has ended.
-  store.run('INSERT INTO selftests VALUES (?, ?, ?, NULL)', test.token, test.network, test.sent);
+  new SelfTests(context).add(test);
   try {
     const sent = await send(context, {
       ...request,
@@ -49,21 +51,9 @@ export async function sendSelfTest(
     });
     return { ...sent, test: { ...test, status: 'waiting' } };
   } catch (error) {
-    store.run('DELETE FROM selftests WHERE token = ?', test.token);
+    new SelfTests(context).remove(test.token);
     throw error;
   }
-}
-
-function stored({ store, clock }: Context): SelfTest[] {
-  return store
-    .all<Omit<SelfTest, 'status' | 'returned'> & { returned: number | null }>(
-      'SELECT * FROM selftests ORDER BY sent DESC',
-    )
-    .map(({ returned, ...test }) =>
-      returned === null
-        ? { ...test, status: clock() - test.sent > PATIENCE ? 'lost' : 'waiting' }
-        : { ...test, returned, status: 'back' },
-    );
 }
 
 /** When the user's mail server took `mail`, by the topmost Received line. */
@@ -73,11 +63,11 @@ function receivedAt(mail: string): number | undefined {
   return Number.isNaN(time) ? undefined : time;
 }
 
-function note({ store, clock }: Context, open: SelfTest[], head: Buffer, filed = clock()): void {
+function note(context: Context, open: SelfTest[], head: Buffer, filed = context.clock()): void {
   const mail = head.toString('latin1', 0, HEAD_SIZE);
   for (const { token, sent } of open.filter((test) => mail.includes(test.token))) {
-    const returned = Math.floor(Math.min(Math.max(receivedAt(mail) ?? filed, sent), clock()));
-    store.run('UPDATE selftests SET returned = ? WHERE token = ? AND returned IS NULL', returned, token);
+    const notBeforeSending = Math.max(receivedAt(mail) ?? filed, sent);
+    new SelfTests(context).noteReturn(token, Math.floor(Math.min(notBeforeSending, context.clock())));
   }
 }
 
@@ -104,13 +94,11 @@ export async function listSelfTests(
   context: Context,
   query: SelfTestQuery,
 ): Promise<{ tests: SelfTest[]; maildir?: string }> {
-  const { store, clock, settings } = context;
-  const { maildir = settings.maildir } = query;
-  const isOld = ({ sent }: SelfTest): boolean => sent < clock() - KEPT_FOR;
-  for (const { token } of stored(context).filter(isOld))
-    store.run('DELETE FROM selftests WHERE token = ?', token);
-  const open = stored(context).filter(({ status }) => status !== 'back');
+  const { maildir = context.settings.maildir } = query;
+  const tests = new SelfTests(context);
+  for (const { token, sent } of tests.all()) if (sent < context.clock() - KEPT_FOR) tests.remove(token);
+  const open = tests.all().filter(({ status }) => status !== 'back');
   if ((query.text ?? query.file) !== undefined) note(context, open, withoutByteOrderMark(readSource(query)));
   if (maildir !== undefined) await searchMaildir(context, open, maildir);
-  return { tests: stored(context), maildir };
+  return { tests: tests.all(), maildir };
 }

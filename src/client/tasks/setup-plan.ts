@@ -13,7 +13,7 @@ import { readNamedFile } from '../../storage/files.js';
 import type { SetupHost, SetupRequest } from '../api/setup.js';
 import { Context } from '../call/context.js';
 import { placeOf } from '../networks/mailed/pinger-list.js';
-import type { RemailerNetwork } from '../networks/network.js';
+import type { Pingers, RemailerNetwork } from '../networks/network.js';
 import { chooseNetwork, NETWORKS } from '../networks/table.js';
 
 const ROUTE_KEYS = [
@@ -59,11 +59,7 @@ function lineAsWritten(key: string, text: string | undefined): string[] {
 const seen = (lastSeen: string | undefined): string[] =>
   lastSeen === undefined ? [] : [`# Last seen before this set-up: ${lastSeen}`];
 
-function pingerAt(
-  base: string,
-  { files }: NonNullable<RemailerNetwork['mailed']>,
-  lastSeen?: string,
-): Pinger {
+function pingerAt(base: string, { files }: Pingers, lastSeen?: string): Pinger {
   const { keyring, statistics } = listsAt(base, files);
   const lines = [...seen(lastSeen), ...line('Keyring', keyring.href), ...line('Statistics', statistics.href)];
   return { role: 'pinger', place: placeOf(new URL('.', keyring)), lastSeen, keyring, statistics, lines };
@@ -144,19 +140,41 @@ async function proxyFor(
   return tor;
 }
 
-export const usualNetwork = (): RemailerNetwork =>
-  present(NETWORKS.find(({ isFirstChoice }) => isFirstChoice));
+function networkFor({ settings }: Context, request: SetupRequest): RemailerNetwork {
+  if (request.network !== undefined) return chooseNetwork(settings, request.network);
+  const suits = ({ standing, listing }: RemailerNetwork): boolean =>
+    request.invitation === undefined ? standing === 'first choice' : listing.by === 'directory';
+  return present(NETWORKS.find(suits));
+}
+
+/** The pingers and the ways in: those that the request names, or else the known ones. */
+function candidatesFor(
+  { name, listing }: RemailerNetwork,
+  request: SetupRequest,
+  known: KnownHosts,
+): Pick<SetupDecisions, 'pingers' | 'ways'> {
+  if (listing.by === 'directory') return { pingers: [], ways: directoriesOf(request) };
+  const { pingers: named = [], smtpServer, from } = request;
+  const usual = known.pingers.filter(({ networks }) => networks.includes(name));
+  return {
+    pingers:
+      named.length > 0
+        ? named.map((base) => pingerAt(base, listing))
+        : usual.map(({ url, lastSeen }) => pingerAt(url, listing, lastSeen)),
+    ways:
+      smtpServer === undefined
+        ? known.relays.map((relay) => relayAt(relay, from))
+        : [ownServer(request, smtpServer)],
+  };
+}
 
 export async function decisionsOf(context: Context, request: SetupRequest): Promise<SetupDecisions> {
-  const byDefault =
-    request.invitation === undefined ? usualNetwork() : present(NETWORKS.find((one) => !one.mailed));
-  const network = request.network === undefined ? byDefault : context.network(request.network);
-  const { mailed } = network;
+  const network = networkFor(context, request);
   const known = knownHosts(request.hosts);
   const isForMail = [request.pingers?.[0], request.smtpServer, request.smtpUser, request.mailToNews].some(
     (one) => one !== undefined,
   );
-  if (mailed ? request.invitation !== undefined : isForMail)
+  if (network.listing.by === 'pingers' ? request.invitation !== undefined : isForMail)
     fail(
       'bad-parameter',
       'An invitation is for Type III, and pingers and mail servers are for the other networks. Set up one at a time.',
@@ -165,18 +183,7 @@ export async function decisionsOf(context: Context, request: SetupRequest): Prom
   const ofServer = [smtpUser, smtpPassword, smtpPasswordCommand, smtpAuthSource, smtpSecurity, smtpCaFile];
   if (request.smtpServer === undefined && ofServer.some(Boolean))
     fail('bad-parameter', 'A login or a TLS setting needs its mail server. Name that too.');
-  const pingers = !mailed
-    ? []
-    : request.pingers?.length
-      ? request.pingers.map((base) => pingerAt(base, mailed))
-      : known.pingers
-          .filter(({ networks }) => networks.includes(network.name))
-          .map((one) => pingerAt(one.url, mailed, one.lastSeen));
-  const ways = !mailed
-    ? directoriesOf(request)
-    : request.smtpServer === undefined
-      ? known.relays.map((relay) => relayAt(relay, request.from))
-      : [ownServer(request, request.smtpServer)];
+  const { pingers, ways } = candidatesFor(network, request, known);
   const proxy = await proxyFor(context, request, known, [...pingers, ...ways]);
   const hasProxy = (proxy ?? context.settings.proxy) !== undefined;
   const isReachable = (host: Candidate): boolean =>
@@ -194,32 +201,33 @@ export function amendmentsFor(
   const optional = (section: string, key: string, text: string | undefined, comment: string): Amendment[] =>
     text === undefined ? [] : [{ section, replaces: [key], lines: [`# ${comment}`, ...line(key, text)] }];
   const lines = hosts.flatMap((host) => host.lines);
-  const own: Amendment = network.mailed
-    ? {
-        section: network.mailed.section.name,
-        replaces: [
-          'Keyring',
-          'Statistics',
-          ...ROUTE_KEYS,
-          ...(request.mailToNews === undefined ? [] : ['MailToNews']),
-        ],
-        lines: [
-          '# Pingers sign nothing, so a key is used only if most of them agree on it.',
-          ...lines,
-          '# To post to Usenet through a gateway:',
-          settingLine('MailToNews', request.mailToNews, 'mail2news@example.org'),
-        ],
-      }
-    : {
-        section: 'DirectoryServers',
-        replaces: ['ServerURL', 'Fingerprint'],
-        lines: ['# A directory counts if more than half of these fingerprints have signed it.', ...lines],
-      };
+  const own: Amendment =
+    network.listing.by === 'pingers'
+      ? {
+          section: network.listing.section.name,
+          replaces: [
+            'Keyring',
+            'Statistics',
+            ...ROUTE_KEYS,
+            ...(request.mailToNews === undefined ? [] : ['MailToNews']),
+          ],
+          lines: [
+            '# Pingers sign nothing, so a key is used only if most of them agree on it.',
+            ...lines,
+            '# To post to Usenet through a gateway:',
+            settingLine('MailToNews', request.mailToNews, 'mail2news@example.org'),
+          ],
+        }
+      : {
+          section: 'DirectoryServers',
+          replaces: ['ServerURL', 'Fingerprint'],
+          lines: ['# A directory counts if more than half of these fingerprints have signed it.', ...lines],
+        };
   const usual = chooseNetwork(settings);
   const wouldBeOusted =
     settings.network === undefined &&
     usual.isConfigured(settings) &&
-    !usual.isLastResort &&
+    usual.standing !== 'last resort' &&
     NETWORKS.indexOf(network) < NETWORKS.indexOf(usual);
   const address = request.address === settings.surbAddress ? undefined : request.address;
   return [

@@ -6,11 +6,11 @@ import { readClientSettings } from '../../config/client-settings.js';
 import { findTor, knownHosts } from '../../config/known-hosts.js';
 import { SettingsFile } from '../../config/settings-file.js';
 import type { Endpoint } from '../../config/values.js';
-import { causeOf } from '../../net/dial.js';
+import { causeOf } from '../../net/causes.js';
 import { httpProxyFor } from '../../net/http.js';
 import type { SetupChoices, SetupDone, SetupPlan, SetupRequest } from '../api/setup.js';
 import { Context } from '../call/context.js';
-import type { RemailerNetwork } from '../networks/network.js';
+import type { Pingers, RemailerNetwork } from '../networks/network.js';
 import { canSend, chooseNetwork, listNetworks, NETWORKS } from '../networks/table.js';
 import { amendmentsFor, decisionsOf, isRemote, type Candidate, type SetupDecisions } from './setup-plan.js';
 
@@ -34,7 +34,8 @@ class Setup {
   plan(): SetupPlan {
     const { context, decisions } = this;
     const { network, pingers, ways } = decisions;
-    if (network.mailed && pingers.length === 0)
+    const hasPingers = network.listing.by === 'pingers';
+    if (hasPingers && pingers.length === 0)
       fail('bad-parameter', `No pinger of ${network.title} is known. Name one with --pinger.`);
     if (ways.length === 0)
       fail(
@@ -42,7 +43,7 @@ class Setup {
         'No known relay can be reached without Tor. Start Tor, or name your own mail server.',
       );
     const hosts = [...pingers, ...ways];
-    const first = network.mailed ? [...pingers, ...ways.slice(0, 1)] : ways;
+    const first = hasPingers ? [...pingers, ...ways.slice(0, 1)] : ways;
     const { settings } = this.trial(first);
     const spoilt = NETWORKS.find(
       (other) => other !== network && canSend(other, context.settings) && !canSend(other, settings),
@@ -74,15 +75,16 @@ class Setup {
   async carryOut(): Promise<SetupDone> {
     const { context, decisions, file } = this;
     const { network, request } = decisions;
+    const { listing } = network;
     const { replaces } = this.plan();
     if (replaces.length > 0 && !request.replace)
       fail(
         'bad-parameter',
         `${file.path} already has ${replaces.join(', ')}. Give --replace to turn those lines into comments.`,
       );
-    const hosts = network.mailed ? await this.workingHosts(network.mailed) : decisions.ways;
+    const hosts = listing.by === 'pingers' ? await this.workingHosts(listing) : decisions.ways;
     const trial = this.trial(hosts);
-    if (!network.mailed)
+    if (listing.by === 'directory')
       this.pass(
         'directory',
         `${plural(await network.update(trial), 'remailer')} in a directory with the right signatures.`,
@@ -112,8 +114,9 @@ class Setup {
   private trial(hosts: Pick<Candidate, 'lines'>[]): Context {
     try {
       const settings = readClientSettings(new SettingsFile(this.file.path, this.textWith(hosts)));
+      const timeout = Math.min(settings.timeout, PATIENCE);
       const directory = { ...settings.directory, timeout: Math.min(settings.directory.timeout, PATIENCE) };
-      return this.context.under({ ...settings, directory, timeout: Math.min(settings.timeout, PATIENCE) });
+      return this.context.derive({ settings: { ...settings, directory, timeout } });
     } catch (error) {
       // The line that is at fault is in no file yet.
       throw hasReason(error, 'bad-config')
@@ -146,9 +149,7 @@ class Setup {
   }
 
   /** Dead pingers stay as comments, for the day that they are back. */
-  private async workingHosts(
-    mailed: NonNullable<RemailerNetwork['mailed']>,
-  ): Promise<Pick<Candidate, 'lines'>[]> {
+  private async workingHosts(listing: Pingers): Promise<Pick<Candidate, 'lines'>[]> {
     const { pingers, ways } = this.decisions;
     const all = this.trial([...pingers, ...ways.slice(0, 1)]);
     const passed = await Promise.all(
@@ -156,7 +157,7 @@ class Setup {
         this.check(
           one,
           async () =>
-            `lists ${plural(await mailed.tryPinger(all, one.keyring, one.statistics), 'remailer')}.`,
+            `lists ${plural(await listing.tryPinger(all, one.keyring, one.statistics), 'remailer')}.`,
         ),
       ),
     );
@@ -173,7 +174,7 @@ class Setup {
     await this.decisions.network.describePath(this.trial([...lists, ...ways.slice(0, 1)]), {});
     for (const way of ways) {
       const answers = (): Promise<string> =>
-        mailed.tryRoute(this.trial([...lists, way])).then(() => 'answers.');
+        listing.tryRoute(this.trial([...lists, way])).then(() => 'answers.');
       if (await this.check(way, answers)) return [...lists, way];
     }
     return ways[0]?.role === 'relay'
@@ -207,12 +208,12 @@ export async function setupChoices(
   hosts: string | undefined,
   looksForTor: boolean,
 ): Promise<SetupChoices> {
-  const rank = (one: RemailerNetwork): number =>
-    one.isFirstChoice ? 0 : one.isLastResort ? 3 : one.mailed ? 1 : 2;
+  const rank = ({ standing, listing }: RemailerNetwork): number =>
+    ['first choice', 'pingers', 'directory', 'last resort'].indexOf(standing ?? listing.by);
   const described = listNetworks(settings);
   const networks = NETWORKS.toSorted((a, b) => rank(a) - rank(b)).map((one) => ({
     ...present(described.find(({ name }) => name === one.name)),
-    needsInvitation: !one.mailed,
+    needsInvitation: one.listing.by === 'directory',
   }));
   const tor = looksForTor && !settings.proxy ? await findTor(knownHosts(hosts)) : undefined;
   return { networks, proxy: settings.proxy && spell(settings.proxy), tor };

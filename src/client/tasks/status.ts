@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import type { ClientSettings } from '../../config/client-settings.js';
 import type { Status } from '../api/index.js';
 import type { Context } from '../call/context.js';
+import { chooseNetwork } from '../networks/table.js';
 import { Outbox } from '../store/outbox.js';
 
 /** Editors ask often, so an answer stands until the settings, the database or the keyring changes. */
@@ -12,7 +13,7 @@ export async function statusOf(context: Context): Promise<Status> {
   const version = `${context.store.version()} ${String(context.unlocked !== undefined)}`;
   const wasGivenKeyring = known?.status.keyring === 'none' && existsSync(context.originalKeyring);
   if (known?.version === version && !wasGivenKeyring) return { ...known.status };
-  const network = context.network();
+  const network = chooseNetwork(context.settings);
   const servers = await network.heldCount(context);
   const status = {
     keyring: context.keyringState,

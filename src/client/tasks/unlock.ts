@@ -1,27 +1,18 @@
 import { randomBytes } from 'node:crypto';
 import { inLatin1 } from '../../base/encodings.js';
-import { fail, hasReason } from '../../base/errors.js';
+import { fail, hasReason, present } from '../../base/errors.js';
 import { sha256 } from '../../crypto/hash.js';
 import { seal, SEAL_KEY_SIZE, stretchPassphrase, unseal } from '../../crypto/seal.js';
 import { readIfPresent } from '../../storage/files.js';
-import type { Store } from '../../storage/store.js';
 import { openOriginalKeyring, type SurbSecret } from '../../type3/original-keyring.js';
 import type { Context } from '../call/context.js';
 import { Vault } from '../call/vault.js';
 import { Secrets } from '../store/identities.js';
+import { KeyringStore, type Lock } from '../store/keyring.js';
 
 /** scrypt's N is 2 to this power: 128 MiB for each guess. */
 const COST = 17;
 const PURPOSE = 'master key';
-
-/** The master key under the passphrase. Changing the passphrase reseals only this. */
-interface Lock {
-  salt: Buffer;
-  cost: number;
-  sealed: Buffer;
-}
-
-const readLock = (store: Store): Lock | undefined => store.get('SELECT salt, cost, sealed FROM keyring');
 
 function wrongPassphrase(): never {
   return fail('bad-passphrase', 'That is not the passphrase of the keyring. Try again.');
@@ -53,8 +44,7 @@ async function openLock({ salt, cost, sealed }: Lock, passphrase: string): Promi
 function pendingImport({ store, originalKeyring }: Context): { text: string; digest: Buffer } | undefined {
   const bytes = readIfPresent(originalKeyring);
   const digest = bytes && sha256(bytes);
-  if (!bytes || !digest || store.get('SELECT 1 FROM imported_keyrings WHERE digest = ?', digest))
-    return undefined;
+  if (!bytes || !digest || new KeyringStore(store).isImported(digest)) return undefined;
   return { text: bytes.toString('latin1'), digest };
 }
 
@@ -77,7 +67,7 @@ function importOriginal(context: Context, vault: Vault, passphrase: string): voi
   }
   context.store.transaction(() => {
     for (const secret of secrets) new Secrets(context.store, vault).add(secret);
-    context.store.run('INSERT OR IGNORE INTO imported_keyrings VALUES (?)', original.digest);
+    new KeyringStore(context.store).noteImported(original.digest);
   });
 }
 
@@ -94,15 +84,14 @@ async function createKeyring(
     checkNotEmpty(passphrase);
   }
   const masterKey = randomBytes(SEAL_KEY_SIZE);
-  const { salt, cost, sealed } = await makeLock(masterKey, passphrase);
+  const keyring = new KeyringStore(context.store);
   // Another process may have made one meanwhile, which then is the keyring.
-  const isFirst =
-    context.store.run('INSERT OR IGNORE INTO keyring VALUES (1, ?, ?, ?)', salt, cost, sealed) === 1;
-  return isFirst ? masterKey : (readLock(context.store) ?? wrongPassphrase());
+  return keyring.create(await makeLock(masterKey, passphrase)) ? masterKey : present(keyring.lock());
 }
 
 async function masterKeyOf(context: Context, passphrase: string, mayCreate: boolean): Promise<Buffer> {
-  const found = readLock(context.store) ?? (await createKeyring(context, passphrase, mayCreate));
+  const found =
+    new KeyringStore(context.store).lock() ?? (await createKeyring(context, passphrase, mayCreate));
   return Buffer.isBuffer(found) ? found : openLock(found, passphrase);
 }
 
@@ -118,8 +107,7 @@ export async function changePassphrase(context: Context, old: string, replacemen
   checkNotEmpty(replacement);
   const masterKey = await masterKeyOf(context, old, false);
   importOriginal(context, Vault.under(masterKey), old);
-  const { salt, cost, sealed } = await makeLock(masterKey, replacement);
+  new KeyringStore(context.store).replace(await makeLock(masterKey, replacement));
   masterKey.fill(0);
-  context.store.run('UPDATE keyring SET salt = ?, cost = ?, sealed = ?', salt, cost, sealed);
   context.store.scrub();
 }

@@ -1,14 +1,15 @@
 import { fail, hasReason, messageOf, MixminionError, present } from '../../base/errors.js';
+import { fieldsIn } from '../../base/headers.js';
 import { isMailbox } from '../../base/mailbox.js';
 import type { MailedNetwork } from '../../config/network-names.js';
 import { doorSection, type DoorSettings } from '../../config/remailer/door-settings.js';
 import { sha256 } from '../../crypto/hash.js';
 import { base64Entity, MIME_VERSION, serialize } from '../../mail/entity.js';
 import { stampLines } from '../../mail/stamp.js';
-import { fieldsIn, type MailedPacket, type Remailed } from '../../paths/hop.js';
+import type { MailedPacket, Remailed } from '../../paths/hop.js';
+import { composeMail, survives, textType } from '../exit/compose.js';
 import type { Exit } from '../exit/exit.js';
 import { causeOfLoss } from '../exit/postman.js';
-import { survives, textType } from '../exit/type3-mail.js';
 import type { Queue, Waiting } from '../queue.js';
 import { noteDiscarded, type State } from '../state.js';
 import type { DoorKeys } from './door-keys.js';
@@ -16,7 +17,7 @@ import { answerText, type Enquiry } from './enquiries.js';
 import { formatOf } from './formats/table.js';
 import { enqueue, type Item } from './items.js';
 import type { Peers } from './peers.js';
-import { composeExitMail, deliveriesOf, type MailItem } from './remailed-mail.js';
+import { deliveriesOf, remailedMail, type MailItem } from './remailed-mail.js';
 import { Sightings } from './sightings.js';
 
 /** A remailer that has just joined reaches the keyring within some hours. */
@@ -163,7 +164,7 @@ export class Dispatch {
       row,
       exit.route,
       { from: exit.returnAddress, to },
-      composeExitMail(exit, item, message, clock()),
+      composeMail(exit, remailedMail(exit, item, message), stampLines(exit.returnAddress, clock())),
     );
     statistics.count('delivered');
   }

@@ -1,13 +1,13 @@
-import addressparser from 'nodemailer/lib/addressparser';
 import { times } from '../../base/collections.js';
 import { present } from '../../base/errors.js';
 import { isMailbox } from '../../base/mailbox.js';
 import { VERSION } from '../../base/package.js';
 import { KIB } from '../../base/text.js';
 import { DAY, formatDate, midnightBefore } from '../../base/time.js';
-import { type MailedNetwork, MAILED_NETWORKS } from '../../config/network-names.js';
+import { MAILED_NETWORKS, type MailedNetwork } from '../../config/network-names.js';
 import type { DoorSettings } from '../../config/remailer/door-settings.js';
 import type { MimePart } from '../../mail/mime-tree.js';
+import { mailboxesIn } from '../../mail/recipients.js';
 import type { State } from '../state.js';
 import type { DoorKeys } from './door-keys.js';
 import { formatOf } from './formats/table.js';
@@ -51,7 +51,7 @@ export function enquiryIn(mail: MimePart, postmark: string | undefined): Enquiry
     .exec(mail.header('subject') ?? '')?.[1]
     ?.toLowerCase();
   const written = (mail.header('reply-to') ?? mail.header('from') ?? '').slice(0, 1000);
-  const [asker, another] = addressparser(written, { flatten: true });
+  const [asker, another] = mailboxesIn(written);
   if (topic === undefined || !asker || another || isAutomatic(mail, postmark)) return undefined;
   const { address } = asker;
   if (!isMailbox(address) || ROBOTS.test(address)) return undefined;

@@ -1,11 +1,12 @@
 import { withLineFeeds } from '../../base/encodings.js';
 import { fail, hasReason, present } from '../../base/errors.js';
+import { asLines } from '../../base/headers.js';
 import { KIB, MIB, withoutByteOrderMark } from '../../base/text.js';
 import { DAY, midnightBefore, MINUTE } from '../../base/time.js';
 import type { DoorSettings } from '../../config/remailer/door-settings.js';
 import { sha256 } from '../../crypto/hash.js';
 import { parseMime, type MimePart } from '../../mail/mime-tree.js';
-import { asLines, type Hop, type Task } from '../../paths/hop.js';
+import type { Hop, Task } from '../../paths/hop.js';
 import type { ClockWatch } from '../clock-watch.js';
 import type { Queue } from '../queue.js';
 import { noteDiscarded, type State } from '../state.js';

@@ -1,24 +1,17 @@
 import { isAscii } from 'node:buffer';
-import addressparser from 'nodemailer/lib/addressparser';
 import { decodeLeniently } from '../../base/encodings.js';
 import { fail, present } from '../../base/errors.js';
+import { fieldsIn, leadingLines, valuesOf } from '../../base/headers.js';
 import { isMailbox, withAsciiDomain } from '../../base/mailbox.js';
 import { printable } from '../../base/text.js';
 import type { ExitSettings } from '../../config/remailer/exit-settings.js';
-import {
-  asMessageBody,
-  base64Entity,
-  foldedField,
-  MIME_VERSION,
-  serialize,
-  type Entity,
-} from '../../mail/entity.js';
+import { asMessageBody, base64Entity, type Entity } from '../../mail/entity.js';
 import { deliverableEntity } from '../../mail/real-mime.js';
-import { stampLines } from '../../mail/stamp.js';
+import { mailboxesIn } from '../../mail/recipients.js';
 import { encodeWords } from '../../mail/words.js';
-import { fieldsIn, leadingLines, valuesOf, type Remailed } from '../../paths/hop.js';
+import type { Remailed } from '../../paths/hop.js';
 import { DEFAULT_SUBJECT } from '../../type3/message/delivery.js';
-import { fromLine, survives, textType } from '../exit/type3-mail.js';
+import { survives, textType, type ExitMail } from '../exit/compose.js';
 import type { Item } from './items.js';
 
 // A mailed network's message as an exit sends it. Of the sender's headers only those named here pass.
@@ -37,9 +30,9 @@ function cleaned(value: string | undefined): string | undefined {
 
 const addressesIn = (written: string[]): string[] =>
   written.flatMap((text) =>
-    addressparser(decodeLeniently(Buffer.from(text.slice(0, MAX_VALUE_SIZE), 'latin1')), {
-      flatten: true,
-    }).map(({ address }) => withAsciiDomain(address)),
+    mailboxesIn(decodeLeniently(Buffer.from(text.slice(0, MAX_VALUE_SIZE), 'latin1'))).map(({ address }) =>
+      withAsciiDomain(address),
+    ),
   );
 
 /** Pingers put a token beside the address, so the writing is kept where it is plain. */
@@ -106,32 +99,12 @@ function contentOf(exit: ExitSettings, headerLines: string[], body: Buffer): Ent
 }
 
 /** The notice is a header, as the body may be meant for another remailer or a nym server. */
-export function composeExitMail(
-  exit: ExitSettings,
-  { shown }: MailItem,
-  message: Buffer,
-  now: number,
-): Buffer {
+export function remailedMail(exit: ExitSettings, { shown }: MailItem, message: Buffer): ExitMail {
   const { lines, rest } = leadingLines(message.toString('latin1'));
   const given = (name: string): string | undefined => valuesOf(name.toLowerCase(), lines)[0];
-  const [author] = addressparser(given('From')?.slice(0, 200) ?? '', { flatten: true });
-  const fields = {
-    ...shown,
-    From: fromLine(exit, cleaned(author?.name)),
-    ...Object.fromEntries(PASSED.map((name) => [name, cleaned(given(name))])),
-    Subject:
-      cleaned(given('Subject')) ?? (exit.subject === DEFAULT_SUBJECT ? 'Anonymous Message' : exit.subject),
-    'X-Anonymous': 'yes',
-    'X-Remailer-Notice': exit.notice,
-    ...exit.extraHeaders,
-  };
-  const headerLines = Object.entries(fields).flatMap(([name, value]) =>
-    value === undefined ? [] : foldedField(name, encodeWords(value)),
-  );
+  const [author] = mailboxesIn(given('From')?.slice(0, 200) ?? '');
+  const passed = Object.fromEntries(PASSED.map((name) => [name, cleaned(given(name))]));
+  passed.Subject ??= exit.subject === DEFAULT_SUBJECT ? 'Anonymous Message' : exit.subject;
   const content = contentOf(exit, lines, Buffer.from(rest, 'latin1'));
-  const mime = content.headerLines.length > 0 ? [MIME_VERSION, ...content.headerLines] : [];
-  return serialize({
-    headerLines: [...headerLines, ...stampLines(exit.returnAddress, now), ...mime],
-    body: content.body,
-  });
+  return { shown, name: cleaned(author?.name), passed, notice: exit.notice, content };
 }

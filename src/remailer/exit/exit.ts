@@ -7,10 +7,11 @@ import { TAG_SIZE } from '../../type3/sizes.js';
 import { ClockWatch } from '../clock-watch.js';
 import type { ExitDetail, Queue, Waiting } from '../queue.js';
 import type { State } from '../state.js';
+import { composeMail } from './compose.js';
 import { readAddressFile, readBlacklist, rereading } from './exit-lists.js';
 import { Postman } from './postman.js';
 import { Reassembly } from './reassembly.js';
-import { composeMail, openMessage, openPayload } from './type3-mail.js';
+import { openMessage, openPayload, typeThreeMail } from './type3-mail.js';
 
 /** Turns payloads into mail. While a list file is broken, mail waits rather than going out unchecked. */
 export class Exit {
@@ -71,12 +72,11 @@ export class Exit {
     if (!exit) fail('damaged', 'This remailer has no such exit.');
     const to = this.recipientOf(type, reassembled ? info : info.slice(TAG_SIZE), exit);
     const handle = Buffer.from(info.slice(0, TAG_SIZE), 'latin1');
-    const mail = composeMail(
-      exit,
-      to,
-      reassembled ? openMessage(content, exit.maxSize) : openPayload(content, handle, exit.maxSize),
-      stampLines(exit.returnAddress, this.state.clock()),
-    );
+    const message = reassembled
+      ? openMessage(content, exit.maxSize)
+      : openPayload(content, handle, exit.maxSize);
+    const stamp = stampLines(exit.returnAddress, this.state.clock());
+    const mail = composeMail(exit, typeThreeMail(exit, to, message), stamp);
     await this.postman.handOn(item, exit.route, { from: exit.returnAddress, to }, mail);
     statistics.count('delivered');
   }

@@ -4,7 +4,7 @@ import { classify, fail, hasReason } from '../../base/errors.js';
 import type { ExitSettings } from '../../config/remailer/exit-settings.js';
 import { Maildir } from '../../mail/maildir.js';
 import { PermanentRefusal, submitMail, type Envelope } from '../../mail/submit.js';
-import { causeOf } from '../../net/dial.js';
+import { causeOf } from '../../net/causes.js';
 import type { Queue, Waiting } from '../queue.js';
 import { noteDiscarded, type State } from '../state.js';
 

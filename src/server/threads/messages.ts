@@ -1,4 +1,3 @@
-import type { Reason } from '../../base/errors.js';
 import type { Client } from '../../index.js';
 import type { Form } from '../../sexp/values.js';
 
@@ -8,19 +7,15 @@ export const THREAD_WORD = '--as-server-thread';
 export type KeyHandover = ReturnType<Client['handOverKeys']>;
 
 /** What the server does unasked. */
-export type Chore = 'retry' | 'restockDue' | 'tick' | 'settleIn' | 'rescan';
+export type Chore = 'runJobs' | 'settleIn' | 'rescan';
 
-export type Job = { form: Form; id: number | undefined } | { chore: Chore };
+/** Work brings the keyring as the main thread has it then. */
+export type Work = { handover: KeyHandover } & ({ form: Form; id: number | undefined } | { chore: Chore });
 
-export type Order =
-  | { kind: 'run'; number: number; job: Job; handover: KeyHandover }
-  | { kind: 'cancel'; number: number }
-  /** Stops the chores, and all that they have started. */
-  | { kind: 'rest' }
-  | { kind: 'lock' }
-  | { kind: 'exit' };
+/** To `rest` stops the chores, and all that they have started. */
+export type Signal = 'lock' | 'rest' | 'exit';
 
-export type Report =
-  | { kind: 'frame'; printed: Uint8Array }
-  | { kind: 'done'; number: number; result: unknown; hasUsedKeyring: boolean }
-  | { kind: 'failed'; number: number; reason: Reason; message: string };
+export interface Done<Result> {
+  result: Result;
+  hasUsedKeyring: boolean;
+}

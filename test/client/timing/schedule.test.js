@@ -1,9 +1,7 @@
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { after, test } from 'node:test';
-import { Context } from '../../../dist/client/call/context.js';
-import { Home } from '../../../dist/client/call/home.js';
+import { test } from 'node:test';
 import { Scheduler } from '../../../dist/client/tasks/scheduler.js';
 import { DAY, NOON, refusal, seededRandom, tally, vectorPath, vectorText } from '../../support/basics.js';
 import { clientOf, homeWith } from '../../support/network.js';
@@ -25,17 +23,13 @@ async function world(
   const it = { now: NOON, wire: [], problems: [], folder };
   const options = { home: folder, clock: () => it.now };
   const random = seededRandom(seed);
-  const processes = Array.from({ length: keepers }, () => ({
-    home: new Home(options),
-    keeper: new Scheduler(random),
-  }));
-  after(() => processes.forEach(({ home }) => home.close()));
-  it.client = clientOf(folder, options);
+  const processes = Array.from({ length: keepers }, () =>
+ Object.assign(clientOf(folder, options), { scheduler: new Scheduler(random) }));
+it.client = clientOf(folder, options);
   it.tick = async () => {
-    for (const { home, keeper } of processes)
-      it.problems.push(...keeper.tick(new Context(home, options), true).problems);
-    await Promise.all(processes.map(({ keeper }) => keeper.idle()));
-    it.wire.push(...smtp.mails.splice(0).map((mail) => ({ ...mail, at: it.now })));
+    for (const client of processes) it.problems.push(...(await client.tick({ fetchesLists: true })).problems);
+await Promise.all(processes.map(({ scheduler }) => scheduler.idle()));
+it.wire.push(...smtp.mails.splice(0).map((mail) => ({ ...mail, at: it.now })));
   };
   it.dueOf = (jobs) =>
     processes[0].home.store().count('SELECT min(due) AS n FROM timetable WHERE job LIKE ?', jobs);

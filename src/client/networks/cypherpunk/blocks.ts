@@ -8,17 +8,17 @@ import { enoughLast } from '../../../paths/places.js';
 import { ENCRYPTED, NEWSGROUP } from '../../../type1/armor.js';
 import { chooseCypherpunkChain, CYPHERPUNK_CHAIN } from '../../../type1/chain.js';
 import type { CypherpunkKey } from '../../../type1/keys.js';
-import { buildReplyBlock, type BlockSecrets } from '../../../type1/layers.js';
+import { buildReplyBlock } from '../../../type1/layers.js';
 import { pgpRecipients } from '../../../type1/pgp.js';
 import { digestOfBlock, presentBlock, type TextBlock } from '../../../type1/reply-block.js';
 import type { PathOptions } from '../../../type3/directory/path-spec.js';
 import type { SurbRequest } from '../../api/index.js';
 import { Context } from '../../call/context.js';
-import type { IssuedBlock, TextBlockTerms } from '../../sending/text-blocks.js';
 import { identityName } from '../../store/identities.js';
 import { describeBlock, Mailboxes, type BlockRecord } from '../../store/mailboxes.js';
 import type { Lists } from '../mailed/lists.js';
 import { CYPHERPUNK, requiredSettings } from '../mailed/section.js';
+import type { BuiltBlock, IssuedBlock, ReplyBlockTerms } from '../network.js';
 import { lists } from './lists.js';
 
 const MAX_BLOCKS = 20;
@@ -49,18 +49,11 @@ function lastingUntil(current: Lists<CypherpunkKey>, expires: number, now: numbe
   };
 }
 
-export interface Built {
-  block: string;
-  secrets: BlockSecrets;
-  hops: CypherpunkKey[];
-}
-
-/** One block that ends in the newsgroup. Without `expires` it lasts as long as its keys. */
 export async function buildBlock(
   context: Context,
   { path, hops: length }: PathOptions,
   expires: number | undefined,
-): Promise<Built> {
+): Promise<BuiltBlock> {
   const now = context.clock();
   const settings = requiredSettings(CYPHERPUNK, context.settings);
   const current = lastingUntil(await lists.current(context), expires ?? now + NYM_LIFETIME, now);
@@ -83,7 +76,7 @@ export async function buildBlock(
 export async function issueBlocks(
   context: Context,
   request: SurbRequest,
-  terms: TextBlockTerms,
+  terms: ReplyBlockTerms,
 ): Promise<IssuedBlock[]> {
   const { settings, clock } = context;
   const { count = 1, lifetime = (terms.longest ?? settings.surbLifetime) / DAY } = request;
@@ -122,12 +115,8 @@ export async function issueBlocks(
   return issued;
 }
 
-/** The remailer that someone's block is encrypted to, if the lists have it. */
 export async function firstHopOf(context: Context, { armor }: TextBlock): Promise<string | undefined> {
-  const [ids, { keys, lapsed }] = await Promise.all([
-    pgpRecipients(armor),
-    lists.current(context.under(context.settings)),
-  ]);
+  const [ids, { keys, lapsed }] = await Promise.all([pgpRecipients(armor), lists.current(context.derive())]);
   const expired = lapsed.find(({ id }) => ids.includes(id.toHex()));
   if (expired)
     fail(

@@ -9,8 +9,9 @@ export const cypherpunk = mailedNetwork(
     title: 'Cypherpunk (Type I)',
     about:
       'Public, the oldest and the weakest. Add it beside another, for reply blocks that anyone can answer through.',
-    abilities: { replies: true, posts: true, copies: 1, maxSize: MIB, randomHop: '*' },
-    isLastResort: true,
+    standing: 'last resort',
+    abilities: { replyBlocks: 'reusable', posting: 'exit', takesLatency: true, copies: 1, maxSize: MIB },
+    reusableBlocks: () => import('./blocks.js'),
   },
   CYPHERPUNK,
   async () => ({ ...(await import('./lists.js')), ...(await import('./planner.js')), wrap: plainWrapping }),

@@ -8,6 +8,7 @@ import type { Envelope } from '../../../mail/submit.js';
 import type { Shipment } from '../../../net/mmtp-client.js';
 import type { Context } from '../../call/context.js';
 import type { FirstHop } from '../../store/outbox.js';
+import { submitMail, useSmtp } from '../transports.js';
 import type { Section } from './section.js';
 
 /** A first hop that takes its packets by mail. */
@@ -64,7 +65,6 @@ export async function handIn(
   shipment: Shipment<number>,
 ): Promise<void> {
   const { settings, signal } = context;
-  const { submitMail } = await import('../../../mail/submit.js');
   const route = routeOf(section, context);
   const from = senderOf(section, context, route);
   for (const id of shipment.items) {
@@ -85,7 +85,6 @@ export async function tryRoute(
   to: string,
 ): Promise<void> {
   const route = routeOf(section, context);
-  const { useSmtp } = await import('../../../mail/submit.js');
   const { envelope } = wrap(to, senderOf(section, context, route), route, context.clock());
   if (route.kind === 'smtp')
     await useSmtp(route.server, { ...context.settings, signal: context.signal }, { envelope });

@@ -1,13 +1,12 @@
 import { fail, present } from '../../../base/errors.js';
 import { MAILED_NETWORKS, type MailedNetwork } from '../../../config/network-names.js';
-import { bodyOf } from '../../../mail/entity.js';
 import type { ListedKey } from '../../../paths/agreement.js';
 import type { SendRequest, ServerInfo } from '../../api/index.js';
 import { Context } from '../../call/context.js';
-import { isAddressed, makeDraft, type Draft } from '../../message/draft.js';
-import { packetsIn, type Parcel, type Plan } from '../../message/plan.js';
+import { bodyOfDraft, makeDraft, withTrialAddress, type Draft } from '../../message/draft.js';
+import type { Parcel } from '../../message/plan.js';
 import { COMMON_FEATURES } from '../features.js';
-import type { RemailerNetwork } from '../network.js';
+import type { NetworkAbilities, RemailerNetwork } from '../network.js';
 import { checkedRoute, handIn, tryRoute, type Wrapping } from './hand-in.js';
 import { PingerLists } from './lists.js';
 import { mailedLacks, type Section } from './section.js';
@@ -20,56 +19,32 @@ export interface MailedCode<Key extends ListedKey = ListedKey> {
   wrap: Wrapping;
 }
 
-/** Reply blocks and nyms turn a draft into others, which the network then plans as it would any. */
-async function planWith(
-  { plan }: MailedCode,
-  context: Context,
-  request: SendRequest,
-  draft: Draft,
-  isDryRun: boolean,
-): Promise<Plan> {
-  let drafts = [draft];
-  if (request.nym !== undefined)
-    drafts = await (await import('../../sending/nyms.js')).draftsAsNym(context, request, draft);
-  else if (request.attachSurbs || (request.surbs ?? draft.contact) !== undefined)
-    drafts = await (
-      await import('../../sending/text-blocks.js')
-    ).withTextBlocks(context, request, draft, isDryRun);
-  const parcels: Parcel[] = [];
-  for (const one of drafts) parcels.push(...(await plan(context, request, one)));
-  return { parcels, body: draft.content ? bodyOf(draft.content) : Buffer.alloc(0) };
-}
+/** What all networks that travel by mail have in common. */
+const COMMON = { answers: 'newsgroup', deliversVerbatim: true, randomHop: '*' } as const;
 
-/** It answers some questions by planning a message that is never sent. */
-async function planTrial(code: MailedCode, context: Context, request: SendRequest): Promise<Plan> {
-  const addressed = isAddressed(request) ? request : { ...request, to: 'nobody@example.org' };
-  return planWith(code, context, addressed, await makeDraft(context, addressed), true);
+interface Particulars extends Pick<RemailerNetwork, 'title' | 'about' | 'standing' | 'reusableBlocks'> {
+  name: MailedNetwork;
+  abilities: Omit<NetworkAbilities, keyof typeof COMMON>;
 }
 
 export function mailedNetwork(
-  traits: Pick<RemailerNetwork, 'title' | 'about' | 'isFirstChoice' | 'isLastResort' | 'abilities'> & {
-    name: MailedNetwork;
-    needsGateway?: true;
-  },
+  particulars: Particulars,
   section: Section,
   load: () => Promise<MailedCode>,
 ): RemailerNetwork {
   return {
-    ...traits,
-    mailed: {
+    ...particulars,
+    abilities: { ...COMMON, ...particulars.abilities },
+    listing: {
+      by: 'pingers',
       section,
-      files: MAILED_NETWORKS[traits.name].files,
-      needsGateway: traits.needsGateway ?? false,
+      files: MAILED_NETWORKS[particulars.name].files,
       tryPinger: async (...given) => (await load()).lists.tryPinger(...given),
       async tryRoute(context) {
         const { lists, wrap } = await load();
-        const [first] = (await lists.current(context)).keys;
-        await tryRoute(
-          section,
-          wrap,
-          context,
-          (first ?? fail('no-path', 'The pingers agree on no remailer')).address,
-        );
+        const first =
+          (await lists.current(context)).keys[0] ?? fail('no-path', 'The pingers agree on no remailer');
+        await tryRoute(section, wrap, context, first.address);
       },
     },
     isConfigured: (settings) => section.of(settings) !== undefined,
@@ -80,12 +55,15 @@ export function mailedNetwork(
     heldCount: async (context) => (await load()).lists.heldCount(context),
     update: async (context) => (await (await load()).lists.current(context, true)).keys.length,
 
-    plan: async (...given) => planWith(await load(), ...given),
+    plan: async (context, request, draft) => ({
+      parcels: await (await load()).plan(context, request, draft),
+      body: bodyOfDraft(draft),
+    }),
     async describePath(context, query) {
-      const { parcels } = await planTrial(await load(), context, { ...query, copies: 1, body: '' });
-      return present(parcels[0]?.route?.());
+      const request = withTrialAddress({ ...query, copies: 1, body: '' });
+      const [parcel] = await (await load()).plan(context, request, await makeDraft(context, request));
+      return present(parcel?.route?.());
     },
-    countPackets: async (context, request) => packetsIn(await planTrial(await load(), context, request)),
 
     checkRoute: ({ settings }) => void checkedRoute(section, settings),
     deliver: async (...given) => handIn(section, (await load()).wrap, ...given),

@@ -10,6 +10,7 @@ import {
   saveDocument,
   type DocumentKind,
 } from '../../store/list-cache.js';
+import { download } from '../transports.js';
 import type { Section } from './section.js';
 const MAX_LIST_SIZE = MIB;
 
@@ -49,7 +50,6 @@ export const placeOf = (url: URL): string =>
   url.protocol === 'file:' ? fileURLToPath(url) : `${url.origin}${url.pathname}`;
 
 async function fetchList({ settings, signal }: Context, url: URL): Promise<string> {
-  const { download } = await import('../../../net/http.js');
   const bytes = await download(url, {
     ...settings,
     signal,

@@ -1,7 +1,7 @@
 import { SetupNeeded } from '../../../base/errors.js';
 import type { ClientSettings } from '../../../config/client-settings.js';
 import type { MailedSettings } from '../../../config/mailed-settings.js';
-import type { RemailerNetwork } from '../network.js';
+import type { Use } from '../../api/index.js';
 
 /** A mailed network's section of the settings. Its name is also what messages call the network. */
 export interface Section {
@@ -25,7 +25,7 @@ export function requiredSettings(section: Section, settings: ClientSettings): Ma
 export function mailedLacks(
   section: Section,
   settings: ClientSettings,
-): ReturnType<RemailerNetwork['lacks']> {
+): [use: Use, advice: string | undefined][] {
   const own = section.of(settings);
   const list = own ? undefined : `Put Keyring and Statistics under [${section.name}].`;
   const hasRoute = own?.route?.kind === 'smtp' || (own?.route !== undefined && !settings.proxy);

@@ -1,7 +1,8 @@
-import { once } from 'node:events';
-import type { Worker } from 'node:worker_threads';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { classify } from '../../../base/errors.js';
 import { inPackage } from '../../../base/package.js';
 import { KIB, MIB } from '../../../base/text.js';
+import { asBuffer, JobThread } from '../../../base/threads.js';
 import { hasWorkingFolder } from '../../../base/working-folder.js';
 import { compress } from '../../../type3/message/deflate.js';
 import { whiten } from '../../../type3/packet/fragments.js';
@@ -12,32 +13,44 @@ const THREAD_ABOVE = { compress: 256 * KIB, whiten: 2 * MIB };
 
 export const TASKS = { compress, whiten };
 
-export type Task = keyof typeof TASKS;
-
-/** Starting a thread takes about as long as compressing a mebibyte, so one is kept. It holds no process open. */
-let idle: Worker | undefined;
-
-/** `data` may be moved to the thread, and is then empty here. Large buffers are never slices of Node's pool. */
-export async function inBackground(task: Task, data: Buffer, { threads, signal }: Context): Promise<Buffer> {
-  if (!threads || data.length <= THREAD_ABOVE[task] || !hasWorkingFolder()) return TASKS[task](data);
-  const { Worker } = await import('node:worker_threads');
-  const worker =
-    idle ?? new Worker(inPackage('dist/client/networks/mixminion/background-thread.js'), { execArgv: [] });
-  idle = undefined;
-  worker.ref();
-  try {
-    worker.postMessage({ task, data }, [data.buffer as ArrayBuffer]);
-    const [result] = (await once(worker, 'message', { signal })) as [Uint8Array];
-    keep(worker);
-    return Buffer.from(result.buffer, result.byteOffset, result.length);
-  } catch (error) {
-    void worker.terminate();
-    throw error;
-  }
+export interface BackgroundJob {
+  task: keyof typeof TASKS;
+  data: Uint8Array;
 }
 
-function keep(worker: Worker): void {
-  void idle?.terminate();
-  idle = worker;
-  worker.unref();
+/** Starting a thread takes about as long as compressing a mebibyte, so one is kept. */
+let idle: JobThread<BackgroundJob> | undefined;
+
+const newThread = (): JobThread<BackgroundJob> =>
+  new JobThread({
+    program: () => [inPackage('dist/client/networks/mixminion/background-thread.js'), { execArgv: [] }],
+    onExit: (cause) => new Error(`A thread has ended: ${cause}`),
+  });
+
+/** `data` may be moved to the thread, and is then empty here. Large buffers are never slices of Node's pool. */
+export async function inBackground(
+  task: BackgroundJob['task'],
+  data: Buffer,
+  { threads, signal }: Context,
+): Promise<Buffer> {
+  if (!threads || data.length <= THREAD_ABOVE[task] || !hasWorkingFolder()) return TASKS[task](data);
+  await nextTurn(undefined, { signal });
+  const thread = idle ?? newThread();
+  idle = undefined;
+  // A task never looks up from its work, so it is cancelled by ending its thread.
+  const cancel = (): void => thread.terminate();
+  signal?.addEventListener('abort', cancel);
+  const result = await thread
+    .run<Uint8Array>({ task, data }, [data.buffer as ArrayBuffer])
+    .catch((error: unknown) => classify(error));
+  signal?.removeEventListener('abort', cancel);
+  await nextTurn(undefined, { signal });
+  if (result instanceof Error) throw result;
+  keep(thread);
+  return asBuffer(result);
+}
+
+function keep(thread: JobThread<BackgroundJob>): void {
+  idle?.terminate();
+  idle = thread;
 }

@@ -17,6 +17,7 @@ import {
   saveDocument,
   type StoredDocument,
 } from '../../store/list-cache.js';
+import { downloadDirectory } from '../transports.js';
 
 interface Held {
   version: string;
@@ -69,7 +70,6 @@ export async function updateDirectory(context: Context): Promise<void> {
       `No directory is trusted without a fingerprint. Ask its operator, and add "Fingerprint: ..." under [DirectoryServers] in ${settings.path}.`,
     );
   }
-  const { downloadDirectory } = await import('../../../net/directory-download.js');
   const current = heldRoster(context).directory;
   const directory = await downloadDirectory({
     source,

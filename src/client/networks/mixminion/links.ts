@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { fail } from '../../../base/errors.js';
 import { quote } from '../../../base/text.js';
-import { causeOf } from '../../../net/dial.js';
+import { causeOf } from '../../../net/causes.js';
 import { sendPackets, type Shipment } from '../../../net/mmtp-client.js';
 import { validThrough } from '../../../type3/directory/roster.js';
 import type { Peer } from '../../../type3/routing.js';

@@ -23,7 +23,17 @@ export const mixminion: RemailerNetwork = {
   title: 'Mixminion (Type III)',
   about:
     'The strongest, with answers that come to your mailbox. No public network is left, so you need an invitation from an operator.',
-  abilities: { replies: true, posts: false, copies: 1, maxSize: MAX_BODY_SIZE, randomHop: '?' },
+  abilities: {
+    replyBlocks: 'single-use',
+    answers: 'mailbox',
+    posting: 'none',
+    deliversVerbatim: false,
+    takesLatency: false,
+    copies: 1,
+    maxSize: MAX_BODY_SIZE,
+    randomHop: '?',
+  },
+  listing: { by: 'directory' },
 
   isConfigured: ({ directory }) => directory.urls.length > 0,
   lacks,

@@ -3,6 +3,7 @@ import { collectAll } from '../../../base/garbage.js';
 import { MIB, plural, quote } from '../../../base/text.js';
 import { shuffled, systemRandom as random } from '../../../crypto/random.js';
 import { bodyOf, isMimeBody, type Entity } from '../../../mail/entity.js';
+import { deliverableEntity } from '../../../mail/real-mime.js';
 import { encodeWords } from '../../../mail/words.js';
 import { exitRouting, parseAddress, type Address } from '../../../type3/address.js';
 import type { Descriptor } from '../../../type3/directory/descriptor.js';
@@ -19,7 +20,7 @@ import { SINGLETON_CAPACITY } from '../../../type3/sizes.js';
 import type { SendRequest } from '../../api/index.js';
 import type { Context } from '../../call/context.js';
 import { toBuffer } from '../../call/read-input.js';
-import { contentOf, isAddressed, makeDraft, type Draft } from '../../message/draft.js';
+import { bodyOfDraft, contentOf, isAddressed, makeDraft, type Draft } from '../../message/draft.js';
 import { withEnclosure } from '../../message/enclose.js';
 import { distinct, findSurbs } from '../../message/find-surbs.js';
 import type { Parcel, Plan } from '../../message/plan.js';
@@ -86,7 +87,7 @@ export class TypeThreePlanner {
         'bad-parameter',
         'Redundant copies exist only on the mixmaster and yamn networks. Leave them out.',
       );
-    const body = draft.content ? bodyOf(draft.content) : NO_BYTES;
+    const body = bodyOfDraft(draft);
     if (draft.recipients.length === 0) return { body, ...(await this.reply()) };
     const parcels: Parcel[] = [];
     for (const address of draft.recipients.map(parseAddress)) {
@@ -214,7 +215,7 @@ export class TypeThreePlanner {
     const content = contentOf(this.draft);
     const issues = request.attachSurbs ? await this.attachments(request.attachSurbs) : [];
     const body = bodyOf(withSurbs(content, issues));
-    const asked = await this.mimeWish(body);
+    const asked = this.mimeWish(body);
     const message = this.encode(body, asked !== undefined);
     const size = message.length;
     context.progress('compressing', 0, 1);
@@ -231,11 +232,10 @@ export class TypeThreePlanner {
   }
 
   /** Only an exit that reads the whole message can deliver it as MIME: not that of a reply, or of fragments. */
-  private async mimeWish(body: Buffer): Promise<ExitNeeds['mime']> {
+  private mimeWish(body: Buffer): ExitNeeds['mime'] {
     const { realMime, deliverFragments } = this.request;
     const isWanted = realMime ?? contentOf(this.draft).headerLines.length > 0;
     if (!isWanted || !isMimeBody(body) || this.draft.recipients.length === 0) return undefined;
-    const { deliverableEntity } = await import('../../../mail/real-mime.js');
     if (!deliverFragments && deliverableEntity(body)) return realMime ? 'required' : 'preferred';
     if (realMime)
       fail(

@@ -8,9 +8,14 @@ export const yamn = mailedNetwork(
     title: 'YAMN',
     about:
       'Public, with the latest signs of life and modern cryptography. It carries short mail, of up to 17 KiB.',
-    isFirstChoice: true,
-    needsGateway: true,
-    abilities: { replies: true, posts: true, copies: MAX_COPIES, maxSize: CHUNK_SIZE, randomHop: '*' },
+    standing: 'first choice',
+    abilities: {
+      replyBlocks: 'none',
+      posting: 'gateway',
+      takesLatency: false,
+      copies: MAX_COPIES,
+      maxSize: CHUNK_SIZE,
+    },
   },
   YAMN,
   async () => ({ ...(await import('./lists.js')), ...(await import('./planner.js')) }),

@@ -1,0 +1,121 @@
+import type { Network } from '../../config/network-names.js';
+import type { Route } from '../../paths/route.js';
+import type { PathOptions } from '../../type3/directory/path-spec.js';
+import type { Warned } from './calls.js';
+
+export interface SendRequest extends PathOptions {
+  to?: string | string[];
+  /** Recipients besides those that `message` names. */
+  bcc?: string[];
+  newsgroups?: string;
+  /** Text that holds reply blocks, or several such. */
+  surbs?: string | Buffer | Buffer[];
+  contact?: string;
+  body?: string | Buffer;
+  /** What the text was saved in, or `auto` to find out. Without it, a body in a Buffer keeps its bytes. */
+  charset?: string;
+  /** Whether to remove metadata from attachments; by default as set. `done` says that the caller has. */
+  scrub?: boolean | 'done';
+  /** `true` insists on an exit that delivers real MIME, and `false` asks for armor. By default one is preferred. */
+  realMime?: boolean;
+  /** A whole mail, which is stripped to the allowed headers. */
+  message?: string | Buffer;
+  subject?: string;
+  from?: string;
+  inReplyTo?: string;
+  references?: string;
+  /** `true` only queues; `never` fails instead of queueing; `rest` fails only where no packet is taken. */
+  queue?: boolean | 'never' | 'rest';
+  /** Holds the message on disk for a random time of up to so many seconds, or an interval such as `2 hours`. */
+  delay?: number | string;
+  /** On Cypherpunk, each hop holds the message for a random part of this time, given like `delay`. */
+  latency?: number | string;
+  /** Sends it as this nym, through its server. */
+  nym?: string;
+  attachSurbs?: number;
+  identity?: string;
+  /** Where answers through attached reply blocks go, instead of `SURBAddress`. */
+  replyAddress?: string;
+  /** Leaves reassembly to the recipient. */
+  deliverFragments?: boolean;
+  network?: Network;
+  copies?: number;
+  /** `true` opens a conversation with each recipient, and an id writes the next letter of one. */
+  conversation?: boolean | string;
+  /** Age recipients to seal the opening to. This opens a conversation. */
+  encryptTo?: string | string[];
+}
+
+export interface Delivered extends Warned {
+  delivered: number;
+  queued: number;
+}
+
+export interface Flushed extends Delivered {
+  /** Packets that were offered and not taken. They stay in the queue. */
+  failed: number;
+}
+
+export interface Retried {
+  delivered: number;
+  failed: number;
+  /** Packets in the queue that have outlived a key on their way, and can only be discarded. */
+  expired: number;
+}
+
+export interface Sent extends Delivered {
+  packets: number;
+  paths: string[][];
+  droppedHeaders: string[];
+  /** The conversation of the letter; and all of them, where it opened several. */
+  conversation?: string;
+  conversations?: string[];
+  /** When a message with a delay may leave. */
+  heldUntil?: number;
+  /** Its packets wait for slots of the schedule. */
+  scheduled?: true;
+  /** A letter lacks reply blocks, and is kept until `sendWaiting`. */
+  waiting?: true;
+}
+
+export interface Preview extends Warned {
+  packets: number;
+  network: Network;
+  recipients: string[];
+  /** The nym that it is sent as. */
+  nym?: string;
+  /** Those of the recipients that were given as copies, and as blind copies. None sees another. */
+  cc: string[];
+  bcc: string[];
+  /** The path before its random hops are drawn. */
+  path?: string;
+  /** One path that a packet could take; for a reply, up to its reply block. */
+  route?: Route;
+  /** The seconds that the message is expected to wait here, for its delay and the schedule. */
+  wait?: number;
+  headers: { subject?: string; from?: string; inReplyTo?: string; references?: string };
+  body: Buffer;
+  mime: boolean;
+  attachedSurbs: number;
+  /** The usable reply blocks, where the message is a reply. */
+  surbsAvailable?: number;
+  droppedHeaders: string[];
+  /** The rest is only for letters. `wanted` is the number of enclosed blocks that the other side asked for. */
+  conversation?: true | string;
+  sealed?: boolean;
+  answerBy?: number;
+  hearsByNews?: true;
+  wanted?: number;
+  waiting?: true;
+}
+
+export interface QueueEntry {
+  server: string;
+  network: Network;
+  packets: number;
+  /** The day on which the oldest was queued. */
+  oldest: number;
+  /** When the last of them that has a delay may leave. */
+  heldUntil?: number;
+  expired: number;
+}

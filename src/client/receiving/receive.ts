@@ -1,0 +1,124 @@
+import { hasReason, MixminionError } from '../../base/errors.js';
+import { sha256 } from '../../crypto/hash.js';
+import { KEY_END } from '../../letter/enclosures.js';
+import { envelopeKind } from '../../letter/envelope.js';
+import type { CompleteMessage, DecodeRequest, Fragments } from '../api/index.js';
+import { Context } from '../call/context.js';
+import { Arrival } from '../conversations/filing.js';
+import { complete } from './message.js';
+import { ArticleOpener, articlesIn, openGivenArticles } from './open-article.js';
+import { MailOpener, type Opened } from './open-mail.js';
+import type { Incoming } from './source.js';
+
+/** What became of one message. A mail can hold several. */
+export type Received =
+  | { outcome: 'partial'; opened: Opened; fragments: Fragments }
+  /** It has no `message` where the caller only announces it. */
+  | { outcome: 'whole'; opened: Opened; message?: CompleteMessage }
+  /** It has no `opened` where not even its outer layer came off. */
+  | { outcome: 'failed'; opened?: Opened; error: MixminionError };
+
+export interface ReceiveRequest extends DecodeRequest {
+  /** Messages are decrypted, and their fragments gathered, but none is inflated or filed. */
+  onlyAnnounces?: boolean;
+}
+
+/** Whether `error` is about one message, and leaves the others readable. */
+const isFaultOfMessage = (error: unknown): error is MixminionError =>
+  hasReason(error, 'damaged', 'not-for-us', 'too-large', 'overcompressed');
+
+/** Stands for a message, whichever file or buffer it is decoded from. */
+export function markOf(opened: Opened): Buffer {
+  const name = opened.fragments?.messageId ?? opened.handle;
+  return sha256(name ?? ('body' in opened ? opened.body : opened.compressed()));
+}
+
+/** Whether a message is conversation mail. Its form and its way decide, and never what the keyring holds. */
+function isLetter(
+  { body }: CompleteMessage,
+  { through, nym }: Opened,
+  { ageIdentity }: DecodeRequest,
+): boolean {
+  const envelope = envelopeKind(body);
+  if (nym || through !== undefined || envelope === 'hinted') return true;
+  return envelope ? ageIdentity !== undefined : body.subarray(-300).includes(`\n${KEY_END}`);
+}
+
+/** Opens mail from any source, and files it if that is asked for. One serves all the mail of a call. */
+export class Receiver {
+  /** Making this opens every conversation, so it is kept. */
+  private articles: ArticleOpener | undefined;
+
+  constructor(
+    private readonly context: Context,
+    private readonly request: ReceiveRequest,
+  ) {}
+
+  async *receive(incoming: Incoming): AsyncGenerator<Received> {
+    const bytes = incoming.read();
+    if (!bytes) return;
+    const layers =
+      incoming.way === 'newsgroup' ? this.openArticles(bytes) : this.openMail(bytes, incoming.way);
+    for await (const opened of layers)
+      yield opened instanceof MixminionError
+        ? { outcome: 'failed', error: opened }
+        : await this.finish(opened);
+  }
+
+  private async *openMail(bytes: Buffer, way: Incoming['way']): AsyncGenerator<Opened | MixminionError> {
+    const opener = new MailOpener(this.context);
+    const opened = await opener.open(bytes, this.request.ageIdentity !== undefined);
+    const found = [...opener.failures, ...opened];
+    yield* found.length === 0 && way === 'given' ? await openGivenArticles(this.context, bytes) : found;
+  }
+
+  private async *openArticles(bytes: Buffer): AsyncGenerator<Opened | MixminionError> {
+    if (!this.context.hasKeyring()) return;
+    this.articles ??= new ArticleOpener(this.context);
+    // An article that cannot even be taken apart is a stranger's.
+    const articles = await articlesIn(bytes).catch((error: unknown) => {
+      if (isFaultOfMessage(error)) return [];
+      throw error;
+    });
+    for (const { subject = '', text } of articles) {
+      const opened = await this.articles.open({ subject, text }).catch((error: unknown) => {
+        if (isFaultOfMessage(error)) return error;
+        throw error;
+      });
+      if (opened) yield opened;
+    }
+  }
+
+  private async finish(opened: Opened): Promise<Received> {
+    const { fragments } = opened;
+    if (fragments && fragments.have < fragments.need) return { outcome: 'partial', opened, fragments };
+    if (this.request.onlyAnnounces) return { outcome: 'whole', opened };
+    try {
+      return { outcome: 'whole', opened, message: await this.read(opened) };
+    } catch (error) {
+      if (!isFaultOfMessage(error)) throw error;
+      return { outcome: 'failed', opened, error };
+    }
+  }
+
+  /** Inflates a message, decrypts it where it is a letter, and files it. */
+  private async read(opened: Opened): Promise<CompleteMessage> {
+    const { context, request } = this;
+    const { keep = false, force = false, ageIdentity } = request;
+    const message = complete(opened, force);
+    const isSealed = envelopeKind(message.body) !== undefined;
+    const isWantedLetter = isLetter(message, opened, request) && (keep !== false || isSealed);
+    if (keep !== true && !isWantedLetter) return message;
+    const { through, stored: fragments, isNews, nym } = opened;
+    const arrival = new Arrival(context, message, { through, fragments, isNews, nym }, request);
+    try {
+      return await (keep ? arrival.file() : arrival.open());
+    } catch (error) {
+      if (keep === 'letters' && !isSealed && hasReason(error, 'damaged')) context.warn(error.message);
+      // A caller that knows no conversations gets the body as it came.
+      else if (keep || ageIdentity !== undefined || !hasReason(error, 'not-for-us', 'damaged', 'locked'))
+        throw error;
+      return message;
+    }
+  }
+}

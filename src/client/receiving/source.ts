@@ -1,0 +1,26 @@
+import { Context } from '../call/context.js';
+
+/** A mail, an mbox or an article, as it came. */
+export interface Incoming {
+  /**
+   * The way decides which keys may try it. An article is opened only if it came through the newsgroup, or was
+   * `given` by the user and shows no trace of mail.
+   */
+  way: 'mail' | 'newsgroup' | 'given';
+  /** Undefined where it is gone, or is of no use. */
+  read(): Buffer | undefined;
+}
+
+export interface Unseen extends Incoming {
+  /** Moves the source's place past this one. It joins a transaction that is under way. */
+  markSeen(): void;
+}
+
+/** Somewhere that mail collects. It remembers its place, and knows no secret. */
+export interface MailSource<Item extends Unseen = Unseen> {
+  /** Gives what has not been marked as seen. */
+  unseen(context: Context): AsyncIterable<Item> | Iterable<Item>;
+}
+
+/** What mail servers add, and news servers take off. */
+export const MAIL_TRACE = /^(Received|Return-Path|Delivered-To|X-Original-To|Envelope-To):/im;

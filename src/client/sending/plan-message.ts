@@ -1,0 +1,65 @@
+import { fail } from '../../base/errors.js';
+import type { Preview, SendRequest } from '../api/index.js';
+import { Context } from '../call/context.js';
+import { bodyOfDraft, makeDraft, type Draft } from '../message/draft.js';
+import { packetsIn, type Parcel, type Plan } from '../message/plan.js';
+import { chooseNetwork } from '../networks/table.js';
+import { draftsAsNym } from './nyms.js';
+import { withTextBlocks } from './text-blocks.js';
+import { expectedWait } from './waiting.js';
+
+export function checkLatency(context: Context, request: SendRequest): void {
+  if (
+    request.latency !== undefined &&
+    !chooseNetwork(context.settings, request.network).abilities.takesLatency
+  )
+    fail(
+      'bad-parameter',
+      'Only Cypherpunk remailers take a latency. To hold the message here, give a delay.',
+    );
+}
+
+/** Strips a request to what may leave, unless its network could not heed it. */
+export function draftFor(context: Context, request: SendRequest): Promise<Draft> {
+  checkLatency(context, request);
+  return makeDraft(context, request);
+}
+
+/** A nym, or a reusable reply block, turns a draft into others, which the network then plans as it would any. */
+export async function planMessage(
+  context: Context,
+  request: SendRequest,
+  draft: Draft,
+  isDryRun: boolean,
+): Promise<Plan> {
+  const network = chooseNetwork(context.settings, request.network);
+  if (network.abilities.replyBlocks === 'single-use') return network.plan(context, request, draft, isDryRun);
+  const usesBlocks = Boolean(request.attachSurbs) || (request.surbs ?? draft.contact) !== undefined;
+  let drafts = [draft];
+  if (request.nym !== undefined) drafts = await draftsAsNym(context, request, draft);
+  else if (usesBlocks) drafts = await withTextBlocks(context, request, draft, isDryRun);
+  const parcels: Parcel[] = [];
+  for (const one of drafts) parcels.push(...(await network.plan(context, request, one, isDryRun)).parcels);
+  return { parcels, body: bodyOfDraft(draft) };
+}
+
+export function describePlan(context: Context, request: SendRequest, draft: Draft, plan: Plan): Preview {
+  return {
+    packets: packetsIn(plan),
+    network: chooseNetwork(context.settings, request.network).name,
+    recipients: [...draft.recipients, ...(draft.newsgroups === undefined ? [] : [draft.newsgroups])],
+    nym: request.nym,
+    cc: draft.cc,
+    bcc: draft.bcc,
+    path: plan.parcels[0]?.path,
+    route: plan.parcels[0]?.route?.(),
+    wait: expectedWait(context, packetsIn(plan)),
+    headers: plan.parcels[0]?.headers ?? draft.headers,
+    body: plan.body,
+    mime: (draft.content?.headerLines.length ?? 0) > 0,
+    attachedSurbs: request.attachSurbs ?? 0,
+    surbsAvailable: plan.surbsAvailable,
+    droppedHeaders: draft.droppedHeaders,
+    warnings: context.warnings,
+  };
+}
