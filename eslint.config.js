@@ -2,10 +2,25 @@ import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
+import imports from './scripts/lint-imports.js';
 
 const primitives = ['base', 'crypto'];
 const formats = [...primitives, 'paths', 'type3', 'type2', 'type1', 'yamn', 'sexp'];
 const io = [...formats, 'net', 'mail', 'config', 'storage'];
+
+/** The client's folders. Each may import those before it. */
+const CLIENT = [
+  'api',
+  'call',
+  'store',
+  'message',
+  'networks',
+  'sending',
+  'conversations',
+  'receiving',
+  'tasks',
+].map((name) => `client/${name}`);
+const belowClient = [...io, 'scrub', 'letter', 'conversation'];
 
 /** What each folder of `src` may import besides itself. Front ends reach the client through `index`. */
 const layers = {
@@ -21,36 +36,29 @@ const layers = {
   net: [...formats, 'config', 'storage'],
   mail: [...formats, 'net', 'config', 'storage'],
   letter: [...formats, 'mail'],
+  conversation: [...formats, 'config', 'letter'],
   config: [...formats, 'storage'],
   storage: primitives,
-  client: [...io, 'scrub', 'letter'],
+  ...Object.fromEntries(CLIENT.map((folder, at) => [folder, [...belowClient, ...CLIENT.slice(0, at)]])),
+  client: [...belowClient, ...CLIENT],
+  index: ['base', 'config', 'scrub', 'client', 'client/api', 'client/call'],
   remailer: io,
   authority: io,
   testnet: [...io, 'remailer', 'authority'],
-  server: ['base', 'sexp', 'index'],
-  cli: [...io, 'index', 'remailer', 'authority', 'testnet', 'server'],
+  operations: ['base', 'sexp', 'index'],
+  server: ['base', 'sexp', 'index', 'operations'],
+  cli: [...io, 'index', 'remailer', 'authority', 'testnet', 'operations', 'server'],
 };
 
-function layerRule([folder, allowed]) {
-  const others = [...Object.keys(layers), 'index'].filter(
-    (name) => name !== folder && !allowed.includes(name),
-  );
-  const forbidden = `/^([.][.].)+(${others.join('|')})(?![\\w-])/`;
-  const selector =
-    ':matches(ImportDeclaration, ImportExpression, ExportNamedDeclaration, ExportAllDeclaration)';
-  return {
-    files: [`src/${folder}/**`],
-    rules: {
-      'no-restricted-syntax': [
-        'error',
-        {
-          selector: `${selector}[source.value=${forbidden}]`,
-          message: `${folder} may import only: ${allowed.join(', ')}.`,
-        },
-      ],
-    },
-  };
-}
+/** The facade, the tables of commands and networks, and what stands before Node's own heavy modules. */
+const MAY_LOAD_LATE = [
+  'src/client/{client,core}.ts',
+  'src/client/networks/{transports,mixminion/mixminion,mixmaster/mixmaster,yamn/yamn,cypherpunk/cypherpunk}.ts',
+  'src/remailer/doors/formats/table.ts',
+  'src/cli/{main,command,*/commands}.ts',
+];
+
+const SQL = '/\\b(SELECT|INSERT|UPDATE|DELETE FROM|CREATE TABLE|PRAGMA)\\b/';
 
 export default defineConfig(
   { ignores: ['dist'] },
@@ -68,11 +76,28 @@ export default defineConfig(
     files: ['src/**/*.ts'],
     extends: [tseslint.configs.strictTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
+    plugins: { imports },
     rules: {
+      'imports/no-circles': 'error',
+      'imports/layers': ['error', layers],
+      'imports/no-late-import': 'error',
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
       '@typescript-eslint/no-confusing-void-expression': ['error', { ignoreArrowShorthand: true }],
     },
   },
-  Object.entries(layers).map(layerRule),
+  { files: MAY_LOAD_LATE, rules: { 'imports/no-late-import': 'off' } },
+  {
+    files: ['src/client/**'],
+    ignores: ['src/client/store/**'],
+    rules: {
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector: `Literal[value=${SQL}], TemplateElement[value.raw=${SQL}]`,
+          message: "All the client's SQL is in client/store.",
+        },
+      ],
+    },
+  },
 );

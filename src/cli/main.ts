@@ -2,7 +2,6 @@ import { classify } from '../base/errors.js';
 import { allowCollecting } from '../base/garbage.js';
 import { THREAD_WORD } from '../server/threads/messages.js';
 import { exitCodeOf } from './exit-codes.js';
-import { plainServerOptions } from './server-options.js';
 
 async function main(): Promise<void> {
   allowCollecting();
@@ -11,9 +10,7 @@ async function main(): Promise<void> {
     return;
   }
   process.umask(0o077);
-  const server = plainServerOptions(process.argv.slice(2));
-  if (server) process.exitCode = await (await import('../server/stdio.js')).serve(server);
-  else await (await import('./program.js')).run(process.argv);
+  await (await import('./program.js')).run(process.argv);
 }
 
 main().catch((error: unknown) => {

@@ -1,6 +1,8 @@
-import { InvalidArgumentError, Option, type Command } from 'commander';
+import { fail } from '../base/errors.js';
 import { readYesOrNo } from '../base/text.js';
-import { NETWORK_NAMES, type Network } from '../config/network-names.js';
+import type { Network } from '../config/network-names.js';
+import * as kind from '../operations/parameters.js';
+import { optional, text, toggle, type Kind, type Parameter } from '../operations/parameters.js';
 
 export interface CommonOptions {
   config?: string;
@@ -14,39 +16,33 @@ export interface CommonOptions {
   network?: Network;
 }
 
-export function count(text: string): number {
-  if (!/^\d{1,9}$/.test(text)) throw new InvalidArgumentError('Give a whole number.');
-  return Number(text);
-}
+// The parameters that only the command line has.
 
-function yesOrNo(text: string): boolean {
-  const answer = readYesOrNo(text);
-  if (answer === undefined) throw new InvalidArgumentError('Say yes or no.');
-  return answer;
-}
+const yesOrNo: Kind<boolean> = {
+  ...kind.flagOrNever,
+  choices: undefined,
+  fromWord: (word) => readYesOrNo(word) ?? fail('bad-parameter', 'Say yes or no.'),
+};
 
-export function repeated(text: string, earlier: string[] | undefined): string[] {
-  return [...(earlier ?? []), text];
-}
+export const config = text('the settings file', '-f, --config <file>');
+export const quiet = toggle('say only what goes wrong', '-Q, --quiet');
 
-/** `configFlags` differs where the program being imitated has its own `-f`. */
-export function withCommonOptions(command: Command, configFlags = '-f, --config <file>'): Command {
-  return command
-    .option(configFlags, 'the settings file')
-    .option('--home <folder>', 'one folder for the state and mixminionrc')
-    .option('-v, --verbose', 'say more')
-    .option('-Q, --quiet', 'say only what goes wrong')
-    .option('-D, --download-directory <yes|no>', 'always or never fetch the directory', yesOrNo)
-    .option('--status-fd <fd>', 'write status lines for programs here', count)
-    .option('--passphrase-fd <fd>', 'read the passphrase from here', count);
-}
+export const COMMON = {
+  config,
+  home: text('one folder for the state and mixminionrc', '--home <folder>'),
+  verbose: toggle('say more', '-v, --verbose'),
+  quiet,
+  downloadDirectory: optional(
+    yesOrNo,
+    'always or never fetch the directory',
+    '-D, --download-directory <yes|no>',
+  ),
+  statusFd: optional(kind.count, 'write status lines for programs here', '--status-fd <fd>'),
+  passphraseFd: optional(kind.count, 'read the passphrase from here', '--passphrase-fd <fd>'),
+};
 
-export const networkOption = (): Option =>
-  new Option('--network <name>', 'the network to use').choices(NETWORK_NAMES);
-export const jsonOption = (): Option => new Option('--json', 'print JSON');
-
-export function withPathOptions(command: Command): Command {
-  return command
-    .option('-P, --path <path>', 'the remailers to use, such as "?,Birch,~3"')
-    .option('-H, --hops <n>', 'the number of hops', count);
-}
+export const json = toggle('print JSON', '--json');
+export const hops = optional(kind.count, 'the number of hops', '-H, --hops <n>');
+export const output = text('write to this file', '-o, --output <file>');
+export const input = (what: string): Parameter<string> =>
+  text(`${what}; by default standard input`, '-i, --input <file>');

@@ -1,31 +1,33 @@
 import { Command, CommanderError } from 'commander';
 import { codeOf } from '../base/errors.js';
 import { ELISP_FOLDER, VERSION } from '../base/package.js';
-import { defineClientCommands } from './client/commands.js';
+import { required, string } from '../operations/parameters.js';
+import { CLIENT_COMMANDS } from './client/commands.js';
+import { addCommand, addParameters, shellCommand } from './command.js';
+import { completionScript } from './completion.js';
 import { Exit } from './exit-codes.js';
-import { defineOperatorCommands } from './operator/commands.js';
-import { withCommonOptions } from './options.js';
+import { OPERATOR_COMMANDS } from './operator/commands.js';
+import { COMMON } from './options.js';
 
-/** The commands that programs run for each message. */
-const FREQUENT = ['send', 'queue', 'sendmail', 'decode', 'flush', 'server-receive'];
+const printLine = (line: string): void => void process.stdout.write(`${line}\n`);
 
-/** Defining every option takes longer than building a packet, so a command that will not run goes without. */
-class Bystander extends Command {
-  override option(): this {
-    return this;
-  }
+const ABOUT = [
+  shellCommand('version', 'print the version', COMMON, () => printLine(`mixminion ${VERSION}`)),
+  shellCommand('elisp-dir', "print the folder for Emacs's load-path", {}, () => printLine(ELISP_FOLDER)),
+  shellCommand(
+    'completion',
+    'print a completion script for bash or zsh',
+    { shell: required(string, 'bash or zsh', '<shell>') },
+    ({ shell }) => void process.stdout.write(completionScript(buildProgram(), shell)),
+  ),
+];
 
-  override addOption(): this {
-    return this;
-  }
-}
+/** By the headings of the help. */
+const GROUPS = Object.entries({ ...CLIENT_COMMANDS, ...OPERATOR_COMMANDS, 'About:': ABOUT });
 
-/** `first` is the first word of the command line, if the program is for that alone. */
+/** Where `first`, the first word of the command line, names a command, the program has that one alone. */
 export function buildProgram(first = ''): Command {
-  const root = new Command('mixminion');
-  if (FREQUENT.includes(first))
-    root.createCommand = (name) => new (name === first ? Command : Bystander)(name);
-  const program = withCommonOptions(root)
+  const program = new Command('mixminion')
     .description(
       'Anonymous email through Type III (Mixminion), Mixmaster, YAMN and Cypherpunk remailers. Start with: mixminion setup',
     )
@@ -33,24 +35,12 @@ export function buildProgram(first = ''): Command {
     .enablePositionalOptions()
     .showHelpAfterError('Add --help to see the options, or read mixminion(1).')
     .exitOverride();
-  defineClientCommands(program);
-  defineOperatorCommands(program);
-  program.commandsGroup('About:');
-  withCommonOptions(program.command('version'))
-    .description('print the version')
-    .action(() => void process.stdout.write(`mixminion ${VERSION}\n`));
-  program
-    .command('elisp-dir')
-    .description("print the folder for Emacs's load-path")
-    .action(() => void process.stdout.write(`${ELISP_FOLDER}\n`));
-  program
-    .command('completion')
-    .description('print a completion script for bash or zsh')
-    .argument('<shell>', 'bash or zsh')
-    .action(
-      async (shell: string) =>
-        void process.stdout.write((await import('./completion.js')).completionScript(program, shell)),
-    );
+  addParameters(program, COMMON);
+  const named = GROUPS.flatMap(([, commands]) => commands).find(({ names }) => names.includes(first));
+  for (const [heading, commands] of named ? [['', [named]] as const] : GROUPS) {
+    program.commandsGroup(heading);
+    for (const command of commands) addCommand(program, command);
+  }
   return program;
 }
 

@@ -5,6 +5,7 @@ import type { Finding } from '../base/findings.js';
 import { printable } from '../base/text.js';
 import { Client, MAX_INPUT_SIZE, type CallOptions } from '../index.js';
 import { readNamedFile, readStream } from '../storage/files.js';
+import { offerSetup } from './client/guide.js';
 import { Exit } from './exit-codes.js';
 import type { CommonOptions } from './options.js';
 import { askNewPassphrase, askPassphrase, readLineFrom } from './passphrase.js';
@@ -26,6 +27,9 @@ export function formatColumns(rows: string[][]): string {
     )
     .join('');
 }
+
+/** The body of a command. */
+export type Action<Options> = (terminal: Terminal, options: CommonOptions & Options) => void | Promise<void>;
 
 /** A command's dealings with its user. Results go to standard output, and all else to standard error. */
 export class Terminal {
@@ -171,7 +175,7 @@ export class Terminal {
     if (!needsSetup(error) || this.hasOfferedSetup) return false;
     this.hasOfferedSetup = true;
     this.clearProgress();
-    return (await import('./client/guide.js')).offerSetup(this.client, this.options.network);
+    return offerSetup(this.client, this.options.network);
   }
 
   passphrase(): string | Promise<string> {

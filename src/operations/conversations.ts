@@ -1,28 +1,31 @@
 import { fail } from '../base/errors.js';
 import {
-  command,
   either,
   identity,
   network,
+  operation,
   PAGE,
   paged,
   path,
   queue,
   replyAddress,
   withPrintableBody,
-  type Commands,
 } from './operation.js';
 import * as kind from './parameters.js';
-import { optional, required } from './parameters.js';
+import { optional, required, text, toggle } from './parameters.js';
 
-const conversation = required(kind.string, 'its id');
-const draft = required(kind.string, 'its id');
+const conversation = required(kind.string, 'its id', '<id>');
+const draft = required(kind.string, 'its id', '<id>');
 const LETTER = { conversation, network, path, queue, replyAddress };
 
-export const CONVERSATIONS: Commands = {
-  'list-conversations': command(
+export const CONVERSATIONS = {
+  'list-conversations': operation(
     'List the conversations, unread first.',
-    { search: optional(kind.string, 'only those that hold all these words'), identity, ...PAGE },
+    {
+      search: text('only those that hold all these words', '[word...]'),
+      identity: identity('only those of this identity'),
+      ...PAGE,
+    },
     async (values, call) => {
       const [conversations, more] = paged(
         (await call.client.listConversations(values, call)).slice(values.offset),
@@ -31,84 +34,84 @@ export const CONVERSATIONS: Commands = {
       return { conversations, ...more };
     },
   ),
-  'read-conversation': command(
+  'read-conversation': operation(
     'Give the letters of a conversation, and mark them as read.',
-    { conversation, peek: optional(kind.flag, 'leave them unread') },
+    { conversation, peek: toggle('leave them unread', '--peek') },
     async (values, { client }) => {
       const thread = await client.readConversation(values.conversation, values);
       return { messages: thread.messages.map(withPrintableBody), about: thread.conversation };
     },
   ),
-  'rename-conversation': command(
+  'rename-conversation': operation(
     'Give a conversation a name of your own.',
-    { conversation, name: required(kind.string, 'the name; an empty one removes it') },
+    { conversation, name: required(kind.string, 'the name; an empty one removes it', '<name>') },
     async (values, { client }) => {
       await client.renameConversation(values.conversation, values.name);
       return { renamed: true };
     },
   ),
-  'forget-conversation': command(
+  'forget-conversation': operation(
     'Erase a conversation, with its keys and drafts.',
-    { conversation, letter: optional(kind.string, 'erase only the letter with this id') },
+    { conversation, letter: text('erase only the letter with this id', '--letter <id>') },
     async (values, { client }) => {
       await client.forgetConversation(values.conversation, values);
       return { forgotten: true };
     },
   ),
-  'export-conversations': command(
+  'export-conversations': operation(
     'Give letters as an mbox, not sealed.',
-    { conversation: optional(kind.strings, 'the ids; by default all') },
+    { conversation: optional(kind.strings, 'the ids; by default all', '[id...]') },
     async (values, { client }) => {
       const { letters, mbox } = await client.exportConversations(values.conversation);
       return { exported: letters, mboxBase64: mbox.toString('base64') };
     },
   ),
-  'send-waiting': command('Send the letters that wait for reply blocks.', LETTER, async (values, call) => ({
+  'send-waiting': operation('Send the letters that wait for reply blocks.', LETTER, async (values, call) => ({
     sent: true,
     ...(await call.client.sendWaiting(values, call)),
   })),
-  resend: command(
+  resend: operation(
     'Send a letter again.',
-    { ...LETTER, number: required(kind.count, 'the number of your letter') },
+    { ...LETTER, number: required(kind.count, 'the number of your letter', '<number>') },
     async (values, call) => ({ sent: true, ...(await call.client.resend(values, call)) }),
   ),
-  restock: command('Send fresh reply blocks and receipts, without text.', LETTER, async (values, call) => ({
+  restock: operation('Send fresh reply blocks and receipts, without text.', LETTER, async (values, call) => ({
     sent: true,
     ...(await call.client.restock(values, call)),
   })),
-  'keep-open': command(
+  'keep-open': operation(
     'Have fresh reply blocks sent before the old ones expire.',
-    { conversation, stop: optional(kind.flag, 'turn that off') },
+    { conversation, stop: toggle('turn that off', '--stop') },
     async (values, { client }) => {
       const until = await client.keepOpen(values.conversation, !values.stop);
       return { keptOpen: until !== undefined, until };
     },
   ),
-  'save-draft': command(
+  'save-draft': operation(
     'Seal a draft, also while the keyring is locked.',
     {
       text: optional(kind.bytes, 'the draft, in any form'),
       textBase64: optional(kind.base64, 'the same, where it is not UTF-8'),
-      draft: optional(kind.string, 'the id to save it under'),
-      subject: optional(kind.string, 'what lists show'),
-      identity,
-      conversation: optional(kind.string, 'the conversation that it answers'),
+      draft: text('the id to save it under', '[id]'),
+      subject: text('what lists show', '--subject <text>'),
+      identity: text('the identity that it is written as'),
+      conversation: text('the conversation that it answers'),
     },
     async ({ draft: id, ...values }, { client }) => {
-      const text =
+      const content =
         either('text', values.text, values.textBase64) ?? fail('bad-parameter', 'save-draft needs :text.');
-      return { draft: await client.saveDraft({ ...values, id, text }) };
+      return { draft: await client.saveDraft({ ...values, id, text: content }) };
     },
     'ordered',
   ),
-  'list-drafts': command('List the drafts.', {}, async (_values, { client }) => ({
+  'list-drafts': operation('List the drafts.', {}, async (_values, { client }) => ({
     drafts: await client.listDrafts(),
   })),
-  'read-draft': command('Give a draft as it was saved.', { draft }, async (values, { client }) => {
-    const { id, text, ...rest } = await client.readDraft(values.draft);
-    return { draft: id, ...rest, textBase64: text.toString('base64') };
+  'read-draft': operation('Give a draft as it was saved.', { draft }, async (values, { client }) => {
+    const { id, text: content, ...rest } = await client.readDraft(values.draft);
+    return { draft: id, ...rest, textBase64: content.toString('base64') };
   }),
-  'forget-draft': command('Erase a draft.', { draft }, async (values, { client }) => ({
+  'forget-draft': operation('Erase a draft.', { draft }, async (values, { client }) => ({
     forgotten: await client.forgetDraft(values.draft),
   })),
 };

@@ -1,24 +1,23 @@
 import {
-  command,
   identity,
   network,
+  operation,
   PAGE,
   paged,
   path,
   SOURCE,
   unlessEmpty,
   withText,
-  type Commands,
 } from './operation.js';
 import * as kind from './parameters.js';
-import { optional, required } from './parameters.js';
+import { optional, required, text, toggle } from './parameters.js';
 
-export const KEYRING: Commands = {
-  unlock: command(
+export const KEYRING = {
+  unlock: operation(
     'Open the keyring.',
     {
       passphrase: required(kind.string, 'the passphrase'),
-      create: optional(kind.flag, 'make a keyring if there is none'),
+      create: toggle('make a keyring if there is none'),
     },
     async ({ passphrase, create }, { client }) => ({
       unlocked: true,
@@ -26,7 +25,7 @@ export const KEYRING: Commands = {
     }),
     'barrier',
   ),
-  lock: command(
+  lock: operation(
     'Close the keyring.',
     {},
     (_values, { client }) => {
@@ -35,7 +34,7 @@ export const KEYRING: Commands = {
     },
     'barrier',
   ),
-  'change-passphrase': command(
+  'change-passphrase': operation(
     'Seal the keyring under a new passphrase.',
     {
       passphrase: required(kind.string, 'the present passphrase'),
@@ -47,13 +46,13 @@ export const KEYRING: Commands = {
     },
     'barrier',
   ),
-  'generate-surb': command(
+  'generate-surb': operation(
     'Make reply blocks.',
     {
-      to: optional(kind.string, 'the address that answers go to'),
-      count: optional(kind.count, 'how many'),
-      identity,
-      lifetime: optional(kind.number, 'days until they expire'),
+      to: text('where answers go; by default SURBAddress', '-t, --to <address>'),
+      count: optional(kind.count, 'how many', '-n, --count <n>'),
+      identity: identity('the identity that answers come to'),
+      lifetime: optional(kind.number, 'days until they expire', '--lifetime <days>'),
       path,
       network,
     },
@@ -62,14 +61,23 @@ export const KEYRING: Commands = {
       return { generated: armor, surbs, warnings: unlessEmpty(warnings) };
     },
   ),
-  'import-surbs': command(
+  'import-surbs': operation(
     "Store someone's reply blocks.",
-    { ...SOURCE, contact: optional(kind.string, 'your name for them'), identity },
+    {
+      ...SOURCE,
+      contact: text('your name for them', '--contact <name>'),
+      identity: identity('the identity that they know you by'),
+    },
     (values, { client }) => client.importSurbs(withText(values)),
   ),
-  'list-surbs': command(
+  'list-surbs': operation(
     'List the ledger of reply blocks, or inspect those in a text.',
-    { ...SOURCE, identity, contact: optional(kind.string, "only this contact's blocks"), ...PAGE },
+    {
+      ...SOURCE,
+      identity: identity('only those issued as this identity'),
+      contact: text("only this contact's blocks", '--contact <name>'),
+      ...PAGE,
+    },
     async (values, { client }) => {
       const [surbs, more] = paged(
         await client.listSurbs({ ...withText(values), limit: (values.limit ?? Infinity) + 1 }),
@@ -78,9 +86,9 @@ export const KEYRING: Commands = {
       return { surbs, ...more };
     },
   ),
-  'list-contacts': command(
+  'list-contacts': operation(
     'List contacts and their stock of blocks.',
-    { pattern: optional(kind.string, 'a part of the name'), ...PAGE },
+    { pattern: text('a part of the name', '[pattern]'), ...PAGE },
     async (values, { client }) => {
       const [contacts, more] = paged(
         (await client.listContacts(values.pattern)).slice(values.offset),
@@ -89,22 +97,22 @@ export const KEYRING: Commands = {
       return { contacts, ...more };
     },
   ),
-  'forget-contact': command(
+  'forget-contact': operation(
     'Erase a contact and their blocks.',
-    { contact: required(kind.string, 'the name') },
+    { contact: required(kind.string, 'the name', '<name>') },
     async ({ contact }, { client }) => {
       await client.forgetContact(contact);
       return { forgotten: true };
     },
   ),
-  'list-identities': command('List your identities.', {}, async (_values, { client }) => ({
+  'list-identities': operation('List your identities.', {}, async (_values, { client }) => ({
     identities: await client.listIdentities(),
   })),
-  'forget-identity': command(
+  'forget-identity': operation(
     'Erase an identity for good.',
     {
-      identity: required(kind.string, 'its name'),
-      expiredOnly: optional(kind.flag, 'erase only its expired secrets'),
+      identity: required(kind.string, 'its name', '<name>'),
+      expiredOnly: toggle('erase only its expired secrets', '--expired-only'),
     },
     async (values, { client }) => ({
       forgotten: true,

@@ -2,48 +2,52 @@ import { isUtf8 } from 'node:buffer';
 import { fail } from '../base/errors.js';
 import { NETWORK_CHOICES, type CallOptions, type Client } from '../index.js';
 import * as kind from './parameters.js';
-import { optional, type Parameters, type Values } from './parameters.js';
+import { optional, text, type Parameter, type Parameters, type Values } from './parameters.js';
 
-/** What a command may use. */
+/** What an operation may use. */
 export interface Call extends CallOptions {
   client: Client;
   emit(event: object): void;
   cancel(id: number): boolean;
 }
 
-export interface Command {
+/** Something that a user can ask for. The protocol and the command line both take its parameters from here. */
+export interface Operation<P extends Parameters = Parameters> {
   doc: string;
-  parameters: Parameters;
+  parameters: P;
   /** `barrier` takes effect before all that follows it, and `ordered` before all but a ping; `urgent` waits for nothing; `last` ends the server. */
   timing?: 'barrier' | 'ordered' | 'urgent' | 'last';
+  /** Gives the protocol's reply. */
   run: (values: Record<string, unknown>, call: Call) => object | Promise<object>;
 }
 
-export function command<P extends Parameters>(
+export function operation<P extends Parameters>(
   doc: string,
   parameters: P,
   run: (values: Values<P>, call: Call) => object | Promise<object>,
-  timing?: Command['timing'],
-): Command {
+  timing?: Operation['timing'],
+): Operation<P> {
   return { doc, parameters, timing, run: (values, call) => run(values as Values<P>, call) };
 }
 
-export type Commands = Record<string, Command>;
-
-export const network = optional(kind.choice(NETWORK_CHOICES), 'the network; by default the one configured');
-export const identity = optional(kind.string, 'one of your identities');
-export const path = optional(kind.string, 'the remailers to use');
-
-export const replyAddress = optional(kind.string, 'where answers through enclosed blocks go');
+export const network = optional(
+  kind.choice(NETWORK_CHOICES),
+  'the network; by default the one configured',
+  '--network <name>',
+);
+export const path = text('the remailers to use, such as "?,Birch,~3"', '-P, --path <path>');
+export const identity = (doc: string): Parameter<string> => text(doc, '--identity <name>');
+export const replyAddress = text('where answers through enclosed blocks go', '--reply-address <address>');
 export const queue = optional(
   kind.choice<true | 'never' | 'rest'>({ t: true, never: 'never', rest: 'rest' }),
   't only queues; never fails instead of queueing; rest fails if no packet is taken',
+  { '--queue': 'only queue the packets', '--no-queue': 'fail instead of leaving packets in the queue' },
 );
 
 export const SOURCE = {
   text: optional(kind.bytes, 'a mail, or the armor alone'),
   textBase64: optional(kind.base64, 'the same, where it is not UTF-8'),
-  file: optional(kind.string, 'a file to read instead'),
+  file: text('a file to read instead'),
 };
 
 export function either(

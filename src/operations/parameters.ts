@@ -8,12 +8,26 @@ import { Sym, type Form } from '../sexp/values.js';
 export interface Kind<T> {
   name: string;
   read(form: Form): T | undefined;
+  /** Reads a word of the command line, where that is not the value itself. `earlier` is from the flag's last use. */
+  fromWord?(word: string, earlier: T | undefined): T;
+  choices?: string[];
+  isList?: true;
 }
+
+/**
+ * How the command line spells a parameter: as a flag, such as `-n, --count <n>`; as an operand, such as `<id>`; or as
+ * flags with a help text each. A `--no-` flag means what `never` means in the protocol.
+ */
+export type Spelling = string | Record<string, string>;
 
 export interface Parameter<T> {
   kind: Kind<T>;
   doc: string;
   required?: true;
+  /** Absent where only the protocol has it. */
+  shell?: Spelling;
+  /** The parameter that its flag cannot go with. */
+  conflicts?: string;
 }
 
 export type Parameters = Record<string, Parameter<unknown>>;
@@ -26,12 +40,20 @@ export type Values<P extends Parameters> = {
     : never;
 };
 
-export const optional = <T>(kind: Kind<T>, doc: string): Parameter<T> => ({ kind, doc });
-export const required = <T>(kind: Kind<T>, doc: string): Parameter<T> & { required: true } => ({
+export const optional = <T>(kind: Kind<T>, doc: string, shell?: Spelling): Parameter<T> => ({
   kind,
   doc,
-  required: true,
+  shell,
 });
+
+export const required = <T>(
+  kind: Kind<T>,
+  doc: string,
+  shell?: Spelling,
+): Parameter<T> & { required: true } => ({ kind, doc, shell, required: true });
+
+const wholeNumber = (word: string): number =>
+  /^\d{1,9}$/.test(word) ? Number(word) : fail('bad-parameter', 'Give a whole number.');
 
 export const bytes: Kind<Buffer> = {
   name: 'string',
@@ -45,10 +67,12 @@ export const string: Kind<string> = {
 
 export const strings: Kind<string[]> = {
   name: 'string or list of strings',
+  isList: true,
   read: (form) => {
     const items = (Array.isArray(form) ? form : [form]).map((item) => string.read(item));
     return items.every((item) => item !== undefined) ? items : undefined;
   },
+  fromWord: (word, earlier = []) => [...earlier, word],
 };
 
 export const base64: Kind<Buffer> = {
@@ -68,6 +92,7 @@ export const integer: Kind<number> = {
 export const count: Kind<number> = {
   name: 'integer from 0 up',
   read: (form) => ((integer.read(form) ?? -1) >= 0 ? integer.read(form) : undefined),
+  fromWord: wholeNumber,
 };
 
 export const positive: Kind<number> = {
@@ -78,6 +103,7 @@ export const positive: Kind<number> = {
 export const number: Kind<number> = {
   name: 'number',
   read: (form) => (typeof form === 'number' ? form : undefined),
+  fromWord: wholeNumber,
 };
 
 export const numberOrString: Kind<number | string> = {
@@ -90,11 +116,14 @@ export function choice<T>(meanings: Record<string, T>): Kind<T> {
   const byName = new Map(Object.entries(meanings));
   return {
     name: [...byName.keys()].join(' or '),
+    choices: [...byName.keys()],
     read: (form) => byName.get(form instanceof Sym ? form.name : (string.read(form) ?? '')),
   };
 }
 
 export const flag = choice({ t: true });
+
+export const flagOrNever = choice({ t: true, never: false });
 
 export const flagOrString: Kind<boolean | string> = {
   name: 't or string',
@@ -105,6 +134,10 @@ export const name: Kind<string> = {
   name: 'symbol or string',
   read: (form) => (form instanceof Sym ? form.name : string.read(form)),
 };
+
+/** Shorthands for the commonest optional parameters. */
+export const text = (doc: string, shell?: Spelling): Parameter<string> => optional(string, doc, shell);
+export const toggle = (doc: string, shell?: Spelling): Parameter<boolean> => optional(flag, doc, shell);
 
 function isNil(form: Form): boolean {
   return (form instanceof Sym && form.name === 'nil') || (Array.isArray(form) && form.length === 0);

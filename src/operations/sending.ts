@@ -1,61 +1,81 @@
 import { zoneNames } from '../base/zone.js';
 import type { SendRequest } from '../index.js';
 import {
-  command,
   either,
   identity,
   network,
+  operation,
   path,
   queue,
   replyAddress,
   SOURCE,
   withPrintableBody,
   withText,
-  type Commands,
 } from './operation.js';
 import * as kind from './parameters.js';
-import { optional, required, type Values } from './parameters.js';
+import { optional, required, text, toggle, type Values } from './parameters.js';
 
-const servers = optional(kind.strings, 'only packets for these first hops');
+const servers = optional(kind.strings, 'only packets for these first hops', '[server...]');
 
-const delay = optional(kind.numberOrString, 'hold it for a random time of up to these seconds, or "2 hours"');
+const delay = optional(
+  kind.numberOrString,
+  'hold it for a random time of up to these seconds, or "2 hours"',
+  '--delay <time>',
+);
+
+/** How the body is treated. */
+export const CONTENT = {
+  charset: text('what the text was saved in, where that is not UTF-8', '--charset <name>'),
+  scrub: optional(
+    kind.choice<boolean | 'done'>({ t: true, never: false, done: 'done' }),
+    'remove the metadata of attachments; done says that you have',
+    { '--scrub': 'remove the metadata of files', '--no-scrub': 'keep it, whatever ScrubAttachments says' },
+  ),
+  realMime: optional(kind.flagOrNever, 't insists on delivery as real MIME; never asks for armor', {
+    '--real-mime': 'insist on an exit that delivers MIME as such',
+    '--no-real-mime': 'have MIME delivered in armor',
+  }),
+};
+
+/** All that decides how many packets a message takes. */
+export const MESSAGE = {
+  to: optional(kind.strings, 'addresses, mbox:name@Server or drop', '-t, --to <address>'),
+  newsgroups: text('newsgroups to post to (Mixmaster, YAMN)', '--newsgroups <groups>'),
+  subject: text('the subject', '--subject <text>'),
+  from: text('a pseudonym to show', '--from <name>'),
+  inReplyTo: text('the id of the message answered', '--in-reply-to <id>'),
+  references: text('the ids of the thread', '--references <ids>'),
+  path,
+  attachSurbs: optional(kind.count, 'how many reply blocks to enclose', '--attach-surbs <n>'),
+  identity: identity('the identity of enclosed reply blocks'),
+  replyAddress,
+  deliverFragments: toggle('leave reassembly to the recipient', '--deliver-fragments'),
+  network,
+  copies: optional(kind.count, 'redundant copies (Mixmaster, YAMN)', '--copies <n>'),
+  ...CONTENT,
+};
 
 const SEND = {
-  to: optional(kind.strings, 'addresses, mbox:name@Server or drop'),
-  newsgroups: optional(kind.string, 'newsgroups to post to (Mixmaster, YAMN)'),
+  ...MESSAGE,
   surbs: optional(kind.bytes, 'text that holds reply blocks to answer through'),
   surbsBase64: optional(kind.base64, 'the same, where it is not UTF-8'),
-  contact: optional(kind.string, 'a contact whose stored blocks to answer through'),
+  contact: text('a contact whose stored blocks to answer through', '--contact <name>'),
   body: optional(kind.bytes, 'the text'),
   bodyBase64: optional(kind.base64, 'the body, where it is not UTF-8'),
   message: optional(kind.bytes, 'a whole mail, stripped to the allowed headers'),
   messageBase64: optional(kind.base64, 'the same, where it is not UTF-8'),
-  charset: optional(kind.string, 'what the text was saved in, where that is not UTF-8'),
-  scrub: optional(
-    kind.choice<boolean | 'done'>({ t: true, never: false, done: 'done' }),
-    'remove the metadata of attachments; done says that you have',
-  ),
-  realMime: optional(
-    kind.choice({ t: true, never: false }),
-    't insists on delivery as real MIME; never asks for armor',
-  ),
-  subject: optional(kind.string, 'the subject'),
-  from: optional(kind.string, 'a pseudonym to show'),
-  inReplyTo: optional(kind.string, 'the id of the message answered'),
-  references: optional(kind.string, 'the ids of the thread'),
-  path,
   queue,
   delay,
-  latency: optional(kind.numberOrString, 'each hop holds it for a random time of up to this (Cypherpunk)'),
-  nym: optional(kind.string, 'one of your nyms to send as'),
-  attachSurbs: optional(kind.count, 'how many reply blocks to enclose'),
-  identity,
-  replyAddress,
-  deliverFragments: optional(kind.flag, 'leave reassembly to the recipient'),
-  network,
-  copies: optional(kind.count, 'redundant copies (Mixmaster, YAMN)'),
-  conversation: optional(kind.flagOrString, 't opens a conversation; an id writes its next letter'),
-  encryptTo: optional(kind.strings, 'age recipients to seal the opening to'),
+  latency: optional(
+    kind.numberOrString,
+    'each hop holds it for a random time of up to this (Cypherpunk)',
+    '--latency <time>',
+  ),
+  nym: text('one of your nyms to send as', '--nym <address>'),
+  conversation: optional(kind.flagOrString, 't opens a conversation; an id writes its next letter', {
+    '--conversation [id]': 'open a conversation, or write the next letter of one',
+  }),
+  encryptTo: optional(kind.strings, 'age recipients to seal the opening to', '--encrypt-to <recipient>'),
 };
 
 function sendRequest(values: Values<typeof SEND>): SendRequest {
@@ -68,53 +88,56 @@ function sendRequest(values: Values<typeof SEND>): SendRequest {
   };
 }
 
-export const SENDING: Commands = {
-  send: command('Send a message.', SEND, async (values, call) => ({
+export const SENDING = {
+  send: operation('Send a message.', SEND, async (values, call) => ({
     sent: true,
     ...(await call.client.send(sendRequest(values), call)),
   })),
-  preview: command('Show what send would deliver.', SEND, async (values, call) => ({
+  preview: operation('Show what send would deliver.', SEND, async (values, call) => ({
     preview: true,
     ...withPrintableBody(await call.client.preview(sendRequest(values), call)),
   })),
-  selftest: command(
+  selftest: operation(
     'Send a message to your own address.',
-    { to: optional(kind.string, 'your address; by default SURBAddress'), network, path, delay },
+    { to: text('your address; by default SURBAddress', '-t, --to <address>'), network, path, delay },
     async (values, call) => ({ sent: true, ...(await call.client.selfTest(values, call)) }),
   ),
-  'list-selftests': command(
+  'list-selftests': operation(
     'Say whether and when the self-tests came back.',
-    { maildir: optional(kind.string, 'a Maildir to look in; by default that of the settings'), ...SOURCE },
+    {
+      maildir: text('a Maildir to look in; by default that of the settings', '--maildir <folder>'),
+      ...SOURCE,
+    },
     (values, { client }) => client.listSelfTests(withText(values)),
   ),
-  scrub: command(
+  scrub: operation(
     'Remove the metadata of a file.',
-    { name: optional(kind.string, "the file's name"), dataBase64: required(kind.base64, 'its content') },
+    { name: text("the file's name"), dataBase64: required(kind.base64, 'its content') },
     async ({ name, dataBase64 }, call) => {
       const { data, ...rest } = await call.client.scrub({ name, data: dataBase64 }, call);
       return { scrubbed: true, dataBase64: data.toString('base64'), ...rest };
     },
   ),
-  'zone-names': command("Spell this machine's time zone, for an editor to look for.", {}, () => ({
+  'zone-names': operation("Spell this machine's time zone, for an editor to look for.", {}, () => ({
     zoneNames: zoneNames(),
   })),
-  'list-queue': command('List the waiting packets by first hop.', {}, async (_values, { client }) => ({
+  'list-queue': operation('List the waiting packets by first hop.', {}, async (_values, { client }) => ({
     queue: await client.listQueue(),
   })),
-  flush: command(
+  flush: operation(
     'Offer waiting packets to their first hops.',
-    { count: optional(kind.count, 'at most this many, drawn at random'), servers },
+    { count: optional(kind.count, 'at most this many, drawn at random', '-n, --count <n>'), servers },
     async (values, call) => ({
       flushed: true,
       ...(await call.client.flush(values, call)),
     }),
   ),
-  'clean-queue': command(
+  'clean-queue': operation(
     'Discard old waiting packets.',
     {
-      days: optional(kind.count, 'their least age; 60 by default'),
+      days: optional(kind.count, 'their least age; 60 by default', '-d, --days <n>'),
       servers,
-      expired: optional(kind.flag, 'discard the expired ones instead'),
+      expired: { ...toggle('discard the expired ones instead', '--expired'), conflicts: 'days' },
     },
     async (values, { client }) => ({
       cleaned: await client.cleanQueue(values),

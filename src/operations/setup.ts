@@ -1,52 +1,50 @@
-import { command, network, type Commands } from './operation.js';
+import { network, operation } from './operation.js';
 import * as kind from './parameters.js';
-import { optional, required, type Parameter } from './parameters.js';
+import { optional, required, text, toggle } from './parameters.js';
 
-const text = (doc: string): Parameter<string> => optional(kind.string, doc);
-
-const hosts = text('a file of known hosts, in place of ours');
+const hosts = text('a file of known hosts, in place of ours', '--hosts <file>');
 
 const SETUP_REQUEST = {
   network,
-  invitation: text("the line of a Type III network's operator"),
-  address: text('your address, where answers go'),
+  invitation: text("the line of a Type III network's operator", '[invitation]'),
+  address: text('your address, where answers go', '--address <address>'),
   proxy: optional<string | boolean>(
     {
       name: 'string, t or never',
-      read: (form) => kind.choice({ t: true, never: false }).read(form) ?? kind.string.read(form),
+      read: (form) => kind.flagOrNever.read(form) ?? kind.string.read(form),
     },
     'a SOCKS proxy; t insists on a local Tor, and never does without',
   ),
-  pingers: optional(kind.strings, 'base URLs, in place of the known pingers'),
-  smtpServer: text('your own mail server, in place of the known relays'),
-  smtpSecurity: text('tls, starttls or none'),
-  smtpCaFile: text('certificates to trust'),
-  smtpUser: text('the login'),
+  pingers: optional(kind.strings, 'base URLs, in place of the known pingers', '--pinger <url>'),
+  smtpServer: text('your own mail server, in place of the known relays', '--smtp-server <host:port>'),
+  smtpSecurity: text('tls, starttls or none', '--smtp-security <kind>'),
+  smtpCaFile: text('certificates to trust', '--smtp-ca-file <file>'),
+  smtpUser: text('the login', '--smtp-user <login>'),
   smtpPassword: text('its password, to keep in the settings'),
-  smtpPasswordCommand: text('a command that prints it'),
-  smtpAuthSource: optional(kind.flag, 'it is in auth-source'),
-  from: text('the sender that the mail server wants'),
-  mailToNews: text('a gateway for posts'),
+  smtpPasswordCommand: text('a command that prints the password', '--smtp-password-command <command>'),
+  smtpAuthSource: toggle('the password is in auth-source', '--smtp-auth-source'),
+  from: text('the sender that the mail server wants', '--from <address>'),
+  mailToNews: text('a gateway for posts', '--mail-to-news <address>'),
   hosts,
-  replace: optional(kind.flag, 'turn lines that are in the way into comments'),
-  agree: optional(kind.flag, 'the user has agreed, so contact the hosts and write the settings'),
+  replace: toggle('turn lines that are in the way into comments', '--replace'),
+  agree: toggle('the user has agreed; without it, only say which hosts would be contacted'),
 };
 
-export const SETUP: Commands = {
-  'setup-choices': command(
+export const SETUP = {
+  'setup-choices': operation(
     'List the networks to offer, and look for a local Tor.',
     { hosts },
     (values, { client }) => client.setupChoices(values),
   ),
-  setup: command(
-    'Say which hosts a set-up would contact; or carry it out.',
+  setup: operation(
+    'Choose a network, check it, and write the settings.',
     SETUP_REQUEST,
     async (values, call) =>
       values.agree
         ? { setUp: true, ...(await call.client.setUp(values, call)) }
         : { planned: true, ...(await call.client.planSetup(values)) },
   ),
-  'give-password': command(
+  'give-password': operation(
     'Hand over a password from auth-source, for as long as this server runs.',
     {
       host: required(kind.string, 'the host of the login'),

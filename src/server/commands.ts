@@ -5,9 +5,9 @@ import { CONVERSATIONS } from '../operations/conversations.js';
 import { KEYRING } from '../operations/keyring.js';
 import { NETWORKS } from '../operations/networks.js';
 import { NEWS } from '../operations/news.js';
-import { command, type Command } from '../operations/operation.js';
+import { operation, type Operation } from '../operations/operation.js';
 import * as kind from '../operations/parameters.js';
-import { optional, required } from '../operations/parameters.js';
+import { optional, required, text, toggle } from '../operations/parameters.js';
 import { READING } from '../operations/reading.js';
 import { SENDING } from '../operations/sending.js';
 import { SETUP } from '../operations/setup.js';
@@ -29,7 +29,7 @@ function describeCommands(name?: string): object[] {
   }));
 }
 
-export function findCommand(name: string): Command {
+export function findCommand(name: string): Operation {
   return (
     COMMANDS.get(name) ??
     fail('unknown-command', `There is no command ${quote(name)}. ${suggest(name, [...COMMANDS.keys()])}`)
@@ -37,13 +37,13 @@ export function findCommand(name: string): Command {
 }
 
 /** The one table behind dispatch, checking and help. */
-export const COMMANDS: Map<string, Command> = new Map(
+export const COMMANDS: Map<string, Operation> = new Map(
   Object.entries({
-    ping: command(
+    ping: operation(
       'Report the state, or probe a remailer.',
       {
-        server: optional(kind.string, 'a remailer to probe'),
-        now: optional(kind.flag, 'wait for no earlier request'),
+        server: text('a remailer to probe'),
+        now: toggle('wait for no earlier request'),
       },
       async ({ server }, call) => {
         if (server === undefined)
@@ -62,15 +62,19 @@ export const COMMANDS: Map<string, Command> = new Map(
     ...NEWS,
     ...NETWORKS,
     ...SETUP,
-    cancel: command(
+    cancel: operation(
       'Stop a request that is under way.',
       { request: required(kind.integer, 'its :id') },
       ({ request }, call) => ({ cancelled: call.cancel(request) }),
       'urgent',
     ),
-    help: command('Describe the commands.', { command: optional(kind.name, 'only this one') }, (values) => ({
-      help: describeCommands(values.command),
-    })),
-    quit: command('Finish what is under way, and exit.', {}, () => ({ quit: true }), 'last'),
+    help: operation(
+      'Describe the commands.',
+      { command: optional(kind.name, 'only this one') },
+      (values) => ({
+        help: describeCommands(values.command),
+      }),
+    ),
+    quit: operation('Finish what is under way, and exit.', {}, () => ({ quit: true }), 'last'),
   }),
 );

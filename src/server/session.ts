@@ -1,5 +1,5 @@
 import type { Client } from '../index.js';
-import type { Command } from '../operations/operation.js';
+import type { Operation } from '../operations/operation.js';
 import { flag, integer } from '../operations/parameters.js';
 import type { Read } from '../sexp/reader.js';
 import { Sym, type Form } from '../sexp/values.js';
@@ -89,7 +89,7 @@ export class Session {
     await Promise.all([...this.running].map(({ done }) => done));
   }
 
-  private turnOf(timing: Command['timing'], id: number | undefined, isPing: boolean): Promise<unknown> {
+  private turnOf(timing: Operation['timing'], id: number | undefined, isPing: boolean): Promise<unknown> {
     if (timing === 'urgent') return Promise.resolve();
     if (timing === 'last') return this.settled();
     const [earlier, { serial }] = [isPing ? this.barrier : this.ordered, this];

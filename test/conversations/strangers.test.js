@@ -78,7 +78,11 @@ test("a letter through another conversation's block, or to the real address, is 
 
 test("filed mail is not recognised on another way, and an address's key opens nothing that came to a pseudonym", async () => {
   const { alice, bob, hers, his } = await conversing(net, 1);
-  const body = await forged(bob.session(his).theirs.key, { secret: bob.session(his).secret }, { hinted: true });
+  const body = await forged(
+    bob.session(his).theirs.key,
+    { secret: bob.session(his).secret },
+    { hinted: true },
+  );
   await stranger.send({ surbs: blocksOf(bob, his), body });
   assert.equal((await alice.take()).conversation, hers);
   assert.equal((await refusalOf(alice, { to: alice.address }, body)).reason, 'not-for-us');

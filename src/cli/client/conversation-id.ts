@@ -1,7 +1,6 @@
 import { fail } from '../../base/errors.js';
 import { quote } from '../../base/text.js';
-import type { Action } from '../action.js';
-import type { Terminal } from '../terminal.js';
+import type { Action, Terminal } from '../terminal.js';
 
 /** The id that starts with `given`, which may be cut to four digits. What matches none is left for the client to refuse. */
 export async function fullId(terminal: Terminal, given: string): Promise<string> {
@@ -12,8 +11,15 @@ export async function fullId(terminal: Terminal, given: string): Promise<string>
   return match?.id ?? given;
 }
 
-/** Lets the first operand of a command be the start of an id. */
-export function withFullId<Options>(body: Action<Options>): Action<Options> {
-  return async (terminal, options, [id, ...rest]) =>
-    body(terminal, options, id === undefined ? [] : [await fullId(terminal, id), ...rest]);
+/** Lets a command's conversation be the start of an id. */
+export function withFullId<Options extends { conversation?: string }>(
+  body: Action<Options>,
+): Action<Options> {
+  return async (terminal, options) => {
+    const { conversation } = options;
+    await body(terminal, {
+      ...options,
+      conversation: conversation && (await fullId(terminal, conversation)),
+    });
+  };
 }

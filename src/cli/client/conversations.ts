@@ -4,19 +4,12 @@ import { plural, printable, quote } from '../../base/text.js';
 import { formatDate, formatTime } from '../../base/time.js';
 import type { Conversation, Letter, LetterRequest } from '../../index.js';
 import { readableText } from '../../mail/readable.js';
+import { withPrintableBody } from '../../operations/operation.js';
 import { MAX_BODY_SIZE } from '../../type3/sizes.js';
-import type { Action } from '../action.js';
-import type { Terminal } from '../terminal.js';
+import type { Action, Terminal } from '../terminal.js';
 import { fullId, withFullId } from './conversation-id.js';
 import { identityLabel } from './reading.js';
 import { report } from './sending.js';
-
-type LetterOptions = Omit<LetterRequest, 'conversation' | 'queue'> & { queue?: boolean };
-
-const requestOf = ({ queue, path, hops, replyAddress }: LetterOptions, conversation = ''): LetterRequest => ({
-  ...{ conversation, path, hops, replyAddress },
-  queue: queue === false ? 'never' : queue,
-});
 
 /** Blocks expire at midnight, so the day before is the last. */
 const day = (time: number | undefined): string => (time === undefined ? 'closed' : formatDate(time - 1));
@@ -37,12 +30,10 @@ function remarks({ sealed, secondTo, missing, waiting, keptOpenUntil }: Conversa
   return all.filter(Boolean).join(', ');
 }
 
-export const list: Action<{ identity?: string }> = async (terminal, { identity }, words) =>
+export const list: Action<{ identity?: string; search?: string }> = async (terminal, query) =>
   terminal.list(
-    await terminal.working((call) =>
-      terminal.client.listConversations({ identity, search: words.join(' ') }, call),
-    ),
-    words.length > 0
+    await terminal.working((call) => terminal.client.listConversations(query, call)),
+    query.search
       ? 'No conversation holds those words.'
       : 'No conversations. Open one with send --conversation.',
     {
@@ -95,11 +86,11 @@ async function formatThread(about: Conversation, letters: Letter[]): Promise<str
   );
 }
 
-export const read = withFullId<{ peek?: boolean; letter?: string; output?: string }>(
-  async (terminal, options, [id = '']) => {
+export const read = withFullId<{ conversation: string; peek?: boolean; letter?: string; output?: string }>(
+  async (terminal, options) => {
     const peek = options.peek ?? options.letter !== undefined;
     const { conversation, messages } = await terminal.unlocking(() =>
-      terminal.client.readConversation(id, { peek }),
+      terminal.client.readConversation(options.conversation, { peek }),
     );
     if (options.letter !== undefined) {
       const chosen =
@@ -110,34 +101,23 @@ export const read = withFullId<{ peek?: boolean; letter?: string; output?: strin
         );
       return terminal.write(chosen.body, options);
     }
-    const withText = ({ body, ...rest }: Letter): object =>
-      isUtf8(body) ? { ...rest, body: body.toString() } : { ...rest, bodyBase64: body.toString('base64') };
     const text = options.json
-      ? `${JSON.stringify({ conversation, messages: messages.map(withText) }, undefined, 2)}\n`
+      ? `${JSON.stringify({ conversation, messages: messages.map(withPrintableBody) }, undefined, 2)}\n`
       : await formatThread(conversation, messages);
     return terminal.write(Buffer.from(text), options);
   },
 );
 
-export const sendWaiting = withFullId<LetterOptions>(async (terminal, options, [id]) =>
-  report(
-    terminal,
-    await terminal.working((call) => terminal.client.sendWaiting(requestOf(options, id), call)),
-  ),
+export const sendWaiting = withFullId<LetterRequest>(async (terminal, request) =>
+  report(terminal, await terminal.working((call) => terminal.client.sendWaiting(request, call))),
 );
 
-export const resend = withFullId<LetterOptions>(async (terminal, options, [id, number = '']) => {
-  if (!/^\d{1,9}$/.test(number))
-    fail(
-      'bad-parameter',
-      `${quote(number)} is no number. Give that of your letter, as read-conversation shows it.`,
-    );
-  const request = { ...requestOf(options, id), number: Number(number) };
-  report(terminal, await terminal.working((call) => terminal.client.resend(request, call)));
-});
+export const resend = withFullId<LetterRequest & { number: number }>(async (terminal, request) =>
+  report(terminal, await terminal.working((call) => terminal.client.resend(request, call))),
+);
 
-export const restock = withFullId<LetterOptions>(async (terminal, options, [id]) =>
-  report(terminal, await terminal.working((call) => terminal.client.restock(requestOf(options, id), call))),
+export const restock = withFullId<LetterRequest>(async (terminal, request) =>
+  report(terminal, await terminal.working((call) => terminal.client.restock(request, call))),
 );
 
 async function restockDue(terminal: Terminal): Promise<string> {
@@ -152,33 +132,37 @@ async function setKeptOpen(terminal: Terminal, id: string, isOn: boolean): Promi
     : `It is kept open until ${formatDate(until)}, by an unlocked server or by running keep-open daily.`;
 }
 
-export const keepOpen = withFullId<{ stop?: boolean }>(async (terminal, { stop }, [id]) => {
-  if (id === undefined && stop)
-    fail('bad-parameter', '--stop needs the id of a conversation. See list-conversations.');
-  terminal.say(await (id === undefined ? restockDue(terminal) : setKeptOpen(terminal, id, !stop)));
-});
-
-export const rename = withFullId<object>((terminal, _options, [id = '', name = '']) =>
-  terminal.unlocking(() => terminal.client.renameConversation(id, name)),
+export const keepOpen = withFullId<{ conversation?: string; stop?: boolean }>(
+  async (terminal, { conversation: id, stop }) => {
+    if (id === undefined && stop)
+      fail('bad-parameter', '--stop needs the id of a conversation. See list-conversations.');
+    terminal.say(await (id === undefined ? restockDue(terminal) : setKeptOpen(terminal, id, !stop)));
+  },
 );
 
-export const exportMbox: Action<{ output?: string }> = async (terminal, options, given) => {
+export const rename = withFullId<{ conversation: string; name: string }>(
+  (terminal, { conversation: id, name }) =>
+    terminal.unlocking(() => terminal.client.renameConversation(id, name)),
+);
+
+export const exportMbox: Action<{ conversation?: string[]; output?: string }> = async (terminal, options) => {
   const ids: string[] = [];
-  for (const id of given) ids.push(await fullId(terminal, id));
+  for (const id of options.conversation ?? []) ids.push(await fullId(terminal, id));
   const { letters, mbox } = await terminal.unlocking(() => terminal.client.exportConversations(ids));
   await terminal.write(mbox, options);
   terminal.say(`${plural(letters, 'letter')} exported. The mbox is not sealed.`);
 };
 
-export const forget = withFullId<{ letter?: string }>(async (terminal, { letter }, [id = '']) => {
-  await terminal.unlocking(() => terminal.client.forgetConversation(id, { letter }));
-  terminal.say(`The ${letter === undefined ? 'conversation' : 'letter'} is erased.`);
-});
+export const forget = withFullId<{ conversation: string; letter?: string }>(
+  async (terminal, { conversation: id, letter }) => {
+    await terminal.unlocking(() => terminal.client.forgetConversation(id, { letter }));
+    terminal.say(`The ${letter === undefined ? 'conversation' : 'letter'} is erased.`);
+  },
+);
 
-export const saveDraft: Action<{ input?: string; subject?: string }> = async (
+export const saveDraft: Action<{ draft?: string; input?: string; subject?: string }> = async (
   terminal,
-  { input, subject },
-  [id],
+  { draft: id, input, subject },
 ) => {
   const text = await terminal.read(input, MAX_BODY_SIZE);
   terminal.print(`${await terminal.unlocking(() => terminal.client.saveDraft({ id, subject, text }))}\n`);
@@ -191,10 +175,10 @@ export const listDrafts: Action<object> = async (terminal) =>
     Subject: ({ subject = '' }) => subject,
   });
 
-export const readDraft: Action<{ output?: string }> = async (terminal, options, [id = '']) =>
-  terminal.write((await terminal.unlocking(() => terminal.client.readDraft(id))).text, options);
+export const readDraft: Action<{ draft: string; output?: string }> = async (terminal, options) =>
+  terminal.write((await terminal.unlocking(() => terminal.client.readDraft(options.draft))).text, options);
 
-export const forgetDraft: Action<object> = async (terminal, _options, [id = '']) => {
+export const forgetDraft: Action<{ draft: string }> = async (terminal, { draft: id }) => {
   if (!(await terminal.client.forgetDraft(id)))
     fail('bad-parameter', `No draft has the id ${quote(id)}. See list-drafts.`);
   terminal.say('The draft is erased.');

@@ -2,8 +2,8 @@ import { fail } from '../../base/errors.js';
 import { plural } from '../../base/text.js';
 import { formatDate } from '../../base/time.js';
 import type { Contact, SurbInfo, SurbRequest } from '../../index.js';
-import type { Action } from '../action.js';
 import { askNewPassphrase, readLineFrom } from '../passphrase.js';
+import type { Action } from '../terminal.js';
 import { identityLabel } from './reading.js';
 
 const SURB_COLUMNS: Record<string, (surb: SurbInfo) => string> = {
@@ -30,7 +30,7 @@ export const generateSurbs: Action<
   for (const { handle = '' } of surbs) terminal.status(`GENERATED_SURB ${handle}`);
 };
 
-export const inspectSurbs: Action<object> = async (terminal, _options, files) => {
+export const inspectSurbs: Action<{ files?: string[] }> = async (terminal, { files = [] }) => {
   const surbs: SurbInfo[] = [];
   for (const file of files.length > 0 ? files : ['-'])
     surbs.push(...(await terminal.client.listSurbs({ text: await terminal.read(file) })));
@@ -55,11 +55,12 @@ export const listSurbs: Action<{ identity?: string; contact?: string }> = async 
     },
   );
 
-export const importSurbs: Action<{ input?: string; contact?: string; identity?: string }> = async (
-  terminal,
-  { input, contact, identity },
-  files,
-) => {
+export const importSurbs: Action<{
+  files?: string[];
+  input?: string;
+  contact?: string;
+  identity?: string;
+}> = async (terminal, { files = [], input, contact, identity }) => {
   const sources = input === undefined && files.length > 0 ? files : [input, ...files];
   for (const source of sources) {
     const text = await terminal.read(source);
@@ -107,7 +108,10 @@ function muttAliases(contacts: Contact[]): string {
   return lines.join('');
 }
 
-export const listContacts: Action<{ format?: string }> = async (terminal, { format }, [pattern]) => {
+export const listContacts: Action<{ format?: string; pattern?: string }> = async (
+  terminal,
+  { format, pattern },
+) => {
   const contacts = await terminal.unlocking(() => terminal.client.listContacts(pattern));
   if (format === 'json') terminal.json(contacts);
   else if (format === 'csv') terminal.print(csv(contacts));
@@ -122,7 +126,7 @@ export const listContacts: Action<{ format?: string }> = async (terminal, { form
   }
 };
 
-export const forgetContact: Action<object> = async (terminal, _options, [name = '']) => {
+export const forgetContact: Action<{ contact: string }> = async (terminal, { contact: name }) => {
   await terminal.unlocking(() => terminal.client.forgetContact(name));
   terminal.say(`${name} is forgotten.`);
 };
@@ -140,10 +144,9 @@ export const listIdentities: Action<object> = async (terminal) =>
     },
   );
 
-export const forgetIdentity: Action<{ expiredOnly?: boolean }> = async (
+export const forgetIdentity: Action<{ identity: string; expiredOnly?: boolean }> = async (
   terminal,
-  { expiredOnly },
-  [name = ''],
+  { identity: name, expiredOnly },
 ) => {
   const { nyms } = await terminal.unlocking(() => terminal.client.listNyms());
   const erased = await terminal.unlocking(() => terminal.client.forgetIdentity(name, { expiredOnly }));

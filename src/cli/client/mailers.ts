@@ -1,10 +1,9 @@
 import { fail, present } from '../../base/errors.js';
 import type { SendRequest } from '../../index.js';
-import type { Action } from '../action.js';
-import { Terminal } from '../terminal.js';
+import { Terminal, type Action } from '../terminal.js';
 import { sendAndReport } from './sending.js';
 
-type ContentOptions = Pick<SendRequest, 'charset' | 'scrub' | 'realMime'>;
+type ContentOptions = Pick<SendRequest, 'charset' | 'scrub' | 'realMime'> & { recipients?: string[] };
 
 async function mailOnInput(
   terminal: Terminal,
@@ -21,7 +20,7 @@ export const mixmaster: Action<
     chain?: string;
     copies?: number;
   }
-> = async (terminal, options, to) => {
+> = async (terminal, options) => {
   const networks = await terminal.client.listNetworks();
   const chosen = networks.find((one) => (options.network ? one.name === options.network : one.default));
   const { name: network, randomHop } = present(chosen);
@@ -36,19 +35,18 @@ export const mixmaster: Action<
   const hops = options.chain?.split(',').map((hop) => (hop.trim() === '*' ? randomHop : hop));
   await sendAndReport(terminal, {
     ...(await mailOnInput(terminal, options)),
-    to,
+    to: options.recipients,
     path: hops?.join(','),
     copies: options.copies,
     network,
   });
 };
 
-export const sendmail: Action<ContentOptions & { t?: boolean; path?: string }> = async (
+export const sendmail: Action<ContentOptions & { readsRecipients?: boolean; path?: string }> = async (
   terminal,
   options,
-  addresses,
 ) => {
-  const { t: readsRecipients, path, network, verbose } = options;
+  const { recipients: addresses = [], readsRecipients, path, network, verbose } = options;
   if (!readsRecipients && addresses.length === 0)
     fail('bad-parameter', 'Name the recipients, or give -t to take them from the mail.');
   const recipients = readsRecipients ? { bcc: addresses } : { to: addresses };

@@ -1,8 +1,8 @@
 import { MIB, plural, printable } from '../../base/text.js';
 import { formatDate } from '../../base/time.js';
-import type { FetchRequest, NymRequest } from '../../index.js';
-import type { Action } from '../action.js';
+import type { Client, FetchRequest, NymRequest } from '../../index.js';
 import { Exit } from '../exit-codes.js';
+import type { Action } from '../terminal.js';
 import { identityLabel } from './reading.js';
 import { report } from './sending.js';
 
@@ -31,34 +31,31 @@ export const fetchArticles: Action<FetchRequest> = async (terminal, { offline })
   if (failures.length > 0) process.exitCode = Exit.data;
 };
 
-interface NymOptions extends Omit<NymRequest, 'nym' | 'serverKey' | 'switches' | 'queue'> {
-  serverKey?: string;
-  switch?: string[];
-  queue?: boolean;
-}
-
-const NEXT = {
-  create: 'The server answers in the newsgroup, within hours or days. Run fetch.',
-  modify: 'The server answers in the newsgroup. Run fetch.',
-  confirm: 'Once that arrives, the nym takes mail.',
-  delete: 'Once the server has answered, forget-identity erases the key here.',
-};
-
-export const changeNym =
-  (change: keyof typeof NEXT): Action<NymOptions> =>
-  async (terminal, options, [nym = '']) => {
-    const serverKey =
-      options.serverKey === undefined ? undefined : await terminal.read(options.serverKey, MIB);
-    const request = {
-      ...options,
-      nym,
-      serverKey,
-      switches: options.switch,
-      queue: options.queue === false ? ('never' as const) : options.queue,
-    };
-    report(terminal, await terminal.working((call) => terminal.client.changeNym(change, request, call)));
-    terminal.say(NEXT[change]);
+/** `next` is what the user is to do afterwards. */
+const changeNym =
+  (
+    change: Parameters<Client['changeNym']>[0],
+    next: string,
+  ): Action<NymRequest & { serverKeyFile?: string }> =>
+  async (terminal, { serverKeyFile, ...given }) => {
+    const serverKey = serverKeyFile === undefined ? undefined : await terminal.read(serverKeyFile, MIB);
+    report(
+      terminal,
+      await terminal.working((call) => terminal.client.changeNym(change, { ...given, serverKey }, call)),
+    );
+    terminal.say(next);
   };
+
+export const createNym = changeNym(
+  'create',
+  'The server answers in the newsgroup, within hours or days. Run fetch.',
+);
+export const modifyNym = changeNym('modify', 'The server answers in the newsgroup. Run fetch.');
+export const confirmNym = changeNym('confirm', 'Once that arrives, the nym takes mail.');
+export const deleteNym = changeNym(
+  'delete',
+  'Once the server has answered, forget-identity erases the key here.',
+);
 
 export const listNyms: Action<object> = async (terminal) => {
   const { nyms, warnings } = await terminal.unlocking(() => terminal.client.listNyms());

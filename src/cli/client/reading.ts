@@ -1,8 +1,7 @@
 import { plural } from '../../base/text.js';
-import type { CompleteMessage, Origin } from '../../index.js';
-import type { Action } from '../action.js';
+import type { CompleteMessage, DecodeRequest, Origin } from '../../index.js';
 import { Exit } from '../exit-codes.js';
-import type { Terminal } from '../terminal.js';
+import type { Action, Terminal } from '../terminal.js';
 
 interface OutputOptions {
   output?: string;
@@ -35,16 +34,16 @@ function describe(terminal: Terminal, message: CompleteMessage): void {
   if (message.subject !== undefined) terminal.say(`Subject: ${message.subject}`);
 }
 
-export const decode: Action<
-  OutputOptions & { input?: string; keep?: boolean; ageIdentity?: string }
-> = async (terminal, options) => {
+export const decode: Action<OutputOptions & DecodeRequest & { input?: string }> = async (
+  terminal,
+  options,
+) => {
   const text = await terminal.read(options.input);
-  const { force, keep, ageIdentity } = options;
   const {
     messages,
     failures,
     warnings = [],
-  } = await terminal.unlocking(() => terminal.client.decode({ text, force, keep, ageIdentity }));
+  } = await terminal.unlocking(() => terminal.client.decode({ ...options, text }));
   const bodies: Buffer[] = [];
   for (const message of messages) {
     if (message.status === 'partial') {
@@ -68,22 +67,23 @@ export const listFragments: Action<object> = async (terminal) =>
     Identity: ({ identity }) => (identity === undefined ? '-' : identityLabel(identity)),
   });
 
-export const reassemble: Action<OutputOptions & { purge?: boolean; identity?: string }> = async (
-  terminal,
-  options,
-  [messageId = ''],
-) => {
-  const message = await terminal.unlocking(() => terminal.client.reassemble({ ...options, messageId }));
+export const reassemble: Action<
+  OutputOptions & { messageId: string; purge?: boolean; identity?: string }
+> = async (terminal, options) => {
+  const message = await terminal.unlocking(() => terminal.client.reassemble(options));
   describe(terminal, message);
   await terminal.write(message.body, options);
   if (options.purge)
     await terminal.client.purgeFragments({
-      messageIds: [message.messageId ?? messageId],
+      messageIds: [message.messageId ?? options.messageId],
       identity: message.identity,
     });
 };
 
-export const purgeFragments: Action<object> = async (terminal, _options, messageIds) => {
+export const purgeFragments: Action<{ messageId: string[] }> = async (
+  terminal,
+  { messageId: messageIds },
+) => {
   const purged = await terminal.unlocking(() => terminal.client.purgeFragments({ messageIds }));
   terminal.say(`The fragments of ${plural(purged, 'message')} are erased.`);
 };

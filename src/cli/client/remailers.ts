@@ -5,17 +5,18 @@ import { formatDate } from '../../base/time.js';
 import { decodeText } from '../../config/settings-file.js';
 import type { NetworkInfo, ServerInfo } from '../../index.js';
 import { readIfPresent } from '../../storage/files.js';
-import type { Action } from '../action.js';
 import { Exit } from '../exit-codes.js';
+import type { Action } from '../terminal.js';
 
 interface ListOptions {
+  names?: string[];
   recommended?: boolean;
   R?: boolean;
   listFeatures?: boolean;
   feature?: string[];
   justify?: boolean;
   withTime?: boolean;
-  collapse: boolean;
+  collapse?: boolean;
   separator?: string;
   cascade?: boolean;
   cascadeFeatures?: boolean;
@@ -61,7 +62,7 @@ function formatServers(servers: ServerInfo[], features: string[], options: ListO
   return formatted.join('');
 }
 
-export const listServers: Action<ListOptions> = async (terminal, options, names) => {
+export const listServers: Action<ListOptions> = async (terminal, options) => {
   if (options.listFeatures) {
     terminal.print(
       (await terminal.client.listFeatures(options.network))
@@ -75,7 +76,6 @@ export const listServers: Action<ListOptions> = async (terminal, options, names)
   const { servers, warnings } = await terminal.unlocking(() =>
     terminal.client.listServers({
       ...options,
-      names,
       recommended: options.recommended ?? options.R,
       features: options.json ? asked : features,
     }),
@@ -110,14 +110,14 @@ export const updateServers: Action<object> = async (terminal, { network }) => {
   terminal.say(`${plural(servers, 'remailer')} known.`);
 };
 
-export const importServers: Action<object> = async (terminal, _options, files) => {
+export const importServers: Action<{ files: string[] }> = async (terminal, { files }) => {
   for (const file of files)
     terminal.say(
       `Imported ${(await terminal.client.importServer({ text: await terminal.read(file) })).join(', ')}.`,
     );
 };
 
-export const ping: Action<object> = async (terminal, _options, names) => {
+export const ping: Action<{ names: string[] }> = async (terminal, { names }) => {
   const warnings = new Set<string>();
   for (const name of names) {
     const {
@@ -133,14 +133,12 @@ export const ping: Action<object> = async (terminal, _options, names) => {
   terminal.warn([...warnings]);
 };
 
-/** Given a daemon's settings, it checks that daemon. */
-export const doctor: Action<object> = async (terminal, options, operands) => {
-  const file =
-    options.config !== undefined && existsSync(options.config) ? readIfPresent(options.config) : undefined;
-  const has = (section: string): boolean =>
-    new RegExp(`^\\s*\\[${section}\\]`, 'im').test(file ? decodeText(file) : '');
-  if (has('Server')) await (await import('../operator/remailer.js')).doctor(terminal, options, operands);
-  else if (has('Directory'))
-    await (await import('../operator/authority.js')).doctor(terminal, options, operands);
-  else terminal.findings(await terminal.client.doctor());
-};
+/** Whose settings a file holds, by its sections. */
+export function roleOfSettings(path: string | undefined): 'remailer' | 'authority' | 'client' {
+  const file = path !== undefined && existsSync(path) ? readIfPresent(path) : undefined;
+  const text = file ? decodeText(file) : '';
+  if (/^\s*\[Server\]/im.test(text)) return 'remailer';
+  return /^\s*\[Directory\]/im.test(text) ? 'authority' : 'client';
+}
+
+export const doctor: Action<object> = async (terminal) => terminal.findings(await terminal.client.doctor());

@@ -6,18 +6,16 @@ import { formatDate, formatSpan, formatTime } from '../../base/time.js';
 import type { Preview, SendRequest, Sent } from '../../index.js';
 import type { Route } from '../../paths/route.js';
 import { MAX_BODY_SIZE } from '../../type3/sizes.js';
-import type { Action } from '../action.js';
 import { Exit } from '../exit-codes.js';
-import { formatColumns, type Terminal } from '../terminal.js';
+import { formatColumns, type Action, type Terminal } from '../terminal.js';
 import { fullId } from './conversation-id.js';
 
-interface MessageOptions extends Omit<SendRequest, 'to' | 'queue'> {
+interface MessageOptions extends SendRequest {
   to?: string[];
   input?: string;
   binary?: boolean;
   replyBlock?: string[];
   replyBlockFd?: number;
-  queue?: boolean;
 }
 
 const readsStandardInput = (source: string | number | undefined): boolean =>
@@ -34,7 +32,7 @@ function isInputRedirected(): boolean {
 }
 
 async function requestOf(terminal: Terminal, options: MessageOptions): Promise<SendRequest> {
-  const { to = [], input, replyBlock = [], replyBlockFd, queue } = options;
+  const { to = [], input, replyBlock = [], replyBlockFd } = options;
   const sources = [...replyBlock, ...(replyBlockFd === undefined ? [] : [replyBlockFd])];
   const isPlaced =
     typeof options.conversation === 'string' || (options.contact ?? options.newsgroups) !== undefined;
@@ -71,7 +69,6 @@ async function requestOf(terminal: Terminal, options: MessageOptions): Promise<S
     surbs,
     body,
     charset: charsetOf(options),
-    queue: queue === false ? 'never' : queue,
   };
 }
 
@@ -97,10 +94,10 @@ export function report(terminal: Terminal, sent: Sent): void {
 export const send: Action<MessageOptions> = async (terminal, options) =>
   sendAndReport(terminal, await requestOf(terminal, options));
 
-export const queue: Action<MessageOptions> = (terminal, options, operands) =>
-  options.queue === false
+export const queue: Action<MessageOptions> = (terminal, options) =>
+  options.queue === 'never'
     ? fail('bad-parameter', 'queue and --no-queue contradict each other. Use send.')
-    : send(terminal, { ...options, queue: true }, operands);
+    : send(terminal, { ...options, queue: true });
 
 function termsOf({ sealed, answerBy, wanted = 0 }: Preview): string {
   return [
@@ -165,9 +162,9 @@ export const countPackets: Action<Omit<MessageOptions, 'replyBlock'> & { reply?:
   terminal.print(`${plural(count, 'packet')} needed\n`);
 };
 
-export const flush: Action<{ count?: number }> = async (terminal, { count }, servers) => {
+export const flush: Action<{ count?: number; servers?: string[] }> = async (terminal, query) => {
   const { delivered, queued, failed, warnings } = await terminal.working((call) =>
-    terminal.client.flush({ count, servers }, call),
+    terminal.client.flush(query, call),
   );
   terminal.warn(warnings);
   terminal.say(`${plural(delivered, 'packet')} delivered, ${queued} in the queue.`);
@@ -183,11 +180,7 @@ export const listQueue: Action<object> = async (terminal) =>
     'Held until': ({ heldUntil }) => (heldUntil === undefined ? '-' : formatTime(heldUntil)),
   });
 
-export const cleanQueue: Action<{ days?: number; expired?: boolean }> = async (
+export const cleanQueue: Action<{ days?: number; expired?: boolean; servers?: string[] }> = async (
   terminal,
-  { days, expired },
-  servers,
-) =>
-  terminal.say(
-    `${plural(await terminal.client.cleanQueue({ days, expired, servers }), 'packet')} discarded.`,
-  );
+  query,
+) => terminal.say(`${plural(await terminal.client.cleanQueue(query), 'packet')} discarded.`);

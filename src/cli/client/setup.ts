@@ -1,20 +1,19 @@
 import type { SetupRequest } from '../../index.js';
-import type { Action } from '../action.js';
+import type { Action } from '../terminal.js';
 import { agreeOnSetup, hostLines, stepLines } from './guide.js';
 import { Questions } from './questions.js';
 import { report } from './sending.js';
 
-interface SetupOptions extends Omit<SetupRequest, 'proxy' | 'pingers'> {
+interface SetupOptions extends SetupRequest {
   yes?: boolean;
   tor?: boolean;
   socksProxy?: string;
-  pinger?: string[];
   testTo?: string;
 }
 
-export const setup: Action<SetupOptions> = async (terminal, options, [invitation = options.invitation]) => {
+export const setup: Action<SetupOptions> = async (terminal, options) => {
   const { client } = terminal;
-  const given = { ...options, invitation, proxy: options.socksProxy ?? options.tor, pingers: options.pinger };
+  const given = { ...options, proxy: options.socksProxy ?? options.tor };
   const questions = options.yes ? undefined : new Questions(0);
   const request = questions ? await agreeOnSetup(client, questions, given) : given;
   if (!questions) for (const line of hostLines(await client.planSetup(request))) terminal.say(line);

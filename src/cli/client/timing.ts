@@ -7,10 +7,10 @@ import { DAY, formatSpan, formatTime, systemClock } from '../../base/time.js';
 import { readSeconds } from '../../config/values.js';
 import type { JobEvent, JobReport, SelfTest, SelfTestRequest } from '../../index.js';
 import { keepRunningJobs } from '../../server/background.js';
-import type { Action } from '../action.js';
 import { Exit } from '../exit-codes.js';
 import { interrupted } from '../operator/daemon.js';
 import type { CommonOptions } from '../options.js';
+import type { Action } from '../terminal.js';
 import { report } from './sending.js';
 
 const LOOK_EVERY_MS = 500;
@@ -83,10 +83,10 @@ export const selfTest: Action<SelfTestRequest & { maildir?: string; wait?: strin
   options,
 ) => {
   const { client } = terminal;
-  const { to, network, path, hops, delay, wait = '10 minutes' } = options;
+  const { wait = '10 minutes' } = options;
   const patience = readSeconds(wait, 7 * DAY, 'The wait is at most 7 days.');
   const { maildir } = await client.listSelfTests({ maildir: options.maildir });
-  const sent = await terminal.working((call) => client.selfTest({ to, network, path, hops, delay }, call));
+  const sent = await terminal.working((call) => client.selfTest(options, call));
   report(terminal, sent);
   if (maildir === undefined || patience === 0) {
     terminal.print(`Sent, with the subject "Test ${sent.test.token}".\n`);

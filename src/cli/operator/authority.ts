@@ -15,8 +15,8 @@ import { fail } from '../../base/errors.js';
 import { midnightBefore, systemClock } from '../../base/time.js';
 import { loadAuthoritySettings, type AuthoritySettings } from '../../config/authority-settings.js';
 import { fingerprint } from '../../config/values.js';
-import type { Action } from '../action.js';
 import type { CommonOptions } from '../options.js';
+import type { Action } from '../terminal.js';
 import { echo, findSettings, interrupted } from './daemon.js';
 
 const pathOf = ({ config }: CommonOptions): string => findSettings(config, 'mixminion-dir.conf');
@@ -58,7 +58,10 @@ export const list: Action<object> = (terminal, options) =>
     },
   );
 
-export const approve: Action<object> = (terminal, options, [nickname = '', digits]) =>
+export const approve: Action<{ nickname: string; digits?: string }> = (
+  terminal,
+  { nickname, digits, ...options },
+) =>
   withRegistry(settingsOf(options), (registry) => {
     const approved = registry.approve(nickname, digits === undefined ? undefined : fingerprint(digits, ''));
     registry.generate();
@@ -69,7 +72,7 @@ export const approve: Action<object> = (terminal, options, [nickname = '', digit
     );
   });
 
-export const remove: Action<object> = (terminal, options, [nickname = '']) =>
+export const remove: Action<{ nickname: string }> = (terminal, { nickname, ...options }) =>
   withRegistry(settingsOf(options), (registry) => {
     registry.remove(nickname);
     registry.generate();
@@ -105,7 +108,7 @@ export const generate: Action<object> = (terminal, options) => {
   });
 };
 
-export const addPeer: Action<object> = (terminal, options, lines) => {
+export const addPeer: Action<{ lines: string[] }> = (terminal, { lines, ...options }) => {
   const { length } = addPeers(pathOf(options), lines);
   terminal.say(
     `The group has ${length} ${length === 1 ? 'authority' : 'authorities'}. Each must add the others, and then start "dir serve" anew.`,

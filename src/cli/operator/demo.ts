@@ -8,8 +8,7 @@ import { ELISP_FOLDER, PROGRAM } from '../../base/package.js';
 import { shellWord } from '../../base/text.js';
 import { print } from '../../sexp/printer.js';
 import { NO_ANONYMITY, startTestnet, type Testnet } from '../../testnet/testnet.js';
-import type { Action } from '../action.js';
-import type { Terminal } from '../terminal.js';
+import type { Action, Terminal } from '../terminal.js';
 import { onTestnet } from './testnet.js';
 
 const PATIENCE_MS = 60_000;

@@ -1,8 +1,8 @@
 import { classify } from '../../base/errors.js';
 import { loadRemailerSettings } from '../../config/remailer-settings.js';
 import { receiveMail } from '../../remailer/doors/receive.js';
-import type { Action } from '../action.js';
 import { TryAgain } from '../exit-codes.js';
+import type { Action } from '../terminal.js';
 import { findSettings } from './daemon.js';
 
 export const receive: Action<object> = async (_terminal, { config, network }) => {

@@ -12,11 +12,10 @@ import { keyFile } from '../../remailer/doors/door-keys.js';
 import { Remailer } from '../../remailer/remailer.js';
 import { initializeRemailer, readStatistics, republish } from '../../remailer/setup.js';
 import { forPrometheus } from '../../remailer/statistics.js';
-import { type RemailerChoices, servesTypeThree } from '../../remailer/template.js';
+import { servesTypeThree, type RemailerChoices } from '../../remailer/template.js';
 import { DaemonLock } from '../../storage/lock.js';
-import type { Action } from '../action.js';
 import type { CommonOptions } from '../options.js';
-import { formatColumns } from '../terminal.js';
+import { formatColumns, type Action } from '../terminal.js';
 import { echo, findSettings, interrupted } from './daemon.js';
 
 const STOP_PATIENCE_MS = 60_000;
@@ -24,37 +23,16 @@ const STOP_PATIENCE_MS = 60_000;
 const pathOf = ({ config }: CommonOptions): string => findSettings(config, 'mixminiond.conf');
 const settingsOf = (options: CommonOptions): RemailerSettings => loadRemailerSettings(pathOf(options));
 
-export const initialize: Action<Omit<RemailerChoices, 'network'>> = async (terminal, options) => {
-  const {
-    nickname,
-    contact,
-    hostname,
-    port,
-    directory,
-    fingerprint,
-    returnAddress,
-    address,
-    pinger,
-    mailToNews,
-  } = options;
+export const initialize: Action<Omit<RemailerChoices, 'network'> & { networks?: Network[] }> = async (
+  terminal,
+  options,
+) => {
+  const { nickname, contact, hostname, port, directory, fingerprint, returnAddress } = options;
+  const { networks: network, address, pinger, mailToNews } = options;
   const [baseDir, maildir] = [options.baseDir, options.maildir].map((path) => path && resolve(path));
-  // Here the option is repeatable.
-  const network = options.network as Network[] | undefined;
-  const choices = {
-    nickname,
-    contact,
-    hostname,
-    port,
-    baseDir,
-    directory,
-    fingerprint,
-    returnAddress,
-    network,
-    address,
-    maildir,
-    pinger,
-    mailToNews,
-  };
+  const forTypeThree = { hostname, port, directory, fingerprint };
+  const forMail = { address, maildir, pinger, mailToNews };
+  const choices = { nickname, contact, baseDir, returnAddress, network, ...forTypeThree, ...forMail };
   const { settings, fingerprint: own } = await initializeRemailer(pathOf(options), choices);
   if (!settings) {
     const places = [

@@ -3,9 +3,9 @@ import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { isMailed, type Network } from '../../config/network-names.js';
 import { networkIn } from '../../testnet/layout.js';
-import type { MailedTestnet } from '../../testnet/mailed-testnet.js';
+import { startMailedTestnet, type MailedTestnet } from '../../testnet/mailed-testnet.js';
 import { NO_ANONYMITY, startTestnet, type Testnet } from '../../testnet/testnet.js';
-import type { Action } from '../action.js';
+import type { Action } from '../terminal.js';
 import { interrupted } from './daemon.js';
 
 /** Runs `work` on a testnet until it ends or the user interrupts. A temporary folder is removed afterwards. */
@@ -31,7 +31,7 @@ async function startAny(
 ): Promise<Testnet | MailedTestnet> {
   const network = asked ?? networkIn(folder);
   if (network === undefined || !isMailed(network)) return startTestnet(folder, nodes);
-  return (await import('../../testnet/mailed-testnet.js')).startMailedTestnet(folder, network, nodes);
+  return startMailedTestnet(folder, network, nodes);
 }
 
 export const testnet: Action<{ dir?: string; nodes?: number }> = (terminal, options) =>

@@ -24,12 +24,13 @@ async function world(
   const options = { home: folder, clock: () => it.now };
   const random = seededRandom(seed);
   const processes = Array.from({ length: keepers }, () =>
- Object.assign(clientOf(folder, options), { scheduler: new Scheduler(random) }));
-it.client = clientOf(folder, options);
+    Object.assign(clientOf(folder, options), { scheduler: new Scheduler(random) }),
+  );
+  it.client = clientOf(folder, options);
   it.tick = async () => {
     for (const client of processes) it.problems.push(...(await client.tick({ fetchesLists: true })).problems);
-await Promise.all(processes.map(({ scheduler }) => scheduler.idle()));
-it.wire.push(...smtp.mails.splice(0).map((mail) => ({ ...mail, at: it.now })));
+    await Promise.all(processes.map(({ scheduler }) => scheduler.idle()));
+    it.wire.push(...smtp.mails.splice(0).map((mail) => ({ ...mail, at: it.now })));
   };
   it.dueOf = (jobs) =>
     processes[0].home.store().count('SELECT min(due) AS n FROM timetable WHERE job LIKE ?', jobs);
