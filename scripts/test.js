@@ -1,16 +1,18 @@
 // Runs the test files named, or all, or with --quick those that start few processes.
+// With --real-costs, none of them gets the cheap keys, scrypt and writes of test/support/cheap.
 // A suite that lacks a system package is skipped by name, and fails under CI.
-import { spawnSync } from 'node:child_process';
 import { readdirSync } from 'node:fs';
 import { relative } from 'node:path';
+import { runTests } from './run-tests.js';
 import { installSystemPackages } from './system-packages.js';
 
 const SLOW =
   /^test\/(program|lisp|cli|net|remailer|authority|scrub|simulation|conversations|paths|news|doors|client\/(client|timing|networks\/testnets))\b/;
 
 const words = process.argv.slice(2);
-const isQuick = words.includes('--quick');
-const named = words.filter((word) => word !== '--quick');
+const flags = words.filter((word) => ['--quick', '--real-costs'].includes(word));
+const isQuick = flags.includes('--quick');
+const named = words.filter((word) => !flags.includes(word));
 const all = readdirSync('test', { recursive: true })
   .map((name) => `test/${name}`)
   .filter((path) => path.endsWith('.test.js') && !(isQuick && SLOW.test(path)));
@@ -24,12 +26,11 @@ function filesNamed(name) {
 
 const files = named.length > 0 ? named.flatMap(filesNamed) : all;
 const missing = isQuick ? [] : installSystemPackages();
-const options = ['--test', '--test-reporter=spec', '--test-concurrency=2', '--test-timeout=1500000'];
-const { status } = spawnSync(process.execPath, [...options, ...files], { stdio: 'inherit' });
+const hasPassed = await runTests(files, { realCosts: flags.includes('--real-costs') });
 if (missing.length > 0)
   console.error(`The suites marked "needs" above lack these Debian packages: ${missing.join(' ')}`);
 if (isQuick)
   console.error(
     'This left out the daemons, long exchanges, the command line and Emacs; npm test runs those too.',
   );
-process.exitCode = status ?? 1;
+process.exitCode = hasPassed ? 0 : 1;

@@ -8,7 +8,8 @@ import { sharedTestnet } from '../support/network.js';
 import { run } from '../support/program.js';
 
 async function npm(cwd, ...words) {
-  const { code, out, err } = await run('npm', words, { cwd, env: { ...process.env, HOME: homedir() } });
+  const env = { NODE_EXTRA_CA_CERTS: process.env.TEST_REGISTRY_CA_CERTS, ...process.env, HOME: homedir() };
+  const { code, out, err } = await run('npm', words, { cwd, env });
   assert.equal(code, 0, err);
   return out;
 }
