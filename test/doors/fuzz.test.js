@@ -13,6 +13,7 @@ import { check, edited, edits, FILLERS } from '../support/fuzzing.js';
 import { door, headOf } from '../support/public/doors.js';
 import { asMail, encrypted } from '../support/public/packets.js';
 import { packetIn } from '../support/public/unwrap-type2.js';
+import { withinLimit } from '../support/time-limit/limit.js';
 
 const alpha = await door(['mixmaster', 'yamn', 'cypherpunk'], 'alpha', { mail: 'Retry: 1 hour' });
 const bytes = (text) => Buffer.from(text, 'latin1');
@@ -82,27 +83,24 @@ async function passes(mail) {
 }
 
 for (const [name, [valid, asInput]] of Object.entries(INPUTS)) {
+  const passesAfter = (changes, shown = changes) =>
+    withinLimit(`${name}, after ${JSON.stringify(shown)}`, async () => {
+      await passes(await asInput(changes.reduce(edited, valid)));
+    });
+
   test(`${name}: damage gives sound mail or none`, async () => {
     assert.ok((await passes(await asInput(valid))) > 0);
     await check(
-      fc.asyncProperty(
-        edits,
-        async (changes) => void (await passes(await asInput(changes.reduce(edited, valid)))),
-      ),
+      fc.asyncProperty(edits, (changes) => passesAfter(changes)),
       0.3,
     );
   });
 
-  // At this length quadratic work takes minutes, and the test's own limit ends it.
+  // At this length quadratic work takes minutes and linear work milliseconds, so the limit is no race.
   test(`${name}: long runs of one character end`, () =>
     check(
-      fc.asyncProperty(
-        fc.nat(),
-        fc.constantFrom(...FILLERS),
-        async (place, filler) =>
-          void (await passes(
-            await asInput(edited(valid, [place, 0, `${filler.repeat(400_000 / filler.length)}!`])),
-          )),
+      fc.asyncProperty(fc.nat(), fc.constantFrom(...FILLERS), (place, filler) =>
+        passesAfter([[place, 0, `${filler.repeat(400_000 / filler.length)}!`]], { place, filler }),
       ),
       0.04,
     ));

@@ -3,7 +3,6 @@ import assert from 'node:assert/strict';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { runInNewContext } from 'node:vm';
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { MixminionError } from '../../dist/base/errors.js';
@@ -51,6 +50,7 @@ import { sampleLetter } from '../support/correspondents.js';
 import { check, edited, edits, FILLERS, numRuns, seed } from '../support/fuzzing.js';
 import { mixminion, run, toData } from '../support/program.js';
 import { testKey } from '../support/remailers.js';
+import { withinLimit } from '../support/time-limit/limit.js';
 
 const bytes = (text) => Buffer.from(text, 'latin1');
 
@@ -140,20 +140,22 @@ const PARSERS = {
 };
 
 for (const [name, [valid, parse]] of Object.entries(PARSERS)) {
+  const parseAfter = (changes, shown = changes) =>
+    withinLimit(`${name}, after ${JSON.stringify(shown)}`, () =>
+      onlyTypedErrors(() => parse(changes.reduce(edited, valid))),
+    );
+
   test(`${name}: damage gives only typed errors`, async () => {
     await parse(valid);
-    await check(
-      fc.asyncProperty(edits, (changes) => onlyTypedErrors(() => parse(changes.reduce(edited, valid)))),
-    );
+    await check(fc.asyncProperty(edits, (changes) => parseAfter(changes)));
   });
 
   // At this length quadratic work takes minutes and linear work milliseconds, so the limit is no race.
   test(`${name}: long runs of one character end`, () =>
     check(
-      fc.asyncProperty(fc.nat(), fc.constantFrom(...FILLERS), (place, filler) => {
-        const text = edited(valid, [place, 0, `${filler.repeat(400_000 / filler.length)}!`]);
-        return onlyTypedErrors(() => runInNewContext('parse(text)', { parse, text }, { timeout: 30_000 }));
-      }),
+      fc.asyncProperty(fc.nat(), fc.constantFrom(...FILLERS), (place, filler) =>
+        parseAfter([[place, 0, `${filler.repeat(400_000 / filler.length)}!`]], { place, filler }),
+      ),
       0.04,
     ));
 }
