@@ -10,6 +10,7 @@ import { SettingsFile } from '../../dist/config/settings-file.js';
 import { COMMANDS } from '../../dist/server/commands.js';
 import { keyword } from '../../dist/sexp/printer.js';
 import { needs, ROOT, temporaryFolder } from '../support/basics.js';
+import { entriesOf, flagsFor, flagsIn } from '../support/manual-entries.js';
 import { sharedTestnet } from '../support/network.js';
 import { run, succeeds } from '../support/program.js';
 
@@ -29,22 +30,55 @@ test('the manual pages pass mandoc, and the Emacs manual makeinfo', needs('mando
   assert.deepEqual([info.err, info.code], ['', 0]);
 });
 
-test('every command and flag is in a manual page', () => {
-  const text = page('man/mixminion.1') + page('man/mixminiond.8');
-  const namesOf = (command) => [
-    ...[command.name(), ...command.aliases()],
-    ...command.options
-      .flatMap(({ short, long }) => [short, long])
-      .filter(Boolean)
-      .map((flag) => flag.slice(1)),
-    ...command.commands.flatMap(namesOf),
-  ];
-  assert.deepEqual(
-    buildProgram()
-      .commands.flatMap(namesOf)
-      .filter((name) => !mentions(text, name)),
-    [],
-  );
+/** Each page of commands, with the passage that holds for all of them. */
+const COMMON_OPTIONS = {
+  'man/mixminion.1': /^\.Sh COMMON OPTIONS\n[^]*?^\.Sh/m,
+  'man/mixminiond.8': /^Every command takes\n[^]*?^\.S[hs]/m,
+};
+
+/** The commands that have no entry, and the flags that are neither common nor in their command's entry. */
+function undocumented(textOf) {
+  const pages = Object.entries(COMMON_OPTIONS).map(([name, common]) => ({
+    entries: entriesOf(textOf(name)),
+    common: flagsIn(common.exec(textOf(name))[0]),
+  }));
+  const gapsOf = (command, names) => {
+    const [name] = names;
+    // A group, such as `dir`, has no entry but those of its commands.
+    const heads = (one) => (entry) => entry.commands.some((head) => `${head} `.startsWith(`${one} `));
+    const { entries, common } = pages.find((one) => one.entries.some(heads(name))) ?? pages[0];
+    const documented = [...common, ...flagsFor(name, entries)];
+    const flags = command.options.flatMap(({ short, long }) => [short, long]).filter(Boolean);
+    return [
+      ...names.filter((one) => !entries.some(heads(one))),
+      ...flags.filter((flag) => !documented.includes(flag)).map((flag) => `${name} ${flag}`),
+      ...gapsUnder(command, `${name} `),
+    ];
+  };
+  const gapsUnder = ({ commands }, prefix) =>
+    commands.flatMap((one) =>
+      gapsOf(
+        one,
+        [one.name(), ...one.aliases()].map((name) => prefix + name),
+      ),
+    );
+  return gapsUnder(buildProgram(), '');
+}
+
+test('every command is in a manual page, with each of its flags', () => {
+  assert.deepEqual(undocumented(page), []);
+});
+
+test("a flag in another command's entry does not count, unless the entry refers there", () => {
+  const without = (text) => undocumented((name) => page(name).replace(text, ''));
+  assert.deepEqual(without(' Oo Fl -letter Ar letter Oc'), ['read-conversation --letter']);
+  assert.deepEqual(without(/(?<=dir list) Op Fl -json/), ['dir list --json']);
+  assert.deepEqual(without('.It Fl -swap-at Ar n\n').sort(), [
+    'count-packets --swap-at',
+    'preview --swap-at',
+    'queue --swap-at',
+    'send --swap-at',
+  ]);
 });
 
 test('every request is in the manual page of the protocol, with its parameters', () => {
