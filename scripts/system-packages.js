@@ -30,6 +30,7 @@ const PACKAGES = {
   imagemagick: () => runs('convert', 'rose:', 'webp:-'),
 };
 
+export const PACKAGE_NAMES = Object.keys(PACKAGES);
 export const isInstalled = (name) => PACKAGES[name]();
 
 /** What runs a command as root here: nothing for root, sudo under CI, and otherwise undefined. */
@@ -49,7 +50,7 @@ export function aptGet(names) {
 }
 
 /** Installs what is missing where that is allowed, and returns what is still missing. */
-export function installSystemPackages(names = Object.keys(PACKAGES)) {
+export function installSystemPackages(names = PACKAGE_NAMES) {
   const missing = names.filter((name) => !isInstalled(name));
   if (missing.length > 0) aptGet(missing);
   return missing.filter((name) => !isInstalled(name));

@@ -4,7 +4,7 @@
 import { readdirSync } from 'node:fs';
 import { relative } from 'node:path';
 import { runTests } from './run-tests.js';
-import { installSystemPackages } from './system-packages.js';
+import { installSystemPackages, PACKAGE_NAMES } from './system-packages.js';
 
 const SLOW =
   /^test\/(program|lisp|cli|net|remailer|authority|scrub|simulation|conversations|paths|news|doors|client\/(client|timing|networks\/testnets))\b/;
@@ -26,6 +26,8 @@ function filesNamed(name) {
 
 const files = named.length > 0 ? named.flatMap(filesNamed) : all;
 const missing = isQuick ? [] : installSystemPackages();
+if (!isQuick)
+  process.env.TEST_FOUND_PACKAGES = PACKAGE_NAMES.filter((name) => !missing.includes(name)).join(' ');
 const hasPassed = await runTests(files, { realCosts: flags.includes('--real-costs') });
 if (missing.length > 0)
   console.error(`The suites marked "needs" above lack these Debian packages: ${missing.join(' ')}`);

@@ -47,9 +47,12 @@ export async function eventually(probe, what, seconds = 90) {
 /** What `assert.throws` should see of an expected failure. */
 export const refusal = (reason, message = /./) => ({ name: 'MixminionError', reason, message });
 
+/** `npm test` has tried these already, and a trial can take a second. */
+const FOUND = process.env.TEST_FOUND_PACKAGES?.split(' ') ?? [];
+
 /** Test options that skip a suite for want of Debian packages. Under CI the want is a failure. */
 export function needs(...packages) {
-  const missing = packages.filter((name) => !isInstalled(name));
+  const missing = packages.filter((name) => !FOUND.includes(name) && !isInstalled(name));
   assert.ok(missing.length === 0 || !process.env.CI, `CI lacks ${missing.join(', ')}`);
   return { skip: missing.length > 0 && `needs ${missing.join(', ')}` };
 }

@@ -1,9 +1,13 @@
 // GnuPG in a home of its own, as a second implementation of all that we encrypt.
 import { execFileSync, spawnSync } from 'node:child_process';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { temporaryFolder } from '../basics.js';
 
 export function gnupg() {
   const home = temporaryFolder();
+  // Left to itself, the agent times this machine, and then stretches the passphrase at each use of a key.
+  writeFileSync(join(home, 'gpg-agent.conf'), 's2k-count 65536\n');
   process.prependListener('exit', () => spawnSync('gpgconf', ['--homedir', home, '--kill', 'all']));
   const common = ['--homedir', home, '--batch', '--pinentry-mode', 'loopback', '--trust-model', 'always'];
   const run = (words, input, passphrase = 'test') =>
