@@ -14,9 +14,10 @@ export function splitHead<Text extends string | Buffer>(
 
 const fieldsOfHead = (head: string): string[] => head.split(/\n(?![ \t])/);
 
-/** The same, but a text without an empty line is all head. */
+/** The lines before the first empty one, as they stand, and what follows. A text without an empty line is all head. */
 export function leadingLines(text: string): { lines: string[]; rest: string } {
-  return splitHead(text) ?? { lines: fieldsOfHead(text).filter(Boolean), rest: '' };
+  const { lines, rest } = splitHead(text) ?? { lines: [text], rest: '' };
+  return { lines: lines.flatMap((field) => field.split('\n')).filter(Boolean), rest };
 }
 
 /** The same after a first line that is `mark`, such as `##`. Without that there are no lines. */
