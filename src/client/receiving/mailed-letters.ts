@@ -4,7 +4,6 @@ import { envelopeKind } from '../../letter/envelope.js';
 import { splitParts } from '../../letter/two-parts.js';
 import { asMessageBody, fieldOf, splitEntity } from '../../mail/entity.js';
 import { findTexts } from '../../mail/find-texts.js';
-import type { Opened } from './open-mail.js';
 
 /** The exit of a mailed network has no armor, so a letter is the mail's own text. */
 function letterIn(text: string, takesSealedOpenings: boolean): string[] {
@@ -17,8 +16,14 @@ function letterIn(text: string, takesSealedOpenings: boolean): string[] {
   return isOpening ? [plain.slice(0, end + KEY_END.length + 2)] : [];
 }
 
+interface MailedLetter {
+  kind: 'forward';
+  headers: { subject: string | undefined };
+  body: Buffer;
+}
+
 /** The letters that came to the user's address through a mailed network. */
-export async function mailedLetters(input: Buffer, takesSealedOpenings: boolean): Promise<Opened[]> {
+export async function mailedLetters(input: Buffer, takesSealedOpenings: boolean): Promise<MailedLetter[]> {
   const isInParts = (mail: Buffer): Buffer[] => {
     const entity = splitEntity(Buffer.from(asLines(mail), 'latin1'));
     const isLetter = letterIn(splitParts(entity)?.enclosures ?? '', false).length > 0;
