@@ -37,6 +37,10 @@ export const isLoopback = (host: string): boolean =>
 
 export const isOnion = (host: string): boolean => /(^|\.)onion\.*$/i.test(host);
 
+/** As in a URL, where an IPv6 address stands in brackets. */
+export const hostAndPort = ({ host, port }: { host: string; port: number }): string =>
+  `${host.includes(':') ? `[${host}]` : host}:${port}`;
+
 /** The /16 or the /32 of a public address, such as `203.0.0.0/16`. Anything else has none. */
 export function addressBlockOf(host: string): string | undefined {
   if (!isPublicAddress(host) || host.includes('%')) return undefined;

@@ -22,6 +22,12 @@ export function trimEnd(text: string, unwanted: string): string {
   return text.slice(0, end);
 }
 
+/** The items between commas, trimmed. Empty ones are left out. */
+export function commaList(text: string): string[] {
+  const items = text.split(',').map((item) => item.trim());
+  return items.filter(Boolean);
+}
+
 /** Cuts `text` into lines of `width` characters, each ended by a newline. */
 export function wrap(text: string, width: number): string {
   const lines: string[] = [];

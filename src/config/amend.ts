@@ -4,8 +4,8 @@ import { dirname, resolve } from 'node:path';
 import { inLatin1 } from '../base/encodings.js';
 import { fail } from '../base/errors.js';
 import { withoutByteOrderMark } from '../base/text.js';
-import { readNamedFile, replaceFile } from '../storage/files.js';
-import { MAX_SETTINGS_SIZE, SettingsFile, decodeText } from './settings-file.js';
+import { replaceFile } from '../storage/files.js';
+import { settingsBytesSoFar, SettingsFile, decodeText } from './settings-file.js';
 
 /** Lines to add under a section, in place of any that the file has there with the keys `replaces`. */
 export interface Amendment {
@@ -31,19 +31,16 @@ export class SettingsText {
   private readonly bytes: Buffer;
 
   constructor(readonly path: string) {
-    this.bytes = existsSync(path) ? readNamedFile(path, MAX_SETTINGS_SIZE) : Buffer.alloc(0);
+    this.bytes = settingsBytesSoFar(path);
   }
 
   /** The keys that `amendments` would replace, as `[Section] Key`. */
   inTheWayOf(amendments: Amendment[]): string[] {
     const file = new SettingsFile(this.path, this.bytes);
-    return [
-      ...new Set(
-        amendments.flatMap(({ section, replaces }) =>
-          file.placesOf(section, replaces).map(({ key }) => `[${section}] ${key}`),
-        ),
-      ),
-    ];
+    const keys = amendments.flatMap(({ section, replaces }) =>
+      file.placesOf(section, replaces).map(({ key }) => `[${section}] ${key}`),
+    );
+    return [...new Set(keys)];
   }
 
   amended(amendments: Amendment[], heading: string): Buffer {
@@ -67,7 +64,7 @@ export class SettingsText {
   /** The file is then its owner's alone. A link to it stays a link. */
   save(bytes: Buffer): void {
     const exists = existsSync(this.path);
-    if (!(exists ? readNamedFile(this.path, MAX_SETTINGS_SIZE) : Buffer.alloc(0)).equals(this.bytes))
+    if (!settingsBytesSoFar(this.path).equals(this.bytes))
       fail('storage', `${this.path} was changed meanwhile, and is left as it is. Run setup again.`);
     const isLink = lstatSync(this.path, { throwIfNoEntry: false })?.isSymbolicLink();
     const missing = isLink ? resolve(dirname(this.path), readlinkSync(this.path)) : this.path;

@@ -1,9 +1,9 @@
-import { fail } from '../base/errors.js';
+import { hostAndPort } from '../base/hosts.js';
 import { DAY, HOUR } from '../base/time.js';
 import { readAccessRules, type AccessRule } from './access-rules.js';
 import { invitation, type AuthorityAddress } from './invitation.js';
 import { readLogSettings, type LogSettings } from './log-settings.js';
-import { openSettings, type Parser, type SettingsFile } from './settings-file.js';
+import { openSettings, type SettingsFile } from './settings-file.js';
 import * as value from './values.js';
 
 export const DEFAULT_HTTP_PORT = 48080;
@@ -29,7 +29,7 @@ export interface AuthoritySettings {
 }
 
 export function readAuthoritySettings(file: SettingsFile): AuthoritySettings {
-  const get = <T>(key: string, parse: Parser<T>): T | undefined => file.get('Directory', key, parse);
+  const get = file.reader('Directory');
   const baseDir = get('BaseDir', value.filePath) ?? '/var/spool/minion-directory';
   const [name, url] = [get('Hostname', value.hostName), get('URL', value.url)];
   const settings = {
@@ -47,13 +47,10 @@ export function readAuthoritySettings(file: SettingsFile): AuthoritySettings {
   };
   file.finish();
   if (settings.peers.length > 0 && settings.period < DAY)
-    fail('bad-config', `${file.path}: A group votes once a day. Remove DirectoryPeriod, or the Peer lines.`);
+    file.reject('A group votes once a day. Remove DirectoryPeriod, or the Peer lines.');
   const host = name ?? file.missing('Directory', 'Hostname', 'directory.example.org');
-  return {
-    ...settings,
-    host,
-    url: url?.href.replace(/\/$/, '') ?? `http://${host.includes(':') ? `[${host}]` : host}:${settings.port}`,
-  };
+  const usualUrl = `http://${hostAndPort({ host, port: settings.port })}`;
+  return { ...settings, host, url: url?.href.replace(/\/$/, '') ?? usualUrl };
 }
 
 export function loadAuthoritySettings(path: string): AuthoritySettings {

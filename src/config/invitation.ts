@@ -13,16 +13,15 @@ export const formatInvitation = (authorities: AuthorityAddress[]): string =>
 
 export const directoryUrlOf = ({ url }: Pick<AuthorityAddress, 'url'>): string => `${url}/directory-0.3.gz`;
 
-export const invitation: Parser<AuthorityAddress[]> = (text, folder) =>
-  text
-    .trim()
-    .split(/[\s,]+/)
-    .map((word) => {
-      const [, base = '', digits = ''] =
-        /^(https?:\/\/[^#?]+)#([\da-f]{40})$/i.exec(word) ??
-        value.invalid(
-          word,
-          'an authority\'s line, such as "dir invitation" prints: http://HOST:48080/#FINGERPRINT',
-        );
-      return { url: value.url(base, folder).href.replace(/\/$/, ''), fingerprint: digits.toUpperCase() };
-    });
+const EXPECTED = 'an authority\'s line, such as "dir invitation" prints: http://HOST:48080/#FINGERPRINT';
+
+const authorityAddress: Parser<AuthorityAddress> = (word, folder) => {
+  const [, base = '', digits = ''] =
+    /^(https?:\/\/[^#?]+)#([\da-f]{40})$/i.exec(word) ?? value.invalid(word, EXPECTED);
+  return { url: value.url(base, folder).href.replace(/\/$/, ''), fingerprint: digits.toUpperCase() };
+};
+
+export const invitation: Parser<AuthorityAddress[]> = (text, folder) => {
+  const words = text.trim().split(/[\s,]+/);
+  return words.map((word) => authorityAddress(word, folder));
+};

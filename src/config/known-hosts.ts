@@ -43,9 +43,8 @@ async function speaksSocks(place: string): Promise<boolean> {
   const socket = connect(proxy).on('error', () => socket.destroy());
   try {
     socket.write(Buffer.from([5, 1, 2]));
-    const [answer] = (await once(socket, 'data', {
-      signal: AbortSignal.timeout(timerDelay(TOR_PATIENCE)),
-    })) as [Buffer];
+    const signal = AbortSignal.timeout(timerDelay(TOR_PATIENCE));
+    const [answer] = (await once(socket, 'data', { signal })) as [Buffer];
     return answer[0] === 5;
   } catch {
     return false;

@@ -1,4 +1,3 @@
-import { fail } from '../base/errors.js';
 import { crossesNoWire, isLoopback, isOnion } from '../base/hosts.js';
 import type { SettingsFile } from './settings-file.js';
 import { commandLine, endpoint, filePath, freeText, oneOf, text, yesOrNo, type Endpoint } from './values.js';
@@ -20,6 +19,8 @@ export interface SmtpServer extends Endpoint {
 /** How mail is handed on. */
 export type MailRoute = { kind: 'smtp'; server: SmtpServer } | { kind: 'sendmail'; command: string[] };
 
+export const securityChoice = oneOf({ tls: 'tls', starttls: 'starttls', none: 'none' } as const);
+
 export function smtpServerAt(server: Endpoint): SmtpServer {
   const isProtected = isLoopback(server.host) || isOnion(server.host);
   const security = server.port === 465 ? 'tls' : isProtected ? 'opportunistic' : 'starttls';
@@ -37,9 +38,8 @@ export function readLogin(file: SettingsFile, section: string, prefix: string): 
     if (user === undefined) return undefined;
     if (sources === 0) file.missing(section, `${prefix}Password`, 'secret');
     if (sources > 1)
-      fail(
-        'bad-config',
-        `${file.path}: [${section}] has more than one of ${prefix}Password, ${prefix}PasswordCommand and ${prefix}AuthSource. Keep one.`,
+      file.reject(
+        `[${section}] has more than one of ${prefix}Password, ${prefix}PasswordCommand and ${prefix}AuthSource. Keep one.`,
       );
     return { user, ...(pass !== undefined && { pass }), ...(command && { command }) };
   };
@@ -47,16 +47,11 @@ export function readLogin(file: SettingsFile, section: string, prefix: string): 
 
 export function readMailRoute(file: SettingsFile, section: string): MailRoute | undefined {
   const server = file.get(section, 'SMTPServer', endpoint(25));
-  const security = file.get(
-    section,
-    'SMTPSecurity',
-    oneOf({ tls: 'tls', starttls: 'starttls', none: 'none' } as const),
-  );
+  const security = file.get(section, 'SMTPSecurity', securityChoice);
   const login = readLogin(file, section, 'SMTP');
   const caFile = file.get(section, 'SMTPCAFile', filePath);
   const command = file.get(section, 'SendmailCommand', commandLine);
-  if (server && command)
-    fail('bad-config', `${file.path}: [${section}] has both SMTPServer and SendmailCommand. Keep one.`);
+  if (server && command) file.reject(`[${section}] has both SMTPServer and SendmailCommand. Keep one.`);
   if (!server) return command && { kind: 'sendmail', command };
   const usual = smtpServerAt(server);
   return { kind: 'smtp', server: { ...usual, security: security ?? usual.security, login: login(), caFile } };

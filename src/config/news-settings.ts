@@ -1,7 +1,6 @@
-import { fail } from '../base/errors.js';
 import { isLoopback, isOnion } from '../base/hosts.js';
 import { HOUR } from '../base/time.js';
-import { readLogin, type Login } from './mail-route.js';
+import { readLogin, securityChoice, type Login } from './mail-route.js';
 import { SettingsFile } from './settings-file.js';
 import type { Endpoint } from './values.js';
 import * as value from './values.js';
@@ -26,22 +25,17 @@ const TLS_PORT = 563;
 /** Reads the keys now. The function checks them, once unknown keys have had their say. */
 export function readNewsSettings(file: SettingsFile): () => NewsSettings | undefined {
   const place = file.get('News', 'NNTPServer', value.endpoint(TLS_PORT));
-  const asked = file.get(
-    'News',
-    'NNTPSecurity',
-    value.oneOf({ tls: 'tls', starttls: 'starttls', none: 'none' } as const),
-  );
+  const asked = file.get('News', 'NNTPSecurity', securityChoice);
   const caFile = file.get('News', 'NNTPCAFile', value.filePath);
   const login = readLogin(file, 'News', 'NNTP');
   const folder = file.get('News', 'Spool', value.filePath);
   const interval = file.get('News', 'FetchInterval', value.interval) ?? HOUR;
   return () => {
-    if (place && folder !== undefined)
-      fail('bad-config', `${file.path}: [News] has both NNTPServer and Spool. Keep one.`);
+    if (place && folder !== undefined) file.reject('[News] has both NNTPServer and Spool. Keep one.');
     if (!place) return folder === undefined ? undefined : { source: { kind: 'spool', folder }, interval };
-    const security =
-      asked ??
-      (place.port === TLS_PORT ? 'tls' : isLoopback(place.host) || isOnion(place.host) ? 'none' : 'starttls');
+    const isProtected = isLoopback(place.host) || isOnion(place.host);
+    const onOtherPorts = isProtected ? 'none' : 'starttls';
+    const security = asked ?? (place.port === TLS_PORT ? 'tls' : onOtherPorts);
     return { source: { kind: 'nntp', server: { ...place, security, caFile, login: login() } }, interval };
   };
 }

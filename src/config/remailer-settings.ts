@@ -107,9 +107,7 @@ function readMix(file: SettingsFile): MixSettings {
 function readKeys(file: SettingsFile): RemailerSettings['keys'] {
   const lifetime = file.get('Server', 'PublicKeyLifetime', value.interval) ?? 30 * DAY;
   if (lifetime < MIN_KEY_LIFETIME)
-    file.warnings.push(
-      `${file.path}: PublicKeyLifetime is raised to 2 days, the least that clients can use.`,
-    );
+    file.warn('PublicKeyLifetime is raised to 2 days, the least that clients can use.');
   return {
     identityBits: file.get('Server', 'IdentityKeyBits', value.integer(2048, 4096)) ?? 2048,
     lifetime: Math.floor(Math.max(lifetime, MIN_KEY_LIFETIME) / DAY) * DAY,
@@ -121,14 +119,12 @@ function readKeys(file: SettingsFile): RemailerSettings['keys'] {
 function machineName(file: SettingsFile, isBehindProxy: boolean): string {
   const name = hostname().toLowerCase();
   if (isBehindProxy || !isHostName(name)) file.missing('Incoming/MMTP', 'Hostname', 'mix.example.org');
-  file.warnings.push(
-    `${file.path}: [Incoming/MMTP] has no Hostname, so ${name} is published. Set the name that others reach.`,
-  );
+  file.warn(`[Incoming/MMTP] has no Hostname, so ${name} is published. Set the name that others reach.`);
   return name;
 }
 
 function readIncoming(file: SettingsFile): (isBehindProxy: boolean, hasDoors: boolean) => IncomingSettings {
-  const get = <T>(key: string, parse: Parser<T>): T | undefined => file.get('Incoming/MMTP', key, parse);
+  const get = file.reader('Incoming/MMTP');
   const [host, ip] = [get('Hostname', value.hostName), get('IP', value.hostName)];
   const port = get('Port', value.port) ?? DEFAULT_PORT;
   const enabled = get('Enabled', value.yesOrNo);
@@ -146,15 +142,11 @@ function readIncoming(file: SettingsFile): (isBehindProxy: boolean, hasDoors: bo
   return (isBehindProxy, hasDoors) => {
     const isOpen = enabled ?? (file.has('Incoming/MMTP') || !hasDoors);
     if (!isOpen && !hasDoors)
-      fail(
-        'bad-config',
-        `${file.path}: no [Incoming/...] section is enabled, and a remailer must take packets. Say "Enabled: yes" in one.`,
+      file.reject(
+        'no [Incoming/...] section is enabled, and a remailer must take packets. Say "Enabled: yes" in one.',
       );
-    return {
-      ...settings,
-      enabled: isOpen,
-      host: host ?? ip ?? (isOpen ? machineName(file, isBehindProxy) : ''),
-    };
+    const named = host ?? ip;
+    return { ...settings, enabled: isOpen, host: named ?? (isOpen ? machineName(file, isBehindProxy) : '') };
   };
 }
 
@@ -162,9 +154,7 @@ function readOutgoing(file: SettingsFile): RemailerSettings['outgoing'] {
   const section = 'Outgoing/MMTP';
   return {
     enabled: file.get(section, 'Enabled', value.yesOrNo) ?? true,
-    retry:
-      file.get(section, 'Retry', value.retrySchedule) ??
-      value.retrySchedule('every 1 hour for 1 day, every 7 hours for 5 days', ''),
+    retry: file.get(section, 'Retry', value.retrySchedule) ?? value.usualRetries(),
     maxConnections: file.get(section, 'MaxConnections', limit) ?? 16,
     rules: readAccessRules(file, section),
     proxy: file.get(section, 'SocksProxy', value.socksProxy),
@@ -177,7 +167,7 @@ export function readRemailerSettings(file: SettingsFile): RemailerSettings {
       'bad-config',
       `${file.path} has no [Server] section, so it is not a remailer's file. Make one with server-init.`,
     );
-  const get = <T>(key: string, parse: Parser<T>): T | undefined => file.get('Server', key, parse);
+  const get = file.reader('Server');
   const [base, home] = [get('BaseDir', value.filePath), get('Homedir', value.filePath)];
   const baseDir = base ?? home ?? '/var/spool/minion';
   const place = (key: string, usual: string): string =>
@@ -188,19 +178,14 @@ export function readRemailerSettings(file: SettingsFile): RemailerSettings {
   file.ignore('Pinging', ['Enabled', 'RecomputeInterval', 'RetainData', 'RetainResults']);
   file.ignore('Pinging', ['ServerPingPeriod', 'DullChainPingPeriod', 'ChainPingPeriod', 'ServerProbePeriod']);
   file.ignore('DirectoryServers', ['MaxSkew']);
-  if (get('Mode', value.oneOf({ relay: 'relay', local: 'local' })) === 'local') {
-    file.warnings.push(
-      `${file.path}: Mode: local has no effect here. To relay nothing, disable [Outgoing/MMTP].`,
-    );
-  }
+  if (get('Mode', value.oneOf({ relay: 'relay', local: 'local' })) === 'local')
+    file.warn('Mode: local has no effect here. To relay nothing, disable [Outgoing/MMTP].');
   const [name, contact] = [get('Nickname', nickname), get('Contact-Email', value.text)];
   const publishes = file.get('DirectoryServers', 'Publish', value.yesOrNo) ?? false;
   const publishUrls = file.all('DirectoryServers', ['PublishURL'], () => value.url);
-  const [incoming, delivery, mailing] = [
-    readIncoming(file),
-    readDeliverySettings(file),
-    readMailSettings(file),
-  ];
+  const incoming = readIncoming(file);
+  const delivery = readDeliverySettings(file);
+  const mailing = readMailSettings(file);
   const settings = {
     path: file.path,
     warnings: file.warnings,
@@ -226,12 +211,9 @@ export function readRemailerSettings(file: SettingsFile): RemailerSettings {
   };
   file.finish();
   if (publishes && publishUrls.length === 0)
-    file.warnings.push(
-      `${file.path}: Publish needs a PublishURL, as there is no default directory. Nothing is published.`,
-    );
-  if (settings.directory.urls.length > 0 && settings.directory.fingerprints.length === 0) {
-    file.warnings.push(`${file.path}: ServerURL has no effect without a Fingerprint.`);
-  }
+    file.warn('Publish needs a PublishURL, as there is no default directory. Nothing is published.');
+  if (settings.directory.urls.length > 0 && settings.directory.fingerprints.length === 0)
+    file.warn('ServerURL has no effect without a Fingerprint.');
   const exits = delivery();
   const ownName = name ?? file.missing('Server', 'Nickname', 'Alder');
   const byMail = mailing(ownName, exits.smtp);

@@ -47,6 +47,9 @@ export function decodeText(bytes: Buffer): string {
   return plain.toString(isUtf8(plain) ? 'utf8' : 'latin1');
 }
 
+/** Gives the value of a key of one section. */
+export type SectionReader = <T>(key: string, parse: Parser<T>) => T | undefined;
+
 /** A file of `[Section]` and `Key: value` lines. Asking for a key makes it known; `finish` refuses all others. */
 export class SettingsFile {
   readonly warnings: string[] = [];
@@ -62,18 +65,17 @@ export class SettingsFile {
     readonly isUnfinished = false,
   ) {
     let open: Entry | undefined;
-    decodeText(bytes)
-      .split(/\r\n?|\n/)
-      .forEach((raw, index) => {
-        const text = raw.trim();
-        const line = index + 1;
-        const indent = raw.length - raw.trimStart().length;
-        if (text === '' || text.startsWith('#')) return;
-        if (open && indent > open.indent) {
-          open.parts.push(text);
-          open.lastLine = line;
-        } else open = this.readLine(text, line, indent);
-      });
+    const lines = decodeText(bytes).split(/\r\n?|\n/);
+    for (const [index, raw] of lines.entries()) {
+      const text = raw.trim();
+      const line = index + 1;
+      const indent = raw.length - raw.trimStart().length;
+      if (text === '' || text.startsWith('#')) continue;
+      if (open && indent > open.indent) {
+        open.parts.push(text);
+        open.lastLine = line;
+      } else open = this.readLine(text, line, indent);
+    }
   }
 
   has(section: string): boolean {
@@ -86,6 +88,10 @@ export class SettingsFile {
     if (second)
       this.refuse(second.line, `${key} is already set on line ${first?.line ?? 0}. Remove one of the two.`);
     return first && this.parse(first, parse);
+  }
+
+  reader(section: string): SectionReader {
+    return (key, parse) => this.get(section, key, parse);
   }
 
   /** The values of keys that may be repeated, in the file's order. */
@@ -122,11 +128,10 @@ export class SettingsFile {
       const advice = homes[0] === undefined ? suggest(key, keys) : `Move it to [${homes[0]}].`;
       this.refuse(line, `[${section}] has no key ${quote(key)}. ${advice}`);
     }
+    const looksLikeSetting = (part: string): boolean =>
+      this.homesOf(/^([\w-]+) ?[:=]/.exec(part)?.[1] ?? '').length > 0;
     for (const { parts, line, key } of this.entries) {
-      const hidden = parts
-        .slice(1)
-        .find((part) => this.homesOf(/^([\w-]+) ?[:=]/.exec(part)?.[1] ?? '').length > 0);
-      if (hidden !== undefined)
+      if (parts.slice(1).some(looksLikeSetting))
         this.refuse(
           line,
           `The indented line below continues ${key}, but looks like a setting. Remove its indent.`,
@@ -134,11 +139,17 @@ export class SettingsFile {
     }
   }
 
+  warn(problem: string): void {
+    this.warnings.push(`${this.path}: ${problem}`);
+  }
+
+  /** For a problem that is not that of one line. */
+  reject(problem: string): never {
+    return fail('bad-config', `${this.path}: ${problem}`);
+  }
+
   missing(section: string, key: string, example: string): never {
-    return fail(
-      'bad-config',
-      `${this.path}: [${section}] needs ${key}. Add a line such as "${key}: ${example}".`,
-    );
+    return this.reject(`[${section}] needs ${key}. Add a line such as "${key}: ${example}".`);
   }
 
   private homesOf(key: string): string[] {
@@ -160,14 +171,8 @@ export class SettingsFile {
       );
     if (section === undefined)
       this.refuse(line, 'A setting stands before any section. Put a line such as "[Network]" above it.');
-    const entry = {
-      section,
-      key: start[1] ?? '',
-      line,
-      lastLine: line,
-      parts: [text.slice(start[0].length).trim()],
-      indent,
-    };
+    const parts = [text.slice(start[0].length).trim()];
+    const entry = { section, key: start[1] ?? '', line, lastLine: line, parts, indent };
     this.entries.push(entry);
     return entry;
   }
@@ -193,6 +198,10 @@ export class SettingsFile {
     return fail('bad-config', `${this.path}:${line}: ${problem}`);
   }
 }
+
+/** A file that does not exist yet counts as empty. */
+export const settingsBytesSoFar = (path: string): Buffer =>
+  existsSync(path) ? readNamedFile(path, MAX_SETTINGS_SIZE) : Buffer.alloc(0);
 
 /** Opens a daemon's settings. `advice` says how to make the file. */
 export function openSettings(path: string, advice: string): SettingsFile {

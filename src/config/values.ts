@@ -5,7 +5,7 @@ import { pathToFileURL } from 'node:url';
 import { times } from '../base/collections.js';
 import { fail } from '../base/errors.js';
 import { isPlainAddress, withAsciiDomain } from '../base/mailbox.js';
-import { KIB, MIB, quote, readYesOrNo } from '../base/text.js';
+import { commaList, KIB, MIB, quote, readYesOrNo } from '../base/text.js';
 import { DAY, HOUR, MINUTE } from '../base/time.js';
 import { isHostName } from '../type3/routing.js';
 import { unquoted, type Parser } from './settings-file.js';
@@ -101,12 +101,7 @@ export const proportion: Parser<number> = (value, folder) =>
   amount(value, folder) <= 1 ? amount(value, folder) : invalid(value, 'between 0% and 100%');
 
 export function listOf<T>(parse: Parser<T>): Parser<T[]> {
-  return (value, folder) =>
-    value
-      .split(',')
-      .map((item) => item.trim())
-      .filter(Boolean)
-      .map((item) => parse(unquoted(item), folder));
+  return (value, folder) => commaList(value).map((item) => parse(unquoted(item), folder));
 }
 
 const MAX_RETRIES = 100_000;
@@ -128,6 +123,10 @@ export const retrySchedule: Parser<number[]> = (value, folder) => {
   const delays = listOf(retryItem)(value, folder).flat();
   return delays.length > 0 ? delays : invalid(value, 'a schedule such as "every 1 hour for 1 day"');
 };
+
+/** That of packets, whether they leave by MMTP or by mail. */
+export const usualRetries = (): number[] =>
+  retrySchedule('every 1 hour for 1 day, every 7 hours for 5 days', '');
 
 export const filePath: Parser<string> = (value, folder) => {
   if (value === '' || value.includes('\0')) invalid(value, 'a path');

@@ -3,7 +3,7 @@ import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { fail } from '../../base/errors.js';
 import { readClientSettings, type ClientSettings } from '../../config/client-settings.js';
-import { MAX_SETTINGS_SIZE, SettingsFile } from '../../config/settings-file.js';
+import { MAX_SETTINGS_SIZE, settingsBytesSoFar, SettingsFile } from '../../config/settings-file.js';
 import { readNamedFile } from '../../storage/files.js';
 import { Store } from '../../storage/store.js';
 import type { ClientOptions } from '../api/index.js';
@@ -62,9 +62,7 @@ export class Home {
 
   /** The settings as far as they go, for a set-up that completes or creates them. */
   settingsSoFar(): ClientSettings {
-    const bytes = existsSync(this.settingsPath)
-      ? readNamedFile(this.settingsPath, MAX_SETTINGS_SIZE)
-      : Buffer.alloc(0);
+    const bytes = settingsBytesSoFar(this.settingsPath);
     return readClientSettings(new SettingsFile(this.settingsPath, bytes, true));
   }
 

@@ -1,5 +1,4 @@
 import { groupBy } from '../../base/collections.js';
-import { fail } from '../../base/errors.js';
 import { MIB } from '../../base/text.js';
 import { DAY } from '../../base/time.js';
 import { MAX_ADDRESS_SIZE } from '../../yamn/sizes.js';
@@ -39,34 +38,24 @@ const MIDDLEMANS_LIMIT = MIB;
 const LARGEST_LIMIT = 4 * MIB;
 const MIN_KEY_LIFETIME = 5 * DAY;
 
-/** `armor` is the kind of key that `remailer-key` shows. Pingers would confuse two networks' keys of one kind. */
-const TRAITS = {
-  mixmaster: {
-    keyLifetime: 180 * DAY,
-    maxAddress: 79,
-    armor: 'Mix Key',
-    choosesBits: true,
-    appendsText: false,
-  },
-  yamn: {
-    keyLifetime: 14 * DAY,
-    maxAddress: MAX_ADDRESS_SIZE,
-    armor: 'Mix Key',
-    choosesBits: false,
-    appendsText: false,
-  },
-  cypherpunk: {
-    keyLifetime: 180 * DAY,
-    maxAddress: 254,
-    armor: 'PGP',
-    choosesBits: false,
-    appendsText: true,
-  },
+interface Traits {
+  keyLifetime: number;
+  maxAddress: number;
+  /** The kind of key that `remailer-key` shows. Pingers would confuse two networks' keys of one kind. */
+  armor: string;
+  choosesBits?: true;
+  appendsText?: true;
+}
+
+const TRAITS: Record<MailedNetwork, Traits> = {
+  mixmaster: { keyLifetime: 180 * DAY, maxAddress: 79, armor: 'Mix Key', choosesBits: true },
+  yamn: { keyLifetime: 14 * DAY, maxAddress: MAX_ADDRESS_SIZE, armor: 'Mix Key' },
+  cypherpunk: { keyLifetime: 180 * DAY, maxAddress: 254, armor: 'PGP', appendsText: true },
 };
 
 export const doorSection = (network: MailedNetwork): string => `Incoming/${MAILED_NETWORKS[network].title}`;
 
-export const choosesKeyBits = (network: MailedNetwork): boolean => TRAITS[network].choosesBits;
+export const choosesKeyBits = (network: MailedNetwork): boolean => TRAITS[network].choosesBits ?? false;
 
 const shortName: Parser<string> = (text) =>
   /^[a-z][a-z\d]{0,11}$/.test(text)
@@ -80,11 +69,13 @@ const keyLifetime: Parser<number> = (text, folder) => {
     : value.invalid(text, 'a time from 5 days to 10 years');
 };
 
+const keyBits = value.oneOf({ 2048: 2048, 3072: 3072, 4096: 4096 });
+
 type Finish = (nickname: string, smtp: ExitSettings | undefined) => DoorSettings[];
 
 function readDoor(file: SettingsFile, network: MailedNetwork): Finish {
   const [section, traits] = [doorSection(network), TRAITS[network]];
-  const get = <T>(key: string, parse: Parser<T>): T | undefined => file.get(section, key, parse);
+  const get = file.reader(section);
   const enabled = get('Enabled', value.yesOrNo) ?? false;
   const [name, isMiddleman] = [get('Name', shortName), get('Middleman', value.yesOrNo)];
   const address = get('Address', (text, folder) =>
@@ -100,39 +91,30 @@ function readDoor(file: SettingsFile, network: MailedNetwork): Finish {
     allowsUnlisted: get('AllowUnlisted', value.yesOrNo) ?? false,
     gateway: get('MailToNews', value.mailbox),
     keyLifetime: get('KeyLifetime', keyLifetime) ?? traits.keyLifetime,
-    keyBits:
-      (traits.choosesBits
-        ? get('KeyBits', value.oneOf({ 2048: 2048, 3072: 3072, 4096: 4096 }))
-        : undefined) ?? 4096,
+    keyBits: (traits.choosesBits ? get('KeyBits', keyBits) : undefined) ?? 4096,
   };
   return (nickname, smtp) => {
     if (!enabled) return [];
     if (isMiddleman === false && !smtp)
-      fail(
-        'bad-config',
-        `${file.path}: [${section}] says "Middleman: no", but [Delivery/SMTP] is not enabled. Enable that, or remove the line.`,
+      file.reject(
+        `[${section}] says "Middleman: no", but [Delivery/SMTP] is not enabled. Enable that, or remove the line.`,
       );
     const exit = isMiddleman ? undefined : smtp;
     if (smtp?.route.kind === 'maildir' && smtp.route.path === settings.maildir)
-      fail(
-        'bad-config',
-        `${file.path}: [${section}] would delete the mail that [Delivery/SMTP] files. Give each its own Maildir.`,
+      file.reject(
+        `[${section}] would delete the mail that [Delivery/SMTP] files. Give each its own Maildir.`,
       );
     if (!exit && settings.gateway !== undefined)
-      file.warnings.push(
-        `${file.path}: MailToNews has no effect in [${section}], as a middleman does not post.`,
-      );
+      file.warn(`MailToNews has no effect in [${section}], as a middleman does not post.`);
     if (!exit && settings.allowsUnlisted && traits.appendsText)
-      file.warnings.push(
-        `${file.path}: with AllowUnlisted, strangers can have [${section}] mail their text to anyone, though it is a middleman.`,
+      file.warn(
+        `with AllowUnlisted, strangers can have [${section}] mail their text to anyone, though it is a middleman.`,
       );
     if (settings.keyrings.length === 0 && !settings.allowsUnlisted)
-      file.warnings.push(
-        `${file.path}: [${section}] has no Keyring, so no packet can be mailed on. Name a pinger's.`,
-      );
+      file.warn(`[${section}] has no Keyring, so no packet can be mailed on. Name a pinger's.`);
     else if (settings.statistics.length === 0 || settings.keyrings.length === 0)
-      file.warnings.push(
-        `${file.path}: [${section}] needs Keyring and Statistics to send dummies${exit ? '' : ', and to pass on what ends at this middleman'}.`,
+      file.warn(
+        `[${section}] needs Keyring and Statistics to send dummies${exit ? '' : ', and to pass on what ends at this middleman'}.`,
       );
     return [
       {
@@ -151,9 +133,8 @@ function checkAddresses(file: SettingsFile, doors: DoorSettings[]): void {
     `${TRAITS[network].armor} ${address.toLowerCase()}`;
   const [first, second] = [...groupBy(doors, keyOf).values()].find((alike) => alike.length > 1) ?? [];
   if (first && second)
-    fail(
-      'bad-config',
-      `${file.path}: [${first.section}] and [${second.section}] have one Address, so pingers would confuse their keys. Give each its own.`,
+    file.reject(
+      `[${first.section}] and [${second.section}] have one Address, so pingers would confuse their keys. Give each its own.`,
     );
 }
 
@@ -164,9 +145,7 @@ export function readMailSettings(
   const finishers = MAILED_NAMES.map((network) => readDoor(file, network));
   const section = 'Outgoing/Mail';
   const route = readMailRoute(file, section);
-  const retry =
-    file.get(section, 'Retry', value.retrySchedule) ??
-    value.retrySchedule('every 1 hour for 1 day, every 7 hours for 5 days', '');
+  const retry = file.get(section, 'Retry', value.retrySchedule) ?? value.usualRetries();
   const maxAnswers = file.get(section, 'MaxAnswers', value.integer(0, 1e6)) ?? 500;
   return (nickname, smtp) => {
     const doors = finishers.flatMap((finish) => finish(nickname, smtp));

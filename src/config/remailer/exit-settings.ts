@@ -1,4 +1,3 @@
-import { fail } from '../../base/errors.js';
 import { KIB } from '../../base/text.js';
 import { DAY } from '../../base/time.js';
 import type { ExitPolicy } from '../../type3/directory/descriptor.js';
@@ -47,7 +46,7 @@ function readMaxSize(file: SettingsFile, section: string): number {
       : value.invalid(text, 'a size of at least 1K');
   const size = file.get(section, 'MaximumSize', parse) ?? DEFAULT_SIZE;
   if (size > MAX_MESSAGE_SIZE)
-    file.warnings.push(`${file.path}: MaximumSize in [${section}] is lowered to 40 MB, the most there is.`);
+    file.warn(`MaximumSize in [${section}] is lowered to 40 MB, the most there is.`);
   return Math.min(size, MAX_MESSAGE_SIZE);
 }
 
@@ -57,7 +56,7 @@ function readExit(
   section: string,
   listKey: string,
 ): (fallback?: ExitSettings) => ExitSettings | undefined {
-  const get = <T>(key: string, parse: Parser<T>): T | undefined => file.get(section, key, parse);
+  const get = file.reader(section);
   const enabled = get('Enabled', value.yesOrNo) ?? false;
   const maildir = get('Maildir', value.filePath);
   const mailRoute = readMailRoute(file, section);
@@ -86,19 +85,15 @@ function readExit(
   return (fallback) => {
     if (!enabled) return undefined;
     if (maildir !== undefined && mailRoute)
-      fail('bad-config', `${file.path}: [${section}] has a Maildir and another way out. Keep one.`);
+      file.reject(`[${section}] has a Maildir and another way out. Keep one.`);
     if (listKey === 'AddressFile' && settings.listFile === undefined)
       file.missing(section, listKey, 'addresses');
+    const byMail = mailRoute ?? fallback?.route ?? LOCAL_MAIL_SERVER;
+    const sender = returnAddress ?? fallback?.returnAddress;
     return {
       ...settings,
-      route:
-        maildir === undefined
-          ? (mailRoute ?? fallback?.route ?? LOCAL_MAIL_SERVER)
-          : { kind: 'maildir', path: maildir },
-      returnAddress:
-        returnAddress ??
-        fallback?.returnAddress ??
-        file.missing(section, 'ReturnAddress', 'nobody@example.org'),
+      route: maildir === undefined ? byMail : { kind: 'maildir', path: maildir },
+      returnAddress: sender ?? file.missing(section, 'ReturnAddress', 'nobody@example.org'),
     };
   };
 }

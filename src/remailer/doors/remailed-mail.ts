@@ -1,9 +1,8 @@
-import { isAscii } from 'node:buffer';
 import { decodeLeniently } from '../../base/encodings.js';
 import { fail, present } from '../../base/errors.js';
 import { fieldsIn, leadingLines, valuesOf } from '../../base/headers.js';
 import { isMailbox, withAsciiDomain } from '../../base/mailbox.js';
-import { printable } from '../../base/text.js';
+import { commaList, printable } from '../../base/text.js';
 import type { ExitSettings } from '../../config/remailer/exit-settings.js';
 import { asMessageBody, base64Entity, type Entity } from '../../mail/entity.js';
 import { deliverableEntity } from '../../mail/real-mime.js';
@@ -11,7 +10,7 @@ import { mailboxesIn } from '../../mail/recipients.js';
 import { encodeWords } from '../../mail/words.js';
 import type { Remailed } from '../../paths/hop.js';
 import { DEFAULT_SUBJECT } from '../../type3/message/delivery.js';
-import { survives, textType, type ExitMail } from '../exit/compose.js';
+import { bareText, survives, textType, type ExitMail } from '../exit/compose.js';
 import type { Item } from './items.js';
 
 // A mailed network's message as an exit sends it. Of the sender's headers only those named here pass.
@@ -42,15 +41,11 @@ function shownAs(written: string[]): string {
 }
 
 function groupsOf(newsgroups: string): string {
-  const groups = newsgroups
-    .split(',')
-    .map((group) => group.trim())
-    .filter(Boolean);
-  return groups.length > 0 &&
-    groups.length <= MAX_RECIPIENTS &&
-    groups.every((group) => /^[\w+.-]{1,80}$/.test(group))
-    ? groups.join()
-    : fail('damaged', 'The list of newsgroups is malformed, or too long.');
+  const groups = commaList(newsgroups);
+  const areWellFormed = groups.every((group) => /^[\w+.-]{1,80}$/.test(group));
+  if (groups.length === 0 || groups.length > MAX_RECIPIENTS || !areWellFormed)
+    fail('damaged', 'The list of newsgroups is malformed, or too long.');
+  return groups.join();
 }
 
 /** A mail for each recipient, and one for the `gateway`. Those in Bcc get theirs, and stand in none. */
@@ -72,10 +67,8 @@ export function deliveriesOf(
   const mails = recipients.map((address): MailItem => ({ kind: 'mail', to: address, isPost: false, shown }));
   if (newsgroups === undefined)
     return mails.length > 0 ? mails : fail('damaged', 'The message names no recipient.');
-  return [
-    ...mails,
-    { kind: 'mail', to: present(gateway), isPost: true, shown: { To: present(gateway), ...posted } },
-  ];
+  const address = present(gateway);
+  return [...mails, { kind: 'mail', to: address, isPost: true, shown: { To: address, ...posted } }];
 }
 
 /** A body that the exit may not, or cannot, deliver as the MIME that it is goes as text, with its headers in front. */
@@ -92,10 +85,7 @@ function contentOf(exit: ExitSettings, headerLines: string[], body: Buffer): Ent
   const isBare = isText && !/^(base64|quoted)/i.test(valuesOf('content-transfer-encoding', given)[0] ?? '');
   const text = isBare ? body : labelled;
   if (!survives(text, exit.route)) return base64Entity([textType(text)], text);
-  return {
-    headerLines: isAscii(text) ? [] : [textType(text), 'Content-Transfer-Encoding: 8bit'],
-    body: text,
-  };
+  return bareText(text);
 }
 
 /** The notice is a header, as the body may be meant for another remailer or a nym server. */

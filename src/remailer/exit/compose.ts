@@ -1,3 +1,4 @@
+import { isAscii } from 'node:buffer';
 import { isMostlyUtf8 } from '../../base/encodings.js';
 import type { ExitSettings } from '../../config/remailer/exit-settings.js';
 import { foldedField, isMailable, MIME_VERSION, serialize, type Entity } from '../../mail/entity.js';
@@ -37,6 +38,12 @@ export function survives(body: Buffer, route: ExitSettings['route']): boolean {
 
 export const textType = (text: Buffer): string =>
   `Content-Type: text/plain; charset=${isMostlyUtf8(text) ? 'utf-8' : 'unknown-8bit'}`;
+
+/** Text without a transfer encoding. ASCII needs no label. */
+export const bareText = (body: Buffer): Entity => ({
+  headerLines: isAscii(body) ? [] : [textType(body), 'Content-Transfer-Encoding: 8bit'],
+  body,
+});
 
 export function composeMail(
   exit: ExitSettings,

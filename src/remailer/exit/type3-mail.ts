@@ -1,4 +1,3 @@
-import { isAscii } from 'node:buffer';
 import { fail } from '../../base/errors.js';
 import type { ExitSettings } from '../../config/remailer/exit-settings.js';
 import { base64Entity, multipart, paragraph, serialize, type Entity } from '../../mail/entity.js';
@@ -7,7 +6,7 @@ import { armorDelivery, findDeliveryArmor, isText, type Delivery } from '../../t
 import { inflateWithin, plausibleSize } from '../../type3/message/inflate.js';
 import { decodeMessage, type MessageHeaders } from '../../type3/message/message.js';
 import { decodePayload } from '../../type3/packet/payload.js';
-import { survives, textType, type ExitMail } from './compose.js';
+import { bareText, survives, textType, type ExitMail } from './compose.js';
 
 export interface ExitMessage {
   delivery: Delivery;
@@ -34,16 +33,13 @@ export function openMessage(compressed: Buffer, maxSize: number): ExitMessage {
 export function openPayload(content: Buffer, handle: Buffer, maxSize: number): ExitMessage {
   const payload = decodePayload(content);
   if (payload?.kind === 'whole') return openMessage(payload.compressed, maxSize);
-  return {
-    delivery: payload ? { type: 'fragment', content } : { type: 'encrypted', content, handle },
-    headers: {},
-  };
+  const delivery: Delivery = payload ? { type: 'fragment', content } : { type: 'encrypted', content, handle };
+  return { delivery, headers: {} };
 }
 
 function inArmor(notice: string | undefined, delivery: Delivery): Entity {
   const preface = Buffer.from(paragraph(notice) + paragraph(NOTES[delivery.type]));
-  const body = Buffer.concat([preface, Buffer.from(armorDelivery(delivery), 'latin1')]);
-  return { headerLines: isAscii(body) ? [] : [textType(body), 'Content-Transfer-Encoding: 8bit'], body };
+  return bareText(Buffer.concat([preface, Buffer.from(armorDelivery(delivery), 'latin1')]));
 }
 
 /**

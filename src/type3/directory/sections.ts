@@ -1,6 +1,6 @@
 import type { KeyObject } from 'node:crypto';
 import { fail } from '../../base/errors.js';
-import { quote, trimEnd } from '../../base/text.js';
+import { commaList, quote, trimEnd } from '../../base/text.js';
 import { parseTime } from '../../base/time.js';
 import { sameBytes, sha1 } from '../../crypto/hash.js';
 import { decodePublicKey, modulusBits, signDigest, verifyDigest } from '../../crypto/rsa.js';
@@ -24,10 +24,7 @@ export class Section {
   }
 
   list(key: string): string[] {
-    return (this.fields.get(key) ?? '')
-      .split(',')
-      .map((item) => item.trim())
-      .filter(Boolean);
+    return commaList(this.fields.get(key) ?? '');
   }
 
   time(key: string): number {
