@@ -51,21 +51,10 @@ export async function startAuthority(
   const { signal } = stopper;
   setMaxListeners(0, signal);
   const log = new Log(() => settings.log, clock, echo);
-  const prober = new Prober({
-    settings,
-    registry,
-    identityKey,
-    packetKey: await generateRsaKey(),
-    clock,
-    log,
-    signal,
-  });
-  const web = createWebServer(
-    registry,
-    clock,
-    () => statusPage(settings, registry, fingerprintOf(identityKey), clock()),
-    log.failure,
-  );
+  const state = { settings, registry, clock, log, signal };
+  const prober = new Prober({ ...state, identityKey, packetKey: await generateRsaKey() });
+  const page = (): string => statusPage(settings, registry, fingerprintOf(identityKey), clock());
+  const web = createWebServer(registry, clock, page, log.failure);
   const accept = (packet: Buffer): Promise<boolean> =>
     Promise.resolve(packet)
       .then((arrived) => prober.receive(arrived))
@@ -78,7 +67,7 @@ export async function startAuthority(
     registry.generate();
     registry.tidy();
   };
-  const election = new Election({ settings, registry, clock, log, signal });
+  const election = new Election(state);
   const loops: Promise<void>[] = [];
   const stop = async (): Promise<void> => {
     stopper.abort();

@@ -1,17 +1,16 @@
 import { join } from 'node:path';
 import { fail } from '../base/errors.js';
-import { runChecks, type Check, type Finding } from '../base/findings.js';
+import { runChecks, type Check, type Finding, type Warn } from '../base/findings.js';
 import { plural } from '../base/text.js';
 import { DAY, midnightBefore, systemClock } from '../base/time.js';
 import type { AuthoritySettings } from '../config/authority-settings.js';
 import { daemonChecks } from '../storage/daemon-checks.js';
-import { Roster, validThrough } from '../type3/directory/roster.js';
+import { Descriptor } from '../type3/directory/descriptor.js';
+import { Roster } from '../type3/directory/roster.js';
 import { Registry, type Listing } from './registry.js';
 import { databaseFile } from './schema.js';
 import { LOOPBACK, identityFile, withRegistry } from './setup.js';
 import { troubleWith } from './voting/trouble.js';
-
-type Warn = Parameters<Check>[0];
 
 /** A remailer of ours publishes a key a week ahead, so one with less left has stopped publishing. */
 const SOON = 2 * DAY;
@@ -28,9 +27,7 @@ function checkDirectory(registry: Registry, warn: Warn): string {
   if (!directory || directory.validUntil <= now || directory.isPremature(now))
     fail('storage', 'No directory is signed for today. Check the clock, and run "dir serve".');
   const roster = new Roster(directory);
-  const usable = [...directory.recommended].flatMap(
-    (name) => validThrough(roster.descriptorsOf(name), now, now) ?? [],
-  );
+  const usable = [...directory.recommended].flatMap((name) => roster.currentOf(name, now) ?? []);
   const exits = usable.filter(({ smtp }) => smtp).length;
   if (exits === 0) warn('No exit is recommended, so no mail can leave the network.');
   if (usable.length < 3)
@@ -43,11 +40,8 @@ function checkMembers(registry: Registry, warn: Warn): string {
   const roster = new Roster(undefined, registry.members());
   const named = (status: Listing['status']): string[] =>
     listings.filter((one) => one.status === status).map(({ nickname }) => nickname);
-  const ending = roster
-    .names()
-    .filter((name) =>
-      roster.descriptorsOf(name).every(({ validUntil }) => validUntil < systemClock() + SOON),
-    );
+  const endsSoon = ({ validUntil }: Descriptor): boolean => validUntil < systemClock() + SOON;
+  const ending = roster.names().filter((name) => roster.descriptorsOf(name).every(endsSoon));
   if (named('pending').length > 0)
     warn(`${plural(named('pending').length, 'remailer')} awaiting approval; see "dir list".`);
   if (named('approved').length > 0) warn(`No probe passes through ${named('approved').join(', ')}.`);

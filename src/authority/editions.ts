@@ -31,8 +31,7 @@ export class Editions {
   ) {}
 
   gzipped(version: string): Buffer | undefined {
-    return this.store.get<{ content: Buffer }>('SELECT content FROM directories WHERE version = ?', version)
-      ?.content;
+    return this.store.column<Buffer>('SELECT content FROM directories WHERE version = ?', version)[0];
   }
 
   current(): Directory | undefined {
@@ -54,25 +53,17 @@ export class Editions {
     // Clients refuse a directory older than theirs. They took none that a clock dated to a later day.
     const last = this.current()?.published ?? 0;
     const published = Math.max(Math.floor(now), midnightBefore(last) === midnightBefore(now) ? last : 0);
+    const fields = { ...entries, key, url: settings.url, published };
     for (const version of VERSIONS)
-      this.publish(
-        version,
-        published,
-        gzipText(signDirectory(version, { ...entries, key, url: settings.url, published })),
-      );
+      this.publish(version, published, gzipText(signDirectory(version, fields)));
   }
 
   /** Makes a group's consensus current. The older format has room for one signature, which is ours. */
   adopt(gzipped: Buffer): void {
     if (this.gzipped('0.3')?.equals(gzipped)) return;
     const { descriptors, recommended, validAfter: published } = parse(gzipped);
-    const fields = {
-      descriptors,
-      recommended: [...recommended],
-      key: this.key,
-      url: this.settings.url,
-      published,
-    };
+    const { key, settings } = this;
+    const fields = { descriptors, recommended: [...recommended], key, url: settings.url, published };
     this.store.transaction(() => {
       this.publish('0.2', published, gzipText(signDirectory('0.2', fields)));
       this.publish('0.3', published, gzipped);

@@ -1,23 +1,21 @@
 import type { KeyObject } from 'node:crypto';
 import { groupBy, times } from '../base/collections.js';
 import { present, unlessDamaged } from '../base/errors.js';
-import { MINUTE, type Clock } from '../base/time.js';
-import type { AuthoritySettings } from '../config/authority-settings.js';
+import { MINUTE } from '../base/time.js';
 import { systemRandom } from '../crypto/random.js';
 import { keyIdOf } from '../crypto/rsa.js';
 import { mayDial } from '../net/address-policy.js';
 import { causeOf } from '../net/causes.js';
 import { sendPackets } from '../net/mmtp-client.js';
-import type { Log } from '../storage/log.js';
 import type { Descriptor } from '../type3/directory/descriptor.js';
-import { Roster, validThrough } from '../type3/directory/roster.js';
+import { Roster } from '../type3/directory/roster.js';
 import type { Hop } from '../type3/packet/header.js';
 import { buildForwardPacket, processPacket } from '../type3/packet/packet.js';
 import { decodePayload, encodeWhole } from '../type3/packet/payload.js';
 import { RoutingType } from '../type3/routing.js';
 import { TAG_SIZE } from '../type3/sizes.js';
 import { Escorts } from './escorts.js';
-import type { Registry } from './registry.js';
+import type { State } from './state.js';
 
 /** A quiet pool keeps its first few packets, so a remailer not yet recommended gets enough to fill it. */
 const FIRST_PROBES = 10;
@@ -34,14 +32,9 @@ interface Probe {
   sent: number;
 }
 
-export interface ProberParts {
-  settings: AuthoritySettings;
-  registry: Registry;
+export interface ProberParts extends State {
   identityKey: KeyObject;
   packetKey: KeyObject;
-  clock: Clock;
-  log: Log;
-  signal: AbortSignal;
 }
 
 /** Sends packets through each remailer and back here. A remailer is recommended while they keep returning. */
@@ -58,12 +51,8 @@ export class Prober {
 
   constructor(private readonly parts: ProberParts) {
     const { settings, identityKey, packetKey, clock } = parts;
-    this.self = {
-      host: settings.host,
-      port: settings.probePort,
-      keyId: keyIdOf(identityKey).toString('hex'),
-      packetKey,
-    };
+    const keyId = keyIdOf(identityKey).toString('hex');
+    this.self = { host: settings.host, port: settings.probePort, keyId, packetKey };
     this.hearing = { since: clock(), last: clock() };
     this.escorts = new Escorts(settings.probeTimeout / 2);
   }
@@ -75,16 +64,11 @@ export class Prober {
     this.judge(now);
     const recommended = registry.recommended();
     const roster = new Roster(undefined, registry.members());
-    const members = roster
-      .names()
-      .flatMap((name) => validThrough(roster.descriptorsOf(name), now, now) ?? []);
+    const members = roster.names().flatMap((name) => roster.currentOf(name, now) ?? []);
     for (const remailer of members) {
       const name = remailer.nickname.toLowerCase();
-      if (
-        this.sending.has(name) ||
-        Math.abs(now - (this.lastSent.get(name) ?? Infinity)) < settings.probeInterval
-      )
-        continue;
+      const sinceLast = Math.abs(now - (this.lastSent.get(name) ?? Infinity));
+      if (this.sending.has(name) || sinceLast < settings.probeInterval) continue;
       this.lastSent.set(name, now);
       const silence = now - (this.lastReturned.get(name) ?? this.hearing.since);
       const usual = silence > settings.probeTimeout / 2 ? ANXIOUS_PROBES : 1;

@@ -83,12 +83,13 @@ export class Registry {
       if (owner !== undefined && owner !== keyId)
         fail('bad-parameter', `The nickname ${nickname} belongs to another identity key. Choose another.`);
       this.take(descriptor);
-      if (
-        store.count('SELECT count(*) AS n FROM descriptors WHERE name = ? AND key_id = ?', name, keyId) >
-        MAX_DESCRIPTORS_EACH
-      ) {
+      const own = store.count(
+        'SELECT count(*) AS n FROM descriptors WHERE name = ? AND key_id = ?',
+        name,
+        keyId,
+      );
+      if (own > MAX_DESCRIPTORS_EACH)
         fail('too-large', `A remailer has at most ${MAX_DESCRIPTORS_EACH} descriptors at a time.`);
-      }
       if (owner !== undefined) return 'Accepted.';
       if (store.count(`SELECT count(*) AS n FROM descriptors WHERE NOT ${IS_MEMBER}`) > MAX_PENDING) {
         fail('too-large', "Too many remailers await approval. Tell the directory's operator.");
@@ -103,15 +104,9 @@ export class Registry {
     return [...byRemailer.values()].map((descriptors) => {
       const { nickname, keyId, host, port, contact } = present(descriptors.at(-1));
       const name = nickname.toLowerCase();
-      const status =
-        this.ownerOf(name) !== keyId ? 'pending' : recommended.includes(name) ? 'recommended' : 'approved';
-      return {
-        nickname,
-        fingerprint: keyId.toUpperCase(),
-        status,
-        address: `${host}:${port}`,
-        contact: contact,
-      };
+      const asMember = recommended.includes(name) ? 'recommended' : 'approved';
+      const status = this.ownerOf(name) === keyId ? asMember : 'pending';
+      return { nickname, fingerprint: keyId.toUpperCase(), status, address: `${host}:${port}`, contact };
     });
   }
 
@@ -132,11 +127,8 @@ export class Registry {
           'bad-parameter',
           `Several keys claim ${nickname}. Ask its operator for the fingerprint, and give that after the nickname.`,
         );
-      this.store.run(
-        'INSERT OR IGNORE INTO members VALUES (?, ?, 0, 0, 1, NULL)',
-        name,
-        claim.fingerprint.toLowerCase(),
-      );
+      const keyId = claim.fingerprint.toLowerCase();
+      this.store.run('INSERT OR IGNORE INTO members VALUES (?, ?, 0, 0, 1, NULL)', name, keyId);
       this.store.run(`DELETE FROM descriptors WHERE name = ? AND NOT ${IS_MEMBER}`, name);
       return claim;
     });
@@ -164,9 +156,7 @@ export class Registry {
 
   /** Nicknames in lower case. */
   recommended(): string[] {
-    return this.store
-      .all<{ name: string }>('SELECT name FROM members WHERE recommended')
-      .map(({ name }) => name);
+    return this.store.column('SELECT name FROM members WHERE recommended');
   }
 
   /** A verdict shows in the next period's directory. Only a member's first recommendation shows at once. */
@@ -246,16 +236,13 @@ export class Registry {
   /** Each member's entry as it is now; or as `standing` has it, unless it is due. */
   private entries(standing: Directory | undefined): Entries {
     const [latest, kept] = [new Roster(undefined, this.members()), new Roster(standing)];
+    const now = this.clock();
+    const upToDate = (name: string): Descriptor[] =>
+      withoutSuperseded(withoutPostdated(latest.descriptorsOf(name), now), now);
     const entries = this.rows().map(({ name, recommended, due }) =>
       standing && !due
         ? { descriptors: kept.descriptorsOf(name), isRecommended: kept.isRecommended(name) }
-        : {
-            descriptors: withoutSuperseded(
-              withoutPostdated(latest.descriptorsOf(name), this.clock()),
-              this.clock(),
-            ),
-            isRecommended: recommended === 1,
-          },
+        : { descriptors: upToDate(name), isRecommended: recommended === 1 },
     );
     return {
       descriptors: entries.flatMap(({ descriptors }) =>
@@ -281,13 +268,9 @@ export class Registry {
     const isFresh = known.every((other) => other.packetKeyText !== packetKeyText);
     const isVoided = (other: Descriptor): boolean =>
       other.published <= published && validAfter <= other.validAfter && other.validAfter < validUntil;
+    const removal = 'DELETE FROM descriptors WHERE name = ? AND key_id = ? AND valid_after = ?';
     for (const lost of isFresh ? known.filter(isVoided) : [])
-      this.store.run(
-        'DELETE FROM descriptors WHERE name = ? AND key_id = ? AND valid_after = ?',
-        name,
-        keyId,
-        lost.validAfter,
-      );
+      this.store.run(removal, name, keyId, lost.validAfter);
     this.store.run(
       `INSERT INTO descriptors VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET valid_until = excluded.valid_until,
          published = excluded.published, text = excluded.text WHERE excluded.published > published`,
@@ -298,41 +281,27 @@ export class Registry {
   /** Fills a new database from the files that a lost one left. Returns the number of members. */
   private recover(): number {
     const directory = this.editions.recover();
-    const filed = [
-      ...(readIfPresent(this.membersFile)?.toString() ?? '').matchAll(/^(\S+) ([\da-f]{40})$/gm),
-    ];
-    const members = new Map([
-      ...filed.map(([, name = '', keyId = '']) => [name, keyId] as const),
-      ...(directory?.descriptors ?? []).map(
-        ({ nickname, keyId }) => [nickname.toLowerCase(), keyId] as const,
-      ),
-    ]);
+    const descriptors = directory?.descriptors ?? [];
+    const filed = readIfPresent(this.membersFile)?.toString() ?? '';
+    const members = new Map<string, string>();
+    for (const [, name = '', keyId = ''] of filed.matchAll(/^(\S+) ([\da-f]{40})$/gm))
+      members.set(name, keyId);
+    for (const { nickname, keyId } of descriptors) members.set(nickname.toLowerCase(), keyId);
+    const insertion = 'INSERT OR IGNORE INTO members VALUES (?, ?, ?, ?, 0, NULL)';
     for (const [name, keyId] of members) {
       const recommended = Number(directory?.recommended.has(name) ?? false);
-      this.store.run(
-        'INSERT OR IGNORE INTO members VALUES (?, ?, ?, ?, 0, NULL)',
-        name,
-        keyId,
-        recommended,
-        recommended,
-      );
+      this.store.run(insertion, name, keyId, recommended, recommended);
     }
-    for (const descriptor of directory?.descriptors ?? []) this.take(descriptor);
+    for (const descriptor of descriptors) this.take(descriptor);
     return members.size;
   }
 
   private ownerOf(name: string): string | undefined {
-    return this.store.get<{ keyId: string }>('SELECT key_id AS keyId FROM members WHERE name = ?', name)
-      ?.keyId;
+    return this.store.column<string>('SELECT key_id FROM members WHERE name = ?', name)[0];
   }
 
   private descriptors(condition: string, ...values: string[]): Descriptor[] {
-    return this.store
-      .all<{ text: string }>(
-        `SELECT text FROM descriptors WHERE valid_until > ? AND ${condition} ORDER BY name, valid_after`,
-        this.clock(),
-        ...values,
-      )
-      .map(({ text }) => new Descriptor(text));
+    const query = `SELECT text FROM descriptors WHERE valid_until > ? AND ${condition} ORDER BY name, valid_after`;
+    return this.store.column<string>(query, this.clock(), ...values).map((text) => new Descriptor(text));
   }
 }

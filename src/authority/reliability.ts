@@ -41,10 +41,7 @@ export class Reliability {
        FROM probes WHERE name = ? AND day BETWEEN ? AND ?`,
       ...[name, clock() - WINDOW, clock()],
     );
-    const block = store.get<{ block: string | null }>(
-      'SELECT block FROM members WHERE name = ?',
-      name,
-    )?.block;
+    const [block] = store.column<string | null>('SELECT block FROM members WHERE name = ?', name);
     return {
       uptime: figures?.uptime ?? undefined,
       latency: figures?.latency ?? undefined,

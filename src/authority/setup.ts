@@ -63,12 +63,8 @@ export async function initializeAuthority(
   path: string,
   choices: AuthorityChoices,
 ): Promise<AuthoritySettings> {
-  createSettings(
-    path,
-    choices,
-    () => template(choices, choices.baseDir ?? join(dirname(path), 'mixminion-dir')),
-    readAuthoritySettings,
-  );
+  const baseDir = choices.baseDir ?? join(dirname(path), 'mixminion-dir');
+  createSettings(path, choices, () => template(choices, baseDir), readAuthoritySettings);
   const settings = loadAuthoritySettings(path);
   await ensureIdentityKey(identityFile(settings), KEY_BITS);
   return settings;

@@ -3,7 +3,7 @@ import { plural, printable, shellWord } from '../base/text.js';
 import { formatDate, formatTime } from '../base/time.js';
 import type { AuthoritySettings } from '../config/authority-settings.js';
 import { formatInvitation } from '../config/invitation.js';
-import { Roster, validThrough } from '../type3/directory/roster.js';
+import { Roster } from '../type3/directory/roster.js';
 import { Registry } from './registry.js';
 import { joiningLines } from './setup.js';
 import { groupOf } from './voting/group.js';
@@ -27,7 +27,7 @@ const row = (tag: string, cells: string[]): string =>
 
 function cellsOf(name: string, roster: Roster, registry: Registry, now: number): string[] {
   const descriptors = roster.descriptorsOf(name);
-  const { nickname, smtp, contact } = validThrough(descriptors, now, now) ?? present(descriptors[0]);
+  const { nickname, smtp, contact } = roster.currentOf(name, now) ?? present(descriptors[0]);
   const { uptime } = registry.reliability.of(name);
   return [
     nickname,
@@ -49,10 +49,9 @@ export function statusPage(
   const directory = registry.editions.current();
   const roster = new Roster(directory);
   const rows = roster.names().map((name) => row('td', cellsOf(name, roster, registry, now)));
+  const group = groupOf(settings, fingerprint);
   const joining = `mixminion server-init --nickname NAME --contact ADDRESS --hostname HOST \\
-${groupOf(settings, fingerprint)
-  .map((one) => `  --directory ${one.url} --fingerprint ${one.fingerprint}`)
-  .join(' \\\n')}
+${group.map((one) => `  --directory ${one.url} --fingerprint ${one.fingerprint}`).join(' \\\n')}
 mixminion server-start`;
   return `<!doctype html>
 <html lang="en">
@@ -67,7 +66,7 @@ Probes are those of the last week.</p>
 ${[row('th', COLUMNS), ...rows].join('\n')}
 </table></div>
 <h2>To send through them</h2>
-<pre>${lines(`mixminion setup ${shellWord(formatInvitation(groupOf(settings, fingerprint)))}`)}</pre>
+<pre>${lines(`mixminion setup ${shellWord(formatInvitation(group))}`)}</pre>
 <p>Or put these lines into <code>~/.mixminionrc</code>. This page is not signed, so compare the fingerprint with one from the operator.</p>
 <pre>${lines(joiningLines(settings, fingerprint))}</pre>
 <h2>To run one</h2>

@@ -9,6 +9,8 @@ import type { Registry } from './registry.js';
 
 const REQUEST_TIMEOUT_MS = 30_000;
 const MAX_CONNECTIONS = 512;
+const MAX_FORM_SIZE = 4 * MAX_DESCRIPTOR_SIZE;
+const NOT_FOUND = 'This is a Type III directory: /directory-0.2.gz, /directory-0.3.gz, /publish\n';
 
 async function takeDescriptor(
   request: IncomingMessage,
@@ -16,11 +18,7 @@ async function takeDescriptor(
   report: (error: unknown) => void,
 ): Promise<string> {
   try {
-    const form = await readStream(
-      request.iterator({ destroyOnReturn: false }),
-      4 * MAX_DESCRIPTOR_SIZE,
-      'The form',
-    );
+    const form = await readStream(request.iterator({ destroyOnReturn: false }), MAX_FORM_SIZE, 'The form');
     // Descriptors are signed byte for byte, whatever their encoding, so the field is not decoded as UTF-8.
     const field =
       /(?:^|&)desc=([^&]*)/.exec(form.toString('latin1'))?.[1] ??
@@ -42,13 +40,10 @@ async function takeDescriptor(
 function documentOf(name: string, registry: Registry, now: number): Buffer | undefined {
   const { editions, ballots } = registry;
   if (name === 'directory-0.2') return editions.gzipped('0.2');
-  if (name === 'current-raw-servers')
-    return gzipText(
-      registry
-        .known()
-        .map(({ text }) => text)
-        .join(''),
-    );
+  if (name === 'current-raw-servers') {
+    const texts = registry.known().map(({ text }) => text);
+    return gzipText(texts.join(''));
+  }
   const today = midnightBefore(now);
   const ofDay = (day: number): Buffer | undefined =>
     ballots.gzipped(day, 'consensus') ??
@@ -95,12 +90,7 @@ export function createWebServer(
     }
     const [, name = '', gz] = /^\/(.{0,40}?)(\.gz)?$/.exec(request.url ?? '') ?? [];
     const gzipped = documentOf(name, registry, clock());
-    if (!gzipped)
-      answer(
-        404,
-        'text/plain',
-        'This is a Type III directory: /directory-0.2.gz, /directory-0.3.gz, /publish\n',
-      );
+    if (!gzipped) answer(404, 'text/plain', NOT_FOUND);
     else if (gz === undefined) answer(200, 'text/plain', gunzipSync(gzipped));
     else answer(200, 'application/gzip', gzipped);
   };

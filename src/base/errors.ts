@@ -106,6 +106,13 @@ export function unlessDamaged<T>(attempt: () => T): T | undefined {
   }
 }
 
+/** Gives every item its turn, and then throws the first failure. */
+export async function tryEach<T>(items: T[], work: (item: T) => Promise<unknown>): Promise<void> {
+  const failures: unknown[] = [];
+  for (const item of items) await work(item).catch((error: unknown) => failures.push(error));
+  if (failures.length > 0) throw failures[0];
+}
+
 /** Asserts an invariant that the types cannot show. */
 export function present<T>(value: T | undefined | null): T {
   if (value === undefined || value === null) throw new Error('A value is missing');

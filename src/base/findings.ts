@@ -6,8 +6,10 @@ export interface Finding {
   message: string;
 }
 
+export type Warn = (warning: string) => void;
+
 /** Returns what it found in order. It warns through `warn`, and throws on a problem. */
-export type Check = (warn: (warning: string) => void) => string | Promise<string>;
+export type Check = (warn: Warn) => string | Promise<string>;
 
 export async function runChecks(checks: Record<string, Check>): Promise<Finding[]> {
   const findings: Finding[] = [];
@@ -15,11 +17,8 @@ export async function runChecks(checks: Record<string, Check>): Promise<Finding[
     const warnings: string[] = [];
     try {
       const message = await run((warning) => warnings.push(warning));
-      findings.push(
-        warnings.length > 0
-          ? { check, level: 'warning', message: warnings.join(' ') }
-          : { check, level: 'ok', message },
-      );
+      if (warnings.length > 0) findings.push({ check, level: 'warning', message: warnings.join(' ') });
+      else findings.push({ check, level: 'ok', message });
     } catch (error) {
       findings.push({ check, level: 'problem', message: [classify(error).message, ...warnings].join(' ') });
     }

@@ -20,6 +20,8 @@ export function settingLines(key: string, values: string[], example: string): st
     .join('\n');
 }
 
+export const isAnyGiven = (...choices: unknown[]): boolean => choices.some((choice) => choice !== undefined);
+
 /** Writes a settings file that `check` accepts. An existing file is kept, so choices made for it are refused. */
 export function createSettings(
   path: string,

@@ -100,18 +100,12 @@ export class Courier {
     if (signal.aborted) return;
 
     const failed = [...left].filter(({ due }) => due <= started);
-    const discarded = this.queue.postpone(
-      failed,
-      isForbidden ? [] : this.state.settings.outgoing.retry,
-      clock(),
-    );
-    noteDiscarded(
-      this.state,
-      discarded,
-      isForbidden
-        ? 'its next hop has an address that [Outgoing/MMTP] does not allow.'
-        : 'its next hop did not take it before the retries ended.',
-    );
+    const retries = isForbidden ? [] : this.state.settings.outgoing.retry;
+    const discarded = this.queue.postpone(failed, retries, clock());
+    const cause = isForbidden
+      ? 'its next hop has an address that [Outgoing/MMTP] does not allow.'
+      : 'its next hop did not take it before the retries ended.';
+    noteDiscarded(this.state, discarded, cause);
     statistics.count('retried', failed.length - discarded);
   }
 

@@ -1,6 +1,6 @@
 import { accessSync, constants, existsSync } from 'node:fs';
 import { fail } from '../base/errors.js';
-import { runChecks, type Check, type Finding } from '../base/findings.js';
+import { runChecks, type Check, type Finding, type Warn } from '../base/findings.js';
 import { plural } from '../base/text.js';
 import { formatDate, systemClock } from '../base/time.js';
 import type { RemailerSettings } from '../config/remailer-settings.js';
@@ -12,23 +12,21 @@ import { downloadDirectory } from '../net/directory-download.js';
 import { daemonChecks } from '../storage/daemon-checks.js';
 import { Log } from '../storage/log.js';
 import { Store } from '../storage/store.js';
-import { Descriptor } from '../type3/directory/descriptor.js';
 import { Roster, validThrough } from '../type3/directory/roster.js';
 import { describeTally, isAlarming, LOOP_WARNING, Loops } from './cover/loops.js';
 import { DoorKeys, keyFile } from './doors/door-keys.js';
 import { checkMaildir } from './doors/maildir.js';
 import { Peers } from './doors/peers.js';
 import { checkLists } from './exit/exit-lists.js';
-import { storedDescriptors } from './keys.js';
+import { ownDescriptors } from './keys.js';
 import { isListed } from './membership.js';
 import { databaseFile, openRemailerStore } from './state.js';
 import { Statistics } from './statistics.js';
 
-type Warn = Parameters<Check>[0];
-
-async function checkListing(settings: RemailerSettings, own: Descriptor[], warn: Warn): Promise<string> {
+async function checkListing(settings: RemailerSettings, store: Store, warn: Warn): Promise<string> {
   const { directory: source, nickname, outgoing } = settings;
   const now = systemClock();
+  const own = ownDescriptors(store, now);
   if (settings.publishUrls.length === 0)
     warn('Nothing is published. Set Publish and PublishURL, or hand current-desc out by hand.');
   if (source.urls.length === 0 || source.fingerprints.length === 0) {
@@ -108,6 +106,22 @@ function checkQueue(settings: RemailerSettings, store: Store, warn: Warn): strin
   return `${pool} in the pool, ${waiting} waiting.`;
 }
 
+function checkKeys(store: Store): string {
+  const now = systemClock();
+  const current =
+    validThrough(ownDescriptors(store, now), now, now) ??
+    fail('storage', 'No packet key is valid now. Check the clock, and start the remailer.');
+  return `The packet key lasts until ${formatDate(current.validUntil)}, and its successors are made by themselves.`;
+}
+
+function checkLoops(settings: RemailerSettings, store: Store, warn: Warn): string {
+  const loops = new Loops({ store, settings, clock: systemClock });
+  const [tally, silence] = [loops.tally(), loops.silence()];
+  if (silence !== undefined) warn(silence);
+  if (isAlarming(tally)) warn(`${describeTally(tally)} ${LOOP_WARNING}`);
+  return describeTally(tally);
+}
+
 export async function examineRemailer(settings: RemailerSettings): Promise<Finding[]> {
   const withStore = async (work: (store: Store) => string | Promise<string>): Promise<string> => {
     if (!existsSync(databaseFile(settings)))
@@ -119,26 +133,11 @@ export async function examineRemailer(settings: RemailerSettings): Promise<Findi
       store.close();
     }
   };
-  const ownDescriptors = (store: Store): Descriptor[] =>
-    storedDescriptors(store, systemClock()).map((text) => new Descriptor(text));
   const exit = settings.smtp ?? settings.mbox;
   const typeThree: Record<string, Check> = {
-    keys: () =>
-      withStore((store) => {
-        const current =
-          validThrough(ownDescriptors(store), systemClock(), systemClock()) ??
-          fail('storage', 'No packet key is valid now. Check the clock, and start the remailer.');
-        return `The packet key lasts until ${formatDate(current.validUntil)}, and its successors are made by themselves.`;
-      }),
-    directory: (warn) => withStore((store) => checkListing(settings, ownDescriptors(store), warn)),
-    loops: (warn) =>
-      withStore((store) => {
-        const loops = new Loops({ store, settings, clock: systemClock });
-        const [tally, silence] = [loops.tally(), loops.silence()];
-        if (silence !== undefined) warn(silence);
-        if (isAlarming(tally)) warn(`${describeTally(tally)} ${LOOP_WARNING}`);
-        return describeTally(tally);
-      }),
+    keys: () => withStore(checkKeys),
+    directory: (warn) => withStore((store) => checkListing(settings, store, warn)),
+    loops: (warn) => withStore((store) => checkLoops(settings, store, warn)),
   };
   const doors = settings.doors.map((door): [string, Check] => [
     door.network,

@@ -59,11 +59,8 @@ export class Intake {
     const { maxPackets } = this.state.settings.mix;
     const hasRoom = (): boolean => this.queue.size + this.opening + this.arrivals.length < maxPackets;
     if (hasRoom()) return true;
-    noteDiscarded(
-      this.state,
-      this.queue.evict(maxPackets),
-      'the queue was full of packets for neighbours that are down. Consider a larger MaxPackets.',
-    );
+    const cause = 'the queue was full of packets for neighbours that are down. Consider a larger MaxPackets.';
+    noteDiscarded(this.state, this.queue.evict(maxPackets), cause);
     return hasRoom();
   }
 
@@ -117,11 +114,10 @@ export class Intake {
     if (result.kind === 'relay' && !settings.outgoing.enabled) return 'unwanted';
     if (result.kind === 'drop') new Loops(this.state).noteDropped(result.info);
     if (result.kind === 'relay') this.queue.add(result.next, result.packet);
-    if (result.kind === 'exit')
-      this.queue.add(
-        { type: result.routing.type, info: result.routing.info.toString('latin1') },
-        result.payload,
-      );
+    if (result.kind === 'exit') {
+      const { type, info } = result.routing;
+      this.queue.add({ type, info: info.toString('latin1') }, result.payload);
+    }
     return 'received';
   }
 }

@@ -68,14 +68,13 @@ const horizon = (now: number): number => now + MAX_LEAD + DAY;
 
 /** The descriptors that have not expired, oldest first. */
 export function storedDescriptors(store: Store, now: number): string[] {
-  return store
-    .all<{ descriptor: string }>(
-      'SELECT descriptor FROM keys WHERE valid_until > ? AND valid_after <= ? AND length(descriptor) ORDER BY valid_after',
-      now,
-      horizon(now),
-    )
-    .map(({ descriptor }) => descriptor);
+  const query =
+    'SELECT descriptor FROM keys WHERE valid_until > ? AND valid_after <= ? AND length(descriptor) ORDER BY valid_after';
+  return store.column(query, now, horizon(now));
 }
+
+export const ownDescriptors = (store: Store, now: number): Descriptor[] =>
+  storedDescriptors(store, now).map((text) => new Descriptor(text));
 
 /** A remailer's packet keys and their descriptors. A key and its replay log are erased in one transaction. */
 export class KeyRing {
@@ -120,10 +119,8 @@ export class KeyRing {
     const handover = Math.min(MAX_HANDOVER, midnightBefore(lifetime / 2));
     for (;;) {
       const newest = planned().some(({ validAfter }) => validAfter <= now) ? planned()[0] : undefined;
-      const validAfter = Math.max(
-        midnightBefore(now),
-        newest ? Math.max(newest.validUntil - handover, newest.validAfter + DAY) : 0,
-      );
+      const succession = newest ? Math.max(newest.validUntil - handover, newest.validAfter + DAY) : 0;
+      const validAfter = Math.max(midnightBefore(now), succession);
       if (validAfter > now + Math.min(MAX_LEAD, handover)) break;
       this.add(await generateRsaKey(), validAfter, validAfter + lifetime);
     }
@@ -139,7 +136,7 @@ export class KeyRing {
 
   /** The first date that outranks every key which the directory lists for this remailer, and which it lacks. */
   private afterLostKeys(directory: Directory | undefined, now: number): number {
-    const own = storedDescriptors(this.store, now).map((text) => new Descriptor(text).packetKeyText);
+    const own = ownDescriptors(this.store, now).map(({ packetKeyText }) => packetKeyText);
     const lost = (directory?.descriptors ?? []).filter(
       ({ keyId, packetKeyText, published, validUntil }) =>
         keyId === this.keyId && !own.includes(packetKeyText) && validUntil > now && published < now + DAY,
@@ -162,23 +159,15 @@ export class KeyRing {
     notBefore: number,
   ): number {
     const described = JSON.stringify([this.keyId, description]);
-    const old = this.store.get<{ descriptor: string; described: string }>(
-      'SELECT descriptor, described FROM keys WHERE id = ?',
-      id,
-    );
+    const query = 'SELECT descriptor, described FROM keys WHERE id = ?';
+    const old = this.store.get<{ descriptor: string; described: string }>(query, id);
     const before = old?.descriptor ? new Descriptor(old.descriptor).published : 0;
     // An authority takes a descriptor only if it is newer than the one it has, and not a day ahead.
     const wasTakeable = before <= now + DAY;
     if (old?.described === described && wasTakeable && before >= notBefore) return before;
     const published = Math.max(Math.floor(now), notBefore, wasTakeable ? before + 1 : 0);
-    const text = signDescriptor({
-      ...description,
-      identityKey: this.identityKey,
-      packetKey: key,
-      published,
-      validAfter,
-      validUntil,
-    });
+    const keys = { identityKey: this.identityKey, packetKey: key };
+    const text = signDescriptor({ ...description, ...keys, published, validAfter, validUntil });
     this.store.run('UPDATE keys SET descriptor = ?, described = ? WHERE id = ?', text, described, id);
     return published;
   }

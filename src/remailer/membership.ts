@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { fail, unlessDamaged } from '../base/errors.js';
+import { fail, tryEach, unlessDamaged } from '../base/errors.js';
 import { KIB, printable } from '../base/text.js';
 import { HOUR, midnightBefore } from '../base/time.js';
 import type { RemailerSettings } from '../config/remailer-settings.js';
@@ -8,14 +8,14 @@ import { httpRequest } from '../net/http.js';
 import { readIfPresent, replaceFile } from '../storage/files.js';
 import { Descriptor } from '../type3/directory/descriptor.js';
 import { Directory } from '../type3/directory/directory.js';
-import { Roster, validThrough } from '../type3/directory/roster.js';
+import { Roster } from '../type3/directory/roster.js';
 import type { Peer } from '../type3/routing.js';
-import { storedDescriptors } from './keys.js';
-import type { State } from './state.js';
+import { ownDescriptors } from './keys.js';
+import { fetchingTerms, type State } from './state.js';
 
 /** Whether the directory's users take a key that is one of `own`, the remailer's descriptors. */
 export function isListed(roster: Roster, own: Descriptor[], now: number): boolean {
-  const listed = validThrough(roster.descriptorsOf(own[0]?.nickname ?? ''), now, now);
+  const listed = roster.currentOf(own[0]?.nickname ?? '', now);
   return own.some(({ packetKeyText }) => packetKeyText === listed?.packetKeyText);
 }
 
@@ -26,12 +26,7 @@ export async function publish(
   descriptor: string,
   signal?: AbortSignal,
 ): Promise<string> {
-  const options = {
-    proxy: settings.outgoing.proxy,
-    timeout: settings.directory.timeout,
-    limit: 16 * KIB,
-    signal,
-  };
+  const options = { ...fetchingTerms(settings), limit: 16 * KIB, signal };
   const answer = (await httpRequest(url, options, new URLSearchParams({ desc: descriptor }))).toString();
   const message = printable(/^Message: ?(.*)/m.exec(answer)?.[1] ?? 'no reason given');
   return /^Status: ?1\b/m.test(answer)
@@ -61,7 +56,7 @@ export class Membership {
   /** Publishes each descriptor when it is new and every six hours; and each hour while the directory lacks this remailer. */
   async announce(): Promise<void> {
     const { settings, store, clock, signal, log } = this.state;
-    const own = storedDescriptors(store, clock()).map((text) => new Descriptor(text));
+    const own = ownDescriptors(store, clock());
     const pause = this.directory && !isListed(this.roster, own, clock()) ? HOUR : 6 * HOUR;
     const posts = settings.publishUrls.flatMap((url) =>
       own.map(({ text }) => ({ url, text, entry: `${url.href} ${text}` })),
@@ -69,17 +64,11 @@ export class Membership {
     this.published = new Map(
       [...this.published].filter(([known]) => posts.some(({ entry }) => entry === known)),
     );
-    const failures: unknown[] = [];
-    for (const { url, text, entry } of posts) {
-      if (Math.abs(clock() - (this.published.get(entry) ?? Infinity)) < pause) continue;
-      try {
-        log.info(`Published a descriptor: ${await publish(settings, url, text, signal)}`);
-        this.published.set(entry, clock());
-      } catch (error) {
-        failures.push(error);
-      }
-    }
-    if (failures.length > 0) throw failures[0];
+    await tryEach(posts, async ({ url, text, entry }) => {
+      if (Math.abs(clock() - (this.published.get(entry) ?? Infinity)) < pause) return;
+      log.info(`Published a descriptor: ${await publish(settings, url, text, signal)}`);
+      this.published.set(entry, clock());
+    });
   }
 
   /** Fetches the directory once a day, and more often while it does not recommend this remailer and another. */
@@ -90,13 +79,8 @@ export class Membership {
     const isSettled = this.roster.isRecommended(settings.nickname) && (current?.recommended.size ?? 0) > 2;
     if (source.urls.length === 0 || source.fingerprints.length === 0) return;
     if (this.fetchedOn === midnightBefore(clock()) && isSettled) return;
-    const directory = await downloadDirectory({
-      source,
-      current,
-      proxy: settings.outgoing.proxy,
-      signal,
-      now: clock(),
-    });
+    const { proxy } = settings.outgoing;
+    const directory = await downloadDirectory({ source, current, proxy, signal, now: clock() });
     this.roster = new Roster(directory);
     this.fetchedOn = midnightBefore(Math.min(clock(), directory.validUntil - 1));
     if (directory.text !== current?.text) replaceFile(this.cacheFile, Buffer.from(directory.text, 'latin1'));

@@ -8,14 +8,10 @@ export function chooseBatch<T>(
   random: Random,
 ): T[] {
   if (mix.algorithm === 'timed') return shuffled(random, pool);
-  const share = Math.max(
-    0,
-    Math.min(pool.length - mix.minPool, Math.max(1, Math.floor(pool.length * mix.rate))),
-  );
+  const byRate = Math.max(1, Math.floor(pool.length * mix.rate));
+  const share = Math.max(0, Math.min(pool.length - mix.minPool, byRate));
   if (mix.algorithm === 'dynamic') return shuffled(random, pool).slice(0, share);
   // A coin for each packet hides the size of the pool from anyone who counts the batch.
-  return shuffled(
-    random,
-    pool.filter(() => fraction(random) < share / pool.length),
-  );
+  const leaving = pool.filter(() => fraction(random) < share / pool.length);
+  return shuffled(random, leaving);
 }

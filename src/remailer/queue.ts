@@ -65,33 +65,23 @@ export class Queue {
 
   put(lane: string, detail: string, content: Buffer, { due = null, heldUntil = null }: Timing = {}): void {
     const id = randomId();
+    const insertion = 'INSERT INTO queue (id, lane, detail, due, held_until) VALUES (?, ?, ?, ?, ?)';
     this.store.transaction(() => {
       this.store.run('INSERT INTO contents VALUES (?, ?)', id, content);
-      this.store.run(
-        'INSERT INTO queue (id, lane, detail, due, held_until) VALUES (?, ?, ?, ?, ?)',
-        id,
-        lane,
-        detail,
-        due,
-        heldUntil,
-      );
+      this.store.run(insertion, id, lane, detail, due, heldUntil);
     });
     this.estimate++;
   }
 
   /** The pool of Type III. */
   pool(): number[] {
-    return this.store
-      .all<{ id: number }>(`SELECT id FROM queue WHERE due IS NULL AND NOT ${IS_MAIL}`)
-      .map(({ id }) => id);
+    return this.store.column(`SELECT id FROM queue WHERE due IS NULL AND NOT ${IS_MAIL}`);
   }
 
   mailPool(network: MailedNetwork, now: number): number[] {
     const query =
       'SELECT id FROM queue WHERE due IS NULL AND lane = ? AND coalesce(held_until, 0) NOT BETWEEN ? AND ?';
-    return this.store
-      .all<{ id: number }>(query, mailLane(network), now + 1, now + MAX_HOLD)
-      .map(({ id }) => id);
+    return this.store.column(query, mailLane(network), now + 1, now + MAX_HOLD);
   }
 
   release(ids: number[], now: number): void {
@@ -99,9 +89,7 @@ export class Queue {
   }
 
   dueLanes(now: number): string[] {
-    return this.store
-      .all<{ lane: string }>('SELECT DISTINCT lane FROM queue WHERE due <= ?', now)
-      .map(({ lane }) => lane);
+    return this.store.column('SELECT DISTINCT lane FROM queue WHERE due <= ?', now);
   }
 
   /** A lane's mixed packets, in the order of their random ids. */
@@ -127,12 +115,8 @@ export class Queue {
     this.mayEvict = true;
     this.store.transaction(() => {
       for (const { id, attempts } of failed) {
-        this.store.run(
-          'UPDATE queue SET due = ?, attempts = ? WHERE id = ?',
-          now + (schedule[attempts] ?? 0),
-          attempts + 1,
-          id,
-        );
+        const due = now + (schedule[attempts] ?? 0);
+        this.store.run('UPDATE queue SET due = ?, attempts = ? WHERE id = ?', due, attempts + 1, id);
       }
       this.remove(spent.map(({ id }) => id));
     });
@@ -157,7 +141,7 @@ export class Queue {
     for (const { lane } of lanes) {
       if (doomed.length >= wanted) break;
       const query = 'SELECT id FROM queue WHERE lane = ? AND attempts > 0 ORDER BY attempts DESC LIMIT ?';
-      doomed.push(...this.store.all<{ id: number }>(query, lane, wanted - doomed.length).map(({ id }) => id));
+      doomed.push(...this.store.column<number>(query, lane, wanted - doomed.length));
     }
     this.remove(doomed);
     return doomed.length;

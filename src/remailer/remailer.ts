@@ -5,7 +5,7 @@ import { repeat } from '../base/repeat.js';
 import { MINUTE, systemClock, type Clock } from '../base/time.js';
 import type { RemailerSettings } from '../config/remailer-settings.js';
 import { systemRandom } from '../crypto/random.js';
-import { MmtpServer } from '../net/mmtp-server.js';
+import { MmtpServer, type ListenerPolicy } from '../net/mmtp-server.js';
 import { replaceFile } from '../storage/files.js';
 import { ensureIdentityKey } from '../storage/identity-key.js';
 import { DaemonLock } from '../storage/lock.js';
@@ -33,6 +33,12 @@ export interface RemailerOptions {
   clock?: Clock;
   /** Gets each line of the log as well. */
   echo?: (line: string) => void;
+}
+
+/** The settings that only a restart can change, in a form to compare. */
+function fixed({ baseDir, identityFile, pidFile, incoming }: RemailerSettings): string {
+  const { enabled, listenHost, listenPort } = incoming;
+  return JSON.stringify([baseDir, identityFile, pidFile, enabled, listenHost, listenPort]);
 }
 
 /** A running mix node. */
@@ -63,25 +69,17 @@ export class Remailer {
     this.membership = new Membership(state);
     const offersTls13 = this.membership.offersTls13.bind(this.membership);
     this.doors = new Doors(state, this.queue, this.exit, this.watch);
-    this.courier = new Courier(
-      state,
-      this.queue,
-      new Map([[EXIT_LANE, this.exit.deliver], ...this.doors.lanes]),
-      {
-        ownKeyId: keys.keyId,
-        accept,
-        pace,
-        offersTls13,
-      },
-    );
+    const ownLanes = new Map([[EXIT_LANE, this.exit.deliver], ...this.doors.lanes]);
+    const neighbours = { ownKeyId: keys.keyId, accept, pace, offersTls13 };
+    this.courier = new Courier(state, this.queue, ownLanes, neighbours);
+    const policy = (): ListenerPolicy => {
+      const { incoming, nickname, timeout } = state.settings;
+      return { ...incoming, nickname, idleTimeout: timeout };
+    };
     this.listener = new MmtpServer({
       identityKey: keys.identityKey,
       clock: state.clock,
-      policy: () => ({
-        ...state.settings.incoming,
-        nickname: state.settings.nickname,
-        idleTimeout: state.settings.timeout,
-      }),
+      policy,
       accept,
       pace,
     });
@@ -103,14 +101,8 @@ export class Remailer {
       const stopper = new AbortController();
       setMaxListeners(0, stopper.signal);
       const log: Log = new Log(() => state.settings.log, clock, echo);
-      const state: State = {
-        settings,
-        store,
-        clock,
-        log,
-        statistics: new Statistics(store),
-        signal: stopper.signal,
-      };
+      const statistics = new Statistics(store);
+      const state: State = { settings, store, clock, log, statistics, signal: stopper.signal };
       if (hasLostDatabase)
         log.warn(
           'There is an identity key but no remailer.db. If this remailer ran before, the packets it held are lost, and so is mail for its former keys.',
@@ -190,15 +182,6 @@ export class Remailer {
   /** Takes new settings, or logs why not and keeps the old. */
   async reload(load: () => RemailerSettings): Promise<void> {
     const { log, settings: old } = this.state;
-    const fixed = ({ baseDir, identityFile, pidFile, incoming }: RemailerSettings): string =>
-      JSON.stringify([
-        baseDir,
-        identityFile,
-        pidFile,
-        incoming.enabled,
-        incoming.listenHost,
-        incoming.listenPort,
-      ]);
     try {
       const settings = load();
       if (fixed(settings) !== fixed(old))
@@ -214,13 +197,8 @@ export class Remailer {
   async stop(): Promise<void> {
     if (this.state.signal.aborted) return;
     this.stopper.abort();
-    await Promise.all([
-      this.listener.close(),
-      this.courier.idle(),
-      this.doors.collect(),
-      this.upkeep,
-      ...this.loops,
-    ]);
+    const { listener, courier, doors } = this;
+    await Promise.all([listener.close(), courier.idle(), doors.collect(), this.upkeep, ...this.loops]);
     try {
       this.tidy();
     } catch (error) {
@@ -267,20 +245,16 @@ export class Remailer {
     for (const { maildir } of settings.doors) if (maildir !== undefined) claimMaildir(maildir);
     this.state.settings = settings;
     for (const warning of settings.warnings) this.state.log.warn(warning);
-    if (
-      settings.incoming.enabled &&
-      settings.directory.fingerprints.length === 0 &&
-      settings.mix.dummyMean > 0
-    ) {
+    const wantsDummies = settings.incoming.enabled && settings.mix.dummyMean > 0;
+    if (wantsDummies && settings.directory.fingerprints.length === 0)
       this.state.log.warn(
         'Without ServerURL and Fingerprint this remailer knows no paths, and sends no dummy packets.',
       );
-    }
   }
 
   private async run(): Promise<void> {
     const { state } = this;
-    const { settings, clock, signal, log } = state;
+    const { settings, clock, log } = state;
     this.adopt(settings);
     state.statistics.save(settings.stats, clock());
     this.exit.reassembly.allowFor(this.watch.downtime);
@@ -296,31 +270,16 @@ export class Remailer {
     log.info(`${settings.nickname} is listening.`);
     void this.maintain();
     this.courier.dispatch();
-    this.loops.push(
-      repeat(
-        () => Math.min(state.settings.mix.interval, MAILDIR_PAUSE),
-        () => this.collect(),
-        signal,
-        log.failure,
-      ),
-      repeat(
-        () => state.settings.mix.interval,
-        () => this.mix(),
-        signal,
-        log.failure,
-      ),
-      repeat(
-        () => Math.min(Math.max(state.settings.mix.interval, 1), MINUTE),
-        () => this.tidy(),
-        signal,
-        log.failure,
-      ),
-      repeat(
-        () => Math.min(Math.max(10 * state.settings.mix.interval, 2), 10 * MINUTE),
-        () => this.maintain(),
-        signal,
-        log.failure,
-      ),
-    );
+    this.keepDoing(this.collect.bind(this), (interval) => Math.min(interval, MAILDIR_PAUSE));
+    this.keepDoing(this.mix.bind(this), (interval) => interval);
+    this.keepDoing(this.tidy.bind(this), (interval) => Math.min(Math.max(interval, 1), MINUTE));
+    this.keepDoing(this.maintain.bind(this), (interval) => Math.min(Math.max(10 * interval, 2), 10 * MINUTE));
+  }
+
+  /** Each pause follows from the mix interval as it is set then. */
+  private keepDoing(task: () => void | Promise<void>, pauseFor: (interval: number) => number): void {
+    const { state } = this;
+    const pause = (): number => pauseFor(state.settings.mix.interval);
+    this.loops.push(repeat(pause, task, state.signal, state.log.failure));
   }
 }

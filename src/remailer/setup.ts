@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { fail } from '../base/errors.js';
+import { fail, tryEach } from '../base/errors.js';
 import { systemClock } from '../base/time.js';
 import { isMailed } from '../config/network-names.js';
 import {
@@ -37,16 +37,12 @@ export async function initializeRemailer(
     ...(choices.network?.some(isMailed) ? [choices.address] : []),
   ];
   const isUnfinished = !existsSync(path) && needed.includes(undefined);
-  createSettings(
-    path,
-    choices,
-    () => remailerTemplate(choices, baseDir),
-    isUnfinished ? () => undefined : readRemailerSettings,
-  );
-  if (isUnfinished)
-    return {
-      fingerprint: fingerprintOf(await ensureIdentityKey(join(baseDir, 'keys', 'identity.key'), 2048)),
-    };
+  const check = isUnfinished ? () => undefined : readRemailerSettings;
+  createSettings(path, choices, () => remailerTemplate(choices, baseDir), check);
+  if (isUnfinished) {
+    const identityKey = await ensureIdentityKey(join(baseDir, 'keys', 'identity.key'), 2048);
+    return { fingerprint: fingerprintOf(identityKey) };
+  }
   const settings = loadRemailerSettings(path);
   const lock = new DaemonLock(settings.pidFile);
   if (!lock.acquire()) fail('storage', 'This remailer is running, so it has its keys already.');
@@ -87,14 +83,8 @@ export async function republish(settings: RemailerSettings): Promise<string[]> {
   if (settings.publishUrls.length === 0)
     fail('bad-config', `Set "Publish: yes" and PublishURL under [DirectoryServers] in ${settings.path}.`);
   const answers: string[] = [];
-  const failures: unknown[] = [];
-  for (const url of settings.publishUrls) {
-    try {
-      for (const descriptor of descriptors) answers.push(await publish(settings, url, descriptor));
-    } catch (error) {
-      failures.push(error);
-    }
-  }
-  if (failures.length > 0) throw failures[0];
+  await tryEach(settings.publishUrls, async (url) => {
+    for (const descriptor of descriptors) answers.push(await publish(settings, url, descriptor));
+  });
   return answers;
 }

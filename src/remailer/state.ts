@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import type { Clock } from '../base/time.js';
 import type { RemailerSettings } from '../config/remailer-settings.js';
+import type { DialOptions } from '../net/dial.js';
 import type { Log } from '../storage/log.js';
 import { Store } from '../storage/store.js';
 import type { Statistics } from './statistics.js';
@@ -37,6 +38,11 @@ export function openRemailerStore(settings: RemailerSettings): Store {
     MIGRATIONS,
     'Move it away and start again, with new keys. Never restore an old copy: it would let packets be replayed.',
   );
+}
+
+/** How authorities and pingers are reached. */
+export function fetchingTerms({ outgoing, directory }: RemailerSettings): DialOptions {
+  return { proxy: outgoing.proxy, timeout: directory.timeout };
 }
 
 /** What the parts of a running remailer share. `settings` is replaced on a reload. */

@@ -46,10 +46,8 @@ export class Statistics {
   read(): { since: number } & Totals {
     const value = (name: string): number =>
       this.store.count('SELECT value AS n FROM totals WHERE name = ?', name);
-    return {
-      since: value('since'),
-      ...(Object.fromEntries(EVENTS.map((event) => [event, value(event)])) as Totals),
-    };
+    const since = value('since');
+    return { since, ...(Object.fromEntries(EVENTS.map((event) => [event, value(event)])) as Totals) };
   }
 
   figures(): Figures {
@@ -60,12 +58,9 @@ export class Statistics {
 
   /** Adds the counts to the totals. A process that runs for one packet does only this: a period's end would tell its time. */
   addUp(enabled: boolean): void {
-    for (const [name, amount] of enabled ? this.unsaved : [])
-      this.store.run(
-        'INSERT INTO totals VALUES (?, ?) ON CONFLICT DO UPDATE SET value = value + excluded.value',
-        name,
-        amount,
-      );
+    const addition =
+      'INSERT INTO totals VALUES (?, ?) ON CONFLICT DO UPDATE SET value = value + excluded.value';
+    for (const [name, amount] of enabled ? this.unsaved : []) this.store.run(addition, name, amount);
   }
 
   /** Saves the counts. A period that is over goes to the statistics file, and a new one begins. */

@@ -6,7 +6,7 @@ import { directoryUrlOf, invitation } from '../config/invitation.js';
 import { knownHosts, listsAt } from '../config/known-hosts.js';
 import { isMailed, MAILED_NETWORKS, type MailedNetwork, type Network } from '../config/network-names.js';
 import { doorSection } from '../config/remailer/door-settings.js';
-import { settingLine, settingLines } from '../config/template.js';
+import { isAnyGiven, settingLine, settingLines } from '../config/template.js';
 import { DEFAULT_PORT } from '../type3/routing.js';
 import { refuseUsedMaildir } from './doors/maildir.js';
 
@@ -43,14 +43,11 @@ function typeThreeSections(choices: RemailerChoices): string {
     ...authorities.flatMap(({ fingerprint }) => fingerprint ?? []),
     ...[choices.fingerprint ?? []].flat(),
   ];
+  const publishUrls = authorities.map(({ url }) => `${url}/publish`);
   return `[DirectoryServers]
 # The authority lists this remailer once its operator approves.
 Publish: ${authorities.length === 0 ? 'no' : 'yes'}
-${settingLines(
-  'PublishURL',
-  authorities.map(({ url }) => `${url}/publish`),
-  'http://directory.example.org:48080/publish',
-)}
+${settingLines('PublishURL', publishUrls, 'http://directory.example.org:48080/publish')}
 # The directory gives the paths of dummy packets.
 ${settingLines('ServerURL', authorities.map(directoryUrlOf), 'http://directory.example.org:48080/directory-0.3.gz')}
 ${settingLines('Fingerprint', fingerprints, '40 hexadecimal digits')}
@@ -94,10 +91,7 @@ function listLines(network: MailedNetwork, { network: networks = [], pinger = []
 function doorSections(choices: RemailerChoices): string {
   const networks = [...new Set(choices.network)].filter(isMailed);
   const { address: addresses = [], maildir, pinger, mailToNews } = choices;
-  if (
-    networks.length === 0 &&
-    [addresses[0], maildir, pinger, mailToNews].some((choice) => choice !== undefined)
-  )
+  if (networks.length === 0 && isAnyGiven(addresses[0], maildir, pinger, mailToNews))
     fail(
       'bad-parameter',
       '--address, --maildir, --pinger and --mail-to-news are for a mailed network. Add --network.',
@@ -125,12 +119,8 @@ ${settingLine('MailToNews', mailToNews, 'mail2news@example.org')}
 }
 
 export function remailerTemplate(choices: RemailerChoices, baseDir: string): string {
-  if (
-    !servesTypeThree(choices) &&
-    [choices.hostname, choices.port, choices.directory, choices.fingerprint].some(
-      (choice) => choice !== undefined,
-    )
-  )
+  const { hostname, port, directory, fingerprint } = choices;
+  if (!servesTypeThree(choices) && isAnyGiven(hostname, port, directory, fingerprint))
     fail(
       'bad-parameter',
       '--hostname, --port, --directory and --fingerprint are for Type III. Add --network mixminion, or leave them out.',

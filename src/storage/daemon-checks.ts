@@ -22,13 +22,8 @@ export interface DaemonFiles {
 }
 
 /** What `doctor` checks of a remailer and of an authority alike. */
-export function daemonChecks({
-  baseDir,
-  identityFile,
-  databaseFile,
-  pidFile,
-  start,
-}: DaemonFiles): Record<string, Check> {
+export function daemonChecks(files: DaemonFiles): Record<string, Check> {
+  const { baseDir, identityFile, databaseFile, pidFile, start } = files;
   return {
     identity: () => {
       const key =

@@ -62,6 +62,12 @@ export function tooLarge(name: string, limit: number): never {
 
 export class UnreadableFile extends MixminionError {}
 
+const UNREADABLE: Record<string, string> = {
+  ENOENT: 'there is no such file',
+  EISDIR: 'it is a folder',
+  EACCES: 'permission is denied',
+};
+
 /** Reads a file that the user named, which may be a pipe or endless. */
 export function readNamedFile(path: string, limit: number): Buffer {
   let descriptor: number | undefined;
@@ -80,15 +86,8 @@ export function readNamedFile(path: string, limit: number): Buffer {
     return tooLarge(path, limit);
   } catch (error) {
     if (codeOf(error) === '') throw error;
-    const cause = {
-      ENOENT: 'there is no such file',
-      EISDIR: 'it is a folder',
-      EACCES: 'permission is denied',
-    }[codeOf(error)];
-    throw new UnreadableFile(
-      'bad-parameter',
-      `Cannot read ${path}: ${cause ?? codeOf(error)}. Check the name.`,
-    );
+    const cause = UNREADABLE[codeOf(error)] ?? codeOf(error);
+    throw new UnreadableFile('bad-parameter', `Cannot read ${path}: ${cause}. Check the name.`);
   } finally {
     if (descriptor !== undefined) closeSync(descriptor);
   }

@@ -20,11 +20,8 @@ export function openDatabase(path: string, timeout: number): Sqlite.Database {
   try {
     return new Sqlite(path, { timeout, nativeBinding: load.resolve(BINARY) });
   } catch (error) {
-    if (
-      !['ERR_DLOPEN_FAILED', 'MODULE_NOT_FOUND'].includes(codeOf(error)) &&
-      !UNLOADABLE.test(messageOf(error))
-    )
-      throw error;
+    const failedToLoad = ['ERR_DLOPEN_FAILED', 'MODULE_NOT_FOUND'].includes(codeOf(error));
+    if (!failedToLoad && !UNLOADABLE.test(messageOf(error))) throw error;
     return fail(
       'storage',
       `The SQLite module is not built for this Node (${process.version}), as happens after a change of Node version. ` +

@@ -17,6 +17,7 @@ const NICKNAMES =
     ' ',
   );
 const DEFAULT_NODES = 5;
+const MBOX_ADDRESSES = 'alice: alice@example.org\nbob: bob@example.org\nfred: fred@example.org\n';
 export const RETRY = 'Retry: every 1 second for 10 minutes, every 1 minute for 7 days';
 
 /** Where the parts of a testnet are. All paths in its settings are relative, so the folder can move. */
@@ -35,13 +36,12 @@ export async function freePorts(count: number): Promise<number[]> {
     if (tries > 1000) fail('network', 'No free port was found on the loopback address. Check that it is up.');
     const port = randomInt(10_000, 32_000);
     const server = createServer();
-    if (
-      await listen(server, LOOPBACK, port).then(
-        () => true,
-        () => false,
-      )
-    )
+    try {
+      await listen(server, LOOPBACK, port);
       ports.add(port);
+    } catch {
+      // Another program has it.
+    }
     await new Promise((resolve) => server.close(resolve));
   }
   return [...ports];
@@ -120,23 +120,25 @@ SURBAddress: alice@example.org
 `;
 }
 
-export const middlemenAmong = ({ length }: string[]): number => Math.min(length - 2, Math.floor(length / 2));
+/** The first nodes are middlemen, and the rest exits. */
+export function writeNodes(
+  folder: string,
+  nicknames: string[],
+  textOf: (nickname: string, isExit: boolean, at: number) => string,
+): void {
+  const middlemen = Math.min(nicknames.length - 2, Math.floor(nicknames.length / 2));
+  nicknames.forEach((name, at) => replaceFile(nodeFile(folder, name), textOf(name, at >= middlemen, at)));
+}
 
 async function create(layout: Layout, nicknames: string[]): Promise<void> {
   const [httpPort = 0, probePort = 0, ...ports] = await freePorts(nicknames.length + 2);
   replaceFile(layout.authorityFile, authorityText(httpPort, probePort));
   const authority = loadAuthoritySettings(layout.authorityFile);
   await ensureIdentityKey(identityFile(authority), 2048);
-  nicknames.forEach((nickname, at) =>
-    replaceFile(
-      nodeFile(layout.folder, nickname),
-      nodeText(nickname, ports[at] ?? 0, at >= middlemenAmong(nicknames), authority),
-    ),
+  writeNodes(layout.folder, nicknames, (nickname, isExit, at) =>
+    nodeText(nickname, ports[at] ?? 0, isExit, authority),
   );
-  replaceFile(
-    join(layout.folder, 'addresses'),
-    'alice: alice@example.org\nbob: bob@example.org\nfred: fred@example.org\n',
-  );
+  replaceFile(join(layout.folder, 'addresses'), MBOX_ADDRESSES);
   // This comes last, and marks the layout as whole.
   replaceFile(join(layout.home, 'mixminionrc'), clientText(authority));
 }

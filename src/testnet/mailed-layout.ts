@@ -5,15 +5,7 @@ import { MAILED_NETWORKS, type MailedNetwork } from '../config/network-names.js'
 import { choosesKeyBits, doorSection } from '../config/remailer/door-settings.js';
 import { Maildir } from '../mail/maildir.js';
 import { replaceFile } from '../storage/files.js';
-import {
-  contactLine,
-  freePorts,
-  middlemenAmong,
-  nicknamesIn,
-  nodeFile,
-  RETRY,
-  type Layout,
-} from './layout.js';
+import { contactLine, freePorts, nicknamesIn, nodeFile, RETRY, writeNodes, type Layout } from './layout.js';
 
 export const GATEWAY = 'mail2news@example.org';
 
@@ -76,22 +68,13 @@ export async function layOutMailed(
   const nicknames = nicknamesIn(folder, nodes);
   if (!existsSync(join(home, 'mixminionrc'))) {
     const [port = 0] = await freePorts(1);
-    for (const [at, nickname] of nicknames.entries())
-      replaceFile(
-        nodeFile(folder, nickname),
-        nodeText(network, nickname, port, at >= middlemenAmong(nicknames)),
-      );
+    writeNodes(folder, nicknames, (nickname, isExit) => nodeText(network, nickname, port, isExit));
     // This comes last, and marks the layout as whole.
     replaceFile(join(home, 'mixminionrc'), clientText(network, port));
   }
   const [maildir, spool] = [join(folder, 'Maildir'), join(folder, 'news')];
   for (const path of [maildir, spool]) new Maildir(path).create();
-  return {
-    folder,
-    home,
-    maildir,
-    spool,
-    lists: PINGERS.map((pinger) => join(folder, pinger)),
-    nodeFiles: nicknames.map((nickname) => nodeFile(folder, nickname)),
-  };
+  const lists = PINGERS.map((pinger) => join(folder, pinger));
+  const nodeFiles = nicknames.map((nickname) => nodeFile(folder, nickname));
+  return { folder, home, maildir, spool, lists, nodeFiles };
 }

@@ -30,10 +30,8 @@ export async function startMailedTestnet(
   const maildirs = new Map(
     settings.flatMap(({ doors }) => doors.map(({ address, maildir }) => [address, maildir])),
   ).set(GATEWAY, layout.spool);
-  const closePostOffice = await openPostOffice(
-    route.server.port,
-    (address) => maildirs.get(address) ?? layout.maildir,
-  );
+  const maildirOf = (address: string): string => maildirs.get(address) ?? layout.maildir;
+  const closePostOffice = await openPostOffice(route.server.port, maildirOf);
   const publish = (): Promise<void> => writeLists(layout.lists, network, settings, systemClock());
   const stopper = new AbortController();
   const remailers: Remailer[] = [];
@@ -51,11 +49,7 @@ export async function startMailedTestnet(
     await stop();
     throw error;
   }
-  void repeat(
-    () => HOUR,
-    publish,
-    stopper.signal,
-    (error) => process.emitWarning(messageOf(error)),
-  );
+  const report = (error: unknown): void => process.emitWarning(messageOf(error));
+  void repeat(() => HOUR, publish, stopper.signal, report);
   return { ...layout, nicknames: settings.flatMap(({ doors }) => doors.map(({ name }) => name)), stop };
 }

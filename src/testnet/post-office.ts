@@ -12,10 +12,8 @@ export async function openPostOffice(
   maildirOf: (address: string) => string,
 ): Promise<() => Promise<void>> {
   const file = (address: string, mail: Buffer): void => {
-    const [maildir, name] = [
-      new Maildir(maildirOf(address.toLowerCase())),
-      `${Date.now()}.R${randomBytes(12).toString('hex')}.testnet`,
-    ];
+    const maildir = new Maildir(maildirOf(address.toLowerCase()));
+    const name = `${Date.now()}.R${randomBytes(12).toString('hex')}.testnet`;
     maildir.stage(name, mail);
     if (!maildir.publish(name)) throw new Error('The Maildir takes no mail');
   };

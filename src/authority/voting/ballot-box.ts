@@ -50,11 +50,7 @@ export class BallotBox {
   }
 
   gzipped(day: number, paper: Paper): Buffer | undefined {
-    return this.store.get<{ content: Buffer }>(
-      'SELECT content FROM papers WHERE day = ? AND name = ?',
-      day,
-      paper,
-    )?.content;
+    return this.store.column<Buffer>('SELECT content FROM papers WHERE day = ? AND name = ?', day, paper)[0];
   }
 
   text(day: number, paper: Paper): string | undefined {
@@ -103,12 +99,8 @@ export class BallotBox {
       .sort()
       .map((signer) => copyOfSignature(present(signatures.get(signer))));
     const text = sections.join('') + ours.signed;
-    if (text !== ours.text)
-      this.store.run(
-        "UPDATE papers SET content = ? WHERE day = ? AND name = 'consensus'",
-        gzipText(text),
-        ours.validAfter,
-      );
+    const update = "UPDATE papers SET content = ? WHERE day = ? AND name = 'consensus'";
+    if (text !== ours.text) this.store.run(update, gzipText(text), ours.validAfter);
   }
 
   /** Papers of days to come were made while the clock was ahead. */

@@ -1,9 +1,7 @@
 import { fail, hasReason, unlessDamaged } from '../../base/errors.js';
-import { DAY, formatDate, midnightBefore, MINUTE, type Clock } from '../../base/time.js';
-import type { AuthoritySettings } from '../../config/authority-settings.js';
+import { DAY, formatDate, midnightBefore, MINUTE } from '../../base/time.js';
 import type { AuthorityAddress } from '../../config/invitation.js';
 import { download } from '../../net/http.js';
-import { Log } from '../../storage/log.js';
 import { tabulate } from '../../type3/directory/consensus.js';
 import { Descriptor, splitAtDescriptors } from '../../type3/directory/descriptor.js';
 import {
@@ -13,7 +11,7 @@ import {
   type DirectoryStatus,
 } from '../../type3/directory/directory.js';
 import { cleanText } from '../../type3/directory/sections.js';
-import { Registry } from '../registry.js';
+import type { State } from '../state.js';
 import { BallotBox } from './ballot-box.js';
 import { troubleWith } from './trouble.js';
 
@@ -28,14 +26,6 @@ const COUNT_AT = 35 * MINUTE;
 
 const TIMEOUT = MINUTE;
 const GRACE = 10 * MINUTE;
-
-export interface ElectionParts {
-  settings: AuthoritySettings;
-  registry: Registry;
-  clock: Clock;
-  log: Log;
-  signal: AbortSignal;
-}
 
 /** A bundle is a JSON list of texts. Each is checked by its signature, so the list needs none. */
 function readBundle(text: string): string[] {
@@ -53,14 +43,14 @@ export class Election {
   private troubleSince: number | undefined;
   private lastExchange = -Infinity;
 
-  constructor(private readonly parts: ElectionParts) {
-    this.box = parts.registry.ballots;
+  constructor(private readonly state: State) {
+    this.box = state.registry.ballots;
     this.peers = this.box.group.slice(1);
   }
 
   /** Takes today's and tomorrow's votes as far as they can go. */
   async round(): Promise<void> {
-    const { registry, clock } = this.parts;
+    const { registry, clock } = this.state;
     const today = midnightBefore(clock());
     this.box.prune(today);
     await this.learnDescriptors();
@@ -80,14 +70,13 @@ export class Election {
       if (box.has(day, 'seen')) await this.count(day);
     }
     const absent = box.absentees(day);
-    await Promise.all(
-      this.peers.filter((peer) => absent.includes(peer)).map((peer) => this.collect(day, peer)),
-    );
+    const awaited = this.peers.filter((peer) => absent.includes(peer));
+    await Promise.all(awaited.map((peer) => this.collect(day, peer)));
   }
 
   /** Whether to go on without some peers. After midnight their steps are not in time with ours, so all are needed. */
   private isPast(deadline: number, day: number): boolean {
-    const left = day - this.parts.clock();
+    const left = day - this.state.clock();
     return left > 0 && left <= deadline;
   }
 
@@ -96,15 +85,10 @@ export class Election {
     name: string,
     limit = MAX_DIRECTORY_SIZE,
   ): Promise<string | undefined> {
-    const { settings, signal, log } = this.parts;
+    const { settings, signal, log } = this.state;
+    const options = { proxy: settings.proxy, timeout: TIMEOUT, signal, limit };
     try {
-      const bytes = await download(new URL(`${url}/${name}`), {
-        proxy: settings.proxy,
-        timeout: TIMEOUT,
-        signal,
-        limit,
-      });
-      return bytes.toString('latin1');
+      return (await download(new URL(`${url}/${name}`), options)).toString('latin1');
     } catch (error) {
       if (!hasReason(error, 'network', 'damaged', 'too-large')) throw error;
       log.debug(error.message);
@@ -124,7 +108,7 @@ export class Election {
 
   /** A remailer may have published to some of the group only. Its approval stays each operator's own act. */
   private async learnDescriptors(): Promise<void> {
-    const { settings, registry, clock } = this.parts;
+    const { settings, registry, clock } = this.state;
     if (Math.abs(clock() - this.lastExchange) < Math.min(settings.probeInterval, 5 * MINUTE)) return;
     this.lastExchange = clock();
     const lists = await Promise.all(this.peers.map((peer) => this.fetch(peer, 'current-raw-servers.gz')));
@@ -142,16 +126,13 @@ export class Election {
     const { box, peers } = this;
     const take = async (peer: AuthorityAddress): Promise<void> => {
       const text = await this.fetch(peer, `${formatDate(day)}-vote.gz`);
+      if (text === undefined) return;
       try {
-        if (text !== undefined)
-          box.file(
-            day,
-            `vote ${peer.fingerprint}`,
-            this.read(text, 'vote', day).verify([peer.fingerprint]).text,
-          );
+        const vote = this.read(text, 'vote', day).verify([peer.fingerprint]);
+        box.file(day, `vote ${peer.fingerprint}`, vote.text);
       } catch (error) {
         if (!hasReason(error, 'damaged')) throw error;
-        this.parts.log.warnHourly(`The vote of ${peer.url} is not counted. ${error.message}`);
+        this.state.log.warnHourly(`The vote of ${peer.url} is not counted. ${error.message}`);
       }
     };
     await Promise.all(peers.filter(({ fingerprint }) => !box.has(day, `vote ${fingerprint}`)).map(take));
@@ -174,7 +155,7 @@ export class Election {
         .flatMap(({ vote }) => unlessDamaged(() => vote.verify([fingerprint])) ?? []);
       if (others.every(({ signed }) => signed === first?.signed)) return first ?? [];
       this.box.file(day, `two-faced ${fingerprint}`, '');
-      this.parts.log.warnHourly(
+      this.state.log.warnHourly(
         `${url} has signed different votes for ${formatDate(day)}, and none of them counts. Do not trust it.`,
       );
       return [];
@@ -184,11 +165,8 @@ export class Election {
   private async count(day: number): Promise<void> {
     const { box, peers } = this;
     const take = async (peer: AuthorityAddress): Promise<void> => {
-      const text = await this.fetch(
-        peer,
-        `${formatDate(day)}-seen.gz`,
-        2 * peers.length * MAX_DIRECTORY_SIZE,
-      );
+      const limit = 2 * peers.length * MAX_DIRECTORY_SIZE;
+      const text = await this.fetch(peer, `${formatDate(day)}-seen.gz`, limit);
       if (text !== undefined) box.file(day, `seen ${peer.fingerprint}`, text);
     };
     const lacking = (): AuthorityAddress[] =>
@@ -206,10 +184,10 @@ export class Election {
 
   /** With one peer down, another could vote for none but its accomplices, and would then choose all paths. */
   private isAcceptable(recommended: string[], day: number): boolean {
-    const ours = this.parts.registry.recommended();
+    const ours = this.state.registry.recommended();
     const kept = ours.filter((name) => recommended.includes(name)).length;
     if (ours.length === 0 || 2 * kept > ours.length) return true;
-    this.parts.log.warnHourly(
+    this.state.log.warnHourly(
       `The consensus for ${formatDate(day)} is not signed: it recommends ${kept} of the ${ours.length} remailers that this authority does. Compare "dir list" with the peers.`,
     );
     return false;
@@ -226,12 +204,12 @@ export class Election {
     const ours = box.consensus(day);
     if (ours?.signed === theirs.signed) box.affix(ours, theirs);
     else if (ours)
-      this.parts.log.warnHourly(`${peer.url} has signed another directory for ${formatDate(day)}.`);
+      this.state.log.warnHourly(`${peer.url} has signed another directory for ${formatDate(day)}.`);
   }
 
   /** A vote that is under way is no trouble yet. */
   private report(today: number): void {
-    const { clock, log } = this.parts;
+    const { clock, log } = this.state;
     const trouble = troubleWith(this.box, today);
     const hasLasted = Math.abs(clock() - (this.troubleSince ?? clock())) >= GRACE;
     if (hasLasted)

@@ -14,10 +14,7 @@ export function troubleWith(box: BallotBox, day: number): string | undefined {
     return `The directory of ${formatDate(day)} lacks the signature of ${urls(absent)}. ${outcome}`;
   }
   const silent = box.group.slice(1).filter(({ fingerprint }) => !box.has(day, `vote ${fingerprint}`));
-  const cause = !box.has(day, 'vote')
-    ? 'This authority has not voted.'
-    : silent.length > 0
-      ? `No vote has come from ${urls(silent)}.`
-      : 'The votes are in.';
+  const ofPeers = silent.length > 0 ? `No vote has come from ${urls(silent)}.` : 'The votes are in.';
+  const cause = box.has(day, 'vote') ? ofPeers : 'This authority has not voted.';
   return `There is no consensus for ${formatDate(day)}. ${cause} The next vote is at 22:30 UTC, or when every operator has run "dir generate".`;
 }

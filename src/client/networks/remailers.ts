@@ -1,4 +1,4 @@
-import { fail } from '../../base/errors.js';
+import { fail, tryEach } from '../../base/errors.js';
 import { quote } from '../../base/text.js';
 import type { Network, ServerInfo, ServerQuery } from '../api/index.js';
 import type { Context } from '../call/context.js';
@@ -11,24 +11,15 @@ export async function listServers(context: Context, query: ServerQuery): Promise
       servers.find(({ nickname }) => nickname.toLowerCase() === name.toLowerCase()) ??
       fail('bad-parameter', `No remailer is called ${quote(name)}. Leave the name out to see them all.`),
   );
-  return (named.length > 0 ? named : servers).filter(
-    ({ recommended }) => recommended || query.recommended !== true,
-  );
+  const shown = named.length > 0 ? named : servers;
+  return shown.filter(({ recommended }) => recommended || query.recommended !== true);
 }
 
 /** Refreshes the network asked for, or else each that is configured. Returns how many remailers those have. */
 export async function updateServers(context: Context, asked: Network | undefined): Promise<number> {
   const configured = asked ? [] : NETWORKS.filter((network) => network.isConfigured(context.settings));
   const networks = configured.length > 0 ? configured : [chooseNetwork(context.settings, asked)];
-  const failures: unknown[] = [];
   let count = 0;
-  for (const network of networks) {
-    try {
-      count += await network.update(context);
-    } catch (error) {
-      failures.push(error);
-    }
-  }
-  if (failures.length > 0) throw failures[0];
+  await tryEach(networks, async (network) => (count += await network.update(context)));
   return count;
 }

@@ -1,7 +1,7 @@
 import { times } from '../../base/collections.js';
 import { messageOf, present } from '../../base/errors.js';
 import { fraction, geometric, systemRandom } from '../../crypto/random.js';
-import { canLink, Descriptor } from '../../type3/directory/descriptor.js';
+import { canLink } from '../../type3/directory/descriptor.js';
 import type { PathRules } from '../../type3/directory/drawable.js';
 import type { PathItem } from '../../type3/directory/path-spec.js';
 import { endOfTrip, PathChooser } from '../../type3/directory/path.js';
@@ -9,7 +9,7 @@ import { Roster } from '../../type3/directory/roster.js';
 import { buildDropPacket } from '../../type3/packet/packet.js';
 import type { Peer } from '../../type3/routing.js';
 import { TAG_SIZE } from '../../type3/sizes.js';
-import { storedDescriptors } from '../keys.js';
+import { ownDescriptors } from '../keys.js';
 import type { State } from '../state.js';
 
 const DRAWN_HOPS = 4;
@@ -42,7 +42,7 @@ function makeDummy({ settings, store, clock }: State, roster: Roster, loops: boo
     blocked: { servers: [], entries: [settings.nickname.toLowerCase(), ...unreachable], exits: [] },
     exit: { kind: 'drop' },
     withoutProxy: !settings.outgoing.proxy,
-    readFile: () => storedDescriptors(store, now).map((text) => new Descriptor(text)),
+    readFile: () => ownDescriptors(store, now),
   };
   const legs = new PathChooser({ items }, rules, systemRandom).forward();
   const token = loops ? systemRandom.bytes(TAG_SIZE) : undefined;

@@ -41,8 +41,8 @@ export class Loops {
   /** Of those that have had their time. */
   tally(): LoopTally {
     const query = 'SELECT returned FROM loops WHERE sent <= ? ORDER BY sent DESC LIMIT ?';
-    const judged = this.state.store.all<{ returned: number }>(query, this.cutoff, JUDGED);
-    return { sent: judged.length, returned: sum(judged.map(({ returned }) => returned)) };
+    const returns = this.state.store.column<number>(query, this.cutoff, JUDGED);
+    return { sent: returns.length, returned: sum(returns) };
   }
 
   /** Loops leave only with a batch, so a remailer that is cut off wholly has no failed ones to count. */

@@ -135,13 +135,8 @@ export class Dispatch {
     if (body.length > maxSize) fail('too-large', 'The message is larger than MaximumSize.');
     const timing = { due: this.state.clock() };
     if (!exit || (newsgroups !== undefined && gateway === undefined)) {
-      enqueue(
-        this.queue,
-        network,
-        { kind: 'forward', lengths: parts.map(({ length }) => length) },
-        Buffer.concat(parts),
-        timing,
-      );
+      const lengths = parts.map(({ length }) => length);
+      enqueue(this.queue, network, { kind: 'forward', lengths }, Buffer.concat(parts), timing);
       return;
     }
     const head = fieldsIn(headerLines).map(([name, value]) => `${name}: ${value}\n`);
@@ -160,12 +155,12 @@ export class Dispatch {
     if (!item.isPost && LOCAL_ACCOUNT.test(item.to))
       fail('damaged', "The address is one of this host's own.");
     const to = item.isPost ? item.to : this.exit.admitted(item.to, exit.listFile);
-    await this.exit.postman.handOn(
-      row,
-      exit.route,
-      { from: exit.returnAddress, to },
-      composeMail(exit, remailedMail(exit, item, message), stampLines(exit.returnAddress, clock())),
+    const mail = composeMail(
+      exit,
+      remailedMail(exit, item, message),
+      stampLines(exit.returnAddress, clock()),
     );
+    await this.exit.postman.handOn(row, exit.route, { from: exit.returnAddress, to }, mail);
     statistics.count('delivered');
   }
 
@@ -177,12 +172,8 @@ export class Dispatch {
     const parts = lengths.map((length) => content.subarray(end, (end += length)));
     let packets: MailedPacket[];
     try {
-      packets = await format.forward(
-        parts,
-        format.read(parts, door.maxSize),
-        await this.peers.others(door),
-        clock(),
-      );
+      const message = format.read(parts, door.maxSize);
+      packets = await format.forward(parts, message, await this.peers.others(door), clock());
     } catch (error) {
       if (!hasReason(error, 'no-path')) throw error;
       fail(
@@ -194,11 +185,8 @@ export class Dispatch {
       this.queue.remove([row.id]);
       // Middlemen that stale lists call exits would pass it round without end.
       if (new Sightings(store).note(['forwarded', sha256(content)], clock() + format.maxAge) > MAX_FORWARDS) {
-        noteDiscarded(
-          this.state,
-          1,
-          `it keeps coming back to [${door.section}], whose lists may call middlemen exits.`,
-        );
+        const cause = `it keeps coming back to [${door.section}], whose lists may call middlemen exits.`;
+        noteDiscarded(this.state, 1, cause);
         return;
       }
       for (const { to, body } of packets) enqueue(this.queue, door.network, { kind: 'packet', to }, body);
@@ -219,15 +207,11 @@ export class Dispatch {
   }
 
   private async answer(door: DoorSettings, row: Waiting, { to, shown, topic }: Enquiry): Promise<void> {
-    const { settings, store, clock } = this.state;
+    const { settings, clock } = this.state;
     this.exit.admitted(to, settings.blacklistFile);
-    const doors = settings.doors.filter(
-      ({ address }) => address.toLowerCase() === door.address.toLowerCase(),
-    );
-    const text = await answerText(topic, doors, this.state, {
-      keys: this.keys,
-      sightings: new Sightings(store),
-    });
+    const own = door.address.toLowerCase();
+    const doors = settings.doors.filter(({ address }) => address.toLowerCase() === own);
+    const text = await answerText(topic, doors, this.state, this.keys);
     const headerLines = [
       `To: ${shown}`,
       `From: ${door.address}`,
@@ -235,11 +219,7 @@ export class Dispatch {
       'Auto-Submitted: auto-replied',
       ...stampLines(door.address, clock()),
     ];
-    await this.exit.postman.handOn(
-      row,
-      settings.mail.route,
-      { from: door.address, to },
-      serialize({ headerLines, body: Buffer.from(text) }),
-    );
+    const mail = serialize({ headerLines, body: Buffer.from(text) });
+    await this.exit.postman.handOn(row, settings.mail.route, { from: door.address, to }, mail);
   }
 }

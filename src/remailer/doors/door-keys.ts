@@ -42,14 +42,8 @@ export class DoorKeys {
   }
 
   add(network: MailedNetwork, { address, created, expires, secret }: Omit<OwnKey, 'id'>): void {
-    this.store.run(
-      'INSERT INTO door_keys VALUES (NULL, ?, ?, ?, ?, ?)',
-      network,
-      address,
-      created,
-      expires,
-      secret,
-    );
+    const insertion = 'INSERT INTO door_keys VALUES (NULL, ?, ?, ?, ?, ?)';
+    this.store.run(insertion, network, address, created, expires, secret);
   }
 
   /** Makes a key where none lasts beyond the handover, and erases those whose grace had ended by `trusted`. */
@@ -60,11 +54,8 @@ export class DoorKeys {
       const handover = Math.min(format.handover, midnightBefore(door.keyLifetime / 2));
       if (!this.valid(door, now).some(({ expires }) => expires > now + handover)) {
         const lifetime = { created: midnightBefore(now), expires: midnightBefore(now) + door.keyLifetime };
-        this.add(door.network, {
-          ...lifetime,
-          address: door.address,
-          secret: await format.newKey(door, lifetime),
-        });
+        const secret = await format.newKey(door, lifetime);
+        this.add(door.network, { ...lifetime, address: door.address, secret });
       }
       const [path, text] = [keyFile(baseDir, door.network), await this.published(door, now)];
       if (readIfPresent(path)?.toString() !== text) replaceFile(path, text);

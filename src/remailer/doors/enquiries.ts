@@ -12,7 +12,7 @@ import type { State } from '../state.js';
 import type { DoorKeys } from './door-keys.js';
 import { formatOf } from './formats/table.js';
 import type { Item } from './items.js';
-import type { Sightings } from './sightings.js';
+import { Sightings } from './sightings.js';
 
 // The questions that pingers and people mail to a remailer, and their answers.
 
@@ -21,11 +21,9 @@ export type Enquiry = Extract<Item, { kind: 'answer' }>;
 /** The whole days that `remailer-stats` covers. */
 export const COUNTED_DAYS = 7;
 
-export const dailyCount = (network: MailedNetwork, time: number): (string | number)[] => [
-  'count',
-  network,
-  midnightBefore(time),
-];
+export function dailyCount(network: MailedNetwork, time: number): (string | number)[] {
+  return ['count', network, midnightBefore(time)];
+}
 
 const ROBOTS =
   /^(mailer-daemon|postmaster|no-?reply|do-?not-?reply|nobody|owner-[^@]*|[^@]*-(request|bounces?|owner))[@+]/i;
@@ -89,8 +87,8 @@ function counts(doors: DoorSettings[], sightings: Sightings, now: number): strin
 export async function answerText(
   topic: string,
   doors: DoorSettings[],
-  { settings, clock }: Pick<State, 'settings' | 'clock'>,
-  { keys, sightings }: { keys: DoorKeys; sightings: Sightings },
+  { settings, store, clock }: State,
+  keys: DoorKeys,
 ): Promise<string> {
   const { name, address } = present(doors[0]);
   const type = `Remailer-Type: mixminion ${VERSION}\n`;
@@ -104,7 +102,7 @@ export async function answerText(
     case 'conf':
       return `${type}Supported formats: ${titlesOf(doors)}\n${operator}\n${await capabilityLine(doors)}`;
     case 'stats':
-      return `${type}\n${settings.stats.enabled ? counts(doors, sightings, clock()) : 'This remailer keeps no statistics.\n'}`;
+      return `${type}\n${settings.stats.enabled ? counts(doors, new Sightings(store), clock()) : 'This remailer keeps no statistics.\n'}`;
     case 'adminkey':
       return `${operator}Ask there for a PGP key.\n`;
     default:

@@ -1,7 +1,7 @@
 import { accessSync, constants, existsSync, readdirSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { codeOf, fail, type Reason } from '../../base/errors.js';
-import { Maildir, maildirFolders } from '../../mail/maildir.js';
+import { filesIn, Maildir, maildirFolders } from '../../mail/maildir.js';
 import { readNamedFile } from '../../storage/files.js';
 import { hasPacketMark, MAX_MAIL_SIZE } from './reception.js';
 
@@ -52,9 +52,7 @@ export function claimMaildir(maildir: string): void {
 }
 
 export function mailFilesIn(maildir: string): string[] {
-  return maildirFolders(maildir).flatMap((folder) =>
-    readdirSync(folder).flatMap((name) => (name.startsWith('.') ? [] : join(folder, name))),
-  );
+  return maildirFolders(maildir).flatMap(filesIn);
 }
 
 /** Fails where this user could not take the mail. Returns how much of it waits. */

@@ -5,7 +5,7 @@ import type { DoorSettings } from '../../config/remailer/door-settings.js';
 import { download } from '../../net/http.js';
 import { compareRings, mergeStatistics, type ListedKey } from '../../paths/agreement.js';
 import { parseStatistics, type Statistics } from '../../paths/statistics.js';
-import type { State } from '../state.js';
+import { fetchingTerms, type State } from '../state.js';
 import type { Others } from './formats/format.js';
 import { formatOf } from './formats/table.js';
 
@@ -26,7 +26,7 @@ export class Peers {
       ...door.statistics.map((url) => ({ url, read: (text: string) => this.statisticsIn(door, url, text) })),
     ]);
     await Promise.all(lists.map(({ url, read }) => this.renew(url, read)));
-    for (const { url } of store.all<{ url: string }>('SELECT url FROM lists'))
+    for (const url of store.column<string>('SELECT url FROM lists'))
       if (!lists.some((list) => list.url.href === url)) store.run('DELETE FROM lists WHERE url = ?', url);
   }
 
@@ -67,8 +67,8 @@ export class Peers {
   private held(urls: URL[]): { url: URL; text: string }[] {
     return urls.flatMap((url) =>
       this.state.store
-        .all<{ text: string }>('SELECT text FROM lists WHERE url = ?', url.href)
-        .map(({ text }) => ({ url, text })),
+        .column<string>('SELECT text FROM lists WHERE url = ?', url.href)
+        .map((text) => ({ url, text })),
     );
   }
 
@@ -99,12 +99,7 @@ export class Peers {
       return;
     this.lastTried.set(url.href, clock());
     try {
-      const options = {
-        proxy: settings.outgoing.proxy,
-        timeout: settings.directory.timeout,
-        limit: MAX_LIST_SIZE,
-        signal,
-      };
+      const options = { ...fetchingTerms(settings), limit: MAX_LIST_SIZE, signal };
       const text = withoutByteOrderMark(await download(url, options)).toString('latin1');
       await read(text);
       if (text !== this.held([url])[0]?.text)

@@ -65,10 +65,8 @@ export async function receiveMail(
   const log = new SharedLog(() => settings.log, clock, new Sightings(store));
   const state = { settings, store, clock, log, statistics, signal: new AbortController().signal };
   try {
-    await new Reception(state, new Queue(store), new DoorKeys(store), new ClockWatch(state)).take(
-      mail,
-      doors,
-    );
+    const reception = new Reception(state, new Queue(store), new DoorKeys(store), new ClockWatch(state));
+    await reception.take(mail, doors);
   } finally {
     try {
       statistics.addUp(settings.stats.enabled);

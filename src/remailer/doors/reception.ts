@@ -21,7 +21,8 @@ import { Sightings } from './sightings.js';
 export const MAX_MAIL_SIZE = 16 * MIB;
 
 /** A pinger asks five questions a day of each door. */
-const ANSWERS_FOR_EACH = { mailbox: 20, domain: 50 };
+const ANSWERS_FOR_MAILBOX = 20;
+const ANSWERS_FOR_DOMAIN = 50;
 /** Copies of one packet are stamped up to this far apart, and the first must be remembered until the last is stale. */
 const STAMP_SPREAD = 3 * DAY;
 /** The end of a hold is rounded up to this, or its seconds would tell when the mail came. */
@@ -40,13 +41,10 @@ function leastSizeOf(task: Task): number {
 
 /** The doors that `mail` is addressed to, or all where it does not say. */
 function addressed(doors: DoorSettings[], mail: MimePart): DoorSettings[] {
-  const words = mail
+  const recipients = mail
     .headers()
-    .flatMap(([name, value]) =>
-      /^(to|cc|(delivered|envelope|x-original)-to)$/i.test(name)
-        ? value.toLowerCase().split(/[\s<>,"()]/)
-        : [],
-    );
+    .filter(([name]) => /^(to|cc|(delivered|envelope|x-original)-to)$/i.test(name));
+  const words = recipients.flatMap(([, value]) => value.toLowerCase().split(/[\s<>,"()]/));
   const named = doors.filter(({ address }) => words.includes(address.toLowerCase()));
   return named.length > 0 ? named : doors;
 }
@@ -137,11 +135,8 @@ export class Reception {
     const outcome = store.transaction(() => {
       if (this.sightings.note([door.network, id], stamp + format.maxAge + STAMP_SPREAD) > 1)
         return 'replayed';
-      if (
-        allowance &&
-        this.sightings.note([allowance.id, midnightBefore(clock())], clock()) > allowance.count
-      )
-        return 'excess';
+      const today = midnightBefore(clock());
+      if (allowance && this.sightings.note([allowance.id, today], clock()) > allowance.count) return 'excess';
       if (settings.stats.enabled)
         this.sightings.note(dailyCount(door.network, clock()), clock() + COUNTED_DAYS * DAY);
       this.store(door, hop);
@@ -152,20 +147,13 @@ export class Reception {
   }
 
   private store({ network }: DoorSettings, { task, delay }: Hop): void {
-    const timing = {
-      heldUntil: delay ? Math.ceil((this.state.clock() + delay) / HOLD_STEP) * HOLD_STEP : null,
-    };
+    const heldUntil = delay ? Math.ceil((this.state.clock() + delay) / HOLD_STEP) * HOLD_STEP : null;
     if (task.kind === 'relay')
-      enqueue(this.queue, network, { kind: 'packet', to: task.to }, task.body, timing);
+      enqueue(this.queue, network, { kind: 'packet', to: task.to }, task.body, { heldUntil });
     if (task.kind !== 'part') return;
     const { messageId, number, total, content } = task;
-    enqueue(
-      this.queue,
-      network,
-      { kind: 'part', message: messageId.toString('hex'), number, total },
-      content,
-      timing,
-    );
+    const message = messageId.toString('hex');
+    enqueue(this.queue, network, { kind: 'part', message, number, total }, content, { heldUntil });
   }
 
   private answer(door: DoorSettings, enquiry: Enquiry, mail: Buffer): void {
@@ -182,10 +170,7 @@ export class Reception {
       // After a crash the same mail comes again.
       if (this.sightings.note(['enquiry', sha256(mail)], now) > 1) return;
       const [mailbox, domain] = [to.replace(/\+.*@/, '@'), to.slice(to.indexOf('@'))];
-      if (
-        today('asker', mailbox) > ANSWERS_FOR_EACH.mailbox ||
-        today('asker', domain) > ANSWERS_FOR_EACH.domain
-      ) {
+      if (today('asker', mailbox) > ANSWERS_FOR_MAILBOX || today('asker', domain) > ANSWERS_FOR_DOMAIN) {
         log.warnHourly('Questions go unanswered, as one mailbox or domain has asked too many today.');
         return;
       }

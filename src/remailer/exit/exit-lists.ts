@@ -12,13 +12,11 @@ const MAX_LIST_SIZE = 16 * MIB;
 type Refuse = (problem: string) => never;
 
 function eachLine(path: string, take: (line: string, refuse: Refuse) => void): void {
-  decodeText(readNamedFile(path, MAX_LIST_SIZE))
-    .split(/\r\n?|\n/)
-    .forEach((raw, index) => {
-      const line = raw.trim();
-      if (line !== '' && !line.startsWith('#'))
-        take(line, (problem) => fail('bad-config', `${path}:${index + 1}: ${problem}`));
-    });
+  const lines = decodeText(readNamedFile(path, MAX_LIST_SIZE)).split(/\r\n?|\n/);
+  for (const [index, line] of lines.map((raw) => raw.trim()).entries()) {
+    if (line !== '' && !line.startsWith('#'))
+      take(line, (problem) => fail('bad-config', `${path}:${index + 1}: ${problem}`));
+  }
 }
 
 /** Returns whether an address is denied. Case never matters, nor does a +tag. */

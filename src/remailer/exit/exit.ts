@@ -53,12 +53,9 @@ export class Exit {
   }
 
   private recipientOf(type: number, name: string, { listFile }: ExitSettings): string {
-    if (type === RoutingType.mbox)
-      return (
-        this.addresses(present(listFile)).get(name.toLowerCase()) ??
-        fail('damaged', 'The MBOX name is unknown.')
-      );
-    return this.admitted(name, listFile);
+    if (type !== RoutingType.mbox) return this.admitted(name, listFile);
+    const addresses = this.addresses(present(listFile));
+    return addresses.get(name.toLowerCase()) ?? fail('damaged', 'The MBOX name is unknown.');
   }
 
   private async deliverOne(item: Waiting, { type, info, reassembled }: ExitDetail): Promise<void> {

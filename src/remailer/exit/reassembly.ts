@@ -14,6 +14,12 @@ import { maxFragmentsOf } from '../keys.js';
 import type { Queue } from '../queue.js';
 import { noteDiscarded, type State } from '../state.js';
 
+interface Assembly {
+  name: string;
+  started: number;
+  done: number;
+}
+
 /** Gathers the fragments of messages that this exit is to deliver whole. */
 export class Reassembly {
   constructor(
@@ -40,13 +46,9 @@ export class Reassembly {
   gather(name: string, number: number, total: number, id: number): Buffer[] | undefined {
     const { store } = this.state;
     return store.transaction(() => {
-      if (
-        !this.keep(name, number, id) ||
-        store.count('SELECT count(*) AS n FROM fragments WHERE name = ?', name) < total
-      )
-        return undefined;
-      const rows = store.all<{ id: number }>('SELECT id FROM fragments WHERE name = ? ORDER BY number', name);
-      const contents = rows.map((row) => present(this.queue.content(row.id)));
+      if (!this.keep(name, number, id) || this.countOf(name) < total) return undefined;
+      const ids = store.column<number>('SELECT id FROM fragments WHERE name = ? ORDER BY number', name);
+      const contents = ids.map((part) => present(this.queue.content(part)));
       this.close(name);
       return contents;
     });
@@ -70,31 +72,27 @@ export class Reassembly {
     const oldestFirst =
       'SELECT name, started, done FROM assemblies WHERE started < ? OR (? AND NOT done) ORDER BY started';
     const cutoff = Math.min(clock(), this.watch.trusted + MAX_STEP) - maxAge;
-    for (const { name, started, done } of store.all<{ name: string; started: number; done: number }>(
-      oldestFirst,
-      cutoff,
-      Number(pending > maxPending),
-    )) {
+    const doubtful = store.all<Assembly>(oldestFirst, cutoff, Number(pending > maxPending));
+    for (const { name, started, done } of doubtful) {
       if (started >= cutoff && pending <= maxPending) break;
       store.transaction(() => {
         pending -= this.erase(name);
         store.run('DELETE FROM assemblies WHERE name = ?', name);
       });
-      noteDiscarded(
-        this.state,
-        1 - done,
-        'some of its fragments did not come in time, or too many were waiting.',
-      );
+      const cause = 'some of its fragments did not come in time, or too many were waiting.';
+      noteDiscarded(this.state, 1 - done, cause);
     }
+  }
+
+  private countOf(name: string): number {
+    return this.state.store.count('SELECT count(*) AS n FROM fragments WHERE name = ?', name);
   }
 
   private finishIfComplete(name: string, size: number): void {
     const { store, clock } = this.state;
-    if (store.count('SELECT count(*) AS n FROM fragments WHERE name = ?', name) < size / SHARE_SIZE) return;
-    const rows = store.all<{ number: number; id: number }>(
-      'SELECT number, id FROM fragments WHERE name = ?',
-      name,
-    );
+    if (this.countOf(name) < size / SHARE_SIZE) return;
+    const query = 'SELECT number, id FROM fragments WHERE name = ?';
+    const rows = store.all<{ number: number; id: number }>(query, name);
     const ids = new Map(rows.map(({ number, id }) => [number, id]));
     const { have, need } = completeness(size, [...ids.keys()]);
     if (have < need) return;

@@ -55,9 +55,7 @@ export function drawable(
 ): Descriptor[] {
   const { roster, from, until, blocked } = rules;
   const recommended = roster
-    .names()
-    .filter((name) => roster.isRecommended(name))
-    .map((name) => roster.listedOf(name))
+    .listedOfRecommended()
     .flatMap((listed) => validThrough(listed, from, from) ?? listed[0] ?? []);
   if (recommended.length === 0)
     fail(

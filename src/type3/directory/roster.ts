@@ -41,9 +41,20 @@ export class Roster {
     return this.byName.get(name.toLowerCase()) ?? [];
   }
 
+  /** The one of them that counts `now`. */
+  currentOf(name: string, now: number): Descriptor | undefined {
+    return validThrough(this.descriptorsOf(name), now, now);
+  }
+
   /** Those that may be drawn at random: all users have the same. */
   listedOf(name: string): Descriptor[] {
     return this.descriptorsOf(name).filter((one) => this.directory?.descriptors.includes(one));
+  }
+
+  /** The same for each recommended remailer. */
+  listedOfRecommended(): Descriptor[][] {
+    const recommended = this.names().filter((name) => this.isRecommended(name));
+    return recommended.map((name) => this.listedOf(name));
   }
 
   isRecommended(name: string): boolean {

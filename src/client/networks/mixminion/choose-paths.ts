@@ -1,6 +1,7 @@
 import { filePath } from '../../../config/values.js';
 import { systemRandom } from '../../../crypto/random.js';
 import type { Route } from '../../../paths/route.js';
+import type { PathRules } from '../../../type3/directory/drawable.js';
 import type { ExitNeeds } from '../../../type3/directory/hop-needs.js';
 import { parsePath, type PathOptions } from '../../../type3/directory/path-spec.js';
 import { endOfTrip, PathChooser } from '../../../type3/directory/path.js';
@@ -16,26 +17,19 @@ export async function choosePaths(
   needs: { until?: number; exit?: ExitNeeds },
 ): Promise<PathChooser> {
   const spec = parsePath(options, fallback);
-  const roster = await currentRoster(
-    context,
-    spec.items.every(({ kind }) => kind === 'file'),
-  );
-  const from = context.clock();
-  return new PathChooser(
-    spec,
-    {
-      roster,
-      from,
-      until: needs.until ?? endOfTrip(context.departure),
-      exit: needs.exit,
-      blocked: context.settings.blocked,
-      families: context.settings.families,
-      startsLikeReply: needs.until === undefined && context.settings.slotInterval !== undefined,
-      withoutProxy: needs.until === undefined && !context.settings.proxy,
-      readFile: (name) => descriptorsInFile(filePath(name, '.')),
-    },
-    systemRandom,
-  );
+  const isOfFiles = spec.items.every(({ kind }) => kind === 'file');
+  const rules: PathRules = {
+    roster: await currentRoster(context, isOfFiles),
+    from: context.clock(),
+    until: needs.until ?? endOfTrip(context.departure),
+    exit: needs.exit,
+    blocked: context.settings.blocked,
+    families: context.settings.families,
+    startsLikeReply: needs.until === undefined && context.settings.slotInterval !== undefined,
+    withoutProxy: needs.until === undefined && !context.settings.proxy,
+    readFile: (name) => descriptorsInFile(filePath(name, '.')),
+  };
+  return new PathChooser(spec, rules, systemRandom);
 }
 
 export async function describePath(context: Context, query: PathQuery): Promise<Route> {
@@ -52,9 +46,6 @@ export async function describePath(context: Context, query: PathQuery): Promise<
 /** The kind of exit that mail on this network takes. */
 export async function usualExit(context: Context): Promise<ExitNeeds['kind']> {
   const roster = await currentRoster(context);
-  const recommended = roster
-    .names()
-    .filter((name) => roster.isRecommended(name))
-    .flatMap((name) => roster.listedOf(name));
+  const recommended = roster.listedOfRecommended().flat();
   return recommended.some(({ smtp }) => smtp) ? 'smtp' : 'drop';
 }

@@ -28,9 +28,8 @@ async function commonLifetime(context: Context, limit: number): Promise<number> 
   const roster = await currentRoster(context);
   const now = context.clock();
   const ends = roster
-    .names()
-    .filter((name) => roster.isRecommended(name))
-    .flatMap((name) => validThrough(roster.listedOf(name), now, expiryOf(1, now))?.validUntil ?? []);
+    .listedOfRecommended()
+    .flatMap((listed) => validThrough(listed, now, expiryOf(1, now))?.validUntil ?? []);
   let days = limit;
   while (days > 1 && expiryOf(days, now) > Math.min(...ends)) days--;
   return days;
@@ -76,13 +75,8 @@ export async function makeSurbs(
   const issued: IssuedSurb[] = [];
   for (const hops of legs) {
     const { surb, handle } = buildSurb({ hops, address, secret, expires }, systemRandom);
-    issued.push({
-      surb,
-      identity,
-      handle: handle.toString('base64'),
-      firstHop: present(hops[0]).nickname,
-      address: request.to,
-    });
+    const firstHop = present(hops[0]).nickname;
+    issued.push({ surb, identity, handle: handle.toString('base64'), firstHop, address: request.to });
     await nextTurn(undefined, { signal: context.signal });
   }
   return issued;

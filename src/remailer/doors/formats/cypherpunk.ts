@@ -48,29 +48,17 @@ export const format: Format<CypherpunkKey> = {
     currentKeys(keys, now, latestFirst).flatMap((key) => (statistics && namedKey(key, statistics)) ?? []),
   async forward(parts, { newsgroups }, others, now) {
     const request = Buffer.concat(parts);
-    const needs = {
-      hop: [],
-      exit: newsgroups === undefined ? [] : ['post'],
-      delivers: true,
-      size: request.length,
-    };
+    const ofExit = newsgroups === undefined ? [] : ['post'];
+    const needs = { hop: [], exit: ofExit, delivers: true, size: request.length };
     const { exit } = chooseCypherpunkChain('*', others, needs, random).chooser;
     return [{ to: exit.address, body: Buffer.from(await encryptRequest(exit, request, now)) }];
   },
   async dummy(others, now) {
     const body = Buffer.from(wrap(random.bytes(random.below(MAX_DUMMY_BYTES)).toString('base64'), 64));
-    const { hops } = chooseCypherpunkChain(
-      '*,*',
-      others,
-      { hop: [], exit: [], delivers: false, size: body.length },
-      random,
-    );
-    const mail = await buildChain(
-      hops,
-      { destination: 'Null:', headerLines: [], body, latency: 0 },
-      now,
-      random,
-    );
+    const needs = { hop: [], exit: [], delivers: false, size: body.length };
+    const { hops } = chooseCypherpunkChain('*,*', others, needs, random);
+    const message = { destination: 'Null:', headerLines: [], body, latency: 0 };
+    const mail = await buildChain(hops, message, now, random);
     return { to: present(hops[0]).address, body: Buffer.from(mail) };
   },
 };

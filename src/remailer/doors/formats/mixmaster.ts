@@ -27,12 +27,8 @@ const parsed = readingOnce((secret) => {
 });
 
 function packetsOn(chain: MixKey[], parts: Buffer[], now: number): MailedPacket[] {
-  const packets = buildMixPackets(
-    parts.map(() => chain),
-    parts,
-    now,
-    random,
-  );
+  const chains = parts.map(() => chain);
+  const packets = buildMixPackets(chains, parts, now, random);
   return [...packets].map(({ armor }) => ({ to: present(chain[0]).address, body: Buffer.from(armor) }));
 }
 
@@ -44,13 +40,10 @@ export const format: Format<MixKey> = {
   type: 'II',
 
   newKey: async ({ keyBits }) => (await generateRsaKey(keyBits)).export({ type: 'pkcs1', format: 'der' }),
-  publicKey: ({ name, address, exit, gateway }, own) =>
-    mixRecord(parsed(own).key, {
-      ...own,
-      name,
-      address,
-      flags: exit ? (gateway === undefined ? 'C' : 'CNm') : 'MC',
-    }),
+  publicKey({ name, address, exit, gateway }, own) {
+    const asExit = gateway === undefined ? 'C' : 'CNm';
+    return mixRecord(parsed(own).key, { ...own, name, address, flags: exit ? asExit : 'MC' });
+  },
   capabilities: ['mix'],
 
   open(text, keys) {
@@ -67,17 +60,13 @@ export const format: Format<MixKey> = {
   forward(parts, { newsgroups, headerLines, body }, others, now) {
     const size = body.length + sum(headerLines.map(({ length }) => length + 1));
     const rules = { ...others, keys: others.keys.filter(acceptsGzip), size };
-    const chooser = chooseChains(
-      '*',
-      { ...rules, purpose: newsgroups === undefined ? 'mail' : 'post' },
-      random,
-    );
+    const purpose = newsgroups === undefined ? 'mail' : 'post';
+    const chooser = chooseChains('*', { ...rules, purpose }, random);
     return packetsOn([chooser.exit], parts, now);
   },
   dummy(others, now) {
     const nothing = payloadPieces({ destination: 'null:', headerLines: [], body: Buffer.alloc(0) }, false);
-    return present(
-      packetsOn(chooseChains('*,*', { ...others, purpose: 'dummy' }, random).chain(), nothing, now)[0],
-    );
+    const chain = chooseChains('*,*', { ...others, purpose: 'dummy' }, random).chain();
+    return present(packetsOn(chain, nothing, now)[0]);
   },
 };
