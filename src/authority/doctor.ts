@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { fail } from '../base/errors.js';
-import { runChecks, type Check, type Finding, type Warn } from '../base/findings.js';
+import { runChecks, type Finding, type Warn } from '../base/findings.js';
 import { plural } from '../base/text.js';
 import { DAY, midnightBefore, systemClock } from '../base/time.js';
 import type { AuthoritySettings } from '../config/authority-settings.js';
