@@ -109,10 +109,8 @@ export function verifyDigest(key: KeyObject, digest: Buffer, signature: Buffer):
   const [oaep, size] = padding(key);
   try {
     const padded = publicDecrypt({ key, ...RAW }, signature).toString('latin1');
-    return sameBytes(
-      Buffer.from(oaep.decode_rsa_oaep(size, padded, { label: OAEP_LABEL }), 'latin1'),
-      digest,
-    );
+    const signed = oaep.decode_rsa_oaep(size, padded, { label: OAEP_LABEL });
+    return sameBytes(Buffer.from(signed, 'latin1'), digest);
   } catch {
     return false;
   }

@@ -50,12 +50,10 @@ export function compareRings<Key extends ListedKey>(
   const entries = rings.flatMap((keys, ring) => [
     ...new Map(keys.map((key) => [identityOf(key), { key, ring }])).values(),
   ]);
+  const latestFirst = (a: Key, b: Key): number =>
+    Number(a.expires < b.expires) - Number(a.expires > b.expires);
   const claims = [...groupBy(entries, ({ key }) => identityOf(key)).values()].map((alike) => ({
-    key: middleOf(
-      alike
-        .map(({ key }) => key)
-        .sort((a, b) => Number(a.expires < b.expires) - Number(a.expires > b.expires)),
-    ),
+    key: middleOf(alike.map(({ key }) => key).sort(latestFirst)),
     rings: alike.map(({ ring }) => ring),
   }));
   const byName = [...groupBy(claims, ({ key }) => nameOf(key)).values()];
@@ -105,57 +103,41 @@ function agreedWords(lists: Statistics[], name: string, { words: own }: Capabili
   return [...agreed, ...own.filter(isLimit)];
 }
 
+/** For each key, the middle one of the values that are ranked by `rank`. A list that lacks the key ranks lowest. */
+function middles<Value>(
+  maps: Map<string, Value>[],
+  rank: (value: Value) => number,
+  prefersLower = false,
+): Map<string, Value> {
+  const chosen = new Map<string, Value>();
+  const higher = (maps.length - 1) >> 1;
+  for (const name of new Set(maps.flatMap((map) => [...map.keys()]))) {
+    const values = maps.flatMap((map) => map.get(name) ?? []).sort((a, b) => rank(b) - rank(a));
+    const value = values[prefersLower ? maps.length >> 1 : higher] ?? values[higher];
+    if (value !== undefined) chosen.set(name, value);
+  }
+  return chosen;
+}
+
 /** Of two lists, one can keep no remailer out, and so steer no chain to the rest; nor can it hide a size limit. */
 export function mergeStatistics(lists: Statistics[], terms: ChainTerms): Statistics {
-  const measuring = lists.filter(({ remailers }) => remailers.size > 0);
+  const measurements = lists.map(({ remailers }) => remailers).filter(({ size }) => size > 0);
   const describing = lists.filter(({ capabilities }) => capabilities.size > 0);
-  /** For each key, the middle one of the values that are ranked by `rank`. A list that lacks the key ranks lowest. */
-  const middles = <Value>(
-    maps: Map<string, Value>[],
-    rank: (value: Value) => number,
-    prefersLower = false,
-  ): Map<string, Value> => {
-    const entries = [...new Set(maps.flatMap((map) => [...map.keys()]))].flatMap(
-      (name): [string, Value][] => {
-        const values = maps.flatMap((map) => map.get(name) ?? []).sort((a, b) => rank(b) - rank(a));
-        const higher = (maps.length - 1) >> 1;
-        const value = values[prefersLower ? maps.length >> 1 : higher] ?? values[higher];
-        return value === undefined ? [] : [[name, value]];
-      },
-    );
-    return new Map(entries);
-  };
+  const descriptions = describing.map(({ capabilities }) => capabilities);
   const isTimely = (latency: number): boolean => latency >= terms.minLatency && latency <= terms.maxLatency;
-  const pairs = groupBy(
-    lists.flatMap(({ broken }) => [...broken]),
-    (pair) => pair,
-  );
-  const described = middles(
-    describing.map(({ capabilities }) => capabilities),
-    roomOf,
-    true,
-  );
-  const roomier = middles(
-    describing.map(({ capabilities }) => capabilities),
-    ({ words }) => limitIn(words) ?? Number.MAX_SAFE_INTEGER,
-  );
+  const broken = lists.flatMap((list) => [...list.broken]);
+  const pairs = groupBy(broken, (pair) => pair);
+  const roomier = middles(descriptions, ({ words }) => limitIn(words) ?? Number.MAX_SAFE_INTEGER);
+  const capabilities = new Map<string, Capabilities>();
+  for (const [name, one] of middles(descriptions, roomOf, true)) {
+    const rivalLimit = limitIn(present(roomier.get(name)).words) ?? Infinity;
+    capabilities.set(name, { ...one, words: agreedWords(describing, name, one), rivalLimit });
+  }
   return {
     updated: Math.max(...lists.map(({ updated }) => updated)),
-    remailers: middles(
-      measuring.map(({ remailers }) => remailers),
-      ({ uptime, latency }) => (isTimely(latency) ? uptime : -1),
-    ),
+    remailers: middles(measurements, ({ uptime, latency }) => (isTimely(latency) ? uptime : -1)),
     broken: new Set([...pairs].flatMap(([pair, times]) => (2 * times.length > lists.length ? pair : []))),
-    capabilities: new Map(
-      [...described].map(([name, one]) => [
-        name,
-        {
-          ...one,
-          words: agreedWords(describing, name, one),
-          rivalLimit: limitIn(present(roomier.get(name)).words) ?? Infinity,
-        },
-      ]),
-    ),
+    capabilities,
   };
 }
 

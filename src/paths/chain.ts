@@ -99,10 +99,9 @@ export class ChainChooser<Hop extends Mailed> {
       isNamed: (at) => present(places[at]).isNamed,
       measure: (hop) => statistics?.remailers.get(nameOf(hop)),
     });
-    this.warnings.push(
-      ...families.misspellingsAmong(keys),
-      ...[spreadWarning(first, families, places) ?? []].flat(),
-    );
+    this.warnings.push(...families.misspellingsAmong(keys));
+    const shortfall = spreadWarning(first, families, places);
+    if (shortfall !== undefined) this.warnings.push(shortfall);
     for (const [at, to] of first.slice(1).entries()) {
       const from = present(first[at]);
       if (!this.links(from, to))
@@ -174,11 +173,9 @@ export class ChainChooser<Hop extends Mailed> {
       ...(at === 0 ? blocked.entries : []),
       ...(isExit ? blocked.exits : []),
     ];
+    const leastUptime = isExit ? MIN_EXIT_UPTIME : MIN_UPTIME;
     const conditions: Condition<Hop>[] = [
-      [
-        'is reliable and quick enough',
-        (hop) => isReliable(hop, rules, isExit ? MIN_EXIT_UPTIME : MIN_UPTIME),
-      ],
+      ['is reliable and quick enough', (hop) => isReliable(hop, rules, leastUptime)],
       ...(rules.hop ?? []),
       ...(isExit ? rules.exit : []),
       ['is outside the Block settings', (hop) => !excluded.includes(nameOf(hop))],

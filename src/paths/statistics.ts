@@ -32,6 +32,8 @@ interface Layout {
   unit: number;
 }
 
+const VERSION_ONE = { stamp: 'Last update:', unit: 1 };
+
 const VERSION_TWO: Omit<Layout, 'title' | 'type'> = {
   stamp: 'Generated:',
   name: [0, 12],
@@ -45,24 +47,8 @@ const LAYOUTS: Layout[] = [
   { ...VERSION_TWO, title: /^Cypherpunk/, type: 'I' },
   { ...VERSION_TWO, title: /^/, type: 'II' },
   // Names are cut short here, so the address stands for them.
-  {
-    stamp: 'Last update:',
-    title: /email address/,
-    type: 'I',
-    name: [9, 41],
-    latency: [55, 63],
-    uptime: [64, 70],
-    unit: 1,
-  },
-  {
-    stamp: 'Last update:',
-    title: /^/,
-    type: 'II',
-    name: [0, 14],
-    latency: [28, 36],
-    uptime: [37, 43],
-    unit: 1,
-  },
+  { ...VERSION_ONE, title: /email address/, type: 'I', name: [9, 41], latency: [55, 63], uptime: [64, 70] },
+  { ...VERSION_ONE, title: /^/, type: 'II', name: [0, 14], latency: [28, 36], uptime: [37, 43] },
 ];
 
 function brokenPairs(lines: string[], type: Layout['type']): Set<string> {
@@ -99,10 +85,8 @@ function readRows(
     const fields = row.slice(...layout.latency).split(':');
     const latency = layout.unit * fields.reduce((total, field) => 60 * total + Number(field), 0);
     const uptime = Number(row.slice(...layout.uptime));
-    const name = row
-      .slice(...layout.name)
-      .trim()
-      .toLowerCase();
+    const written = row.slice(...layout.name).trim();
+    const name = written.toLowerCase();
     if (Number.isFinite(latency + uptime)) remailers.set(names.get(name) ?? name, { latency, uptime });
   }
   return remailers;
@@ -118,12 +102,8 @@ export function parseStatistics(text: string, type: Layout['type'] = 'II'): Stat
     if (ruleAt < 0 || Number.isNaN(updated) || !layout.title.test(lines[ruleAt - 1] ?? '')) continue;
     const capabilities = capabilitiesIn(lines);
     const rows = layout.type === type ? lines.slice(ruleAt + 1) : [];
-    return {
-      updated,
-      remailers: readRows(rows, layout, capabilities),
-      broken: brokenPairs(lines, type),
-      capabilities,
-    };
+    const remailers = readRows(rows, layout, capabilities);
+    return { updated, remailers, broken: brokenPairs(lines, type), capabilities };
   }
   return fail(
     'damaged',
@@ -159,9 +139,8 @@ export function disputedLimits(
     .filter((hop) => !takesSize(hop, size, statistics))
     .filter(({ name }) => size <= (statistics?.capabilities.get(name.toLowerCase())?.rivalLimit ?? 0))
     .map(({ name }) => name);
-  return names.length === 0
-    ? []
-    : [
-        `The pingers disagree on the size limit of ${names.join(', ')}, and the smaller keeps this message from there. One pinger could steer your mail so; add another, or send less.`,
-      ];
+  if (names.length === 0) return [];
+  return [
+    `The pingers disagree on the size limit of ${names.join(', ')}, and the smaller keeps this message from there. One pinger could steer your mail so; add another, or send less.`,
+  ];
 }

@@ -12,11 +12,9 @@ export interface Kind {
 
 const HEAD_SIZE = 4 * KIB;
 
-const kind = (method: Kind['method'], noun: Kind['noun'], extension: string): Kind => ({
-  method,
-  noun,
-  extension,
-});
+function kind(method: Kind['method'], noun: Kind['noun'], extension: string): Kind {
+  return { method, noun, extension };
+}
 
 /** Signatures that hold even where the rest looks like text. */
 const FIRM_SIGNATURES: [RegExp, Kind][] = [

@@ -55,16 +55,12 @@ export function chooseCypherpunkChain<Hop extends Mailed>(
     'delivers mail',
     (one) => !needs.delivers || !can(one, 'middle', statistics),
   ];
-  const chooser = new ChainChooser(
-    chain,
-    { ...rules, terms: CYPHERPUNK_TERMS, hop, exit: [...having(needs.exit), isExit] },
-    random,
-  );
+  const exit = [...having(needs.exit), isExit];
+  const chooser = new ChainChooser(chain, { ...rules, terms: CYPHERPUNK_TERMS, hop, exit }, random);
   const hops = chooser.chain();
   for (const [at, one] of hops.entries()) {
-    const failed = [...hop, ...(at === hops.length - 1 ? having(needs.exit) : [])].find(
-      ([, holds]) => !holds(one),
-    );
+    const conditions = [...hop, ...(at === hops.length - 1 ? having(needs.exit) : [])];
+    const failed = conditions.find(([, holds]) => !holds(one));
     if (failed)
       fail('no-path', `${one.name} is not a remailer that ${failed[0]}. Put another in its place, or *.`);
   }

@@ -4,8 +4,8 @@ import { isPlainAddress } from '../base/mailbox.js';
 import type { ListedKey } from '../paths/agreement.js';
 import type { Ring } from '../paths/pubring.js';
 import type { Statistics } from '../paths/statistics.js';
-import { ENCRYPTED, pgpArmors } from './armor.js';
-import { asDate, likeMixmaster, literal, OLD_KEYS, openpgp } from './pgp.js';
+import { ENCRYPTED } from './armor.js';
+import { asDate, likeMixmaster, literal, OLD_KEYS, openpgp, publicKeysIn } from './pgp.js';
 
 /** One encryption key of a Cypherpunk remailer. A ring names no remailers, so `name` starts as the address. */
 export interface CypherpunkKey extends ListedKey {
@@ -44,17 +44,8 @@ async function encryptionKeysOf(key: OpenPgp.Key): Promise<CypherpunkKey[]> {
         expires: Math.min(...ends.map((end) => (end === null ? Infinity : seconds(end)))),
       };
       const { bits = 0 } = part.getAlgorithmInfo();
-      if (!isRevoked)
-        found.push({
-          name: address.toLowerCase(),
-          address,
-          keyId: part.getFingerprint(),
-          flags: 'PGP',
-          ...lifetime,
-          key,
-          id: part.getKeyID(),
-          bits,
-        });
+      const listed = { name: address.toLowerCase(), address, keyId: part.getFingerprint(), flags: 'PGP' };
+      if (!isRevoked) found.push({ ...listed, ...lifetime, key, id: part.getKeyID(), bits });
     } catch {
       // It is for signing alone, or its signatures do not hold.
     }
@@ -64,15 +55,8 @@ async function encryptionKeysOf(key: OpenPgp.Key): Promise<CypherpunkKey[]> {
 
 /** Reads `pgp-all.asc`. Keys of version 3 are passed over. */
 export async function parsePgpKeyring(text: string): Promise<Ring<CypherpunkKey>> {
-  const armors = pgpArmors(text, 'PUBLIC KEY BLOCK');
-  const read = await Promise.all(
-    armors.map((armoredKeys) =>
-      openpgp()
-        .readKeys({ armoredKeys, config: OLD_KEYS })
-        .catch(() => []),
-    ),
-  );
-  const keys = (await Promise.all(read.flat().map(encryptionKeysOf))).flat();
+  const read = await publicKeysIn(text);
+  const keys = (await Promise.all(read.map(encryptionKeysOf))).flat();
   return keys.length > 0
     ? { keys, skipped: 0 }
     : fail('damaged', 'The Cypherpunk keyring holds no usable PGP key. Set Keyring to a pgp-all.asc.');

@@ -22,13 +22,11 @@ export function request(
   ]);
 }
 
-/** Encrypts the request of the last hop, and wraps that for each hop before. `relay` gives their requests. */
-async function nest(
-  hops: CypherpunkKey[],
-  last: Buffer,
-  relay: (at: number, next: string, inner: string) => Buffer,
-  now: number,
-): Promise<string> {
+/** Gives the request of the hop `at`, which is to mail `inner` to `next`. */
+type Relay = (at: number, next: string, inner: string) => Buffer;
+
+/** Encrypts the request of the last hop, and wraps that for each hop before. */
+async function nest(hops: CypherpunkKey[], last: Buffer, relay: Relay, now: number): Promise<string> {
   let mail = await encryptRequest(present(hops.at(-1)), last, now);
   for (let at = hops.length - 2; at >= 0; at--)
     mail = await encryptRequest(present(hops[at]), relay(at, present(hops[at + 1]).address, mail), now);
@@ -67,18 +65,12 @@ export function buildChain(
     if (at !== cutAt) return request([directive, ...holding()], lines, text);
     const mark = freshSecret(random);
     const ending = `${text.length === 0 || text.at(-1) === 0x0a ? '' : '\n'}${mark}\n`;
-    return request(
-      [directive, ...holding(), `Cutmarks: ${mark}`],
-      lines,
-      Buffer.concat([text, Buffer.from(ending)]),
-    );
+    const marked = Buffer.concat([text, Buffer.from(ending)]);
+    return request([directive, ...holding(), `Cutmarks: ${mark}`], lines, marked);
   };
-  return nest(
-    hops,
-    layer(hops.length - 1, destination.replace(/^Anon-To/, onward), headerLines, body),
-    (at, next, inner) => layer(at, `${onward}: ${next}`, undefined, Buffer.from(inner)),
-    now,
-  );
+  const last = layer(hops.length - 1, destination.replace(/^Anon-To/, onward), headerLines, body);
+  const relay: Relay = (at, next, inner) => layer(at, `${onward}: ${next}`, undefined, Buffer.from(inner));
+  return nest(hops, last, relay, now);
 }
 
 /** What the maker of a reply block keeps. The passphrases are in the order of peeling. */
@@ -108,11 +100,7 @@ export async function buildReplyBlock(
     [`Subject: ${secrets.subject}`],
     '**\n',
   );
-  const block = await nest(
-    hops,
-    last,
-    (at, next, inner) => request([`Anon-To: ${next}`, ...common(at)], undefined, `${inner}**\n`),
-    now,
-  );
-  return { block, secrets };
+  const relay: Relay = (at, next, inner) =>
+    request([`Anon-To: ${next}`, ...common(at)], undefined, `${inner}**\n`);
+  return { block: await nest(hops, last, relay, now), secrets };
 }

@@ -2,7 +2,7 @@ import { fail, messageOf } from '../base/errors.js';
 import { DAY, midnightBefore, MINUTE } from '../base/time.js';
 import type { Random } from '../crypto/random.js';
 import { pgpArmors } from './armor.js';
-import { asDate, literal, OLD_KEYS, openpgp, readPgpMessage } from './pgp.js';
+import { asDate, literal, OLD_KEYS, openpgp, publicKeysIn, readPgpMessage } from './pgp.js';
 
 // What is said to nym servers, and heard from them.
 
@@ -76,16 +76,7 @@ export async function readServerKey(
   domain: string,
   now: number,
 ): Promise<{ armor: string; fingerprint: string }> {
-  const armors = pgpArmors(text, 'PUBLIC KEY BLOCK');
-  const keys = (
-    await Promise.all(
-      armors.map((armoredKeys) =>
-        openpgp()
-          .readKeys({ armoredKeys, config: OLD_KEYS })
-          .catch(() => []),
-      ),
-    )
-  ).flat();
+  const keys = await publicKeysIn(text);
   const [key, another] = keys.filter((one) =>
     one.getUserIDs().some((user) => `${user.toLowerCase()}>`.includes(`@${domain}>`)),
   );
@@ -116,7 +107,7 @@ export async function sealForServer(
   random: Random,
 ): Promise<string> {
   const serverKey = await openpgp().readKey({ armoredKey: keys.serverKey });
-  const armor = await openpgp()
+  return openpgp()
     .encrypt({
       message: await literal(text),
       encryptionKeys: serverKey.toPublic(),
@@ -134,7 +125,6 @@ export async function sealForServer(
         `The server's key cannot be used (${messageOf(error)}). Give a current one to "nym modify --server-key".`,
       ),
     );
-  return armor;
 }
 
 /** The mail in `text`, and whether the server signed it. Undefined where the nym's key does not open it. */

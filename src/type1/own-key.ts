@@ -53,12 +53,8 @@ async function filled<Packet extends OpenPgp.SecretKeyPacket | OpenPgp.SecretSub
 }
 
 /** Returns the secret key, unprotected and without armor. */
-export async function newRemailerKey({
-  name,
-  address,
-  created,
-  expires,
-}: Omit<ListedKey, 'keyId' | 'flags'>): Promise<Buffer> {
+export async function newRemailerKey(listing: Omit<ListedKey, 'keyId' | 'flags'>): Promise<Buffer> {
+  const { name, address, created, expires } = listing;
   const { dsa, elgamal } = openpgp().enums.publicKey;
   const date = asDate(created);
   const packets = new (openpgp().PacketList)();

@@ -34,6 +34,14 @@ export async function readPgpMessage(armor: string): Promise<OpenPgp.Message<str
   }
 }
 
+/** The public keys in a text. An armor that cannot be read is passed over. */
+export async function publicKeysIn(text: string): Promise<OpenPgp.Key[]> {
+  const read = (armoredKeys: string): Promise<OpenPgp.Key[]> =>
+    openpgp().readKeys({ armoredKeys, config: OLD_KEYS });
+  const armors = pgpArmors(text, 'PUBLIC KEY BLOCK');
+  return (await Promise.all(armors.map((armor) => read(armor).catch(() => [])))).flat();
+}
+
 /** The ids of the keys that an armor is encrypted to. */
 export async function pgpRecipients(armor: string): Promise<string[]> {
   return (await readPgpMessage(armor)).getEncryptionKeyIDs().map((id) => id.toHex());

@@ -18,6 +18,8 @@ export interface TextBlock {
 
 const BEGIN = '-----BEGIN PGP MESSAGE-----';
 const QUOTE = /^(?:[A-Za-z]{1,4}>|[>| \t\xc2\xa0]){0,80}(?:- (?=-))?/;
+const FIRST_HOP =
+  /(?:mail to(?= +\S{1,254} +at the latest)|(?:Anon|Remail|Request-Remailing)-To:) +<?([^\s<>]{1,254})/gi;
 
 export const digestOfBlock = (armor: string): string =>
   sha1(armor.slice(armor.indexOf('\n\n')).replace(/\s/g, '')).toString('hex');
@@ -37,15 +39,9 @@ function blockAt(lines: string[], at: number, quoteDepth: number): TextBlock | u
   const inner = lines.slice(at + 3, end + 1);
   const headers = inner.filter((line) => line.includes(':'));
   const armor = `${[BEGIN, ...headers, '', ...inner.filter((line) => !line.includes(':'))].join('\n')}\n`;
-  const before = lines
-    .slice(Math.max(at - 12, 0), at)
-    .join(' ')
-    .slice(-2000);
-  const address = [
-    ...before.matchAll(
-      /(?:mail to(?= +\S{1,254} +at the latest)|(?:Anon|Remail|Request-Remailing)-To:) +<?([^\s<>]{1,254})/gi,
-    ),
-  ].at(-1)?.[1];
+  const above = lines.slice(Math.max(at - 12, 0), at);
+  const before = above.join(' ').slice(-2000);
+  const address = [...before.matchAll(FIRST_HOP)].at(-1)?.[1];
   const lastDay = parseTime(/at the latest on +(\d{4}-\d\d-\d\d)\. Start/.exec(before)?.[1] ?? '');
   return {
     block: ENCRYPTED + armor + (lines[end + 1] === '**' ? '**\n' : ''),

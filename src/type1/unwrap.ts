@@ -160,13 +160,8 @@ export async function unwrapRequest(
     fail('damaged', 'The request has a directive that this remailer lacks.');
   if (directives.filter(([name]) => CIPHERS.has(name)).length > 3)
     fail('damaged', 'The request asks for too many layers.');
-  const {
-    'latent-time': latency,
-    'max-date': date,
-    'max-size': size,
-    'max-count': count,
-    cutmarks,
-  } = Object.fromEntries(directives);
+  const values = Object.fromEntries(directives);
+  const { 'latent-time': latency, 'max-date': date, 'max-size': size, 'max-count': count, cutmarks } = values;
   const [body, appended] = cut(rest, given.appended, cutmarks);
   if (size !== undefined && body.length + appended.length >= wholeNumber(size) * KIB)
     fail('too-large', 'The message is larger than its Max-Size.');

@@ -35,25 +35,16 @@ export function chooseChains(chain: string, rules: MixRules, random: Random): Ch
     ['posts to Usenet', (key) => purpose !== 'post' || posts(key)],
     [`takes a message of ${Math.ceil(size / KIB)} KiB`, (key) => takesSize(key, size, statistics)],
   ];
-  const chooser = new ChainChooser(
-    chain,
-    { ...rules, terms: CHAIN_TERMS, exit: needs, prefers: ({ bits }) => bits > WEAK_BITS },
-    random,
-  );
+  const prefers = ({ bits }: MixKey): boolean => bits > WEAK_BITS;
+  const chooser = new ChainChooser(chain, { ...rules, terms: CHAIN_TERMS, exit: needs, prefers }, random);
   const { exit, route, warnings } = chooser;
   if (!takesSize(exit, size, statistics))
     fail(
       'too-large',
       `${exit.name} drops mail of over ${(sizeLimitOf(exit, statistics) ?? 0) / KIB} KiB, and this has ${Math.ceil(size / KIB)}. End the chain in another, or in *.`,
     );
-  if (route.hops.at(-1)?.drawn)
-    warnings.push(
-      ...disputedLimits(
-        rules.keys.filter((key) => !isMiddleman(key)),
-        size,
-        statistics,
-      ),
-    );
+  const exits = rules.keys.filter((key) => !isMiddleman(key));
+  if (route.hops.at(-1)?.drawn) warnings.push(...disputedLimits(exits, size, statistics));
   if (size > SMALLEST_LIMIT && !statistics?.capabilities.has(exit.name.toLowerCase()))
     warnings.push(
       `Some exits drop mail of this size, and the limit of ${exit.name} is not known. Add an mlist2.txt or rlist.txt as Statistics.`,
@@ -66,17 +57,10 @@ export function chooseChains(chain: string, rules: MixRules, random: Random): Ch
 }
 
 export function weakKeyWarning(chains: MixKey[][]): string[] {
-  const names = [
-    ...new Set(
-      chains
-        .flat()
-        .filter(({ bits }) => bits <= WEAK_BITS)
-        .map(({ name }) => name),
-    ),
-  ].sort();
-  return names.length === 0
-    ? []
-    : [
-        `The path has to use a 1024-bit key, at ${names.join(' and ')}. A large adversary may break such a key, and it does not resist marking.`,
-      ];
+  const weak = chains.flat().filter(({ bits }) => bits <= WEAK_BITS);
+  if (weak.length === 0) return [];
+  const names = [...new Set(weak.map(({ name }) => name))].sort();
+  return [
+    `The path has to use a 1024-bit key, at ${names.join(' and ')}. A large adversary may break such a key, and it does not resist marking.`,
+  ];
 }

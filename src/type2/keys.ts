@@ -7,14 +7,8 @@ import type { ListedKey } from '../paths/agreement.js';
 import { readRing, ringRecord, type Ring } from '../paths/pubring.js';
 
 /** One key of a Mixmaster remailer. */
-export interface MixKey {
-  name: string;
-  address: string;
-  keyId: string;
+export interface MixKey extends ListedKey {
   version: string;
-  flags: string;
-  created: number;
-  expires: number;
   bits: number;
   publicKey: KeyObject;
   /** The record's line in `type2.list`. */
@@ -56,20 +50,9 @@ function readRecord(summary: string, lines: string[]): MixKey | undefined {
   const flags = /^\D/.test(rest[0] ?? '') ? (rest.shift() ?? '') : '';
   const [created = 0, expires = Infinity] = rest.map(parseTime);
   const publicKey = importKey(blob, bits);
-  return (
-    publicKey && {
-      name,
-      address,
-      keyId,
-      version,
-      flags,
-      created,
-      expires,
-      bits,
-      publicKey,
-      summary: words.join(' '),
-    }
-  );
+  if (!publicKey) return undefined;
+  const line = words.join(' ');
+  return { name, address, keyId, version, flags, created, expires, bits, publicKey, summary: line };
 }
 
 export const parseKeyring = (text: string): Ring<MixKey> => readRing(text, '2', readRecord);
@@ -81,12 +64,8 @@ export const byPreference = (a: MixKey, b: MixKey): number => b.bits - a.bits ||
 export function keyBlob(key: KeyObject): { blob: Buffer; keyId: string } {
   const { n = '', e = '' } = key.export({ format: 'jwk' });
   const [modulus, exponent] = [Buffer.from(n, 'base64url'), Buffer.from(e, 'base64url')];
-  const blob = Buffer.concat([
-    Buffer.alloc(2),
-    modulus,
-    Buffer.alloc(modulus.length - exponent.length),
-    exponent,
-  ]);
+  const padding = Buffer.alloc(modulus.length - exponent.length);
+  const blob = Buffer.concat([Buffer.alloc(2), modulus, padding, exponent]);
   blob.writeUInt16LE(8 * modulus.length);
   return { blob, keyId: md5(blob.subarray(2)).toString('hex') };
 }

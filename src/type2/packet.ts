@@ -76,12 +76,9 @@ function relayLayer(inner: Packet, next: MixKey, now: number, random: Random): L
   const key = random.bytes(DES_KEY_SIZE);
   const ivs = pieces(random.bytes((SLOTS - 1) * DES_IV_SIZE), DES_IV_SIZE);
   const slots = pieces(inner.header, SLOT_SIZE);
+  const fields = [random.bytes(ID_SIZE), key, Buffer.from([0]), ...ivs, field80(next.address)];
   return {
-    record: record(
-      [random.bytes(ID_SIZE), key, Buffer.from([0]), ...ivs, field80(next.address)],
-      now,
-      random,
-    ),
+    record: record(fields, now, random),
     tail: Buffer.concat(ivs.map((iv, slot) => des(key, iv, present(slots[slot])))),
     body: des(key, present(ivs.at(-1)), inner.body),
     isExit: false,
@@ -104,13 +101,8 @@ function harden(layer: Layer, cfb: boolean, random: Random): Layer & { secrets: 
   const tail = aes('header-crypt', cfb ? body.subarray(-16) : derive('aes-header-iv'), layer.tail);
   const record = longRecord.subarray(0, RECORD_SIZE);
   const tailMac = layer.isExit ? random.bytes(32) : mac(tail.subarray(0, 2 * SLOT_SIZE));
-  return {
-    ...layer,
-    record,
-    tail,
-    body,
-    secrets: Buffer.concat([macKey, tailMac, mac(body), mac(record), seed]),
-  };
+  const secrets = Buffer.concat([macKey, tailMac, mac(body), mac(record), seed]);
+  return { ...layer, record, tail, body, secrets };
 }
 
 const slotsOf = (hop: MixKey): number => (hop.bits === 1024 ? 1 : 2);
@@ -121,13 +113,8 @@ function sealLayer(plain: Layer, hop: MixKey, random: Random): Packet {
   const inner = { ...plain, record: des(key, iv, plain.record), secrets: Buffer.alloc(0) };
   const layer = hop.bits === 1024 ? inner : harden(inner, wantsCfb(hop), random);
   const size = hop.bits === 1024 ? 0x80 : hop.bits / 1024 + (wantsCfb(hop) ? 0 : 3);
-  const parts = [
-    Buffer.from(hop.keyId, 'hex'),
-    Buffer.from([size]),
-    rsa(hop, Buffer.concat([key, layer.secrets])),
-    iv,
-    layer.record,
-  ];
+  const sealed = rsa(hop, Buffer.concat([key, layer.secrets]));
+  const parts = [Buffer.from(hop.keyId, 'hex'), Buffer.from([size]), sealed, iv, layer.record];
   const own = filled(parts, slotsOf(hop) * SLOT_SIZE, random);
   return { header: Buffer.concat([own, layer.tail], SLOTS * SLOT_SIZE), body: layer.body };
 }

@@ -49,11 +49,8 @@ export interface MixMessage {
 /** The pieces of a message, one a packet. A long body is gzipped exactly as Mixmaster does it. */
 export function payloadPieces({ destination, headerLines, body }: MixMessage, mayGzip: boolean): Buffer[] {
   const content = mayGzip && body.length > PIECE_SIZE ? [GZIP_HEADER, stockDeflate(body, 6, true)] : [body];
-  const payload = Buffer.concat([
-    ...fieldList([destination]),
-    ...fieldList(headerLines.flatMap(fold)),
-    ...content,
-  ]);
+  const head = [...fieldList([destination]), ...fieldList(headerLines.flatMap(fold))];
+  const payload = Buffer.concat([...head, ...content]);
   if (payload.length > MAX_PAYLOAD_SIZE) {
     fail(
       'too-large',

@@ -85,11 +85,8 @@ function soften(layer: Layer, secrets: Buffer, cfb: boolean): Layer & { isTailSo
 function relayTask(key: Buffer, info: Buffer, { tail, body }: Layer, random: Random): Task {
   const ivAt = (slot: number): Buffer => info.subarray(DES_IV_SIZE * slot, DES_IV_SIZE * (slot + 1));
   const slots = pieces(tail, SLOT_SIZE).map((slot, at) => undes(key, ivAt(at), slot));
-  const packet = Buffer.concat([
-    ...slots,
-    random.bytes(HEADER_SIZE - tail.length),
-    undes(key, ivAt(SLOTS - 2), body),
-  ]);
+  const filler = random.bytes(HEADER_SIZE - tail.length);
+  const packet = Buffer.concat([...slots, filler, undes(key, ivAt(SLOTS - 2), body)]);
   return { kind: 'relay', to: textOf(info.subarray(-FIELD_SIZE)), body: Buffer.from(armorMixPacket(packet)) };
 }
 
@@ -107,12 +104,8 @@ export function unwrapMixPacket(packet: Buffer, privateKey: KeyObject, random: R
   const bits = modulusBits(privateKey);
   const isLarge = bits > 1024;
   const ivAt = ID_SIZE + 1 + bits / 8;
-  const secrets = openSecrets(
-    privateKey,
-    packet.subarray(ID_SIZE + 1, ivAt),
-    isLarge ? LONG_SECRETS_SIZE : DES_KEY_SIZE,
-    random,
-  );
+  const secretsSize = isLarge ? LONG_SECRETS_SIZE : DES_KEY_SIZE;
+  const secrets = openSecrets(privateKey, packet.subarray(ID_SIZE + 1, ivAt), secretsSize, random);
   const outer = {
     record: packet.subarray(ivAt + DES_IV_SIZE, ivAt + DES_IV_SIZE + RECORD_SIZE),
     tail: packet.subarray(isLarge ? 2 * SLOT_SIZE : SLOT_SIZE, HEADER_SIZE),
@@ -121,19 +114,13 @@ export function unwrapMixPacket(packet: Buffer, privateKey: KeyObject, random: R
   const layer = isLarge
     ? soften(outer, secrets, packet.readUInt8(ID_SIZE) < 5)
     : { ...outer, isTailSound: true };
-  const record = undes(
-    secrets.subarray(0, DES_KEY_SIZE),
-    packet.subarray(ivAt, ivAt + DES_IV_SIZE),
-    layer.record,
-  );
+  const iv = packet.subarray(ivAt, ivAt + DES_IV_SIZE);
+  const record = undes(secrets.subarray(0, DES_KEY_SIZE), iv, layer.record);
   const type = record.readUInt8(TYPE_AT);
   const stampAt = TYPE_AT + 1 + (INFO_SIZES[type] ?? refuseChanged());
   const end = stampAt + STAMP_SIZE;
-  if (
-    !sameBytes(record.subarray(end, end + 16), md5(record.subarray(0, end))) ||
-    (type === 0 && !layer.isTailSound)
-  )
-    refuseChanged();
+  const isRecordSound = sameBytes(record.subarray(end, end + 16), md5(record.subarray(0, end)));
+  if (!isRecordSound || (type === 0 && !layer.isTailSound)) refuseChanged();
   const [key, info] = [record.subarray(ID_SIZE, TYPE_AT), record.subarray(TYPE_AT + 1, stampAt)];
   return {
     id: record.subarray(0, ID_SIZE),

@@ -24,12 +24,8 @@ function sharedKey(privateKey: KeyObject, theirs: Buffer): Uint8Array {
     format: 'jwk',
   });
   const key = new Uint32Array(8);
-  hsalsa(
-    words(Buffer.from('expand 32-byte k')),
-    words(diffieHellman({ privateKey, publicKey })),
-    new Uint32Array(4),
-    key,
-  );
+  const sigma = words(Buffer.from('expand 32-byte k'));
+  hsalsa(sigma, words(diffieHellman({ privateKey, publicKey })), new Uint32Array(4), key);
   return new Uint8Array(key.buffer);
 }
 

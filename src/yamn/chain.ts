@@ -1,6 +1,7 @@
 import { MINUTE } from '../base/time.js';
 import type { Random } from '../crypto/random.js';
 import { ChainChooser, type ChainRules, type ChainTerms } from '../paths/chain.js';
+import type { Condition } from '../paths/places.js';
 import { isYamnExit, type YamnKey } from './keys.js';
 import { MAX_HOPS } from './sizes.js';
 
@@ -21,11 +22,8 @@ export function chooseYamnChains(
   random: Random,
 ): ChainChooser<YamnKey> {
   const delivers = (key: YamnKey): boolean => isDummy || isYamnExit(key);
-  const chooser = new ChainChooser(
-    chain,
-    { ...rules, terms: YAMN_TERMS, exit: [['delivers mail', delivers]] },
-    random,
-  );
+  const exit: Condition<YamnKey>[] = [['delivers mail', delivers]];
+  const chooser = new ChainChooser(chain, { ...rules, terms: YAMN_TERMS, exit }, random);
   if (!delivers(chooser.exit))
     chooser.warnings.push(
       `${chooser.exit.name} is a middleman: it will read the message, and pass it to an exit of its choice.`,

@@ -82,14 +82,8 @@ function withSlot(hop: YamnKey, told: Instructions, rest: Buffer, now: number, r
   );
   const [secretKey, nonce] = [boxSecretKey(random.bytes(BOX_KEY_SIZE)), random.bytes(NONCE_SIZE)];
   const sealed = box(secretKey, hop.publicKey, nonce, record);
-  return Buffer.concat([
-    Buffer.from(hop.keyId, 'hex'),
-    boxPublicKey(secretKey),
-    nonce,
-    sealed,
-    random.bytes(8),
-    rest,
-  ]);
+  const keyId = Buffer.from(hop.keyId, 'hex');
+  return Buffer.concat([keyId, boxPublicKey(secretKey), nonce, sealed, random.bytes(8), rest]);
 }
 
 function exitInfo({ iv, messageId, content, isDummy }: Chunk): Buffer {
@@ -117,13 +111,8 @@ export function buildYamnPacket(chain: YamnKey[], chunk: Chunk, now: number, ran
       mask(relay, MAX_HOPS, packet.subarray(-BODY_SIZE)),
     ]);
     const info = Buffer.concat([relay.seed, Buffer.from(present(chain[at + 1]).address)]);
-    packet = withSlot(
-      present(chain[at]),
-      { isExit: false, packetId: random.bytes(ID_SIZE), key: relay.key, info },
-      rest,
-      now,
-      random,
-    );
+    const forRelay = { isExit: false, packetId: random.bytes(ID_SIZE), key: relay.key, info };
+    packet = withSlot(present(chain[at]), forRelay, rest, now, random);
   }
   return packet;
 }

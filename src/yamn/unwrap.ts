@@ -25,12 +25,10 @@ function relayTask(key: Buffer, info: Buffer, packet: Buffer): Task {
 }
 
 function exitTask(key: Buffer, info: Buffer, packet: Buffer): Task {
-  const [number, total, length, method] = [
-    info.readUInt8(16),
-    info.readUInt8(17),
-    info.readUInt32LE(34),
-    info.readUInt8(38),
-  ];
+  const number = info.readUInt8(16);
+  const total = info.readUInt8(17);
+  const length = info.readUInt32LE(34);
+  const method = info.readUInt8(38);
   if (method === DUMMY_METHOD) return { kind: 'dummy' };
   if (method !== 0 || length > BODY_SIZE || number < 1 || number > total) refuseChanged();
   const content = aes(key, info.subarray(0, 16), packet.subarray(-BODY_SIZE)).subarray(0, length);

@@ -18,17 +18,15 @@ const nameOf = ({ nickname }: Descriptor): string => nickname.toLowerCase();
 const compare = (a: string, b: string): number => Number(a > b) - Number(a < b);
 const digestText = ({ text }: Descriptor): string => digestOf(text).toString('hex');
 
-/** The items that more than half of `members` name. */
-function agreed(lists: string[][], members: number): string[] {
-  const named = groupBy(
-    lists.flatMap((list) => [...new Set(list)]),
-    (item) => item,
-  );
+/** The items that more than half of the `members` name. Each of `votes` names those that `itemsOf` gives. */
+function agreed<Vote>(votes: Vote[], members: number, itemsOf: (vote: Vote) => string[]): string[] {
+  const all = votes.flatMap((vote) => [...new Set(itemsOf(vote))]);
+  const named = groupBy(all, (item) => item);
   return [...named].flatMap(([item, times]) => (2 * times.length > members ? item : [])).sort();
 }
 
-function median(values: (number | undefined)[], members: number): number | undefined {
-  const known = values.filter((value) => value !== undefined).sort((a, b) => a - b);
+function median(all: Measurement[], members: number, figure: 'uptime' | 'latency'): number | undefined {
+  const known = all.flatMap((one) => one[figure] ?? []).sort((a, b) => a - b);
   return 2 * known.length > members ? known[(known.length - 1) >> 1] : undefined;
 }
 
@@ -43,14 +41,9 @@ function listable(descriptors: Descriptor[], day: number): Descriptor[] {
 
 /** `votes` are valid, and one for each of the `members` that voted. */
 export function tabulate(votes: Directory[], members: number, day: number): Entries {
-  const byIdentity = groupBy(
-    votes.flatMap(({ descriptors }) => descriptors),
-    ({ keyId }) => keyId,
-  );
-  const identities = agreed(
-    votes.map(({ descriptors }) => descriptors.map(({ keyId }) => keyId)),
-    members,
-  )
+  const submitted = votes.flatMap(({ descriptors }) => descriptors);
+  const byIdentity = groupBy(submitted, ({ keyId }) => keyId);
+  const identities = agreed(votes, members, ({ descriptors }) => descriptors.map(({ keyId }) => keyId))
     .map((keyId) => present(byIdentity.get(keyId)))
     .filter((descriptors) => new Set(descriptors.map(nameOf)).size === 1);
   const listed = [...groupBy(identities, ([first]) => nameOf(present(first)))]
@@ -64,34 +57,16 @@ export function tabulate(votes: Directory[], members: number, day: number): Entr
     votes.filter(({ descriptors }) => descriptors.some(({ keyId }) => keyId === first?.keyId));
   const measurementOf = (entry: (typeof listed)[number]): Measurement => {
     const all = votesOn(entry).flatMap(({ measurements }) => measurements.get(entry.name) ?? []);
-    return {
-      uptime: median(
-        all.map(({ uptime }) => uptime),
-        members,
-      ),
-      latency: median(
-        all.map(({ latency }) => latency),
-        members,
-      ),
-      block: agreed(
-        all.map(({ block }) => (block === undefined ? [] : [block])),
-        members,
-      )[0],
-    };
+    const [block] = agreed(all, members, (one) => (one.block === undefined ? [] : [one.block]));
+    return { uptime: median(all, members, 'uptime'), latency: median(all, members, 'latency'), block };
   };
   const versionsOf = (key: string): string =>
-    agreed(
-      votes.map(({ software }) => software?.list(key) ?? []),
-      members,
-    ).join(', ');
+    agreed(votes, members, ({ software }) => software?.list(key) ?? []).join(', ');
+  const isRecommended = (entry: (typeof listed)[number]): boolean =>
+    2 * votesOn(entry).filter(({ recommended }) => recommended.has(entry.name)).length > members;
   return {
     descriptors: listed.flatMap(({ descriptors }) => descriptors),
-    recommended: listed
-      .filter(
-        (entry) =>
-          2 * votesOn(entry).filter(({ recommended }) => recommended.has(entry.name)).length > members,
-      )
-      .map(({ name }) => name),
+    recommended: listed.filter(isRecommended).map(({ name }) => name),
     measurements: new Map(listed.map((entry) => [entry.name, measurementOf(entry)])),
     software: {
       MixminionClient: versionsOf('MixminionClient'),

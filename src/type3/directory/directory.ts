@@ -28,14 +28,17 @@ export type DirectoryVersion = keyof typeof PREFIX;
 export type DirectoryStatus = 'consensus' | 'vote' | 'opinion';
 
 function refuseStatus(status: string | undefined): never {
-  return fail(
-    'damaged',
-    status === 'opinion'
-      ? 'The authorities have not agreed on a directory for today. Try again tomorrow, or tell their operators.'
-      : status === 'vote'
-        ? "This directory is an authority's vote, and not the consensus that clients use. Check ServerURL."
-        : 'The directory has an unexpected status. Check ServerURL.',
-  );
+  if (status === 'opinion')
+    fail(
+      'damaged',
+      'The authorities have not agreed on a directory for today. Try again tomorrow, or tell their operators.',
+    );
+  if (status === 'vote')
+    fail(
+      'damaged',
+      "This directory is an authority's vote, and not the consensus that clients use. Check ServerURL.",
+    );
+  return fail('damaged', 'The directory has an unexpected status. Check ServerURL.');
 }
 
 /** A signed list of remailers. Parsing does not check the signatures: `verify` does. */
@@ -182,14 +185,12 @@ export function formatSigned(
   voters: string[],
   entries: Entries,
 ): string {
+  const recommended = entries.recommended.map((name) => name.toLowerCase()).sort();
   const info = formatSection('Directory-Info', {
     Version: '0.3',
     Status: status,
     ...datesOf(published),
-    'Recommended-Servers': entries.recommended
-      .map((name) => name.toLowerCase())
-      .sort()
-      .join(', '),
+    'Recommended-Servers': recommended.join(', '),
   });
   return [
     info,
@@ -209,10 +210,8 @@ export function signatureOver(signed: string, key: KeyObject): string {
 /** Another's signature, with none of what may have been put into its section. */
 export function copyOfSignature(section: Section): string {
   const keys = ['Identity', 'Digest', 'Signature'].map((key) => PREFIX['0.3'] + key);
-  return formatSection(
-    section.name,
-    Object.fromEntries(keys.map((key) => [key, section.bytes(key).toString('base64')])),
-  );
+  const fields = keys.map((key) => [key, section.bytes(key).toString('base64')] as const);
+  return formatSection(section.name, Object.fromEntries(fields));
 }
 
 /** The directory of an authority that signs alone. */

@@ -25,13 +25,8 @@ export function deliversMime(hop: Descriptor, kind: ExitNeeds['kind']): boolean 
   return kind !== 'drop' && hop[kind]?.mime === true;
 }
 
-function exitConditions({
-  kind,
-  size = 0,
-  from = false,
-  fragments = 0,
-  mime,
-}: ExitNeeds): Condition<Descriptor>[] {
+function exitConditions(needs: ExitNeeds): Condition<Descriptor>[] {
+  const { kind, size = 0, from = false, fragments = 0, mime } = needs;
   if (kind === 'drop') return [];
   return [
     [`delivers by ${kind.toUpperCase()}`, (hop) => hop[kind] !== undefined],

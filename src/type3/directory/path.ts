@@ -77,10 +77,7 @@ export class PathChooser {
     const { roster, from, until, readFile, blocked } = this.rules;
     const known = item.kind === 'file' ? (readFile?.(item.name) ?? []) : roster.descriptorsOf(item.name);
     if (known.length === 0) {
-      const nicknames = roster
-        .names()
-        .slice(0, 20)
-        .map((name) => present(roster.descriptorsOf(name)[0]).nickname);
+      const nicknames = this.known.slice(0, 20).map(({ nickname }) => nickname);
       fail('no-path', `No remailer is called ${item.name}. ${suggest(item.name, nicknames)}`);
     }
     const hop =
@@ -99,11 +96,8 @@ export class PathChooser {
 
   /** Where the length is left to chance, a further hop is added if the path needs it. */
   private draw(minimum: number, next?: Peer): Shape & { path: Descriptor[] } {
-    const shapes = drawShapes(
-      this.parts,
-      { minimum, swapAfter: this.spec.swapAfter, mayEnd: this.mayEnd },
-      this.random,
-    );
+    const shapeRules = { minimum, swapAfter: this.spec.swapAfter, mayEnd: this.mayEnd };
+    const shapes = drawShapes(this.parts, shapeRules, this.random);
     const familiesOf = (path: Descriptor[]): number =>
       this.families.areApart(present(path[0]), present(path.at(-1)))
         ? Math.min(this.families.countIn(path), SAFE_LENGTH)
@@ -120,12 +114,9 @@ export class PathChooser {
         'Too few remailers suit this path to avoid using one twice in a row, or neighbours without a version of TLS in common. Name the hops, or use fewer.',
       );
     this.first ??= best;
-    const warning = spreadWarning(
-      best.path,
-      this.families,
-      best.slots.map((slot) => ({ isNamed: slot !== undefined })),
-      this.rules.exit ? undefined : 'can tell the maker of the reply block who you are',
-    );
+    const places = best.slots.map((slot) => ({ isNamed: slot !== undefined }));
+    const danger = this.rules.exit ? undefined : 'can tell the maker of the reply block who you are';
+    const warning = spreadWarning(best.path, this.families, places, danger);
     if (warning !== undefined && !this.warnings.includes(warning)) this.warnings.push(warning);
     return best;
   }
@@ -153,10 +144,8 @@ export class PathChooser {
         return { hops: [named], isNamed: true };
       }
       const hops = isLast && sharedExit ? [sharedExit] : this.suitable(at === 0, needs);
-      return {
-        hops: hops.filter((hop) => !isLast || (hop.keyId !== next?.keyId && links(hop, next))),
-        isNamed: false,
-      };
+      const leadsOn = (hop: Descriptor): boolean => hop.keyId !== next?.keyId && links(hop, next);
+      return { hops: hops.filter((hop) => !isLast || leadsOn(hop)), isNamed: false };
     });
     const last = present(places.at(-1));
     const withMime = exit?.mime && [

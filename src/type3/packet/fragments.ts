@@ -32,11 +32,8 @@ export function encodeExitPrefix(type: number, address: string): Buffer {
 
 export function decodeExitPrefix(data: Buffer): { type: number; address: string; compressed: Buffer } {
   const end = 4 + data.readUInt16BE(2);
-  return {
-    type: data.readUInt16BE(0),
-    address: data.toString('latin1', 4, end),
-    compressed: data.subarray(end),
-  };
+  const address = data.toString('latin1', 4, end);
+  return { type: data.readUInt16BE(0), address, compressed: data.subarray(end) };
 }
 
 /** Makes every byte depend on all others, so that too few fragments reveal nothing. It overwrites `data`. */

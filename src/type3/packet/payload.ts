@@ -26,11 +26,8 @@ function bigEndian(value: number, size: number): Buffer {
 }
 
 export function encodeWhole(compressed: Buffer, random: Random): Buffer {
-  return withHash(
-    bigEndian(compressed.length, 2),
-    compressed,
-    random.bytes(SINGLETON_CAPACITY - compressed.length),
-  );
+  const padding = random.bytes(SINGLETON_CAPACITY - compressed.length);
+  return withHash(bigEndian(compressed.length, 2), compressed, padding);
 }
 
 export function encodeFragment({ index, messageId, size, share }: Omit<Fragment, 'kind'>): Buffer {
