@@ -57,14 +57,8 @@ function deflateInWasm(zlib: Zlib, data: Uint8Array, level: number, isRaw: boole
   for (let [read, written] = [0, 0]; ; read += zlib.deflate_last_consumed(stream)) {
     const piece = data.subarray(read, read + STEP);
     memory.set(piece, input);
-    const answer = zlib.deflate_process(
-      stream,
-      input,
-      piece.length,
-      output,
-      STEP,
-      piece.length > 0 ? NO_FLUSH : FINISH,
-    );
+    const flush = piece.length > 0 ? NO_FLUSH : FINISH;
+    const answer = zlib.deflate_process(stream, input, piece.length, output, STEP, flush);
     const [status, size] = [answer >> 24, answer & 0xffffff];
     if (status < 0 || written + size > result.length) throw new Error(`zlib failed with ${status}`);
     written += memory.copy(result, written, output, output + size);

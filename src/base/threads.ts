@@ -1,3 +1,4 @@
+import { realpathSync } from 'node:fs';
 import type { Worker, WorkerOptions } from 'node:worker_threads';
 import { classify, fail, messageOf, MixminionError, type Reason } from './errors.js';
 
@@ -23,6 +24,16 @@ export interface ThreadTerms<Notice> {
 /** A Buffer arrives in another thread as a plain array of bytes. */
 export const asBuffer = ({ buffer, byteOffset, length }: Uint8Array): Buffer =>
   Buffer.from(buffer, byteOffset, length);
+
+/** Node cannot start a thread once the working folder is deleted. `process.cwd` would give the name it remembers. */
+export function hasWorkingFolder(): boolean {
+  try {
+    realpathSync.native('.');
+    return true;
+  } catch {
+    return false;
+  }
+}
 
 /** It starts at its first job, and again after it has ended. Between jobs it holds no process open. */
 export class JobThread<Job, Notice = never> {

@@ -28,15 +28,10 @@ const KEPT_PARAMETERS = [
 
 function cleanValue(value: string): string {
   const parsed = libmime().parseHeaderValue(value);
-  const params = Object.fromEntries(
-    Object.entries(parsed.params)
-      .filter(([name]) => KEPT_PARAMETERS.includes(name))
-      .map(([name, text]) => [name, decodeWords(text)]),
-  );
-  return libmime().buildHeaderValue({
-    value: /^[\w/.+-]*/.exec(parsed.value.toLowerCase())?.[0] ?? '',
-    params,
-  });
+  const kept = Object.entries(parsed.params).filter(([name]) => KEPT_PARAMETERS.includes(name));
+  const params = Object.fromEntries(kept.map(([name, text]) => [name, decodeWords(text)]));
+  const token = /^[\w/.+-]*/.exec(parsed.value.toLowerCase())?.[0] ?? '';
+  return libmime().buildHeaderValue({ value: token, params });
 }
 
 /** A function that gives a file without its metadata; or `done`, where the mailer has seen to that. */

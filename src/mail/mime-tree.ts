@@ -28,14 +28,8 @@ export class MimePart {
     return (this.node.headers ? this.node.headers.getList() : []).map(({ line }) => {
       const text = decodeLeniently(Buffer.from(line, 'latin1'));
       const colon = text.indexOf(':');
-      return [
-        text.slice(0, Math.max(colon, 0)).trim(),
-        text
-          .slice(colon + 1)
-          .replace(/\r?\n/g, '')
-          .replaceAll('\t', ' ')
-          .trim(),
-      ];
+      const unfolded = text.slice(colon + 1).replace(/\r?\n/g, '');
+      return [text.slice(0, Math.max(colon, 0)).trim(), unfolded.replaceAll('\t', ' ').trim()];
     });
   }
 
@@ -72,10 +66,9 @@ function toUtf8(bytes: Buffer, charset: string): Buffer {
 export function startsWithHeaders(bytes: Buffer): boolean {
   const lines = bytes.toString('latin1', 0, 1 << 20).split(/\r?\n/);
   const block = lines.includes('') ? lines.slice(0, lines.indexOf('')) : lines;
-  return (
-    block.length > 0 &&
-    block.every((line, at) => /^[!-9;-~]+ ?:/.test(line) || (at > 0 && /^[ \t]/.test(line)))
-  );
+  const isHeader = (line: string, at: number): boolean =>
+    /^[!-9;-~]+ ?:/.test(line) || (at > 0 && /^[ \t]/.test(line));
+  return block.length > 0 && block.every(isHeader);
 }
 
 /** The splitter gives such a part the line end that belongs to the boundary. */
@@ -90,9 +83,8 @@ export async function parseMime(mail: Buffer): Promise<MimePart> {
   const { Splitter } = await import('@zone-eu/mailsplit');
   let offset = 0;
   try {
-    for await (const chunk of new Splitter({ ignoreEmbedded: true }).end(
-      mail,
-    ) as AsyncIterable<SplitterChunk>) {
+    const chunks = new Splitter({ ignoreEmbedded: true }).end(mail) as AsyncIterable<SplitterChunk>;
+    for await (const chunk of chunks) {
       offset += chunk.type === 'node' ? chunk.getHeaders().length : chunk.value.length;
       if (chunk.type === 'body') parts.get(chunk.node)?.part.chunks.push(chunk.value);
       if (chunk.type !== 'node') continue;

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
-import { codeOf, fail, messageOf } from '../base/errors.js';
+import { codeOf, fail, messageOf, present } from '../base/errors.js';
 import { MIB } from '../base/text.js';
 import { timerDelay } from '../base/time.js';
 import type { Login } from '../config/mail-route.js';
@@ -62,19 +62,14 @@ function entriesIn(text: string): Map<string, string>[] {
   const entries: Map<string, string>[] = [];
   for (let key = words.shift(); key !== undefined; key = words.shift()) {
     if (['machine', 'host', 'default'].includes(key)) entries.push(new Map());
-    if (key !== 'default')
-      entries
-        .at(-1)
-        ?.set({ host: 'machine', user: 'login', account: 'login' }[key] ?? key, words.shift() ?? '');
+    const name = { host: 'machine', user: 'login', account: 'login' }[key] ?? key;
+    if (key !== 'default') entries.at(-1)?.set(name, words.shift() ?? '');
   }
   return entries;
 }
 
-async function fromAuthFiles(
-  { host, port, services }: Service,
-  user: string,
-  waiting: Waiting,
-): Promise<string> {
+async function fromAuthFiles(server: Service, user: string, waiting: Waiting): Promise<string> {
+  const { host, port, services } = server;
   const matches = (entry: Map<string, string>): boolean =>
     entry.get('machine')?.toLowerCase() === host &&
     (entry.get('login') ?? user) === user &&
@@ -83,10 +78,8 @@ async function fromAuthFiles(
     const text = path.endsWith('.gpg')
       ? await outputOf(['gpg', '--quiet', '--batch', '--decrypt', path], waiting)
       : decodeText(readNamedFile(path, MAX_OUTPUT));
-    const password = entriesIn(text)
-      .find((entry) => matches(entry) && entry.has('password'))
-      ?.get('password');
-    if (password !== undefined) return password;
+    const found = entriesIn(text).find((entry) => matches(entry) && entry.has('password'));
+    if (found) return present(found.get('password'));
   }
   return fail(
     'bad-config',

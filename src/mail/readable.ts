@@ -2,10 +2,8 @@ import { parseMime, type MimePart } from './mime-tree.js';
 
 async function linesOf(part: MimePart): Promise<string[]> {
   if (part.node.multipart) return (await Promise.all(part.children.map(linesOf))).flat();
-  const label =
-    part.type === 'text/plain' && !part.node.filename
-      ? []
-      : [`[${`${part.type} ${part.node.filename || ''}`.trim()}]`];
+  const name = part.node.filename || '';
+  const label = part.type === 'text/plain' && name === '' ? [] : [`[${`${part.type} ${name}`.trim()}]`];
   return part.type.startsWith('text/') ? [...label, (await part.text()).toString()] : label;
 }
 

@@ -56,10 +56,8 @@ export function deliverableEntity(body: Buffer): Entity | undefined {
 export function asOwnBody(entity: Entity, notice: string | undefined): Entity {
   if (notice === undefined || entity.headerLines.some((field) => PGP_TYPE.test(field))) {
     const noticeLines = notice === undefined ? [] : [foldedField('X-Remailer-Notice', encodeWords(notice))];
-    return {
-      headerLines: [...noticeLines, `${MARK}: ${WHOLE}`, MIME_VERSION, ...entity.headerLines],
-      body: entity.body,
-    };
+    const headerLines = [...noticeLines, `${MARK}: ${WHOLE}`, MIME_VERSION, ...entity.headerLines];
+    return { headerLines, body: entity.body };
   }
   const boundary = freshToken();
   const first = serialize({ headerLines: UTF8_TEXT, body: Buffer.from(paragraph(notice)) });

@@ -24,6 +24,9 @@ export interface StrippedMail {
   warnings: string[];
 }
 
+const GUESSED_CHARSET =
+  'A header is not UTF-8, and was read as Windows-1252. Name another code page with --charset (:charset).';
+
 function normalize(input: Buffer): Buffer {
   const text = withLineFeeds(withoutByteOrderMark(input))
     .toString('latin1')
@@ -38,12 +41,7 @@ function withUtf8Headers(mail: Buffer, charset = 'auto'): { bytes: Buffer; warni
   const text = decodeCharset(head, charset);
   if (text !== undefined)
     return { bytes: Buffer.concat([Buffer.from(text), mail.subarray(head.length)]), warnings: [] };
-  return {
-    bytes: mail,
-    warnings: [
-      'A header is not UTF-8, and was read as Windows-1252. Name another code page with --charset (:charset).',
-    ],
-  };
+  return { bytes: mail, warnings: [GUESSED_CHARSET] };
 }
 
 export async function stripMail(input: Buffer, scrub?: Scrubbing, charset?: string): Promise<StrippedMail> {

@@ -127,10 +127,8 @@ async function submitByCommand(
   const [code] = (await once(child, 'close').finally(() => clearTimeout(timer))) as [number | null];
   if (code === 0) return;
   const Failure = exitRefusesRecipient(code) ? PermanentRefusal : MixminionError;
-  throw new Failure(
-    'network',
-    code === null ? `${program} was stopped` : `${program} exited with status ${code}`,
-  );
+  const outcome = code === null ? 'was stopped' : `exited with status ${code}`;
+  throw new Failure('network', `${program} ${outcome}`);
 }
 
 /** Hands one mail, with LF line ends, to one recipient. */

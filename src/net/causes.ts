@@ -12,12 +12,9 @@ const CAUSES: Record<string, string> = {
 
 /** A network failure in a few words, to follow a colon. */
 export function causeOf(error: unknown): string {
-  const tlsReason =
-    error instanceof Error && 'reason' in error && codeOf(error).startsWith('ERR_SSL')
-      ? String(error.reason)
-      : '';
-  return (
-    CAUSES[codeOf(error)] ??
-    printable(tlsReason ? `TLS failed (${tlsReason})` : messageOf(error)).slice(0, 300)
-  );
+  const code = codeOf(error);
+  const isOfTls = error instanceof Error && 'reason' in error && code.startsWith('ERR_SSL');
+  const tlsReason = isOfTls ? String(error.reason) : '';
+  const cause = tlsReason ? `TLS failed (${tlsReason})` : messageOf(error);
+  return CAUSES[code] ?? printable(cause).slice(0, 300);
 }

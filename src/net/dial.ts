@@ -107,10 +107,8 @@ async function dialThroughProxy(
       await holdUntilRead(socket);
     });
   } catch (error) {
-    return fail(
-      'network',
-      `the SOCKS proxy ${proxy.host}:${proxy.port} gave no connection (${causeOf(error)})`,
-    );
+    const place = `${proxy.host}:${proxy.port}`;
+    return fail('network', `the SOCKS proxy ${place} gave no connection (${causeOf(error)})`);
   }
 }
 

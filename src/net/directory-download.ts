@@ -63,10 +63,8 @@ export async function downloadDirectory(request: DirectoryRequest): Promise<Dire
   const found: Directory[] = [];
   if (new Set(source.fingerprints).size > 1) {
     found.push(...(await Promise.all(source.urls.map(attempt))).flat());
-    checkUnanimous([
-      ...found,
-      ...found.flatMap((one) => (one.validAfter === current?.validAfter ? [current] : [])),
-    ]);
+    const isOfSameDay = current && found.some(({ validAfter }) => validAfter === current.validAfter);
+    checkUnanimous(isOfSameDay ? [...found, current] : found);
   } else {
     for (const url of source.urls) if (!found.some(isCurrent)) found.push(...(await attempt(url)));
   }

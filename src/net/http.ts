@@ -55,11 +55,8 @@ async function connectionFor(url: URL, options: HttpOptions): Promise<RequestOpt
   const secure = url.protocol === 'https:';
   const host = hostOf(url);
   const httpProxy = options.useHttpProxy && !options.proxy ? httpProxyFor(url) : undefined;
-  if (
-    !secure &&
-    url.username + url.password !== '' &&
-    (httpProxy !== undefined || !crossesNoWire(host, options.proxy))
-  )
+  const hasLogin = url.username + url.password !== '';
+  if (!secure && hasLogin && (httpProxy !== undefined || !crossesNoWire(host, options.proxy)))
     fail('network', 'its login would travel in the clear, without https');
   // One on this machine may lead to Tor. Any other would learn, and look up, the name.
   if (httpProxy !== undefined && isOnion(host) && !isLoopback(hostOf(new URL(httpProxy))))
@@ -118,10 +115,8 @@ export async function httpRequest(url: URL, options: HttpOptions, form?: URLSear
     options.signal?.throwIfAborted();
     if (hasReason(error, 'too-large')) throw error;
     const cause = limit.signal.aborted ? 'it did not answer in time' : causeOf(error);
-    return fail(
-      'network',
-      `Cannot reach ${url.origin}${url.pathname}: ${cause}. Check the URL and the connection.`,
-    );
+    const place = `${url.origin}${url.pathname}`;
+    return fail('network', `Cannot reach ${place}: ${cause}. Check the URL and the connection.`);
   } finally {
     limit.clear();
   }

@@ -127,9 +127,8 @@ async function stripped(context: Context, request: SendRequest): Promise<Strippe
 
 export async function makeDraft(context: Context, request: SendRequest): Promise<Draft> {
   const given = givenRecipients(request.to);
-  const destinations = [given[0] ?? request.newsgroups, request.surbs, request.contact].filter(
-    (one) => one !== undefined,
-  );
+  const kinds = [given[0] ?? request.newsgroups, request.surbs, request.contact];
+  const destinations = kinds.filter((one) => one !== undefined);
   if (destinations.length > 1)
     fail('bad-parameter', 'Give one kind of destination: addresses, reply blocks or a contact.');
   const mail = await stripped(context, request);

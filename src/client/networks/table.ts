@@ -24,11 +24,8 @@ export function chooseNetwork(settings: ClientSettings, asked?: Network): Remail
   const network =
     NETWORKS.find((one) => one.name === name) ??
     fail('bad-parameter', `There is no network ${quote(name)}. ${suggest(name, Object.keys(TABLE))}`);
-  if (
-    asked === undefined &&
-    network.standing === 'last resort' &&
-    NETWORKS.some((one) => one !== network && one.isConfigured(settings))
-  )
+  const isUnaskedLastResort = asked === undefined && network.standing === 'last resort';
+  if (isUnaskedLastResort && NETWORKS.some((one) => one !== network && one.isConfigured(settings)))
     fail(
       'bad-config',
       `${network.title} is the weakest network, and never the default beside another. Change Default in ${settings.path}, and name it for each message.`,
@@ -58,6 +55,7 @@ function loginOf(network: RemailerNetwork, settings: ClientSettings): WantedLogi
 
 export function listNetworks(settings: ClientSettings): NetworkInfo[] {
   const news = settings.news?.source;
+  const newsLogin = news?.kind === 'nntp' ? wantedLogin(news.server, NNTP_SERVICES) : undefined;
   return NETWORKS.map((network) => {
     const lacks = network.lacks(settings);
     const { answers, posting, copies, maxSize, randomHop } = network.abilities;
@@ -75,10 +73,7 @@ export function listNetworks(settings: ClientSettings): NetworkInfo[] {
       maxSize,
       randomHop,
       login: loginOf(network, settings),
-      newsLogin:
-        answers === 'newsgroup' && news?.kind === 'nntp'
-          ? wantedLogin(news.server, NNTP_SERVICES)
-          : undefined,
+      newsLogin: answers === 'newsgroup' ? newsLogin : undefined,
     };
   });
 }

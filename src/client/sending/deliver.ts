@@ -22,7 +22,9 @@ export async function deliver(
   const acknowledged: number[] = [];
   let wasOffered = false;
 
-  const deliverTo = async (hop: Queued['firstHop'], items: number[]): Promise<void> => {
+  const deliverTo = async (group: Queued[]): Promise<void> => {
+    const hop = present(group[0]).firstHop;
+    const items = group.map(({ id }) => id);
     const shipment: Shipment<number> = {
       items,
       load: (id) => {
@@ -53,12 +55,7 @@ export async function deliver(
   context.progress('delivering', 0, packets.length);
   const groups = [...groupBy(packets, ({ firstHop }) => JSON.stringify(firstHop)).values()];
   const work = async (): Promise<void> => {
-    for (let group = groups.pop(); group; group = groups.pop()) {
-      await deliverTo(
-        present(group[0]).firstHop,
-        group.map(({ id }) => id),
-      );
-    }
+    for (let group = groups.pop(); group; group = groups.pop()) await deliverTo(group);
   };
   await Promise.all(groups.slice(0, MAX_CONNECTIONS).map(work));
   try {

@@ -115,12 +115,8 @@ async function configure(
   // A server with a shared mailbox does not have the key yet, and wants no signature.
   const isSigned = nym.kind === 'blocks' || changes.publicKey === undefined;
   const armor = await sealForServer(Buffer.from(text), nym, isSigned, context.departure, random);
-  return tellServer(
-    context,
-    request,
-    { ...nym, lastUsed: midnightBefore(context.clock()) },
-    verbatimDraft(`config@${domain}`, armor),
-  );
+  const lastUsed = midnightBefore(context.clock());
+  return tellServer(context, request, { ...nym, lastUsed }, verbatimDraft(`config@${domain}`, armor));
 }
 
 async function serverKeyOf(
@@ -136,11 +132,8 @@ export async function createNym(context: Context, request: NymRequest): Promise<
   const { identity, domain } = addressOf(request.nym);
   const { kind = 'blocks', serverKey, receipts = true } = request;
   const options = checkedOptions({ ...request, receipts }, kind);
-  const server = await serverKeyOf(
-    context,
-    serverKey ?? fail('bad-parameter', "A new nym needs its server's public key. Give the file."),
-    domain,
-  );
+  const given = serverKey ?? fail('bad-parameter', "A new nym needs its server's public key. Give the file.");
+  const server = await serverKeyOf(context, given, domain);
   // Before the keyring is asked for.
   carrier(context, request.network, 'mail');
   const [earlier] = new Mailboxes(context).nyms(identity);
@@ -163,11 +156,8 @@ export async function createNym(context: Context, request: NymRequest): Promise<
     secretKey,
     ...server,
   };
-  return configure(context, request, nym, {
-    ...options,
-    ...(await newWay(context, nym)),
-    publicKey: await publicKeyOf(secretKey),
-  });
+  const way = await newWay(context, nym);
+  return configure(context, request, nym, { ...options, ...way, publicKey: await publicKeyOf(secretKey) });
 }
 
 /** On a server with reply blocks, a request that changes nothing keeps the nym alive. */
@@ -190,12 +180,8 @@ export async function modifyNym(context: Context, request: NymRequest): Promise<
 
 /** The key stays, to read the server's last word, until the identity is forgotten. */
 export function deleteNym(context: Context, request: NymRequest): Promise<Sent> {
-  return configure(
-    context,
-    request,
-    { ...storedNym(context, request.nym), state: 'deleted' },
-    { isDeletion: true },
-  );
+  const nym = storedNym(context, request.nym);
+  return configure(context, request, { ...nym, state: 'deleted' }, { isDeletion: true });
 }
 
 export function confirmNym(context: Context, request: NymRequest): Promise<Sent> {
@@ -205,18 +191,12 @@ export function confirmNym(context: Context, request: NymRequest): Promise<Sent>
   const to =
     nym.confirmTo ??
     fail('bad-parameter', `The server of ${nym.identity} has not asked for a confirmation. Run fetch first.`);
-  return tellServer(
-    context,
-    request,
-    { ...nym, state: 'answered', hasNewBlock: false },
-    verbatimDraft(to, 'Confirmed.\n'),
-  );
+  const confirmation = verbatimDraft(to, 'Confirmed.\n');
+  return tellServer(context, request, { ...nym, state: 'answered', hasNewBlock: false }, confirmation);
 }
 
-export function warnOfLapse(
-  context: Context,
-  { identity, kind, state, lastUsed, blockExpires = Infinity }: NymRecord,
-): void {
+export function warnOfLapse(context: Context, nym: NymRecord): void {
+  const { identity, kind, state, lastUsed, blockExpires = Infinity } = nym;
   if (kind !== 'blocks' || state === 'deleted') return;
   if (blockExpires < context.clock() + RENEW_BEFORE)
     context.warn(
@@ -246,12 +226,8 @@ export async function draftsAsNym(context: Context, request: SendRequest, draft:
   const nym = storedNym(context, request.nym ?? '');
   const { name, domain } = addressOf(nym.identity);
   const { subject, from, inReplyTo, references } = draft.headers;
-  if (
-    draft.recipients.length === 0 ||
-    draft.newsgroups !== undefined ||
-    request.attachSurbs ||
-    from !== undefined
-  )
+  const isMailAlone = draft.recipients.length > 0 && draft.newsgroups === undefined;
+  if (!isMailAlone || request.attachSurbs || from !== undefined)
     fail(
       'bad-parameter',
       'A nym writes under its own name to mail addresses, and is answered at its own. Give no pseudonym, newsgroups or reply blocks.',
@@ -274,12 +250,9 @@ export async function draftsAsNym(context: Context, request: SendRequest, draft:
       'In-Reply-To': inReplyTo,
       References: references,
     };
-    drafts.push(
-      verbatimDraft(
-        `send@${domain}`,
-        await sealForServer(serialize(withFields(fields, content)), nym, true, context.departure, random),
-      ),
-    );
+    const mail = serialize(withFields(fields, content));
+    const armor = await sealForServer(mail, nym, true, context.departure, random);
+    drafts.push(verbatimDraft(`send@${domain}`, armor));
   }
   return drafts;
 }

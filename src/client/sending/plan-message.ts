@@ -9,10 +9,8 @@ import { withTextBlocks } from './text-blocks.js';
 import { expectedWait } from './waiting.js';
 
 export function checkLatency(context: Context, request: SendRequest): void {
-  if (
-    request.latency !== undefined &&
-    !chooseNetwork(context.settings, request.network).abilities.takesLatency
-  )
+  if (request.latency === undefined) return;
+  if (!chooseNetwork(context.settings, request.network).abilities.takesLatency)
     fail(
       'bad-parameter',
       'Only Cypherpunk remailers take a latency. To hold the message here, give a delay.',

@@ -94,10 +94,8 @@ async function throughBlock(context: Context, request: SendRequest, draft: Draft
   context.warn(
     'An answer through such a block is posted in public, and whoever holds the block may be able to read it. Encrypt what is private.',
   );
-  return verbatimDraft(
-    address,
-    Buffer.concat([Buffer.from(block.block + (fields.length > 0 ? `${fields.join('')}\n` : '')), text]),
-  );
+  const head = block.block + (fields.length > 0 ? `${fields.join('')}\n` : '');
+  return verbatimDraft(address, Buffer.concat([Buffer.from(head), text]));
 }
 
 async function withAttached(

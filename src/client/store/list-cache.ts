@@ -20,12 +20,9 @@ const RETRY_PAUSE = 10 * MINUTE;
 const failures = new WeakMap<Store, Map<string, number>>();
 
 export function loadDocuments(store: Store, kind: DocumentKind): StoredDocument[] {
-  return store
-    .all<{ content: Buffer; name: string; origin: string; fetched: number }>(
-      'SELECT content, name, origin, fetched FROM documents WHERE kind = ?',
-      kind,
-    )
-    .map(({ content, ...rest }) => ({ ...rest, text: content.toString('latin1') }));
+  type Row = Omit<StoredDocument, 'text'> & { content: Buffer };
+  const rows = store.all<Row>('SELECT content, name, origin, fetched FROM documents WHERE kind = ?', kind);
+  return rows.map(({ content, ...rest }) => ({ ...rest, text: content.toString('latin1') }));
 }
 
 /** Only the day is kept: the hour would tell when the user was at work. */
@@ -43,9 +40,7 @@ export function saveDocument(
 
 /** Changes whenever any process changes a document. */
 export function documentsVersion(store: Store): string {
-  return (
-    store.get<{ stamps: string | null }>('SELECT group_concat(stamp) AS stamps FROM documents')?.stamps ?? ''
-  );
+  return store.column<string | null>('SELECT group_concat(stamp) FROM documents')[0] ?? '';
 }
 
 /** While the lists are fetched at a time of their own, a download for a send would only announce it. */

@@ -36,10 +36,8 @@ export class SeenMail {
   /** Forgets the unread mail of `maildir` that is not among `present`. */
   keepUnread(maildir: string, present: Buffer[]): void {
     const kept = new Set(present.map((digest) => digest.toString('hex')));
-    const unread = this.store.column<Buffer>(
-      'SELECT digest FROM unread_mail WHERE maildir = ?',
-      sha256(maildir),
-    );
+    const query = 'SELECT digest FROM unread_mail WHERE maildir = ?';
+    const unread = this.store.column<Buffer>(query, sha256(maildir));
     for (const digest of unread.filter((one) => !kept.has(one.toString('hex'))))
       this.store.run('DELETE FROM unread_mail WHERE digest = ?', digest);
   }

@@ -24,11 +24,8 @@ export class SelfTests {
   }
 
   noteReturn(token: string, time: number): void {
-    this.context.store.run(
-      'UPDATE selftests SET returned = ? WHERE token = ? AND returned IS NULL',
-      time,
-      token,
-    );
+    const { store } = this.context;
+    store.run('UPDATE selftests SET returned = ? WHERE token = ? AND returned IS NULL', time, token);
   }
 
   remove(token: string): void {

@@ -22,12 +22,8 @@ type ClientCheck = (context: Context, home: Home) => string | Promise<string>;
 
 function checkPermissions(context: Context, home: Home): string {
   const folder = home.folder();
-  const files = [
-    ...readdirSync(folder)
-      .filter((name) => name.startsWith('client.db'))
-      .map((name) => join(folder, name)),
-    context.originalKeyring,
-  ];
+  const databases = readdirSync(folder).filter((name) => name.startsWith('client.db'));
+  const files = [...databases.map((name) => join(folder, name)), context.originalKeyring];
   const open = [folder, ...files].filter((path) => isOpenToOthers(path));
   if (isOpenToOthers(home.settingsPath, context.settings.isPrivate ? 0o077 : 0o022))
     open.push(home.settingsPath);
@@ -124,7 +120,6 @@ export async function examine(home: Home, newContext: () => Context): Promise<Fi
       }
     };
   const checks = { ...CHECKS, ...(newContext().settings.news && { news: checkNews }) };
-  return runChecks(
-    Object.fromEntries(Object.entries(checks).map(([name, check]) => [name, inContext(check)])),
-  );
+  const entries = Object.entries(checks).map(([name, check]) => [name, inContext(check)] as const);
+  return runChecks(Object.fromEntries(entries));
 }

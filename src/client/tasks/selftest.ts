@@ -35,20 +35,13 @@ export async function sendSelfTest(
       `A self-test goes to your own address. Give it, or set SURBAddress under [Security] in ${settings.path}.`,
     );
   if (areDummies([to])) fail('bad-parameter', 'A dummy reaches nobody. Give your own address.');
-  const test = {
-    token: freshToken(),
-    network: chooseNetwork(context.settings, request.network).name,
-    sent: Math.floor(clock()),
-  };
+  const network = chooseNetwork(settings, request.network).name;
+  const test = { token: freshToken(), network, sent: Math.floor(clock()) };
   // It is entered first, as it can be back before the send has ended.
   new SelfTests(context).add(test);
   try {
-    const sent = await send(context, {
-      ...request,
-      to,
-      subject: `Test ${test.token}`,
-      body: `Test ${test.token}\n`,
-    });
+    const subject = `Test ${test.token}`;
+    const sent = await send(context, { ...request, to, subject, body: `${subject}\n` });
     return { ...sent, test: { ...test, status: 'waiting' } };
   } catch (error) {
     new SelfTests(context).remove(test.token);

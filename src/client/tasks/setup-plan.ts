@@ -7,7 +7,7 @@ import { MIB, printable } from '../../base/text.js';
 import type { Amendment } from '../../config/amend.js';
 import { directoryUrlOf, invitation } from '../../config/invitation.js';
 import { findTor, knownHosts, listsAt, type KnownHosts } from '../../config/known-hosts.js';
-import { settingLine } from '../../config/template.js';
+import { isAnyGiven, settingLine } from '../../config/template.js';
 import * as value from '../../config/values.js';
 import { readNamedFile } from '../../storage/files.js';
 import type { SetupHost, SetupRequest } from '../api/setup.js';
@@ -171,17 +171,16 @@ function candidatesFor(
 export async function decisionsOf(context: Context, request: SetupRequest): Promise<SetupDecisions> {
   const network = networkFor(context, request);
   const known = knownHosts(request.hosts);
-  const isForMail = [request.pingers?.[0], request.smtpServer, request.smtpUser, request.mailToNews].some(
-    (one) => one !== undefined,
-  );
+  const { smtpServer, smtpUser, mailToNews } = request;
+  const isForMail = isAnyGiven(request.pingers?.[0], smtpServer, smtpUser, mailToNews);
   if (network.listing.by === 'pingers' ? request.invitation !== undefined : isForMail)
     fail(
       'bad-parameter',
       'An invitation is for Type III, and pingers and mail servers are for the other networks. Set up one at a time.',
     );
-  const { smtpUser, smtpPassword, smtpPasswordCommand, smtpAuthSource, smtpSecurity, smtpCaFile } = request;
+  const { smtpPassword, smtpPasswordCommand, smtpAuthSource, smtpSecurity, smtpCaFile } = request;
   const ofServer = [smtpUser, smtpPassword, smtpPasswordCommand, smtpAuthSource, smtpSecurity, smtpCaFile];
-  if (request.smtpServer === undefined && ofServer.some(Boolean))
+  if (smtpServer === undefined && ofServer.some(Boolean))
     fail('bad-parameter', 'A login or a TLS setting needs its mail server. Name that too.');
   const { pingers, ways } = candidatesFor(network, request, known);
   const proxy = await proxyFor(context, request, known, [...pingers, ...ways]);
@@ -191,6 +190,38 @@ export async function decisionsOf(context: Context, request: SetupRequest): Prom
   return { request, network, proxy, pingers: pingers.filter(isReachable), ways: ways.filter(isReachable) };
 }
 
+/** The section of the network itself, with the `lines` that name its hosts. */
+function ownSection({ request, network }: SetupDecisions, lines: string[]): Amendment {
+  const { listing } = network;
+  const { mailToNews } = request;
+  if (listing.by === 'directory')
+    return {
+      section: 'DirectoryServers',
+      replaces: ['ServerURL', 'Fingerprint'],
+      lines: ['# A directory counts if more than half of these fingerprints have signed it.', ...lines],
+    };
+  return {
+    section: listing.section.name,
+    replaces: ['Keyring', 'Statistics', ...ROUTE_KEYS, ...(mailToNews === undefined ? [] : ['MailToNews'])],
+    lines: [
+      '# Pingers sign nothing, so a key is used only if most of them agree on it.',
+      ...lines,
+      '# To post to Usenet through a gateway:',
+      settingLine('MailToNews', mailToNews, 'mail2news@example.org'),
+    ],
+  };
+}
+
+const COMMENTS = {
+  SocksProxy: '# Every connection goes through this proxy, and none around it.',
+  Default: '# The network that was set up first.',
+  SURBAddress: '# Where answers go. The last remailer of each reply block learns it.',
+};
+
+function optional(section: string, key: keyof typeof COMMENTS, text: string | undefined): Amendment[] {
+  return text === undefined ? [] : [{ section, replaces: [key], lines: [COMMENTS[key], ...line(key, text)] }];
+}
+
 /** The changes to the settings, with the `hosts` that are to be named there. */
 export function amendmentsFor(
   { settings }: Context,
@@ -198,31 +229,8 @@ export function amendmentsFor(
   hosts: Pick<Candidate, 'lines'>[],
 ): Amendment[] {
   const { request, network, proxy } = decisions;
-  const optional = (section: string, key: string, text: string | undefined, comment: string): Amendment[] =>
-    text === undefined ? [] : [{ section, replaces: [key], lines: [`# ${comment}`, ...line(key, text)] }];
   const lines = hosts.flatMap((host) => host.lines);
-  const own: Amendment =
-    network.listing.by === 'pingers'
-      ? {
-          section: network.listing.section.name,
-          replaces: [
-            'Keyring',
-            'Statistics',
-            ...ROUTE_KEYS,
-            ...(request.mailToNews === undefined ? [] : ['MailToNews']),
-          ],
-          lines: [
-            '# Pingers sign nothing, so a key is used only if most of them agree on it.',
-            ...lines,
-            '# To post to Usenet through a gateway:',
-            settingLine('MailToNews', request.mailToNews, 'mail2news@example.org'),
-          ],
-        }
-      : {
-          section: 'DirectoryServers',
-          replaces: ['ServerURL', 'Fingerprint'],
-          lines: ['# A directory counts if more than half of these fingerprints have signed it.', ...lines],
-        };
+  const own = ownSection(decisions, lines);
   const usual = chooseNetwork(settings);
   const wouldBeOusted =
     settings.network === undefined &&
@@ -232,23 +240,8 @@ export function amendmentsFor(
   const address = request.address === settings.surbAddress ? undefined : request.address;
   return [
     own,
-    ...optional(
-      'Network',
-      'SocksProxy',
-      proxy,
-      'Every connection goes through this proxy, and none around it.',
-    ),
-    ...optional(
-      'Network',
-      'Default',
-      wouldBeOusted ? usual.name : undefined,
-      'The network that was set up first.',
-    ),
-    ...optional(
-      'Security',
-      'SURBAddress',
-      address,
-      'Where answers go. The last remailer of each reply block learns it.',
-    ),
+    ...optional('Network', 'SocksProxy', proxy),
+    ...optional('Network', 'Default', wouldBeOusted ? usual.name : undefined),
+    ...optional('Security', 'SURBAddress', address),
   ];
 }

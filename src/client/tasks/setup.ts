@@ -1,23 +1,33 @@
 import { fail, hasReason, MixminionError, present } from '../../base/errors.js';
 import type { Finding } from '../../base/findings.js';
+import { hostAndPort } from '../../base/hosts.js';
 import { plural } from '../../base/text.js';
 import { SettingsText } from '../../config/amend.js';
 import { readClientSettings } from '../../config/client-settings.js';
 import { findTor, knownHosts } from '../../config/known-hosts.js';
 import { SettingsFile } from '../../config/settings-file.js';
-import type { Endpoint } from '../../config/values.js';
 import { causeOf } from '../../net/causes.js';
 import { httpProxyFor } from '../../net/http.js';
 import type { SetupChoices, SetupDone, SetupPlan, SetupRequest } from '../api/setup.js';
 import { Context } from '../call/context.js';
 import type { Pingers, RemailerNetwork } from '../networks/network.js';
 import { canSend, chooseNetwork, listNetworks, NETWORKS } from '../networks/table.js';
-import { amendmentsFor, decisionsOf, isRemote, type Candidate, type SetupDecisions } from './setup-plan.js';
+import {
+  amendmentsFor,
+  decisionsOf,
+  isRemote,
+  type Candidate,
+  type Pinger,
+  type SetupDecisions,
+} from './setup-plan.js';
 
 /** The most seconds that setting up waits for one host. */
 const PATIENCE = 30;
 
-const spell = ({ host, port }: Endpoint): string => `${host.includes(':') ? `[${host}]` : host}:${port}`;
+function asComments(lines: string[]): string[] {
+  const settings = lines.filter((one) => !one.startsWith('#'));
+  return ['# This one did not work:', ...settings.map((one) => `#${one}`)];
+}
 
 /** Checks a network step by step, under settings that are written only once all has worked. */
 class Setup {
@@ -64,7 +74,7 @@ class Setup {
     return {
       network: network.name,
       file: this.file.path,
-      proxy: settings.proxy && spell(settings.proxy),
+      proxy: settings.proxy && hostAndPort(settings.proxy),
       hosts: hosts.map(({ role, place, lastSeen }) => ({ role, place, lastSeen })),
       replaces: this.file.inTheWayOf(amendmentsFor(context, decisions, first)),
       login: listNetworks(settings).find(({ name }) => name === network.name)?.login,
@@ -84,24 +94,18 @@ class Setup {
       );
     const hosts = listing.by === 'pingers' ? await this.workingHosts(listing) : decisions.ways;
     const trial = this.trial(hosts);
-    if (listing.by === 'directory')
-      this.pass(
-        'directory',
-        `${plural(await network.update(trial), 'remailer')} in a directory with the right signatures.`,
-      );
+    if (listing.by === 'directory') {
+      const count = await network.update(trial);
+      this.pass('directory', `${plural(count, 'remailer')} in a directory with the right signatures.`);
+    }
     const route = await network.describePath(trial, {});
     this.pass('path', `One exists, such as ${route.hops.map(({ nickname }) => nickname).join(', ')}.`);
     file.save(this.textWith(hosts));
     this.pass('settings', `Written to ${file.path}.`);
     context.warn(...trial.warnings);
     const isDefault = chooseNetwork(trial.settings) === network;
-    return {
-      network: network.name,
-      file: file.path,
-      default: isDefault,
-      steps: this.steps,
-      warnings: context.warnings,
-    };
+    const { warnings } = context;
+    return { network: network.name, file: file.path, default: isDefault, steps: this.steps, warnings };
   }
 
   private textWith(hosts: Pick<Candidate, 'lines'>[]): Buffer {
@@ -152,24 +156,11 @@ class Setup {
   private async workingHosts(listing: Pingers): Promise<Pick<Candidate, 'lines'>[]> {
     const { pingers, ways } = this.decisions;
     const all = this.trial([...pingers, ...ways.slice(0, 1)]);
-    const passed = await Promise.all(
-      pingers.map((one) =>
-        this.check(
-          one,
-          async () =>
-            `lists ${plural(await listing.tryPinger(all, one.keyring, one.statistics), 'remailer')}.`,
-        ),
-      ),
-    );
+    const tryPinger = async ({ keyring, statistics }: Pinger): Promise<string> =>
+      `lists ${plural(await listing.tryPinger(all, keyring, statistics), 'remailer')}.`;
+    const passed = await Promise.all(pingers.map((one) => this.check(one, () => tryPinger(one))));
     if (!passed.includes(true)) this.giveUp('pinger', 'Try later, or name another with --pinger.');
-    const lists = pingers.map(({ lines }, at) => ({
-      lines: passed[at]
-        ? lines
-        : [
-            '# This one did not work:',
-            ...lines.filter((one) => !one.startsWith('#')).map((one) => `#${one}`),
-          ],
-    }));
+    const lists = pingers.map(({ lines }, at) => ({ lines: passed[at] ? lines : asComments(lines) }));
     // Or the mail server would be blamed for lists that allow no path.
     await this.decisions.network.describePath(this.trial([...lists, ...ways.slice(0, 1)]), {});
     for (const way of ways) {
@@ -177,14 +168,12 @@ class Setup {
         listing.tryRoute(this.trial([...lists, way])).then(() => 'answers.');
       if (await this.check(way, answers)) return [...lists, way];
     }
-    return ways[0]?.role === 'relay'
-      ? this.giveUp('relay', 'Try later, or use your own mail server.')
-      : this.giveUp(
-          'mail server',
-          all.settings.proxy && !ways.some(isRemote)
-            ? 'It is dialled through the proxy, and Tor does not lead back to this machine. Name another server, or do without the proxy.'
-            : 'Check its name, port and login.',
-        );
+    if (ways[0]?.role === 'relay') this.giveUp('relay', 'Try later, or use your own mail server.');
+    const advice =
+      all.settings.proxy && !ways.some(isRemote)
+        ? 'It is dialled through the proxy, and Tor does not lead back to this machine. Name another server, or do without the proxy.'
+        : 'Check its name, port and login.';
+    return this.giveUp('mail server', advice);
   }
 }
 
@@ -216,5 +205,5 @@ export async function setupChoices(
     needsInvitation: one.listing.by === 'directory',
   }));
   const tor = looksForTor && !settings.proxy ? await findTor(knownHosts(hosts)) : undefined;
-  return { networks, proxy: settings.proxy && spell(settings.proxy), tor };
+  return { networks, proxy: settings.proxy && hostAndPort(settings.proxy), tor };
 }

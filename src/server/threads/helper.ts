@@ -1,18 +1,15 @@
 import { fail, MixminionError } from '../../base/errors.js';
 import { ELISP_FOLDER, isReplaced, PROGRAM } from '../../base/package.js';
-import { asBuffer, JobThread, type ThreadTerms } from '../../base/threads.js';
-import { hasWorkingFolder } from '../../base/working-folder.js';
+import { asBuffer, hasWorkingFolder, JobThread, type ThreadTerms } from '../../base/threads.js';
 import type { Client, ClientOptions, JobReport } from '../../index.js';
 import { LongString, type Form } from '../../sexp/values.js';
 import { printFrame, refusal, type Answer } from '../answer.js';
 import { THREAD_WORD, type Done, type KeyHandover, type Signal, type Work } from './messages.js';
 
-const movable = (form: Form): ArrayBuffer[] =>
-  Array.isArray(form)
-    ? form.flatMap(movable)
-    : form instanceof LongString
-      ? form.pieces.map(({ buffer }) => buffer as ArrayBuffer)
-      : [];
+function movable(form: Form): ArrayBuffer[] {
+  if (Array.isArray(form)) return form.flatMap(movable);
+  return form instanceof LongString ? form.pieces.map(({ buffer }) => buffer as ArrayBuffer) : [];
+}
 
 const unanswered = (): Promise<never> => new Promise(() => undefined);
 

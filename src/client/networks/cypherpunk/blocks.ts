@@ -1,4 +1,3 @@
-import { times } from '../../../base/collections.js';
 import { fail, present } from '../../../base/errors.js';
 import { plural } from '../../../base/text.js';
 import { DAY, formatDate, midnightBefore } from '../../../base/time.js';
@@ -16,6 +15,7 @@ import type { SurbRequest } from '../../api/index.js';
 import { Context } from '../../call/context.js';
 import { identityName } from '../../store/identities.js';
 import { describeBlock, Mailboxes, type BlockRecord } from '../../store/mailboxes.js';
+import { randomChain } from '../mailed/chains.js';
 import type { Lists } from '../mailed/lists.js';
 import { CYPHERPUNK, requiredSettings } from '../mailed/section.js';
 import type { BuiltBlock, IssuedBlock, ReplyBlockTerms } from '../network.js';
@@ -34,9 +34,8 @@ function lastingUntil(current: Lists<CypherpunkKey>, expires: number, now: numbe
   const reliable = current.keys.filter((key) => isReliable(key, current));
   const lasts = (end: number) => (key: CypherpunkKey) => key.expires >= end;
   if (reliable.length > 0 && !enoughLast(reliable, [], lasts(expires))) {
-    const safe = Math.max(
-      ...reliable.map((key) => key.expires).filter((end) => enoughLast(reliable, [], lasts(end))),
-    );
+    const ends = reliable.map((key) => key.expires);
+    const safe = Math.max(...ends.filter((end) => enoughLast(reliable, [], lasts(end))));
     fail(
       'no-path',
       `Too few Cypherpunk keys last until ${formatDate(expires)}. The longest safe lifetime is ${plural(Math.floor((safe - midnightBefore(now)) / DAY), 'day')}.`,
@@ -57,17 +56,9 @@ export async function buildBlock(
   const now = context.clock();
   const settings = requiredSettings(CYPHERPUNK, context.settings);
   const current = lastingUntil(await lists.current(context), expires ?? now + NYM_LIFETIME, now);
-  const chain =
-    path ??
-    (length === undefined
-      ? (settings.chain ?? CYPHERPUNK_CHAIN)
-      : times(Math.min(length, 99), () => '*').join());
-  const needs = {
-    hop: ['ekx', ...(expires === undefined ? [] : ['max'])],
-    exit: ['post', 'hsub'],
-    delivers: false,
-    size: 0,
-  };
+  const chain = path ?? randomChain(length) ?? settings.chain ?? CYPHERPUNK_CHAIN;
+  const hop = expires === undefined ? ['ekx'] : ['ekx', 'max'];
+  const needs = { hop, exit: ['post', 'hsub'], delivers: false, size: 0 };
   const { chooser, hops } = chooseCypherpunkChain(chain, current, needs, random);
   context.warn(...chooser.warnings.map((warning) => `Reply block: ${warning}`));
   return { ...(await buildReplyBlock(hops, expires, now, random)), hops };
@@ -97,13 +88,14 @@ export async function issueBlocks(
     const { block, secrets, hops } = await buildBlock(context, request, expires);
     const { name: firstHop, address } = present(hops[0]);
     const digest = digestOfBlock(block.slice(ENCRYPTED.length));
+    const { conversation } = terms;
     const record: BlockRecord = {
       type: 'block',
       identity,
       digest,
       expires,
       firstHop,
-      conversation: terms.conversation,
+      conversation,
       ...secrets,
     };
     if (vault) new Mailboxes(context).save(record);

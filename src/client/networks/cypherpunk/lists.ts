@@ -35,17 +35,12 @@ export async function describe(context: Context, features: string[] | undefined)
   const current = await lists.current(context);
   return describeMailed(current, features, (key) => {
     const has = (word: string): boolean => can(key, word, current.statistics);
-    const flags = `${has('middle') ? 'M' : ''}C${has('post') ? 'N' : ''}`;
+    const [exit, post] = [!has('middle'), has('post')];
+    const flags = `${exit ? '' : 'M'}C${post ? 'N' : ''}`;
     return {
       network: 'cypherpunk',
-      exit: !has('middle'),
-      capabilities: flagged({
-        smtp: !has('middle'),
-        post: has('post'),
-        relay: true,
-        latent: has('latent'),
-        hsub: has('hsub'),
-      }),
+      exit,
+      capabilities: flagged({ smtp: exit, post, relay: true, latent: has('latent'), hsub: has('hsub') }),
       summary: `${key.name} ${key.address} ${key.keyId.slice(0, 32)} 1:cpunk ${flags}`,
       maxSize: sizeLimitOf(key, current.statistics),
     };

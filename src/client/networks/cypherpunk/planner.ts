@@ -42,28 +42,23 @@ function mailOf(draft: Draft, newsgroups: string | undefined): Entity {
     References: references,
   };
   const mail = withFields(fields, labelled(draft, CYPHERPUNK.name, spoils));
-  return mail.body.length <= MAX_BODY
-    ? mail
-    : fail(
-        'too-large',
-        `A Cypherpunk message holds at most ${MAX_BODY / MIB} MiB. Send less, or use another network.`,
-      );
+  if (mail.body.length <= MAX_BODY) return mail;
+  return fail(
+    'too-large',
+    `A Cypherpunk message holds at most ${MAX_BODY / MIB} MiB. Send less, or use another network.`,
+  );
 }
 
 function directiveFor({ purpose, field }: Destination): string {
-  return { mail: `Anon-To: ${field}`, post: field.replace(/^post:/, 'Anon-Post-To:'), dummy: 'Null:' }[
-    purpose
-  ];
+  if (purpose === 'dummy') return 'Null:';
+  return purpose === 'mail' ? `Anon-To: ${field}` : field.replace(/^post:/, 'Anon-Post-To:');
 }
 
 export async function plan(context: Context, request: SendRequest, draft: Draft): Promise<Parcel[]> {
   const settings = requiredSettings(CYPHERPUNK, context.settings);
   const { chain } = askedChain(settings, request, draft, { chain: CYPHERPUNK_CHAIN, maxCopies: 1 });
-  const latency = readSeconds(
-    request.latency ?? context.settings.latency,
-    MAX_LATENCY,
-    'A latency is under 100 hours.',
-  );
+  const asked = request.latency ?? context.settings.latency;
+  const latency = readSeconds(asked, MAX_LATENCY, 'A latency is under 100 hours.');
   const current = await lists.current(context);
   context.warn(WEAKEST);
   if (draft.headers.from !== undefined)
@@ -85,18 +80,11 @@ export async function plan(context: Context, request: SendRequest, draft: Draft)
     const cutAt = hops.findIndex((hop) => can(hop, 'cut', current.statistics));
     if (cutAt !== 0 && purpose !== 'dummy') context.warn(UNCUT);
     async function* build(): AsyncGenerator<OutgoingPacket> {
-      const text = await buildChain(
-        hops,
-        { ...mail, destination: directiveFor(destination), latency, cutAt },
-        context.clock(),
-        random,
-      );
-      yield mailedPacket(
-        'cypherpunk',
-        hops,
-        text,
-        Math.min(midnightBefore(context.departure) + SHELF_LIFE, ...hops.map(({ expires }) => expires)),
-      );
+      const message = { ...mail, destination: directiveFor(destination), latency, cutAt };
+      const text = await buildChain(hops, message, context.clock(), random);
+      const keysEnd = Math.min(...hops.map(({ expires }) => expires));
+      const useBy = Math.min(midnightBefore(context.departure) + SHELF_LIFE, keysEnd);
+      yield mailedPacket('cypherpunk', hops, text, useBy);
     }
     const { route } = chooser;
     return {

@@ -14,6 +14,10 @@ export interface AskedChain {
   copies: number;
 }
 
+/** The chain of so many drawn hops, if a number is given. */
+export const randomChain = (hops: number | undefined): string | undefined =>
+  hops === undefined ? undefined : times(Math.min(hops, 99), () => '*').join(',');
+
 /** The chain and the number of copies: as asked, as a `Chain` header has them, or as set. */
 export function askedChain(
   settings: MailedSettings,
@@ -23,11 +27,8 @@ export function askedChain(
 ): AskedChain {
   if (request.deliverFragments || request.swapAt !== undefined)
     fail('bad-parameter', 'This network has no swap point and delivers no fragments. Leave that option out.');
-  const drawn =
-    request.hops === undefined ? undefined : times(Math.min(request.hops, 99), () => '*').join(',');
-  const [chain = '', option] = (request.path ?? drawn ?? draft.chain ?? settings.chain ?? usual.chain).split(
-    ';',
-  );
+  const asked = request.path ?? randomChain(request.hops) ?? draft.chain;
+  const [chain = '', option] = (asked ?? settings.chain ?? usual.chain).split(';');
   const copies =
     request.copies ??
     (option === undefined ? settings.copies : Number(/^\s*copies=(\d+)\s*$/.exec(option)?.[1]));

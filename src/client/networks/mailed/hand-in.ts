@@ -38,11 +38,8 @@ export type Wrapping = (
 /** A sendmail command adds the sender that its host may use. */
 export const plainWrapping: Wrapping = (to, own, route, now) => {
   const from = own ?? (route.kind === 'smtp' ? 'nobody@localhost' : undefined);
-  const headerLines = [
-    ...(from === undefined ? [] : [`From: ${from}`]),
-    `To: ${to}`,
-    ...stampLines(from, now),
-  ];
+  const fromLines = from === undefined ? [] : [`From: ${from}`];
+  const headerLines = [...fromLines, `To: ${to}`, ...stampLines(from, now)];
   return { envelope: { from: from ?? '', to }, headerLines };
 };
 

@@ -32,9 +32,7 @@ export function describeMailed<Hop extends ListedKey>(
     const values = features?.map(
       (feature) => known.get(feature.toLowerCase()) ?? unknownFeature(feature, 'or address'),
     );
-    return {
-      ...server,
-      periods: values && [{ validAfter: created, validUntil: validUntil ?? 2 ** 32, values }],
-    };
+    const periods = values && [{ validAfter: created, validUntil: validUntil ?? 2 ** 32, values }];
+    return { ...server, periods };
   });
 }

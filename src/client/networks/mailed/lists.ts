@@ -96,29 +96,19 @@ export class PingerLists<Key extends ListedKey> {
         `The pingers disagree on ${left.map(({ name }) => name).join(', ')}, which no drawn chain can use until most list the same valid key. Just after a change of keys that passes, but one pinger could also steer your mail so; add another under [${section.name}].`,
       );
     context.warn(...disputes);
-    return {
-      keys,
-      lapsed: missing([...agreed.keys, ...agreed.lapsed]),
-      disputes,
-      statistics,
-      terms,
-      blocked,
-      families,
-    };
+    const lapsed = missing([...agreed.keys, ...agreed.lapsed]);
+    return { keys, lapsed, disputes, statistics, terms, blocked, families };
   }
 
   /** The number of remailers known without any download. */
   async heldCount(context: Context): Promise<number> {
     const urls = this.format.section.of(context.settings)?.keyrings ?? [];
     const held = loadDocuments(context.store, this.keyring.kind);
+    const copyOf = async (url: URL, text: string): Promise<Copy<Ring<Key>>> => {
+      return { url, content: await parseOnce(this.keyring, url.href, text), isFresh: true };
+    };
     const rings = urls.flatMap((url) =>
-      held
-        .filter(({ origin }) => origin === url.href)
-        .map(async ({ text }) => ({
-          url,
-          content: await parseOnce(this.keyring, url.href, text),
-          isFresh: true,
-        })),
+      held.filter(({ origin }) => origin === url.href).map(({ text }) => copyOf(url, text)),
     );
     return this.agreed(context, await Promise.all(rings)).keys.length;
   }
@@ -154,10 +144,8 @@ export class PingerLists<Key extends ListedKey> {
   ): Record<'keys' | 'lapsed' | 'omitted', Key[]> & { conflicts: string[] } {
     const { section, handover, order, rotatesOften } = this.format;
     const now = context.clock();
-    const rings = preferring(
-      preferring(copies, ({ isFresh }) => isFresh),
-      ({ content }) => this.isKeptUp(content, now),
-    );
+    const fresh = preferring(copies, ({ isFresh }) => isFresh);
+    const rings = preferring(fresh, ({ content }) => this.isKeptUp(content, now));
     for (const { url, content } of rings.filter((ring) => ring.content.skipped > 0))
       context.warn(
         `${plural(content.skipped, 'damaged record')} in the ${section.name} keyring ${placeOf(url)} left out.`,
@@ -168,11 +156,8 @@ export class PingerLists<Key extends ListedKey> {
       context.warn(
         `The ${section.name} keys come from one pinger, who could swap them and read your mail. Add another Keyring under [${section.name}].`,
       );
-    const { agreed, known, omitted, conflicts } = compareRings(
-      rings.map(({ content }) => content.keys),
-      now,
-      handover,
-    );
+    const listed = rings.map(({ content }) => content.keys);
+    const { agreed, known, omitted, conflicts } = compareRings(listed, now, handover);
     const lasting = rotatesOften ? agreed : agreed.filter(({ expires }) => context.departure < expires);
     const keys = currentKeys(lasting, now, order);
     const isListed = ({ name }: Key): boolean =>
@@ -191,7 +176,6 @@ export class PingerLists<Key extends ListedKey> {
   private merged(context: Context, copies: Copy<Statistics>[]): Statistics | undefined {
     if (copies.length === 0) return undefined;
     const oldest = context.clock() - (mayBeYesterdays(context) ? 2 : 1) * DAY;
-    const isCurrent = ({ updated }: Statistics): boolean => updated >= oldest;
     const isDated = ({ content }: Copy<Statistics>): boolean =>
       content.updated > context.clock() - STATISTICS_LIFE && content.updated < context.clock() + DAY;
     const measuring = copies.filter(({ content }) => content.remailers.size > 0);
@@ -201,11 +185,9 @@ export class PingerLists<Key extends ListedKey> {
       context.warn(
         `The statistics ${placeOf(url)} are dated ${formatDate(content.updated)}, and are not counted.`,
       );
-    const merged = mergeStatistics(
-      copies.filter((copy) => !outdated.includes(copy)).map(({ content }) => content),
-      this.format.terms,
-    );
-    if (!isCurrent(merged))
+    const counted = copies.filter((copy) => !outdated.includes(copy)).map(({ content }) => content);
+    const merged = mergeStatistics(counted, this.format.terms);
+    if (merged.updated < oldest)
       context.warn(
         `The ${this.format.section.name} statistics are stale: they date from ${formatTime(merged.updated)} UTC. Run update-servers, or use another pinger.`,
       );

@@ -4,6 +4,8 @@ import { base64Entity, MIME_VERSION, UTF8_TEXT, type Entity } from '../../../mai
 import { mailDestination, postDestination, type Destination } from '../../../type2/destination.js';
 import { contentOf, type Draft } from '../../message/draft.js';
 
+const CANNOT_BE_ENCODED = /^Content-Type: (multipart|message)|^Content-Transfer-Encoding: [qb]/i;
+
 /** Plain ASCII stays bare, as other clients send it. All else is labelled, and encoded where the exit `spoils` it. */
 export function labelled(draft: Draft, title: string, spoils: (body: Buffer) => boolean): Entity {
   const content = contentOf(draft);
@@ -11,21 +13,15 @@ export function labelled(draft: Draft, title: string, spoils: (body: Buffer) => 
   if (draft.isVerbatim) return content;
   if (!spoils(body) && (headerLines.length > 0 || isAscii(body))) return content;
   if (headerLines.length === 0 && isUtf8(body) && !spoils(body)) return { headerLines: UTF8_TEXT, body };
-  if (
-    headerLines.some((line) =>
-      /^Content-Type: (multipart|message)|^Content-Transfer-Encoding: [qb]/i.test(line),
-    )
-  )
+  if (headerLines.some((line) => CANNOT_BE_ENCODED.test(line)))
     fail(
       'bad-parameter',
       `${title} cannot carry this MIME body as it is encoded. Encode its parts in base64.`,
     );
   const type =
     isUtf8(body) && !body.includes(0) ? UTF8_TEXT.slice(0, 1) : ['Content-Type: application/octet-stream'];
-  return base64Entity(
-    headerLines.length > 0 ? headerLines.filter((line) => !line.startsWith('Content-Transfer')) : type,
-    body,
-  );
+  const own = headerLines.filter((line) => !line.startsWith('Content-Transfer'));
+  return base64Entity(headerLines.length > 0 ? own : type, body);
 }
 
 /** `content` as a mail with those of `fields` that have a value. */
@@ -45,12 +41,8 @@ export function destinationsOf(
   const mail = draft.recipients.map(mailDestination);
   if (draft.newsgroups === undefined) return mail;
   const post = postDestination(draft.newsgroups);
-  return [
-    ...mail,
-    gateway === undefined
-      ? post
-      : { ...mailDestination(gateway), newsgroups: post.field.slice('post: '.length) },
-  ];
+  if (gateway === undefined) return [...mail, post];
+  return [...mail, { ...mailDestination(gateway), newsgroups: post.field.slice('post: '.length) }];
 }
 
 /** Whether mail servers would change `body`: for its control characters, or a line that is too long. */
@@ -61,15 +53,6 @@ export function spoilsInMail(body: Buffer): boolean {
 /** A draft for a program at `address`, which reads `text` as it is. */
 export function verbatimDraft(address: string, text: Buffer | string): Draft {
   const content = { headerLines: [], body: Buffer.from(text) };
-  const none = { contact: undefined, newsgroups: undefined, chain: undefined };
-  return {
-    recipients: [address],
-    cc: [],
-    bcc: [],
-    ...none,
-    headers: {},
-    content,
-    isVerbatim: true,
-    droppedHeaders: [],
-  };
+  const addressed = { recipients: [address], cc: [], bcc: [], contact: undefined, newsgroups: undefined };
+  return { ...addressed, chain: undefined, headers: {}, content, isVerbatim: true, droppedHeaders: [] };
 }

@@ -50,12 +50,8 @@ export const placeOf = (url: URL): string =>
   url.protocol === 'file:' ? fileURLToPath(url) : `${url.origin}${url.pathname}`;
 
 async function fetchList({ settings, signal }: Context, url: URL): Promise<string> {
-  const bytes = await download(url, {
-    ...settings,
-    signal,
-    timeout: settings.directory.timeout,
-    limit: MAX_LIST_SIZE,
-  });
+  const { timeout } = settings.directory;
+  const bytes = await download(url, { ...settings, signal, timeout, limit: MAX_LIST_SIZE });
   return withoutByteOrderMark(bytes).toString('latin1');
 }
 
@@ -97,14 +93,12 @@ export async function currentCopies<Content>(
 ): Promise<Copy<Content>[]> {
   const stored = loadDocuments(context.store, list.kind);
   const problems: string[] = [];
+  const yesterday = (): number => midnightBefore(context.clock()) - DAY;
   const copyAt = async (url: URL): Promise<Copy<Content>[]> => {
     const held = stored.find(({ origin }) => origin === url.href);
     // While the others serve, a pinger that has never answered is not waited for at every send.
-    const last =
-      held ??
-      (stored.some(({ origin }) => urls.some(({ href }) => href === origin))
-        ? { origin: url.href, fetched: midnightBefore(context.clock()) - DAY }
-        : undefined);
+    const othersServe = stored.some(({ origin }) => urls.some(({ href }) => href === origin));
+    const last = held ?? (othersServe ? { origin: url.href, fetched: yesterday() } : undefined);
     try {
       if (force || url.protocol === 'file:' || isDue(context, last, url.href))
         return [{ url, content: await renewList(context, list, url), isFresh: true }];
@@ -114,13 +108,8 @@ export async function currentCopies<Content>(
       problems.push(error.message);
     }
     if (!held) return [];
-    return [
-      {
-        url,
-        content: await parseOnce(list, url.href, held.text),
-        isFresh: held.fetched >= midnightBefore(context.clock()) - DAY,
-      },
-    ];
+    const content = await parseOnce(list, url.href, held.text);
+    return [{ url, content, isFresh: held.fetched >= yesterday() }];
   };
   const copies = (await Promise.all(urls.map(copyAt))).flat();
   const { name } = list.section;

@@ -29,14 +29,10 @@ export function mailedLacks(
   const own = section.of(settings);
   const list = own ? undefined : `Put Keyring and Statistics under [${section.name}].`;
   const hasRoute = own?.route?.kind === 'smtp' || (own?.route !== undefined && !settings.proxy);
+  const bypass = own?.route ? 'SendmailCommand would bypass SocksProxy. ' : '';
   return [
     ['list', list],
-    [
-      'send',
-      hasRoute
-        ? undefined
-        : `${own?.route ? 'SendmailCommand would bypass SocksProxy. ' : ''}Put SMTPServer under [${section.name}].`,
-    ],
+    ['send', hasRoute ? undefined : `${bypass}Put SMTPServer under [${section.name}].`],
     ['replies', list ?? (settings.news ? undefined : 'For answers, put NNTPServer or Spool under [News].')],
   ];
 }

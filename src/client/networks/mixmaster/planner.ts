@@ -87,30 +87,19 @@ export async function plan(context: Context, request: SendRequest, given: Draft)
   // A nym's mail, an answer or a letter is wrapped in a draft whose headers are not the writer's.
   const headers = isDeepStrictEqual(draft.headers, given.headers) ? undefined : draft.headers;
   const settings = requiredSettings(MIXMASTER, context.settings);
-  const { chain, copies } = askedChain(settings, request, draft, {
-    chain: DEFAULT_CHAIN,
-    maxCopies: MAX_COPIES,
-  });
+  const usual = { chain: DEFAULT_CHAIN, maxCopies: MAX_COPIES };
+  const { chain, copies } = askedChain(settings, request, draft, usual);
   const current = await lists.current(context);
   if (draft.headers.from !== undefined)
     context.warn('Most Mixmaster exits remove the From name. Put it into the body as well.');
   return destinationsOf(draft, settings.mailToNews).map(({ purpose, field, newsgroups }) => {
     const message =
       purpose === 'dummy' ? { headerLines: [], body: Buffer.alloc(0) } : mailOf(context, draft, newsgroups);
-    const size =
-      sum(message.headerLines.map(({ length }) => length + 1)) +
-      field.length +
-      message.body.length +
-      EXITS_OWN_LINES;
-    const chooser = chooseChains(
-      chain,
-      { ...current, size, purpose: draft.isCover ? 'mail' : purpose },
-      random,
-    );
-    return {
-      ...parcelOf(context, chooser, { ...message, destination: field }, copies),
-      path: chain,
-      headers,
-    };
+    const headSize = sum(message.headerLines.map(({ length }) => length + 1));
+    const size = headSize + field.length + message.body.length + EXITS_OWN_LINES;
+    const rules = { ...current, size, purpose: draft.isCover ? 'mail' : purpose };
+    const chooser = chooseChains(chain, rules, random);
+    const parcel = parcelOf(context, chooser, { ...message, destination: field }, copies);
+    return { ...parcel, path: chain, headers };
   });
 }

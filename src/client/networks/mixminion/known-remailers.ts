@@ -71,26 +71,14 @@ export async function updateDirectory(context: Context): Promise<void> {
     );
   }
   const current = heldRoster(context).directory;
-  const directory = await downloadDirectory({
-    source,
-    proxy,
-    useHttpProxy,
-    signal,
-    current,
-    now: context.clock(),
-  });
+  const now = context.clock();
+  const directory = await downloadDirectory({ source, proxy, useHttpProxy, signal, current, now });
   const isEmpty = directory.recommended.size === 0;
   store.transaction(() => {
     if (directory.yieldsTo(heldRoster(context).directory, context.clock())) return;
     // A stale one counts as fetched on its own day, and an empty one as never, so that a better is soon looked for.
-    saveDocument(
-      context,
-      'directory',
-      '',
-      originOf(context),
-      directory.text,
-      isEmpty ? 0 : Math.min(context.clock(), directory.validUntil - 1),
-    );
+    const fetched = isEmpty ? 0 : Math.min(context.clock(), directory.validUntil - 1);
+    saveDocument(context, 'directory', '', originOf(context), directory.text, fetched);
     new Ledger(context).prune(directory.validAfter);
   });
   if (isEmpty || directory.validUntil <= context.clock()) noteFailure(context, originOf(context));
@@ -155,16 +143,12 @@ export function importDescriptors(context: Context, file: Buffer): string[] {
     fail('bad-parameter', 'The descriptor has expired. Ask its operator for a current one.');
   context.store.transaction(() => {
     for (const { nickname, keyId, validAfter, text } of current) {
-      if (
-        heldRoster(context)
-          .descriptorsOf(nickname)
-          .some((known) => known.keyId !== keyId)
-      ) {
+      const namesakes = heldRoster(context).descriptorsOf(nickname);
+      if (namesakes.some((known) => known.keyId !== keyId))
         fail(
           'bad-parameter',
           `A remailer called ${nickname} is already known with another identity key. Name the file in the path instead.`,
         );
-      }
       saveDocument(context, 'descriptor', `${keyId} ${validAfter}`, '', text);
     }
   });

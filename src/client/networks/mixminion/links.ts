@@ -12,18 +12,14 @@ import { currentRoster, heldRoster } from './known-remailers.js';
 
 // The client's own connections to Type III remailers.
 
-export interface MmtpHop extends FirstHop, Peer {
-  tls13: boolean;
-}
+type TlsPeer = Peer & { tls13: boolean };
+
+export type MmtpHop = FirstHop & TlsPeer;
 
 const PING_WARNING =
   'A ping shows the remailer your address. Pinging the remailers of your own path, near the time you send, can expose you.';
 
-function sendByMmtp(
-  context: Context,
-  peer: Peer & { tls13: boolean },
-  shipment: Shipment<number>,
-): Promise<void> {
+function sendByMmtp(context: Context, peer: TlsPeer, shipment: Shipment<number>): Promise<void> {
   const { settings, signal, clock } = context;
   const requireTls13 = peer.tls13 || heldRoster(context).identify(peer)?.tls13 === true;
   return sendPackets(peer, shipment, { ...settings, signal, clock, requireTls13, pace: () => nextTurn() });

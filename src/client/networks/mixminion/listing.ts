@@ -1,4 +1,5 @@
 import { present } from '../../../base/errors.js';
+import { hostAndPort } from '../../../base/hosts.js';
 import { VERSION } from '../../../base/package.js';
 import { printable } from '../../../base/text.js';
 import { formatDate } from '../../../base/time.js';
@@ -39,7 +40,7 @@ export async function describeRemailers(
   const families = roster.families(context.settings.families);
   const current = all.map((descriptors) => validThrough(descriptors, now, now) ?? present(descriptors[0]));
   const describe = (descriptor: Descriptor): ServerInfo => {
-    const { nickname, host, port, keyId, smtp, validAfter, validUntil } = descriptor;
+    const { nickname, host, keyId, smtp, validAfter, validUntil } = descriptor;
     const { latency, uptime } = roster.measured(descriptor) ?? {};
     return {
       nickname,
@@ -47,7 +48,7 @@ export async function describeRemailers(
       recommended: roster.isRecommended(nickname),
       exit: smtp !== undefined,
       capabilities: capabilitiesOf(descriptor),
-      address: `${host.includes(':') ? `[${host}]` : host}:${port}`,
+      address: hostAndPort(descriptor),
       fingerprint: keyId.toUpperCase(),
       validUntil,
       maxSize: smtp?.maxSize,
@@ -77,9 +78,8 @@ export async function describeRemailers(
 
 export async function listFeatures(context: Context): Promise<string[]> {
   const roster = await currentRoster(context, true);
-  const sections = roster
-    .names()
-    .flatMap((name) => roster.descriptorsOf(name).flatMap((one) => one.sections));
+  const descriptors = roster.names().flatMap((name) => roster.descriptorsOf(name));
+  const sections = descriptors.flatMap((one) => one.sections);
   const keys = sections.flatMap(({ name, fields }) => [...fields.keys()].map((key) => `${name}:${key}`));
   return [...COMMON_FEATURES, ...new Set(keys.sort())];
 }

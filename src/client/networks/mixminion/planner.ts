@@ -99,24 +99,18 @@ export class TypeThreePlanner {
   /** The packets that the message takes as a reply, or with `address` as forward mail. */
   async count(address: Address | undefined): Promise<number> {
     if (address?.kind === 'drop') return 1;
-    return packetCount(
-      (await this.compress()).compressed.length,
-      address ? this.prefixFor(address).length : 0,
-    );
+    const { compressed } = await this.compress();
+    return packetCount(compressed.length, address ? this.prefixFor(address).length : 0);
   }
 
   /** A dummy that stands in for mail is drawn as mail is, or its first hop would be chosen by other odds. */
   private async drop(): Promise<Parcel> {
-    const exit = { kind: this.draft.isCover ? await usualExit(this.context) : 'drop' } as const;
-    const chooser = await choosePaths(this.context, this.request, this.context.settings.forwardPath, {
-      exit,
-    });
+    const { context, request, draft } = this;
+    const exit = { kind: draft.isCover ? await usualExit(context) : 'drop' } as const;
+    const chooser = await choosePaths(context, request, context.settings.forwardPath, { exit });
     const legs = chooser.forward();
-    return {
-      count: 1,
-      ...this.wayOf(chooser),
-      build: () => [outgoing(buildDropPacket(legs, random), legs.flat())],
-    };
+    const build = (): OutgoingPacket[] => [outgoing(buildDropPacket(legs, random), legs.flat())];
+    return { count: 1, ...this.wayOf(chooser), build };
   }
 
   /** Reports on a chooser that has drawn a path. */
@@ -170,18 +164,9 @@ export class TypeThreePlanner {
       const hops = index === 0 ? first : chooser.leg(surb.firstHop);
       return outgoing(buildReplyPacket(hops, surb, payload, random), hops, surb);
     };
-    return {
-      parcels: [
-        {
-          count,
-          issues,
-          spends,
-          ...this.wayOf(chooser),
-          build: () => this.packets(NO_BYTES, compressed, build),
-        },
-      ],
-      surbsAvailable: stock.size,
-    };
+    const packets: Parcel['build'] = () => this.packets(NO_BYTES, compressed, build);
+    const parcel = { count, issues, spends, ...this.wayOf(chooser), build: packets };
+    return { parcels: [parcel], surbsAvailable: stock.size };
   }
 
   private async stock(): Promise<{ size: number; take: (count: number) => Surb[] }> {
@@ -192,10 +177,8 @@ export class TypeThreePlanner {
     if (contact === undefined) {
       const found = (await Promise.all([surbs].flat().map((text) => findSurbs(toBuffer(text), true)))).flat();
       const usable = ledger.withoutOwn(distinct(found)).filter((surb) => ledger.stateOf(surb) === 'unused');
-      return {
-        size: usable.length,
-        take: (count) => usable.toSorted((a, b) => a.expires - b.expires).slice(0, count),
-      };
+      usable.sort((a, b) => a.expires - b.expires);
+      return { size: usable.length, take: (count) => usable.slice(0, count) };
     }
     const known =
       ledger.contact(contact) ??
@@ -280,15 +263,13 @@ export class TypeThreePlanner {
     build: (payload: Buffer, index: number) => OutgoingPacket,
   ): AsyncGenerator<OutgoingPacket> {
     if (compressed.length > 2 * MIB) collectAll();
-    const payloads =
-      compressed.length <= SINGLETON_CAPACITY
-        ? [encodeWhole(compressed, random)]
-        : fragmentPayloads(
-            await inBackground('whiten', Buffer.concat([prefix, compressed]), this.context),
-            random,
-          );
+    if (compressed.length <= SINGLETON_CAPACITY) {
+      yield build(encodeWhole(compressed, random), 0);
+      return;
+    }
+    const whitened = await inBackground('whiten', Buffer.concat([prefix, compressed]), this.context);
     let index = 0;
-    for (const payload of payloads) yield build(payload, index++);
+    for (const payload of fragmentPayloads(whitened, random)) yield build(payload, index++);
   }
 }
 

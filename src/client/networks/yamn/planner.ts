@@ -60,10 +60,8 @@ function payloadOf(draft: Draft, to: string, newsgroups: string | undefined): Bu
 
 export async function plan(context: Context, request: SendRequest, draft: Draft): Promise<Parcel[]> {
   const settings = requiredSettings(YAMN, context.settings);
-  const { chain, copies } = askedChain(settings, request, draft, {
-    chain: YAMN_CHAIN,
-    maxCopies: MAX_COPIES,
-  });
+  const usual = { chain: YAMN_CHAIN, maxCopies: MAX_COPIES };
+  const { chain, copies } = askedChain(settings, request, draft, usual);
   const payloads = destinationsOf(draft, settings.mailToNews).map(({ purpose, field, newsgroups }) => {
     if (purpose === 'post')
       fail(
@@ -78,24 +76,16 @@ export async function plan(context: Context, request: SendRequest, draft: Draft)
     const chains = drawChains(context, chooser, copies);
     const chunk = newChunk(payload, random);
     const { departure } = context;
+    const useBy = midnightBefore(departure) + SHELF_LIFE;
     const packetOn = (hops: YamnKey[]): OutgoingPacket =>
-      mailedPacket(
-        'yamn',
-        hops,
-        armorYamnPacket(buildYamnPacket(hops, chunk, departure, random)),
-        midnightBefore(departure) + SHELF_LIFE,
-      );
+      mailedPacket('yamn', hops, armorYamnPacket(buildYamnPacket(hops, chunk, departure, random)), useBy);
     return { count: copies, path: chain, route: () => chooser.route, build: () => chains.map(packetOn) };
   });
 }
 
 /** As YAMN's own client hands a packet in, unless the user's mail server needs their address. */
-export const wrap: Wrapping = (to, from, route, now) => ({
-  envelope: { from: from ?? YAMN_SENDER, to, hello: 'localhost', isAscii: true },
-  headerLines: yamnHeaders(
-    to,
-    from === YAMN_SENDER || (from === undefined && route.kind === 'smtp') ? YAMN_AUTHOR : from,
-    now,
-    random,
-  ),
-});
+export const wrap: Wrapping = (to, from, route, now) => {
+  const isAnonymous = from === YAMN_SENDER || (from === undefined && route.kind === 'smtp');
+  const headerLines = yamnHeaders(to, isAnonymous ? YAMN_AUTHOR : from, now, random);
+  return { envelope: { from: from ?? YAMN_SENDER, to, hello: 'localhost', isAscii: true }, headerLines };
+};
