@@ -8,14 +8,11 @@ function arms(command: Command, paths: string[]): string[] {
     .flatMap(({ short, long }) => [short, long])
     .filter((flag) => flag !== undefined);
   const label = paths.map((path) => `'${path}'`).join('|');
+  const pathsOf = (child: Command): string[] =>
+    paths.flatMap((path) => names(child).map((name) => `${path}/${name}`));
   return [
     `    ${label}) names='${command.commands.flatMap(names).join(' ')}'; flags='${[...flags, '--help'].join(' ')}' ;;`,
-    ...command.commands.flatMap((child) =>
-      arms(
-        child,
-        paths.flatMap((path) => names(child).map((name) => `${path}/${name}`)),
-      ),
-    ),
+    ...command.commands.flatMap((child) => arms(child, pathsOf(child))),
   ];
 }
 

@@ -17,16 +17,12 @@ export function formatColumns(rows: string[][]): string {
     (most, row) => row.map((cell, at) => Math.max(cell.length, most[at] ?? 0)),
     [],
   );
-  return rows
-    .map(
-      (row) =>
-        `${row
-          .map((cell, at) => printable(cell).padEnd(widths[at] ?? 0))
-          .join('  ')
-          .trimEnd()}\n`,
-    )
-    .join('');
+  const padded = rows.map((row) => row.map((cell, at) => printable(cell).padEnd(widths[at] ?? 0)));
+  return padded.map((cells) => `${cells.join('  ').trimEnd()}\n`).join('');
 }
+
+const isBinary = (content: Buffer): boolean =>
+  !isUtf8(content) || /[\x00-\x08\x0b-\x1f\x7f-\x9f]/.test(content.toString().replaceAll('\r\n', '\n'));
 
 /** The body of a command. */
 export type Action<Options> = (terminal: Terminal, options: CommonOptions & Options) => void | Promise<void>;
@@ -114,19 +110,12 @@ export class Terminal {
     { output = '-', force = false }: { output?: string; force?: boolean },
   ): Promise<void> {
     if (output !== '-') {
-      writeFileSync(output, content, {
-        mode: 0o600,
-        flush: statSync(output, { throwIfNoEntry: false })?.isFile() ?? true,
-      });
+      const flush = statSync(output, { throwIfNoEntry: false })?.isFile() ?? true;
+      writeFileSync(output, content, { mode: 0o600, flush });
       return;
     }
-    if (
-      process.stdout.isTTY &&
-      !force &&
-      (!isUtf8(content) || /[\x00-\x08\x0b-\x1f\x7f-\x9f]/.test(content.toString().replaceAll('\r\n', '\n')))
-    ) {
+    if (process.stdout.isTTY && !force && isBinary(content))
       fail('bad-parameter', 'The output is binary. Write it to a file with -o, or show it anyway with -F.');
-    }
     await new Promise<void>((resolve, reject) =>
       process.stdout.write(content, (error) => (error ? reject(error) : resolve())),
     ).catch((error: unknown) => fail('storage', `Cannot write the output: ${messageOf(error)}.`));
@@ -196,12 +185,8 @@ export class Terminal {
         this.warn((await this.client.unlock(passphrase, { create })).warnings);
         return;
       } catch (error) {
-        if (
-          !hasReason(error, 'bad-passphrase') ||
-          this.givenPassphrase !== undefined ||
-          tries === PASSPHRASE_TRIES
-        )
-          throw error;
+        const mayAskAgain = this.givenPassphrase === undefined && tries < PASSPHRASE_TRIES;
+        if (!hasReason(error, 'bad-passphrase') || !mayAskAgain) throw error;
         this.tell(error.message);
       }
     }

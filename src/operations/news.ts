@@ -1,4 +1,5 @@
-import { network, operation, path, queue, unlessEmpty, withPrintableBody } from './operation.js';
+import type { Client, NymRequest } from '../index.js';
+import { network, operation, path, queue, unlessEmpty, withPrintableBody, type Call } from './operation.js';
 import * as kind from './parameters.js';
 import { optional, required, text, toggle } from './parameters.js';
 
@@ -14,53 +15,39 @@ const OPTIONS = {
   switches: optional(kind.strings, 'such as +nobcc', '--switch <switch>'),
 };
 
+const family = optional(
+  kind.choice({ blocks: 'blocks', mailbox: 'mailbox' } as const),
+  'whether the server uses reply blocks, or posts by itself',
+  '--kind <family>',
+);
+const renew = toggle('give a new reply block, or a new secret for subjects', '--renew');
+
+const CREATION = { ...TO_SERVER, ...OPTIONS, kind: family };
+const CHANGE = { ...TO_SERVER, ...OPTIONS, renew };
+
+type ChangeNym = (values: NymRequest, call: Call) => Promise<object>;
+
+function changeNym(change: Parameters<Client['changeNym']>[0]): ChangeNym {
+  return async (values, call) => ({ sent: true, ...(await call.client.changeNym(change, values, call)) });
+}
+
 export const NEWS = {
   fetch: operation(
     'Download the newsgroup, and file the articles that are yours.',
     { offline: toggle('only look at what was downloaded earlier', '--offline') },
     async (values, call) => {
       const { messages, failures, ...rest } = await call.client.fetch(values, call);
-      return {
-        fetched: true,
-        ...rest,
-        messages: messages.map(withPrintableBody),
-        failures: unlessEmpty(failures),
-      };
+      const printable = messages.map(withPrintableBody);
+      return { fetched: true, ...rest, messages: printable, failures: unlessEmpty(failures) };
     },
   ),
-  'create-nym': operation(
-    'Ask a nym server for a nym.',
-    {
-      ...TO_SERVER,
-      ...OPTIONS,
-      kind: optional(
-        kind.choice({ blocks: 'blocks', mailbox: 'mailbox' } as const),
-        'whether the server uses reply blocks, or posts by itself',
-        '--kind <family>',
-      ),
-    },
-    async (values, call) => ({ sent: true, ...(await call.client.changeNym('create', values, call)) }),
-  ),
-  'modify-nym': operation(
-    'Change a nym, or keep it alive.',
-    {
-      ...TO_SERVER,
-      ...OPTIONS,
-      renew: toggle('give a new reply block, or a new secret for subjects', '--renew'),
-    },
-    async (values, call) => ({ sent: true, ...(await call.client.changeNym('modify', values, call)) }),
-  ),
+  'create-nym': operation('Ask a nym server for a nym.', CREATION, changeNym('create')),
+  'modify-nym': operation('Change a nym, or keep it alive.', CHANGE, changeNym('modify')),
   'confirm-nym': operation(
     'Send the confirmation that its server asked for.',
     TO_SERVER,
-    async (values, call) => ({
-      sent: true,
-      ...(await call.client.changeNym('confirm', values, call)),
-    }),
+    changeNym('confirm'),
   ),
-  'delete-nym': operation('Have its server erase a nym.', TO_SERVER, async (values, call) => ({
-    sent: true,
-    ...(await call.client.changeNym('delete', values, call)),
-  })),
+  'delete-nym': operation('Have its server erase a nym.', TO_SERVER, changeNym('delete')),
   'list-nyms': operation('List your nyms.', {}, (_values, { client }) => client.listNyms()),
 };

@@ -40,17 +40,13 @@ export type Values<P extends Parameters> = {
     : never;
 };
 
-export const optional = <T>(kind: Kind<T>, doc: string, shell?: Spelling): Parameter<T> => ({
-  kind,
-  doc,
-  shell,
-});
+export function optional<T>(kind: Kind<T>, doc: string, shell?: Spelling): Parameter<T> {
+  return { kind, doc, shell };
+}
 
-export const required = <T>(
-  kind: Kind<T>,
-  doc: string,
-  shell?: Spelling,
-): Parameter<T> & { required: true } => ({ kind, doc, shell, required: true });
+export function required<T>(kind: Kind<T>, doc: string, shell?: Spelling): Parameter<T> & { required: true } {
+  return { kind, doc, shell, required: true };
+}
 
 const wholeNumber = (word: string): number =>
   /^\d{1,9}$/.test(word) ? Number(word) : fail('bad-parameter', 'Give a whole number.');
@@ -148,6 +144,7 @@ const ID: [string, Parameter<number>] = ['id', optional(integer, '')];
 /** Checks a property list against a command's parameters. An error never repeats a value. */
 export function readValues(command: string, parameters: Parameters, plist: Form[]): Record<string, unknown> {
   const all = [...Object.entries(parameters), ID];
+  const keywords = all.map(([known]) => keyword(known));
   const values: Record<string, unknown> = {};
   for (let at = 0; at < plist.length; at += 2) {
     const [key, form] = [plist[at], plist[at + 1]];
@@ -158,14 +155,8 @@ export function readValues(command: string, parameters: Parameters, plist: Form[
       );
     }
     const [field, { kind }] =
-      all.find(([known]) => keyword(known) === key.name) ??
-      fail(
-        'bad-parameter',
-        `${command} has no parameter ${quote(key.name)}. ${suggest(
-          key.name,
-          all.map(([known]) => keyword(known)),
-        )}`,
-      );
+      all[keywords.indexOf(key.name)] ??
+      fail('bad-parameter', `${command} has no parameter ${quote(key.name)}. ${suggest(key.name, keywords)}`);
     if (field in values) fail('bad-parameter', `${key.name} is given twice. Keep one.`);
     values[field] = isNil(form)
       ? undefined

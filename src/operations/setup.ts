@@ -4,17 +4,16 @@ import { optional, required, text, toggle } from './parameters.js';
 
 const hosts = text('a file of known hosts, in place of ours', '--hosts <file>');
 
+const proxyChoice: kind.Kind<string | boolean> = {
+  name: 'string, t or never',
+  read: (form) => kind.flagOrNever.read(form) ?? kind.string.read(form),
+};
+
 const SETUP_REQUEST = {
   network,
   invitation: text("the line of a Type III network's operator", '[invitation]'),
   address: text('your address, where answers go', '--address <address>'),
-  proxy: optional<string | boolean>(
-    {
-      name: 'string, t or never',
-      read: (form) => kind.flagOrNever.read(form) ?? kind.string.read(form),
-    },
-    'a SOCKS proxy; t insists on a local Tor, and never does without',
-  ),
+  proxy: optional(proxyChoice, 'a SOCKS proxy; t insists on a local Tor, and never does without'),
   pingers: optional(kind.strings, 'base URLs, in place of the known pingers', '--pinger <url>'),
   smtpServer: text('your own mail server, in place of the known relays', '--smtp-server <host:port>'),
   smtpSecurity: text('tls, starttls or none', '--smtp-security <kind>'),

@@ -68,10 +68,8 @@ export async function answer(form: Form, id: number | undefined, call: Call): Pr
     if (!(head instanceof Sym))
       fail('syntax', 'A request is a list that starts with a command, such as (help).');
     const { parameters, run } = findCommand(head.name);
-    return {
-      printed: printFrame(await run(readValues(head.name, parameters, plist), call), id),
-      isError: false,
-    };
+    const reply = await run(readValues(head.name, parameters, plist), call);
+    return { printed: printFrame(reply, id), isError: false };
   } catch (error) {
     return refusal(error, id);
   }

@@ -15,9 +15,9 @@ import { keyword } from '../sexp/printer.js';
 
 const PROTOCOL = 1;
 
-function describeCommands(name?: string): object[] {
+function help({ command: name }: { command?: string }): object {
   const chosen = name === undefined ? [...COMMANDS] : [[name, findCommand(name)] as const];
-  return chosen.map(([command, { doc, parameters }]) => ({
+  const described = chosen.map(([command, { doc, parameters }]) => ({
     command,
     doc,
     parameters: Object.entries(parameters).map(([key, parameter]) => ({
@@ -27,6 +27,7 @@ function describeCommands(name?: string): object[] {
       doc: parameter.doc,
     })),
   }));
+  return { help: described };
 }
 
 export function findCommand(name: string): Operation {
@@ -41,10 +42,7 @@ export const COMMANDS: Map<string, Operation> = new Map(
   Object.entries({
     ping: operation(
       'Report the state, or probe a remailer.',
-      {
-        server: text('a remailer to probe'),
-        now: toggle('wait for no earlier request'),
-      },
+      { server: text('a remailer to probe'), now: toggle('wait for no earlier request') },
       async ({ server }, call) => {
         if (server === undefined)
           return {
@@ -68,13 +66,7 @@ export const COMMANDS: Map<string, Operation> = new Map(
       ({ request }, call) => ({ cancelled: call.cancel(request) }),
       'urgent',
     ),
-    help: operation(
-      'Describe the commands.',
-      { command: optional(kind.name, 'only this one') },
-      (values) => ({
-        help: describeCommands(values.command),
-      }),
-    ),
+    help: operation('Describe the commands.', { command: optional(kind.name, 'only this one') }, help),
     quit: operation('Finish what is under way, and exit.', {}, () => ({ quit: true }), 'last'),
   }),
 );

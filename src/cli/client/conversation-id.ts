@@ -16,10 +16,7 @@ export function withFullId<Options extends { conversation?: string }>(
   body: Action<Options>,
 ): Action<Options> {
   return async (terminal, options) => {
-    const { conversation } = options;
-    await body(terminal, {
-      ...options,
-      conversation: conversation && (await fullId(terminal, conversation)),
-    });
+    const conversation = options.conversation && (await fullId(terminal, options.conversation));
+    await body(terminal, { ...options, conversation });
   };
 }

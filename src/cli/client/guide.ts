@@ -16,13 +16,11 @@ function askNetwork(questions: Questions, { networks }: SetupChoices): Network {
   questions.tell(
     'Your mail passes a chain of remailers, none of which learns both who sends and who\nreceives it. There are these networks:',
   );
-  return questions.choose(
-    'Which network?',
-    networks.map(({ name, title, about, configured }) => [
-      name,
-      wrapped(`${title}${configured ? ' (set up)' : ''}: ${about}`).replaceAll('\n', '\n     '),
-    ]),
-  );
+  const choices = networks.map(({ name, title, about, configured }): [Network, string] => [
+    name,
+    wrapped(`${title}${configured ? ' (set up)' : ''}: ${about}`).replaceAll('\n', '\n     '),
+  ]);
+  return questions.choose('Which network?', choices);
 }
 
 function askProxy(questions: Questions, { tor, proxy }: SetupChoices): string | false {
@@ -31,11 +29,8 @@ function askProxy(questions: Questions, { tor, proxy }: SetupChoices): string | 
     return questions.confirm(`Tor answers at ${tor}. Connect only through it?`, true) && tor;
   questions.tell('No Tor answers on this machine. Without it, the hosts that you contact see your address.');
   const isNone = (text: string): boolean => /^(none|no?)$/i.test(text);
-  const answer = questions.askFor(
-    'A SOCKS proxy to use, as address:port, or "none":',
-    (text) => isNone(text) || socksProxy(text, ''),
-    'none',
-  );
+  const check = (text: string): unknown => isNone(text) || socksProxy(text, '');
+  const answer = questions.askFor('A SOCKS proxy to use, as address:port, or "none":', check, 'none');
   return !isNone(answer) && answer;
 }
 
@@ -53,11 +48,9 @@ function askMailServer(questions: Questions, given: SetupRequest): SetupRequest 
     endpoint(25)(text, ''),
   );
   const smtpUser = given.smtpUser ?? (questions.ask('Your login there (empty for none):', '') || undefined);
-  const from =
-    given.from ??
-    (isPlainAddress(smtpUser ?? '')
-      ? undefined
-      : questions.askFor('Your address there, as the sender:', (text) => mailbox(text, '')));
+  let { from } = given;
+  if (!isPlainAddress(smtpUser ?? ''))
+    from ??= questions.askFor('Your address there, as the sender:', (text) => mailbox(text, ''));
   return { smtpServer, smtpUser, from };
 }
 
@@ -101,10 +94,8 @@ export async function agreeOnSetup(
     request.address ??=
       questions.ask('Your address, for answers (empty for one-way mail only):', '') || undefined;
   } else if (request.smtpServer === undefined) Object.assign(request, askMailServer(questions, request));
-  const hasPassword = [request.smtpPassword, request.smtpPasswordCommand, request.smtpAuthSource].some(
-    Boolean,
-  );
-  if (request.smtpUser !== undefined && !hasPassword)
+  const sources = [request.smtpPassword, request.smtpPasswordCommand, request.smtpAuthSource];
+  if (request.smtpUser !== undefined && !sources.some(Boolean))
     Object.assign(request, await askPasswordSource(questions));
   request.proxy ??= askProxy(questions, choices);
   const plan = await client.planSetup(request);

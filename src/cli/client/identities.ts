@@ -1,7 +1,7 @@
 import { fail } from '../../base/errors.js';
 import { plural } from '../../base/text.js';
 import { formatDate } from '../../base/time.js';
-import type { Contact, SurbInfo, SurbRequest } from '../../index.js';
+import type { Contact, ImportRequest, SurbInfo, SurbRequest } from '../../index.js';
 import { askNewPassphrase, readLineFrom } from '../passphrase.js';
 import type { Action } from '../terminal.js';
 import { identityLabel } from './reading.js';
@@ -39,28 +39,20 @@ export const inspectSurbs: Action<{ files?: string[] }> = async (terminal, { fil
   terminal.list(surbs, '', SURB_COLUMNS);
 };
 
-export const listSurbs: Action<{ identity?: string; contact?: string }> = async (
-  terminal,
-  { identity, contact },
-) =>
-  terminal.list(
-    await terminal.unlocking(() => terminal.client.listSurbs({ identity, contact })),
-    'No reply blocks.',
-    {
-      ...SURB_COLUMNS,
-      Origin: (surb) =>
-        surb.origin === 'issued'
-          ? `issued as ${identityLabel(surb.identity ?? '')}`
-          : `received from ${surb.contact ?? ''}`,
-    },
-  );
+function originOf({ origin, identity = '', contact = '' }: SurbInfo): string {
+  return origin === 'issued' ? `issued as ${identityLabel(identity)}` : `received from ${contact}`;
+}
 
-export const importSurbs: Action<{
-  files?: string[];
-  input?: string;
-  contact?: string;
-  identity?: string;
-}> = async (terminal, { files = [], input, contact, identity }) => {
+export const listSurbs: Action<{ identity?: string; contact?: string }> = async (terminal, options) => {
+  const { identity, contact } = options;
+  const surbs = await terminal.unlocking(() => terminal.client.listSurbs({ identity, contact }));
+  terminal.list(surbs, 'No reply blocks.', { ...SURB_COLUMNS, Origin: originOf });
+};
+
+type ImportOptions = Pick<ImportRequest, 'contact' | 'identity'> & { files?: string[]; input?: string };
+
+export const importSurbs: Action<ImportOptions> = async (terminal, options) => {
+  const { files = [], input, contact, identity } = options;
   const sources = input === undefined && files.length > 0 ? files : [input, ...files];
   for (const source of sources) {
     const text = await terminal.read(source);
@@ -96,11 +88,8 @@ function csv(contacts: Contact[]): string {
 function muttAliases(contacts: Contact[]): string {
   const keys = new Set<string>();
   const lines = contacts.map(({ name, address }) => {
-    let key =
-      name
-        .toLowerCase()
-        .replace(/[^\p{L}\p{N}]+/gu, '-')
-        .replace(/^-|-$/g, '') || 'contact';
+    const dashed = name.toLowerCase().replace(/[^\p{L}\p{N}]+/gu, '-');
+    let key = dashed.replace(/^-|-$/g, '') || 'contact';
     while (keys.has(key)) key += '_';
     keys.add(key);
     return `alias ${key} <${address}>\n`;
@@ -108,10 +97,8 @@ function muttAliases(contacts: Contact[]): string {
   return lines.join('');
 }
 
-export const listContacts: Action<{ format?: string; pattern?: string }> = async (
-  terminal,
-  { format, pattern },
-) => {
+export const listContacts: Action<{ format?: string; pattern?: string }> = async (terminal, options) => {
+  const { format, pattern } = options;
   const contacts = await terminal.unlocking(() => terminal.client.listContacts(pattern));
   if (format === 'json') terminal.json(contacts);
   else if (format === 'csv') terminal.print(csv(contacts));
@@ -131,18 +118,16 @@ export const forgetContact: Action<{ contact: string }> = async (terminal, { con
   terminal.say(`${name} is forgotten.`);
 };
 
-export const listIdentities: Action<object> = async (terminal) =>
-  terminal.list(
-    await terminal.unlocking(() => terminal.client.listIdentities()),
-    'No identities; the first reply block makes one.',
-    {
-      Identity: ({ name }) => identityLabel(name),
-      Secrets: ({ secrets }) => secrets,
-      Issued: ({ issued }) => issued,
-      Answered: ({ answered }) => answered,
-      Open: ({ open }) => open,
-    },
-  );
+export const listIdentities: Action<object> = async (terminal) => {
+  const identities = await terminal.unlocking(() => terminal.client.listIdentities());
+  terminal.list(identities, 'No identities; the first reply block makes one.', {
+    Identity: ({ name }) => identityLabel(name),
+    Secrets: ({ secrets }) => secrets,
+    Issued: ({ issued }) => issued,
+    Answered: ({ answered }) => answered,
+    Open: ({ open }) => open,
+  });
+};
 
 export const forgetIdentity: Action<{ identity: string; expiredOnly?: boolean }> = async (
   terminal,
@@ -158,9 +143,7 @@ export const forgetIdentity: Action<{ identity: string; expiredOnly?: boolean }>
 /** With `--passphrase-fd` the old passphrase is the first line, and the new one the second. */
 export const changePassphrase: Action<object> = async (terminal, { passphraseFd }) => {
   const old = await terminal.passphrase();
-  await terminal.client.changePassphrase(
-    old,
-    passphraseFd === undefined ? await askNewPassphrase() : readLineFrom(passphraseFd),
-  );
+  const fresh = passphraseFd === undefined ? await askNewPassphrase() : readLineFrom(passphraseFd);
+  await terminal.client.changePassphrase(old, fresh);
   terminal.say('The passphrase is changed.');
 };

@@ -13,14 +13,14 @@ async function mailOnInput(
   return { message: await terminal.read(undefined), queue: 'rest', charset, scrub, realMime };
 }
 
-export const mixmaster: Action<
-  ContentOptions & {
-    typeList?: boolean;
-    mail?: boolean;
-    chain?: string;
-    copies?: number;
-  }
-> = async (terminal, options) => {
+type MixmasterOptions = ContentOptions & {
+  typeList?: boolean;
+  mail?: boolean;
+  chain?: string;
+  copies?: number;
+};
+
+export const mixmaster: Action<MixmasterOptions> = async (terminal, options) => {
   const networks = await terminal.client.listNetworks();
   const chosen = networks.find((one) => (options.network ? one.name === options.network : one.default));
   const { name: network, randomHop } = present(chosen);
@@ -42,10 +42,9 @@ export const mixmaster: Action<
   });
 };
 
-export const sendmail: Action<ContentOptions & { readsRecipients?: boolean; path?: string }> = async (
-  terminal,
-  options,
-) => {
+type SendmailOptions = ContentOptions & { readsRecipients?: boolean; path?: string };
+
+export const sendmail: Action<SendmailOptions> = async (terminal, options) => {
   const { recipients: addresses = [], readsRecipients, path, network, verbose } = options;
   if (!readsRecipients && addresses.length === 0)
     fail('bad-parameter', 'Name the recipients, or give -t to take them from the mail.');

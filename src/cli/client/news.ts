@@ -22,29 +22,23 @@ export const fetchArticles: Action<FetchRequest> = async (terminal, { offline })
     // Where no history is kept, this is the only time that the text is seen.
     if (letter === undefined) terminal.print(`${body.toString().split('\n').map(printable).join('\n')}\n`);
   }
-  terminal.say(
-    messages.length === 0
-      ? 'Nothing new for you.'
-      : `${messages.length} for you.${messages.some(({ letter }) => letter !== undefined) ? ' read-conversation shows one.' : ''}`,
-  );
+  const hint = messages.some(({ letter }) => letter !== undefined) ? ' read-conversation shows one.' : '';
+  terminal.say(messages.length === 0 ? 'Nothing new for you.' : `${messages.length} for you.${hint}`);
   terminal.warn([...warnings, ...failures.map(({ message }) => message)]);
   if (failures.length > 0) process.exitCode = Exit.data;
 };
 
+type NymAction = Action<NymRequest & { serverKeyFile?: string }>;
+
 /** `next` is what the user is to do afterwards. */
-const changeNym =
-  (
-    change: Parameters<Client['changeNym']>[0],
-    next: string,
-  ): Action<NymRequest & { serverKeyFile?: string }> =>
-  async (terminal, { serverKeyFile, ...given }) => {
+function changeNym(change: Parameters<Client['changeNym']>[0], next: string): NymAction {
+  return async (terminal, { serverKeyFile, ...given }) => {
     const serverKey = serverKeyFile === undefined ? undefined : await terminal.read(serverKeyFile, MIB);
-    report(
-      terminal,
-      await terminal.working((call) => terminal.client.changeNym(change, { ...given, serverKey }, call)),
-    );
+    const request = { ...given, serverKey };
+    report(terminal, await terminal.working((call) => terminal.client.changeNym(change, request, call)));
     terminal.say(next);
   };
+}
 
 export const createNym = changeNym(
   'create',

@@ -23,16 +23,13 @@ interface ListOptions {
 }
 
 /** One line's worth for each run of key periods with the same features. */
-function linesOf(
-  { periods = [] }: ServerInfo,
-  { collapse, withTime }: ListOptions,
-): { time: string[]; values: string[] }[] {
-  return [...groupBy(periods, (period) => (collapse ? period.values.join('\n') : period)).values()].map(
-    (same) => {
-      const span = `${formatDate(same[0]?.validAfter ?? 0)} to ${formatDate(same.at(-1)?.validUntil ?? 0)}`;
-      return { time: withTime || !collapse ? [span] : [], values: same[0]?.values ?? [] };
-    },
-  );
+function linesOf({ periods = [] }: ServerInfo, options: ListOptions): { time: string[]; values: string[] }[] {
+  const { collapse, withTime } = options;
+  const runs = groupBy(periods, (period) => (collapse ? period.values.join('\n') : period));
+  return [...runs.values()].map((same) => {
+    const span = `${formatDate(same[0]?.validAfter ?? 0)} to ${formatDate(same.at(-1)?.validUntil ?? 0)}`;
+    return { time: withTime || !collapse ? [span] : [], values: same[0]?.values ?? [] };
+  });
 }
 
 function formatServers(servers: ServerInfo[], features: string[], options: ListOptions): string {
@@ -46,17 +43,12 @@ function formatServers(servers: ServerInfo[], features: string[], options: ListO
   const widths = features.map((_, at) => widest(lines.map(({ values }) => values[at])));
   const formatted = lines.map(({ nickname, isFirst, time, values }) => {
     const heading = isFirst ? `${nickname}:\n` : '';
-    if (cascadeFeatures)
-      return (
-        heading +
-        [
-          ...time.map((span) => `  [${span}]\n`),
-          ...features.map((name, at) => `    ${name}:${values[at] ?? ''}\n`),
-        ].join('')
-      );
-    const cells = [...time, ...values.map((value, at) => value.padEnd(widths[at] ?? 0))]
-      .join(separator)
-      .trimEnd();
+    if (cascadeFeatures) {
+      const rows = features.map((name, at) => `    ${name}:${values[at] ?? ''}\n`);
+      return [heading, ...time.map((span) => `  [${span}]\n`), ...rows].join('');
+    }
+    const padded = values.map((value, at) => value.padEnd(widths[at] ?? 0));
+    const cells = [...time, ...padded].join(separator).trimEnd();
     return cascade ? `${heading}  ${cells}\n` : `${`${nickname}:`.padEnd(nameWidth)}${cells}\n`;
   });
   return formatted.join('');
@@ -64,22 +56,15 @@ function formatServers(servers: ServerInfo[], features: string[], options: ListO
 
 export const listServers: Action<ListOptions> = async (terminal, options) => {
   if (options.listFeatures) {
-    terminal.print(
-      (await terminal.client.listFeatures(options.network))
-        .map((feature) => `${printable(feature)}\n`)
-        .join(''),
-    );
+    const known = await terminal.client.listFeatures(options.network);
+    terminal.print(known.map((feature) => `${printable(feature)}\n`).join(''));
     return;
   }
   const asked = options.feature?.flatMap((list) => list.split(',')).map((feature) => feature.trim());
   const features = asked ?? ['caps', 'status'];
-  const { servers, warnings } = await terminal.unlocking(() =>
-    terminal.client.listServers({
-      ...options,
-      recommended: options.recommended ?? options.R,
-      features: options.json ? asked : features,
-    }),
-  );
+  const recommended = options.recommended ?? options.R;
+  const query = { ...options, recommended, features: options.json ? asked : features };
+  const { servers, warnings } = await terminal.unlocking(() => terminal.client.listServers(query));
   terminal.warn(warnings);
   if (options.json) terminal.json(servers);
   else terminal.print(formatServers(servers, features, options));
@@ -120,12 +105,8 @@ export const importServers: Action<{ files: string[] }> = async (terminal, { fil
 export const ping: Action<{ names: string[] }> = async (terminal, { names }) => {
   const warnings = new Set<string>();
   for (const name of names) {
-    const {
-      nickname,
-      up,
-      cause = '',
-      warning,
-    } = await terminal.unlocking(() => terminal.client.pingServer(name));
+    const probe = await terminal.unlocking(() => terminal.client.pingServer(name));
+    const { nickname, up, cause = '', warning } = probe;
     terminal.print(up ? `${nickname} is up.\n` : `${nickname} is down: ${cause}.\n`);
     warnings.add(warning);
     if (!up) process.exitCode = Exit.unavailable;

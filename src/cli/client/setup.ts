@@ -25,10 +25,8 @@ export const setup: Action<SetupOptions> = async (terminal, options) => {
     options.testTo ?? questions?.askUnlessEnded('An address of yours for a test message (empty for none):');
   if (to) {
     const sent = await terminal.working((call) => client.selfTest({ to, network: done.network }, call));
-    report(terminal, {
-      ...sent,
-      warnings: sent.warnings.filter((warning) => !done.warnings.includes(warning)),
-    });
+    const warnings = sent.warnings.filter((warning) => !done.warnings.includes(warning));
+    report(terminal, { ...sent, warnings });
     terminal.say(`Look for the subject "Test ${sent.test.token}". It can take hours.`);
   }
   terminal.print(

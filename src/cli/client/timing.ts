@@ -78,10 +78,9 @@ function outcomeOf({ status, sent, returned = 0 }: SelfTest): string {
   return status === 'lost' ? 'not back after two days, and probably lost' : 'not back yet';
 }
 
-export const selfTest: Action<SelfTestRequest & { maildir?: string; wait?: string }> = async (
-  terminal,
-  options,
-) => {
+type SelfTestOptions = SelfTestRequest & { maildir?: string; wait?: string };
+
+export const selfTest: Action<SelfTestOptions> = async (terminal, options) => {
   const { client } = terminal;
   const { wait = '10 minutes' } = options;
   const patience = readSeconds(wait, 7 * DAY, 'The wait is at most 7 days.');
@@ -106,10 +105,8 @@ export const selfTest: Action<SelfTestRequest & { maildir?: string; wait?: strin
   if (test.status !== 'back') process.exitCode = Exit.temporary;
 };
 
-export const listSelfTests: Action<{ maildir?: string; input?: string }> = async (
-  terminal,
-  { maildir, input },
-) => {
+export const listSelfTests: Action<{ maildir?: string; input?: string }> = async (terminal, options) => {
+  const { maildir, input } = options;
   const text = input === undefined ? undefined : await terminal.read(input);
   const listed = await terminal.client.listSelfTests({ maildir, text });
   terminal.list(listed.tests, 'No self-test was sent in the last month. Run selftest.', {
@@ -117,10 +114,7 @@ export const listSelfTests: Action<{ maildir?: string; input?: string }> = async
     Network: ({ network }) => network,
     Outcome: outcomeOf,
   });
-  if (
-    listed.maildir === undefined &&
-    text === undefined &&
-    listed.tests.some(({ status }) => status !== 'back')
-  )
+  const hasLooked = listed.maildir !== undefined || text !== undefined;
+  if (!hasLooked && listed.tests.some(({ status }) => status !== 'back'))
     terminal.say('No mail was looked at. Give --maildir FOLDER or -i FILE, or set Maildir under [User].');
 };

@@ -45,40 +45,34 @@ export const serve: Action<object> = async (terminal, options) => {
   await authority.stop();
 };
 
-export const list: Action<object> = (terminal, options) =>
-  terminal.list(
-    withRegistry(settingsOf(options), (registry) => registry.list()),
-    'No remailer has published.',
-    {
-      Nickname: ({ nickname }) => nickname,
-      Status: ({ status }) => status,
-      Fingerprint: (listing) => listing.fingerprint,
-      Address: ({ address }) => address,
-      Contact: ({ contact }) => contact,
-    },
-  );
+export const list: Action<object> = (terminal, options) => {
+  const listings = withRegistry(settingsOf(options), (registry) => registry.list());
+  terminal.list(listings, 'No remailer has published.', {
+    Nickname: ({ nickname }) => nickname,
+    Status: ({ status }) => status,
+    Fingerprint: (listing) => listing.fingerprint,
+    Address: ({ address }) => address,
+    Contact: ({ contact }) => contact,
+  });
+};
 
-export const approve: Action<{ nickname: string; digits?: string }> = (
-  terminal,
-  { nickname, digits, ...options },
-) =>
+export const approve: Action<{ nickname: string; digits?: string }> = (terminal, options) =>
   withRegistry(settingsOf(options), (registry) => {
+    const { nickname, digits } = options;
     const approved = registry.approve(nickname, digits === undefined ? undefined : fingerprint(digits, ''));
     registry.generate();
-    terminal.say(
-      registry.ballots.isGroup
-        ? `${approved.nickname} ${approved.fingerprint} is in this authority's next vote. It is listed if more than half of the group approve it.`
-        : `${approved.nickname} ${approved.fingerprint} is listed, and will be recommended once a probe returns.`,
-    );
+    const outcome = registry.ballots.isGroup
+      ? "is in this authority's next vote. It is listed if more than half of the group approve it."
+      : 'is listed, and will be recommended once a probe returns.';
+    terminal.say(`${approved.nickname} ${approved.fingerprint} ${outcome}`);
   });
 
 export const remove: Action<{ nickname: string }> = (terminal, { nickname, ...options }) =>
   withRegistry(settingsOf(options), (registry) => {
     registry.remove(nickname);
     registry.generate();
-    terminal.say(
-      `${nickname} is ${registry.ballots.isGroup ? "left out of this authority's next vote" : 'no longer listed'}.`,
-    );
+    const outcome = registry.ballots.isGroup ? "left out of this authority's next vote" : 'no longer listed';
+    terminal.say(`${nickname} is ${outcome}.`);
   });
 
 function voteForToday(registry: Registry): string {

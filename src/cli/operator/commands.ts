@@ -9,6 +9,9 @@ import { config, json, quiet } from '../options.js';
 
 const remailer = actionsIn(() => import('./remailer.js'));
 const authority = actionsIn(() => import('./authority.js'));
+const receive = actionsIn(() => import('./receive.js'))('receive');
+const demo = actionsIn(() => import('./demo.js'))('demo');
+const testnet = actionsIn(() => import('./testnet.js'))('testnet');
 
 export const DAEMON_DOCTORS = { remailer: remailer('doctor'), authority: authority('doctor') };
 
@@ -68,15 +71,11 @@ const TESTNET = {
 
 const nickname = required(kind.string, "the remailer's name", '<nickname>');
 const digits = text('the fingerprint that its operator has given you', '[fingerprint]');
+const lines = required(kind.strings, 'their invitations', '<line...>');
 const prometheus = { ...toggle('print them for Prometheus', '--prometheus'), conflicts: 'json' };
 
 const RECEIVE: ShellCommand = {
-  ...define(
-    'server-receive',
-    'take one mail for a remailer from standard input',
-    { network },
-    actionsIn(() => import('./receive.js'))('receive'),
-  ),
+  ...define('server-receive', 'take one mail for a remailer from standard input', { network }, receive),
   // At any other code a mail server would bounce the mail.
   adjust: (command) =>
     command.exitOverride((error) => {
@@ -96,7 +95,7 @@ const DIRECTORY = [
   define(
     'add-peer',
     'vote together with the authorities of these invitations',
-    { lines: required(kind.strings, 'their invitations', '<line...>') },
+    { lines },
     authority('addPeer'),
   ),
   define(
@@ -109,18 +108,8 @@ const DIRECTORY = [
 
 export const OPERATOR_COMMANDS: Record<string, ShellCommand[]> = {
   'Trying it out:': [
-    shellCommand(
-      'demo',
-      'show a whole exchange on a network of this machine',
-      {},
-      actionsIn(() => import('./demo.js'))('demo'),
-    ),
-    shellCommand(
-      'testnet',
-      'run a network on this machine, without anonymity',
-      TESTNET,
-      actionsIn(() => import('./testnet.js'))('testnet'),
-    ),
+    shellCommand('demo', 'show a whole exchange on a network of this machine', {}, demo),
+    shellCommand('testnet', 'run a network on this machine, without anonymity', TESTNET, testnet),
   ],
   'Running a network; see mixminiond(8):': [
     define('server-init', "write a remailer's settings and keys", NEW_REMAILER, remailer('initialize')),

@@ -23,10 +23,9 @@ const STOP_PATIENCE_MS = 60_000;
 const pathOf = ({ config }: CommonOptions): string => findSettings(config, 'mixminiond.conf');
 const settingsOf = (options: CommonOptions): RemailerSettings => loadRemailerSettings(pathOf(options));
 
-export const initialize: Action<Omit<RemailerChoices, 'network'> & { networks?: Network[] }> = async (
-  terminal,
-  options,
-) => {
+type InitOptions = Omit<RemailerChoices, 'network'> & { networks?: Network[] };
+
+export const initialize: Action<InitOptions> = async (terminal, options) => {
   const { nickname, contact, hostname, port, directory, fingerprint, returnAddress } = options;
   const { networks: network, address, pinger, mailToNews } = options;
   const [baseDir, maildir] = [options.baseDir, options.maildir].map((path) => path && resolve(path));
@@ -67,9 +66,8 @@ async function detach(path: string): Promise<void> {
   const died = once(child, 'disconnect').then(() => [
     { reason: 'internal', message: 'The remailer ended at once. Run it with --nodaemon to see why.' },
   ]);
-  const [report] = (await Promise.race([once(child, 'message'), died])) as [
-    { reason?: Reason; message: string },
-  ];
+  type Report = { reason?: Reason; message: string };
+  const [report] = (await Promise.race([once(child, 'message'), died])) as [Report];
   if (child.connected) child.disconnect();
   child.unref();
   if (report.reason) fail(report.reason, report.message);
@@ -91,14 +89,9 @@ export const start: Action<{ daemon?: boolean; nodaemon?: boolean }> = async (te
   }
   const stopped = interrupted();
   const starting = Remailer.start(settings, { echo });
-  process.on(
-    'SIGHUP',
-    () =>
-      void starting.then(
-        (running) => running.reload(() => loadRemailerSettings(settings.path)),
-        () => undefined,
-      ),
-  );
+  const readAgain = (running: Remailer): Promise<void> =>
+    running.reload(() => loadRemailerSettings(settings.path));
+  process.on('SIGHUP', () => void starting.then(readAgain, () => undefined));
   const remailer = await starting.catch((error: unknown) => {
     const { reason, message } = classify(error);
     process.send?.({ reason, message });
@@ -144,15 +137,10 @@ export const doctor: Action<object> = async (terminal, options) =>
 export const statistics: Action<{ prometheus?: boolean }> = (terminal, options) => {
   const figures = readStatistics(settingsOf(options));
   const { since, ...totals } = figures;
+  const rows = Object.entries(totals).map(([name, total]) => [name, String(total)]);
   if (options.json) terminal.json(figures);
   else if (options.prometheus) terminal.print(forPrometheus(figures));
-  else
-    terminal.print(
-      formatColumns([
-        ['since', since ? formatTime(since) : '-'],
-        ...Object.entries(totals).map(([name, total]) => [name, String(total)]),
-      ]),
-    );
+  else terminal.print(formatColumns([['since', since ? formatTime(since) : '-'], ...rows]));
 };
 
 export const publishAgain: Action<object> = async (terminal, options) => {

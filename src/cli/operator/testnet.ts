@@ -24,11 +24,9 @@ export async function onTestnet<Net extends Pick<Testnet, 'stop'>>(
   }
 }
 
-async function startAny(
-  folder: string,
-  asked: Network | undefined,
-  nodes: number | undefined,
-): Promise<Testnet | MailedTestnet> {
+type AnyTestnet = Testnet | MailedTestnet;
+
+async function startAny(folder: string, asked?: Network, nodes?: number): Promise<AnyTestnet> {
   const network = asked ?? networkIn(folder);
   if (network === undefined || !isMailed(network)) return startTestnet(folder, nodes);
   return startMailedTestnet(folder, network, nodes);
