@@ -5,6 +5,7 @@ import { shuffled } from '../../dist/crypto/random.js';
 import { DAY, NOON, seededRandom, tally } from '../support/basics.js';
 import { Correspondence } from './correspondence.js';
 import { EVENTS } from './events.js';
+import { assertForgets } from './forgetting.js';
 import { PublicMail } from './public-mail.js';
 import { STEP, World } from './world.js';
 
@@ -88,7 +89,7 @@ function assertAccountedFor() {
   return excuses.map(({ cause }) => cause);
 }
 
-/** A ledger forgets after 90 days, so growth can be judged only in a long run. Floods make peaks, hence the medians. */
+/** A ledger forgets after 90 days, so sizes level off only in a long run. Floods make peaks, hence the medians. */
 function assertBounded() {
   const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
   for (const [name, all] of sizes) {
@@ -124,6 +125,8 @@ try {
       `of ${mail.messages.size} messages (${replies} replies), ${mail.messages.size - causes.length} arrived once. ` +
       `Lost and logged: ${listed(causes)}. Refused at once: ${mail.refusals.length}.`,
   );
+  const forgotten = [...tally(await assertForgets(world, days))].map(([table, rows]) => `${rows} ${table}`);
+  console.log(`Forgotten after a leap of the clock: ${forgotten.join(', ')}.`);
 } catch (error) {
   for (const { name, log } of world.machines)
     for (const { at, line } of log.slice(-8)) process.stderr.write(`${name}, ${dayOf(at)}: ${line}`);
