@@ -3,12 +3,21 @@ import { cpSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join, relative } from 'node:path';
 import { test } from 'node:test';
+import { prebuildsIn, savePrebuild } from '../../scripts/sqlite-prebuild.js';
 import { filesUnder, ROOT, temporaryFolder } from '../support/basics.js';
 import { sharedTestnet } from '../support/network.js';
 import { run } from '../support/program.js';
 
+const prebuilds = temporaryFolder();
+savePrebuild(prebuilds);
+
 async function npm(cwd, ...words) {
-  const env = { NODE_EXTRA_CA_CERTS: process.env.TEST_REGISTRY_CA_CERTS, ...process.env, HOME: homedir() };
+  const env = {
+    NODE_EXTRA_CA_CERTS: process.env.TEST_REGISTRY_CA_CERTS,
+    ...process.env,
+    ...prebuildsIn(prebuilds),
+    HOME: homedir(),
+  };
   const { code, out, err } = await run('npm', words, { cwd, env });
   assert.equal(code, 0, err);
   return out;
