@@ -8,11 +8,22 @@ import { CHEAP_OPTION } from '../test/support/cheap/preload.cjs';
 
 /** These start first, in this order, so that the run does not end on one core. `node --test` would sort by name. */
 const LONGEST = [
-  'test/simulation/',
+  'test/simulation/conversation.test.js',
+  'test/simulation/short.test.js',
   'test/program/faults.test.js',
   'test/lisp/',
+  'test/simulation/',
+  // These mostly wait, so they belong beside the files that compute.
+  'test/client/timing/',
+  'test/conversations/',
+  'test/doors/',
+  'test/news/',
+  'test/client/networks/testnets.test.js',
+  'test/cli/',
   'test/program/package.test.js',
-  'test/program/fuzz.test.js',
+  'test/program/soak.test.js',
+  'test/server/',
+  'test/paths/',
 ];
 
 /** Most files wait for half of their time, on a mix round or a mail server's greeting. */
