@@ -1,15 +1,23 @@
-// Compiles the Lisp with Emacs 30, and runs the tests on that and on Node 26. It takes the words of `npm test`.
+// Compiles the Lisp with Emacs 30, and runs on that and on Node 26 the tests that depend on their versions.
+// With --all it runs every test. It also takes the words of `npm test`.
 // The work happens in a copy of the project, as SQLite is compiled for one Node.
 import { execFileSync, spawnSync } from 'node:child_process';
 import { cpSync, mkdirSync, readdirSync, rmSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { delimiter, join } from 'node:path';
+import { prebuildsIn } from '../sqlite-prebuild.js';
 import { installSystemPackages } from '../system-packages.js';
 import { newestEmacs } from './emacs.js';
+import { VERSION_DEPENDENT } from './files.js';
 import { newestNode } from './node.js';
 
 const cache = join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'mixminion-tests');
 const copy = join(cache, 'project');
+const prebuilds = join(cache, 'prebuilds');
+
+const given = process.argv.slice(2);
+const choosesFiles = given.some((word) => word !== '--real-costs');
+const testWords = choosesFiles ? given.filter((word) => word !== '--all') : [...given, ...VERSION_DEPENDENT];
 
 function renewCopy() {
   const sources = (folder) => readdirSync(folder).filter((name) => !/^(node_modules|dist|\.git)$/.test(name));
@@ -27,14 +35,20 @@ const PATH = [join(node, 'bin'), newestEmacs(cache), process.env.PATH].join(deli
 const inherited = Object.entries(process.env).filter(
   ([name]) => !/^npm_(config_local_prefix|package)/.test(name),
 );
-const env = { ...Object.fromEntries(inherited), PATH, npm_config_nodedir: node };
+const env = { ...Object.fromEntries(inherited), PATH, npm_config_nodedir: node, ...prebuildsIn(prebuilds) };
 renewCopy();
 
 const versionOf = (program) => execFileSync(program, ['--version'], { env, encoding: 'utf8' }).split('\n')[0];
 console.log(`Testing on Node ${versionOf('node')} and ${versionOf('emacs')}.`);
-for (const [program, ...words] of [
-  ['node', 'scripts/lint-lisp.js', '--compile-only'],
-  ['npm', 'test', '--', ...process.argv.slice(2)],
-]) {
-  if (spawnSync(program, words, { cwd: copy, env, stdio: 'inherit' }).status !== 0) process.exitCode = 1;
-}
+const passes = (program, ...words) =>
+  spawnSync(program, words, { cwd: copy, env, stdio: 'inherit' }).status === 0;
+if (!passes('node', 'scripts/ready.js')) process.exit(1);
+// Each fresh clone has a newer lock file, and so the copy installs anew.
+passes(
+  'node',
+  '-e',
+  "import('./scripts/sqlite-prebuild.js').then((it) => it.savePrebuild(process.argv[1]))",
+  prebuilds,
+);
+if (!passes('node', 'scripts/lint-lisp.js', '--compile-only')) process.exitCode = 1;
+if (!passes('npm', 'test', '--', ...testWords)) process.exitCode = 1;
