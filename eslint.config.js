@@ -54,7 +54,7 @@ const layers = {
 const MAY_LOAD_LATE = [
   'src/client/{client,core}.ts',
   'src/client/networks/{transports,mixminion/mixminion,mixmaster/mixmaster,yamn/yamn,cypherpunk/cypherpunk}.ts',
-  'src/remailer/doors/formats/table.ts',
+  'src/remailer/gateways/formats/table.ts',
   'src/cli/{main,command,*/commands}.ts',
 ];
 

@@ -13,7 +13,7 @@ import { fragmentPayloads, whiten } from '../dist/type3/packet/fragments.js';
 import { temporaryFolder } from '../test/support/basics.js';
 import { homeWith } from '../test/support/network.js';
 import { environment, PASSPHRASE, PROGRAM } from '../test/support/program.js';
-import { listLines } from '../test/support/public/doors.js';
+import { listLines } from '../test/support/public/gateways.js';
 import { homeKnowing, withLedger } from './client.js';
 import { crowdedHome } from './conversations.js';
 import { compare, duration, ratioRow, row, timeOf } from './measure.js';

@@ -16,7 +16,7 @@ const LONGEST = [
   // These mostly wait, so they belong beside the files that compute.
   'test/client/timing/',
   'test/conversations/',
-  'test/doors/',
+  'test/gateways/',
   'test/news/',
   'test/client/networks/testnets.test.js',
   'test/cli/',

@@ -26,8 +26,8 @@ export const VERSION_DEPENDENT = [
   'test/client/networks/mixmaster.test.js',
   'test/client/networks/yamn.test.js',
   'test/news/vectors.test.js',
-  'test/doors/recorded.test.js',
-  'test/doors/cypherpunk.test.js',
+  'test/gateways/recorded.test.js',
+  'test/gateways/cypherpunk.test.js',
   // scrypt, and the WebCrypto under age.
   'test/client/keyring',
   'test/conversations/front-ends.test.js',

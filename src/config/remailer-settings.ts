@@ -7,7 +7,7 @@ import { DEFAULT_PORT, isHostName } from '../type3/routing.js';
 import { readAccessRules, type AccessRule } from './access-rules.js';
 import { readDirectorySource, type DirectorySource } from './directory-source.js';
 import { readLogSettings, type LogSettings } from './log-settings.js';
-import { readMailSettings, type MailSettings } from './remailer/door-settings.js';
+import { readMailSettings, type MailSettings } from './remailer/gateway-settings.js';
 import { readDeliverySettings, type DeliverySettings } from './remailer/exit-settings.js';
 import { openSettings, type Parser, type SettingsFile } from './settings-file.js';
 import * as value from './values.js';

@@ -12,7 +12,7 @@ import { createSettings } from '../config/template.js';
 import { fingerprintOf } from '../crypto/rsa.js';
 import { ensureIdentityKey } from '../storage/identity-key.js';
 import { DaemonLock } from '../storage/lock.js';
-import { DoorKeys } from './doors/door-keys.js';
+import { DoorKeys } from './gateways/gateway-keys.js';
 import { KeyRing, storedDescriptors } from './keys.js';
 import { publish } from './membership.js';
 import { openRemailerStore } from './state.js';

@@ -5,10 +5,10 @@ import { quote } from '../base/text.js';
 import { directoryUrlOf, invitation } from '../config/invitation.js';
 import { knownHosts, listsAt } from '../config/known-hosts.js';
 import { isMailed, MAILED_NETWORKS, type MailedNetwork, type Network } from '../config/network-names.js';
-import { doorSection } from '../config/remailer/door-settings.js';
+import { doorSection } from '../config/remailer/gateway-settings.js';
 import { isAnyGiven, settingLine, settingLines } from '../config/template.js';
 import { DEFAULT_PORT } from '../type3/routing.js';
-import { refuseUsedMaildir } from './doors/maildir.js';
+import { refuseUsedMaildir } from './gateways/maildir.js';
 
 export interface RemailerChoices {
   nickname?: string;

@@ -2,9 +2,9 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { type MailedNetwork, MAILED_NETWORKS } from '../config/network-names.js';
 import type { RemailerSettings } from '../config/remailer-settings.js';
-import { keyFile } from '../remailer/doors/door-keys.js';
-import { capabilityLine } from '../remailer/doors/enquiries.js';
-import { formatOf } from '../remailer/doors/formats/table.js';
+import { keyFile } from '../remailer/gateways/gateway-keys.js';
+import { capabilityLine } from '../remailer/gateways/enquiries.js';
+import { formatOf } from '../remailer/gateways/formats/table.js';
 import { replaceFile } from '../storage/files.js';
 
 /** The testnet has no pinger. Its lists hold the remailers' own keys and capabilities, and the same made-up measurements for all. */

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { LOOPBACK } from '../authority/setup.js';
 import { MAILED_NETWORKS, type MailedNetwork } from '../config/network-names.js';
-import { choosesKeyBits, doorSection } from '../config/remailer/door-settings.js';
+import { choosesKeyBits, doorSection } from '../config/remailer/gateway-settings.js';
 import { Maildir } from '../mail/maildir.js';
 import { replaceFile } from '../storage/files.js';
 import { contactLine, freePorts, nicknamesIn, nodeFile, RETRY, writeNodes, type Layout } from './layout.js';

@@ -8,7 +8,7 @@ import { startAuthority } from '../../dist/authority/authority.js';
 import { identityFile, joiningLines } from '../../dist/authority/setup.js';
 import { loadAuthoritySettings } from '../../dist/config/authority-settings.js';
 import { MAILED_NAMES, MAILED_NETWORKS } from '../../dist/config/network-names.js';
-import { doorSection } from '../../dist/config/remailer/door-settings.js';
+import { doorSection } from '../../dist/config/remailer/gateway-settings.js';
 import { loadRemailerSettings } from '../../dist/config/remailer-settings.js';
 import { Client } from '../../dist/index.js';
 import { Remailer } from '../../dist/remailer/remailer.js';

@@ -1,6 +1,6 @@
 import { classify } from '../../base/errors.js';
 import { loadRemailerSettings } from '../../config/remailer-settings.js';
-import { receiveMail } from '../../remailer/doors/receive.js';
+import { receiveMail } from '../../remailer/gateways/receive.js';
 import { TryAgain } from '../exit-codes.js';
 import type { Action } from '../terminal.js';
 import { findSettings } from './daemon.js';

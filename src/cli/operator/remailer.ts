@@ -8,7 +8,7 @@ import { formatTime } from '../../base/time.js';
 import { isMailed, type Network } from '../../config/network-names.js';
 import { loadRemailerSettings, type RemailerSettings } from '../../config/remailer-settings.js';
 import { examineRemailer } from '../../remailer/doctor.js';
-import { keyFile } from '../../remailer/doors/door-keys.js';
+import { keyFile } from '../../remailer/gateways/gateway-keys.js';
 import { Remailer } from '../../remailer/remailer.js';
 import { initializeRemailer, readStatistics, republish } from '../../remailer/setup.js';
 import { forPrometheus } from '../../remailer/statistics.js';

@@ -12,12 +12,12 @@ const REAL_COSTS = [
   'client/keyring/',
   'promises/',
   // Key rotation.
-  'doors/doors.test.js',
+  'gateways/gateways.test.js',
   'remailer/over-time.test.js',
   'remailer/remailer.test.js',
   // Crashes.
   'conversations/at-rest.test.js',
-  'doors/crash.test.js',
+  'gateways/crash.test.js',
   'program/faults.test.js',
   'program/soak.test.js',
   // The installed package.

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { after } from 'node:test';
 import * as openpgp from 'openpgp';
 import { loadRemailerSettings } from '../../../dist/config/remailer-settings.js';
-import { DoorKeys } from '../../../dist/remailer/doors/door-keys.js';
+import { DoorKeys } from '../../../dist/remailer/gateways/gateway-keys.js';
 import { Remailer } from '../../../dist/remailer/remailer.js';
 import { openRemailerStore } from '../../../dist/remailer/state.js';
 import { OLD_KEYS } from '../../../dist/type1/pgp.js';

@@ -4,7 +4,7 @@ import { test } from 'node:test';
 import { peel } from '../../dist/type1/pgp.js';
 import { subjectMatches } from '../../dist/type1/subject.js';
 import { needs, sha256, vector, vectorJson, vectorText } from '../support/basics.js';
-import { bodyOf, door, GATEWAY, headerOf, headOf, RECORDED } from '../support/public/doors.js';
+import { bodyOf, door, GATEWAY, headerOf, headOf, RECORDED } from '../support/public/gateways.js';
 import { gnupg } from '../support/public/gnupg.js';
 import { manifest, packetIn } from '../support/public/unwrap-type2.js';
 import { index, yamnPacketIn } from '../support/public/unwrap-yamn.js';

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { midnightBefore } from '../../base/time.js';
 import { MAILED_NAMES, type MailedNetwork } from '../../config/network-names.js';
 import type { RemailerSettings } from '../../config/remailer-settings.js';
-import type { DoorSettings } from '../../config/remailer/door-settings.js';
+import type { DoorSettings } from '../../config/remailer/gateway-settings.js';
 import { readIfPresent, replaceFile } from '../../storage/files.js';
 import { ID_IN_LIST, type Store } from '../../storage/store.js';
 import type { OwnKey } from './formats/format.js';

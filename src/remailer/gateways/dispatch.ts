@@ -2,7 +2,7 @@ import { fail, hasReason, messageOf, MixminionError, present } from '../../base/
 import { fieldsIn } from '../../base/headers.js';
 import { isMailbox } from '../../base/mailbox.js';
 import type { MailedNetwork } from '../../config/network-names.js';
-import { doorSection, type DoorSettings } from '../../config/remailer/door-settings.js';
+import { doorSection, type DoorSettings } from '../../config/remailer/gateway-settings.js';
 import { sha256 } from '../../crypto/hash.js';
 import { base64Entity, MIME_VERSION, serialize } from '../../mail/entity.js';
 import { stampLines } from '../../mail/stamp.js';
@@ -12,7 +12,7 @@ import type { Exit } from '../exit/exit.js';
 import { causeOfLoss } from '../exit/postman.js';
 import type { Queue, Waiting } from '../queue.js';
 import { noteDiscarded, type State } from '../state.js';
-import type { DoorKeys } from './door-keys.js';
+import type { DoorKeys } from './gateway-keys.js';
 import { answerText, type Enquiry } from './enquiries.js';
 import { formatOf } from './formats/table.js';
 import { enqueue, type Item } from './items.js';

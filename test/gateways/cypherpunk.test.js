@@ -3,7 +3,7 @@ import { test } from 'node:test';
 import { domainToASCII } from 'node:url';
 import { peel } from '../../dist/type1/pgp.js';
 import { DAY, needs } from '../support/basics.js';
-import { bodyOf, door, headerOf } from '../support/public/doors.js';
+import { bodyOf, door, headerOf } from '../support/public/gateways.js';
 import { gnupg } from '../support/public/gnupg.js';
 import { asMail, encrypted } from '../support/public/packets.js';
 

@@ -10,7 +10,7 @@ import { parseYamnKeyring } from '../../dist/yamn/keys.js';
 import { armorYamnPacket, buildYamnPacket, newChunk } from '../../dist/yamn/packet.js';
 import { NOON, vectorText } from '../support/basics.js';
 import { check, edited, edits, FILLERS } from '../support/fuzzing.js';
-import { door, headOf } from '../support/public/doors.js';
+import { door, headOf } from '../support/public/gateways.js';
 import { asMail, encrypted } from '../support/public/packets.js';
 import { packetIn } from '../support/public/unwrap-type2.js';
 import { withinLimit } from '../support/time-limit/limit.js';

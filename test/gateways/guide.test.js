@@ -13,7 +13,7 @@ import { eventually, needs, ROOT, temporaryFolder } from '../support/basics.js';
 import { homeWith } from '../support/network.js';
 import { smtpServer, webServer } from '../support/peers.js';
 import { daemon, mixminion, PROGRAM, run, succeeds } from '../support/program.js';
-import { bodyOf, headerOf } from '../support/public/doors.js';
+import { bodyOf, headerOf } from '../support/public/gateways.js';
 
 const guide = readFileSync(join(ROOT, 'docs/joining-the-public-networks.md'), 'utf8').replace(
   / \\\n +/g,

@@ -5,7 +5,7 @@ import { parsePgpKeyring } from '../../dist/type1/keys.js';
 import { parseKeyring } from '../../dist/type2/keys.js';
 import { parseYamnKeyring } from '../../dist/yamn/keys.js';
 import { DAY } from '../support/basics.js';
-import { bodyOf, door, headerOf } from '../support/public/doors.js';
+import { bodyOf, door, headerOf } from '../support/public/gateways.js';
 import { yamnMails } from '../support/public/packets.js';
 
 let serial = 0;

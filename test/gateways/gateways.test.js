@@ -6,14 +6,14 @@ import { dirname, join } from 'node:path';
 import { describe, test } from 'node:test';
 import { systemRandom } from '../../dist/crypto/random.js';
 import { examineRemailer } from '../../dist/remailer/doctor.js';
-import { formatOf } from '../../dist/remailer/doors/formats/table.js';
+import { formatOf } from '../../dist/remailer/gateways/formats/table.js';
 import { armorMixPacket } from '../../dist/type2/packet.js';
 import { parseYamnKeyring } from '../../dist/yamn/keys.js';
 import { armorYamnPacket, buildYamnPacket, newChunk } from '../../dist/yamn/packet.js';
 import { DAY, filesUnder, NOON, refusal, ROOT, temporaryFolder, vectorText } from '../support/basics.js';
 import { webServer } from '../support/peers.js';
 import { run } from '../support/program.js';
-import { bodyOf, door, doorFiles, GATEWAY, headerOf, headOf, RECORDED } from '../support/public/doors.js';
+import { bodyOf, door, doorFiles, GATEWAY, headerOf, headOf, RECORDED } from '../support/public/gateways.js';
 import { asMail, MAILS, mixmasterMails, yamnMails } from '../support/public/packets.js';
 import { packetIn } from '../support/public/unwrap-type2.js';
 
@@ -366,7 +366,7 @@ test("the doctor's check names mail that is closed to the remailer's user", asyn
   for (const folder of ['new', 'cur']) mkdirSync(join(maildir, folder));
   writeFileSync(join(maildir, 'new/closed'), 'A packet', { mode: 0 });
   // Root may read anything.
-  const script = `const { checkMaildir } = await import('./dist/remailer/doors/maildir.js');
+  const script = `const { checkMaildir } = await import('./dist/remailer/gateways/maildir.js');
     if (process.getuid() === 0) process.setuid(65534);
     checkMaildir(process.argv[1]);`;
   const { err } = await run(process.execPath, ['--input-type=module', '-e', script, maildir], { cwd: ROOT });

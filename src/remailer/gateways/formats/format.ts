@@ -1,5 +1,5 @@
 import { fail } from '../../../base/errors.js';
-import type { DoorSettings } from '../../../config/remailer/door-settings.js';
+import type { DoorSettings } from '../../../config/remailer/gateway-settings.js';
 import { stampLines } from '../../../mail/stamp.js';
 import type { ListedKey } from '../../../paths/agreement.js';
 import type { ChainRules, ChainTerms } from '../../../paths/chain.js';

@@ -8,7 +8,7 @@ import { ClockWatch } from '../clock-watch.js';
 import { Queue } from '../queue.js';
 import { databaseFile, openRemailerStore } from '../state.js';
 import { Statistics } from '../statistics.js';
-import { DoorKeys } from './door-keys.js';
+import { DoorKeys } from './gateway-keys.js';
 import { MAX_MAIL_SIZE, Reception } from './reception.js';
 import { Sightings } from './sightings.js';
 

@@ -7,7 +7,7 @@ import { Remailer } from '../../dist/remailer/remailer.js';
 import { eventually, temporaryFolder } from '../support/basics.js';
 import { mailIn } from '../support/network.js';
 import { atEveryPoint, crashingAt, daemon, mixminion, PROGRAM, run, succeeds } from '../support/program.js';
-import { doorFiles } from '../support/public/doors.js';
+import { doorFiles } from '../support/public/gateways.js';
 import { cypherpunkMails, mixmasterMails, yamnMails } from '../support/public/packets.js';
 
 const now = Date.now() / 1000;

@@ -1,7 +1,7 @@
 import { messageOf } from '../../base/errors.js';
 import { MIB, withoutByteOrderMark } from '../../base/text.js';
 import { DAY, HOUR } from '../../base/time.js';
-import type { DoorSettings } from '../../config/remailer/door-settings.js';
+import type { DoorSettings } from '../../config/remailer/gateway-settings.js';
 import { download } from '../../net/http.js';
 import { compareRings, mergeStatistics, type ListedKey } from '../../paths/agreement.js';
 import { parseStatistics, type Statistics } from '../../paths/statistics.js';
