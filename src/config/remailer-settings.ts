@@ -123,7 +123,9 @@ function machineName(file: SettingsFile, isBehindProxy: boolean): string {
   return name;
 }
 
-function readIncoming(file: SettingsFile): (isBehindProxy: boolean, hasDoors: boolean) => IncomingSettings {
+function readIncoming(
+  file: SettingsFile,
+): (isBehindProxy: boolean, hasGateways: boolean) => IncomingSettings {
   const get = file.reader('Incoming/MMTP');
   const [host, ip] = [get('Hostname', value.hostName), get('IP', value.hostName)];
   const port = get('Port', value.port) ?? DEFAULT_PORT;
@@ -139,9 +141,9 @@ function readIncoming(file: SettingsFile): (isBehindProxy: boolean, hasDoors: bo
     handshakeTimeout: get('HandshakeTimeout', value.interval) ?? 30,
   };
   file.ignore('Incoming/MMTP', ['ListenIP6']);
-  return (isBehindProxy, hasDoors) => {
-    const isOpen = enabled ?? (file.has('Incoming/MMTP') || !hasDoors);
-    if (!isOpen && !hasDoors)
+  return (isBehindProxy, hasGateways) => {
+    const isOpen = enabled ?? (file.has('Incoming/MMTP') || !hasGateways);
+    if (!isOpen && !hasGateways)
       file.reject(
         'no [Incoming/...] section is enabled, and a remailer must take packets. Say "Enabled: yes" in one.',
       );
@@ -224,7 +226,7 @@ export function readRemailerSettings(file: SettingsFile): RemailerSettings {
     nickname: ownName,
     contact: contact ?? file.missing('Server', 'Contact-Email', 'operator@example.org'),
     publishUrls: publishes ? publishUrls : [],
-    incoming: incoming(settings.outgoing.proxy !== undefined, byMail.doors.length > 0),
+    incoming: incoming(settings.outgoing.proxy !== undefined, byMail.gateways.length > 0),
   };
 }
 

@@ -4,7 +4,7 @@ import { runChecks, type Check, type Finding, type Warn } from '../base/findings
 import { plural } from '../base/text.js';
 import { formatDate, systemClock } from '../base/time.js';
 import type { RemailerSettings } from '../config/remailer-settings.js';
-import type { DoorSettings } from '../config/remailer/gateway-settings.js';
+import type { GatewaySettings } from '../config/remailer/gateway-settings.js';
 import type { ExitSettings } from '../config/remailer/exit-settings.js';
 import { causeOf } from '../net/causes.js';
 import { dial } from '../net/dial.js';
@@ -14,7 +14,7 @@ import { Log } from '../storage/log.js';
 import { Store } from '../storage/store.js';
 import { Roster, validThrough } from '../type3/directory/roster.js';
 import { describeTally, isAlarming, LOOP_WARNING, Loops } from './cover/loops.js';
-import { DoorKeys, keyFile } from './gateways/gateway-keys.js';
+import { GatewayKeys, keyFile } from './gateways/gateway-keys.js';
 import { checkMaildir } from './gateways/maildir.js';
 import { Peers } from './gateways/peers.js';
 import { checkLists } from './exit/exit-lists.js';
@@ -71,27 +71,27 @@ async function checkRoute(route: ExitSettings['route'], timeout: number): Promis
   return `The mail server ${place} takes connections.`;
 }
 
-async function checkDoor(
+async function checkGateway(
   settings: RemailerSettings,
-  door: DoorSettings,
+  gateway: GatewaySettings,
   store: Store,
   warn: Warn,
 ): Promise<string> {
-  const { section, address, network } = door;
-  const keys = new DoorKeys(store).valid(door, systemClock());
+  const { section, address, network } = gateway;
+  const keys = new GatewayKeys(store).valid(gateway, systemClock());
   const newest =
     keys.at(-1) ?? fail('storage', `[${section}] has no valid key. Check the clock, and start the remailer.`);
   const log = new Log(() => ({ ...settings.log, level: Infinity }), systemClock);
   const peers = new Peers({ settings, store, clock: systemClock, log, signal: new AbortController().signal });
-  const listed = await peers.addresses(door);
+  const listed = await peers.addresses(gateway);
   if (!listed) warn(`No keyring is in hand, so packets wait. Check Keyring in [${section}], and the log.`);
   else if (!listed.has(address.toLowerCase()))
     warn(
       `No pinger lists ${address} yet. Ask their operators to add it; the key is also in ${keyFile(settings.baseDir, network)}.`,
     );
-  if (listed && (await peers.others(door)).keys.length === 0)
+  if (listed && (await peers.others(gateway)).keys.length === 0)
     warn(`The lists of [${section}] have no other remailer with a valid key. Use another pinger.`);
-  return `${address} is ${door.exit ? 'an exit' : 'a middleman'}, with a key that lasts until ${formatDate(newest.expires)}.`;
+  return `${address} is ${gateway.exit ? 'an exit' : 'a middleman'}, with a key that lasts until ${formatDate(newest.expires)}.`;
 }
 
 function checkQueue(settings: RemailerSettings, store: Store, warn: Warn): string {
@@ -139,11 +139,11 @@ export async function examineRemailer(settings: RemailerSettings): Promise<Findi
     directory: (warn) => withStore((store) => checkListing(settings, store, warn)),
     loops: (warn) => withStore((store) => checkLoops(settings, store, warn)),
   };
-  const doors = settings.doors.map((door): [string, Check] => [
-    door.network,
-    (warn) => withStore((store) => checkDoor(settings, door, store, warn)),
+  const gateways = settings.gateways.map((gateway): [string, Check] => [
+    gateway.network,
+    (warn) => withStore((store) => checkGateway(settings, gateway, store, warn)),
   ]);
-  const maildirs = [...new Set(settings.doors.flatMap(({ maildir }) => maildir ?? []))];
+  const maildirs = [...new Set(settings.gateways.flatMap(({ maildir }) => maildir ?? []))];
   const checkMaildirs = (): string =>
     maildirs.map((maildir) => `${maildir} holds ${plural(checkMaildir(maildir), 'mail')} to take.`).join(' ');
   return runChecks({
@@ -159,9 +159,9 @@ export async function examineRemailer(settings: RemailerSettings): Promise<Findi
         return 'remailer.db is sound.';
       }),
     ...(settings.incoming.enabled && typeThree),
-    ...Object.fromEntries(doors),
+    ...Object.fromEntries(gateways),
     ...(maildirs.length > 0 && { maildir: checkMaildirs }),
-    ...(doors.length > 0 && { mail: () => checkRoute(settings.mail.route, settings.directory.timeout) }),
+    ...(gateways.length > 0 && { mail: () => checkRoute(settings.mail.route, settings.directory.timeout) }),
     ...(exit && { exit: () => checkRoute(exit.route, settings.directory.timeout) }),
     queue: (warn) => withStore((store) => checkQueue(settings, store, warn)),
   });

@@ -15,7 +15,7 @@ import { ClockWatch } from './clock-watch.js';
 import { Courier } from './courier.js';
 import { makeDummies } from './cover/dummies.js';
 import { LOOP_WARNING, Loops, isAlarming } from './cover/loops.js';
-import { Doors } from './gateways/gateways.js';
+import { Gateways } from './gateways/gateways.js';
 import { claimMaildir } from './gateways/maildir.js';
 import { checkLists } from './exit/exit-lists.js';
 import { Exit } from './exit/exit.js';
@@ -47,7 +47,7 @@ export class Remailer {
   private readonly queue: Queue;
   private readonly looping: Loops;
   private readonly exit: Exit;
-  private readonly doors: Doors;
+  private readonly gateways: Gateways;
   private readonly membership: Membership;
   private readonly courier: Courier;
   private readonly listener: MmtpServer;
@@ -68,8 +68,8 @@ export class Remailer {
     this.exit = new Exit(state, this.queue, this.watch);
     this.membership = new Membership(state);
     const offersTls13 = this.membership.offersTls13.bind(this.membership);
-    this.doors = new Doors(state, this.queue, this.exit, this.watch);
-    const ownLanes = new Map([[EXIT_LANE, this.exit.deliver], ...this.doors.lanes]);
+    this.gateways = new Gateways(state, this.queue, this.exit, this.watch);
+    const ownLanes = new Map([[EXIT_LANE, this.exit.deliver], ...this.gateways.lanes]);
     const neighbours = { ownKeyId: keys.keyId, accept, pace, offersTls13 };
     this.courier = new Courier(state, this.queue, ownLanes, neighbours);
     const policy = (): ListenerPolicy => {
@@ -121,17 +121,17 @@ export class Remailer {
   mix(): void {
     try {
       this.mixTypeThree();
-      this.doors.mix();
+      this.gateways.mix();
     } finally {
       this.courier.dispatch();
     }
   }
 
-  /** Takes in the mail that waits in the doors' Maildirs. It also runs by itself. */
+  /** Takes in the mail that waits in the gateways' Maildirs. It also runs by itself. */
   async collect(): Promise<void> {
-    await this.doors.collect();
+    await this.gateways.collect();
     // Answers to questions pass no pool.
-    if (this.state.settings.doors.length > 0) this.courier.dispatch();
+    if (this.state.settings.gateways.length > 0) this.courier.dispatch();
   }
 
   /** Resolves once nothing is being sent. */
@@ -152,8 +152,8 @@ export class Remailer {
       typeThree(() => this.membership.refresh()),
       () => this.watch.look(this.membership.directory),
       () => this.keys.maintain(state.settings, state.clock(), this.watch.trusted, this.membership.directory),
-      () => this.doors.renewKeys(),
-      () => this.doors.peers.refresh(),
+      () => this.gateways.renewKeys(),
+      () => this.gateways.peers.refresh(),
       () => this.recoverFromClock(),
       () => this.exit.reassembly.prune(),
       () => this.judgeLoops(),
@@ -187,7 +187,7 @@ export class Remailer {
       if (fixed(settings) !== fixed(old))
         fail('bad-config', 'A new folder, address or port needs a restart. The old settings stay.');
       this.adopt(settings);
-      this.doors.peers.forgetTries();
+      this.gateways.peers.forgetTries();
     } catch (error) {
       log.failure(error);
     }
@@ -197,8 +197,8 @@ export class Remailer {
   async stop(): Promise<void> {
     if (this.state.signal.aborted) return;
     this.stopper.abort();
-    const { listener, courier, doors } = this;
-    await Promise.all([listener.close(), courier.idle(), doors.collect(), this.upkeep, ...this.loops]);
+    const { listener, courier, gateways } = this;
+    await Promise.all([listener.close(), courier.idle(), gateways.collect(), this.upkeep, ...this.loops]);
     try {
       this.tidy();
     } catch (error) {
@@ -242,7 +242,7 @@ export class Remailer {
 
   private adopt(settings: RemailerSettings): void {
     checkLists(settings);
-    for (const { maildir } of settings.doors) if (maildir !== undefined) claimMaildir(maildir);
+    for (const { maildir } of settings.gateways) if (maildir !== undefined) claimMaildir(maildir);
     this.state.settings = settings;
     for (const warning of settings.warnings) this.state.log.warn(warning);
     const wantsDummies = settings.incoming.enabled && settings.mix.dummyMean > 0;
@@ -263,7 +263,7 @@ export class Remailer {
     const { enabled, listenHost, listenPort } = settings.incoming;
     await Promise.all([
       this.keys.maintain(settings, clock(), this.watch.trusted),
-      this.doors.renewKeys(),
+      this.gateways.renewKeys(),
       enabled && this.listener.renew(),
     ]);
     if (enabled) await this.listener.listen(listenHost, listenPort);

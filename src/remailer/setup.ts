@@ -12,7 +12,7 @@ import { createSettings } from '../config/template.js';
 import { fingerprintOf } from '../crypto/rsa.js';
 import { ensureIdentityKey } from '../storage/identity-key.js';
 import { DaemonLock } from '../storage/lock.js';
-import { DoorKeys } from './gateways/gateway-keys.js';
+import { GatewayKeys } from './gateways/gateway-keys.js';
 import { KeyRing, storedDescriptors } from './keys.js';
 import { publish } from './membership.js';
 import { openRemailerStore } from './state.js';
@@ -51,7 +51,7 @@ export async function initializeRemailer(
     const identityKey = await ensureIdentityKey(settings.identityFile, settings.keys.identityBits);
     await new KeyRing(store, identityKey).maintain(settings, systemClock(), 0);
     new Statistics(store).save(settings.stats, systemClock());
-    await new DoorKeys(store).maintain(settings, systemClock(), 0);
+    await new GatewayKeys(store).maintain(settings, systemClock(), 0);
     return { settings, fingerprint: fingerprintOf(identityKey) };
   } finally {
     store.close();

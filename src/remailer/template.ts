@@ -5,7 +5,7 @@ import { quote } from '../base/text.js';
 import { directoryUrlOf, invitation } from '../config/invitation.js';
 import { knownHosts, listsAt } from '../config/known-hosts.js';
 import { isMailed, MAILED_NETWORKS, type MailedNetwork, type Network } from '../config/network-names.js';
-import { doorSection } from '../config/remailer/gateway-settings.js';
+import { gatewaySection } from '../config/remailer/gateway-settings.js';
 import { isAnyGiven, settingLine, settingLines } from '../config/template.js';
 import { DEFAULT_PORT } from '../type3/routing.js';
 import { refuseUsedMaildir } from './gateways/maildir.js';
@@ -88,7 +88,7 @@ function listLines(network: MailedNetwork, { network: networks = [], pinger = []
     .join('\n');
 }
 
-function doorSections(choices: RemailerChoices): string {
+function gatewaySections(choices: RemailerChoices): string {
   const networks = [...new Set(choices.network)].filter(isMailed);
   const { address: addresses = [], maildir, pinger, mailToNews } = choices;
   if (networks.length === 0 && isAnyGiven(addresses[0], maildir, pinger, mailToNews))
@@ -100,7 +100,7 @@ function doorSections(choices: RemailerChoices): string {
     fail('bad-parameter', 'Give one --address for all the mailed networks, or one for each in their order.');
   if (maildir !== undefined) refuseUsedMaildir(maildir);
   const sections = networks.map(
-    (network, at) => `[${doorSection(network)}]
+    (network, at) => `[${gatewaySection(network)}]
 Enabled: yes
 # Where others mail their packets.
 ${settingLine('Address', addresses[at] ?? addresses[0], 'mix@example.org')}
@@ -142,7 +142,7 @@ Daemon: no
 #MixInterval: 30 minutes
 #MixPoolMinSize: 5
 
-${servesTypeThree(choices) ? typeThreeSections(choices) : ''}${doorSections(choices)}[Delivery/SMTP]
+${servesTypeThree(choices) ? typeThreeSections(choices) : ''}${gatewaySections(choices)}[Delivery/SMTP]
 # An exit sends strangers' mail, and gets the complaints.
 Enabled: ${isExit}
 ${settingLine('ReturnAddress', choices.returnAddress, 'nobody@example.org')}

@@ -164,7 +164,9 @@ export function nicknamesIn(folder: string, nodes: number | undefined): string[]
 /** The network of the testnet in `folder`, if there is one. */
 export function networkIn(folder: string): Network | undefined {
   const first = nodeFile(folder, present(NICKNAMES[0]));
-  return existsSync(first) ? (loadRemailerSettings(first).doors[0]?.network ?? NETWORK_NAMES[0]) : undefined;
+  return existsSync(first)
+    ? (loadRemailerSettings(first).gateways[0]?.network ?? NETWORK_NAMES[0])
+    : undefined;
 }
 
 export function refuseOtherNetwork(folder: string, wanted: Network): void {

@@ -15,15 +15,17 @@ export async function writeLists(
   now: number,
 ): Promise<void> {
   const { files } = MAILED_NETWORKS[network];
-  const doors = remailers.flatMap(({ doors: own }) => own.filter((door) => door.network === network));
+  const gateways = remailers.flatMap(({ gateways: own }) =>
+    own.filter((gateway) => gateway.network === network),
+  );
   const keyring = remailers.map(({ baseDir }) => readFileSync(keyFile(baseDir, network), 'utf8')).join('\n');
   const kind = (await formatOf(network)).type === 'I' ? 'Cypherpunk' : 'Mixmaster';
   const statistics = `Stats-Version: 2.0
 Generated: ${new Date(now * 1000).toUTCString().replace(',', '')}
 ${kind.padEnd(12)} Latent-Hist   Latent  Uptime-Hist   Uptime  Options
 ${'-'.repeat(72)}
-${doors.map(({ name }) => `${name.padEnd(12)} 000000000000    :05   ++++++++++++  100.0%\n`).join('')}
-${(await Promise.all(doors.map((door) => capabilityLine([door])))).join('')}`;
+${gateways.map(({ name }) => `${name.padEnd(12)} 000000000000    :05   ++++++++++++  100.0%\n`).join('')}
+${(await Promise.all(gateways.map((gateway) => capabilityLine([gateway])))).join('')}`;
   for (const folder of folders) {
     replaceFile(join(folder, files.keyring), keyring);
     replaceFile(join(folder, files.statistics), statistics);

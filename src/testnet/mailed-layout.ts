@@ -2,12 +2,12 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { LOOPBACK } from '../authority/setup.js';
 import { MAILED_NETWORKS, type MailedNetwork } from '../config/network-names.js';
-import { choosesKeyBits, doorSection } from '../config/remailer/gateway-settings.js';
+import { choosesKeyBits, gatewaySection } from '../config/remailer/gateway-settings.js';
 import { Maildir } from '../mail/maildir.js';
 import { replaceFile } from '../storage/files.js';
 import { contactLine, freePorts, nicknamesIn, nodeFile, RETRY, writeNodes, type Layout } from './layout.js';
 
-export const GATEWAY = 'mail2news@example.org';
+export const MAIL_TO_NEWS = 'mail2news@example.org';
 
 export interface MailedLayout extends Omit<Layout, 'authorityFile'> {
   /** The folders of the pingers' lists, and of the articles that were posted. */
@@ -38,11 +38,11 @@ MixAlgorithm: Timed
 MixInterval: 0.1 seconds
 DummyMean: 0.1
 
-[${doorSection(network)}]
+[${gatewaySection(network)}]
 Enabled: yes
 Address: mix@${nickname.toLowerCase()}.example
 Maildir: Maildir
-${listLines(network, '../..')}${isExit ? `MailToNews: ${GATEWAY}\n` : ''}${choosesKeyBits(network) ? 'KeyBits: 2048\n' : ''}
+${listLines(network, '../..')}${isExit ? `MailToNews: ${MAIL_TO_NEWS}\n` : ''}${choosesKeyBits(network) ? 'KeyBits: 2048\n' : ''}
 [Outgoing/Mail]
 ${server}${isExit ? `\n[Delivery/SMTP]\nEnabled: yes\nReturnAddress: nobody@example.org\nMaximumSize: 4 MB\n${server}` : ''}`;
 }
@@ -53,7 +53,7 @@ const clientText = (
 ): string => `# A client of a network on this one machine, which gives no anonymity.
 [${MAILED_NETWORKS[network].title}]
 ${listLines(network, '..')}SMTPServer: ${LOOPBACK}:${port}
-${POSTS[network] ? '' : `MailToNews: ${GATEWAY}\n`}
+${POSTS[network] ? '' : `MailToNews: ${MAIL_TO_NEWS}\n`}
 [News]
 Spool: ../news
 `;

@@ -7,7 +7,7 @@ import { Remailer } from '../remailer/remailer.js';
 import { initializeRemailer } from '../remailer/setup.js';
 import { refuseOtherNetwork } from './layout.js';
 import { writeLists } from './lists.js';
-import { GATEWAY, layOutMailed, type MailedLayout } from './mailed-layout.js';
+import { MAIL_TO_NEWS, layOutMailed, type MailedLayout } from './mailed-layout.js';
 import { openPostOffice } from './post-office.js';
 
 export interface MailedTestnet extends MailedLayout {
@@ -28,8 +28,8 @@ export async function startMailedTestnet(
   if (route.kind !== 'smtp')
     fail('bad-config', `The nodes of a testnet need SMTPServer under [Outgoing/Mail]. Restore that line.`);
   const maildirs = new Map(
-    settings.flatMap(({ doors }) => doors.map(({ address, maildir }) => [address, maildir])),
-  ).set(GATEWAY, layout.spool);
+    settings.flatMap(({ gateways }) => gateways.map(({ address, maildir }) => [address, maildir])),
+  ).set(MAIL_TO_NEWS, layout.spool);
   const maildirOf = (address: string): string => maildirs.get(address) ?? layout.maildir;
   const closePostOffice = await openPostOffice(route.server.port, maildirOf);
   const publish = (): Promise<void> => writeLists(layout.lists, network, settings, systemClock());
@@ -51,5 +51,5 @@ export async function startMailedTestnet(
   }
   const report = (error: unknown): void => process.emitWarning(messageOf(error));
   void repeat(() => HOUR, publish, stopper.signal, report);
-  return { ...layout, nicknames: settings.flatMap(({ doors }) => doors.map(({ name }) => name)), stop };
+  return { ...layout, nicknames: settings.flatMap(({ gateways }) => gateways.map(({ name }) => name)), stop };
 }

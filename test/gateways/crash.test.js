@@ -7,14 +7,14 @@ import { Remailer } from '../../dist/remailer/remailer.js';
 import { eventually, temporaryFolder } from '../support/basics.js';
 import { mailIn } from '../support/network.js';
 import { atEveryPoint, crashingAt, daemon, mixminion, PROGRAM, run, succeeds } from '../support/program.js';
-import { doorFiles } from '../support/public/gateways.js';
+import { gatewayFiles } from '../support/public/gateways.js';
 import { cypherpunkMails, mixmasterMails, yamnMails } from '../support/public/packets.js';
 
 const now = Date.now() / 1000;
 
 /** A remailer that files its mail, and how to put it back as it was. */
 async function resettable(networks) {
-  const files = await doorFiles(networks, 'alpha', {
+  const files = await gatewayFiles(networks, 'alpha', {
     server: 'MixInterval: 0.05 sec\nDummyMean: 0',
     exit: 'Maildir: Out',
   });

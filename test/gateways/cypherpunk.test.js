@@ -3,7 +3,7 @@ import { test } from 'node:test';
 import { domainToASCII } from 'node:url';
 import { peel } from '../../dist/type1/pgp.js';
 import { DAY, needs } from '../support/basics.js';
-import { bodyOf, door, headerOf } from '../support/public/gateways.js';
+import { bodyOf, gateway, headerOf } from '../support/public/gateways.js';
 import { gnupg } from '../support/public/gnupg.js';
 import { asMail, encrypted } from '../support/public/packets.js';
 
@@ -12,7 +12,7 @@ const request = async (text, appended = '') => asMail((await encrypted('beta', t
 const summary = (mails) => mails.map(({ to, text }) => [to[0], bodyOf(text)]);
 
 test('only encrypted requests are taken, and nothing outside the encryption is obeyed', async () => {
-  const beta = await door('cypherpunk', 'beta');
+  const beta = await gateway('cypherpunk', 'beta');
   assert.deepEqual(await beta.pass(asMail(`${TO_BOB}\nclear\n`), 'Anon-To: bob@example.org\n\nclear\n'), []);
   const outside = 'Anon-To: eve@example.org\nTest-To: eve@example.org\n';
   const beside = outside + (await request(`${TO_BOB}\ntext\n`)).replace('Encrypted: PGP\n', `$&${outside}`);
@@ -31,7 +31,7 @@ test('only encrypted requests are taken, and nothing outside the encryption is o
 });
 
 test('a directive that is lacking or malformed discards the request, and the log says so', async () => {
-  const beta = await door('cypherpunk', 'beta');
+  const beta = await gateway('cypherpunk', 'beta');
   for (const line of [
     'Encrypt-Subject: key',
     'Test-To: a@b',
@@ -47,7 +47,7 @@ test('a directive that is lacking or malformed discards the request, and the log
 });
 
 test('Cutmarks drops what follows, which is neither a request nor makes a copy new', async () => {
-  const beta = await door('cypherpunk', 'beta');
+  const beta = await gateway('cypherpunk', 'beta');
   const mail = await request(`${TO_BOB}Cutmarks: --\n\n-- not yet\n--\n::\nAnon-To: eve@example.org\n\nx\n`);
   assert.deepEqual(summary(await beta.pass(`${mail}A footer\n`, `${mail}Another\n`)), [
     ['bob@example.org', '-- not yet\n'],
@@ -57,7 +57,7 @@ test('Cutmarks drops what follows, which is neither a request nor makes a copy n
 });
 
 test('Latent-Time holds a message, also over a restart', async () => {
-  const beta = await door('cypherpunk', 'beta');
+  const beta = await gateway('cypherpunk', 'beta');
   assert.deepEqual(
     await beta.pass(await request('::\nRemail-To: bob@example.org\nLatent-Time: +30:00\n\nlate\n')),
     [],
@@ -71,7 +71,7 @@ test('Latent-Time holds a message, also over a restart', async () => {
 });
 
 test('a block serves many answers, within its Max-Count, Max-Size and Max-Date', async () => {
-  const beta = await door('cypherpunk', 'beta');
+  const beta = await gateway('cypherpunk', 'beta');
   const block = await request(
     `${TO_BOB}Encrypt-CAST: secret\nMax-Count: 1\nMax-Size: 1\nMax-Date: Thu, 24 Dec 2026 00:00:00 +0000\n\n**\n`,
   );
@@ -97,7 +97,7 @@ test(
   'GnuPG takes our key, and we open what it encrypts to that, with or without an integrity check',
   needs('gnupg'),
   async () => {
-    const [own, gpg] = [await door('cypherpunk', 'own', { ownKeys: true }), gnupg()];
+    const [own, gpg] = [await gateway('cypherpunk', 'own', { ownKeys: true }), gnupg()];
     const atNoon = ['--faked-system-time', '20261221T120000'];
     gpg([...atNoon, '--import'], own.keyText('cypherpunk'));
     assert.match(
@@ -117,7 +117,7 @@ test(
 );
 
 test('a request is found behind a banner, one that is cut is counted, and a hold does not date its arrival', async () => {
-  const beta = await door('cypherpunk', 'beta');
+  const beta = await gateway('cypherpunk', 'beta');
   const mail = await request('::\nAnon-To: bob@bücher.example\nLatent-Time: +0\n\ntext\n');
   assert.deepEqual(
     summary(await beta.pass(mail.replace('::', 'EXTERNAL MAIL\n\ufeff::'), mail.slice(0, -40))).map(

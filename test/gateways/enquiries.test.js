@@ -5,7 +5,7 @@ import { parsePgpKeyring } from '../../dist/type1/keys.js';
 import { parseKeyring } from '../../dist/type2/keys.js';
 import { parseYamnKeyring } from '../../dist/yamn/keys.js';
 import { DAY } from '../support/basics.js';
-import { bodyOf, door, headerOf } from '../support/public/gateways.js';
+import { bodyOf, gateway, headerOf } from '../support/public/gateways.js';
 import { yamnMails } from '../support/public/packets.js';
 
 let serial = 0;
@@ -15,8 +15,8 @@ const question = (
 ) =>
   `${more}From: ${from}\nTo: ${to}\nSubject: remailer-${topic}\nMessage-ID: <${serial++}@example.org>\n\nSecret words\n`;
 
-test('the answers have what a pinger looks for, for all the doors of the address asked', async () => {
-  const own = await door(['mixmaster', 'yamn', 'cypherpunk'], 'alpha', { ownKeys: true });
+test('the answers have what a pinger looks for, for all the gateways of the address asked', async () => {
+  const own = await gateway(['mixmaster', 'yamn', 'cypherpunk'], 'alpha', { ownKeys: true });
   writeFileSync(own.file, readFileSync(own.file, 'utf8').replace('Address: alpha@', 'Address: mix@alpha.'));
   await own.remailer.reload(own.settings);
   const ask = async (topic, to) => bodyOf((await own.pass(question(topic, { to })))[0].text);
@@ -47,7 +47,7 @@ test('the answers have what a pinger looks for, for all the doors of the address
 });
 
 test('an answer goes to the asker as written, quotes nothing, and counts only days that are over', async () => {
-  const alpha = await door('yamn', 'alpha', { exit: null });
+  const alpha = await gateway('yamn', 'alpha', { exit: null });
   await alpha.pass(...yamnMails(['alpha', 'delta']));
   const from = 'pinger@example.org(stats.1=17=ab)';
   const [{ to, text }] = await alpha.pass(question('stats', { from }));
@@ -63,7 +63,7 @@ test('an answer goes to the asker as written, quotes nothing, and counts only da
 });
 
 test('bounces and automatic mail get no answer', async () => {
-  const alpha = await door('yamn', 'alpha');
+  const alpha = await gateway('yamn', 'alpha');
   const marks = [
     'Return-Path: <>',
     'From MAILER-DAEMON Mon Dec 21 12:00:00 2026',
@@ -95,7 +95,7 @@ test('bounces and automatic mail get no answer', async () => {
 });
 
 test('answers are limited for each domain and in all, a day at a time', async () => {
-  const alpha = await door('yamn', 'alpha', { mail: 'MaxAnswers: 53' });
+  const alpha = await gateway('yamn', 'alpha', { mail: 'MaxAnswers: 53' });
   const ask = async (domain, count) =>
     (
       await alpha.pass(
@@ -112,7 +112,7 @@ test('answers are limited for each domain and in all, a day at a time', async ()
 });
 
 test("a middleman's answers heed the blacklist, carry no stranger's text, and spare a pinger's neighbours", async () => {
-  const alpha = await door('yamn', 'alpha', {
+  const alpha = await gateway('yamn', 'alpha', {
     exit: null,
     mail: '[Delivery/SMTP]\nBlacklistFile: /dev/null',
   });

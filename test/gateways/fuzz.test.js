@@ -1,4 +1,4 @@
-// Whatever a stranger mails or encrypts, a door takes it or drops it. FUZZ_RUNS and FUZZ_SEED lengthen and vary this.
+// Whatever a stranger mails or encrypts, a gateway takes it or drops it. FUZZ_RUNS and FUZZ_SEED lengthen and vary this.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import fc from 'fast-check';
@@ -10,12 +10,12 @@ import { parseYamnKeyring } from '../../dist/yamn/keys.js';
 import { armorYamnPacket, buildYamnPacket, newChunk } from '../../dist/yamn/packet.js';
 import { NOON, vectorText } from '../support/basics.js';
 import { check, edited, edits, FILLERS } from '../support/fuzzing.js';
-import { door, headOf } from '../support/public/gateways.js';
+import { gateway, headOf } from '../support/public/gateways.js';
 import { asMail, encrypted } from '../support/public/packets.js';
 import { packetIn } from '../support/public/unwrap-type2.js';
 import { withinLimit } from '../support/time-limit/limit.js';
 
-const alpha = await door(['mixmaster', 'yamn', 'cypherpunk'], 'alpha', { mail: 'Retry: 1 hour' });
+const alpha = await gateway(['mixmaster', 'yamn', 'cypherpunk'], 'alpha', { mail: 'Retry: 1 hour' });
 const bytes = (text) => Buffer.from(text, 'latin1');
 const [[mixKey], [yamnKey]] = [
   parseKeyring(vectorText('type2/pubring.mix')).keys,
@@ -74,7 +74,7 @@ const INPUTS = {
 
 /** Returns the number of mails that leave. */
 async function passes(mail) {
-  await alpha.remailer.doors.reception.take(Buffer.from(mail), alpha.settings().doors);
+  await alpha.remailer.gateways.reception.take(Buffer.from(mail), alpha.settings().gateways);
   const left = await alpha.drain();
   for (const line of left.flatMap(({ text }) => headOf(text).trimEnd().split('\n')))
     assert.match(line.replace(/^References/, 'To'), ALLOWED);

@@ -1,4 +1,4 @@
-// What holds at every door.
+// What holds at every gateway.
 import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
@@ -13,7 +13,15 @@ import { armorYamnPacket, buildYamnPacket, newChunk } from '../../dist/yamn/pack
 import { DAY, filesUnder, NOON, refusal, ROOT, temporaryFolder, vectorText } from '../support/basics.js';
 import { webServer } from '../support/peers.js';
 import { run } from '../support/program.js';
-import { bodyOf, door, doorFiles, GATEWAY, headerOf, headOf, RECORDED } from '../support/public/gateways.js';
+import {
+  bodyOf,
+  gateway,
+  gatewayFiles,
+  MAIL_TO_NEWS,
+  headerOf,
+  headOf,
+  RECORDED,
+} from '../support/public/gateways.js';
 import { asMail, MAILS, mixmasterMails, yamnMails } from '../support/public/packets.js';
 import { packetIn } from '../support/public/unwrap-type2.js';
 
@@ -25,7 +33,7 @@ for (const [network, mailsFor] of Object.entries(MAILS)) {
 
   describe(network, () => {
     test('a replay is dropped, also after a restart, and nothing of the sender is kept or passed on', async () => {
-      const alpha = await door(network, 'alpha');
+      const alpha = await gateway(network, 'alpha');
       const mails = await mailsFor(['alpha', 'delta']);
       await alpha.take(...mails, ...mails);
       for (const file of filesUnder(alpha.folder))
@@ -46,7 +54,7 @@ for (const [network, mailsFor] of Object.entries(MAILS)) {
 
     test('packets go only to the keyring, unless others are allowed', async () => {
       const stranger = { name: 'delta', address: 'victim@example.net' };
-      const strict = await door(network, 'alpha', { mail: 'Retry: every 1 hour for 3 days' });
+      const strict = await gateway(network, 'alpha', { mail: 'Retry: every 1 hour for 3 days' });
       assert.deepEqual(await strict.pass(...(await mailsFor(['alpha', stranger]))), []);
       for (let hour = 0; hour < 6; hour++)
         assert.deepEqual([await strict.wait(3600), await strict.drain()], [undefined, []]);
@@ -58,7 +66,7 @@ for (const [network, mailsFor] of Object.entries(MAILS)) {
         ],
         [1, true, false],
       );
-      const open = await door(network, 'alpha', { door: 'AllowUnlisted: yes' });
+      const open = await gateway(network, 'alpha', { gateway: 'AllowUnlisted: yes' });
       assert.deepEqual(recipients(await open.pass(...(await mailsFor(['alpha', stranger])))), [
         stranger.address,
       ]);
@@ -67,7 +75,7 @@ for (const [network, mailsFor] of Object.entries(MAILS)) {
     test('packets wait for a keyring, whose last good copy outlasts its pinger', async () => {
       let ring = 'An error page';
       const url = await webServer((_request, response) => response.end(ring));
-      const alpha = await door(network, 'alpha', { lists: () => `Keyring: ${url}/ring\n` });
+      const alpha = await gateway(network, 'alpha', { lists: () => `Keyring: ${url}/ring\n` });
       const pass = async () => recipients(await alpha.pass(...(await mailsFor(['alpha', 'delta']))));
       assert.deepEqual([await pass(), /wait for a keyring/.test(alpha.log())], [[], true]);
       ring = vectorText(lists[0]);
@@ -80,13 +88,13 @@ for (const [network, mailsFor] of Object.entries(MAILS)) {
     });
 
     test('a middleman passes what ends there to an exit, and to nobody else', async () => {
-      const beta = await door(network, 'beta', { exit: null });
+      const beta = await gateway(network, 'beta', { exit: null });
       const [packet, another] = await beta.pass(
         ...(await mailsFor(['beta'], { headerLines: ['Subject: Onward'] })),
       );
       const exit = ['alpha', 'gamma', 'delta'].find((name) => address(name) === packet.to[0]);
       assert.deepEqual([another, /bob@|Onward/.test(packet.text)], [undefined, false]);
-      const [{ to, text }] = await (await door(network, exit)).pass(packet.text);
+      const [{ to, text }] = await (await gateway(network, exit)).pass(packet.text);
       assert.deepEqual(
         [to, headerOf(text, 'Subject'), bodyOf(text)],
         [['bob@example.org'], 'Onward', 'hello\n'],
@@ -97,7 +105,7 @@ for (const [network, mailsFor] of Object.entries(MAILS)) {
       const files = {
         exit: 'MaximumSize: 2K\nBlacklistFile: /dev/null\nAllowFromAddress: no\nX-Abuse: abuse@example.org\nMessage: Remailed.',
       };
-      const alpha = await door(network, 'alpha', files);
+      const alpha = await gateway(network, 'alpha', files);
       writeFileSync(join(alpha.folder, 'black'), 'Deny allhosts example.net\n');
       writeFileSync(alpha.file, readFileSync(alpha.file, 'utf8').replace('/dev/null', 'black'));
       await alpha.remailer.reload(alpha.settings);
@@ -135,7 +143,7 @@ for (const [network, mailsFor] of Object.entries(MAILS)) {
     });
 
     test("a pinger's token stays, and what SMTP would spoil is encoded", async () => {
-      const alpha = await door(network, 'alpha', { exit: 'AllowMIME: no' });
+      const alpha = await gateway(network, 'alpha', { exit: 'AllowMIME: no' });
       const send = async (message) => (await alpha.pass(...(await mailsFor(['alpha'], message))))[0];
       const ping = await send({ to: 'pinger@example.org(ping=1=ab)', body: `${'x'.repeat(1200)}\n` });
       assert.deepEqual(
@@ -151,17 +159,19 @@ for (const [network, mailsFor] of Object.entries(MAILS)) {
 
     test('Cc and Bcc get their mail, and a message that keeps coming back to a middleman is given up', async () => {
       const headerLines = ['Cc: carol@example.org', 'Bcc: dave@example.org', 'Content-ID: <1@home.example>'];
-      const left = await (await door(network, 'alpha')).pass(...(await mailsFor(['alpha'], { headerLines })));
+      const left = await (
+        await gateway(network, 'alpha')
+      ).pass(...(await mailsFor(['alpha'], { headerLines })));
       assert.deepEqual(recipients(left).sort(), ['bob@example.org', 'carol@example.org', 'dave@example.org']);
       assert.doesNotMatch(left.map(({ text }) => text).join(), /dave|home\.example/);
-      const beta = await door(network, 'beta', { exit: null });
+      const beta = await gateway(network, 'beta', { exit: null });
       const counts = [];
       while (counts.length < 6) counts.push((await beta.pass(...(await mailsFor(['beta'])))).length);
       assert.deepEqual([counts, /keeps coming back/.test(beta.log())], [[1, 1, 1, 1, 1, 0], true]);
     });
 
     test('dummies leave with a batch, look like its packets, and end in silence', async () => {
-      const alpha = await door(network, 'alpha', { server: 'MixInterval: 1 day\nDummyMean: 3' });
+      const alpha = await gateway(network, 'alpha', { server: 'MixInterval: 1 day\nDummyMean: 3' });
       assert.deepEqual(await alpha.drain(), []);
       let dummies = [];
       while (dummies.length === 0)
@@ -171,7 +181,7 @@ for (const [network, mailsFor] of Object.entries(MAILS)) {
       assert.equal(alpha.totals().dummies, dummies.length);
       let [mail] = dummies;
       for (const count of [1, 0]) {
-        const next = await door(
+        const next = await gateway(
           network,
           ['beta', 'gamma', 'delta'].find((name) => address(name) === mail.to[0]),
         );
@@ -183,7 +193,7 @@ for (const [network, mailsFor] of Object.entries(MAILS)) {
 
     test('its keys rotate without a gap, and an old one opens mail until it is erased', async () => {
       const bits = network === 'mixmaster' ? 'KeyBits: 2048' : '';
-      const own = await door(network, 'own', { ownKeys: true, door: `KeyLifetime: 10 days\n${bits}` });
+      const own = await gateway(network, 'own', { ownKeys: true, gateway: `KeyLifetime: 10 days\n${bits}` });
       const format = await formatOf(network);
       const published = async () =>
         (await format.parseRing(own.keyText(network))).keys.map((key) => ({ ...key, name: 'own' }));
@@ -205,7 +215,7 @@ for (const [network, mailsFor] of Object.entries(MAILS)) {
     });
 
     test('a changed packet, junk and a bounce are dropped unanswered', async () => {
-      const alpha = await door(network, 'alpha');
+      const alpha = await gateway(network, 'alpha');
       const [mail] = await mailsFor(['alpha']);
       const line = mail.split('\n').at(-6);
       const bounce = `From: MAILER-DAEMON@example.org\nContent-Type: multipart/report; boundary=b\n\n--b\n\n${bodyOf(mail)}--b--\n`;
@@ -232,7 +242,7 @@ for (const [network, days] of [
   ['yamn', 14],
 ]) {
   test(`${network}: copies count once, and stamps hold for ${days} days, as long as they are remembered`, async () => {
-    const [alpha, mailsFor] = [await door(network, 'alpha'), MAILS[network]];
+    const [alpha, mailsFor] = [await gateway(network, 'alpha'), MAILS[network]];
     const copies = mailsFor(['alpha'], { copies: 3 });
     assert.equal((await alpha.pass(...copies)).length, 1);
     const stamped = async (age) =>
@@ -248,7 +258,7 @@ for (const [network, days] of [
 }
 
 test('a copy with a later stamp is still known when the first is stale', async () => {
-  const alpha = await door('yamn', 'alpha');
+  const alpha = await gateway('yamn', 'alpha');
   const [chain, chunk] = [
     parseYamnKeyring(vectorText('yamn/pubring.mix')).keys.slice(0, 1),
     newChunk(Buffer.from('To: a@example.org\n\nx\n'), systemRandom),
@@ -262,7 +272,7 @@ test('a copy with a later stamp is still known when the first is stale', async (
 });
 
 test('a clock that has jumped makes no packet stale, and forgets no replay', async () => {
-  const alpha = await door('yamn', 'alpha');
+  const alpha = await gateway('yamn', 'alpha');
   const first = yamnMails(['alpha']);
   await alpha.pass(...first);
   for (const jump of [400, -400]) {
@@ -273,7 +283,7 @@ test('a clock that has jumped makes no packet stale, and forgets no replay', asy
 });
 
 test('parts are joined in any order, and a message that stays incomplete is given up aloud', async () => {
-  const alpha = await door('mixmaster', 'alpha');
+  const alpha = await gateway('mixmaster', 'alpha');
   const body = `${randomBytes(25_000).toString('base64').replace(/.{76}/g, '$&\n')}\n`;
   const [whole, broken] = [2, 1].map((copies) => mixmasterMails(['alpha'], { body, copies }));
   assert.deepEqual(
@@ -294,7 +304,7 @@ test('parts are joined in any order, and a message that stays incomplete is give
 });
 
 test('Mixmaster: the older cipher mode opens, and a packet that was marked does not', async () => {
-  const gamma = await door('mixmaster', 'gamma');
+  const gamma = await gateway('mixmaster', 'gamma');
   assert.equal(
     (await gamma.pass(...mixmasterMails([{ name: 'gamma', version: '2:3.0.2' }, 'alpha']))).length,
     1,
@@ -309,10 +319,10 @@ test('Mixmaster: the older cipher mode opens, and a packet that was marked does 
 
 test('a post goes to the gateway, or without one to a remailer that has one', async () => {
   const post = () => mixmasterMails(['gamma'], { to: 'post: alt.test,misc.test' });
-  const [{ to, text }] = await (await door('mixmaster', 'gamma')).pass(...post());
-  assert.deepEqual([to, headerOf(text, 'Newsgroups')], [[GATEWAY], 'alt.test,misc.test']);
+  const [{ to, text }] = await (await gateway('mixmaster', 'gamma')).pass(...post());
+  assert.deepEqual([to, headerOf(text, 'Newsgroups')], [[MAIL_TO_NEWS], 'alt.test,misc.test']);
   assert.match(
-    recipients(await (await door('mixmaster', 'gamma', { door: '' })).pass(...post())).join(),
+    recipients(await (await gateway('mixmaster', 'gamma', { gateway: '' })).pass(...post())).join(),
     /^mix@(alpha|delta)\./,
   );
 });
@@ -321,14 +331,14 @@ test('a YAMN post without a recipient goes to the gateway, and is otherwise disc
   const alphaKey = parseYamnKeyring(vectorText('yamn/pubring.mix')).keys.find(({ name }) => name === 'alpha');
   const chunk = newChunk(Buffer.from('Newsgroups: alt.test\nSubject: A post\n\ntext\n'), systemRandom);
   const post = asMail(armorYamnPacket(buildYamnPacket([alphaKey], chunk, NOON, systemRandom)));
-  const [{ to, text }] = await (await door('yamn', 'alpha')).pass(post);
-  assert.deepEqual([to, headerOf(text, 'Newsgroups'), bodyOf(text)], [[GATEWAY], 'alt.test', 'text\n']);
-  const without = await door('yamn', 'alpha', { door: '' });
+  const [{ to, text }] = await (await gateway('yamn', 'alpha')).pass(post);
+  assert.deepEqual([to, headerOf(text, 'Newsgroups'), bodyOf(text)], [[MAIL_TO_NEWS], 'alt.test', 'text\n']);
+  const without = await gateway('yamn', 'alpha', { gateway: '' });
   assert.deepEqual([await without.pass(post), /names no gateway/.test(without.log())], [[], true]);
 });
 
 test("a Maildir with someone's read mail is refused, and the doctor says so", async () => {
-  const alpha = await door('yamn', 'alpha');
+  const alpha = await gateway('yamn', 'alpha');
   const finding = async () =>
     (await examineRemailer(alpha.settings())).find(({ check }) => check === 'maildir');
   writeFileSync(join(alpha.folder, 'In/cur/looked-at:2,S'), yamnMails(['alpha', 'delta'])[0]);
@@ -378,14 +388,14 @@ test('a reload fetches the lists again', async () => {
   const url = await webServer(
     (_request, response) => (requests++, response.end(vectorText('yamn/pubring.mix'))),
   );
-  const alpha = await door('yamn', 'alpha', { lists: () => `Keyring: ${url}/pubring.mix\n` });
+  const alpha = await gateway('yamn', 'alpha', { lists: () => `Keyring: ${url}/pubring.mix\n` });
   assert.equal(requests, 1);
   await alpha.remailer.reload(alpha.settings);
   assert.equal(requests, 2);
 });
 
 test('each network has a pool of its own', async () => {
-  const alpha = await door(NETWORKS, 'alpha');
+  const alpha = await gateway(NETWORKS, 'alpha');
   writeFileSync(
     alpha.file,
     readFileSync(alpha.file, 'utf8').replace('Timed', 'DynamicPool\nMixPoolMinSize: 2\nMixPoolRate: 100%'),
@@ -403,7 +413,7 @@ test('mail stays in the Maildir while the remailer is full, and waits while the 
   let refuses = true;
   const onRcptTo = (_to, _session, done) =>
     done(refuses ? Object.assign(new Error('Later'), { responseCode: 451 }) : null);
-  const alpha = await door('yamn', 'alpha', {
+  const alpha = await gateway('yamn', 'alpha', {
     server: 'MixInterval: 1 day\nDummyMean: 0\nMaxPackets: 2',
     smtp: { onRcptTo },
   });
@@ -417,14 +427,14 @@ test('mail stays in the Maildir while the remailer is full, and waits while the 
   assert.deepEqual([(await alpha.drain()).length, (await alpha.pass()).length], [2, 1]);
 });
 
-test('doors are off by default, and settings that cannot work are refused', async () => {
-  const files = await doorFiles(['mixmaster', 'yamn'], 'alpha', { exit: null });
+test('gateways are off by default, and settings that cannot work are refused', async () => {
+  const files = await gatewayFiles(['mixmaster', 'yamn'], 'alpha', { exit: null });
   const sound = readFileSync(files.file, 'utf8');
   const edited = (from, to) => (writeFileSync(files.file, sound.replaceAll(from, to)), files.settings());
   assert.deepEqual(
     [
       files.settings().incoming.enabled,
-      edited('Enabled: yes\n', '').doors,
+      edited('Enabled: yes\n', '').gateways,
       files.settings().incoming.enabled,
     ],
     [false, [], true],

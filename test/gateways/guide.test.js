@@ -143,7 +143,7 @@ test(
   },
 );
 
-test('server-init writes a door for each network, contacts no pinger unasked, and refuses what does not fit', async () => {
+test('server-init writes a gateway for each network, contacts no pinger unasked, and refuses what does not fit', async () => {
   const init = async (words) => {
     const file = join(temporaryFolder(), 'conf');
     const result = await mixminion([

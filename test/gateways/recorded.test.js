@@ -4,23 +4,23 @@ import { test } from 'node:test';
 import { peel } from '../../dist/type1/pgp.js';
 import { subjectMatches } from '../../dist/type1/subject.js';
 import { needs, sha256, vector, vectorJson, vectorText } from '../support/basics.js';
-import { bodyOf, door, GATEWAY, headerOf, headOf, RECORDED } from '../support/public/gateways.js';
+import { bodyOf, gateway, MAIL_TO_NEWS, headerOf, headOf, RECORDED } from '../support/public/gateways.js';
 import { gnupg } from '../support/public/gnupg.js';
 import { manifest, packetIn } from '../support/public/unwrap-type2.js';
 import { index, yamnPacketIn } from '../support/public/unwrap-yamn.js';
 
 /** The four recorded remailers. `follow` gives every mail that leaves one, each being passed to the next. */
 async function network(name) {
-  const doors = new Map();
+  const gateways = new Map();
   for (const one of ['alpha', 'beta', 'gamma', 'delta'])
-    doors.set(
+    gateways.set(
       RECORDED[name].address(one),
-      await door(name, one, one === 'beta' && name !== 'cypherpunk' ? { exit: null } : {}),
+      await gateway(name, one, one === 'beta' && name !== 'cypherpunk' ? { exit: null } : {}),
     );
   const follow = async (mail, to = headerOf(mail.toString(), 'To')) => {
-    const left = await doors.get(to).pass(mail);
+    const left = await gateways.get(to).pass(mail);
     const [next] = left;
-    return doors.has(next?.to[0]) ? [next, ...(await follow(next.text, next.to[0]))] : left;
+    return gateways.has(next?.to[0]) ? [next, ...(await follow(next.text, next.to[0]))] : left;
   };
   return follow;
 }
@@ -111,7 +111,7 @@ test('Cypherpunk: an answer, from each of its hops on', needs('gnupg'), async ()
         headerOf(article.text, 'Newsgroups'),
         subjectMatches(headerOf(article.text, 'Subject'), hsubSecret),
       ],
-      [[GATEWAY], 'alt.anonymous.messages', true],
+      [[MAIL_TO_NEWS], 'alt.anonymous.messages', true],
     );
     assert.equal((await peel(article.text, passphrases)).toString(), text);
     const byGnupg = passphrases.reduce(

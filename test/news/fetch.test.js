@@ -80,7 +80,7 @@ describe('the newsgroup as a mailbox', needs('gnupg', 'sn'), async () => {
       ['tls', 'tls'],
       ['starttls', 'startTls'],
     ]) {
-      const port = await news.door({ [option]: keys, login: 'open sesame' });
+      const port = await news.gateway({ [option]: keys, login: 'open sesame' });
       const base = `NNTPServer: 127.0.0.1:${port}\nNNTPSecurity: ${security}\n`;
       const trusting = `${base}NNTPCAFile: ${file}\n`;
       const login = 'NNTPUser: me\nNNTPPasswordCommand: echo open sesame';

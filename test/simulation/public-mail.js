@@ -1,4 +1,4 @@
-// Alice also writes through the remailers' doors, on each mailed network in turn.
+// Alice also writes through the remailers' gateways, on each mailed network in turn.
 import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
 import { MAILED_NAMES } from '../../dist/config/network-names.js';

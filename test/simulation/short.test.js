@@ -12,7 +12,7 @@ test('the short simulation, with every kind of event', async () => {
     '1',
   ]);
   assert.equal(code, 0, out + err);
-  assert.match(out, /^Through the doors, of [34]\d messages/m);
+  assert.match(out, /^Through the gateways, of [34]\d messages/m);
   assert.match(out, new RegExp(`^50 days, \\d+ events of ${Object.keys(EVENTS).length} kinds`, 'm'));
   // A table that the run left empty would pass the check of growth untried.
   for (const table of 'descriptors probes keys replays door_keys sightings assemblies loops issued spent'.split(

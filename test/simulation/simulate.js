@@ -117,7 +117,7 @@ try {
     history.flatMap(({ restored }) => restored ?? []),
   );
   console.log(
-    `Through the doors, of ${publicMail.messages.length} messages ${publicMail.messages.length - lost.length} arrived once. ` +
+    `Through the gateways, of ${publicMail.messages.length} messages ${publicMail.messages.length - lost.length} arrived once. ` +
       `Lost and logged: ${listed(lost)}. Refused at once: ${publicMail.refusals.length}.`,
   );
   console.log(

@@ -8,7 +8,7 @@ import { startAuthority } from '../../dist/authority/authority.js';
 import { identityFile, joiningLines } from '../../dist/authority/setup.js';
 import { loadAuthoritySettings } from '../../dist/config/authority-settings.js';
 import { MAILED_NAMES, MAILED_NETWORKS } from '../../dist/config/network-names.js';
-import { doorSection } from '../../dist/config/remailer/gateway-settings.js';
+import { gatewaySection } from '../../dist/config/remailer/gateway-settings.js';
 import { loadRemailerSettings } from '../../dist/config/remailer-settings.js';
 import { Client } from '../../dist/index.js';
 import { Remailer } from '../../dist/remailer/remailer.js';
@@ -25,7 +25,7 @@ export const READER = 'carol@example.org';
 
 const LOCAL = 'Allow: 127.0.0.1 1-65535\nDeny: *\n';
 /** Short enough for a short run to see each kind of key change. */
-const DOOR_KEYS = {
+const GATEWAY_KEYS = {
   mixmaster: 'KeyLifetime: 40 days\nKeyBits: 2048\n',
   yamn: '',
   cypherpunk: 'KeyLifetime: 40 days\n',
@@ -91,9 +91,9 @@ class Node extends Machine {
     const { settings } = this.world.authority;
     const exit = `[Delivery/SMTP]\nEnabled: yes\nReturnAddress: nobody@example.org\nSMTPServer: 127.0.0.1:${smtpPort}\n[Delivery/Fragmented]\nEnabled: yes\n`;
     const server = `Nickname: ${this.name}\nContact-Email: a@example.org\nBaseDir: .\nMaxPackets: ${MAX_PACKETS}\nStatsInterval: 100 years`;
-    const doors = MAILED_NAMES.map(
+    const gateways = MAILED_NAMES.map(
       (network) =>
-        `[${doorSection(network)}]\nEnabled: yes\nAddress: ${network}@${this.name.toLowerCase()}.example\nMaildir: In\n${this.world.listLines(network)}${DOOR_KEYS[network]}`,
+        `[${gatewaySection(network)}]\nEnabled: yes\nAddress: ${network}@${this.name.toLowerCase()}.example\nMaildir: In\n${this.world.listLines(network)}${GATEWAY_KEYS[network]}`,
     );
     // The steps mix; the remailer's own timer never fires.
     const mixing = 'MixAlgorithm: Timed\nMixInterval: 1 day\nDummyMean: 0.1';
@@ -101,7 +101,7 @@ class Node extends Machine {
       this.write(
         'conf',
         `[Server]\n${server}\n${mixing}\n${joiningLines(settings)}Publish: yes\nPublishURL: ${settings.url}/publish\n` +
-          `[Incoming/MMTP]\nHostname: 127.0.0.1\nListenIP: 127.0.0.1\nPort: ${port}\n[Outgoing/MMTP]\n${LOCAL}${isExit ? exit : ''}${doors.join('')}[Outgoing/Mail]\nSMTPServer: 127.0.0.1:${smtpPort}\n`,
+          `[Incoming/MMTP]\nHostname: 127.0.0.1\nListenIP: 127.0.0.1\nPort: ${port}\n[Outgoing/MMTP]\n${LOCAL}${isExit ? exit : ''}${gateways.join('')}[Outgoing/Mail]\nSMTPServer: 127.0.0.1:${smtpPort}\n`,
       ),
     );
   }
@@ -164,7 +164,7 @@ export class World {
   mailbox = [];
   publicMailbox = [];
   relayRefuses = false;
-  #toDoors = 0;
+  #toGateways = 0;
   #pinger = temporaryFolder();
   authority = new Authority(this, 'authority', 'authority.db');
   nodes = NICKNAMES.map((name) => new Node(this, name, 'remailer.db'));
@@ -217,11 +217,11 @@ export class World {
   async mix() {
     for (let round = 0; round < 20; round++) {
       await Promise.all(this.runningNodes.map((remailer) => remailer.collect()));
-      const delivered = this.#toDoors;
+      const delivered = this.#toGateways;
       for (const remailer of this.runningNodes) await tolerating(() => remailer.mix());
       await Promise.all(this.runningNodes.map((remailer) => remailer.idle()));
       const isEmpty = ({ state }) => state.statistics.figures().pool === 0;
-      if (this.#toDoors === delivered && this.runningNodes.every(isEmpty)) break;
+      if (this.#toGateways === delivered && this.runningNodes.every(isEmpty)) break;
     }
     for (const remailer of this.runningNodes) await tolerating(() => remailer.tidy());
   }
@@ -245,7 +245,7 @@ export class World {
       onData: async (stream, { envelope }, done) => {
         const [to, text] = [envelope.rcptTo[0].address, await buffer(stream)];
         const node = this.nodes.find(({ name }) => to.endsWith(`@${name.toLowerCase()}.example`));
-        if (node) node.write(`In/new/${++this.#toDoors}`, text);
+        if (node) node.write(`In/new/${++this.#toGateways}`, text);
         else (to === READER ? this.publicMailbox : this.mailbox).push({ to, text });
         done();
       },

@@ -49,9 +49,9 @@ export const initialize: Action<InitOptions> = async (terminal, options) => {
     terminal.print(`${settings.nickname} ${own}\n`);
     terminal.say("Give that line to the directory's operator.");
   }
-  for (const door of settings.doors)
-    terminal.print(`${door.name} ${door.address} ${keyFile(settings.baseDir, door.network)}\n`);
-  if (settings.doors.length > 0)
+  for (const gateway of settings.gateways)
+    terminal.print(`${gateway.name} ${gateway.address} ${keyFile(settings.baseDir, gateway.network)}\n`);
+  if (settings.gateways.length > 0)
     terminal.say('Once it runs, give the address to the pingers, who ask it for its keys.');
   terminal.say(`Read ${settings.path}, and then run: mixminion server-start -f ${settings.path}`);
 };
@@ -75,7 +75,7 @@ async function detach(path: string): Promise<void> {
 
 export const start: Action<{ daemon?: boolean; nodaemon?: boolean }> = async (terminal, options) => {
   const settings = settingsOf(options);
-  const addresses = [...new Set(settings.doors.map(({ address }) => address))];
+  const addresses = [...new Set(settings.gateways.map(({ address }) => address))];
   const ways = [
     ...(settings.incoming.enabled ? [`listens on port ${settings.incoming.listenPort}`] : []),
     ...(addresses.length > 0 ? [`takes mail for ${addresses.join(', ')}`] : []),

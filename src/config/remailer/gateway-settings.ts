@@ -9,8 +9,8 @@ import type { Parser, SettingsFile } from '../settings-file.js';
 import * as value from '../values.js';
 import { LOCAL_MAIL_SERVER, type ExitSettings } from './exit-settings.js';
 
-/** A remailer's door for the mail of one public network. */
-export interface DoorSettings {
+/** A remailer's gateway for the mail of one public network. */
+export interface GatewaySettings {
   network: MailedNetwork;
   section: string;
   /** What the network's lists call this remailer. */
@@ -22,14 +22,14 @@ export interface DoorSettings {
   allowsUnlisted: boolean;
   /** Undefined for a middleman. */
   exit: ExitSettings | undefined;
-  gateway: string | undefined;
+  mailToNews: string | undefined;
   maxSize: number;
   keyLifetime: number;
   keyBits: number;
 }
 
 export interface MailSettings {
-  doors: DoorSettings[];
+  gateways: GatewaySettings[];
   /** How packets and answers leave. */
   mail: { route: MailRoute; retry: number[]; maxAnswers: number };
 }
@@ -53,7 +53,8 @@ const TRAITS: Record<MailedNetwork, Traits> = {
   cypherpunk: { keyLifetime: 180 * DAY, maxAddress: 254, armor: 'PGP', appendsText: true },
 };
 
-export const doorSection = (network: MailedNetwork): string => `Incoming/${MAILED_NETWORKS[network].title}`;
+export const gatewaySection = (network: MailedNetwork): string =>
+  `Incoming/${MAILED_NETWORKS[network].title}`;
 
 export const choosesKeyBits = (network: MailedNetwork): boolean => TRAITS[network].choosesBits ?? false;
 
@@ -71,10 +72,10 @@ const keyLifetime: Parser<number> = (text, folder) => {
 
 const keyBits = value.oneOf({ 2048: 2048, 3072: 3072, 4096: 4096 });
 
-type Finish = (nickname: string, smtp: ExitSettings | undefined) => DoorSettings[];
+type Finish = (nickname: string, smtp: ExitSettings | undefined) => GatewaySettings[];
 
-function readDoor(file: SettingsFile, network: MailedNetwork): Finish {
-  const [section, traits] = [doorSection(network), TRAITS[network]];
+function readGateway(file: SettingsFile, network: MailedNetwork): Finish {
+  const [section, traits] = [gatewaySection(network), TRAITS[network]];
   const get = file.reader(section);
   const enabled = get('Enabled', value.yesOrNo) ?? false;
   const [name, isMiddleman] = [get('Name', shortName), get('Middleman', value.yesOrNo)];
@@ -89,7 +90,7 @@ function readDoor(file: SettingsFile, network: MailedNetwork): Finish {
     maildir: get('Maildir', value.filePath),
     ...readListUrls(file, section),
     allowsUnlisted: get('AllowUnlisted', value.yesOrNo) ?? false,
-    gateway: get('MailToNews', value.mailbox),
+    mailToNews: get('MailToNews', value.mailbox),
     keyLifetime: get('KeyLifetime', keyLifetime) ?? traits.keyLifetime,
     keyBits: (traits.choosesBits ? get('KeyBits', keyBits) : undefined) ?? 4096,
   };
@@ -104,7 +105,7 @@ function readDoor(file: SettingsFile, network: MailedNetwork): Finish {
       file.reject(
         `[${section}] would delete the mail that [Delivery/SMTP] files. Give each its own Maildir.`,
       );
-    if (!exit && settings.gateway !== undefined)
+    if (!exit && settings.mailToNews !== undefined)
       file.warn(`MailToNews has no effect in [${section}], as a middleman does not post.`);
     if (!exit && settings.allowsUnlisted && traits.appendsText)
       file.warn(
@@ -128,10 +129,10 @@ function readDoor(file: SettingsFile, network: MailedNetwork): Finish {
   };
 }
 
-function checkAddresses(file: SettingsFile, doors: DoorSettings[]): void {
-  const keyOf = ({ network, address }: DoorSettings): string =>
+function checkAddresses(file: SettingsFile, gateways: GatewaySettings[]): void {
+  const keyOf = ({ network, address }: GatewaySettings): string =>
     `${TRAITS[network].armor} ${address.toLowerCase()}`;
-  const [first, second] = [...groupBy(doors, keyOf).values()].find((alike) => alike.length > 1) ?? [];
+  const [first, second] = [...groupBy(gateways, keyOf).values()].find((alike) => alike.length > 1) ?? [];
   if (first && second)
     file.reject(
       `[${first.section}] and [${second.section}] have one Address, so pingers would confuse their keys. Give each its own.`,
@@ -142,15 +143,15 @@ function checkAddresses(file: SettingsFile, doors: DoorSettings[]): void {
 export function readMailSettings(
   file: SettingsFile,
 ): (nickname: string, smtp: ExitSettings | undefined) => MailSettings {
-  const finishers = MAILED_NAMES.map((network) => readDoor(file, network));
+  const finishers = MAILED_NAMES.map((network) => readGateway(file, network));
   const section = 'Outgoing/Mail';
   const route = readMailRoute(file, section);
   const retry = file.get(section, 'Retry', value.retrySchedule) ?? value.usualRetries();
   const maxAnswers = file.get(section, 'MaxAnswers', value.integer(0, 1e6)) ?? 500;
   return (nickname, smtp) => {
-    const doors = finishers.flatMap((finish) => finish(nickname, smtp));
-    checkAddresses(file, doors);
+    const gateways = finishers.flatMap((finish) => finish(nickname, smtp));
+    checkAddresses(file, gateways);
     const exitsRoute = smtp?.route.kind === 'maildir' ? undefined : smtp?.route;
-    return { doors, mail: { route: route ?? exitsRoute ?? LOCAL_MAIL_SERVER, retry, maxAnswers } };
+    return { gateways, mail: { route: route ?? exitsRoute ?? LOCAL_MAIL_SERVER, retry, maxAnswers } };
   };
 }

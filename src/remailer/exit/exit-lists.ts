@@ -78,7 +78,7 @@ export function rereading<T>(read: (path: string) => T): (path: string) => T {
 }
 
 /** Fails where a list that the settings name has a mistake. */
-export function checkLists({ smtp, mbox, doors, blacklistFile }: RemailerSettings): void {
-  if (blacklistFile !== undefined && (smtp || doors.length > 0)) readBlacklist(blacklistFile);
+export function checkLists({ smtp, mbox, gateways, blacklistFile }: RemailerSettings): void {
+  if (blacklistFile !== undefined && (smtp || gateways.length > 0)) readBlacklist(blacklistFile);
   if (mbox?.listFile !== undefined) readAddressFile(mbox.listFile);
 }

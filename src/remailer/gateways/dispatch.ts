@@ -2,7 +2,7 @@ import { fail, hasReason, messageOf, MixminionError, present } from '../../base/
 import { fieldsIn } from '../../base/headers.js';
 import { isMailbox } from '../../base/mailbox.js';
 import type { MailedNetwork } from '../../config/network-names.js';
-import { doorSection, type DoorSettings } from '../../config/remailer/gateway-settings.js';
+import { gatewaySection, type GatewaySettings } from '../../config/remailer/gateway-settings.js';
 import { sha256 } from '../../crypto/hash.js';
 import { base64Entity, MIME_VERSION, serialize } from '../../mail/entity.js';
 import { stampLines } from '../../mail/stamp.js';
@@ -12,7 +12,7 @@ import type { Exit } from '../exit/exit.js';
 import { causeOfLoss } from '../exit/postman.js';
 import type { Queue, Waiting } from '../queue.js';
 import { noteDiscarded, type State } from '../state.js';
-import type { DoorKeys } from './gateway-keys.js';
+import type { GatewayKeys } from './gateway-keys.js';
 import { answerText, type Enquiry } from './enquiries.js';
 import { formatOf } from './formats/table.js';
 import { enqueue, type Item } from './items.js';
@@ -41,7 +41,7 @@ export class Dispatch {
     private readonly state: State,
     private readonly queue: Queue,
     private readonly exit: Exit,
-    private readonly keys: DoorKeys,
+    private readonly keys: GatewayKeys,
     private readonly peers: Peers,
   ) {}
 
@@ -55,73 +55,77 @@ export class Dispatch {
   }
 
   private async handle(network: MailedNetwork, row: Waiting): Promise<void> {
-    const door =
-      this.state.settings.doors.find((one) => one.network === network) ??
+    const gateway =
+      this.state.settings.gateways.find((one) => one.network === network) ??
       fail(
         'bad-config',
-        `Mail waits for [${doorSection(network)}], which is no longer enabled. Enable it until its pool is empty.`,
+        `Mail waits for [${gatewaySection(network)}], which is no longer enabled. Enable it until its pool is empty.`,
       );
     const item = JSON.parse(row.detail) as Item;
     const content = present(this.queue.content(row.id));
     switch (item.kind) {
       case 'packet':
-        return this.relay(door, row, { to: item.to, body: content });
+        return this.relay(gateway, row, { to: item.to, body: content });
       case 'part':
-        return this.join(door, row, item, content);
+        return this.join(gateway, row, item, content);
       case 'mail':
-        return this.mailOut(door, row, item, content);
+        return this.mailOut(gateway, row, item, content);
       case 'forward':
-        return this.forward(door, row, item.lengths, content);
+        return this.forward(gateway, row, item.lengths, content);
       case 'dummy':
-        return this.sendDummy(door, row);
+        return this.sendDummy(gateway, row);
       case 'answer':
-        return this.answer(door, row, item);
+        return this.answer(gateway, row, item);
     }
   }
 
-  private async mailPacket(door: DoorSettings, row: Waiting, { to, body }: MailedPacket): Promise<void> {
+  private async mailPacket(
+    gateway: GatewaySettings,
+    row: Waiting,
+    { to, body }: MailedPacket,
+  ): Promise<void> {
     const { settings, clock } = this.state;
-    const headerLines = (await formatOf(door.network)).headerLines(to, door.address, clock());
+    const headerLines = (await formatOf(gateway.network)).headerLines(to, gateway.address, clock());
     // Text that is appended to a Cypherpunk request can be anything.
     const content = survives(body, settings.mail.route)
       ? { headerLines: [], body }
       : base64Entity([MIME_VERSION, textType(body)], body);
     const mail = serialize({ headerLines: [...headerLines, ...content.headerLines], body: content.body });
-    await this.exit.postman.handOn(row, settings.mail.route, { from: door.address, to }, mail);
+    await this.exit.postman.handOn(row, settings.mail.route, { from: gateway.address, to }, mail);
   }
 
-  private async relay(door: DoorSettings, row: Waiting, packet: MailedPacket): Promise<void> {
+  private async relay(gateway: GatewaySettings, row: Waiting, packet: MailedPacket): Promise<void> {
     const { settings, statistics } = this.state;
-    const listed = await this.peers.addresses(door);
+    const listed = await this.peers.addresses(gateway);
     const to = packet.to.toLowerCase();
     if (!isMailbox(packet.to)) fail('damaged', 'The address of its next hop is malformed.');
-    if (to !== door.address.toLowerCase() && !listed?.has(to)) {
-      if (door.allowsUnlisted) this.exit.admitted(to, settings.blacklistFile);
-      else if (listed) throw new Unlisted(door.section);
-      else fail('bad-config', `Packets wait for a keyring. Check Keyring in [${door.section}].`);
+    if (to !== gateway.address.toLowerCase() && !listed?.has(to)) {
+      if (gateway.allowsUnlisted) this.exit.admitted(to, settings.blacklistFile);
+      else if (listed) throw new Unlisted(gateway.section);
+      else fail('bad-config', `Packets wait for a keyring. Check Keyring in [${gateway.section}].`);
     }
-    await this.mailPacket(door, row, packet);
+    await this.mailPacket(gateway, row, packet);
     statistics.count('relayed');
   }
 
   /** With its last part a message takes their place in the queue, or is discarded with them. */
   private async join(
-    door: DoorSettings,
+    gateway: GatewaySettings,
     row: Waiting,
     part: Extract<Item, { kind: 'part' }>,
     content: Buffer,
   ): Promise<void> {
     const { store } = this.state;
     const { message, number, total } = part;
-    const format = await formatOf(door.network);
+    const format = await formatOf(gateway.network);
     store.transaction(() => {
       if (total === 1) this.queue.remove([row.id]);
       const parts =
         total === 1
           ? [content]
-          : this.exit.reassembly.gather(`${door.network} ${message} ${total}`, number, total, row.id);
+          : this.exit.reassembly.gather(`${gateway.network} ${message} ${total}`, number, total, row.id);
       try {
-        if (parts) this.route(door, format.read(parts, door.maxSize), parts);
+        if (parts) this.route(gateway, format.read(parts, gateway.maxSize), parts);
       } catch (error) {
         if (!hasReason(error, 'damaged', 'too-large')) throw error;
         noteDiscarded(this.state, 1, causeOfLoss(error));
@@ -129,28 +133,37 @@ export class Dispatch {
     });
   }
 
-  private route({ network, exit, gateway, maxSize }: DoorSettings, message: Remailed, parts: Buffer[]): void {
+  private route(
+    { network, exit, mailToNews, maxSize }: GatewaySettings,
+    message: Remailed,
+    parts: Buffer[],
+  ): void {
     const { to, cc, bcc, newsgroups, headerLines, body } = message;
     if (to.length + cc.length + bcc.length === 0 && newsgroups === undefined) return;
     if (body.length > maxSize) fail('too-large', 'The message is larger than MaximumSize.');
     const timing = { due: this.state.clock() };
-    if (!exit || (newsgroups !== undefined && gateway === undefined)) {
+    if (!exit || (newsgroups !== undefined && mailToNews === undefined)) {
       const lengths = parts.map(({ length }) => length);
       enqueue(this.queue, network, { kind: 'forward', lengths }, Buffer.concat(parts), timing);
       return;
     }
     const head = fieldsIn(headerLines).map(([name, value]) => `${name}: ${value}\n`);
     const mail = Buffer.concat([Buffer.from(`${head.join('')}\n`, 'latin1'), body]);
-    for (const item of deliveriesOf(message, gateway)) enqueue(this.queue, network, item, mail, timing);
+    for (const item of deliveriesOf(message, mailToNews)) enqueue(this.queue, network, item, mail, timing);
   }
 
-  private async mailOut(door: DoorSettings, row: Waiting, item: MailItem, message: Buffer): Promise<void> {
+  private async mailOut(
+    gateway: GatewaySettings,
+    row: Waiting,
+    item: MailItem,
+    message: Buffer,
+  ): Promise<void> {
     const { clock, statistics } = this.state;
     const exit =
-      door.exit ??
+      gateway.exit ??
       fail(
         'bad-config',
-        `Mail waits that [${door.section}] took while it was an exit. Make it one until that has left.`,
+        `Mail waits that [${gateway.section}] took while it was an exit. Make it one until that has left.`,
       );
     if (!item.isPost && LOCAL_ACCOUNT.test(item.to))
       fail('damaged', "The address is one of this host's own.");
@@ -165,40 +178,45 @@ export class Dispatch {
   }
 
   /** The new packets are mixed like any others. */
-  private async forward(door: DoorSettings, row: Waiting, lengths: number[], content: Buffer): Promise<void> {
+  private async forward(
+    gateway: GatewaySettings,
+    row: Waiting,
+    lengths: number[],
+    content: Buffer,
+  ): Promise<void> {
     const { store, clock } = this.state;
-    const format = await formatOf(door.network);
+    const format = await formatOf(gateway.network);
     let end = 0;
     const parts = lengths.map((length) => content.subarray(end, (end += length)));
     let packets: MailedPacket[];
     try {
-      const message = format.read(parts, door.maxSize);
-      packets = await format.forward(parts, message, await this.peers.others(door), clock());
+      const message = format.read(parts, gateway.maxSize);
+      packets = await format.forward(parts, message, await this.peers.others(gateway), clock());
     } catch (error) {
       if (!hasReason(error, 'no-path')) throw error;
       fail(
         'no-path',
-        `No exit was found for a message that [${door.section}] must pass on. Check its Keyring and Statistics.`,
+        `No exit was found for a message that [${gateway.section}] must pass on. Check its Keyring and Statistics.`,
       );
     }
     store.transaction(() => {
       this.queue.remove([row.id]);
       // Middlemen that stale lists call exits would pass it round without end.
       if (new Sightings(store).note(['forwarded', sha256(content)], clock() + format.maxAge) > MAX_FORWARDS) {
-        const cause = `it keeps coming back to [${door.section}], whose lists may call middlemen exits.`;
+        const cause = `it keeps coming back to [${gateway.section}], whose lists may call middlemen exits.`;
         noteDiscarded(this.state, 1, cause);
         return;
       }
-      for (const { to, body } of packets) enqueue(this.queue, door.network, { kind: 'packet', to }, body);
+      for (const { to, body } of packets) enqueue(this.queue, gateway.network, { kind: 'packet', to }, body);
     });
   }
 
   /** One that fails is given up, and is no loss. */
-  private async sendDummy(door: DoorSettings, row: Waiting): Promise<void> {
+  private async sendDummy(gateway: GatewaySettings, row: Waiting): Promise<void> {
     const { clock, statistics, log } = this.state;
     try {
-      const format = await formatOf(door.network);
-      await this.mailPacket(door, row, await format.dummy(await this.peers.others(door), clock()));
+      const format = await formatOf(gateway.network);
+      await this.mailPacket(gateway, row, await format.dummy(await this.peers.others(gateway), clock()));
       statistics.count('dummies');
     } catch (error) {
       log.debug(`A dummy packet was not sent: ${messageOf(error)}`);
@@ -206,20 +224,20 @@ export class Dispatch {
     }
   }
 
-  private async answer(door: DoorSettings, row: Waiting, { to, shown, topic }: Enquiry): Promise<void> {
+  private async answer(gateway: GatewaySettings, row: Waiting, { to, shown, topic }: Enquiry): Promise<void> {
     const { settings, clock } = this.state;
     this.exit.admitted(to, settings.blacklistFile);
-    const own = door.address.toLowerCase();
-    const doors = settings.doors.filter(({ address }) => address.toLowerCase() === own);
-    const text = await answerText(topic, doors, this.state, this.keys);
+    const own = gateway.address.toLowerCase();
+    const gateways = settings.gateways.filter(({ address }) => address.toLowerCase() === own);
+    const text = await answerText(topic, gateways, this.state, this.keys);
     const headerLines = [
       `To: ${shown}`,
-      `From: ${door.address}`,
+      `From: ${gateway.address}`,
       `Subject: Re: remailer-${topic}`,
       'Auto-Submitted: auto-replied',
-      ...stampLines(door.address, clock()),
+      ...stampLines(gateway.address, clock()),
     ];
     const mail = serialize({ headerLines, body: Buffer.from(text) });
-    await this.exit.postman.handOn(row, settings.mail.route, { from: door.address, to }, mail);
+    await this.exit.postman.handOn(row, settings.mail.route, { from: gateway.address, to }, mail);
   }
 }

@@ -5,11 +5,11 @@ import { VERSION } from '../../base/package.js';
 import { KIB } from '../../base/text.js';
 import { DAY, formatDate, midnightBefore } from '../../base/time.js';
 import { MAILED_NETWORKS, type MailedNetwork } from '../../config/network-names.js';
-import type { DoorSettings } from '../../config/remailer/gateway-settings.js';
+import type { GatewaySettings } from '../../config/remailer/gateway-settings.js';
 import type { MimePart } from '../../mail/mime-tree.js';
 import { mailboxesIn } from '../../mail/recipients.js';
 import type { State } from '../state.js';
-import type { DoorKeys } from './gateway-keys.js';
+import type { GatewayKeys } from './gateway-keys.js';
 import { formatOf } from './formats/table.js';
 import type { Item } from './items.js';
 import { Sightings } from './sightings.js';
@@ -58,55 +58,57 @@ export function enquiryIn(mail: MimePart, postmark: string | undefined): Enquiry
   return { kind: 'answer', to: address, shown: address + token, topic };
 }
 
-/** As in a pinger's list. Doors that share an address are one remailer there. */
-export async function capabilityLine(doors: DoorSettings[]): Promise<string> {
-  const { name, address } = present(doors[0]);
-  const own = await Promise.all(doors.map(async ({ network }) => (await formatOf(network)).capabilities));
+/** As in a pinger's list. Gateways that share an address are one remailer there. */
+export async function capabilityLine(gateways: GatewaySettings[]): Promise<string> {
+  const { name, address } = present(gateways[0]);
+  const own = await Promise.all(gateways.map(async ({ network }) => (await formatOf(network)).capabilities));
   const words = [
     ...own.flat(),
-    ...(doors.every(({ exit }) => exit) ? [] : ['middle']),
-    ...(doors.every(({ exit, gateway }) => exit && gateway !== undefined) ? ['post'] : []),
-    `klen${Math.floor(Math.min(...doors.map(({ maxSize }) => maxSize)) / KIB)}`,
+    ...(gateways.every(({ exit }) => exit) ? [] : ['middle']),
+    ...(gateways.every(({ exit, mailToNews }) => exit && mailToNews !== undefined) ? ['post'] : []),
+    `klen${Math.floor(Math.min(...gateways.map(({ maxSize }) => maxSize)) / KIB)}`,
   ];
   return `$remailer{"${name}"} = "<${address}> ${words.join(' ')}";\n`;
 }
 
-const titlesOf = (doors: DoorSettings[]): string =>
-  doors.map(({ network }) => MAILED_NETWORKS[network].title).join(' and ');
+const titlesOf = (gateways: GatewaySettings[]): string =>
+  gateways.map(({ network }) => MAILED_NETWORKS[network].title).join(' and ');
 
-function counts(doors: DoorSettings[], sightings: Sightings, now: number): string {
+function counts(gateways: GatewaySettings[], sightings: Sightings, now: number): string {
   const days = times(COUNTED_DAYS, (at) => now - (COUNTED_DAYS - at) * DAY);
-  const tables = doors.map((door) => {
-    const rows = days.map((day) => `${formatDate(day)} ${sightings.times(dailyCount(door.network, day))}\n`);
-    return `${titlesOf([door])} packets taken on each of the last whole days, in UTC:\n${rows.join('')}`;
+  const tables = gateways.map((gateway) => {
+    const rows = days.map(
+      (day) => `${formatDate(day)} ${sightings.times(dailyCount(gateway.network, day))}\n`,
+    );
+    return `${titlesOf([gateway])} packets taken on each of the last whole days, in UTC:\n${rows.join('')}`;
   });
   return tables.join('\n');
 }
 
-/** The text that answers `topic`, for the doors of one address. Nothing in it is secret, and none of it the asker's. */
+/** The text that answers `topic`, for the gateways of one address. Nothing in it is secret, and none of it the asker's. */
 export async function answerText(
   topic: string,
-  doors: DoorSettings[],
+  gateways: GatewaySettings[],
   { settings, store, clock }: State,
-  keys: DoorKeys,
+  keys: GatewayKeys,
 ): Promise<string> {
-  const { name, address } = present(doors[0]);
+  const { name, address } = present(gateways[0]);
   const type = `Remailer-Type: mixminion ${VERSION}\n`;
   const operator = `The operator is ${settings.contact}.\n`;
   switch (topic) {
     case 'key':
       return [
-        await capabilityLine(doors),
-        ...(await Promise.all(doors.map((door) => keys.published(door, clock())))),
+        await capabilityLine(gateways),
+        ...(await Promise.all(gateways.map((gateway) => keys.published(gateway, clock())))),
       ].join('\n');
     case 'conf':
-      return `${type}Supported formats: ${titlesOf(doors)}\n${operator}\n${await capabilityLine(doors)}`;
+      return `${type}Supported formats: ${titlesOf(gateways)}\n${operator}\n${await capabilityLine(gateways)}`;
     case 'stats':
-      return `${type}\n${settings.stats.enabled ? counts(doors, new Sightings(store), clock()) : 'This remailer keeps no statistics.\n'}`;
+      return `${type}\n${settings.stats.enabled ? counts(gateways, new Sightings(store), clock()) : 'This remailer keeps no statistics.\n'}`;
     case 'adminkey':
       return `${operator}Ask there for a PGP key.\n`;
     default:
-      return `${name} <${address}> is an anonymous remailer for ${titlesOf(doors)}.
+      return `${name} <${address}> is an anonymous remailer for ${titlesOf(gateways)}.
 It takes only packets that a client has encrypted, and keeps no record of
 who sent them. Other mail is dropped unread.
 

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { midnightBefore } from '../../base/time.js';
 import { MAILED_NAMES, type MailedNetwork } from '../../config/network-names.js';
 import type { RemailerSettings } from '../../config/remailer-settings.js';
-import type { DoorSettings } from '../../config/remailer/gateway-settings.js';
+import type { GatewaySettings } from '../../config/remailer/gateway-settings.js';
 import { readIfPresent, replaceFile } from '../../storage/files.js';
 import { ID_IN_LIST, type Store } from '../../storage/store.js';
 import type { OwnKey } from './formats/format.js';
@@ -11,8 +11,8 @@ import { formatOf } from './formats/table.js';
 export const keyFile = (baseDir: string, network: MailedNetwork): string =>
   join(baseDir, `current-key-${network}`);
 
-/** The keys of a remailer's doors. Another process may be making them, so the database is always asked. */
-export class DoorKeys {
+/** The keys of a remailer's gateways. Another process may be making them, so the database is always asked. */
+export class GatewayKeys {
   private readonly known = new Map<number, OwnKey>();
 
   constructor(private readonly store: Store) {}
@@ -27,17 +27,17 @@ export class DoorKeys {
     });
   }
 
-  valid({ network, address }: DoorSettings, now: number): OwnKey[] {
+  valid({ network, address }: GatewaySettings, now: number): OwnKey[] {
     return this.all(network).filter(
       (key) => key.address === address && key.created <= now && now < key.expires,
     );
   }
 
   /** The public halves of the valid keys, as a keyring holds them. */
-  async published(door: DoorSettings, now: number): Promise<string> {
-    const format = await formatOf(door.network);
+  async published(gateway: GatewaySettings, now: number): Promise<string> {
+    const format = await formatOf(gateway.network);
     const texts: string[] = [];
-    for (const key of this.valid(door, now)) texts.push(await format.publicKey(door, key));
+    for (const key of this.valid(gateway, now)) texts.push(await format.publicKey(gateway, key));
     return texts.join('\n');
   }
 
@@ -47,17 +47,17 @@ export class DoorKeys {
   }
 
   /** Makes a key where none lasts beyond the handover, and erases those whose grace had ended by `trusted`. */
-  async maintain({ doors, baseDir }: RemailerSettings, now: number, trusted: number): Promise<void> {
+  async maintain({ gateways, baseDir }: RemailerSettings, now: number, trusted: number): Promise<void> {
     for (const network of MAILED_NAMES) await this.eraseOld(network, trusted);
-    for (const door of doors) {
-      const format = await formatOf(door.network);
-      const handover = Math.min(format.handover, midnightBefore(door.keyLifetime / 2));
-      if (!this.valid(door, now).some(({ expires }) => expires > now + handover)) {
-        const lifetime = { created: midnightBefore(now), expires: midnightBefore(now) + door.keyLifetime };
-        const secret = await format.newKey(door, lifetime);
-        this.add(door.network, { ...lifetime, address: door.address, secret });
+    for (const gateway of gateways) {
+      const format = await formatOf(gateway.network);
+      const handover = Math.min(format.handover, midnightBefore(gateway.keyLifetime / 2));
+      if (!this.valid(gateway, now).some(({ expires }) => expires > now + handover)) {
+        const lifetime = { created: midnightBefore(now), expires: midnightBefore(now) + gateway.keyLifetime };
+        const secret = await format.newKey(gateway, lifetime);
+        this.add(gateway.network, { ...lifetime, address: gateway.address, secret });
       }
-      const [path, text] = [keyFile(baseDir, door.network), await this.published(door, now)];
+      const [path, text] = [keyFile(baseDir, gateway.network), await this.published(gateway, now)];
       if (readIfPresent(path)?.toString() !== text) replaceFile(path, text);
     }
   }

@@ -3,7 +3,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { groupBy, times } from '../../base/collections.js';
 import { classify, codeOf, hasReason } from '../../base/errors.js';
 import { MAILED_NAMES } from '../../config/network-names.js';
-import type { DoorSettings } from '../../config/remailer/gateway-settings.js';
+import type { GatewaySettings } from '../../config/remailer/gateway-settings.js';
 import { geometric, systemRandom } from '../../crypto/random.js';
 import type { ClockWatch } from '../clock-watch.js';
 import type { Exit } from '../exit/exit.js';
@@ -11,7 +11,7 @@ import { chooseBatch } from '../mixing.js';
 import { mailLane, type Queue, type Waiting } from '../queue.js';
 import type { State } from '../state.js';
 import { Dispatch } from './dispatch.js';
-import { DoorKeys } from './gateway-keys.js';
+import { GatewayKeys } from './gateway-keys.js';
 import { enqueue } from './items.js';
 import { mailFilesIn } from './maildir.js';
 import { Peers } from './peers.js';
@@ -19,8 +19,8 @@ import { MAX_MAIL_SIZE, Reception } from './reception.js';
 import { Sightings } from './sightings.js';
 
 /** The part of a running remailer that serves the mailed networks. */
-export class Doors {
-  readonly keys: DoorKeys;
+export class Gateways {
+  readonly keys: GatewayKeys;
   readonly peers: Peers;
   readonly reception: Reception;
   /** What empties each network's lane. */
@@ -33,7 +33,7 @@ export class Doors {
     exit: Exit,
     private readonly watch: ClockWatch,
   ) {
-    this.keys = new DoorKeys(state.store);
+    this.keys = new GatewayKeys(state.store);
     this.peers = new Peers(state);
     this.reception = new Reception(state, queue, this.keys, watch);
     const dispatch = new Dispatch(state, queue, exit, this.keys, this.peers);
@@ -49,7 +49,7 @@ export class Doors {
     for (const network of MAILED_NAMES) {
       const batch = chooseBatch(this.queue.mailPool(network, clock()), settings.mix, systemRandom);
       if (batch.length === 0) continue;
-      const dummies = settings.doors.some((door) => door.network === network)
+      const dummies = settings.gateways.some((gateway) => gateway.network === network)
         ? geometric(systemRandom, settings.mix.dummyMean)
         : 0;
       store.transaction(() => {
@@ -68,13 +68,13 @@ export class Doors {
   /** Takes in all that the Maildirs hold. A mail is deleted once it is taken, and stays where that fails. */
   collect(): Promise<void> {
     const { state } = this;
-    for (const [maildir, doors] of groupBy(state.settings.doors, (door) => door.maildir))
+    for (const [maildir, gateways] of groupBy(state.settings.gateways, (gateway) => gateway.maildir))
       if (maildir !== undefined)
-        this.collecting = this.collecting.then(() => this.empty(maildir, doors)).catch(state.log.failure);
+        this.collecting = this.collecting.then(() => this.empty(maildir, gateways)).catch(state.log.failure);
     return this.collecting;
   }
 
-  private async empty(maildir: string, doors: DoorSettings[]): Promise<void> {
+  private async empty(maildir: string, gateways: GatewaySettings[]): Promise<void> {
     const { signal, log } = this.state;
     for (const file of mailFilesIn(maildir)) {
       await nextTurn();
@@ -82,7 +82,7 @@ export class Doors {
       try {
         const stats = statSync(file, { throwIfNoEntry: false });
         if (!stats?.isFile()) continue;
-        await this.reception.take(stats.size > MAX_MAIL_SIZE ? undefined : readFileSync(file), doors);
+        await this.reception.take(stats.size > MAX_MAIL_SIZE ? undefined : readFileSync(file), gateways);
         rmSync(file, { force: true });
       } catch (error) {
         // Without room nothing else can be taken either.

@@ -5,7 +5,7 @@ import { filesIn, Maildir, maildirFolders } from '../../mail/maildir.js';
 import { readNamedFile } from '../../storage/files.js';
 import { hasPacketMark, MAX_MAIL_SIZE } from './reception.js';
 
-// The Maildir that a door's mail comes through. All in it is deleted, so it must be nobody's mailbox.
+// The Maildir that a gateway's mail comes through. All in it is deleted, so it must be nobody's mailbox.
 
 /** Marks one that a remailer has used, where mail that the operator has looked at is still to be taken. */
 const MARK = '.remailer';

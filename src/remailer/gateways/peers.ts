@@ -1,7 +1,7 @@
 import { messageOf } from '../../base/errors.js';
 import { MIB, withoutByteOrderMark } from '../../base/text.js';
 import { DAY, HOUR } from '../../base/time.js';
-import type { DoorSettings } from '../../config/remailer/gateway-settings.js';
+import type { GatewaySettings } from '../../config/remailer/gateway-settings.js';
 import { download } from '../../net/http.js';
 import { compareRings, mergeStatistics, type ListedKey } from '../../paths/agreement.js';
 import { parseStatistics, type Statistics } from '../../paths/statistics.js';
@@ -21,9 +21,12 @@ export class Peers {
   /** Reads the files again, and fetches each URL that was not tried within the hour. */
   async refresh(): Promise<void> {
     const { settings, store } = this.state;
-    const lists = settings.doors.flatMap((door) => [
-      ...door.keyrings.map((url) => ({ url, read: (text: string) => this.ringIn(door, url, text) })),
-      ...door.statistics.map((url) => ({ url, read: (text: string) => this.statisticsIn(door, url, text) })),
+    const lists = settings.gateways.flatMap((gateway) => [
+      ...gateway.keyrings.map((url) => ({ url, read: (text: string) => this.ringIn(gateway, url, text) })),
+      ...gateway.statistics.map((url) => ({
+        url,
+        read: (text: string) => this.statisticsIn(gateway, url, text),
+      })),
     ]);
     await Promise.all(lists.map(({ url, read }) => this.renew(url, read)));
     for (const url of store.column<string>('SELECT url FROM lists'))
@@ -36,32 +39,32 @@ export class Peers {
   }
 
   /** The addresses in any ring, also of expired keys: mail is lost where one is missed. Undefined without a ring. */
-  async addresses(door: DoorSettings): Promise<Set<string> | undefined> {
-    const rings = await this.rings(door);
+  async addresses(gateway: GatewaySettings): Promise<Set<string> | undefined> {
+    const rings = await this.rings(gateway);
     return rings.length === 0 ? undefined : new Set(rings.flat().map(({ address }) => address.toLowerCase()));
   }
 
   /** The remailers but this one whose keys most pingers agree on. */
-  async others(door: DoorSettings): Promise<Others<ListedKey>> {
-    const format = await formatOf(door.network);
+  async others(gateway: GatewaySettings): Promise<Others<ListedKey>> {
+    const format = await formatOf(gateway.network);
     const now = this.state.clock();
     const lists = await Promise.all(
-      this.held(door.statistics).map(({ url, text }) => this.statisticsIn(door, url, text)),
+      this.held(gateway.statistics).map(({ url, text }) => this.statisticsIn(gateway, url, text)),
     );
     const statistics = lists.length === 0 ? undefined : mergeStatistics(lists, format.terms);
     // The ring of an abandoned pinger would outvote the one that is kept up.
-    const rings = (await this.rings(door)).filter(
+    const rings = (await this.rings(gateway)).filter(
       (keys) => 2 * keys.filter(({ expires }) => expires > now).length > keys.length,
     );
     const { agreed } = compareRings(rings, now, format.handover + DAY);
     const keys = format
       .usable(agreed, statistics, now)
-      .filter(({ address }) => address.toLowerCase() !== door.address.toLowerCase());
+      .filter(({ address }) => address.toLowerCase() !== gateway.address.toLowerCase());
     return { keys, statistics, blocked: { servers: [], entries: [], exits: [] } };
   }
 
-  private rings(door: DoorSettings): Promise<ListedKey[][]> {
-    return Promise.all(this.held(door.keyrings).map(({ url, text }) => this.ringIn(door, url, text)));
+  private rings(gateway: GatewaySettings): Promise<ListedKey[][]> {
+    return Promise.all(this.held(gateway.keyrings).map(({ url, text }) => this.ringIn(gateway, url, text)));
   }
 
   private held(urls: URL[]): { url: URL; text: string }[] {
@@ -72,12 +75,12 @@ export class Peers {
     );
   }
 
-  private async ringIn({ network }: DoorSettings, url: URL, text: string): Promise<ListedKey[]> {
+  private async ringIn({ network }: GatewaySettings, url: URL, text: string): Promise<ListedKey[]> {
     const format = await formatOf(network);
     return (await this.once(`ring ${network} ${url.href}`, text, () => format.parseRing(text))).keys;
   }
 
-  private async statisticsIn({ network }: DoorSettings, url: URL, text: string): Promise<Statistics> {
+  private async statisticsIn({ network }: GatewaySettings, url: URL, text: string): Promise<Statistics> {
     const { type } = await formatOf(network);
     return this.once(`statistics ${network} ${url.href}`, text, () => parseStatistics(text, type));
   }

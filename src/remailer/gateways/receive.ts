@@ -8,7 +8,7 @@ import { ClockWatch } from '../clock-watch.js';
 import { Queue } from '../queue.js';
 import { databaseFile, openRemailerStore } from '../state.js';
 import { Statistics } from '../statistics.js';
-import { DoorKeys } from './gateway-keys.js';
+import { GatewayKeys } from './gateway-keys.js';
 import { MAX_MAIL_SIZE, Reception } from './reception.js';
 import { Sightings } from './sightings.js';
 
@@ -48,8 +48,10 @@ export async function receiveMail(
   clock: Clock = systemClock,
 ): Promise<void> {
   const mail = await readMail(input);
-  const doors = settings.doors.filter((door) => network === undefined || door.network === network);
-  if (doors.length === 0)
+  const gateways = settings.gateways.filter(
+    (gateway) => network === undefined || gateway.network === network,
+  );
+  if (gateways.length === 0)
     fail('bad-config', `${settings.path} enables no [Incoming/...] section for this mail.`);
   // A new database would belong to whichever user the mail server runs this as.
   if (!existsSync(databaseFile(settings)))
@@ -65,8 +67,8 @@ export async function receiveMail(
   const log = new SharedLog(() => settings.log, clock, new Sightings(store));
   const state = { settings, store, clock, log, statistics, signal: new AbortController().signal };
   try {
-    const reception = new Reception(state, new Queue(store), new DoorKeys(store), new ClockWatch(state));
-    await reception.take(mail, doors);
+    const reception = new Reception(state, new Queue(store), new GatewayKeys(store), new ClockWatch(state));
+    await reception.take(mail, gateways);
   } finally {
     try {
       statistics.addUp(settings.stats.enabled);

@@ -48,10 +48,10 @@ function groupsOf(newsgroups: string): string {
   return groups.join();
 }
 
-/** A mail for each recipient, and one for the `gateway`. Those in Bcc get theirs, and stand in none. */
+/** A mail for each recipient, and one for the mail-to-news gateway. Those in Bcc get theirs, and stand in none. */
 export function deliveriesOf(
   { to, cc, bcc, newsgroups, headerLines }: Remailed,
-  gateway: string | undefined,
+  mailToNews: string | undefined,
 ): MailItem[] {
   const recipients = [...new Set(addressesIn([...to, ...cc, ...bcc]))];
   if (recipients.length > MAX_RECIPIENTS)
@@ -67,7 +67,7 @@ export function deliveriesOf(
   const mails = recipients.map((address): MailItem => ({ kind: 'mail', to: address, isPost: false, shown }));
   if (newsgroups === undefined)
     return mails.length > 0 ? mails : fail('damaged', 'The message names no recipient.');
-  const address = present(gateway);
+  const address = present(mailToNews);
   return [...mails, { kind: 'mail', to: address, isPost: true, shown: { To: address, ...posted } }];
 }
 

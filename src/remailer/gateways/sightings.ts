@@ -8,7 +8,7 @@ type Name = (Buffer | string | number)[];
 const idOf = (name: Name): Buffer =>
   sha256(...name.flatMap((part) => [typeof part === 'number' ? String(part) : part, '\0'])).subarray(0, 20);
 
-/** How often things were seen, by a hash of their names: the doors' replay log, and their rate limits. */
+/** How often things were seen, by a hash of their names: the gateways' replay log, and their rate limits. */
 export class Sightings {
   constructor(private readonly store: Store) {}
 

@@ -1,18 +1,18 @@
-// Our remailer with doors for mail, and with the recorded remailers' keys where that is wanted.
+// Our remailer with gateways for mail, and with the recorded remailers' keys where that is wanted.
 import { createPrivateKey } from 'node:crypto';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { after } from 'node:test';
 import * as openpgp from 'openpgp';
 import { loadRemailerSettings } from '../../../dist/config/remailer-settings.js';
-import { DoorKeys } from '../../../dist/remailer/gateways/gateway-keys.js';
+import { GatewayKeys } from '../../../dist/remailer/gateways/gateway-keys.js';
 import { Remailer } from '../../../dist/remailer/remailer.js';
 import { openRemailerStore } from '../../../dist/remailer/state.js';
 import { OLD_KEYS } from '../../../dist/type1/pgp.js';
 import { DAY, NOON, temporaryFolder, vector, vectorJson, vectorPath, vectorText } from '../basics.js';
 import { smtpServer } from '../peers.js';
 
-export const GATEWAY = 'mail2news@example.org';
+export const MAIL_TO_NEWS = 'mail2news@example.org';
 
 const unlocked = new Map();
 async function pgpSecret(name) {
@@ -58,12 +58,12 @@ export const headerOf = (mail, name) => new RegExp(`^${name}: (.*)`, 'mi').exec(
  * The settings and database of the recorded remailer `name`, or with `ownKeys` of one that makes its keys.
  * It mixes only when told to. `exit` is added to [Delivery/SMTP], and is null for a middleman.
  */
-export async function doorFiles(
+export async function gatewayFiles(
   networks,
   name,
   {
     server = 'MixInterval: 1 day\nDummyMean: 0',
-    door = `MailToNews: ${GATEWAY}`,
+    gateway = `MailToNews: ${MAIL_TO_NEWS}`,
     lists = listLines,
     exit = '',
     mail = '',
@@ -73,10 +73,10 @@ export async function doorFiles(
 ) {
   const [folder, smtp] = [temporaryFolder(), await smtpServer(options)];
   const [file, route] = [join(folder, 'mixminiond.conf'), `SMTPServer: 127.0.0.1:${smtp.port}`];
-  const doors = [networks].flat().map((network) => ({ network, ...RECORDED[network] }));
-  const sections = doors.map(
+  const gateways = [networks].flat().map((network) => ({ network, ...RECORDED[network] }));
+  const sections = gateways.map(
     ({ network, title, address }) =>
-      `[Incoming/${title}]\nEnabled: yes\nAddress: ${address(name)}\nMaildir: In\n${lists(network)}${door}\n`,
+      `[Incoming/${title}]\nEnabled: yes\nAddress: ${address(name)}\nMaildir: In\n${lists(network)}${gateway}\n`,
   );
   const delivery =
     exit === null
@@ -88,8 +88,8 @@ export async function doorFiles(
   );
   const settings = () => loadRemailerSettings(file);
   const store = openRemailerStore(settings());
-  for (const { network, address, secret } of ownKeys ? [] : doors)
-    new DoorKeys(store).add(network, {
+  for (const { network, address, secret } of ownKeys ? [] : gateways)
+    new GatewayKeys(store).add(network, {
       address: address(name),
       secret: await secret(name),
       created: NOON - 700.5 * DAY,
@@ -100,8 +100,8 @@ export async function doorFiles(
 }
 
 /** Such a remailer, running at the vectors' time until `now` is changed. */
-export async function door(networks, name, options) {
-  const files = await doorFiles(networks, name, options);
+export async function gateway(networks, name, options) {
+  const files = await gatewayFiles(networks, name, options);
   const lines = [];
   let count = 0;
   const self = {

@@ -48,11 +48,11 @@ export async function newsServer() {
     read();
   }
 
-  const door = (options = {}) => listening(createServer((socket) => serve(socket, options)));
-  const port = await door();
+  const gateway = (options = {}) => listening(createServer((socket) => serve(socket, options)));
+  const port = await gateway();
   return {
     port,
-    door,
+    gateway,
     sessions,
     settings: `[News]\nNNTPServer: 127.0.0.1:${port}\n`,
     post(subject, text, headerLines = []) {

@@ -9,7 +9,7 @@ import { followType1, isType1Remailer } from './unwrap-type1.js';
 import { follow, joinPieces, packetIn } from './unwrap-type2.js';
 import { followYamn } from './unwrap-yamn.js';
 
-export const GATEWAY = 'mail2news@example.org';
+export const MAIL_TO_NEWS = 'mail2news@example.org';
 
 export const splitMail = (mail) => {
   const end = mail.indexOf('\n\n');
@@ -23,7 +23,7 @@ export async function publicWorld(onMail) {
   const pieces = new Map();
 
   function deliver({ to, newsgroups, headerLines, text }) {
-    if (newsgroups || to === GATEWAY) {
+    if (newsgroups || to === MAIL_TO_NEWS) {
       const mime = headerLines.filter((line) => /^(MIME|Content)-/.test(line));
       articles.push(news.post(fieldIn(headerLines, 'Subject'), text, mime));
     } else if (isType1Remailer(to)) {
@@ -73,7 +73,7 @@ export async function publicWorld(onMail) {
     `[${name}]\nKeyring: ${vectorPath(keyring)}\nStatistics: ${vectorPath(statistics)}\nSMTPServer: 127.0.0.1:${smtp.port}\n${more}`;
   const sections = {
     mixmaster: section('Mixmaster', 'type2/pubring.mix', 'type2/mlist2.txt'),
-    yamn: section('YAMN', 'yamn/pubring.mix', 'yamn/mlist2.txt', `MailToNews: ${GATEWAY}\n`),
+    yamn: section('YAMN', 'yamn/pubring.mix', 'yamn/mlist2.txt', `MailToNews: ${MAIL_TO_NEWS}\n`),
     cypherpunk: section('Cypherpunk', 'type1/pubring.asc', 'type1/rlist.txt'),
     news: news.settings,
   };

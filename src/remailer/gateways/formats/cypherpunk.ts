@@ -29,8 +29,8 @@ export const format: Format<CypherpunkKey> = {
   terms: CYPHERPUNK_TERMS,
   type: 'I',
 
-  newKey: (door, lifetime) => newRemailerKey({ ...door, ...lifetime }),
-  publicKey: async (_door, own) => (await parsed(own)).toPublic().armor(),
+  newKey: (gateway, lifetime) => newRemailerKey({ ...gateway, ...lifetime }),
+  publicKey: async (_gateway, own) => (await parsed(own)).toPublic().armor(),
   capabilities: ['cpunk', 'max', 'pgp', 'pgponly', 'hsub', 'latent', 'hash', 'cut', 'ekx'],
 
   async open(text, keys) {

@@ -1,5 +1,5 @@
 import { fail } from '../../../base/errors.js';
-import type { DoorSettings } from '../../../config/remailer/gateway-settings.js';
+import type { GatewaySettings } from '../../../config/remailer/gateway-settings.js';
 import { stampLines } from '../../../mail/stamp.js';
 import type { ListedKey } from '../../../paths/agreement.js';
 import type { ChainRules, ChainTerms } from '../../../paths/chain.js';
@@ -23,7 +23,7 @@ export interface OwnKey extends Lifetime {
 /** The other remailers, to draw chains among. */
 export type Others<Key> = Pick<ChainRules<Key>, 'keys' | 'statistics' | 'blocked'>;
 
-/** All that a door needs to know of its network. Lengths of time are in seconds. */
+/** All that a gateway needs to know of its network. Lengths of time are in seconds. */
 export interface Format<Key extends ListedKey = ListedKey> {
   /** A key's successor is made this long before its end, and the key is erased `grace` after that end. */
   handover: number;
@@ -33,8 +33,8 @@ export interface Format<Key extends ListedKey = ListedKey> {
   terms: ChainTerms;
   type: 'I' | 'II';
 
-  newKey(door: DoorSettings, lifetime: Lifetime): Soon<Buffer>;
-  publicKey(door: DoorSettings, key: OwnKey): Soon<string>;
+  newKey(gateway: GatewaySettings, lifetime: Lifetime): Soon<Buffer>;
+  publicKey(gateway: GatewaySettings, key: OwnKey): Soon<string>;
   /** The words of `remailer-conf` that are this network's own. */
   capabilities: string[];
 

@@ -40,8 +40,8 @@ export const format: Format<MixKey> = {
   type: 'II',
 
   newKey: async ({ keyBits }) => (await generateRsaKey(keyBits)).export({ type: 'pkcs1', format: 'der' }),
-  publicKey({ name, address, exit, gateway }, own) {
-    const asExit = gateway === undefined ? 'C' : 'CNm';
+  publicKey({ name, address, exit, mailToNews }, own) {
+    const asExit = mailToNews === undefined ? 'C' : 'CNm';
     return mixRecord(parsed(own).key, { ...own, name, address, flags: exit ? asExit : 'MC' });
   },
   capabilities: ['mix'],

@@ -7,5 +7,5 @@ const MODULES: Record<MailedNetwork, () => Promise<{ format: Format }>> = {
   cypherpunk: () => import('./cypherpunk.js'),
 };
 
-/** A network's code is loaded once its door is used. */
+/** A network's code is loaded once its gateway is used. */
 export const formatOf = async (network: MailedNetwork): Promise<Format> => (await MODULES[network]()).format;
