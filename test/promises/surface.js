@@ -80,6 +80,9 @@ function library(root) {
     ]);
   const describeMember = (owner, member) => {
     const name = `${owner}.${member.name}`;
+    // The types behind a protected member are not exported, and no program can name them.
+    if (member.declarations?.some((one) => ts.getCombinedModifierFlags(one) & ts.ModifierFlags.Protected))
+      return [name];
     const [call] = checker.getTypeOfSymbol(member).getCallSignatures();
     if (!call) return [name, ...within(name, checker.getTypeOfSymbol(member))];
     const result = checker.getAwaitedType(call.getReturnType());

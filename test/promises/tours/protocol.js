@@ -154,11 +154,17 @@ async function cancelling(visit, stage) {
 
 /** First the blocks of the conversation that is kept open run out, and then the remailer's key. */
 async function ageing(visit, stage) {
-  stage.setClock(NOON + 13 * DAY);
-  await visit.events('restocked');
-  stage.setClock(NOON + 40 * DAY);
-  await visit.events('not-restocked');
-  await visit.events('expired');
+  // A job's turn that is over a minute late is passed over, so the clock hurries in smaller steps.
+  let time = NOON + 13 * DAY;
+  const hurrying = setInterval(() => stage.setClock((time += 15)), 100);
+  try {
+    await visit.events('restocked');
+    time = NOON + 40 * DAY;
+    await visit.events('not-restocked');
+    await visit.events('expired');
+  } finally {
+    clearInterval(hurrying);
+  }
   stage.setClock(NOON);
   await visit.ask('lock');
   await visit.ask('quit');
