@@ -7,7 +7,7 @@ import { describe, test } from 'node:test';
 import { parseMime } from '../../../dist/mail/mime-tree.js';
 import { eventually, filesUnder, temporaryFolder } from '../../support/basics.js';
 import { freshAddress, mailIn, sharedTestnet } from '../../support/network.js';
-import { daemon, mixminion, succeeds } from '../../support/program.js';
+import { daemon, mixminion, PASSPHRASE, succeeds } from '../../support/program.js';
 
 const fetched = (client) => eventually(async () => (await client.fetch()).messages[0], 'an article');
 
@@ -56,6 +56,20 @@ for (const [network, size] of Object.entries({ mixmaster: 60_000, yamn: 12_000, 
         [hers, 'two\n', 'three\n'],
       );
     });
+
+    if (network === 'yamn')
+      test('restock and resend heed --network on the command line', async () => {
+        const { conversation } = await alice.send({ to: freshAddress(), conversation: true, body: 'one\n' });
+        for (const words of [
+          ['restock', conversation],
+          ['resend', conversation, '1'],
+        ]) {
+          const through = (name) =>
+            mixminion([...words, '--network', name, '--home', alice.folder], { passphrase: PASSPHRASE });
+          assert.match((await through('mixmaster')).err, /Mixmaster/);
+          assert.deepEqual([(await through('mixmaster')).code > 0, (await through('yamn')).code], [true, 0]);
+        }
+      });
 
     if (network === 'cypherpunk')
       test('a reply block is answered twice', async () => {
