@@ -1,6 +1,7 @@
 // A database that keeps what it should forget grows without bound. A short run cannot show that in its size, so
 // the clock leaps past every lifetime, and each row from before the leap must then be gone.
 import assert from 'node:assert/strict';
+import { randomBytes } from 'node:crypto';
 import { MAILED_NAMES } from '../../dist/config/network-names.js';
 import { DAY } from '../support/basics.js';
 
@@ -62,6 +63,8 @@ async function leap(world) {
 
 /** Moves the world's clock. Returns the name of its table for each row that was forgotten. */
 export async function assertForgets(world, days) {
+  // Whether a run ends with more loops than a remailer judges by is chance, so one is given enough.
+  for (let count = 0; count < 30; count++) world.nodes[0].running.looping.noteSent(randomBytes(20));
   const before = world.machines.map(rowsOf);
   await exhaustRetries(world);
   await leap(world);
