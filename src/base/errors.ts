@@ -12,6 +12,7 @@ export type Reason =
   | 'not-for-us'
   | 'overcompressed'
   | 'no-surbs'
+  | 'unsafe'
   | 'no-path'
   | 'no-directory'
   | 'bad-config'

@@ -81,3 +81,8 @@ export function readYesOrNo(text: string): boolean | undefined {
   if (/^(yes|y|1|true|on)$/i.test(text)) return true;
   return /^(no|n|0|false|off)$/i.test(text) ? false : undefined;
 }
+
+/** Breaks a paragraph at spaces into lines of at most `width` characters. A longer word gets a line of its own. */
+export function wrapWords(text: string, width: number): string[] {
+  return text.match(new RegExp(String.raw`\S(?:.{0,${width - 2}}\S)?(?= |$)|\S+`, 'g')) ?? [];
+}

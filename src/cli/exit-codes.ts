@@ -24,6 +24,7 @@ const BY_REASON: Record<Reason, number> = {
   'not-for-us': Exit.data,
   overcompressed: Exit.data,
   'no-surbs': Exit.unavailable,
+  unsafe: Exit.unavailable,
   'no-path': Exit.unavailable,
   'no-directory': Exit.unavailable,
   internal: Exit.software,

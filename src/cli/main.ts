@@ -14,6 +14,9 @@ async function main(): Promise<void> {
 }
 
 main().catch((error: unknown) => {
-  process.stderr.write(`mixminion: ${classify(error).message}\n`);
+  const { reason, message } = classify(error);
+  process.stderr.write(
+    `mixminion: ${message}${reason === 'unsafe' ? ' Nothing was sent; --anyway sends all the same.' : ''}\n`,
+  );
   process.exitCode = exitCodeOf(classify(error));
 });

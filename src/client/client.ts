@@ -26,7 +26,6 @@ const PARTS = {
   scrub: () => import('../scrub/scrub.js'),
   selfTest: () => import('./tasks/selftest.js'),
   setup: () => import('./tasks/setup.js'),
-  unlock: () => import('./tasks/unlock.js'),
 };
 
 const senderOf = ({ conversation = false, encryptTo }: T.SendRequest): typeof PARTS.letters =>
@@ -37,12 +36,6 @@ const senderOf = ({ conversation = false, encryptTo }: T.SendRequest): typeof PA
  * keyring it fails with `locked` or `no-keyring`. Several processes may share one home.
  */
 export class Client extends ClientCore {
-  changePassphrase(old: string, replacement: string): Promise<void> {
-    return this.call({}, async (context) =>
-      (await PARTS.unlock()).changePassphrase(context, old, replacement),
-    );
-  }
-
   /** Queues a message on disk, and then offers it to its first hops. */
   send(request: T.SendRequest, options?: T.CallOptions): Promise<T.Sent> {
     return this.call(options, async (context) =>
@@ -119,7 +112,12 @@ export class Client extends ClientCore {
     return this.call({}, async (context) => (await PARTS.inbox()).renameConversation(context, id, name));
   }
 
-  /** Erases its letters, drafts and keys; or only one `letter`. */
+  /** Records that the user has compared its safety code, which fails if their `code` differs. `undo` takes that back. */
+  verifyConversation(id: string, terms: { code?: string; undo?: boolean } = {}): Promise<void> {
+    return this.call({}, async (context) => (await PARTS.inbox()).verifyConversation(context, id, terms));
+  }
+
+  /** Erases its letters, drafts, keys, reply blocks, fragments and queued packets; or only one `letter`. */
   forgetConversation(id: string, { letter }: { letter?: string } = {}): Promise<void> {
     return this.call({}, async (context) => {
       const { forgetConversation, forgetLetter } = await PARTS.erasing();

@@ -15,7 +15,7 @@ import { statusOf } from './tasks/status.js';
 
 /** @internal What a client in another thread needs, to act for this one. */
 export interface KeyHandover {
-  keys: ReturnType<Vault['keys']> | undefined;
+  keys: [secret: Uint8Array, salt: Uint8Array] | undefined;
   passwords: Passwords['given'];
   hasSettings: boolean;
 }
@@ -51,13 +51,19 @@ export class ClientCore {
   /** Opens the keyring, until `lock` or the idle time of the `LockAfter` setting. */
   unlock(passphrase: string, { create = false } = {}): Promise<T.Warned> {
     return this.call({}, async (context) => {
-      const vault = await (await import('./tasks/unlock.js')).unlock(context, passphrase, create);
-      this.keyring.open(vault, context.settings.lockAfter);
-      await (this.threadClients?.unlocked() ?? this.settleIn()).catch((error: unknown) =>
-        context.warn(classify(error).message),
+      await this.openKeyring(
+        context,
+        await (await import('./tasks/unlock.js')).unlock(context, passphrase, create),
       );
-      this.rescan();
       return { warnings: context.warnings };
+    });
+  }
+
+  /** Encrypts all anew, so that the old passphrase and an old copy of the home open nothing that is stored later. */
+  changePassphrase(old: string, replacement: string): Promise<void> {
+    return this.call({}, async (context) => {
+      const vault = await (await import('./tasks/unlock.js')).changePassphrase(context, old, replacement);
+      if (context.unlocked) await this.openKeyring(context, vault);
     });
   }
 
@@ -108,7 +114,12 @@ export class ClientCore {
     // A thread inherits the name only if it is made first. Under another, the threads would take each other for dead.
     thisProcess();
     const { unlocked, passwords } = this.newContext();
-    return { keys: unlocked?.keys(), passwords: passwords.given, hasSettings: this.home.mustExist };
+    // Copies, as a buffer would take the whole pool that it lies in along.
+    const keys: KeyHandover['keys'] = unlocked && [
+      Uint8Array.from(unlocked.secret),
+      Uint8Array.from(unlocked.salt),
+    ];
+    return { keys, passwords: passwords.given, hasSettings: this.home.mustExist };
   }
 
   /** @internal What a client in another thread is made with. */
@@ -149,7 +160,16 @@ export class ClientCore {
 
   protected newContext({ signal, onProgress }: T.CallOptions = {}, settings = this.home.settings()): Context {
     const { passwords, keyring } = this;
-    return new Context(this.home, { settings, passwords, unlocked: keyring.vault, signal, onProgress });
+    const context = new Context(this.home, {
+      settings,
+      passwords,
+      unlocked: keyring.vault,
+      signal,
+      onProgress,
+    });
+    if (!context.hasStaleKeys) return context;
+    this.lock();
+    return context.derive({ unlocked: undefined });
   }
 
   /** A call that does not put the idle lock off. */
@@ -179,5 +199,13 @@ export class ClientCore {
     } catch (error) {
       throw classify(error);
     }
+  }
+
+  private async openKeyring(context: Context, vault: Vault): Promise<void> {
+    this.keyring.open(vault, context.settings.lockAfter);
+    await (this.threadClients?.unlocked() ?? this.settleIn()).catch((error: unknown) =>
+      context.warn(classify(error).message),
+    );
+    this.rescan();
   }
 }

@@ -25,6 +25,8 @@ export interface ClientSettings {
   lockAfter: number;
   /** In seconds: 0 for never, and Infinity for ever. */
   keepMessages: number;
+  /** Only a time that the user has set applies to letters that were never read. */
+  erasesUnread: boolean;
   scrub: boolean;
   timeout: number;
   proxy: value.Endpoint | undefined;
@@ -85,6 +87,7 @@ export function readClientSettings(file: SettingsFile): ClientSettings {
   file.ignore('Security', ['PathLength', 'SURBPathLength']);
   file.ignore('DirectoryServers', ['MaxSkew', 'AllowOldDirectoryFormat']);
   const blocked = (key: string): string[] => file.all('Security', [key], () => value.listOf(nickname)).flat();
+  const keepMessages = file.get('Security', 'KeepMessages', retention);
   const timeouts = ['Timeout', 'ConnectionTimeout'].map((key) => file.get('Network', key, value.interval));
   const mixmaster = readMailed(file, 'Mixmaster', MAX_COPIES);
   const yamn = readMailed(file, 'YAMN', YAMN_COPIES);
@@ -106,7 +109,8 @@ export function readClientSettings(file: SettingsFile): ClientSettings {
     },
     families: file.all('Security', ['Family'], () => family),
     lockAfter: file.get('Security', 'LockAfter', intervalOrNever) ?? HOUR,
-    keepMessages: file.get('Security', 'KeepMessages', retention) ?? 90 * DAY,
+    keepMessages: keepMessages ?? 90 * DAY,
+    erasesUnread: keepMessages !== undefined,
     scrub: file.get('Security', 'ScrubAttachments', value.yesOrNo) ?? false,
     timeout: timeouts[0] ?? timeouts[1] ?? 2 * MINUTE,
     proxy: file.get('Network', 'SocksProxy', value.socksProxy),

@@ -1,5 +1,4 @@
-import type { Enclosures } from '../letter/enclosures.js';
-import type { ConversationRecord, Outline } from './record.js';
+import type { Outline } from './record.js';
 
 /** How letters travel in one direction. */
 export type LetterRoute =
@@ -28,9 +27,3 @@ export const isHidden = (outline: Outline): boolean => returnRouteOf(outline) !=
 
 export const addressOn = (route: LetterRoute): string | undefined =>
   'address' in route ? route.address : undefined;
-
-/** Where they have given neither an address nor blocks, they may ask for their letters to be posted. */
-export function noteRoute(conversation: ConversationRecord, { byNews }: Enclosures): void {
-  if (byNews && routeOf(conversation).kind === 'reply-blocks' && conversation.session.held.length === 0)
-    conversation.writesByNews = true;
-}

@@ -11,6 +11,9 @@ const age = onDemand('age-encryption') as () => typeof Age;
 
 const PADDING_STEP = 4 * KIB;
 
+/** The most keys that a first message is encrypted to. */
+export const MAX_RECIPIENTS = 32;
+
 export interface KeyPair {
   identity: string;
   recipient: string;
@@ -59,8 +62,14 @@ export async function sealTo(recipients: string[], plain: Buffer): Promise<Buffe
     for (const recipient of recipients) encrypter.addRecipient(recipient);
     return Buffer.from(await encrypter.encrypt(Buffer.concat([compressed], size)));
   } catch {
-    return fail('damaged', 'Nothing can be sealed to the age key of the recipient. Ask them for another.');
+    return fail('damaged', 'Nothing can be encrypted to the age key of the recipient. Ask them for another.');
   }
+}
+
+/** How many keys a file claims to be encrypted to. Each costs its reader a decryption. */
+export function countStanzas(file: Buffer): number {
+  const end = file.indexOf('\n--- ');
+  return file.toString('latin1', 0, end < 0 ? file.length : end).split('\n-> ').length - 1;
 }
 
 /** Returns undefined where `identity` does not open the file, for whatever cause. */

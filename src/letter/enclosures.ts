@@ -67,10 +67,3 @@ export const keyDigest = (recipient: string): string => sha256(recipient).toStri
 /** The secret of the hashed subjects under which letters to the key with this digest are posted. */
 export const subjectSecret = (digest: string): string =>
   sha256('mixminion subject\n', digest).toString('hex');
-
-/** Six groups of five digits, from the digests of both sides' first keys. */
-export function safetyCode(one: string, other: string): string {
-  const hash = sha256('mixminion safety code\n', [one, other].sort().join('\n'));
-  const group = (at: number): string => String(hash.readUIntBE(5 * at, 5) % 100_000).padStart(5, '0');
-  return [0, 1, 2, 3, 4, 5].map(group).join(' ');
-}

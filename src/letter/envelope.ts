@@ -39,7 +39,7 @@ export function decodeEnvelope(body: Buffer): Envelope {
   const end = text.indexOf(END);
   const base64 = text.slice(start?.length, end).replace(/\s+/g, '');
   if (start === undefined || end < 0 || /[^A-Za-z0-9+/=]/.test(base64) || base64.length % 4 !== 0)
-    fail('damaged', 'The sealed letter was changed or cut short. Use the mail as it arrived.');
+    fail('damaged', 'The encrypted letter was changed or cut short. Use the mail as it arrived.');
   return {
     file: Buffer.from(base64, 'base64'),
     hint: nonce && mac ? { nonce: Buffer.from(nonce, 'hex'), mac: Buffer.from(mac, 'hex') } : undefined,

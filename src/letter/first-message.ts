@@ -29,7 +29,7 @@ export function encodeFirstMessage(opening: FirstMessage): Entity {
   const trailer = howToAnswer(opening) + (opening.textBlock ?? '') + armorEnclosures(opening, opening.number);
   if (content.headerLines.length > 0) return joinParts(content, trailer);
   if (!isText(content.body))
-    fail('bad-parameter', 'An opening is text, and this body is binary. Send it as an attachment.');
+    fail('bad-parameter', 'A first message is text, and this body is binary. Send it as an attachment.');
   return { headerLines: [], body: Buffer.concat([content.body, Buffer.from(GAP + trailer)]) };
 }
 

@@ -9,7 +9,6 @@ import {
   type Entity,
 } from '../mail/entity.js';
 import { decodeWords, encodeWords } from '../mail/words.js';
-import type { MessageHeaders } from '../type3/message/message.js';
 import {
   armorEnclosures,
   checkVersion,
@@ -21,12 +20,8 @@ import {
 } from './enclosures.js';
 import { howToAnswer } from './first-message.js';
 import { formatRanges, parseRanges, type Ranges } from './ranges.js';
+import { ID_LENGTH, MAX_VALUE_LENGTH, type Text } from './text.js';
 import { contentOfBody, joinParts, splitParts } from './two-parts.js';
-
-/** What the user wrote. `body` is text, or a MIME entity as Type III carries one. */
-export interface Text extends Omit<MessageHeaders, 'mime'> {
-  body: Buffer;
-}
 
 /** The MIME message inside a seal. docs/conversations.md explains each field. */
 export interface LetterPayload extends Enclosures {
@@ -41,13 +36,29 @@ export interface LetterPayload extends Enclosures {
   seen: Ranges;
   spent: string[];
   wants: number;
+  /** Absent in a letter of revision 1. */
+  proofs?: Proofs;
 }
 
+/** What revision 2 adds. A reader of revision 1 passes over it. All are ids of 16 hex digits. */
+export interface Proofs {
+  /** Receipts: the ids of the reader's texts that the writer has filed. */
+  filed: string[];
+  /** The writer's earlier keys, the newest first. */
+  previous: string[];
+  /** The texts that the writer sent as first messages. */
+  firstMessages?: string[];
+  /** The reader's key at which the writer last saw the reader's side fork. */
+  forked?: string;
+}
+
+export const MAX_FILED = 200;
+export const MAX_PREVIOUS = 32;
 export const MAX_WANTS = 50;
 export const MAX_SPENT = 200;
 
 const MAX_HEAD_SIZE = 65_536;
-const MAX_VALUE_LENGTH = 2000;
+const REVISION = 2;
 const BLOCK_ID_LENGTH = 12;
 const TEXT_FIELDS = {
   subject: 'Subject',
@@ -65,7 +76,7 @@ function labelled(body: Buffer): Entity {
 }
 
 export function encodeLetter(letter: LetterPayload): Buffer {
-  const { text } = letter;
+  const { text, proofs } = letter;
   const content = contentOfBody(text?.body ?? Buffer.alloc(0));
   const isMime = content.headerLines.length > 0;
   const own = {
@@ -79,6 +90,11 @@ export function encodeLetter(letter: LetterPayload): Buffer {
     Spent: letter.spent.slice(-MAX_SPENT).join(' '),
     Wants: letter.wants,
     Body: isMime ? 'mime' : 'bare',
+    Revision: proofs && REVISION,
+    Filed: proofs?.filed.join(' '),
+    Previous: proofs?.previous.join(' '),
+    'First-Messages': proofs?.firstMessages?.join(' '),
+    Forked: proofs?.forked,
   };
   const fields = [
     ...Object.entries(TEXT_FIELDS).map(([key, name]) => {
@@ -101,16 +117,34 @@ function textOf(message: Entity, body: Buffer): Text {
   return { ...Object.fromEntries(values), body };
 }
 
+const hex = (text: string | undefined, length: number): string =>
+  text?.length === length && /^[\da-f]+$/.test(text) ? text : malformed();
+
+function proofsIn(own: (name: string) => string | undefined): Proofs | undefined {
+  if (own('Revision') === undefined) return undefined;
+  counter(own('Revision'), REVISION);
+  const ids = (name: string, most: number): string[] | undefined =>
+    own(name)
+      ?.match(/\S+/g)
+      ?.slice(0, most)
+      .map((id) => hex(id, ID_LENGTH));
+  return {
+    filed: ids('Filed', MAX_FILED) ?? [],
+    previous: ids('Previous', MAX_PREVIOUS) ?? [],
+    firstMessages: ids('First-Messages', MAX_FILED),
+    forked: ids('Forked', 1)?.[0],
+  };
+}
+
 export function decodeLetter(bytes: Buffer): LetterPayload {
   if (!bytes.subarray(0, MAX_HEAD_SIZE).includes('\n\n')) malformed();
   const message = splitEntity(bytes);
   const own = (name: string): string | undefined => fieldOf(message, `Mixminion-${name}`);
-  const hex = (text: string | undefined, length: number): string =>
-    text?.length === length && /^[\da-f]+$/.test(text) ? text : malformed();
   checkVersion(own('Version'));
   const { content, enclosures } = splitParts(message) ?? malformed();
   const { key, blocks, byNews } = readEnclosures(enclosures);
   const number = own('Number') === undefined ? undefined : counter(own('Number'), 1);
+  const proofs = proofsIn(own);
   const body = own('Body') === 'mime' ? bodyOf(content) : content.body;
   return {
     key,
@@ -125,5 +159,6 @@ export function decodeLetter(bytes: Buffer): LetterPayload {
     seen: parseRanges(own('Seen') ?? '') ?? malformed(),
     spent: (own('Spent')?.match(/\S+/g) ?? []).slice(-MAX_SPENT).map((id) => hex(id, BLOCK_ID_LENGTH)),
     wants: Math.min(counter(own('Wants'), 0), MAX_WANTS),
+    ...(proofs && { proofs }),
   };
 }

@@ -22,6 +22,19 @@ export const highest = (ranges: Ranges): number => ranges.at(-1)?.[1] ?? 0;
 export const upTo = (ranges: Ranges, limit: number): Ranges =>
   ranges.filter(([first]) => first <= limit).map(([first, last]) => [first, Math.min(last, limit)]);
 
+export const intersection = (one: Ranges, other: Ranges): Ranges =>
+  one.flatMap(([first, last]) =>
+    other
+      .map(([from, to]): Ranges[number] => [Math.max(first, from), Math.min(last, to)])
+      .filter(([from, to]) => from <= to),
+  );
+
+export const rangesOf = (numbers: number[]): Ranges =>
+  union(
+    numbers.map((number) => [number, number]),
+    [],
+  );
+
 /** The last `most` numbers from 1 to `limit` that are not in `ranges`, in order. */
 export function gaps(ranges: Ranges, limit: number, most: number): number[] {
   const found: number[] = [];

@@ -1,5 +1,6 @@
 import { fail } from '../base/errors.js';
 import {
+  anyway,
   either,
   identity,
   network,
@@ -16,7 +17,7 @@ import { optional, required, text, toggle } from './parameters.js';
 
 const conversation = required(kind.string, 'its id', '<id>');
 const draft = required(kind.string, 'its id', '<id>');
-const LETTER = { conversation, network, path, queue, replyAddress };
+const LETTER = { conversation, network, path, queue, replyAddress, anyway };
 
 export const CONVERSATIONS = {
   'list-conversations': operation(
@@ -50,6 +51,18 @@ export const CONVERSATIONS = {
       return { renamed: true };
     },
   ),
+  'verify-conversation': operation(
+    'Record that you have compared the safety code of a conversation.',
+    {
+      conversation,
+      code: text('the code that they have read to you; it must be yours', '[code...]'),
+      undo: toggle('take that back', '--undo'),
+    },
+    async (values, { client }) => {
+      await client.verifyConversation(values.conversation, values);
+      return { verified: !values.undo };
+    },
+  ),
   'forget-conversation': operation(
     'Erase a conversation, with its keys and drafts.',
     { conversation, letter: text('erase only the letter with this id', '--letter <id>') },
@@ -59,7 +72,7 @@ export const CONVERSATIONS = {
     },
   ),
   'export-conversations': operation(
-    'Give letters as an mbox, not sealed.',
+    'Give letters as an mbox, not encrypted.',
     { conversation: optional(kind.strings, 'the ids; by default all', '[id...]') },
     async (values, { client }) => {
       const { letters, mbox } = await client.exportConversations(values.conversation);
@@ -88,7 +101,7 @@ export const CONVERSATIONS = {
     },
   ),
   'save-draft': operation(
-    'Seal a draft, also while the keyring is locked.',
+    'Store a draft encrypted, also while the keyring is locked.',
     {
       text: optional(kind.bytes, 'the draft, in any form'),
       textBase64: optional(kind.base64, 'the same, where it is not UTF-8'),

@@ -35,7 +35,7 @@ export const KEYRING = {
     'barrier',
   ),
   'change-passphrase': operation(
-    'Seal the keyring under a new passphrase.',
+    'Encrypt all that is stored anew, under a new passphrase.',
     {
       passphrase: required(kind.string, 'the present passphrase'),
       newPassphrase: required(kind.string, 'the new one'),

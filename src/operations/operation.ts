@@ -2,7 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { fail } from '../base/errors.js';
 import { NETWORK_CHOICES, type CallOptions, type Client } from '../index.js';
 import * as kind from './parameters.js';
-import { optional, text, type Parameter, type Parameters, type Values } from './parameters.js';
+import { optional, text, toggle, type Parameter, type Parameters, type Values } from './parameters.js';
 
 /** What an operation may use. */
 export interface Call extends CallOptions {
@@ -38,6 +38,7 @@ export const network = optional(
 export const path = text('the remailers to use, such as "?,Birch,~3"', '-P, --path <path>');
 export const identity = (doc: string): Parameter<string> => text(doc, '--identity <name>');
 export const replyAddress = text('where answers through enclosed blocks go', '--reply-address <address>');
+export const anyway = toggle('send although that was refused as unsafe', '--anyway');
 export const queue = optional(
   kind.choice<true | 'never' | 'rest'>({ t: true, never: 'never', rest: 'rest' }),
   't only queues; never fails instead of queueing; rest fails if no packet is taken',

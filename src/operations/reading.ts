@@ -24,7 +24,7 @@ export const READING = {
       ...SOURCE,
       force,
       keep,
-      ageIdentity: text('your age identity file, for a sealed opening', '--age-identity <file>'),
+      ageIdentity: text('your age identity file, for an encrypted first message', '--age-identity <file>'),
     },
     async (values, call) => {
       const { messages, failures, warnings } = await call.client.decode(withText(values), call);

@@ -1,6 +1,7 @@
 import { zoneNames } from '../base/zone.js';
 import type { SendRequest } from '../index.js';
 import {
+  anyway,
   either,
   identity,
   network,
@@ -75,7 +76,12 @@ const SEND = {
   conversation: optional(kind.flagOrString, 't opens a conversation; an id writes its next letter', {
     '--conversation [id]': 'open a conversation, or write the next letter of one',
   }),
-  encryptTo: optional(kind.strings, 'age recipients to seal the opening to', '--encrypt-to <recipient>'),
+  encryptTo: optional(
+    kind.strings,
+    'age recipients to encrypt the first message to',
+    '--encrypt-to <recipient>',
+  ),
+  anyway,
 };
 
 function sendRequest(values: Values<typeof SEND>): SendRequest {

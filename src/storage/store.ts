@@ -35,6 +35,7 @@ function createPrivately(path: string): void {
 export class Store {
   private readonly database: Sqlite.Database;
   private readonly statements = new Map<string, Sqlite.Statement<Value[]>>();
+  private readonly conditions = new Set<() => void>();
   private ownWrites = 0;
 
   /** `migrations[n]` takes the schema from version n to n + 1. A released step never changes. */
@@ -89,7 +90,24 @@ export class Store {
   transaction<T>(work: () => T): T {
     if (this.database.inTransaction) return work();
     this.ownWrites++;
-    return this.naming(() => this.database.transaction(work).immediate());
+    const checked = (): T => {
+      for (const check of this.conditions) check();
+      return work();
+    };
+    return this.naming(() => this.database.transaction(checked).immediate());
+  }
+
+  /** Runs `check` now, and again under the write lock of each transaction that starts before the next await. */
+  insistOn(check: () => void): void {
+    if (this.conditions.has(check)) return;
+    check();
+    this.conditions.add(check);
+    queueMicrotask(() => this.conditions.delete(check));
+  }
+
+  /** Lets SQL call `work` under `name`, with BLOBs. Defining a name again replaces it. */
+  define(name: string, work: (...values: Buffer[]) => Buffer): void {
+    this.database.function(name, { varargs: true }, work as (...values: unknown[]) => Buffer);
   }
 
   /** Empties the write-ahead log, where deleted rows would otherwise linger, and gives unused room back. */

@@ -68,22 +68,22 @@ test("an erased key's mail no longer opens, while filed mail is shown from the h
   await bob.send({ conversation: his, body: 'to the newer key\n' });
   const [newer] = await alice.mail();
   const sealedKeys = storedBy(alice)[0][0].means.subarray(20, 60);
-  alice.offset = 15 * DAY;
+  alice.travel(15);
   await alice.file(newer);
   assert.equal((await alice.file(mails[1])).body.toString(), 'overtaken\n');
-  alice.offset = 20 * DAY;
+  alice.travel(20);
   await assert.rejects(alice.file(mails[2]), refusal('not-for-us', /erased/));
   assert.deepEqual([alice.session(hers).keys.length, onDisk(alice).includes(sealedKeys)], [1, false]);
   assert.equal((await alice.file(mails[0])).body.toString(), 'filed\n');
 });
 
 test('KeepMessages erases letters and drafts, also while locked, but no waiting letter', async () => {
-  const { alice, bob, hers, his } = await conversing(net, 1);
+  const { alice, bob, hers, his } = await conversing(net, 1, 'KeepMessages: 90 days');
   await alice.saveDraft({ text: 'old' });
-  alice.offset = 89 * DAY;
+  alice.travel(89);
   assert.equal((await alice.texts(hers)).length, 3);
   alice.lock();
-  alice.offset = 91 * DAY;
+  alice.travel(91);
   await assert.rejects(alice.restockDue(), refusal('locked'));
   const [, letters, marks, , drafts] = storedBy(alice);
   assert.deepEqual([letters, marks, drafts], [[], [], []]);
@@ -92,7 +92,7 @@ test('KeepMessages erases letters and drafts, also while locked, but no waiting 
 
   bob.offset = 20 * DAY;
   await bob.send({ conversation: his, body: 'waits\n' });
-  bob.offset = 200 * DAY;
+  bob.travel(200);
   assert.deepEqual(await bob.texts(his), ['waits\n']);
 });
 
@@ -104,7 +104,7 @@ test('with never the conversation goes on and no text stays; with forever all do
   await assert.rejects(alice.saveDraft({ text: 'x' }), refusal('bad-config', /KeepMessages/));
   const keeper = await correspondent(net, 'KeepMessages: Forever');
   await keeper.saveDraft({ text: 'x' });
-  keeper.offset = 5000 * DAY;
+  keeper.travel(5000);
   assert.equal((await keeper.listDrafts()).length, 1);
   for (const value of ['90', '1 hour', 'always'])
     await assert.rejects(

@@ -106,25 +106,28 @@ test('a long letter waits, asks for blocks with the next, and leaves only on com
     /1 earlier letter waiting/,
   );
   await alice.take();
-  assert.ok((await alice.preview({ conversation: hers, body: 'here\n' })).wanted >= 5);
-  await alice.send({ conversation: hers, body: 'here\n' });
+  const { wanted, attachedSurbs } = await alice.preview({ conversation: hers, body: 'here\n' });
+  assert.deepEqual([wanted >= 5, attachedSurbs, await alice.notices(hers)], [true, 4, ['blocks-wanted']]);
+  assert.match((await alice.restock({ conversation: hers })).warnings[0], /which they asked for/);
+  assert.deepEqual(await alice.notices(hers), []);
   await bob.take();
   assert.deepEqual([(await bob.about(his)).waiting, (await bob.status()).queued], [1, 0]);
   const sent = await bob.sendWaiting({ conversation: his });
   const mails = await alice.mail(sent.packets);
   for (const mail of mails) await alice.file(mail);
-  assert.deepEqual([(await alice.letters(hers)).at(-1).body, (await alice.letters(hers)).length], [body, 6]);
+  assert.deepEqual([(await alice.letters(hers)).at(-1).body, (await alice.letters(hers)).length], [body, 5]);
   await alice.forgetConversation(hers);
   assert.deepEqual(await alice.listFragments(), []);
 });
 
-test('letters in a row repeat their blocks, so any one can be answered and the stock stays at four', async () => {
+test('letters in a row repeat three blocks and add one, so any one can be answered', async () => {
   const { alice, bob, hers, his } = await conversing(net);
   for (let count = 0; count < 4; count++) await bob.send({ conversation: his, body: `${count}\n` });
   for (const mail of await alice.mail(4)) await alice.file(mail);
   assert.equal((await bob.about(his)).blocks, 0);
   for (let count = 0; count < 3; count++) await alice.send({ conversation: hers, body: `${count}\n` });
-  for (const mail of await bob.mail(3)) assert.equal((await bob.file(mail), await bob.about(his)).blocks, 4);
+  for (const mail of await bob.mail(3)) assert.equal((await bob.file(mail)).surbs, 4);
+  assert.equal((await bob.about(his)).blocks, 6);
 });
 
 test('two who both hide behind reply blocks converse', async () => {
@@ -174,10 +177,10 @@ test('an answer from a client that knows none of this arrives, and never joins a
     [first.conversation, first.sealed, first.body.toString().slice(0, 6)],
     [hers, undefined, 'plain\n'],
   );
-  assert.match((await alice.send({ conversation: hers, body: 'again\n' })).warnings[0], /not sealed/);
+  assert.match((await alice.send({ conversation: hers, body: 'again\n' })).warnings[0], /not encrypted/);
   const [again] = await bob.mail();
   assert.equal((await bob.file(again)).conversation, his);
-  // The same home knows which blocks a plain answer has spent.
+  // A plain answer takes the last block, which the conversation leaves to it.
   await bob.send({ surbs: opening, body: 'spent on a replay', queue: true });
   await bob.send({ conversation: his, body: 'sealed\n' });
   assert.equal((await alice.take()).conversation, hers);
@@ -294,7 +297,13 @@ test('openings that cross the answer join its conversation, until a sealed lette
   await bob.take();
   await bob.file(mails[3]);
   assert.deepEqual([(await bob.listConversations()).length, (await bob.about(his)).blocks], [1, 4]);
-  assert.equal((await bob.about((await bob.file(mails[2])).conversation)).secondTo, his);
+  // Her encrypted letter has vouched for the late one, and for no other.
+  const forged = await bob.file(mails[2].replace('PPS', 'PPPS'));
+  assert.deepEqual([(await bob.file(mails[2])).conversation, (await bob.about(his)).missing], [his, []]);
+  assert.deepEqual(
+    [(await bob.about(forged.conversation)).secondTo, await bob.notices(forged.conversation)],
+    [his, ['repeated-first-message']],
+  );
 });
 
 test('an answer above the whole unquoted opening is an answer, and a changed sentence spoils no opening', async () => {

@@ -10,20 +10,24 @@ import { Outbox } from '../../dist/client/store/outbox.js';
 import { newKeyPair } from '../../dist/letter/age.js';
 import { encodeEnvelope } from '../../dist/letter/envelope.js';
 import { eventually, refusal, temporaryFolder } from '../support/basics.js';
-import { conversing, correspondent, forged, storedBy } from '../support/correspondents.js';
+import { conversing, correspondent, credentialsOf, forged, storedBy } from '../support/correspondents.js';
 import { clientOf, sharedTestnet } from '../support/network.js';
 
 const net = await sharedTestnet();
 const stranger = clientOf(net.newHome());
 const blocksOf = (person, id) => person.session(id).held.map(({ bytes }) => Buffer.from(bytes, 'base64'));
 
-/** Sends `body` to `person`, and returns how filing it fails, which must change nothing. */
+/** Sends `body` to `person`, and returns how filing it fails, which must change no key, block or letter. */
 async function refusalOf(person, destination, body) {
   await stranger.send({ ...destination, body });
   const [mail] = await person.mail();
-  const before = storedBy(person);
+  const state = async () => {
+    const all = await person.listConversations();
+    return [storedBy(person).slice(1), all.map((one) => [{ ...one, notices: [] }, person.session(one.id)])];
+  };
+  const before = await state();
   const error = await person.file(mail).then(assert.fail, (caught) => caught);
-  assert.deepEqual(storedBy(person), before);
+  assert.deepEqual(await state(), before);
   return { reason: error.reason, message: error.message };
 }
 
@@ -31,16 +35,25 @@ test('whoever saw the opening cannot join later, and is marked as a second answe
   const { alice, bob, hers, his, opening } = await conversing(net, 1);
   const eve = await correspondent(net);
   const { conversation: eves } = await eve.file(opening);
-  // Bob has spent the first of these blocks.
-  await eve.send({ conversation: eves, body: 'lost to the replay check\n' });
-  for (const body of ['I am Bob\n', 'really\n']) await eve.send({ conversation: eves, body });
+  // Bob has spent one of the three blocks that these take.
+  for (const body of ['I am Bob\n', 'really\n', 'truly\n']) await eve.send({ conversation: eves, body });
   const [first, next] = await Promise.all((await alice.mail(2)).map((mail) => alice.file(mail)));
   const second = await alice.about(first.conversation);
   assert.deepEqual([next.conversation, second.secondTo], [first.conversation, hers]);
   assert.notEqual(second.safetyCode, (await bob.about(his)).safetyCode);
   assert.deepEqual(await alice.texts(hers), ['opening\n', 'his 1\n', 'hers 1\n']);
 
-  await alice.send({ conversation: hers, body: 'for Bob\n' });
+  assert.deepEqual(
+    [await alice.notices(hers), await alice.notices(second.id)],
+    [['other-answer!'], ['other-answer!']],
+  );
+  await assert.rejects(alice.send({ conversation: hers, body: 'x' }), refusal('unsafe', /two answers/));
+  await assert.rejects(alice.restock({ conversation: second.id }), refusal('unsafe', /two answers/));
+  await alice.send({ conversation: hers, body: 'for Bob\n', anyway: true });
+  assert.deepEqual(
+    [await alice.notices(hers), await alice.notices(second.id)],
+    [['other-answer'], ['other-answer!']],
+  );
   const [mail] = await bob.mail();
   await assert.rejects(eve.file(mail), refusal('not-for-us'));
   await bob.file(mail);
@@ -56,7 +69,8 @@ test("a letter through another conversation's block, or to the real address, is 
   const { alice, bob, his } = await conversing(net, 1);
   await alice.send({ to: bob.address, identity: 'heron', body: 'another\n', conversation: true });
   const { conversation: other } = await bob.take();
-  const { theirs, secret } = bob.session(his);
+  const { theirs } = bob.session(his);
+  const credentials = credentialsOf(bob, his);
   const junkKey = (await newKeyPair()).recipient;
   const { binary: ordinary } = await alice.generateSurbs({ identity: 'heron', count: 4 });
   const ways = [{ surbs: blocksOf(bob, other) }, { surbs: ordinary }, { to: alice.address }];
@@ -64,33 +78,25 @@ test("a letter through another conversation's block, or to the real address, is 
   for (const way of ways)
     for (const hinted of [true, false])
       for (const key of [theirs.key, junkKey])
-        refusals.push(await refusalOf(alice, way, await forged(key, { secret }, { hinted })));
+        refusals.push(await refusalOf(alice, way, await forged(key, credentials, { hinted })));
   assert.equal(refusals[0].reason, 'not-for-us');
   assert.deepEqual(
     refusals,
     refusals.map(() => refusals[0]),
   );
 
-  await stranger.send({ surbs: blocksOf(bob, his), body: await forged(theirs.key, { secret }) });
+  await stranger.send({ surbs: blocksOf(bob, his), body: await forged(theirs.key, credentials) });
   const [mail] = await alice.mail();
   assert.equal((await alice.file(mail)).sealed, true);
 });
 
 test("filed mail is not recognised on another way, and an address's key opens nothing that came to a pseudonym", async () => {
   const { alice, bob, hers, his } = await conversing(net, 1);
-  const body = await forged(
-    bob.session(his).theirs.key,
-    { secret: bob.session(his).secret },
-    { hinted: true },
-  );
+  const body = await forged(bob.session(his).theirs.key, credentialsOf(bob, his), { hinted: true });
   await stranger.send({ surbs: blocksOf(bob, his), body });
   assert.equal((await alice.take()).conversation, hers);
   assert.equal((await refusalOf(alice, { to: alice.address }, body)).reason, 'not-for-us');
-  const forBob = await forged(
-    alice.session(hers).theirs.key,
-    { secret: alice.session(hers).secret },
-    { hinted: true },
-  );
+  const forBob = await forged(alice.session(hers).theirs.key, credentialsOf(alice, hers), { hinted: true });
   const { binary } = await bob.generateSurbs({ identity: 'wren' });
   assert.equal((await refusalOf(bob, { surbs: binary }, forBob)).reason, 'not-for-us');
 });
@@ -118,8 +124,9 @@ test('a block given to two identities is spent by each as if by strangers', asyn
 
 test('a letter that is cut, altered, a bomb or of a later version gets a clear error, and changes nothing', async () => {
   const { alice, bob, hers } = await conversing(net, 1);
-  const { theirs, secret } = alice.session(hers);
-  const letter = (change) => forged(theirs.key, { secret }, { hinted: true, change });
+  const { theirs } = alice.session(hers);
+  const letter = (change) =>
+    forged(theirs.key, { ...credentialsOf(alice, hers), serial: 50 }, { hinted: true, change });
   const edited = (from, to) => letter((bytes) => Buffer.from(bytes.toString().replace(from, to)));
   const whole = (await letter()).toString();
   const encrypter = new Encrypter();
@@ -133,6 +140,7 @@ test('a letter that is cut, altered, a bomb or of a later version gets a clear e
     [await sealed(Buffer.from('no gzip')), 'damaged', /no letter/],
     [await edited('Version: 1', 'Version: 2'), 'damaged', /version "2".*Upgrade/],
     [await edited('Serial: 50', 'Serial: -1'), 'damaged', /not in the form/],
+    [await edited(/Previous: \w/, 'Previous: x'), 'damaged', /not in the form/],
     [await edited(/age1pq1..../, 'age1pq1qqqq'), 'damaged', /not in the form/],
   ]) {
     const refused = await refusalOf(bob, { to: bob.address }, body);
@@ -151,10 +159,10 @@ test('an opening of a later version is refused for filing, and its text can stil
 
 test('a writer who uses a number twice, as after a restore, loses no text', async () => {
   const { alice, bob, hers, his } = await conversing(net, 1);
-  const { theirs, secret } = alice.session(hers);
+  const { theirs } = alice.session(hers);
   await stranger.send({
     to: bob.address,
-    body: await forged(theirs.key, { secret, number: 2 }, { hinted: true }),
+    body: await forged(theirs.key, { ...credentialsOf(alice, hers), number: 2 }, { hinted: true }),
   });
   await bob.take();
   assert.deepEqual((await bob.texts(his)).slice(-2), ['hers 1\n', 'forged\n']);

@@ -26,6 +26,7 @@ test('100 letters cross half a year with loss and reordering, and no manual step
     }
     for (const mail of underWay.filter(({ due }) => due <= day)) {
       assert.equal((await file(mail)).sealed, true);
+      for (const { running, id } of [alice, bob]) await running.readConversation(id);
       overtaken += underWay.filter(
         ({ to, written, due }) => to === mail.to && written < mail.written && due > day,
       ).length;

@@ -1,9 +1,11 @@
 import { randomBytes } from 'node:crypto';
+import { TrustedClock } from '../../dist/client/store/clock.js';
 import { ConversationStore } from '../../dist/client/store/conversations.js';
 import { newKeyPair, sealTo } from '../../dist/letter/age.js';
 import { keyDigest } from '../../dist/letter/enclosures.js';
 import { encodeEnvelope } from '../../dist/letter/envelope.js';
 import { encodeLetter } from '../../dist/letter/letter.js';
+import { DAY } from './basics.js';
 import { clientOf, freshAddress, homeWith } from './network.js';
 import { PASSPHRASE } from './program.js';
 
@@ -11,6 +13,11 @@ import { PASSPHRASE } from './program.js';
 export async function correspondent(net, settings = '') {
   const address = freshAddress();
   const folder = homeWith(net.settings.replace(/SURBAddress: .*/, `SURBAddress: ${address}\n${settings}`));
+  return correspondentIn(net, folder, address);
+}
+
+/** The same for a home that exists. */
+export async function correspondentIn(net, folder, address) {
   const clock = () => Date.now() / 1000 + client.offset;
   const client = Object.assign(clientOf(folder, { clock }), { address, folder, offset: 0 });
   await client.unlock(PASSPHRASE, { create: true });
@@ -22,6 +29,14 @@ export async function correspondent(net, settings = '') {
     about: async (id) => (await client.readConversation(id, { peek: true })).conversation,
     letters: async (id) => (await client.readConversation(id, { peek: true })).messages,
     texts: async (id) => (await client.letters(id)).map(({ body }) => body.toString()),
+    /** Moves the clock, and has a list of remailers confirm it. */
+    travel: (days) => {
+      client.offset = days * DAY;
+      new TrustedClock(client.newContext()).compare(0, Infinity);
+    },
+    notices: async (id) =>
+      ((await client.about(id)).notices ?? []).map(({ kind, consent }) => (consent ? `${kind}!` : kind)),
+    edit: (id, work) => new ConversationStore(client.newContext()).change(id, work),
     /** What only the keyring knows of a conversation. */
     session: (id) => new ConversationStore(client.newContext()).get(id).session,
   });
@@ -75,6 +90,17 @@ export async function forged(key, fields, { hinted = false, change = (bytes) => 
 
 /** Every row of the conversations' tables. */
 export const storedBy = (client) =>
-  ['conversations', 'letters', 'filed_mail', 'ways_in', 'drafts', 'outbox'].map((table) =>
+  ['conversations', 'letters', 'filed_mail', 'block_owners', 'drafts', 'outbox'].map((table) =>
     client.home.store().all(`SELECT * FROM ${table}`),
   );
+
+/** What a letter must have to pass for the next of `writer` in a conversation. */
+export function credentialsOf(writer, id) {
+  const { firstKey, session } = new ConversationStore(writer.newContext()).get(id);
+  return {
+    secret: session.secret,
+    firstKey,
+    serial: session.serial + 1,
+    proofs: { filed: [], previous: session.ownChain },
+  };
+}

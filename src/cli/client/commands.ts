@@ -214,6 +214,7 @@ export const CLIENT_COMMANDS: Record<string, ShellCommand[]> = {
       { conversation: text('its id; without one, renew a conversation that is due', '[id]') },
       conversations('keepOpen'),
     ),
+    define('verify-conversation', CONVERSATIONS['verify-conversation'], {}, conversations('verify')),
     define('rename-conversation', CONVERSATIONS['rename-conversation'], {}, conversations('rename')),
     define(
       'export-conversations',

@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { fail } from '../../base/errors.js';
-import { plural, printable, quote } from '../../base/text.js';
+import { plural, printable, quote, wrapWords } from '../../base/text.js';
 import { formatDate, formatTime } from '../../base/time.js';
 import type { Conversation, Letter, LetterRequest } from '../../index.js';
 import { readableText } from '../../mail/readable.js';
@@ -13,22 +13,27 @@ import { report } from './sending.js';
 
 /** Blocks expire at midnight, so the day before is the last. */
 const day = (time: number | undefined): string => (time === undefined ? 'closed' : formatDate(time - 1));
+const BY_NEWS = 'any time, by newsgroup';
 const ownWay = ({ identity, answerBy, hearsByNews }: Conversation): string =>
-  identity === undefined ? 'address' : hearsByNews ? 'newsgroup' : day(answerBy);
+  identity === undefined ? 'any time' : hearsByNews ? BY_NEWS : day(answerBy);
 const theirWay = ({ to, writeBy, writesByNews }: Conversation): string =>
-  writesByNews ? 'newsgroup' : to === undefined ? day(writeBy) : 'address';
+  writesByNews ? BY_NEWS : to === undefined ? day(writeBy) : 'any time';
 const partner = ({ name, from, to }: Conversation): string => name ?? to ?? from ?? '(anonymous)';
 
-function remarks({ sealed, secondTo, missing, waiting, keptOpenUntil }: Conversation): string {
+function remarks({ sealed, secondTo, verified, missing, waiting, keptOpenUntil }: Conversation): string[] {
   const all = [
-    !sealed && 'not sealed',
-    secondTo !== undefined && `second answer to ${secondTo}`,
+    !sealed && 'not encrypted',
+    verified && 'verified',
+    secondTo !== undefined && `split from ${secondTo}`,
     missing.length > 0 && `${missing.length} missing`,
     waiting > 0 && `${waiting} waiting`,
     keptOpenUntil !== undefined && 'kept open',
   ];
-  return all.filter(Boolean).join(', ');
+  return all.filter((remark) => typeof remark === 'string');
 }
+
+const marks = ({ notices = [] }: Conversation): string[] =>
+  notices.map(({ mark, consent }) => (consent ? mark.toUpperCase() : mark));
 
 export const list: Action<{ identity?: string; search?: string }> = async (terminal, query) =>
   terminal.list(
@@ -42,23 +47,25 @@ export const list: Action<{ identity?: string; search?: string }> = async (termi
       Date: ({ date }) => formatDate(date),
       As: (one) => (one.identity === undefined ? '-' : identityLabel(one.identity)),
       With: partner,
-      'Way there': theirWay,
-      'Way back': ownWay,
+      'You can write until': theirWay,
+      'They can write until': ownWay,
       Subject: ({ subject = '' }) => subject,
-      Remarks: remarks,
+      Remarks: (one) => [...marks(one), ...remarks(one)].join(', '),
     },
   );
 
 /** Every line of the text is indented, so that none can pass for a heading. */
 async function formatLetter(letter: Letter, subject: string | undefined): Promise<string> {
   const { direction, number, body } = letter;
-  const marks = [
-    letter.sealed ? 'sealed' : 'NOT SEALED',
-    ...(['unread', 'arrived', 'missing', 'waiting'] as const).filter((mark) => letter[mark]),
+  const states = (['unread', 'arrived', 'missing', 'waiting'] as const).filter((state) => letter[state]);
+  const isUnconfirmed = direction === 'out' && number !== undefined && states.length === 0;
+  const terms = [
+    letter.sealed ? 'encrypted' : 'NOT ENCRYPTED',
+    ...(isUnconfirmed ? ['no receipt yet'] : states),
   ];
   const writer =
     direction === 'out' ? 'You' : `They${letter.from === undefined ? '' : `, as ${quote(letter.from)}`}`;
-  const heading = `${writer}, ${number === undefined ? '' : `letter ${number}, `}${formatTime(letter.date).slice(0, -3)} UTC (${marks.join(', ')}) [${letter.letter}]`;
+  const heading = `${writer}, ${number === undefined ? '' : `letter ${number}, `}${formatTime(letter.date).slice(0, -3)} UTC (${terms.join(', ')}) [${letter.letter}]`;
   const whole = `[${letter.mime ? 'MIME' : 'Binary'}, ${plural(body.length, 'byte')}. Get it with --letter ${letter.letter}.]`;
   const plain = isUtf8(body) ? body.toString().trimEnd() : whole;
   const text = letter.mime ? `${(await readableText(body)).trimEnd()}\n${whole}` : plain;
@@ -74,16 +81,19 @@ async function formatThread(about: Conversation, letters: Letter[]): Promise<str
     Subject: about.subject,
     With: partner(about),
     As: about.identity === undefined ? 'your address' : identityLabel(about.identity),
-    'Way there': theirWay(about),
-    'Way back': ownWay(about),
+    'You can write until': theirWay(about),
+    'They can write until': ownWay(about),
     'Safety code': about.safetyCode,
     'Their missing letters': about.missing.join(', '),
-    Remarks: remarks(about),
+    Remarks: remarks(about).join(', '),
   });
   const head = fields.map(([name, value]) => (value ? `${name}: ${printable(value)}\n` : ''));
-  return [...head, ...(await Promise.all(letters.map((letter) => formatLetter(letter, about.subject))))].join(
-    '',
-  );
+  const notices = (about.notices ?? []).map(({ text }) => `\n! ${wrapWords(text, 76).join('\n  ')}\n`);
+  return [
+    ...head,
+    ...notices,
+    ...(await Promise.all(letters.map((letter) => formatLetter(letter, about.subject)))),
+  ].join('');
 }
 
 export const read = withFullId<{ conversation: string; peek?: boolean; letter?: string; output?: string }>(
@@ -145,18 +155,29 @@ export const rename = withFullId<{ conversation: string; name: string }>(
     terminal.unlocking(() => terminal.client.renameConversation(id, name)),
 );
 
+export const verify = withFullId<{ conversation: string; code?: string; undo?: boolean }>(
+  async (terminal, { conversation: id, code, undo }) => {
+    await terminal.unlocking(() => terminal.client.verifyConversation(id, { code, undo }));
+    terminal.say(
+      undo ? 'It is no longer marked as verified.' : 'It is marked as verified, until its keys change.',
+    );
+  },
+);
+
 export const exportMbox: Action<{ conversation?: string[]; output?: string }> = async (terminal, options) => {
   const ids: string[] = [];
   for (const id of options.conversation ?? []) ids.push(await fullId(terminal, id));
   const { letters, mbox } = await terminal.unlocking(() => terminal.client.exportConversations(ids));
   await terminal.write(mbox, options);
-  terminal.say(`${plural(letters, 'letter')} exported. The mbox is not sealed.`);
+  terminal.say(`${plural(letters, 'letter')} exported. The mbox is not encrypted.`);
 };
 
 export const forget = withFullId<{ conversation: string; letter?: string }>(
   async (terminal, { conversation: id, letter }) => {
     await terminal.unlocking(() => terminal.client.forgetConversation(id, { letter }));
-    terminal.say(`The ${letter === undefined ? 'conversation' : 'letter'} is erased.`);
+    terminal.say(
+      `The ${letter === undefined ? 'conversation' : 'letter'} is erased. If any of it was still in the queue, that will not leave.`,
+    );
   },
 );
 

@@ -145,5 +145,7 @@ export const changePassphrase: Action<object> = async (terminal, { passphraseFd 
   const old = await terminal.passphrase();
   const fresh = passphraseFd === undefined ? await askNewPassphrase() : readLineFrom(passphraseFd);
   await terminal.client.changePassphrase(old, fresh);
-  terminal.say('The passphrase is changed.');
+  terminal.say(
+    'The passphrase is changed, and the home is encrypted with a new key. Older copies of the home still open with the old passphrase.',
+  );
 };

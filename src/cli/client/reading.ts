@@ -19,10 +19,10 @@ function describe(terminal: Terminal, message: CompleteMessage): void {
   );
   if (message.conversation !== undefined)
     terminal.say(
-      `${message.sealed ? 'Sealed' : 'Not sealed'}, and ${message.letter === undefined ? 'part of' : `${message.again ? 'already ' : ''}filed in`} the conversation ${message.conversation}.`,
+      `${message.sealed ? 'End-to-end encrypted' : 'Not encrypted'}, and ${message.letter === undefined ? 'part of' : `${message.again ? 'already ' : ''}filed in`} the conversation ${message.conversation}.`,
     );
   else if (message.sealed)
-    terminal.say('Sealed, and not filed. To be able to answer it, decode it with --keep.');
+    terminal.say('End-to-end encrypted, and not filed. To be able to answer it, decode it with --keep.');
   else if (
     /CONVERSATION CARD-----\n(?:\n--\w+--\n)?$|AGE ENCRYPTED FILE-----\n$/.test(
       message.body.subarray(-200).toString('latin1'),

@@ -62,7 +62,9 @@ async function requestOf(terminal: Terminal, options: MessageOptions): Promise<S
   const { conversation: asked } = options;
   const conversation = typeof asked === 'string' ? await fullId(terminal, asked) : asked;
   if (!asked && surbs?.some((text) => text.includes('CONVERSATION CARD-----')))
-    terminal.say('This answer is not sealed. For a sealed one, use decode --keep and send --conversation.');
+    terminal.say(
+      'This answer is not encrypted. For an encrypted one, use decode --keep and send --conversation.',
+    );
   return {
     ...options,
     conversation,
@@ -99,11 +101,12 @@ export const queue: Action<MessageOptions> = (terminal, options) =>
     ? fail('bad-parameter', 'queue and --no-queue contradict each other. Use send.')
     : send(terminal, { ...options, queue: true });
 
-function termsOf({ sealed, answerBy, wanted = 0 }: Preview): string {
+function termsOf({ sealed, answerBy }: Preview): string {
   return [
-    sealed ? 'Sealed: only the other side can read it.' : 'Not sealed: others can read it on its way.',
+    sealed
+      ? 'End-to-end encrypted: only the other side can read it.'
+      : 'Not encrypted: others can read it on its way.',
     ...(answerBy === undefined ? [] : [`It can be answered until ${formatDate(answerBy - 1)}.`]),
-    ...(wanted > 0 ? [`It encloses ${plural(wanted, 'more reply block')}, which they asked for.`] : []),
   ].join(' ');
 }
 

@@ -101,7 +101,7 @@ async function converse(terminal: Terminal, net: Testnet): Promise<void> {
     step('6. Alice reads it, and writes back. From now on the exit can read nothing.');
     await ask('decode-reply', { text: second, keep: true });
     await ask('send', { conversation: herons, body: 'I will be there.\n' });
-    const third = await receive("7. Bob's mailbox gets a sealed letter:");
+    const third = await receive("7. Bob's mailbox gets an encrypted letter:");
     step('8. Bob files it. His thread shows that his own letter arrived.');
     await ask('decode-reply', { text: third, keep: true });
     await ask('read-conversation', { conversation: bobs });

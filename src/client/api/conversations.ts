@@ -1,5 +1,8 @@
+import type { Notice } from '../../conversation/notices.js';
 import type { PathOptions } from '../../type3/directory/path-spec.js';
 import type { SendRequest } from './sending.js';
+
+export type { Notice };
 
 export interface Conversation {
   /** Local, like every id here: it never leaves this machine. */
@@ -27,6 +30,10 @@ export interface Conversation {
   /** The conversation whose opening this is a second answer to. */
   secondTo?: string;
   safetyCode?: string;
+  /** The user has compared that code. This is lost when the code changes. */
+  verified?: true;
+  /** What the user must know, if anything. */
+  notices?: Notice[];
   /** Where they are reached through reply blocks: how many we can use, and when the last expires. */
   blocks?: number;
   writeBy?: number;
@@ -68,7 +75,8 @@ export interface Thread {
   messages: Letter[];
 }
 
-export interface LetterRequest extends PathOptions, Pick<SendRequest, 'network' | 'queue' | 'replyAddress'> {
+export interface LetterRequest
+  extends PathOptions, Pick<SendRequest, 'network' | 'queue' | 'replyAddress' | 'anyway'> {
   conversation: string;
 }
 

@@ -44,6 +44,8 @@ export interface SendRequest extends PathOptions {
   conversation?: boolean | string;
   /** Age recipients to seal the opening to. This opens a conversation. */
   encryptTo?: string | string[];
+  /** The user's consent to a send that was refused as `unsafe`. */
+  anyway?: boolean;
 }
 
 export interface Delivered extends Warned {
@@ -100,7 +102,7 @@ export interface Preview extends Warned {
   /** The usable reply blocks, where the message is a reply. */
   surbsAvailable?: number;
   droppedHeaders: string[];
-  /** The rest is only for letters. `wanted` is the number of enclosed blocks that the other side asked for. */
+  /** The rest is only for letters. `wanted` is the number of blocks that the other side has asked for, which `restock` sends. */
   conversation?: true | string;
   sealed?: boolean;
   answerBy?: number;

@@ -36,6 +36,10 @@ export class Context {
   readonly download: boolean | undefined;
   readonly threads: boolean;
   private readonly collected = new Set<string>();
+  private readonly checkKeys = (): void => {
+    if (this.hasStaleKeys)
+      fail('locked', 'The passphrase has been changed meanwhile. Unlock the keyring again.');
+  };
 
   constructor(
     private readonly home: Home,
@@ -63,13 +67,23 @@ export class Context {
     return `${this.home.folder(this.settings)}/keys/keyring.txt`;
   }
 
-  get keyringState(): Status['keyring'] {
-    if (this.unlocked) return 'unlocked';
-    return this.home.schema.hasKeyring(this.store) || existsSync(this.originalKeyring) ? 'locked' : 'none';
+  get hasStaleKeys(): boolean {
+    return (
+      this.unlocked !== undefined && this.home.schema.salt(this.store)?.equals(this.unlocked.salt) === false
+    );
   }
 
+  get keyringState(): Status['keyring'] {
+    if (this.unlocked) return 'unlocked';
+    return this.home.schema.salt(this.store) || existsSync(this.originalKeyring) ? 'locked' : 'none';
+  }
+
+  /** Take it anew after each await: what is stored under the keys of a former passphrase could never be opened. */
   get vault(): Vault {
-    if (this.unlocked) return this.unlocked;
+    if (this.unlocked) {
+      this.store.insistOn(this.checkKeys);
+      return this.unlocked;
+    }
     if (this.keyringState === 'none') throw new KeyringNeeded();
     return fail('locked', 'The keyring is locked. Unlock it with its passphrase, and try again.');
   }

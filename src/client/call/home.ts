@@ -5,7 +5,7 @@ import { fail } from '../../base/errors.js';
 import { readClientSettings, type ClientSettings } from '../../config/client-settings.js';
 import { MAX_SETTINGS_SIZE, settingsBytesSoFar, SettingsFile } from '../../config/settings-file.js';
 import { readNamedFile } from '../../storage/files.js';
-import { Store } from '../../storage/store.js';
+import type { Store } from '../../storage/store.js';
 import type { ClientOptions } from '../api/index.js';
 
 const variable = (name: string): string | undefined =>
@@ -19,8 +19,9 @@ function usualSettingsPath(home: string | undefined): string {
 
 /** What a home must know of its database. The SQL stands with the tables. */
 export interface Schema {
-  migrations: string[];
-  hasKeyring(store: Store): boolean;
+  open(path: string): Store;
+  /** That of the keyring's lock, which is new with each passphrase. Undefined where there is no keyring. */
+  salt(store: Store): Buffer | undefined;
 }
 
 /** The user's settings and state. Nothing is read or created before it is needed. */
@@ -72,7 +73,7 @@ export class Home {
 
   store(settings = this.settings()): Store {
     const folder = this.folder(settings);
-    this.opened ??= { folder, store: new Store(join(folder, 'client.db'), this.schema.migrations) };
+    this.opened ??= { folder, store: this.schema.open(join(folder, 'client.db')) };
     if (this.opened.folder !== folder)
       fail('bad-config', 'UserDir has changed. Restart mixminion to use the new folder.');
     return this.opened.store;

@@ -1,12 +1,14 @@
 import { fail } from '../../base/errors.js';
 import { MIB, printable, quote } from '../../base/text.js';
-import { newId } from '../../conversation/record.js';
 import { inflate, newKeyPair, sealTo, unsealWith } from '../../letter/age.js';
 import { MAX_BODY_SIZE } from '../../type3/sizes.js';
 import type { DraftInfo, DraftRequest, SavedDraft } from '../api/conversations.js';
 import type { Context } from '../call/context.js';
 import { toBuffer } from '../call/read-input.js';
+import { Vault } from '../call/vault.js';
+import { TrustedClock } from '../store/clock.js';
 import { DraftStore } from '../store/drafts.js';
+import { newId } from '../store/history.js';
 import { identityName } from '../store/identities.js';
 
 // Drafts are sealed to an age key of the keyring, so that an editor can save one while that is locked.
@@ -46,17 +48,34 @@ export async function saveDraft(context: Context, request: DraftRequest): Promis
     conversation,
   };
   const plain = Buffer.concat([Buffer.from(`${JSON.stringify(info)}\n`), text]);
-  new DraftStore(store).save(id, info.date, await sealTo([await ensureDraftKey(context)], plain));
-  return id;
+  const recipient = await ensureDraftKey(context);
+  const file = await sealTo([recipient], plain);
+  const isSaved = new DraftStore(store).save(id, new TrustedClock(context).stamp(), file, recipient);
+  return isSaved ? id : saveDraft(context, { ...request, id });
+}
+
+async function decrypt(context: Context, file: Buffer): Promise<Buffer | undefined> {
+  const sealed = new DraftStore(context.store).key()?.sealed ?? Buffer.alloc(0);
+  const padded = await unsealWith(context.vault.open({ tag: TAG, sealed }).toString(), file);
+  return padded && inflate(padded, true);
+}
+
+/** Encrypts all drafts to a new key. The result stores that under `next`, and says whether it was still in time. */
+export async function prepareDraftKey(context: Context): Promise<(next: Vault) => boolean> {
+  const drafts = new DraftStore(context.store);
+  const { identity, recipient } = await newKeyPair();
+  const files: { old: Buffer; fresh: Buffer }[] = [];
+  for (const old of drafts.all()) {
+    const plain = await decrypt(context, old);
+    files.push({ old, fresh: plain ? await sealTo([recipient], plain) : old });
+  }
+  return (next) => drafts.replaceKey(recipient, next.seal(TAG, Buffer.from(identity)), files);
 }
 
 async function open(context: Context, file: Buffer): Promise<SavedDraft> {
-  const sealed = new DraftStore(context.store).key()?.sealed ?? Buffer.alloc(0);
-  const identity = context.vault.open({ tag: TAG, sealed });
-  const padded =
-    (await unsealWith(identity.toString(), file)) ??
+  const plain =
+    (await decrypt(context, file)) ??
     fail('storage', 'A draft in client.db is damaged and was left as it is. Restore the file from a backup.');
-  const plain = await inflate(padded, true);
   const end = plain.indexOf('\n');
   return { ...(JSON.parse(plain.toString('utf8', 0, end)) as DraftInfo), text: plain.subarray(end + 1) };
 }

@@ -1,27 +1,59 @@
 import { fail } from '../../base/errors.js';
 import { quote } from '../../base/text.js';
 import { midnightBefore } from '../../base/time.js';
-import type { ConversationRecord } from '../../conversation/record.js';
+import { noteErased } from '../../conversation/receipts.js';
+import type { ConversationRecord, OwnKey } from '../../conversation/record.js';
+import { plainTextId, textId } from '../../letter/text.js';
 import type { Context } from '../call/context.js';
+import { BlockOwners } from '../store/block-owners.js';
+import { TrustedClock } from '../store/clock.js';
 import { ConversationStore } from '../store/conversations.js';
 import { DraftStore } from '../store/drafts.js';
+import { FragmentBox } from '../store/fragment-box.js';
 import { History } from '../store/history.js';
+import { Ledger } from '../store/ledger.js';
 import { Mailboxes } from '../store/mailboxes.js';
+import { Outbox } from '../store/outbox.js';
 import { eraseDrafts } from './drafts.js';
+
+/** The day before which `KeepMessages` allows nothing, where there are letters or drafts as old. */
+function overdueBefore(context: Context): number | undefined {
+  const { store, settings, clock } = context;
+  if (settings.keepMessages === Infinity) return undefined;
+  const before =
+    settings.keepMessages === 0 ? Number.MAX_SAFE_INTEGER : midnightBefore(clock() - settings.keepMessages);
+  return new History(context).hasBefore(before) || new DraftStore(store).hasBefore(before)
+    ? before
+    : undefined;
+}
+
+const mayErase = (context: Context): boolean =>
+  context.settings.keepMessages === 0 || new TrustedClock(context).now() !== undefined;
+
+/** Says so where old letters stay because the clock may be wrong. */
+export function warnOfDoubtfulClock(context: Context): void {
+  if (!mayErase(context) && overdueBefore(context) !== undefined)
+    context.warn(
+      'By this clock some letters or drafts are older than KeepMessages allows. They stay until a fresh list of remailers confirms the date. Run update-servers.',
+    );
+}
 
 /** Erases what `KeepMessages` no longer allows. Days are in the clear, so this needs no keyring. */
 function eraseOld(context: Context): boolean {
-  const { store, settings, clock } = context;
-  if (settings.keepMessages === Infinity) return false;
-  const before =
-    settings.keepMessages === 0 ? Number.MAX_SAFE_INTEGER : midnightBefore(clock() - settings.keepMessages);
-  const [history, drafts] = [new History(context), new DraftStore(store)];
-  if (!history.hasBefore(before) && !drafts.hasBefore(before)) return false;
-  store.transaction(() => {
-    for (const id of history.removeBefore(before)) new ConversationStore(context).markDue(id);
-    drafts.removeBefore(before);
+  const before = mayErase(context) ? overdueBefore(context) : undefined;
+  if (before === undefined) return false;
+  context.store.transaction(() => {
+    for (const id of new History(context).removeBefore(before)) new ConversationStore(context).markDue(id);
+    new DraftStore(context.store).removeBefore(before);
+    new FragmentBox(context).removeFiledBefore(before);
   });
   return true;
+}
+
+function forgetSubject(conversation: ConversationRecord): void {
+  const { shown } = conversation.session;
+  conversation.subject = conversation.theirPseudonym = undefined;
+  if (shown) shown.subject = undefined;
 }
 
 /** Erases old letters and drafts; and with the keyring open, old keys and the subjects of emptied conversations. */
@@ -33,34 +65,48 @@ export function eraseWhatIsDue(context: Context): void {
   if (due.length > 0)
     store.transaction(() => {
       for (const conversation of due.flatMap((id) => conversations.find(id) ?? [])) {
-        if (!new History(context).counts(conversation.id).has(conversation.id))
-          conversation.subject = conversation.theirPseudonym = undefined;
+        if (!new History(context).counts(conversation.id).has(conversation.id)) forgetSubject(conversation);
         conversations.save(conversation);
       }
     });
   if (hasErased || due.length > 0) store.scrub();
 }
 
-/** Second answers may still write to the key and through the blocks of the opening, so the first of them gets these. */
-function bequeathOpening(context: Context, { id, session }: ConversationRecord): void {
+/** Others who have answered may still use the first message's key and unused blocks, so the first of them gets these. */
+function bequeathFirstKey(context: Context, { id, session }: ConversationRecord): void {
   const conversations = new ConversationStore(context);
   const [heir, ...others] = session.seconds.flatMap((second) => conversations.find(second) ?? []);
   const mailboxes = new Mailboxes(context);
   const blocks = mailboxes.blocks().filter(({ conversation }) => conversation === id);
-  if (!heir) return void mailboxes.forget(blocks);
+  if (!heir) return;
   for (const block of blocks) mailboxes.save({ ...block, conversation: heir.id });
-  heir.session.keys.unshift(
-    ...session.keys.filter(({ serial }) => serial === 0).map((key) => ({ ...key, serial: -1 })),
-  );
+  const isNeeded = (key: OwnKey): boolean =>
+    [heir, ...others].some(({ firstKey }) => firstKey === key.digest);
+  heir.session.keys.unshift(...session.keys.filter(isNeeded).map((key) => ({ ...key, serial: -1 })));
   heir.session.seconds.push(...others.map((other) => other.id));
   conversations.save(heir);
-  conversations.moveFirstWaysIn(id, heir.id);
+  const unused = session.given.filter(({ serial, isSpent }) => serial === 0 && !isSpent);
+  new BlockOwners(context).add(
+    unused.map(({ handle }) => handle),
+    heir.id,
+  );
 }
 
-/** To be called in a transaction. */
-export function removeConversation(context: Context, id: string): void {
-  new History(context).removeAllOf(id);
-  new ConversationStore(context).remove(id);
+/** Removes all that belongs to these conversations, but their drafts. To be called in a transaction. */
+export function removeConversations(context: Context, doomed: ConversationRecord[]): void {
+  const ids = doomed.map(({ id }) => id);
+  const isDoomed = (id: string | undefined): boolean => id !== undefined && ids.includes(id);
+  const [owners, mailboxes] = [new BlockOwners(context), new Mailboxes(context)];
+  for (const identity of new Set(doomed.flatMap((one) => one.identity ?? [])))
+    new Ledger(context).forgetIssued(identity, (handle) => isDoomed(owners.of(handle)));
+  owners.remove(ids);
+  mailboxes.forget(mailboxes.blocks().filter(({ conversation }) => isDoomed(conversation)));
+  new FragmentBox(context).purge(({ through, filedAs }) => isDoomed(filedAs?.conversation ?? through));
+  for (const { id, session } of doomed) {
+    new Outbox(context).remove(session.queued.flatMap(({ packets }) => packets));
+    new History(context).removeAllOf(id);
+    new ConversationStore(context).remove(id);
+  }
 }
 
 export async function forgetConversation(context: Context, id: string): Promise<void> {
@@ -69,20 +115,30 @@ export async function forgetConversation(context: Context, id: string): Promise<
   conversations.get(id);
   await eraseDrafts(context, (draft) => draft.conversation === id);
   store.transaction(() => {
-    bequeathOpening(context, conversations.get(id));
-    removeConversation(context, id);
+    const conversation = conversations.get(id);
+    bequeathFirstKey(context, conversation);
+    removeConversations(context, [conversation]);
   });
   store.scrub();
 }
 
 export function forgetLetter(context: Context, conversation: string, id: string): void {
-  const history = new History(context);
-  new ConversationStore(context).get(conversation);
-  if (history.find(id)?.conversation !== conversation)
-    fail('bad-parameter', `The conversation has no letter ${quote(id)}. See read-conversation.`);
+  const [conversations, history] = [new ConversationStore(context), new History(context)];
   context.store.transaction(() => {
-    history.remove(id);
-    new ConversationStore(context).markDue(conversation);
+    conversations.change(conversation, ({ session }) => {
+      const letter = history.find(id);
+      if (letter?.conversation !== conversation)
+        fail('bad-parameter', `The conversation has no letter ${quote(id)}. See read-conversation.`);
+      const { number = 0 } = letter;
+      noteErased(
+        session,
+        [textId, plainTextId].map((idOf) => idOf(number, history.text(letter))),
+      );
+      new Outbox(context).remove(session.queued.flatMap((one) => (one.letter === id ? one.packets : [])));
+      new FragmentBox(context).purge(({ filedAs }) => filedAs?.letter === id);
+      history.remove(id);
+    });
+    conversations.markDue(conversation);
   });
   eraseWhatIsDue(context);
 }
@@ -97,8 +153,7 @@ export async function forgetConversationsOf(context: Context, identity: string):
     context,
     (draft) => draft.identity === identity || ids.includes(draft.conversation ?? ''),
   );
-  context.store.transaction(() => {
-    for (const id of ids) removeConversation(context, id);
-  });
+  const find = (id: string): ConversationRecord | [] => new ConversationStore(context).find(id) ?? [];
+  context.store.transaction(() => removeConversations(context, ids.flatMap(find)));
   return ids.length + drafts;
 }

@@ -1,23 +1,31 @@
 import { fail } from '../../base/errors.js';
-import { canSeal } from '../../conversation/record.js';
+import { plural } from '../../base/text.js';
+import { isOver } from '../../conversation/notices.js';
+import { canSeal, type ConversationRecord } from '../../conversation/record.js';
+import { keptOpenUntil, postponedTime, renewalTime } from '../../conversation/renewal.js';
 import { isHidden, returnRouteOf, routeOf } from '../../conversation/route.js';
+import { summaryOf, type Summary } from '../../conversation/summary.js';
+import { systemRandom } from '../../crypto/random.js';
 import { includes } from '../../letter/ranges.js';
 import type { KeptOpen, LetterRequest } from '../api/conversations.js';
 import type { Sent } from '../api/index.js';
 import type { Context } from '../call/context.js';
 import { ConversationStore } from '../store/conversations.js';
 import { History } from '../store/history.js';
+import type { Lacking, Order } from './compose.js';
 import { eraseWhatIsDue } from './erasing.js';
-import { adviceFor, lackOf, nothingSent, postNext } from './post.js';
-import { keptOpenUntil, scheduleRestock } from './renewal.js';
-import type { Outgoing } from './write.js';
+import { adviceFor, checkNotices, lackOf, nothingSent, postNext } from './post.js';
 
 // What is sent in a conversation besides new letters. The user asks for each, or has turned it on.
 
-async function postOrFail(context: Context, request: LetterRequest, outgoing: Outgoing): Promise<Sent> {
+async function postOrFail(
+  context: Context,
+  request: LetterRequest,
+  orderFor: (latest: ConversationRecord) => Order,
+): Promise<Sent> {
   if (routeOf(new ConversationStore(context).get(request.conversation)).kind === 'nym')
     fail('bad-parameter', "A nym's mail has no numbers or receipts. Write a letter.");
-  const result = await postNext(context, request.conversation, request, outgoing);
+  const result = await postNext(context, request, orderFor);
   return 'needs' in result ? fail('no-surbs', `${lackOf(result)} Their next letter brings more.`) : result;
 }
 
@@ -33,7 +41,10 @@ export async function sendWaiting(
     fail('bad-parameter', 'No letter waits in this conversation. See list-conversations.');
   const total = { ...nothingSent(context, id), letters: 0 };
   for (const letter of waiting) {
-    const result = await postNext(context, id, request, { text: history.text(letter), waited: letter.id });
+    const result = await postNext(context, request, () => ({
+      text: history.text(letter),
+      letter: letter.id,
+    }));
     if ('needs' in result) {
       context.warn(adviceFor(result));
       total.waiting = true;
@@ -56,10 +67,10 @@ export function resend(context: Context, request: LetterRequest & { number: numb
     fail('bad-parameter', `The history has no letter ${number} of yours. See read-conversation.`);
   if (includes(confirmed, number))
     fail('bad-parameter', `Letter ${number} has arrived, and need not be sent again.`);
-  return postOrFail(context, request, { text: history.text(letter), number });
+  return postOrFail(context, request, () => ({ text: history.text(letter), number, letter: letter.id }));
 }
 
-/** Sends a letter without text: fresh blocks, receipts, and the wish for the blocks that waiting letters lack. */
+/** Sends a letter without text: fresh blocks, those that they have asked for, receipts, and our own request for blocks. */
 export function restock(context: Context, request: LetterRequest): Promise<Sent> {
   const conversation = new ConversationStore(context).get(request.conversation);
   if (!isHidden(conversation) && !canSeal(conversation.session))
@@ -67,7 +78,12 @@ export function restock(context: Context, request: LetterRequest): Promise<Sent>
       'bad-parameter',
       'The writer did not open a conversation, so a letter without text tells them nothing. Write one.',
     );
-  return postOrFail(context, request, {});
+  return postOrFail(context, request, (latest) => {
+    const { wanted } = summaryOf(latest);
+    if (wanted > 0)
+      context.warn(`This brings them up to ${plural(wanted, 'more reply block')}, which they asked for.`);
+    return { granted: wanted };
+  });
 }
 
 /** Returns when it ends, if it is on. */
@@ -84,7 +100,8 @@ export function keepOpen(context: Context, id: string, isOn: boolean): number | 
         'bad-parameter',
         'They write to your address, which does not expire. Only they can keep this open.',
       );
-    scheduleRestock(conversation, now);
+    if (isOver(summaryOf(conversation), now)) checkNotices(context, conversation, {});
+    conversation.restockAt = renewalTime(conversation, now, systemRandom);
     return (
       keptOpenUntil(conversation, now) ??
       fail('bad-parameter', `Keeping open ends 60 days after your last letter. Write one first.`)
@@ -92,22 +109,39 @@ export function keepOpen(context: Context, id: string, isOn: boolean): number | 
   });
 }
 
-/** Sends fresh blocks in one conversation that is due. Two that left together would be seen to be one person's. */
+/** Uses up the turn whatever comes of it, or mail that brought blocks would set the letter off. */
+function takeTurn(conversations: ConversationStore, { id, restockAt }: Summary, now: number): boolean {
+  return conversations.change(id, (conversation) => {
+    const isUntaken = conversation.restockAt === restockAt;
+    if (isUntaken) conversation.restockAt = renewalTime(conversation, now, systemRandom);
+    return isUntaken;
+  });
+}
+
+/**
+ * Sends fresh blocks in one conversation that is due. Two that left together would be seen to be one person's, so
+ * those of other identities that are due as well are put off by a day or two.
+ */
 export async function restockDue(context: Context): Promise<KeptOpen> {
   eraseWhatIsDue(context);
   if (!context.hasKeyring()) return { due: 0 };
   const conversations = new ConversationStore(context);
   const now = context.clock();
+  const isDue = (one: Summary): boolean =>
+    keptOpenUntil(one, now) !== undefined && (one.restockAt ?? now) <= now && !isOver(one, now);
   const [first, ...others] = conversations
     .outlines()
-    .filter((outline) => keptOpenUntil(outline, now) !== undefined && (outline.restockAt ?? now) <= now);
+    .filter(isDue)
+    .sort((a, b) => (a.restockAt ?? 0) - (b.restockAt ?? 0));
   if (!first) return { due: 0 };
-  // The turn is used up whatever comes of it: else mail that brought blocks would set the letter off.
-  const isOurs = conversations.change(first.id, (conversation) => {
-    const isUntaken = conversation.restockAt === first.restockAt;
-    if (isUntaken) scheduleRestock(conversation, now);
-    return isUntaken;
-  });
-  const result = isOurs && (await postNext(context, first.id, {}, { isUnasked: true }));
-  return { conversation: result && !('needs' in result) ? first.id : undefined, due: others.length };
+  const renew = (): Promise<Sent | Lacking> =>
+    postNext(context, { conversation: first.id }, () => ({ isUnasked: true }));
+  const result = takeTurn(conversations, first, now) && (await renew());
+  if (!result || 'needs' in result) return { due: others.length };
+  const postponed = others.filter(({ identity }) => identity !== first.identity);
+  for (const { id } of postponed)
+    conversations.change(id, (conversation) => {
+      conversation.restockAt &&= postponedTime(now, systemRandom);
+    });
+  return { conversation: first.id, due: others.length - postponed.length };
 }

@@ -1,25 +1,30 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { fail } from '../../base/errors.js';
+import { acknowledge, isOver, noticesOf } from '../../conversation/notices.js';
+import { fateOf, missingOf } from '../../conversation/receipts.js';
 import type { Outline } from '../../conversation/record.js';
+import { keptOpenUntil } from '../../conversation/renewal.js';
 import { addressOn, returnRouteOf, routeOf } from '../../conversation/route.js';
-import { gaps, highest, includes } from '../../letter/ranges.js';
+import { safetyCode } from '../../conversation/safety-code.js';
+import { summaryOf, type Summary } from '../../conversation/summary.js';
 import { isMimeBody } from '../../mail/entity.js';
 import { readableText } from '../../mail/readable.js';
 import { hasExpired } from '../../type3/packet/surb.js';
 import type { Conversation, Letter, Thread } from '../api/conversations.js';
 import type { Context } from '../call/context.js';
-import { ConversationStore, listed, type Listed } from '../store/conversations.js';
+import { ConversationStore } from '../store/conversations.js';
 import { History, type Counts, type Filed } from '../store/history.js';
 import { checkedName, identityName } from '../store/identities.js';
 import { eraseWhatIsDue } from './erasing.js';
-import { keptOpenUntil } from './renewal.js';
 
 const MAX_MISSING = 100;
 const NO_LETTERS: Counts = { letters: 0, unread: 0, waiting: 0 };
 
-function describe(outline: Listed, counts: Counts | undefined, now: number): Conversation {
+function describe(outline: Summary, counts: Counts | undefined, now: number): Conversation {
   const { answerBy } = outline;
   const [route, wayIn] = [routeOf(outline), returnRouteOf(outline)];
   const { letters, unread, waiting } = counts ?? NO_LETTERS;
+  const notices = noticesOf(outline, now);
   const usable = outline.heldUntil.filter((expires) => !hasExpired(expires, now));
   return {
     id: outline.id,
@@ -33,16 +38,18 @@ function describe(outline: Listed, counts: Counts | undefined, now: number): Con
     from: outline.theirPseudonym,
     pseudonym: outline.pseudonym,
     date: outline.date,
-    missing: gaps(outline.seen, outline.theyWrote, MAX_MISSING),
+    missing: missingOf(outline, MAX_MISSING),
     sealed: outline.canSeal,
     secondTo: outline.secondTo,
     safetyCode: outline.safetyCode,
+    verified: outline.isVerified,
+    notices: notices.length > 0 ? notices : undefined,
     hearsByNews: wayIn === 'newsgroup' || wayIn === 'nym' || undefined,
     writesByNews: route.kind === 'newsgroup' || undefined,
     blocks: route.kind !== 'newsgroup' && addressOn(route) === undefined ? usable.length : undefined,
     writeBy: usable.length > 0 ? Math.max(...usable) : undefined,
     answerBy: answerBy !== undefined && !hasExpired(answerBy, now) ? answerBy : undefined,
-    keptOpenUntil: keptOpenUntil(outline, now),
+    keptOpenUntil: isOver(outline, now) ? undefined : keptOpenUntil(outline, now),
   };
 }
 
@@ -65,7 +72,10 @@ async function holdsAll(history: History, outline: Outline, words: string[]): Pr
   return wanted.length === 0;
 }
 
-/** Those with unread letters first, and then the latest. */
+const needsUser = ({ unread, notices = [] }: Conversation): boolean =>
+  unread > 0 || notices.some(({ consent, kind }) => consent === true || kind === 'blocks-wanted');
+
+/** Those first that have unread letters or wait for the user, and then the latest. */
 export async function listConversations(
   context: Context,
   { search = '', identity }: { search?: string; identity?: string },
@@ -82,20 +92,21 @@ export async function listConversations(
     if (words.length === 0 || (await holdsAll(history, outline, words)))
       found.push(describe(outline, counts.get(outline.id), context.clock()));
   }
-  return found.sort((a, b) => Number(b.unread > 0) - Number(a.unread > 0) || b.date - a.date);
+  return found.sort((a, b) => Number(needsUser(b)) - Number(needsUser(a)) || b.date - a.date);
 }
 
-function describeLetter(history: History, { identity, confirmed }: Outline, filed: Filed): Letter {
-  const { id, conversation, direction, date, number, sealed, state } = filed;
+function describeLetter(history: History, outline: Summary, filed: Filed): Letter {
+  const { id, conversation, direction, date, number, state } = filed;
+  const sealed = state === 'waiting' ? outline.canSeal || undefined : filed.sealed;
   const text = history.text(filed);
-  const ours = direction === 'out' ? number : undefined;
-  const hasArrived = ours !== undefined && includes(confirmed, ours);
+  const { identity } = outline;
+  const fate = direction === 'out' && number !== undefined ? fateOf(outline, number) : undefined;
   return {
     ...{ letter: id, conversation, direction, status: 'complete', identity, date, number, ...text, sealed },
     mime: isMimeBody(text.body) || undefined,
     unread: state === 'new' || undefined,
-    arrived: hasArrived || undefined,
-    missing: (ours !== undefined && !hasArrived && ours < highest(confirmed)) || undefined,
+    arrived: fate === 'arrived' || undefined,
+    missing: fate === 'missing' || undefined,
     waiting: state === 'waiting' || undefined,
   };
 }
@@ -104,7 +115,7 @@ function describeLetter(history: History, { identity, confirmed }: Outline, file
 export function readConversation(context: Context, id: string, peek: boolean): Thread {
   eraseWhatIsDue(context);
   const history = new History(context);
-  const outline = listed(new ConversationStore(context).get(id));
+  const outline = summaryOf(new ConversationStore(context).get(id));
   const messages = history.of(id).map((filed) => describeLetter(history, outline, filed));
   if (!peek) history.markRead(messages.filter(({ unread }) => unread).map(({ letter }) => letter));
   return { conversation: describe(outline, history.counts(id).get(id), context.clock()), messages };
@@ -113,5 +124,29 @@ export function readConversation(context: Context, id: string, peek: boolean): T
 export function renameConversation(context: Context, id: string, name: string): void {
   new ConversationStore(context).change(id, (conversation) => {
     conversation.name = checkedName(name, 'a conversation') || undefined;
+  });
+}
+
+export function verifyConversation(
+  context: Context,
+  id: string,
+  { code, undo }: { code?: string; undo?: boolean },
+): void {
+  new ConversationStore(context).change(id, (conversation) => {
+    conversation.isVerified = undefined;
+    if (undo) return;
+    const ours =
+      safetyCode(conversation) ??
+      fail(
+        'bad-parameter',
+        'The conversation has no safety code yet. It gets one with the first encrypted answer.',
+      );
+    if (code && code.replace(/\D/g, '') !== ours.replaceAll(' ', ''))
+      fail(
+        'bad-parameter',
+        'That is not your safety code. Check the digits, and that you both have this version and have filed all mail. If the codes still differ, someone else is at the other end.',
+      );
+    conversation.isVerified = true;
+    acknowledge(conversation, 'verifying');
   });
 }

@@ -4,7 +4,7 @@ import { routeOf, type LetterRoute } from '../../conversation/route.js';
 import type { SendRequest } from '../api/index.js';
 import { Context } from '../call/context.js';
 import { ConversationStore } from '../store/conversations.js';
-import { History } from '../store/history.js';
+import { History, newId } from '../store/history.js';
 
 /** The conversation between a nym and an address, which is new and not yet stored if they have none. */
 export function nymConversation(
@@ -18,7 +18,7 @@ export function nymConversation(
   const known = conversations.outlines().find((outline) => isTheirs(routeOf(outline)));
   return (
     (known && conversations.find(known.id)) ??
-    newConversation(context.clock(), { identity, address, isNym: true })
+    newConversation(newId(), context.clock(), { identity, address, isNym: true })
   );
 }
 

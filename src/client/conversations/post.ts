@@ -1,51 +1,69 @@
-import { fail } from '../../base/errors.js';
+import { fail, hasReason } from '../../base/errors.js';
 import { plural } from '../../base/text.js';
+import { acknowledge, freshNotices, noticesOf } from '../../conversation/notices.js';
 import { canSeal, type ConversationRecord } from '../../conversation/record.js';
 import { returnRouteOf } from '../../conversation/route.js';
-import { MAX_WANTS, type Text } from '../../letter/letter.js';
+import { summaryOf } from '../../conversation/summary.js';
+import { withdraw } from '../../conversation/write.js';
+import { MAX_WANTS } from '../../letter/letter.js';
+import type { Text } from '../../letter/text.js';
 import type { SendRequest, Sent } from '../api/index.js';
 import type { Context } from '../call/context.js';
+import { packetsIn } from '../message/plan.js';
 import { dispatch, untilUncontested } from '../sending/dispatch.js';
+import { BlockOwners } from '../store/block-owners.js';
 import { ConversationStore } from '../store/conversations.js';
 import { History } from '../store/history.js';
 import { Contested } from '../store/ledger.js';
-import { eraseWhatIsDue, removeConversation } from './erasing.js';
-import { LetterWriter, type Lacking, type Outgoing, type Written } from './write.js';
+import { Outbox } from '../store/outbox.js';
+import { LetterComposer, type Lacking, type Order, type Written } from './compose.js';
+import { eraseWhatIsDue, removeConversations } from './erasing.js';
 
 // Letters are queued in the transaction that stores their keys, so a kill leaves both or neither.
 
+/** Remembers which packets carry a letter, so that erasing it can take them out of the queue. */
+export function noteQueued(
+  context: Context,
+  { session }: ConversationRecord,
+  packets: number[],
+  letter?: string,
+): void {
+  const outbox = new Outbox(context);
+  session.queued = [...session.queued.filter((one) => outbox.holdsAny(one.packets)), { letter, packets }];
+}
+
 /** Stores what a letter changes, and returns how to take that back while no packet has left. */
-function settle(context: Context, written: Written, outgoing: Outgoing): () => void {
+function settle(context: Context, written: Written, order: Order, packets: number[]): () => void {
   const [conversations, history] = [new ConversationStore(context), new History(context)];
   const { after, number, issued, spends } = written;
   const { id, session } = after;
-  const { text, waited } = outgoing;
   const isFirst = after.revision === 0;
   if (!isFirst && conversations.find(id)?.revision !== after.revision) throw new Contested();
-  const waiting = waited === undefined ? undefined : history.find(waited);
-  if (waited !== undefined && !history.remove(waited))
-    fail('bad-parameter', 'Another process has sent or erased the waiting letter. See read-conversation.');
+  const text = order.number === undefined ? order.text : undefined;
+  const waited =
+    text && order.letter !== undefined ? (history.find(order.letter) ?? refuseGone()) : undefined;
+  if (waited) history.remove(waited.id);
   const sealed = canSeal(session) || undefined;
-  const letter =
-    text && outgoing.number === undefined
-      ? history.add(after, text, { direction: 'out', state: 'read', number, sealed })
-      : undefined;
+  const letter = text && history.add(after, text, { direction: 'out', state: 'read', number, sealed });
+  noteQueued(context, after, packets, letter ?? order.letter);
   conversations.save(after);
-  conversations.addWaysIn(
-    id,
-    issued.map(({ handle }) => handle),
-    session.theirs === undefined,
+  const freshHandles = issued.map(({ handle }) => handle);
+  new BlockOwners(context).add(freshHandles, id);
+  if (isFirst) return () => removeConversations(context, [after]);
+  return () => {
+    const restored = withdraw(conversations.get(id), { newNumber: text && number, spends, freshHandles });
+    if (letter !== undefined) history.remove(letter);
+    if (waited && text)
+      history.add(restored, text, { direction: 'out', state: 'waiting', needs: waited.needs, sealed });
+    conversations.save(restored);
+  };
+}
+
+function refuseGone(): never {
+  return fail(
+    'bad-parameter',
+    'Another process has sent or erased the waiting letter. See read-conversation.',
   );
-  if (isFirst) return () => removeConversation(context, id);
-  return () =>
-    conversations.change(id, (now) => {
-      if (letter !== undefined) history.remove(letter);
-      if (outgoing.number === undefined && now.written === number) now.written--;
-      if (waiting && text)
-        history.add(now, text, { direction: 'out', state: 'waiting', needs: waiting.needs, sealed });
-      now.session.spent = now.session.spent.filter((block) => !spends.some((spent) => spent.id === block.id));
-      now.session.held.push(...spends);
-    });
 }
 
 /** Queues letters that are written, all or none, and offers them to their first hops. */
@@ -53,7 +71,7 @@ export async function post(
   context: Context,
   request: SendRequest,
   letters: Written[],
-  outgoing: Outgoing,
+  order: Order,
 ): Promise<Sent> {
   let undoings: (() => void)[] = [];
   const [conversation] = letters.map(({ after }) => after);
@@ -62,8 +80,11 @@ export async function post(
     { ...request, network: letters[0]?.network },
     {
       parcels: letters.flatMap(({ plan }) => plan.parcels),
-      settle: () => {
-        undoings = letters.map((letter) => settle(context, letter, outgoing));
+      settle: (packets) => {
+        const left = [...packets];
+        const shareOf = (letter: Written): number[] =>
+          left.splice(0, letter === letters.at(-1) ? Infinity : packetsIn(letter.plan));
+        undoings = letters.map((letter) => settle(context, letter, order, shareOf(letter)));
       },
       undo: () => undoings.forEach((undo) => undo()),
     },
@@ -95,7 +116,7 @@ export function checkMayWait(conversation: ConversationRecord, lacking: Lacking,
 
 export function adviceFor(lacking: Lacking): string {
   const next =
-    lacking.has > 0 ? 'Your next letter, or restock, asks for more' : 'Their next letter brings more';
+    lacking.has > 0 ? 'Write them a short letter, which asks for more' : 'Their next letter brings more';
   return `${lackOf(lacking)} It waits. ${next}; then send-waiting sends it.`;
 }
 
@@ -117,19 +138,54 @@ export function nothingSent({ warnings }: Context, conversation: string): Sent {
   return { packets: 0, delivered: 0, queued: 0, paths: [], droppedHeaders: [], warnings, conversation };
 }
 
+/** Tells the user what they must know before a letter leaves, and fails where it cannot or needs their consent. */
+export function checkNotices(
+  context: Context,
+  conversation: ConversationRecord,
+  { anyway }: SendRequest,
+  isRestock = false,
+): void {
+  const notices = noticesOf(summaryOf(conversation), context.clock());
+  const over = notices.find(({ kind }) => kind === 'over');
+  if (over) fail('no-surbs', over.text);
+  const unsafe = notices.filter(({ consent }) => consent).map(({ text }) => text);
+  if (unsafe.length > 0 && !anyway) fail('unsafe', unsafe.join(' '));
+  const untold = freshNotices(conversation, context.clock()).filter(
+    ({ kind }) => !(isRestock && kind === 'blocks-wanted'),
+  );
+  context.warn(...untold.map(({ text }) => text));
+}
+
+/** Consent that answers a notice is used up by that. Any other objection needs its own, once the user has seen it. */
+async function composeWithConsent(
+  context: Context,
+  conversation: ConversationRecord,
+  order: Order,
+  request: SendRequest,
+): Promise<Written | Lacking> {
+  const isForNotices = Object.values(conversation.incidents).includes('unsafe');
+  const asked = isForNotices ? { ...request, anyway: false } : request;
+  try {
+    return await new LetterComposer(context, conversation, order, asked, false).compose();
+  } catch (error) {
+    if (isForNotices && hasReason(error, 'unsafe'))
+      new ConversationStore(context).change(conversation.id, (latest) => acknowledge(latest, 'writing'));
+    throw error;
+  }
+}
+
 /** Writes and posts the next letter of a conversation. It starts anew where another process came between. */
 export async function postNext(
   context: Context,
-  id: string,
-  request: SendRequest,
-  outgoing: Outgoing,
-  prepare?: (conversation: ConversationRecord) => void,
+  request: SendRequest & { conversation: string },
+  orderFor: (latest: ConversationRecord) => Order,
 ): Promise<Sent | Lacking> {
   eraseWhatIsDue(context);
   return untilUncontested(async () => {
-    const conversation = new ConversationStore(context).get(id);
-    prepare?.(conversation);
-    const written = await new LetterWriter(context, conversation, outgoing, request, false).write();
-    return 'plan' in written ? post(context, request, [written], outgoing) : written;
+    const conversation = new ConversationStore(context).get(request.conversation);
+    const order = orderFor(conversation);
+    checkNotices(context, conversation, request, order.text === undefined);
+    const written = await composeWithConsent(context, conversation, order, request);
+    return 'plan' in written ? post(context, request, [written], order) : written;
   });
 }

@@ -3,9 +3,11 @@ import { areDummies } from '../../base/mailbox.js';
 import { plural, quote } from '../../base/text.js';
 import { canSeal, newConversation, type ConversationRecord } from '../../conversation/record.js';
 import { returnRouteOf, routeOf } from '../../conversation/route.js';
-import { isRecipient } from '../../letter/age.js';
-import type { Text } from '../../letter/letter.js';
+import { summaryOf } from '../../conversation/summary.js';
+import { isRecipient, MAX_RECIPIENTS } from '../../letter/age.js';
+import type { Text } from '../../letter/text.js';
 import { bodyOf } from '../../mail/entity.js';
+import { decodeWords, encodeWords } from '../../mail/words.js';
 import type { Preview, SendRequest, Sent } from '../api/index.js';
 import type { Context } from '../call/context.js';
 import { contentOf, isAddressed, type Draft } from '../message/draft.js';
@@ -14,14 +16,14 @@ import { withCarrier } from '../sending/carrier.js';
 import { untilUncontested } from '../sending/dispatch.js';
 import { describePlan, draftFor } from '../sending/plan-message.js';
 import { preview as previewPlain, send as sendPlain } from '../sending/send.js';
-import { ConversationStore, listed } from '../store/conversations.js';
-import { History } from '../store/history.js';
+import { ConversationStore } from '../store/conversations.js';
+import { History, newId } from '../store/history.js';
 import { identityName } from '../store/identities.js';
 import { Ledger } from '../store/ledger.js';
 import { answersIn } from './carriage.js';
+import { LetterComposer, type Order, type Written } from './compose.js';
 import { asNymMail } from './nym-mail.js';
-import { adviceFor, checkMayWait, leaveWaiting, post, postNext } from './post.js';
-import { LetterWriter, type Outgoing, type Written } from './write.js';
+import { adviceFor, checkMayWait, checkNotices, leaveWaiting, noteQueued, post, postNext } from './post.js';
 
 // Send and preview, where a request opens a conversation or names one.
 
@@ -32,7 +34,15 @@ function textOf(draft: Draft, conversation?: ConversationRecord): Text {
     inReplyTo,
     references,
   } = draft.headers;
-  return { subject, from, inReplyTo, references, body: bodyOf(contentOf(draft)) };
+  // A reader decodes encoded words, and a receipt names what it has read.
+  const asRead = (value: string | undefined): string | undefined => value && decodeWords(encodeWords(value));
+  return {
+    subject: asRead(subject),
+    from: asRead(from),
+    inReplyTo: asRead(inReplyTo),
+    references: asRead(references),
+    body: bodyOf(contentOf(draft)),
+  };
 }
 
 function checkOptions(request: SendRequest): void {
@@ -49,16 +59,18 @@ function recipientsOf({ encryptTo }: SendRequest): string[] | undefined {
       'bad-parameter',
       'A key to encrypt to is no age recipient. Give one that starts with age1, as "age-keygen -y" prints it.',
     );
+  if (recipients.length > MAX_RECIPIENTS)
+    fail('bad-parameter', `A first message is encrypted to at most ${MAX_RECIPIENTS} keys. Give fewer.`);
   return recipients;
 }
 
-/** Writes the openings: one, with a conversation of its own, for each recipient. */
+/** Writes the first messages: one, with a conversation of its own, for each recipient. */
 async function writeFirstMessages(
   context: Context,
   request: SendRequest,
   draft: Draft,
   isDryRun: boolean,
-): Promise<{ letters: Written[]; outgoing: Outgoing }> {
+): Promise<{ letters: Written[]; order: Order }> {
   checkOptions(request);
   const network = chooseNetwork(context.settings, request.network);
   if (draft.newsgroups !== undefined || request.nym !== undefined)
@@ -78,10 +90,11 @@ async function writeFirstMessages(
     );
   const known = draft.contact === undefined ? undefined : new Ledger(context).contact(draft.contact);
   const identity = identityName(request.identity ?? known?.identity);
-  const outgoing = { text: textOf(draft), via: draft.recipients.length === 0 ? draft : undefined };
+  const order = { text: textOf(draft), via: draft.recipients.length === 0 ? draft : undefined };
   const letters: Written[] = [];
-  for (const address of outgoing.via ? [undefined] : draft.recipients) {
+  for (const address of order.via ? [undefined] : draft.recipients) {
     const conversation = newConversation(
+      newId(),
       context.clock(),
       {
         network: network.name,
@@ -92,10 +105,10 @@ async function writeFirstMessages(
       },
       { encryptTo: recipientsOf(request) },
     );
-    const written = await new LetterWriter(context, conversation, outgoing, request, isDryRun).write();
+    const written = await new LetterComposer(context, conversation, order, request, isDryRun).compose();
     letters.push(present('plan' in written ? written : undefined));
   }
-  return { letters, outgoing };
+  return { letters, order };
 }
 
 /** Checks a request against the conversation that it names, and reads its text. */
@@ -117,7 +130,7 @@ async function nextDraft(
   if (request.encryptTo !== undefined)
     fail(
       'bad-parameter',
-      'Only an opening takes a key to encrypt to. Leave it out, or open a new conversation.',
+      'Only a first message takes a key to encrypt to. Leave it out, or open a new conversation.',
     );
   if (request.identity !== undefined && identityName(request.identity) !== (conversation.identity ?? ''))
     fail(
@@ -139,9 +152,9 @@ export async function send(context: Context, request: SendRequest): Promise<Sent
   const draft = await draftFor(context, request);
   const carried = await withCarrier(context, request);
   return untilUncontested(async () => {
-    const { letters, outgoing } = await writeFirstMessages(context, carried, draft, false);
+    const { letters, order } = await writeFirstMessages(context, carried, draft, false);
     const conversations = letters.length > 1 ? letters.map(({ after }) => after.id) : undefined;
-    const sent = await post(context, request, letters, outgoing);
+    const sent = await post(context, request, letters, order);
     return { ...sent, droppedHeaders: draft.droppedHeaders, conversations };
   });
 }
@@ -154,10 +167,12 @@ function warnOfWaiting(context: Context, id: string): void {
 
 async function sendAsNym(context: Context, request: SendRequest, id: string): Promise<Sent> {
   const text = textOf(await draftFor(context, request));
-  const sent = await sendPlain(context, request);
-  new ConversationStore(context).change(id, (conversation) =>
-    new History(context).add(conversation, text, { direction: 'out', state: 'read' }),
-  );
+  let queued: number[] = [];
+  const sent = await sendPlain(context, request, (packets) => (queued = packets));
+  new ConversationStore(context).change(id, (conversation) => {
+    const letter = new History(context).add(conversation, text, { direction: 'out', state: 'read' });
+    noteQueued(context, conversation, queued, letter);
+  });
   return { ...sent, conversation: id };
 }
 
@@ -171,8 +186,9 @@ async function sendNext(context: Context, request: SendRequest, id: string): Pro
     fail('bad-parameter', 'The letter is empty. Write something, or use restock for a letter without text.');
   if (!canSeal(conversation.session)) context.warn(NOT_SEALED);
   warnOfWaiting(context, id);
-  const result = await postNext(context, id, request, { text }, (latest) => {
+  const result = await postNext(context, { ...request, conversation: id }, (latest) => {
     latest.pseudonym = text.from;
+    return { text };
   });
   if ('needs' in result) checkMayWait(conversation, result, request);
   const sent = 'needs' in result ? leaveWaiting(context, id, text, result) : result;
@@ -180,14 +196,15 @@ async function sendNext(context: Context, request: SendRequest, id: string): Pro
 }
 
 const NOT_SEALED =
-  'This letter is not sealed, as no key of theirs has come. Others can read it on its way, as they could the first.';
+  'This letter is not encrypted, as no key of theirs has come. Others can read it on its way, as they could the first.';
 
-function terms({ after, blocks, wanted }: Written): Partial<Preview> {
+function terms({ after, blocks }: Written): Partial<Preview> {
+  const { wanted, answerBy } = summaryOf(after);
   return {
     sealed: canSeal(after.session),
     attachedSurbs: blocks,
     wanted,
-    answerBy: listed(after).answerBy,
+    answerBy,
     hearsByNews: returnRouteOf(after) === 'newsgroup' || undefined,
   };
 }
@@ -214,14 +231,15 @@ export async function preview(context: Context, request: SendRequest): Promise<P
       conversation: id,
     };
   const { body, ...headers } = textOf(given, conversation);
+  checkNotices(context, conversation, { anyway: true });
   warnOfWaiting(context, id);
-  const written = await new LetterWriter(
+  const written = await new LetterComposer(
     context,
     conversation,
     { text: { ...headers, body } },
     request,
     true,
-  ).write();
+  ).compose();
   const draft = { ...given, headers, recipients: route.kind === 'address' ? [route.address] : [] };
   const asked = { ...request, network: 'plan' in written ? written.network : conversation.network };
   if ('plan' in written)

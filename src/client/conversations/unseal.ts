@@ -1,9 +1,16 @@
 import { fail } from '../../base/errors.js';
 import { MIB } from '../../base/text.js';
 import type { ConversationRecord, OwnKey } from '../../conversation/record.js';
-import { identitiesIn, inflate, isRecipient, unsealWith } from '../../letter/age.js';
+import {
+  countStanzas,
+  identitiesIn,
+  inflate,
+  isRecipient,
+  MAX_RECIPIENTS,
+  unsealWith,
+} from '../../letter/age.js';
 import { malformed } from '../../letter/enclosures.js';
-import type { Envelope } from '../../letter/envelope.js';
+import { hintsAt, type Envelope } from '../../letter/envelope.js';
 import { decodeLetter, type LetterPayload } from '../../letter/letter.js';
 import { readNamedFile } from '../../storage/files.js';
 import type { DecodeRequest, Origin } from '../api/index.js';
@@ -22,7 +29,7 @@ type Came = Pick<Origin, 'kind'> & { through?: string };
 export function refuse(): never {
   return fail(
     'not-for-us',
-    'No key opens this sealed letter: it is for another conversation, its key has been erased, or it was changed on its way. If it was sealed to an age key of yours, name your age identity file.',
+    'No key opens this encrypted letter: it is for another conversation, its key has been erased, or it was changed on its way. If this home was restored from a backup, your next letter heals a conversation that is listed as encrypted; otherwise open a new conversation. If it was encrypted to an age key of yours, name your age identity file.',
   );
 }
 
@@ -39,18 +46,24 @@ function addressee(
     : undefined;
 }
 
+/** Undefined where no key opens it. */
 export async function unseal(
   context: Context,
   envelope: Envelope,
   came: Came,
   request: DecodeRequest,
-): Promise<Unsealed> {
+): Promise<Unsealed | undefined> {
   const { ageIdentity, force = false } = request;
   const own = ageIdentity === undefined ? [] : identitiesIn(readNamedFile(ageIdentity, MIB));
   const conversation = addressee(context, envelope, came);
+  const stanzas = countStanzas(envelope.file);
+  // A letter to a key of a conversation has one stanza, and each further one would cost a try with every key.
+  const keys = stanzas === 1 ? (conversation?.session.keys ?? []) : [];
+  const isHinted = ({ digest }: OwnKey): boolean => hintsAt(envelope, Buffer.from(digest, 'hex'));
+  const likely = came.through === undefined ? keys.filter(isHinted) : keys.toReversed();
   const tries = [
-    ...(conversation?.session.keys ?? []).toReversed().map((key) => ({ identity: key.identity, key })),
-    ...own.map((identity) => ({ identity, key: undefined })),
+    ...likely.map((key) => ({ identity: key.identity, key })),
+    ...(stanzas <= MAX_RECIPIENTS ? own : []).map((identity) => ({ identity, key: undefined })),
   ];
   for (const { identity, key } of tries) {
     const padded = await unsealWith(identity, envelope.file);
@@ -63,5 +76,5 @@ export async function unseal(
       );
     return { letter, ours: key && conversation && { conversation: conversation.id, key } };
   }
-  return refuse();
+  return undefined;
 }

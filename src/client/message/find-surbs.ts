@@ -1,4 +1,4 @@
-import { unlessDamaged } from '../../base/errors.js';
+import { fail, unlessDamaged } from '../../base/errors.js';
 import { withoutByteOrderMark } from '../../base/text.js';
 import { isMimeBody } from '../../mail/entity.js';
 import { findTexts } from '../../mail/find-texts.js';
@@ -10,6 +10,8 @@ import {
   surbsIn,
   type Surb,
 } from '../../type3/packet/surb.js';
+import type { SendRequest } from '../api/index.js';
+import { Context } from '../call/context.js';
 
 const isBinary = (text: string): boolean => isBinarySurbs(Buffer.from(text.slice(0, 100), 'latin1'));
 
@@ -59,4 +61,12 @@ function encodedBodies(text: string): Buffer[] {
     .flatMap((armor) => unlessDamaged(() => readDelivery(armor)) ?? [])
     .filter(({ type, content }) => type === 'binary' || (type === 'plaintext' && isMimeBody(content)))
     .map(({ content }) => content);
+}
+
+/** A reply is about to pass over a block that a stranger would take, as the user has spent it under another name. */
+export function objectToPassingOver(context: Context, { anyway }: SendRequest, isDryRun: boolean): void {
+  const objection =
+    'You have spent one of these reply blocks before, under another identity or none. Passing over it could show their maker that both are you. Ask for new blocks, or answer as you did then.';
+  if (isDryRun) context.warn(objection);
+  else if (!anyway) fail('unsafe', objection);
 }

@@ -1,7 +1,7 @@
 import { sum } from '../../base/collections.js';
 import type { Route } from '../../paths/route.js';
 import type { Surb } from '../../type3/packet/surb.js';
-import type { IssuedSurb } from '../store/ledger.js';
+import type { IssuedSurb, Spender } from '../store/ledger.js';
 import type { OutgoingPacket } from '../store/outbox.js';
 import type { Draft } from './draft.js';
 
@@ -17,6 +17,7 @@ export interface Parcel {
   build(): AsyncIterable<OutgoingPacket> | Iterable<OutgoingPacket>;
   /** Entered in the ledger by the transaction that queues the packets. */
   spends?: Surb[];
+  spender?: Spender;
   issues?: IssuedSurb[];
 }
 

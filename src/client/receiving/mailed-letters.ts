@@ -8,12 +8,12 @@ import { findTexts } from '../../mail/find-texts.js';
 /** The exit of a mailed network has no armor, so a letter is the mail's own text. */
 function letterIn(text: string, takesSealedOpenings: boolean): string[] {
   const plain = text.replaceAll('\r\n', '\n');
-  const kind = envelopeKind(Buffer.from(plain.slice(0, 300), 'latin1'));
-  if (kind) return kind === 'hinted' || takesSealedOpenings ? [plain] : [];
   const end = plain.lastIndexOf(`\n${KEY_END}`);
-  const isOpening = end >= 0 && plain.slice(Math.max(end - 4096, 0), end).includes(`\n${ANSWER_VIA}: `);
+  const isFirstMessage = end >= 0 && plain.slice(Math.max(end - 4096, 0), end).includes(`\n${ANSWER_VIA}: `);
   // An exit may add a notice of its own.
-  return isOpening ? [plain.slice(0, end + KEY_END.length + 2)] : [];
+  if (isFirstMessage) return [plain.slice(0, end + KEY_END.length + 2)];
+  const kind = envelopeKind(Buffer.from(plain.slice(0, 300), 'latin1'));
+  return kind === 'hinted' || (kind && takesSealedOpenings) ? [plain] : [];
 }
 
 interface MailedLetter {

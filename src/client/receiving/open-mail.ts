@@ -19,7 +19,7 @@ import { openReply } from '../../type3/packet/surb.js';
 import { MAX_MESSAGE_SIZE } from '../../type3/sizes.js';
 import type { Fragments, Origin } from '../api/index.js';
 import type { Context } from '../call/context.js';
-import { ConversationStore } from '../store/conversations.js';
+import { BlockOwners } from '../store/block-owners.js';
 import { describeGroup, FragmentBox, type FragmentGroup } from '../store/fragment-box.js';
 import { Secrets } from '../store/identities.js';
 import { Ledger } from '../store/ledger.js';
@@ -172,7 +172,7 @@ export class MailOpener {
       if (!opened) continue;
       const name = handle.toString('base64');
       new Ledger(context).markAnswered(name);
-      const through = new ConversationStore(context).wayIn(name);
+      const through = new BlockOwners(context).of(name);
       return { kind: 'reply', identity, handle: name, through, ...contentOf(opened) };
     }
     return fail(

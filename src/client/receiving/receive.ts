@@ -33,6 +33,8 @@ export function markOf(opened: Opened): Buffer {
   return sha256(name ?? ('body' in opened ? opened.body : opened.compressed()));
 }
 
+const endsInKey = (body: Buffer): boolean => body.subarray(-300).includes(`\n${KEY_END}`);
+
 /** Whether a message is conversation mail. Its form and its way decide, and never what the keyring holds. */
 function isLetter(
   { body }: CompleteMessage,
@@ -41,7 +43,7 @@ function isLetter(
 ): boolean {
   const envelope = envelopeKind(body);
   if (nym || through !== undefined || envelope === 'hinted') return true;
-  return envelope ? ageIdentity !== undefined : body.subarray(-300).includes(`\n${KEY_END}`);
+  return endsInKey(body) || (envelope !== undefined && ageIdentity !== undefined);
 }
 
 /** Opens mail from any source, and files it if that is asked for. One serves all the mail of a call. */
@@ -62,7 +64,7 @@ export class Receiver {
     for await (const opened of layers)
       yield opened instanceof MixminionError
         ? { outcome: 'failed', error: opened }
-        : await this.finish(opened);
+        : await this.finish(opened, incoming.way);
   }
 
   private async *openMail(bytes: Buffer, way: Incoming['way']): AsyncGenerator<Opened | MixminionError> {
@@ -89,12 +91,12 @@ export class Receiver {
     }
   }
 
-  private async finish(opened: Opened): Promise<Received> {
+  private async finish(opened: Opened, way: Incoming['way']): Promise<Received> {
     const { fragments } = opened;
     if (fragments && fragments.have < fragments.need) return { outcome: 'partial', opened, fragments };
     if (this.request.onlyAnnounces) return { outcome: 'whole', opened };
     try {
-      return { outcome: 'whole', opened, message: await this.read(opened) };
+      return { outcome: 'whole', opened, message: await this.read(opened, way) };
     } catch (error) {
       if (!isFaultOfMessage(error)) throw error;
       return { outcome: 'failed', opened, error };
@@ -102,15 +104,16 @@ export class Receiver {
   }
 
   /** Inflates a message, decrypts it where it is a letter, and files it. */
-  private async read(opened: Opened): Promise<CompleteMessage> {
+  private async read(opened: Opened, way: Incoming['way']): Promise<CompleteMessage> {
     const { context, request } = this;
     const { keep = false, force = false, ageIdentity } = request;
     const message = complete(opened, force);
-    const isSealed = envelopeKind(message.body) !== undefined;
+    const isSealed = envelopeKind(message.body) !== undefined && !endsInKey(message.body);
     const isWantedLetter = isLetter(message, opened, request) && (keep !== false || isSealed);
     if (keep !== true && !isWantedLetter) return message;
     const { through, stored: fragments, isNews, nym } = opened;
-    const arrival = new Arrival(context, message, { through, fragments, isNews, nym }, request);
+    const isHandedIn = keep === true && way === 'given';
+    const arrival = new Arrival(context, message, { through, fragments, isNews, nym, isHandedIn }, request);
     try {
       return await (keep ? arrival.file() : arrival.open());
     } catch (error) {

@@ -17,8 +17,8 @@ import { checkLeavesInTime, checkMayQueue, mustWait } from './waiting.js';
 /** The parcels of one send, with what else is stored when they are queued. */
 export interface Load {
   parcels: Parcel[];
-  /** Runs in the transaction that queues the packets. */
-  settle?(): void;
+  /** Runs in the transaction that queues the packets, with their ids in the order of the parcels. */
+  settle?(packets: number[]): void;
   /** Takes that back, where the packets are discarded before any was offered. */
   undo?(): void;
 }
@@ -65,9 +65,9 @@ async function enqueue(
     return context.store.transaction(() => {
       const ledger = new Ledger(context);
       const ids = [...staged, ...outbox.stage(group)];
-      ledger.spend(spentBy(load));
+      for (const { spends = [], spender = '' } of load.parcels) ledger.spend(spends, spender);
       ledger.recordIssued(issued);
-      load.settle?.();
+      load.settle?.(ids);
       outbox.makeReady(ids, isHeld);
       if (!keepsClaim) outbox.release(ids);
       return { ids, paths };

@@ -4,14 +4,14 @@ import { makeDraft, withTrialAddress } from '../message/draft.js';
 import { packetsIn } from '../message/plan.js';
 import { chooseNetwork } from '../networks/table.js';
 import { withCarrier } from './carrier.js';
-import { dispatch, untilUncontested } from './dispatch.js';
+import { dispatch, untilUncontested, type Load } from './dispatch.js';
 import { checkLatency, describePlan, draftFor, planMessage } from './plan-message.js';
 
-export async function send(context: Context, given: SendRequest): Promise<Sent> {
+export async function send(context: Context, given: SendRequest, settle?: Load['settle']): Promise<Sent> {
   const request = await withCarrier(context, given);
   const draft = await draftFor(context, request);
   const sent = await untilUncontested(async () =>
-    dispatch(context, request, await planMessage(context, request, draft, false)),
+    dispatch(context, request, { ...(await planMessage(context, request, draft, false)), settle }),
   );
   return { ...sent, droppedHeaders: draft.droppedHeaders };
 }

@@ -1,35 +1,40 @@
+import { randomBytes } from 'node:crypto';
 import { pieces } from '../../base/collections.js';
 import { fail } from '../../base/errors.js';
-import { quote } from '../../base/text.js';
+import { KIB, quote } from '../../base/text.js';
 import { DAY, midnightBefore } from '../../base/time.js';
-import { erasureTime } from '../../conversation/keys.js';
-import { canSeal, type ConversationRecord, type Outline, type Session } from '../../conversation/record.js';
+import { expire, nextExpiry } from '../../conversation/expiry.js';
+import type { ConversationRecord, Outline, Session } from '../../conversation/record.js';
 import { isHidden } from '../../conversation/route.js';
-import { safetyCode } from '../../letter/enclosures.js';
+import { summaryOf, type Summary } from '../../conversation/summary.js';
+import { needsUpgrade, upgrade } from '../../conversation/upgrade.js';
 import { hintsAt, type Envelope } from '../../letter/envelope.js';
 import type { Context } from '../call/context.js';
-
-/** An outline, with what lists need to know of the session. */
-export interface Listed extends Outline {
-  canSeal: boolean;
-  safetyCode?: string;
-  heldUntil: number[];
-  answerBy?: number;
-}
+import { BlockOwners } from './block-owners.js';
+import { TrustedClock } from './clock.js';
+import { History } from './history.js';
 
 /** `means` holds the session. */
 type Column = 'outline' | 'means' | 'hints';
-type Row = { id: string } & Record<Column, Buffer>;
+type Row = { id: string; opening: Buffer | null } & Record<Column, Buffer>;
 
 const DIGEST_SIZE = 32;
+const NO_DIGEST = Buffer.alloc(DIGEST_SIZE);
+
+/** Each is padded to a multiple of this, so that its size does not show whether the conversation is pseudonymous. */
+const STEP: Record<Column, number> = { outline: 2 * KIB, means: 48 * KIB, hints: KIB };
+
+const tagOf = (id: string, column: Column): Buffer => Buffer.from(`${column} ${id}`);
 
 /** The conversations of an unlocked keyring. */
 export class ConversationStore {
   constructor(private readonly context: Context) {}
 
   find(id: string): ConversationRecord | undefined {
-    const row = this.context.store.get<Row>('SELECT id, outline, means FROM conversations WHERE id = ?', id);
-    return row && { ...(this.open(row, 'outline') as Outline), session: this.open(row, 'means') as Session };
+    const row = this.row(id);
+    if (!row) return undefined;
+    const stored = this.recordIn(row);
+    return needsUpgrade(stored) ? this.context.store.transaction(() => this.upgrade(id)) : stored;
   }
 
   /** Fails while the keyring is locked, whether or not the id exists. */
@@ -40,42 +45,37 @@ export class ConversationStore {
     );
   }
 
-  outlines(): Listed[] {
-    return this.context.store
-      .all<Row>('SELECT id, outline FROM conversations')
-      .map((row) => this.open(row, 'outline') as Listed);
+  outlines(): Summary[] {
+    return this.context.store.all<Row>('SELECT id, outline FROM conversations').flatMap((row) => {
+      const summary = this.open(row, 'outline') as Partial<Summary>;
+      if (summary.incidents) return summary as Summary;
+      return [this.find(row.id) ?? []].flat().map(summaryOf);
+    });
   }
 
-  /** Also drops the keys and blocks whose time is over. Returns whether a key was among them. */
+  /** Also drops the keys and blocks whose time is surely over. Returns whether a key was among them. */
   save(conversation: ConversationRecord): boolean {
-    const { store, vault, clock } = this.context;
-    const { session } = conversation;
-    const keys = session.keys.filter((key) => erasureTime(conversation, key) > clock());
-    const hasErased = keys.length < session.keys.length;
-    // A day's slack keeps a clock that is somewhat ahead from costing blocks.
-    const current = <Block extends { expires: number }>(blocks: Block[]): Block[] =>
-      blocks.filter(({ expires }) => expires > clock() - DAY);
-    const kept = {
-      ...session,
-      keys,
-      given: current(session.given),
-      held: current(session.held),
-      spent: current(session.spent),
-    };
-    const due = Math.min(...keys.map((key) => erasureTime(conversation, key)));
-    const hints = isHidden(conversation) ? [] : keys.map(({ digest }) => Buffer.from(digest, 'hex'));
+    const { store, vault } = this.context;
     conversation.revision++;
-    const { id } = conversation;
+    const now = new TrustedClock(this.context).now();
+    const kept = now === undefined ? conversation : expire(conversation, now);
+    const { id, session } = kept;
+    const due = nextExpiry(kept);
+    const hints = isHidden(kept) ? [] : session.keys.map(({ digest }) => Buffer.from(digest, 'hex'));
+    const hintsSize = (Math.floor((session.keys.length * DIGEST_SIZE) / STEP.hints) + 1) * STEP.hints;
     store.run(
-      `INSERT INTO conversations (id, due, outline, hints, means) VALUES (?, ?, ?, ?, ?) ON CONFLICT DO UPDATE
-         SET due = excluded.due, outline = excluded.outline, hints = excluded.hints, means = excluded.means`,
+      `INSERT INTO conversations (id, opening, due, outline, hints, means) VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE
+         SET opening = coalesce(opening, excluded.opening), due = excluded.due, outline = excluded.outline,
+           hints = excluded.hints, means = excluded.means`,
       id,
+      // One that we began has no tag of a first message, and must not be known by that.
+      randomBytes(DIGEST_SIZE),
       due === Infinity ? null : midnightBefore(due + DAY - 1),
-      vault.sealRecord(tagOf(id, 'outline'), listed(conversation)),
-      vault.seal(tagOf(id, 'hints'), Buffer.concat(hints)),
-      vault.sealRecord(tagOf(id, 'means'), kept),
+      vault.sealRecord(tagOf(id, 'outline'), summaryOf(kept), STEP.outline),
+      vault.seal(tagOf(id, 'hints'), Buffer.concat([...hints, NO_DIGEST], hintsSize)),
+      vault.sealRecord(tagOf(id, 'means'), session, STEP.means),
     );
-    return hasErased;
+    return session.keys.length < conversation.session.keys.length;
   }
 
   /** Reads, changes and stores a conversation in one transaction. */
@@ -88,28 +88,19 @@ export class ConversationStore {
     });
   }
 
-  /** Those that hold something whose time is over. */
+  /** Those that `markDue` has named, and those that hold something whose time is surely over. */
   due(): string[] {
-    return this.context.store.column('SELECT id FROM conversations WHERE due <= ?', this.context.clock());
+    const now = new TrustedClock(this.context).now() ?? 0;
+    return this.context.store.column('SELECT id FROM conversations WHERE due <= ?', now);
   }
 
-  /** Has `due` name it. This needs no keyring. */
+  /** This needs no keyring. */
   markDue(id: string): void {
     this.context.store.run('UPDATE conversations SET due = 0 WHERE id = ?', id);
   }
 
   remove(id: string): void {
-    this.context.store.run('DELETE FROM ways_in WHERE conversation = ?', id);
     this.context.store.run('DELETE FROM conversations WHERE id = ?', id);
-  }
-
-  /** Leads the blocks of one conversation's first messages into another. */
-  moveFirstWaysIn(from: string, to: string): void {
-    this.context.store.run(
-      'UPDATE ways_in SET conversation = ? WHERE conversation = ? AND opening',
-      to,
-      from,
-    );
   }
 
   /** The conversation at our address that has the key at which `envelope` hints. */
@@ -117,50 +108,44 @@ export class ConversationStore {
     const { store, vault } = this.context;
     const row = store.all<Row>('SELECT id, hints FROM conversations').find(({ id, hints }) => {
       const keys = pieces(vault.open({ tag: tagOf(id, 'hints'), sealed: hints }), DIGEST_SIZE);
-      return keys.some((key) => hintsAt(envelope, key));
+      return keys.some((key) => !key.equals(NO_DIGEST) && hintsAt(envelope, key));
     });
     return row && this.find(row.id);
   }
 
-  /** Notes that the blocks with these handles lead into a conversation. */
-  addWaysIn(id: string, handles: string[], isOpening: boolean): void {
-    const { store, vault } = this.context;
-    for (const handle of handles)
-      store.run('INSERT INTO ways_in VALUES (?, ?, ?)', vault.tag('way in', handle), id, Number(isOpening));
-  }
-
-  /** The conversation that the block with this handle leads into. */
-  wayIn(handle: string): string | undefined {
-    const { store, vault } = this.context;
-    const query = 'SELECT conversation FROM ways_in WHERE tag = ?';
-    return store.get<{ conversation: string }>(query, vault.tag('way in', handle))?.conversation;
-  }
-
-  /** The conversations that their opening with this tag has started. */
+  /** The conversations that their first message with this tag has started, the oldest first. */
   openedBy(tag: Buffer): ConversationRecord[] {
-    const rows = this.context.store.all<Row>('SELECT id FROM conversations WHERE opening = ?', tag);
-    return rows.flatMap(({ id }) => this.find(id) ?? []);
+    const query = 'SELECT id FROM conversations WHERE opening = ? ORDER BY rowid';
+    return this.context.store.column<string>(query, tag).flatMap((id) => this.find(id) ?? []);
   }
 
   noteOpening(id: string, tag: Buffer): void {
     this.context.store.run('UPDATE conversations SET opening = ? WHERE id = ?', tag, id);
   }
 
+  /** To be called in a transaction, as another process may have come first. */
+  private upgrade(id: string): ConversationRecord | undefined {
+    const row = this.row(id);
+    const old = row && this.recordIn(row);
+    if (!old || !needsUpgrade(old)) return old;
+    const history = new History(this.context);
+    const letters = history.of(id).map((letter) => ({ ...letter, text: () => history.text(letter) }));
+    const conversation = upgrade(old, row.opening !== null, letters);
+    new BlockOwners(this.context).upgrade();
+    history.upgrade(id);
+    this.save(conversation);
+    return conversation;
+  }
+
+  private row(id: string): Row | undefined {
+    return this.context.store.get('SELECT id, opening, outline, means FROM conversations WHERE id = ?', id);
+  }
+
+  private recordIn(row: Row): ConversationRecord {
+    return { ...(this.open(row, 'outline') as Outline), session: this.open(row, 'means') as Session };
+  }
+
   private open(row: Row, column: Column): unknown {
     return this.context.vault.openRecord({ tag: tagOf(row.id, column), sealed: row[column] });
   }
-}
-
-const tagOf = (id: string, column: Column): Buffer => Buffer.from(`${column} ${id}`);
-
-export function listed({ session, ...outline }: ConversationRecord): Listed {
-  const { firstKey, theirFirstKey } = outline;
-  const expiries = session.given.map(({ expires }) => expires);
-  return {
-    ...outline,
-    canSeal: canSeal(session),
-    safetyCode: firstKey && theirFirstKey && safetyCode(firstKey, theirFirstKey),
-    heldUntil: session.held.map(({ expires }) => expires),
-    answerBy: expiries.length > 0 ? Math.max(...expiries) : undefined,
-  };
 }

@@ -1,4 +1,3 @@
-import { midnightBefore } from '../../base/time.js';
 import { Store } from '../../storage/store.js';
 
 /** Drafts as age files, and the key that opens them. Only `key.sealed` needs the keyring. */
@@ -13,8 +12,19 @@ export class DraftStore {
     this.store.run('INSERT OR IGNORE INTO draft_key VALUES (1, ?, ?)', recipient, sealed);
   }
 
-  save(id: string, date: number, file: Buffer): void {
-    this.store.run('INSERT OR REPLACE INTO drafts VALUES (?, ?, ?)', id, midnightBefore(date), file);
+  /** Returns false where the drafts have meanwhile got another key than `recipient`. */
+  save(id: string, day: number, file: Buffer, recipient: string): boolean {
+    const query = 'INSERT OR REPLACE INTO drafts SELECT ?, ?, ? FROM draft_key WHERE recipient = ?';
+    return this.store.run(query, id, day, file, recipient) === 1;
+  }
+
+  /** Puts in a new key with all drafts encrypted to it. Returns false where one has been saved since `old` was read. */
+  replaceKey(recipient: string, sealed: Buffer, files: { old: Buffer; fresh: Buffer }[]): boolean {
+    if (!this.all().every((file) => files.some(({ old }) => old.equals(file)))) return false;
+    for (const { old, fresh } of files)
+      this.store.run('UPDATE drafts SET sealed = ? WHERE sealed = ?', fresh, old);
+    this.store.run('INSERT OR REPLACE INTO draft_key VALUES (1, ?, ?)', recipient, sealed);
+    return true;
   }
 
   all(): Buffer[] {
@@ -30,11 +40,12 @@ export class DraftStore {
     return this.store.run('DELETE FROM drafts WHERE id = ?', id) === 1;
   }
 
+  /** Whether a draft is older, by the clock as it was and is. */
   hasBefore(day: number): boolean {
-    return this.store.get('SELECT 1 FROM drafts WHERE day < ?', day) !== undefined;
+    return this.store.get('SELECT 1 FROM drafts WHERE abs(day) < ?', day) !== undefined;
   }
 
   removeBefore(day: number): void {
-    this.store.run('DELETE FROM drafts WHERE day < ?', day);
+    this.store.run('DELETE FROM drafts WHERE abs(day) < ?', day);
   }
 }

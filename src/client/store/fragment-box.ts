@@ -13,9 +13,11 @@ export interface FragmentGroup extends Origin {
   size: number;
   /** The conversation whose blocks they came through, which keeps conversations apart in the same way. */
   through?: string;
+  /** Where the message has been filed. The fragments are erased with that. */
+  filedAs?: { conversation: string; letter?: string };
 }
 
-/** Fragments waiting for the rest of their message, sealed. They stay until purged. */
+/** Fragments waiting for the rest of their message, sealed. They stay until they are purged, or their letter is erased. */
 export class FragmentBox {
   constructor(private readonly context: Context) {}
 
@@ -23,7 +25,7 @@ export class FragmentBox {
     const { store, vault } = this.context;
     const tag = this.tagOf(group);
     store.transaction(() => {
-      store.run('INSERT OR IGNORE INTO partials VALUES (?, ?)', tag, vault.sealRecord(tag, group));
+      store.run('INSERT OR IGNORE INTO partials VALUES (?, ?, NULL)', tag, vault.sealRecord(tag, group));
       for (const { index, share } of fragments)
         store.run('INSERT OR IGNORE INTO shares VALUES (?, ?, ?)', tag, index, vault.seal(tag, share));
     });
@@ -67,12 +69,27 @@ export class FragmentBox {
       const tags = this.groups()
         .filter(isDoomed)
         .map((group) => this.tagOf(group));
-      for (const tag of tags) {
-        store.run('DELETE FROM shares WHERE tag = ?', tag);
-        store.run('DELETE FROM partials WHERE tag = ?', tag);
-      }
+      for (const tag of tags) this.remove(tag);
       return tags.length;
     });
+  }
+
+  noteFiled(tag: Buffer, filedAs: FragmentGroup['filedAs'], day: number): void {
+    const { store, vault } = this.context;
+    const row = store.get<SealedRow>('SELECT tag, sealed FROM partials WHERE tag = ?', tag);
+    const sealed = row && vault.sealRecord(tag, { ...(vault.openRecord(row) as FragmentGroup), filedAs });
+    if (sealed) store.run('UPDATE partials SET sealed = ?, day = ? WHERE tag = ?', sealed, day, tag);
+  }
+
+  /** Removes those of messages that were filed before `day`. This needs no keyring. */
+  removeFiledBefore(day: number): void {
+    const query = 'SELECT tag FROM partials WHERE abs(day) < ?';
+    for (const tag of this.context.store.column<Buffer>(query, day)) this.remove(tag);
+  }
+
+  remove(tag: Buffer): void {
+    for (const table of ['shares', 'partials'])
+      this.context.store.run(`DELETE FROM ${table} WHERE tag = ?`, tag);
   }
 
   tagOf({ identity, messageId, size, through }: FragmentGroup): Buffer {

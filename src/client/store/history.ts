@@ -1,8 +1,13 @@
+import { randomBytes } from 'node:crypto';
 import { KIB } from '../../base/text.js';
-import { midnightBefore } from '../../base/time.js';
-import { newId, type Outline } from '../../conversation/record.js';
-import type { Text } from '../../letter/letter.js';
+import type { Outline } from '../../conversation/record.js';
+import type { Text } from '../../letter/text.js';
 import type { Context } from '../call/context.js';
+import { TrustedClock } from './clock.js';
+import { FragmentBox } from './fragment-box.js';
+
+/** A local name for a conversation, a letter or a draft. */
+export const newId = (): string => randomBytes(8).toString('hex');
 
 export interface Entry extends Omit<Text, 'body'> {
   direction: 'in' | 'out';
@@ -32,8 +37,10 @@ export interface Counts {
 
 const COUNTS = "count(*) AS letters, total(state = 'new') AS unread, total(state = 'waiting') AS waiting";
 
-const OLD_LETTERS = "letters WHERE day < ? AND state != 'waiting'";
-const OLD_MARKS = 'filed_mail WHERE day < ?';
+/** `TrustedClock` says why a day can be negative. */
+const OLDER = 'day < ? AND abs(day) < ?';
+const OLD_MARKS = `filed_mail WHERE ${OLDER} AND letter IS NULL`;
+const TAG_SIZE = 32;
 
 const tagOf = (id: string, column: string): Buffer => Buffer.from(`${column} ${id}`);
 
@@ -64,12 +71,34 @@ export class History {
       'INSERT INTO letters VALUES (?, ?, ?, ?, ?, ?)',
       id,
       conversation.id,
-      midnightBefore(entry.date),
+      new TrustedClock(this.context).stamp(),
       state,
       vault.sealRecord(tagOf(id, 'entry'), entry),
       vault.seal(tagOf(id, 'body'), Buffer.concat([body], (Math.floor(body.length / KIB) + 1) * KIB)),
     );
+    if (details.direction === 'out') this.disguise(id);
     return id;
+  }
+
+  /** Gives a letter of ours a mark as mail has, or the disk would show who began the conversation. */
+  private disguise(letter: string): void {
+    const query = 'INSERT INTO filed_mail SELECT ?, conversation, id, day, NULL FROM letters WHERE id = ?';
+    this.context.store.run(query, randomBytes(TAG_SIZE), letter);
+  }
+
+  /** Hides that in the rows of an older version. Those also showed which letters came in fragments, as replies do. */
+  upgrade(conversation: string): void {
+    const { store } = this.context;
+    for (const { id, direction } of this.of(conversation)) if (direction === 'out') this.disguise(id);
+    const query =
+      'SELECT letter, day, fragments FROM filed_mail WHERE conversation = ? AND fragments IS NOT NULL';
+    for (const { letter, day, fragments } of store.all<{
+      letter: string | null;
+      day: number;
+      fragments: Buffer;
+    }>(query, conversation))
+      new FragmentBox(this.context).noteFiled(fragments, { conversation, letter: letter ?? undefined }, day);
+    store.run('UPDATE filed_mail SET fragments = NULL WHERE conversation = ?', conversation);
   }
 
   /** Oldest first. A letter that was overtaken stands where it would have. */
@@ -114,11 +143,14 @@ export class History {
     return new Map(rows.map(({ conversation, ...counts }) => [conversation, counts]));
   }
 
+  /** Where unread letters are kept for ever, their time starts now. */
   markRead(ids: string[]): void {
-    const { store } = this.context;
+    const { store, settings } = this.context;
     if (ids.length === 0) return;
+    const day = settings.erasesUnread ? null : new TrustedClock(this.context).stamp();
     store.transaction(() => {
-      for (const id of ids) store.run("UPDATE letters SET state = 'read' WHERE id = ?", id);
+      for (const id of ids)
+        store.run("UPDATE letters SET state = 'read', day = coalesce(?, day) WHERE id = ?", day, id);
     });
   }
 
@@ -136,26 +168,33 @@ export class History {
 
   /** Whether `removeBefore` would find anything. Neither needs the keyring. */
   hasBefore(day: number): boolean {
-    return [OLD_LETTERS, OLD_MARKS].some((rows) => this.context.store.get(`SELECT 1 FROM ${rows}`, day));
+    return [this.oldLetters, OLD_MARKS].some((rows) =>
+      this.context.store.get(`SELECT 1 FROM ${rows}`, day, day),
+    );
   }
 
-  /** Returns the conversations that have lost a letter. A waiting letter stays. */
+  /** Returns the conversations that have lost a letter. */
   removeBefore(day: number): string[] {
     const { store } = this.context;
-    const conversations = store.column<string>(`SELECT DISTINCT conversation FROM ${OLD_LETTERS}`, day);
-    for (const rows of [OLD_LETTERS, OLD_MARKS]) store.run(`DELETE FROM ${rows}`, day);
+    const { oldLetters } = this;
+    const conversations = store.column<string>(`SELECT DISTINCT conversation FROM ${oldLetters}`, day, day);
+    const theirMarks = `filed_mail WHERE letter IN (SELECT id FROM ${oldLetters})`;
+    for (const rows of [theirMarks, oldLetters, OLD_MARKS]) store.run(`DELETE FROM ${rows}`, day, day);
     return conversations;
   }
 
-  /** `fragments` is the tag of the stored fragments that the mail was made of, which are erased with the mark. */
-  mark(tag: Buffer, conversation: string, letter: string | undefined, fragments: Buffer | undefined): void {
-    const { store, clock } = this.context;
-    const values = [tag, conversation, letter ?? null, midnightBefore(clock()), fragments ?? null];
-    store.run('INSERT OR IGNORE INTO filed_mail VALUES (?, ?, ?, ?, ?)', ...values);
+  mark(tag: Buffer, conversation: string, letter: string | undefined): void {
+    const values = [tag, conversation, letter ?? null, new TrustedClock(this.context).stamp()];
+    this.context.store.run('INSERT OR IGNORE INTO filed_mail VALUES (?, ?, ?, ?, NULL)', ...values);
   }
 
   marked(tag: Buffer): { conversation: string; letter: string | null } | undefined {
     return this.context.store.get('SELECT conversation, letter FROM filed_mail WHERE tag = ?', tag);
+  }
+
+  /** A waiting letter is never among them. */
+  private get oldLetters(): string {
+    return `letters WHERE ${OLDER} AND state ${this.context.settings.erasesUnread ? "!= 'waiting'" : "= 'read'"}`;
   }
 
   /** In the order in which they were added. */

@@ -26,6 +26,9 @@ export function identityName(name = ''): string {
   return checkedName(name, 'an identity').toLowerCase();
 }
 
+/** One that is retired was known to whoever had an earlier passphrase. It decodes, and makes no new block. */
+type StoredSecret = SurbSecret & { isRetired?: true };
+
 /** The secrets behind the user's reply blocks. An expired one makes no new block, but still decodes. */
 export class Secrets {
   constructor(
@@ -37,12 +40,12 @@ export class Secrets {
     return this.store.all<SealedRow>('SELECT tag, sealed FROM secrets').map((row) => this.open(row));
   }
 
-  add({ identity, secret, expires }: SurbSecret): void {
-    const record = { identity, secret: secret.toString('base64'), expires };
+  add({ identity, secret, expires, isRetired }: StoredSecret): void {
+    const record = { identity, secret: secret.toString('base64'), expires, isRetired };
     const tag = this.vault.tag('secret', record.secret);
     const sealed = this.vault.sealRecord(tag, record);
     this.store.run(
-      'INSERT OR IGNORE INTO secrets VALUES (?, ?, ?)',
+      `INSERT OR ${isRetired ? 'REPLACE' : 'IGNORE'} INTO secrets VALUES (?, ?, ?)`,
       tag,
       this.vault.tag('identity', identity),
       sealed,
@@ -52,12 +55,16 @@ export class Secrets {
   /** A secret of `identity` that lasts until `expires`. It is on disk before any block is made from it. */
   lasting(identity: string, expires: number): Buffer {
     return this.store.transaction(() => {
-      const lasting = this.of(identity).find((secret) => secret.expires >= expires);
+      const lasting = this.of(identity).find((secret) => secret.expires >= expires && !secret.isRetired);
       if (lasting) return lasting.secret;
       const secret = randomBytes(SURB_SECRET_SIZE);
       this.add({ identity, secret, expires: expires + ROTATION });
       return secret;
     });
+  }
+
+  retireAll(): void {
+    for (const secret of this.all()) this.add({ ...secret, isRetired: true });
   }
 
   /** Deletes the secrets of `identity` that expire before `before`, and returns their number. */
@@ -72,7 +79,7 @@ export class Secrets {
     return doomed.length;
   }
 
-  private of(identity: string): SurbSecret[] {
+  private of(identity: string): StoredSecret[] {
     return this.store
       .all<SealedRow>(
         'SELECT tag, sealed FROM secrets WHERE identity_tag = ?',
@@ -81,8 +88,8 @@ export class Secrets {
       .map((row) => this.open(row));
   }
 
-  private open(row: SealedRow): SurbSecret {
-    const record = this.vault.openRecord(row) as { identity: string; secret: string; expires: number };
+  private open(row: SealedRow): StoredSecret {
+    const record = this.vault.openRecord(row) as Omit<StoredSecret, 'secret'> & { secret: string };
     return { ...record, secret: Buffer.from(record.secret, 'base64') };
   }
 }

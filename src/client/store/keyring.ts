@@ -1,6 +1,6 @@
 import { Store } from '../../storage/store.js';
 
-/** The master key under the passphrase. Changing the passphrase reseals only this. */
+/** The vault's secret under the passphrase. */
 export interface Lock {
   salt: Buffer;
   cost: number;

@@ -24,6 +24,15 @@ export class Contested extends MixminionError {
   }
 }
 
+/**
+ * Who has spent a block: an identity by its name, or `AT_ADDRESS`. If one passed over what another has spent, whoever
+ * gave the same block to both would see that they are one person.
+ */
+export type Spender = string;
+
+/** No identity has this name, as names are in lower case. */
+export const AT_ADDRESS: Spender = 'ADDRESS';
+
 type IssuedRecord = Omit<IssuedSurb, 'surb'> & { digest: string };
 type ContactRecord = Pick<Contact, 'name' | 'identity'>;
 
@@ -42,12 +51,18 @@ export class Ledger {
     return this.state(isSpent, surb.expires);
   }
 
+  /** Whether `spender` knows no reason against the block. It may still be one that another has spent. */
+  isOpenTo(spender: Spender, surb: Surb): boolean {
+    return !hasExpired(surb.expires, this.context.clock()) && !this.hasSpent(spender, markOf(surb));
+  }
+
   /** To be called in the transaction that queues the packets. */
-  spend(surbs: Surb[]): void {
+  spend(surbs: Surb[], spender: Spender): void {
     for (const surb of surbs) {
-      if (
-        this.context.store.run('INSERT OR IGNORE INTO spent VALUES (?, ?)', markOf(surb), surb.expires) === 0
-      )
+      // Without the passphrase, a name cannot be hidden.
+      const tag = this.spenderTag(this.context.unlocked ? spender : '', markOf(surb));
+      const values = [markOf(surb), surb.expires, tag];
+      if (this.context.store.run('INSERT OR IGNORE INTO spent VALUES (?, ?, ?)', ...values) === 0)
         throw new Contested();
     }
   }
@@ -108,6 +123,13 @@ export class Ledger {
     store.run('UPDATE issued SET answered = 1 WHERE tag = ? AND NOT answered', vault.tag('handle', handle));
   }
 
+  isAnswered(handle: string): boolean {
+    const { store, vault } = this.context;
+    return (
+      store.get('SELECT 1 FROM issued WHERE tag = ? AND answered', vault.tag('handle', handle)) !== undefined
+    );
+  }
+
   issuedSize(identity: string | undefined): number {
     const [condition, ...values] = this.ofIdentity(identity);
     return this.context.store.count(`SELECT count(*) AS n FROM issued WHERE ${condition}`, ...values);
@@ -149,9 +171,13 @@ export class Ledger {
     };
   }
 
-  forgetIssued(identity: string): void {
+  /** Forgets the blocks of an identity: all, or those whose handles `isDoomed` picks. */
+  forgetIssued(identity: string, isDoomed: (handle: string) => boolean = () => true): void {
     const { store, vault } = this.context;
-    store.run('DELETE FROM issued WHERE identity_tag = ?', vault.tag('identity', identity));
+    const query = 'SELECT tag, sealed FROM issued WHERE identity_tag = ?';
+    for (const row of store.all<SealedRow>(query, vault.tag('identity', identity)))
+      if (isDoomed((vault.openRecord(row) as IssuedRecord).handle))
+        store.run('DELETE FROM issued WHERE tag = ?', row.tag);
   }
 
   contact(name: string): ContactRecord | undefined {
@@ -178,17 +204,23 @@ export class Ledger {
     return contacts.sort((a, b) => a.name.localeCompare(b.name, 'en'));
   }
 
-  /** Stores the blocks that are new and usable, and returns their number. */
+  /** Stores the blocks that are usable, and new to the contact's identity. Returns their number. */
   hold(contact: ContactRecord, surbs: Surb[]): number {
     const { store, vault } = this.context;
+    const { identity = '' } = contact;
     const tag = this.contactTag(contact.name);
+    const isHeld = (surb: Surb): boolean =>
+      store
+        .all<SealedRow>(
+          'SELECT tag, contacts.sealed FROM held JOIN contacts ON tag = contact_tag WHERE mark = ?',
+          markOf(surb),
+        )
+        .some((row) => ((vault.openRecord(row) as ContactRecord).identity ?? '') === identity);
     return store.transaction(() => {
       const stored = surbs.filter((surb) => {
+        if (!this.isOpenTo(identity, surb) || isHeld(surb)) return false;
         const values = [markOf(surb), tag, surb.expires, vault.seal(markOf(surb), surb.bytes)];
-        return (
-          this.stateOf(surb) === 'unused' &&
-          store.run('INSERT OR IGNORE INTO held VALUES (?, ?, ?, ?)', ...values) === 1
-        );
+        return store.run('INSERT OR IGNORE INTO held VALUES (?, ?, ?, ?)', ...values) === 1;
       });
       if (stored.length > 0)
         store.run('INSERT OR REPLACE INTO contacts VALUES (?, ?)', tag, vault.sealRecord(tag, contact));
@@ -212,14 +244,12 @@ export class Ledger {
     );
   }
 
-  /** Up to `count` usable blocks of a contact, the soonest to expire first. */
-  usable(name: string, count: number): Surb[] {
-    return this.openHeld(
-      `${USABLE} ORDER BY expires LIMIT ?`,
-      this.contactTag(name),
-      this.context.clock() + SURB_MARGIN,
-      count,
-    );
+  /** The unexpired blocks of a contact that `spender` has not spent, the soonest to expire first. */
+  *usable(name: string, spender: Spender): Generator<Surb> {
+    const { store, clock } = this.context;
+    const query = 'SELECT mark FROM held WHERE contact_tag = ? AND expires >= ? ORDER BY expires, mark';
+    for (const mark of store.column<Buffer>(query, this.contactTag(name), clock() + SURB_MARGIN))
+      if (!this.hasSpent(spender, mark)) yield* this.openHeld('mark = ? LIMIT 1', mark);
   }
 
   stock(name: string): number {
@@ -237,6 +267,18 @@ export class Ledger {
       store.run('DELETE FROM held WHERE contact_tag = ?', this.contactTag(name));
       return store.run('DELETE FROM contacts WHERE tag = ?', this.contactTag(name)) === 1;
     });
+  }
+
+  /** A block that an older version spent has no spender, and counts as everyone's. */
+  private hasSpent(spender: Spender, mark: Buffer): boolean {
+    const [tag] = this.context.store.column<Buffer | null>('SELECT spender FROM spent WHERE mark = ?', mark);
+    return tag === null || tag?.equals(this.spenderTag(spender, mark)) === true;
+  }
+
+  private spenderTag(spender: Spender, mark: Buffer): Buffer {
+    return spender === ''
+      ? Buffer.alloc(0)
+      : this.context.vault.tag('spender', spender, mark.toString('hex'));
   }
 
   private ofIdentity(identity: string | undefined): [condition: string, ...values: Buffer[]] {

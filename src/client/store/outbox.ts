@@ -194,6 +194,10 @@ export class Outbox {
     this.setOwner(ids, null, null);
   }
 
+  holdsAny(ids: number[]): boolean {
+    return this.context.store.get(`SELECT 1 FROM outbox WHERE ${ID_IN_LIST}`, ids) !== undefined;
+  }
+
   content(id: number): Buffer | undefined {
     return this.context.store.get<{ content: Buffer }>('SELECT content FROM packets WHERE id = ?', id)
       ?.content;

@@ -1,5 +1,11 @@
+import { Store } from '../../storage/store.js';
 import type { Schema } from '../call/home.js';
 import { KeyringStore } from './keyring.js';
+
+/** A process of an older version that is still running lacks this function, and so stores nothing under former keys. */
+const GATE = 'restart_mixminion_after_its_upgrade';
+const closedToOlder = (table: string): string =>
+  `CREATE TRIGGER gate_${table} BEFORE INSERT ON ${table} BEGIN SELECT ${GATE}(); END;`;
 
 /**
  * The client's database. A `sealed` column is encrypted under the keyring, and a `tag` is a keyed hash
@@ -63,9 +69,27 @@ const MIGRATIONS = [
   `CREATE TABLE mailboxes (tag BLOB PRIMARY KEY, identity_tag BLOB NOT NULL, sealed BLOB NOT NULL) WITHOUT ROWID;
    CREATE TABLE articles (id INTEGER PRIMARY KEY AUTOINCREMENT, content BLOB NOT NULL);
    CREATE TABLE news_sources (source TEXT PRIMARY KEY, last INTEGER NOT NULL) WITHOUT ROWID;`,
+
+  // `block_owners` takes the rows of `ways_in`, once the keyring is open to hide their conversations.
+  `CREATE TABLE clock (id INTEGER PRIMARY KEY CHECK (id = 1), day INTEGER NOT NULL);
+   CREATE TABLE block_owners (tag BLOB PRIMARY KEY, sealed BLOB NOT NULL) WITHOUT ROWID;
+   ALTER TABLE spent ADD COLUMN spender BLOB;
+   ALTER TABLE held RENAME TO held_once;
+   CREATE TABLE held (mark BLOB NOT NULL, contact_tag BLOB NOT NULL, expires INTEGER NOT NULL, sealed BLOB NOT NULL, UNIQUE (mark, contact_tag));
+   INSERT INTO held SELECT * FROM held_once;
+   DROP TABLE held_once;
+   CREATE INDEX held_by_contact ON held (contact_tag, expires, mark);
+   CREATE INDEX filed_mail_by_letter ON filed_mail (letter);
+   ALTER TABLE partials ADD COLUMN day INTEGER;
+   UPDATE conversations SET due = 0;
+   ${['secrets', 'issued', 'contacts', 'mailboxes', 'conversations'].map(closedToOlder).join('\n')}`,
 ];
 
 export const SCHEMA: Schema = {
-  migrations: MIGRATIONS,
-  hasKeyring: (store) => new KeyringStore(store).lock() !== undefined,
+  open(path) {
+    const store = new Store(path, MIGRATIONS);
+    store.define(GATE, () => Buffer.alloc(0));
+    return store;
+  },
+  salt: (store) => new KeyringStore(store).lock()?.salt,
 };

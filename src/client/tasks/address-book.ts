@@ -204,11 +204,12 @@ export function listIdentities(context: Context): Identity[] {
 
 /** Erases an identity with all that belongs to it, or only its expired secrets. Returns the secrets erased. */
 export async function forgetIdentity(context: Context, given: string, expiredOnly: boolean): Promise<number> {
-  const { store, vault } = context;
+  const { store } = context;
   const identity = identityName(given);
   const ledger = new Ledger(context);
   const before = expiredOnly ? context.clock() : Number.MAX_SAFE_INTEGER;
   const kept = expiredOnly ? 0 : await forgetConversationsOf(context, identity);
+  const { vault } = context;
   const erased = store.transaction(() => {
     const mailboxes = new Mailboxes(context);
     const doomed = expiredOnly

@@ -8,6 +8,7 @@ import { isOpenToOthers } from '../../storage/daemon-checks.js';
 import type { Finding } from '../api/index.js';
 import type { Context } from '../call/context.js';
 import type { Home } from '../call/home.js';
+import { warnOfDoubtfulClock } from '../conversations/erasing.js';
 import { listServers } from '../networks/remailers.js';
 import { chooseNetwork, networkWith } from '../networks/table.js';
 import { spoolFolders } from '../receiving/news-sources.js';
@@ -55,6 +56,7 @@ async function checkDirectory(context: Context): Promise<string> {
 }
 
 async function checkClock(context: Context): Promise<string> {
+  warnOfDoubtfulClock(context);
   const wasCompared = await networkWith('checkClock').checkClock(context);
   return `${formatTime(context.clock())} UTC, ${wasCompared ? 'which suits the directory' : 'with no directory to compare it to'}.`;
 }

@@ -7,8 +7,12 @@ import { readIfPresent } from '../../storage/files.js';
 import { openOriginalKeyring, type SurbSecret } from '../../type3/original-keyring.js';
 import type { Context } from '../call/context.js';
 import { Vault } from '../call/vault.js';
+import { prepareDraftKey } from '../conversations/drafts.js';
+import { untilUncontested } from '../sending/dispatch.js';
 import { Secrets } from '../store/identities.js';
 import { KeyringStore, type Lock } from '../store/keyring.js';
+import { Contested } from '../store/ledger.js';
+import { rekey } from '../store/rekey.js';
 
 /** scrypt's N is 2 to this power: 128 MiB for each guess. */
 const COST = 17;
@@ -22,20 +26,20 @@ function checkNotEmpty(passphrase: string): void {
   if (passphrase === '') fail('bad-parameter', 'An empty passphrase protects nothing. Choose a long one.');
 }
 
-async function makeLock(masterKey: Buffer, passphrase: string): Promise<Lock> {
+async function makeLock(secret: Buffer, passphrase: string): Promise<Lock> {
   const salt = randomBytes(16);
   return {
     salt,
     cost: COST,
-    sealed: seal(await stretchPassphrase(passphrase, salt, COST), PURPOSE, masterKey),
+    sealed: seal(await stretchPassphrase(passphrase, salt, COST), PURPOSE, secret),
   };
 }
 
-async function openLock({ salt, cost, sealed }: Lock, passphrase: string): Promise<Buffer> {
+async function openLock({ salt, cost, sealed }: Lock, passphrase: string): Promise<Vault> {
   // Version 0.1 read a passphrase typed in Latin-1 as if it were UTF-8.
   for (const reading of [passphrase, inLatin1(passphrase)?.toString() ?? []].flat()) {
-    const masterKey = unseal(await stretchPassphrase(reading, salt, cost), PURPOSE, sealed);
-    if (masterKey) return masterKey;
+    const secret = unseal(await stretchPassphrase(reading, salt, cost), PURPOSE, sealed);
+    if (secret) return new Vault(secret, salt);
   }
   return wrongPassphrase();
 }
@@ -71,11 +75,7 @@ function importOriginal(context: Context, vault: Vault, passphrase: string): voi
   });
 }
 
-async function createKeyring(
-  context: Context,
-  passphrase: string,
-  mayCreate: boolean,
-): Promise<Lock | Buffer> {
+async function createKeyring(context: Context, passphrase: string, mayCreate: boolean): Promise<Vault> {
   const original = pendingImport(context);
   if (original) {
     if (!openOriginalKeyring(original.text, passphrase)) wrongPassphrase();
@@ -85,29 +85,38 @@ async function createKeyring(
   }
   const masterKey = randomBytes(SEAL_KEY_SIZE);
   const keyring = new KeyringStore(context.store);
+  const lock = await makeLock(masterKey, passphrase);
   // Another process may have made one meanwhile, which then is the keyring.
-  return keyring.create(await makeLock(masterKey, passphrase)) ? masterKey : present(keyring.lock());
-}
-
-async function masterKeyOf(context: Context, passphrase: string, mayCreate: boolean): Promise<Buffer> {
-  const found =
-    new KeyringStore(context.store).lock() ?? (await createKeyring(context, passphrase, mayCreate));
-  return Buffer.isBuffer(found) ? found : openLock(found, passphrase);
+  return keyring.create(lock)
+    ? new Vault(masterKey, lock.salt)
+    : openLock(present(keyring.lock()), passphrase);
 }
 
 export async function unlock(context: Context, passphrase: string, mayCreate: boolean): Promise<Vault> {
-  const masterKey = await masterKeyOf(context, passphrase, mayCreate);
-  const vault = Vault.under(masterKey);
-  masterKey.fill(0);
+  const lock = new KeyringStore(context.store).lock();
+  const vault = await (lock ? openLock(lock, passphrase) : createKeyring(context, passphrase, mayCreate));
   importOriginal(context, vault, passphrase);
   return vault;
 }
 
-export async function changePassphrase(context: Context, old: string, replacement: string): Promise<void> {
+/** Returns the vault that follows. One transaction moves everything to it, so a kill leaves the old or the new. */
+export async function changePassphrase(caller: Context, old: string, replacement: string): Promise<Vault> {
   checkNotEmpty(replacement);
-  const masterKey = await masterKeyOf(context, old, false);
-  importOriginal(context, Vault.under(masterKey), old);
-  new KeyringStore(context.store).replace(await makeLock(masterKey, replacement));
-  masterKey.fill(0);
-  context.store.scrub();
+  const context = caller.derive({ unlocked: await unlock(caller, old, false) });
+  const { store } = context;
+  const secret = context.vault.successor(randomBytes(SEAL_KEY_SIZE));
+  const lock = await makeLock(secret, replacement);
+  const next = new Vault(secret, lock.salt);
+  await untilUncontested(async () => {
+    const replaceDraftKey = await prepareDraftKey(context);
+    const { vault } = context;
+    store.transaction(() => {
+      if (!replaceDraftKey(next)) throw new Contested();
+      new Secrets(store, vault).retireAll();
+      rekey(store, vault, next);
+      new KeyringStore(store).replace(lock);
+    });
+  });
+  store.scrub();
+  return next;
 }

@@ -181,6 +181,17 @@ test('conversations keep their names, ways and terms', async () => {
   await assertHas(opener, second, { secondTo: '03800815c246b3f0' });
 });
 
+test('each says that its safety code has changed, and the disk no longer shows which have reply blocks', async () => {
+  const [hers, his] = await idsOf('Quiet river');
+  for (const { notices } of [await about(opener, hers), await about(answerer, his)])
+    assert.deepEqual(
+      notices.map(({ kind, consent }) => [kind, consent]),
+      [['code-changed', undefined]],
+    );
+  const telling = 'SELECT tag FROM ways_in UNION SELECT id FROM conversations WHERE opening IS NULL';
+  assert.deepEqual(opener.home.store().all(telling), []);
+});
+
 test('letters on their way are filed once, a late one fills its gap, and both write on', async () => {
   const [hers, his] = await idsOf('Quiet river');
   await file(answerer, 'next-to-answerer');
@@ -243,10 +254,15 @@ test('an article on its way is filed, and answers still come through the newsgro
   await assertGoesOn('By the newsgroup', takeArticle);
 });
 
-test('a second answer goes on, past the block that the first has spent', async () => {
-  const [, conversation] = await idsOf('Two answers');
-  await answerer.send({ conversation, body: 'lost as a replay\n' });
-  assert.deepEqual(await world.mailTo('opener@example.org'), []);
+test('a second answer needs consent, and goes on past the block that the first has spent', async () => {
+  const [hers, conversation] = await idsOf('Two answers');
+  await assert.rejects(opener.restock({ conversation: hers }), refusal('unsafe', /two answers/));
+  // The stranger has spent one of the two blocks that come first.
+  for (const body of ['one\n', 'two\n']) await answerer.send({ conversation, body });
+  const mails = await world.mailTo('opener@example.org');
+  assert.equal(mails.length, 1);
+  await opener.decode({ text: mails[0], keep: true });
+  await opener.verifyConversation(hers, { code: (await about(answerer, conversation)).safetyCode });
   await assertGoesOn('Two answers');
 });
 

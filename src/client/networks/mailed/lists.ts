@@ -65,7 +65,12 @@ export class PingerLists<Key extends ListedKey> {
       parse: (text) => format.parse(text),
       onChange: (context, now, before) => this.noteKeyChanges(context, now.keys, before.keys),
     };
-    this.statistics = { kind: `${prefix}-statistics`, section, parse: (text) => parseStatistics(text, type) };
+    this.statistics = {
+      kind: `${prefix}-statistics`,
+      section,
+      parse: (text) => parseStatistics(text, type),
+      dateOf: ({ updated }) => updated,
+    };
   }
 
   async current(context: Context, force = false): Promise<Lists<Key>> {

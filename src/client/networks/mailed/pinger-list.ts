@@ -1,8 +1,9 @@
 import { fileURLToPath } from 'node:url';
 import { fail, hasReason, MixminionError } from '../../../base/errors.js';
 import { MIB, withoutByteOrderMark } from '../../../base/text.js';
-import { DAY, midnightBefore } from '../../../base/time.js';
+import { DAY, HOUR, midnightBefore } from '../../../base/time.js';
 import { Context } from '../../call/context.js';
+import { TrustedClock } from '../../store/clock.js';
 import {
   isDue,
   loadDocuments,
@@ -20,6 +21,8 @@ export interface PingerList<Content> {
   section: Section;
   /** Fails with `damaged` where the text is unreadable. */
   parse(text: string): Content | Promise<Content>;
+  /** When the pinger says that it made the list. */
+  dateOf?(content: Content): number;
   /** Runs when a pinger's list has changed. */
   onChange?(context: Context, now: Content, before: Content): void;
 }
@@ -72,6 +75,8 @@ export async function renewList<Content>(
       ? new MixminionError('damaged', `${placeOf(url)}: ${error.message}`)
       : error;
   });
+  const date = list.dateOf?.(content);
+  if (date !== undefined) new TrustedClock(context).compare(date - HOUR, date + DAY);
   if (before !== undefined) list.onChange?.(context, content, before);
   if (text !== held?.text || url.protocol !== 'file:')
     saveDocument(context, list.kind, held?.name ?? url.href, url.href, text);

@@ -57,7 +57,9 @@ export async function makeSurbs(
     fail('bad-parameter', `A reply block lives 1 to ${MAX_LIFETIME_DAYS} days. Choose such a lifetime.`);
   const identity = identityName(request.identity);
   if (!isDryRun && request.path === undefined) await refuseNewcomer(context);
-  const secrets = isDryRun ? undefined : new Secrets(context.store, context.vault);
+  const secrets = (): Secrets => new Secrets(context.store, context.vault);
+  // Whoever must unlock the keyring hears of that first.
+  if (!isDryRun) secrets();
   const address = parseAddress(
     request.to ??
       settings.surbAddress ??
@@ -71,7 +73,7 @@ export async function makeSurbs(
   const paths = await choosePaths(context, request, settings.surbPath, { until: expires, exit: address });
   const legs = Array.from({ length: count }, () => paths.leg());
   context.warn(...paths.warnings.map((warning) => `Reply block: ${warning}`));
-  const secret = secrets?.lasting(identity, expires) ?? systemRandom.bytes(SURB_SECRET_SIZE);
+  const secret = isDryRun ? systemRandom.bytes(SURB_SECRET_SIZE) : secrets().lasting(identity, expires);
   const issued: IssuedSurb[] = [];
   for (const hops of legs) {
     const { surb, handle } = buildSurb({ hops, address, secret, expires }, systemRandom);

@@ -7,6 +7,7 @@ import { Descriptor, readDescriptors } from '../../../type3/directory/descriptor
 import { Directory } from '../../../type3/directory/directory.js';
 import { Roster } from '../../../type3/directory/roster.js';
 import type { Context } from '../../call/context.js';
+import { TrustedClock } from '../../store/clock.js';
 import { Ledger } from '../../store/ledger.js';
 import {
   documentsVersion,
@@ -73,6 +74,7 @@ export async function updateDirectory(context: Context): Promise<void> {
   const current = heldRoster(context).directory;
   const now = context.clock();
   const directory = await downloadDirectory({ source, proxy, useHttpProxy, signal, current, now });
+  new TrustedClock(context).compare(directory.validAfter, directory.validUntil);
   const isEmpty = directory.recommended.size === 0;
   store.transaction(() => {
     if (directory.yieldsTo(heldRoster(context).directory, context.clock())) return;

@@ -1,6 +1,6 @@
 import { fail, present } from '../../../base/errors.js';
 import { collectAll } from '../../../base/garbage.js';
-import { MIB, plural, quote } from '../../../base/text.js';
+import { MIB, plural } from '../../../base/text.js';
 import { shuffled, systemRandom as random } from '../../../crypto/random.js';
 import { bodyOf, isMimeBody, type Entity } from '../../../mail/entity.js';
 import { deliverableEntity } from '../../../mail/real-mime.js';
@@ -19,18 +19,16 @@ import { randomTag, RoutingType } from '../../../type3/routing.js';
 import { SINGLETON_CAPACITY } from '../../../type3/sizes.js';
 import type { SendRequest } from '../../api/index.js';
 import type { Context } from '../../call/context.js';
-import { toBuffer } from '../../call/read-input.js';
 import { bodyOfDraft, contentOf, isAddressed, makeDraft, type Draft } from '../../message/draft.js';
 import { withEnclosure } from '../../message/enclose.js';
-import { distinct, findSurbs } from '../../message/find-surbs.js';
 import type { Parcel, Plan } from '../../message/plan.js';
-import { identityName } from '../../store/identities.js';
 import { Ledger, type IssuedSurb } from '../../store/ledger.js';
 import type { OutgoingPacket } from '../../store/outbox.js';
 import { inBackground } from './background.js';
 import { choosePaths, usualExit } from './choose-paths.js';
 import { makeSurbs } from './issue-surbs.js';
 import type { MmtpHop } from './links.js';
+import { replyStock } from './reply-stock.js';
 
 const NO_BYTES = Buffer.alloc(0);
 
@@ -147,7 +145,7 @@ export class TypeThreePlanner {
 
   private async reply(): Promise<Omit<Plan, 'body'>> {
     const { context, request } = this;
-    const stock = await this.stock();
+    const stock = await replyStock(context, request, this.draft, this.isDryRun);
     const { compressed, issues } = await this.compress();
     const count = packetCount(compressed.length);
     const spends = shuffled(random, stock.take(count));
@@ -165,30 +163,8 @@ export class TypeThreePlanner {
       return outgoing(buildReplyPacket(hops, surb, payload, random), hops, surb);
     };
     const packets: Parcel['build'] = () => this.packets(NO_BYTES, compressed, build);
-    const parcel = { count, issues, spends, ...this.wayOf(chooser), build: packets };
+    const parcel = { count, issues, spends, spender: stock.spender, ...this.wayOf(chooser), build: packets };
     return { parcels: [parcel], surbsAvailable: stock.size };
-  }
-
-  private async stock(): Promise<{ size: number; take: (count: number) => Surb[] }> {
-    const { surbs = [], identity } = this.request;
-    const { contact, through } = this.draft;
-    if (through) return { size: through.length, take: (count) => through.slice(0, count) };
-    const ledger = new Ledger(this.context);
-    if (contact === undefined) {
-      const found = (await Promise.all([surbs].flat().map((text) => findSurbs(toBuffer(text), true)))).flat();
-      const usable = ledger.withoutOwn(distinct(found)).filter((surb) => ledger.stateOf(surb) === 'unused');
-      usable.sort((a, b) => a.expires - b.expires);
-      return { size: usable.length, take: (count) => usable.slice(0, count) };
-    }
-    const known =
-      ledger.contact(contact) ??
-      fail('no-surbs', `No contact is called ${quote(contact)}. Import their reply blocks first.`);
-    if (known.identity !== undefined && identity !== undefined && known.identity !== identityName(identity)) {
-      this.context.warn(
-        `${known.name} knows you by another identity. Answering as ${quote(identity)} links the two.`,
-      );
-    }
-    return { size: ledger.stock(contact), take: (count) => ledger.usable(contact, count) };
   }
 
   /** Each recipient gets reply blocks of their own; without any, the message is compressed once for all. */

@@ -50,7 +50,7 @@ function payloadOf(draft: Draft, to: string, newsgroups: string | undefined): Bu
   if (payload.length <= CHUNK_SIZE) return payload;
   const other = payload.length <= MAX_PAYLOAD_SIZE ? 'mixmaster' : 'mixminion';
   const sealing = payload.includes('-----BEGIN AGE ENCRYPTED FILE-----')
-    ? ' A sealed letter is padded and armored, and fits with about 6 KB of text after compression.'
+    ? ' An encrypted letter is padded and armored, and fits with about 6 KB of text after compression.'
     : '';
   return fail(
     'too-large',
