@@ -152,13 +152,13 @@ With an empty TIME it is not held."
     (when (stringp conversation)
       (user-error "This is a letter of a conversation; M-x mixminion-compose starts a message of its own"))
     (when (mixminion--header "Mixminion-Encrypt-To")
-      (user-error "A message that is sealed to an age key opens a conversation; remove that header first"))
+      (user-error "A message that is encrypted to an age key opens a conversation; remove that header first"))
     (mixminion--set-header "Mixminion-Conversation" (and (not conversation) "new"))
     (message (if conversation "This is a one-way message" "This message opens a conversation"))))
 
 ;;;###autoload
 (defun mixminion-seal-to (recipient)
-  "Have this message open a conversation, sealed to the age RECIPIENT."
+  "Have this message open a conversation, encrypted to the age RECIPIENT."
   (interactive (list (let ((history-add-new-input nil)) (read-string "Their age key (age1...): "))))
   (mixminion--ensure-anonymous)
   (unless (string-match-p "\\`[ \t\n]*age1[a-z0-9]+[ \t\n]*\\'" recipient)

@@ -55,11 +55,16 @@
   "Return what is unusual about CONVERSATION, as a list of strings."
   (let ((missing (length (plist-get conversation :missing)))
         (waiting (plist-get conversation :waiting)))
-    (delq nil (list (and (plist-get conversation :second-to) "second answer")
-                    (and (not (plist-get conversation :sealed)) "not sealed")
+    (delq nil (list (and (not (plist-get conversation :sealed)) "not encrypted")
+                    (and (plist-get conversation :verified) "verified")
+                    (and (plist-get conversation :second-to) "split from another")
                     (and (> missing 0) (format "%d missing" missing))
                     (and (> waiting 0) (format "%d waiting" waiting))
                     (and (plist-get conversation :kept-open-until) "kept open")))))
+
+(defun mixminion--notice-face (notice)
+  "Return the face for NOTICE, one of the :notices of a conversation."
+  (if (plist-get notice :consent) 'error 'warning))
 
 (defun mixminion-conversation-reply ()
   "Start the next letter of the conversation at point."
@@ -87,12 +92,14 @@
   "Ask QUESTION, and then have COMMAND with PARAMETERS send in the background."
   (let ((id (plist-get (mixminion--conversation-at-point) :id)))
     (when (or (not mixminion-confirm-send) (y-or-n-p question))
-      (message "Sending...")
-      (mixminion-call-later `(,command :conversation ,id ,@parameters)
-                            (lambda (reply)
-                              (if-let ((problem (mixminion-problem reply)))
-                                  (message "Not sent: %s" problem)
-                                (mixminion--report-sent reply)))))))
+      (let ((consent (mixminion--consent (plist-get (mixminion--conversation-at-point) :notices))))
+        (message "Sending...")
+        (mixminion-call-later `(,command :conversation ,id ,@parameters ,@consent)
+                              (lambda (reply)
+                                (if-let ((problem (mixminion-problem reply)))
+                                    (progn (run-hooks 'mixminion--inbox-changed-hook)
+                                           (message "Not sent: %s" problem))
+                                  (mixminion--report-sent reply))))))))
 
 (defun mixminion-conversation-send-waiting ()
   "Send the letters of the conversation at point that wait for reply blocks."
@@ -114,6 +121,19 @@
         (message "Kept open until %s, while Emacs runs with the keyring unlocked" (mixminion-date until))
       (message "No longer kept open"))))
 
+(defun mixminion-conversation-verify ()
+  "Record that you have compared the safety code at point, or take that back."
+  (interactive)
+  (let* ((conversation (mixminion--conversation-at-point))
+         (code (or (plist-get conversation :safety-code)
+                   (user-error "There is no safety code until the first encrypted answer"))))
+    (cond ((plist-get conversation :verified)
+           (when (y-or-n-p "Take the mark \"verified\" away? ")
+             (mixminion--change-conversation 'verify-conversation :undo t)))
+          ((yes-or-no-p (format "%s\nHave they told you this very code, by a way other than this conversation? " code))
+           (mixminion--change-conversation 'verify-conversation :code code)
+           (message "Marked as verified, until its keys change")))))
+
 (defun mixminion-conversation-rename (name)
   "Call the other side of the conversation at point NAME.  They never see it."
   (interactive (list (let ((history-add-new-input nil))
@@ -121,8 +141,8 @@
   (mixminion--change-conversation 'rename-conversation :name name))
 
 (defun mixminion-conversation-export (file)
-  "Write the conversation at point into FILE, as an mbox that is not sealed."
-  (interactive (list (progn (mixminion--conversation-at-point) (read-file-name "Export, not sealed, to: "))))
+  "Write the conversation at point into FILE, as an mbox that is not encrypted."
+  (interactive (list (progn (mixminion--conversation-at-point) (read-file-name "Export, not encrypted, to: "))))
   (let ((reply (mixminion--change-conversation 'export-conversations))
         (coding-system-for-write 'binary))
     (with-file-modes #o600
@@ -141,6 +161,7 @@
     ("S" mixminion-conversation-send-waiting "Send Waiting Letters")
     ("b" mixminion-conversation-restock "Send Reply Blocks and Receipts")
     ("K" mixminion-conversation-keep-open "Keep Open, or Stop That")
+    ("V" mixminion-conversation-verify "Mark as Verified, or Undo That...")
     ("N" mixminion-conversation-rename "Name...")
     ("E" mixminion-conversation-export "Export to mbox...")
     ("D" mixminion-conversation-forget "Erase Conversation...")

@@ -42,7 +42,7 @@ With FORCE, inflate an overcompressed message."
     (cond ((cdr buffers) (message "The messages were decoded into %d buffers" (length buffers)))
           ((plist-get first :restock) (message "That letter has no text, and only brings reply blocks and receipts"))
           ((string-prefix-p "-----BEGIN AGE " (or (plist-get first :body) ""))
-           (message "This is sealed to an age key; on the mail, M-x mixminion-decode-with-age opens it")))
+           (message "This is encrypted to an age key; on the mail, M-x mixminion-decode-with-age opens it")))
     (car buffers)))
 
 ;;;###autoload
@@ -57,8 +57,8 @@ message without asking."
 
 ;;;###autoload
 (defun mixminion-decode-with-age (file)
-  "Decode the opening at hand, which is sealed to the age identity in FILE.
-No age key is tried unasked: someone who suspects who you are could seal
+  "Decode the first message at hand, encrypted to the age identity in FILE.
+No age key is tried unasked: someone who suspects who you are could encrypt
 to your real key, and see whether the pseudonym answers."
   (interactive "fYour age identity file: ")
   (mixminion--decode-source `(:age-identity ,(expand-file-name file) ,@(mixminion--source)) nil))

@@ -58,7 +58,7 @@
       (mixminion--decode-source (list :file (plist-get event :file)) nil))
     (cond
      ((eq (plist-get event :kind) 'reply)
-      (mixminion--demo-say "Step 3 of 4.  You are Heron again.  Bob's answer came sealed, with a receipt."
+      (mixminion--demo-say "Step 3 of 4.  You are Heron again.  Bob's answer came encrypted, with a receipt."
                            "In your mail reader, C-c / d leads here."
                            "Press r, and write once more.  Reply blocks look after themselves."))
      ((cdr (plist-get (buffer-local-value 'mixminion--thread (window-buffer)) :messages))

@@ -43,7 +43,7 @@
   (mixminion--show-conversations (lambda () (get-text-property 0 'mixminion-conversation
                                                                (aref (or (tabulated-list-get-entry) [" "]) 0))))
   (setq tabulated-list-format [("New" 3 nil :right-align t) ("Date" 10 t) ("As" 12 t) ("With" 18 t)
-                               ("Way there" 10 t) ("Way back" 10 t) ("Subject" 0 t)])
+                               ("You until" 10 t) ("They until" 10 t) ("Subject" 0 t)])
   (setq tabulated-list-printer #'mixminion--print-row)
   (setq-local revert-buffer-function (lambda (&rest _) (mixminion--load-inbox)))
   (tabulated-list-init-header))
@@ -71,7 +71,11 @@
                   (funcall stress (mixminion--partner conversation))
                   (mixminion--way-there conversation)
                   (mixminion--way-back conversation)
-                  (concat (funcall stress (or (plist-get conversation :subject) "(no subject)"))
+                  (concat (mapconcat (lambda (notice)
+                                       (propertize (format "[%s] " (plist-get notice :mark))
+                                                   'face (mixminion--notice-face notice)))
+                                     (plist-get conversation :notices) "")
+                          (funcall stress (or (plist-get conversation :subject) "(no subject)"))
                           (and remarks (propertize (format "  (%s)" (string-join remarks ", ")) 'face 'warning)))))))
 
 (defun mixminion--draft-row (draft)
@@ -94,8 +98,9 @@
   (let* ((gc-cons-threshold (max gc-cons-threshold mixminion--room-for-a-list))
          (unread (cl-count-if (lambda (one) (> (plist-get one :unread) 0)) conversations))
          (rows (mapcar #'mixminion--conversation-row conversations))
+         (urgent (1+ (or (cl-position-if (lambda (one) (> (plist-get one :unread) 0)) conversations :from-end t) -1)))
          (inhibit-read-only t))
-    (setq tabulated-list-entries (append (seq-take rows unread) (mapcar #'mixminion--draft-row drafts) (nthcdr unread rows))
+    (setq tabulated-list-entries (append (seq-take rows urgent) (mapcar #'mixminion--draft-row drafts) (nthcdr urgent rows))
           mode-line-process (string-replace "%" "%%" (format "%s  %d of %d unread  RET open  c compose  s search"
                                                              (if mixminion--search (format " \"%s\"" mixminion--search) "")
                                                              unread (length rows))))

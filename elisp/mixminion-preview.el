@@ -79,7 +79,7 @@
   "Insert who can read the message of the preview REPLY, and who can answer.
 It was ENCODED, and HAS-BLOCKS says that the user inserted reply blocks."
   (mixminion--insert-field
-   "Readers" (cond ((plist-get reply :sealed) "only the other side, as it is sealed")
+   "Readers" (cond ((plist-get reply :sealed) "only the other side, as it is end-to-end encrypted")
                    ((plist-get encoded :encrypted) "the holders of the PGP keys; but the headers are open")
                    ((plist-get reply :recipients) "the recipient, their mail provider and the last remailer")
                    (t "whoever made the reply block")))
@@ -94,10 +94,7 @@ It was ENCODED, and HAS-BLOCKS says that the user inserted reply blocks."
                    ((plist-get reply :sealed) "come to your address, which they know")
                    (has-blocks "can come through the reply blocks in the text")
                    ((plist-get reply :conversation) "can come only if they know your address")
-                   (t "none can come, as this is a one-way message")))
-  (when (> (or (plist-get reply :wanted) 0) 0)
-    (mixminion--insert-field "Encloses" (concat (mixminion-plural (plist-get reply :wanted) "more reply block")
-                                                ", which they asked for"))))
+                   (t "none can come, as this is a one-way message"))))
 
 (defun mixminion--insert-route (reply)
   "Insert how the message of the preview REPLY travels."

@@ -87,7 +87,7 @@ The hooks of mu4e make a file fit for a Maildir, and so run only there."
         mixminion--draft-problem nil)
   (set-buffer-modified-p nil)
   (run-hooks 'mixminion--inbox-changed-hook)
-  (message "The draft is sealed; M-x mixminion-inbox lists it"))
+  (message "The draft is saved encrypted; M-x mixminion-inbox lists it"))
 
 (defun mixminion-postpone ()
   "Keep this message as a sealed draft, and close it."

@@ -12,6 +12,9 @@
 (require 'mixminion-compose)
 (require 'mixminion-preview)
 
+(defvar-local mixminion--unsafe nil
+  "Why the server refused this message as unsafe, if it last did.")
+
 (defun mixminion--set-activity (buffer text &optional cancel)
   "Note that BUFFER is busy with TEXT, or with nil that it is not.
 CANCEL is the function that stops the work, if that has changed."
@@ -60,7 +63,7 @@ CANCEL is the function that stops the work, if that has changed."
       (run-hooks 'mixminion--inbox-changed-hook))
     (cond
      ((plist-get reply :waiting)
-      (message "A letter waits for reply blocks.  In its thread, b asks for more, and S sends it once they have come"))
+      (message "A letter waits for reply blocks.  A short letter asks for more; once they have come, S in the thread sends it"))
      ((or (plist-get reply :held-until) (plist-get reply :scheduled))
       (message "Queued %s, to leave %s if Emacs or the agent is running.  %s" packets
                (if-let ((time (plist-get reply :held-until)))
@@ -75,21 +78,26 @@ CANCEL is the function that stops the work, if that has changed."
 
 (defun mixminion--sent (buffer keep reply)
   "Act on REPLY, the end of sending BUFFER.  KEEP is as in `mixminion-send'."
+  (when (buffer-live-p buffer)
+    (with-current-buffer buffer
+      (setq mixminion--unsafe (and (eq (plist-get reply :error) 'unsafe) (plist-get reply :message)))))
   (if-let ((problem (mixminion-problem reply)))
       (mixminion--give-back
-       buffer (concat problem (and (eq (plist-get reply :error) 'server)
-                                   "  Look at M-x mixminion-list-queue before you send again.")))
+       buffer (concat problem (pcase (plist-get reply :error)
+                                ('server "  Look at M-x mixminion-list-queue before you send again.")
+                                ('unsafe "  Send it again to be asked whether it should leave all the same."))))
     (mixminion--set-activity buffer nil)
     (when (buffer-live-p buffer)
       (with-current-buffer buffer (mixminion--close-draft keep)))
     (mixminion--report-sent reply)))
 
-(defun mixminion--transmit (buffer keep encoded)
-  "Send ENCODED, the message in BUFFER.  KEEP is as in `mixminion-send'."
+(defun mixminion--transmit (buffer keep encoded &optional consent)
+  "Send ENCODED, the message in BUFFER, with the parameters CONSENT.
+KEEP is as in `mixminion-send'."
   (mixminion--set-activity
    buffer "sending"
    (mixminion-call-later
-    (cons 'send (plist-get encoded :parameters))
+    `(send ,@(plist-get encoded :parameters) ,@consent)
     (apply-partially #'mixminion--sent buffer keep)
     (lambda (frame)
       (mixminion--set-activity buffer (format "%s %d/%d" (plist-get frame :progress)
@@ -107,6 +115,25 @@ Keys typed before the question are no answer to it."
                           ((mixminion--known-by-address-p) " to someone who knows your address")
                           (t " anonymously"))
                     (if (zerop warnings) "" (concat ", in spite of " (mixminion-plural warnings "warning"))))))
+
+(defun mixminion--consent (notices)
+  "Return the parameters that give the consent which NOTICES ask for, if any.
+Signal an error unless the user gives it."
+  (when-let ((unsafe (cl-remove-if-not (lambda (notice) (plist-get notice :consent)) notices)))
+    (let ((reasons (mapconcat (lambda (notice) (plist-get notice :text)) unsafe "\n")))
+      (unless executing-kbd-macro (discard-input))
+      (if (and (mixminion--attended-p) (yes-or-no-p (concat reasons "\nSend all the same? ")))
+          (list :anyway t)
+        (user-error "Not sent: %s" (plist-get (car unsafe) :mark))))))
+
+(defun mixminion--draft-notices ()
+  "Return a notice of this message's last refusal, or those of its conversation."
+  (let ((id (mixminion--conversation)))
+    (cond (mixminion--unsafe `((:mark "it is unsafe" :text ,mixminion--unsafe :consent t)))
+          ((stringp id)
+           (plist-get (cl-find id (plist-get (mixminion-call 'list-conversations) :conversations)
+                               :test #'equal :key (lambda (one) (plist-get one :id)))
+                      :notices)))))
 
 (defun mixminion--approved-p (encoded)
   "Return non-nil if this message is to leave as ENCODED, asking as is set."
@@ -139,7 +166,7 @@ prefix argument, is non-nil."
     (when (and (or (mixminion--header "Mixminion-Contact") (mixminion--conversation)) (mixminion--attended-p))
       (mixminion--ensure-unlocked))
     (if (mixminion--approved-p encoded)
-        (mixminion--transmit buffer keep encoded)
+        (mixminion--transmit buffer keep encoded (mixminion--consent (mixminion--draft-notices)))
       (message "Not sent: the message is yours to edit"))))
 
 (defun mixminion--busy-buffers ()

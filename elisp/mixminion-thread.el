@@ -67,7 +67,7 @@
   "Return the words that follow the heading of LETTER."
   (let ((number (plist-get letter :number)))
     (delq nil (list (and (plist-get letter :unread) (propertize "new" 'face 'mixminion-notice))
-                    (and (not (plist-get letter :sealed)) (propertize "not sealed" 'face 'warning))
+                    (and (not (plist-get letter :sealed)) (propertize "not encrypted" 'face 'warning))
                     (cond ((plist-get letter :waiting) (propertize "waiting for reply blocks (S sends it)" 'face 'warning))
                           ((plist-get letter :arrived) (propertize "arrived" 'face 'mixminion-notice))
                           ((plist-get letter :missing) (propertize "missing (a sends it again)" 'face 'error))
@@ -111,14 +111,18 @@
                  `(("Subject" . ,(plist-get about :subject))
                    ("With" . ,(format "%s, who knows you by %s" (mixminion--partner about)
                                       (concat (and (plist-get about :identity) "the identity ") (mixminion--own-name about))))
-                   ("Way there" . ,(mixminion--way-there about))
-                   ("Way back" . ,(mixminion--way-back about))
+                   ("You can write until" . ,(mixminion--way-there about))
+                   ("They can write until" . ,(mixminion--way-back about))
                    ("Safety code" . ,(plist-get about :safety-code))
-                   ("Remarks" . ,(when-let ((remarks (mixminion--remarks about))) (string-join remarks ", ")))
-                   ("Take care" . ,(and (plist-get about :second-to)
-                                        "this began with the same opening as another conversation, and may be someone else"))))
+                   ("Remarks" . ,(when-let ((remarks (mixminion--remarks about))) (string-join remarks ", ")))))
     (mixminion--insert-field name value))
   (insert "\n"))
+
+(defun mixminion--insert-notices (about)
+  "Insert what the user must know of the conversation ABOUT."
+  (dolist (notice (plist-get about :notices))
+    (insert (propertize (concat "! " (plist-get notice :text)) 'face (mixminion--notice-face notice) 'wrap-prefix "  ")
+            "\n\n")))
 
 (defun mixminion--draw-thread ()
   "Fill this buffer with its thread."
@@ -133,6 +137,8 @@
         (mixminion--insert-missing (cl-loop while (and missing (< (car missing) number)) collect (pop missing))))
       (mixminion--insert-letter letter about))
     (mixminion--insert-missing missing)
+    ;; They stand where the user reads last, and answers.
+    (mixminion--insert-notices about)
     (set-buffer-modified-p nil)))
 
 (defun mixminion--letter-starts ()

@@ -52,7 +52,7 @@ end
 -- The text is indented, so that no letter can pass for a heading.
 local function add_letter(lines, letter)
   local marks = { letter.direction == 'out' and 'You' or 'They', os.date('%Y-%m-%d %H:%M', letter.date) }
-  marks[#marks + 1] = not letter.sealed and 'not sealed' or nil
+  marks[#marks + 1] = not letter.sealed and 'not encrypted' or nil
   for _, mark in ipairs({ 'unread', 'arrived', 'missing', 'waiting' }) do marks[#marks + 1] = letter[mark] and mark or nil end
   local text = not letter.mime and letter.body
     or ('[Not plain text: mixminion read-conversation %s --letter %s]'):format(letter.conversation, letter.letter)
@@ -64,8 +64,8 @@ local function show_thread(id, unkept)
   request('read-conversation', { conversation = id }, function(reply)
     local about = reply.about
     local lines = { 'Subject: ' .. (about.subject or ''), 'With: ' .. partner(about) }
-    lines[#lines + 1] = about['safety-code'] and 'Safety code: ' .. about['safety-code']
-    lines[#lines + 1] = about['second-to'] and 'A second answer to an opening, perhaps by someone else'
+    lines[#lines + 1] = about['safety-code'] and 'Safety code: ' .. about['safety-code'] .. (about.verified and ' (verified)' or '')
+    for _, notice in ipairs(about.notices or {}) do lines[#lines + 1] = '! ' .. notice.text end
     lines[#lines + 1] = about.missing[1] and 'Their missing letters: ' .. table.concat(about.missing, ', ')
     for _, letter in ipairs(vim.list_extend(reply.messages, { unkept })) do add_letter(lines, letter) end
     open_view(lines, { r = 'answer', b = 'restock', S = 'send_waiting' })
@@ -81,7 +81,8 @@ function M.inbox(search)
       ids[at] = about.id
       lines[at] = ('%3s  %s  %-12s %-20s back %-10s  %s'):format(about.unread > 0 and about.unread or '', day(about.date),
         identity or 'your address', partner(about), identity and not about['hears-by-news'] and day(about['answer-by']) or 'open', about.subject or '')
-        .. (about.sealed and '' or ' (not sealed)') .. (about.waiting > 0 and (' (%d waiting)'):format(about.waiting) or '')
+        .. (about.sealed and '' or ' (not encrypted)') .. (about.waiting > 0 and (' (%d waiting)'):format(about.waiting) or '')
+      for _, notice in ipairs(about.notices or {}) do lines[at] = ('%s [%s]'):format(lines[at], notice.mark) end
     end
     open_view(ids[1] and lines or { 'No conversations. :MixminionCompose! opens one.' }, { ['<CR>'] = 'open' })
     vim.b.mixminion_ids = ids

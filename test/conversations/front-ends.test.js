@@ -5,7 +5,7 @@ import { test } from 'node:test';
 import { needs, temporaryFolder } from '../support/basics.js';
 import { conversing, correspondent } from '../support/correspondents.js';
 import { sharedTestnet } from '../support/network.js';
-import { driveNeovim, PASSPHRASE, PROGRAM, Server, succeeds } from '../support/program.js';
+import { driveNeovim, mixminion, PASSPHRASE, PROGRAM, Server, succeeds } from '../support/program.js';
 
 const net = await sharedTestnet();
 
@@ -49,17 +49,22 @@ test('the command line holds a conversation, and shows no control character of a
   const filed = await as(bob, ['decode', '--keep'], opening);
   const [, his] = /conversation (\w{16})/.exec(filed.err);
   assert.equal(filed.out, 'hello\n');
-  assert.match((await as(bob, ['preview', '--conversation', his], 'x')).err, /Sealed: only/);
+  assert.match((await as(bob, ['preview', '--conversation', his], 'x')).err, /encrypted: only/);
   await as(bob, ['send', '--conversation', his], 'You, letter 9\n\x1b[2Jcleared\n');
   await alice.take();
   await as(alice, ['rename-conversation', hers, 'Miller']);
   assert.match(
     (await as(alice, ['inbox', 'cleared'])).out,
-    new RegExp(`\n${hers} +1 .*Miller +address +20.*Mill\n`),
+    new RegExp(`\n${hers} +1 .*Miller +any time +20.*Mill\n`),
   );
   const { out } = await as(alice, ['read-conversation', hers.slice(0, 4)]);
-  assert.match(out, /Safety code: [^]*NOT SEALED, arrived[^]*\n {2}You, letter 9\n {3}\[2Jcleared\n$/);
+  assert.match(out, /Safety code: [^]*NOT ENCRYPTED, arrived[^]*\n {2}You, letter 9\n {3}\[2Jcleared\n$/);
   assert.match((await as(alice, ['keep-open', hers])).err, /kept open until/);
+  const [code] = /\d{5}( \d{5}){5}/.exec(out);
+  for (const words of [[], ['--undo'], code.split(' ')]) {
+    await as(alice, ['verify-conversation', hers, ...words]);
+    assert.equal((await alice.about(hers)).verified, words[0] === '--undo' ? undefined : true);
+  }
   const mbox = join(temporaryFolder(), 'mbox');
   await as(alice, ['export-conversations', '-o', mbox]);
   assert.equal(statSync(mbox).mode & 0o777, 0o600);
@@ -67,6 +72,31 @@ test('the command line holds a conversation, and shows no control character of a
   assert.equal((await as(alice, ['read-draft', draft])).out, 'later\n');
   await as(alice, ['forget-conversation', hers]);
   assert.deepEqual(await alice.listConversations(), []);
+});
+
+test('a notice is a line, a mark and a key, and an unsafe send takes --anyway or :anyway', async (t) => {
+  const { alice, bob, hers, opening } = await conversing(net, 1);
+  const as = (words, input) =>
+    mixminion([...words, '--home', alice.folder], { input, passphrase: PASSPHRASE });
+  await bob.send({ surbs: opening, body: 'plain\n' });
+  const filed = await as(['decode', '--keep'], (await alice.mail())[0]);
+  assert.match(filed.err, /two answers/);
+  assert.equal((await as(['inbox'])).out.match(/ANOTHER PERSON ANSWERED/g).length, 2);
+  assert.match((await as(['read-conversation', hers])).out, /\n! The first message has two answers/);
+  const refused = await as(['send', '--conversation', hers], 'x');
+  assert.deepEqual([refused.code, /--anyway/.test(refused.err)], [69, true]);
+  assert.equal((await as(['send', '--conversation', hers, '--anyway'], 'x')).code, 0);
+
+  const server = new Server(alice.folder);
+  t.after(() => server.close());
+  await server.ok('unlock', { passphrase: PASSPHRASE });
+  const [conversation] = /\w{16}/.exec(filed.err);
+  const [{ kind, consent }] = (await server.ok('read-conversation', { conversation })).about.notices;
+  assert.deepEqual(
+    [kind, consent, (await server.ask('restock', { conversation })).error],
+    ["'other-answer", true, "'unsafe"],
+  );
+  await server.ok('restock', { conversation, anyway: true });
 });
 
 test('Neovim lists, reads and answers', needs('neovim'), async () => {
@@ -96,7 +126,7 @@ test('Neovim lists, reads and answers', needs('neovim'), async () => {
   const { out, err } = await driveNeovim(folder);
   assert.match(
     out,
-    /^ +2 .*Heron.*Quiet river\n[^]*not sealed, unread\n {2}opening\n[^]*You, .*arrived\n {2}his 1\n/,
+    /^ +2 .*Heron.*Quiet river\n[^]*not encrypted, unread\n {2}opening\n[^]*You, .*arrived\n {2}his 1\n/,
     err,
   );
   assert.match(out, /has been sent\.$/);
