@@ -8,7 +8,14 @@ import { hear } from './hear.js';
 import { keyId } from './keys.js';
 import { raise } from './notices.js';
 import { noteFiled } from './receipts.js';
-import { isHeard, newConversation, type ConversationRecord, type FiledText, type OwnKey } from './record.js';
+import {
+  canSeal,
+  isHeard,
+  newConversation,
+  type ConversationRecord,
+  type FiledText,
+  type OwnKey,
+} from './record.js';
 
 // Which conversation a mail belongs to, and what it changes there. Nothing that arrives makes anything leave.
 
@@ -172,7 +179,9 @@ export function receive(before: Surroundings, mail: Mail): Reception | undefined
     answerers > answerersBefore ||
     placed.conversation === around.blank ||
     family.length > familyOf(before).length;
+  // The danger is to trust encryption to the wrong person. Nobody takes a plain letter for private.
   if (isNewcomer && answerers > 1)
-    for (const one of changed) raise(one, 'other-answer', { isUnsafe: !one.isVerified });
+    for (const one of changed)
+      raise(one, 'other-answer', { isUnsafe: canSeal(one.session) && !one.isVerified });
   return { ...placed, changed };
 }

@@ -91,7 +91,7 @@ export function upgrade(
   // Plain mail could turn the route to the newsgroup, against the blocks that encrypted letters brought.
   if (held.some(({ isClear }) => !isClear)) conversation.writesByNews = undefined;
   if (!isAnswerer && (secondTo !== undefined || session.seconds.length > 0))
-    raise(conversation, 'other-answer', { isUnsafe: true });
+    raise(conversation, 'other-answer', { isUnsafe: canSeal(session) });
   if (conversation.firstKey && conversation.theirFirstKey) raise(conversation, 'code-changed');
   return conversation;
 }

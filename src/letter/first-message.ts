@@ -17,16 +17,16 @@ export interface FirstMessage extends Enclosures {
 const SENTENCE = 'To answer, open this mail with mixminion';
 const GAP = '\n\n';
 
-/** The sentence that follows the text of every opening, before the blocks. */
+/** The sentence that follows the text of every first message, before the blocks. */
 export function howToAnswer({ blocks, byNews }: Enclosures): string {
   if (byNews) return `${SENTENCE}.\n\n`;
   const expires = Math.min(...blocks.map((block) => block.expires));
   return `${SENTENCE} or give it to "mixminion send -R",\nat the latest on ${formatDate(expires - SURB_MARGIN)}.\n\n`;
 }
 
-export function encodeFirstMessage(opening: FirstMessage): Entity {
-  const content = contentOfBody(opening.body);
-  const trailer = howToAnswer(opening) + (opening.textBlock ?? '') + armorEnclosures(opening, opening.number);
+export function encodeFirstMessage(message: FirstMessage): Entity {
+  const content = contentOfBody(message.body);
+  const trailer = howToAnswer(message) + (message.textBlock ?? '') + armorEnclosures(message, message.number);
   if (content.headerLines.length > 0) return joinParts(content, trailer);
   if (!isText(content.body))
     fail('bad-parameter', 'A first message is text, and this body is binary. Send it as an attachment.');
@@ -36,7 +36,7 @@ export function encodeFirstMessage(opening: FirstMessage): Entity {
 /** A card that an answer quotes does not start its line. */
 const endsInKey = (text: string): boolean => text.slice(-200).trimEnd().endsWith(`\n${KEY_END}`);
 
-/** Returns undefined for a body that is no opening. */
+/** Returns undefined for a body that is no first message. */
 export function decodeFirstMessage(body: Buffer): FirstMessage | undefined {
   const parts = splitParts(contentOfBody(body));
   if (parts)

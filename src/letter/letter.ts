@@ -26,7 +26,7 @@ import { contentOfBody, joinParts, splitParts } from './two-parts.js';
 /** The MIME message inside a seal. docs/conversations.md explains each field. */
 export interface LetterPayload extends Enclosures {
   secret: string;
-  /** Counts all that the writer has sealed. It is 0 where the letter is an opening. */
+  /** Counts the writer's keys. It is 0 in a first message. */
   serial: number;
   firstKey: string;
   /** Absent, with `text`, where the letter only brings blocks and receipts. */

@@ -81,7 +81,10 @@ test('a notice is a line, a mark and a key, and an unsafe send takes --anyway or
   await bob.send({ surbs: opening, body: 'plain\n' });
   const filed = await as(['decode', '--keep'], (await alice.mail())[0]);
   assert.match(filed.err, /two answers/);
-  assert.equal((await as(['inbox'])).out.match(/ANOTHER PERSON ANSWERED/g).length, 2);
+  assert.match(
+    (await as(['inbox'])).out,
+    /another person answered, not encrypted[^]*ANOTHER PERSON ANSWERED|ANOTHER PERSON ANSWERED[^]*another person answered, not encrypted/,
+  );
   assert.match((await as(['read-conversation', hers])).out, /\n! The first message has two answers/);
   const refused = await as(['send', '--conversation', hers], 'x');
   assert.deepEqual([refused.code, /--anyway/.test(refused.err)], [69, true]);
@@ -90,7 +93,8 @@ test('a notice is a line, a mark and a key, and an unsafe send takes --anyway or
   const server = new Server(alice.folder);
   t.after(() => server.close());
   await server.ok('unlock', { passphrase: PASSPHRASE });
-  const [conversation] = /\w{16}/.exec(filed.err);
+  const conversation = hers;
+  alice.edit(hers, ({ incidents }) => (incidents['other-answer'] = 'unsafe'));
   const [{ kind, consent }] = (await server.ok('read-conversation', { conversation })).about.notices;
   assert.deepEqual(
     [kind, consent, (await server.ask('restock', { conversation })).error],

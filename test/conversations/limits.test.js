@@ -82,7 +82,7 @@ test('a plain reply to another answer shows only what the first message did', as
   await alice.send({ conversation: hers, from: 'Ann Example', body: 'three\n' });
   await bob.mail();
   await stranger.send({ surbs: opening, body: 'Did you get it?\n' });
-  await alice.send({ conversation: (await alice.take()).conversation, body: 'Who is this?\n', anyway: true });
+  await alice.send({ conversation: (await alice.take()).conversation, body: 'Who is this?\n' });
   const [plain] = await bob.mail();
   assert.deepEqual([/Harbour|Ann Example/.test(plain), /^Number: .*/m.exec(plain)[0]], [false, 'Number: 2']);
 });

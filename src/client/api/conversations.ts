@@ -27,7 +27,7 @@ export interface Conversation {
   missing: number[];
   /** Whether our next letter is sealed. */
   sealed: boolean;
-  /** The conversation whose opening this is a second answer to. */
+  /** The conversation whose first message this is a second answer to. */
   secondTo?: string;
   safetyCode?: string;
   /** The user has compared that code. This is lost when the code changes. */

@@ -30,7 +30,7 @@ export interface DecodeRequest extends Source {
   force?: boolean;
   /** Files each message in a conversation; or with `letters`, only those that belong to one or open one. */
   keep?: boolean | 'letters';
-  /** The name of an age identity file, for an opening that was sealed to it. */
+  /** The name of an age identity file, for a first message that was encrypted to it. */
   ageIdentity?: string;
 }
 

@@ -42,7 +42,7 @@ export interface SendRequest extends PathOptions {
   copies?: number;
   /** `true` opens a conversation with each recipient, and an id writes the next letter of one. */
   conversation?: boolean | string;
-  /** Age recipients to seal the opening to. This opens a conversation. */
+  /** Age recipients to encrypt the first message to. This opens a conversation. */
   encryptTo?: string | string[];
   /** The user's consent to a send that was refused as `unsafe`. */
   anyway?: boolean;

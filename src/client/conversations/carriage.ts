@@ -50,7 +50,7 @@ export function postingTo(key: string): Pick<Draft, 'newsgroups' | 'headers'> {
   };
 }
 
-/** A reply block for an opening, so that someone without this program can answer; where one can be made. */
+/** A reply block for a first message, so that someone without this program can answer; where one can be made. */
 export async function blockForFirstMessage(
   context: Context,
   { id, identity }: ConversationRecord,

@@ -14,7 +14,7 @@ import { ConversationStore } from '../store/conversations.js';
 import { History } from '../store/history.js';
 import type { Lacking, Order } from './compose.js';
 import { eraseWhatIsDue } from './erasing.js';
-import { adviceFor, checkNotices, lackOf, nothingSent, postNext } from './post.js';
+import { adviceFor, checkNotices, lackOf, nothingSent, postNext, spendConsent } from './post.js';
 
 // What is sent in a conversation besides new letters. The user asks for each, or has turned it on.
 
@@ -39,9 +39,10 @@ export async function sendWaiting(
   const waiting = history.waiting(id);
   if (waiting.length === 0)
     fail('bad-parameter', 'No letter waits in this conversation. See list-conversations.');
+  const consented = spendConsent(context, request);
   const total = { ...nothingSent(context, id), letters: 0 };
   for (const letter of waiting) {
-    const result = await postNext(context, request, () => ({
+    const result = await postNext(context, consented, () => ({
       text: history.text(letter),
       letter: letter.id,
     }));

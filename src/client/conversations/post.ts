@@ -1,4 +1,4 @@
-import { fail, hasReason } from '../../base/errors.js';
+import { fail } from '../../base/errors.js';
 import { plural } from '../../base/text.js';
 import { acknowledge, freshNotices, noticesOf } from '../../conversation/notices.js';
 import { canSeal, type ConversationRecord } from '../../conversation/record.js';
@@ -7,7 +7,7 @@ import { summaryOf } from '../../conversation/summary.js';
 import { withdraw } from '../../conversation/write.js';
 import { MAX_WANTS } from '../../letter/letter.js';
 import type { Text } from '../../letter/text.js';
-import type { SendRequest, Sent } from '../api/index.js';
+import type { LetterRequest, SendRequest, Sent } from '../api/index.js';
 import type { Context } from '../call/context.js';
 import { packetsIn } from '../message/plan.js';
 import { dispatch, untilUncontested } from '../sending/dispatch.js';
@@ -142,7 +142,7 @@ export function nothingSent({ warnings }: Context, conversation: string): Sent {
 export function checkNotices(
   context: Context,
   conversation: ConversationRecord,
-  { anyway }: SendRequest,
+  { anyway }: Pick<SendRequest, 'anyway'>,
   isRestock = false,
 ): void {
   const notices = noticesOf(summaryOf(conversation), context.clock());
@@ -157,35 +157,31 @@ export function checkNotices(
 }
 
 /** Consent that answers a notice is used up by that. Any other objection needs its own, once the user has seen it. */
-async function composeWithConsent(
+export function spendConsent<Request extends Pick<LetterRequest, 'conversation' | 'anyway'>>(
   context: Context,
-  conversation: ConversationRecord,
-  order: Order,
-  request: SendRequest,
-): Promise<Written | Lacking> {
-  const isForNotices = Object.values(conversation.incidents).includes('unsafe');
-  const asked = isForNotices ? { ...request, anyway: false } : request;
-  try {
-    return await new LetterComposer(context, conversation, order, asked, false).compose();
-  } catch (error) {
-    if (isForNotices && hasReason(error, 'unsafe'))
-      new ConversationStore(context).change(conversation.id, (latest) => acknowledge(latest, 'writing'));
-    throw error;
-  }
+  request: Request,
+): Request {
+  const conversations = new ConversationStore(context);
+  const conversation = conversations.get(request.conversation);
+  if (!request.anyway || !Object.values(conversation.incidents).includes('unsafe')) return request;
+  checkNotices(context, conversation, request);
+  conversations.change(conversation.id, (latest) => acknowledge(latest, 'writing'));
+  return { ...request, anyway: false };
 }
 
 /** Writes and posts the next letter of a conversation. It starts anew where another process came between. */
 export async function postNext(
   context: Context,
-  request: SendRequest & { conversation: string },
+  given: SendRequest & { conversation: string },
   orderFor: (latest: ConversationRecord) => Order,
 ): Promise<Sent | Lacking> {
   eraseWhatIsDue(context);
+  const request = spendConsent(context, given);
   return untilUncontested(async () => {
     const conversation = new ConversationStore(context).get(request.conversation);
     const order = orderFor(conversation);
     checkNotices(context, conversation, request, order.text === undefined);
-    const written = await composeWithConsent(context, conversation, order, request);
+    const written = await new LetterComposer(context, conversation, order, request, false).compose();
     return 'plan' in written ? post(context, request, [written], order) : written;
   });
 }

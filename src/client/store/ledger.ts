@@ -247,9 +247,16 @@ export class Ledger {
   /** The unexpired blocks of a contact that `spender` has not spent, the soonest to expire first. */
   *usable(name: string, spender: Spender): Generator<Surb> {
     const { store, clock } = this.context;
-    const query = 'SELECT mark FROM held WHERE contact_tag = ? AND expires >= ? ORDER BY expires, mark';
-    for (const mark of store.column<Buffer>(query, this.contactTag(name), clock() + SURB_MARGIN))
-      if (!this.hasSpent(spender, mark)) yield* this.openHeld('mark = ? LIMIT 1', mark);
+    const query =
+      'SELECT mark FROM held WHERE contact_tag = ? AND expires >= ? ORDER BY expires, mark LIMIT ? OFFSET ?';
+    const [tag, earliest] = [this.contactTag(name), clock() + SURB_MARGIN];
+    // Most replies take the very first, so the pages start small.
+    for (let offset = 0, size = 16; ; offset += size, size *= 2) {
+      const marks = store.column<Buffer>(query, tag, earliest, size, offset);
+      for (const mark of marks)
+        if (!this.hasSpent(spender, mark)) yield* this.openHeld('mark = ? LIMIT 1', mark);
+      if (marks.length < size) return;
+    }
   }
 
   stock(name: string): number {

@@ -14,7 +14,7 @@ export interface BlockRecord extends BlockSecrets {
   expires: number;
   firstHop: string;
   isAnswered?: true;
-  /** The conversation whose opening enclosed it. */
+  /** The conversation whose first message enclosed it. */
   conversation?: string;
 }
 

@@ -150,7 +150,11 @@ export class Invariants {
     if (known.length === 0) return;
     for (const one of [home.conversations.get(first), conversation]) {
       const notice = noticeOf(world, one, 'other-answer');
-      holds(6, one.isVerified ? notice : notice?.consent, 'a thread does not warn of another answer');
+      holds(
+        6,
+        one.isVerified || !one.session.theirs ? notice : notice?.consent,
+        'a thread does not warn of another answer',
+      );
     }
   }
 
