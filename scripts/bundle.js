@@ -2,7 +2,7 @@
 // Most of a short command would otherwise go on finding and compiling modules.
 import { execFileSync } from 'node:child_process';
 import { chmodSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
-import { buildSync } from 'esbuild';
+import { build } from 'esbuild';
 
 /** These are needed by nearly every command. SQLite's version is pinned, as its JavaScript must suit its binary. */
 const INSIDE = ['commander', 'pako', 'better-sqlite3'];
@@ -10,9 +10,23 @@ const INSIDE = ['commander', 'pako', 'better-sqlite3'];
 const { dependencies } = JSON.parse(readFileSync('package.json', 'utf8'));
 const licences = INSIDE.map((name) => `${name}:\n\n${readFileSync(`node_modules/${name}/LICENSE`, 'utf8')}`);
 
+/** Commander loads this module only to spawn subcommands that are programs, and that costs each start 3 ms. */
+const lateChildProcess = {
+  name: 'late',
+  setup(esbuild) {
+    esbuild.onResolve({ filter: /^node:child_process$/ }, ({ path, importer }) =>
+      importer.includes('/node_modules/commander/') ? { path, namespace: 'late' } : undefined,
+    );
+    esbuild.onLoad({ filter: /./, namespace: 'late' }, ({ path }) => ({
+      contents: `exports.spawn = (...given) => require('${path}').spawn(...given);`,
+    }));
+  },
+};
+
 // The launcher must be CommonJS, which Node starts much sooner, and a folder has one kind of module.
 renameSync('dist/cli', 'dist/cli-modules');
-buildSync({
+await build({
+  plugins: [lateChildProcess],
   entryPoints: ['dist/cli-modules/main.js'],
   outfile: 'dist/cli/bundle.js',
   bundle: true,
