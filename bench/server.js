@@ -87,7 +87,7 @@ export async function warmScaling() {
   const jobs = {
     'one packet': ':body "text"',
     '1 MiB': `:body-base64 "${randomBytes(MIB).toString('base64')}"`,
-    'a sealed opening of a conversation': `:body "text" :conversation t :encrypt-to "${(await newKeyPair()).recipient}"`,
+    'an encrypted first message': `:body "text" :conversation t :encrypt-to "${(await newKeyPair()).recipient}"`,
   };
   const times = await compare(
     Object.values(jobs).map(
