@@ -34,7 +34,7 @@
 
 (defun mixminion--way (expires is-address)
   "Return the last day of a way that EXPIRES at a midnight, unless it IS-ADDRESS."
-  (cond (is-address "open")
+  (cond (is-address "any time")
         ((not expires) (propertize "closed" 'face 'error))
         ((< expires (+ (float-time) (* 3 86400))) (propertize (mixminion-date (1- expires)) 'face 'warning))
         (t (mixminion-date (1- expires)))))
