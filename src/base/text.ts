@@ -82,7 +82,7 @@ export function readYesOrNo(text: string): boolean | undefined {
   return /^(no|n|0|false|off)$/i.test(text) ? false : undefined;
 }
 
-/** Breaks a paragraph at spaces into lines of at most `width` characters. A longer word gets a line of its own. */
-export function wrapWords(text: string, width: number): string[] {
-  return text.match(new RegExp(String.raw`\S(?:.{0,${width - 2}}\S)?(?= |$)|\S+`, 'g')) ?? [];
+/** Breaks `text` at spaces into lines of at most `width` characters, each ended by a newline. A longer word stays whole. */
+export function wrapWords(text: string, width: number): string {
+  return text.replace(new RegExp(`(.{1,${width}})( +|$)`, 'g'), '$1\n');
 }

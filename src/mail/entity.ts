@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { splitHead, valuesOf } from '../base/headers.js';
-import { wrap } from '../base/text.js';
+import { wrap, wrapWords } from '../base/text.js';
 
 /** A MIME entity: its `Content-` header lines, and its encoded body. */
 export interface Entity {
@@ -78,5 +78,5 @@ export function foldedField(name: string, value: string): string {
 
 /** Plain text in lines of 72 characters, and an empty line after it. */
 export function paragraph(text: string | undefined): string {
-  return text === undefined ? '' : `${text.replace(/(.{1,72})( +|$)/g, '$1\n')}\n`;
+  return text === undefined ? '' : `${wrapWords(text, 72)}\n`;
 }

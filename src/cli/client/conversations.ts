@@ -88,7 +88,9 @@ async function formatThread(about: Conversation, letters: Letter[]): Promise<str
     Remarks: remarks(about).join(', '),
   });
   const head = fields.map(([name, value]) => (value ? `${name}: ${printable(value)}\n` : ''));
-  const notices = (about.notices ?? []).map(({ text }) => `\n! ${wrapWords(text, 76).join('\n  ')}\n`);
+  const notices = (about.notices ?? []).map(
+    ({ text }) => `\n! ${wrapWords(text, 76).trimEnd().replaceAll('\n', '\n  ')}\n`,
+  );
   return [
     ...head,
     ...notices,

@@ -1,16 +1,16 @@
 import { fail } from '../../base/errors.js';
 import { isPlainAddress } from '../../base/mailbox.js';
-import { printable } from '../../base/text.js';
+import { printable, wrapWords } from '../../base/text.js';
 import { invitation } from '../../config/invitation.js';
 import type { Network } from '../../config/network-names.js';
 import { endpoint, mailbox, socksProxy } from '../../config/values.js';
 import { Client, type SetupChoices, type SetupDone, type SetupPlan, type SetupRequest } from '../../index.js';
 import { askPassphrase } from '../passphrase.js';
-import { Questions, onTerminal } from './questions.js';
+import { onTerminal, Questions } from './questions.js';
 
 // The questions of a guided set-up. A flag that was given answers its question.
 
-const wrapped = (text: string): string => text.replace(/(.{1,76})( +|$)/g, '$1\n').trimEnd();
+const wrapped = (text: string): string => wrapWords(text, 76).trimEnd();
 
 function askNetwork(questions: Questions, { networks }: SetupChoices): Network {
   questions.tell(
