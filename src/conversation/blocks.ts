@@ -10,7 +10,7 @@ import { addressOn, routeOf } from './route.js';
 /** How many blocks a letter encloses, unless the user grants more. */
 export const STOCK = 4;
 /** The most live blocks that the other side can hold, whatever it says. */
-export const MAX_GIVEN = STOCK + MAX_WANTS;
+const MAX_GIVEN = STOCK + MAX_WANTS;
 /** A block with less time left than this is not enclosed again. */
 export const LASTING = 3 * DAY;
 const MAX_HELD = 2 * MAX_GIVEN;

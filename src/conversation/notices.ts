@@ -1,9 +1,9 @@
 import { plural } from '../base/text.js';
 import { DAY } from '../base/time.js';
 import { hasExpired } from '../type3/packet/surb.js';
-import type { ConversationRecord, Incident, Outline } from './record.js';
+import type { Incident, Outline } from './record.js';
 import { returnRouteOf, routeOf } from './route.js';
-import { summaryOf, type Summary } from './summary.js';
+import type { Summary } from './summary.js';
 
 /** Something that the user must know of a conversation. */
 export interface Notice {
@@ -142,10 +142,10 @@ export function noticesOf(summary: Summary, now: number): Notice[] {
 }
 
 /** What the user has not yet written in spite of, and is told again at each step. */
-export function freshNotices(conversation: ConversationRecord, now: number): Notice[] {
+export function freshAmong(notices: Notice[], { incidents }: Outline): Notice[] {
   const isFresh = ({ kind }: Notice): boolean =>
     kind === 'over' ||
     kind === 'blocks-wanted' ||
-    (kind !== 'older-program' && ['new', 'unsafe'].includes(conversation.incidents[kind] ?? ''));
-  return noticesOf(summaryOf(conversation), now).filter(isFresh);
+    (kind !== 'older-program' && ['new', 'unsafe'].includes(incidents[kind] ?? ''));
+  return notices.filter(isFresh);
 }

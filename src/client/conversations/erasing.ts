@@ -129,11 +129,8 @@ export function forgetLetter(context: Context, conversation: string, id: string)
       const letter = history.find(id);
       if (letter?.conversation !== conversation)
         fail('bad-parameter', `The conversation has no letter ${quote(id)}. See read-conversation.`);
-      const { number = 0 } = letter;
-      noteErased(
-        session,
-        [textId, plainTextId].map((idOf) => idOf(number, history.text(letter))),
-      );
+      const [number, text] = [letter.number ?? 0, history.text(letter)];
+      noteErased(session, [textId(number, text), plainTextId(number, text)]);
       new Outbox(context).remove(session.queued.flatMap((one) => (one.letter === id ? one.packets : [])));
       new FragmentBox(context).purge(({ filedAs }) => filedAs?.letter === id);
       history.remove(id);

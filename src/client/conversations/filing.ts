@@ -1,8 +1,8 @@
-import { awaitsFirstSign, freshNotices, raise } from '../../conversation/notices.js';
+import { awaitsFirstSign, freshAmong, noticesOf, raise } from '../../conversation/notices.js';
 import { receive, type Mail, type Reception } from '../../conversation/receive.js';
 import { newConversation, type Incident } from '../../conversation/record.js';
 import { isHidden } from '../../conversation/route.js';
-import type { Summary } from '../../conversation/summary.js';
+import { summaryOf, type Summary } from '../../conversation/summary.js';
 import { sha256 } from '../../crypto/hash.js';
 import { isRecipient } from '../../letter/age.js';
 import { keyDigest, malformed } from '../../letter/enclosures.js';
@@ -229,11 +229,11 @@ export class Arrival {
     const { history } = this;
     if (!text) return {};
     if (earlier) {
-      const idOf = (other: Text): string => plainTextId(earlier.number, other);
+      const id = plainTextId(earlier.number, text);
       const alike = history
         .of(conversation.id)
         .filter((one) => one.direction === 'in' && one.number === number);
-      const copy = alike.find((one) => idOf(history.text(one)) === idOf(text));
+      const copy = alike.find((one) => plainTextId(earlier.number, history.text(one)) === id);
       const mayReturn = this.way.isHandedIn && !earlier.isErased && this.context.settings.keepMessages > 0;
       if (copy || !mayReturn) return { letter: copy?.id, again: true };
     }
@@ -270,7 +270,8 @@ export class Arrival {
       const isRemembered = context.settings.keepMessages > 0 && (kept.letter !== undefined || !text);
       if (isRemembered) this.remember(mark, conversation.id, kept.letter);
       else if (fragments) new FragmentBox(context).remove(fragments);
-      context.warn(...freshNotices(conversation, context.clock()).map((notice) => notice.text));
+      const notices = noticesOf(summaryOf(conversation), context.clock());
+      context.warn(...freshAmong(notices, conversation).map((notice) => notice.text));
       const shown = {
         ...this.showing(text),
         surbs: blocks.length,

@@ -1,6 +1,6 @@
 import { fail } from '../../base/errors.js';
 import { plural } from '../../base/text.js';
-import { acknowledge, freshNotices, noticesOf } from '../../conversation/notices.js';
+import { acknowledge, freshAmong, noticesOf } from '../../conversation/notices.js';
 import { canSeal, type ConversationRecord } from '../../conversation/record.js';
 import { returnRouteOf } from '../../conversation/route.js';
 import { summaryOf } from '../../conversation/summary.js';
@@ -150,7 +150,7 @@ export function checkNotices(
   if (over) fail('no-surbs', over.text);
   const unsafe = notices.filter(({ consent }) => consent).map(({ text }) => text);
   if (unsafe.length > 0 && !anyway) fail('unsafe', unsafe.join(' '));
-  const untold = freshNotices(conversation, context.clock()).filter(
+  const untold = freshAmong(notices, conversation).filter(
     ({ kind }) => !(isRestock && kind === 'blocks-wanted'),
   );
   context.warn(...untold.map(({ text }) => text));
@@ -161,9 +161,10 @@ export function spendConsent<Request extends Pick<LetterRequest, 'conversation' 
   context: Context,
   request: Request,
 ): Request {
+  if (!request.anyway) return request;
   const conversations = new ConversationStore(context);
   const conversation = conversations.get(request.conversation);
-  if (!request.anyway || !Object.values(conversation.incidents).includes('unsafe')) return request;
+  if (!Object.values(conversation.incidents).includes('unsafe')) return request;
   checkNotices(context, conversation, request);
   conversations.change(conversation.id, (latest) => acknowledge(latest, 'writing'));
   return { ...request, anyway: false };

@@ -10,7 +10,6 @@ export class BlockOwners {
   constructor(private readonly context: Context) {}
 
   add(handles: string[], conversation: string): void {
-    this.upgrade();
     for (const handle of handles) this.save(this.tagOf(handle), { conversation });
   }
 
@@ -24,7 +23,6 @@ export class BlockOwners {
 
   remove(conversations: string[]): void {
     const { store, vault } = this.context;
-    this.upgrade();
     for (const row of store.all<SealedRow>('SELECT tag, sealed FROM block_owners'))
       if (conversations.includes((vault.openRecord(row) as Owner).conversation))
         store.run('DELETE FROM block_owners WHERE tag = ?', row.tag);
