@@ -25,6 +25,21 @@ describe('the newsgroup as a mailbox', needs('gnupg', 'sn'), async () => {
     return Object.assign(client, { answer: (text) => world.deliver({ to, text: block + text }) });
   }
 
+  test('fetch tells once of an answer that the background filed before it, or beside it', async () => {
+    const own = await publicWorld();
+    const client = await own.user('cypherpunk', 'news');
+    const [, to, block] = /mail to (\S+)[^]*?\n\n(::\n[^]*)/.exec((await client.generateSurbs()).armor);
+    for (const isBeside of [false, true]) {
+      own.deliver({ to, text: `${block}beside: ${isBeside}\n` });
+      assert.equal((await clientOf(client.folder).fetch()).waiting, 1);
+      await client.tick();
+      if (!isBeside) await eventually(async () => (await client.tick()).filed, 'the filing');
+      const fetched = await client.fetch();
+      assert.deepEqual([texts(fetched), fetched.warnings], [[`beside: ${isBeside}\n`], []]);
+      assert.deepEqual(texts(await client.fetch()), []);
+    }
+  });
+
   test('the server sees the same commands from the owner of an article as from anyone', async () => {
     const [one, other] = [await owner(), await owner()];
     news.post('Not hashed', 'Plain text\n');

@@ -63,8 +63,13 @@ export class Context {
     return this.clock() + this.hold;
   }
 
+  /** Where the home keeps its state. */
+  get folder(): string {
+    return this.home.folder(this.settings);
+  }
+
   get originalKeyring(): string {
-    return `${this.home.folder(this.settings)}/keys/keyring.txt`;
+    return `${this.folder}/keys/keyring.txt`;
   }
 
   get hasStaleKeys(): boolean {

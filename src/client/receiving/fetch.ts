@@ -1,10 +1,16 @@
+import { join } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { MIB, plural } from '../../base/text.js';
-import type { Fetched, FetchRequest } from '../api/index.js';
+import { isMimeBody } from '../../mail/entity.js';
+import { inTurn } from '../../storage/lock.js';
+import type { CompleteMessage, Fetched, FetchRequest } from '../api/index.js';
 import { Context } from '../call/context.js';
 import { warnOfLapse } from '../sending/nyms.js';
 import { Articles } from '../store/articles.js';
+import { ConversationStore } from '../store/conversations.js';
+import { History } from '../store/history.js';
 import { Mailboxes } from '../store/mailboxes.js';
+import { Unreported } from '../store/unreported.js';
 import { newsSourceOf } from './news-sources.js';
 import { Receiver } from './receive.js';
 import type { MailSource } from './source.js';
@@ -56,7 +62,7 @@ const STORED_ARTICLES: MailSource = {
 type Examined = Pick<Fetched, 'messages' | 'failures'>;
 
 /** Files the user's among the stored articles, and erases them all. */
-export async function examineArticles(context: Context): Promise<Examined> {
+async function examineArticles(context: Context): Promise<Examined> {
   const examined: Examined = { messages: [], failures: [] };
   const receiver = new Receiver(context, { keep: true });
   // This fails while the keyring is locked, also where no article waits.
@@ -78,13 +84,43 @@ export async function examineArticles(context: Context): Promise<Examined> {
   return examined;
 }
 
+/** Two who filed at once would each take the other's letters for copies. */
+const filingInTurn = (context: Context, work: () => Promise<Examined>): Promise<Examined> =>
+  inTurn(join(context.folder, 'filing.lock'), context.signal, work);
+
+/** Files what has been downloaded, and leaves it to the next `fetch` to tell of that. */
+export const fileInBackground = (context: Context): Promise<Examined> =>
+  filingInTurn(context, async () => {
+    const examined = await examineArticles(context);
+    new Unreported(context).add(examined.messages.flatMap(({ letter }) => letter ?? []));
+    return examined;
+  });
+
+function filedInBackground(context: Context): CompleteMessage[] {
+  const history = new History(context);
+  const letters = context.hasKeyring() ? new Unreported(context).take() : [];
+  return letters.flatMap((id) => {
+    const filed = history.find(id);
+    if (filed?.state !== 'new') return [];
+    const { conversation, sealed } = filed;
+    const { identity } = new ConversationStore(context).get(conversation);
+    const text = history.text(filed);
+    const mime = isMimeBody(text.body) || undefined;
+    const place = { conversation, letter: id, identity };
+    return { status: 'complete', kind: 'reply', ...place, ...text, mime, sealed, surbs: 0 };
+  });
+}
+
 export async function fetchNews(context: Context, { offline = false }: FetchRequest): Promise<Fetched> {
   const articles = offline ? 0 : await downloadArticles(context);
   if (!offline && context.keyringState === 'locked') {
     const waiting = new Articles(context.store).count();
     return { articles, waiting, messages: [], failures: [], warnings: context.warnings };
   }
-  const examined = await examineArticles(context);
+  const examined = await filingInTurn(context, async () => {
+    const { messages, failures } = await examineArticles(context);
+    return { messages: [...filedInBackground(context), ...messages], failures };
+  });
   if (context.unlocked) for (const nym of new Mailboxes(context).nyms()) warnOfLapse(context, nym);
   return { articles, waiting: 0, ...examined, warnings: context.warnings };
 }

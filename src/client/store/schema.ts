@@ -83,6 +83,8 @@ const MIGRATIONS = [
    ALTER TABLE partials ADD COLUMN day INTEGER;
    UPDATE conversations SET due = 0;
    ${['secrets', 'issued', 'contacts', 'mailboxes', 'conversations'].map(closedToOlder).join('\n')}`,
+
+  `CREATE TABLE unreported (tag BLOB PRIMARY KEY, sealed BLOB NOT NULL) WITHOUT ROWID;`,
 ];
 
 export const SCHEMA: Schema = {

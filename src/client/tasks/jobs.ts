@@ -8,7 +8,7 @@ import { restockDue } from '../conversations/follow-up.js';
 import type { RemailerNetwork } from '../networks/network.js';
 import { updateServers } from '../networks/remailers.js';
 import { canSend, NETWORKS } from '../networks/table.js';
-import { downloadArticles, examineArticles } from '../receiving/fetch.js';
+import { downloadArticles, fileInBackground } from '../receiving/fetch.js';
 import { fillSlot } from '../sending/cover-traffic.js';
 import { retry } from '../sending/queue.js';
 import { Articles } from '../store/articles.js';
@@ -110,7 +110,7 @@ const downloadingNews = (interval: number, random: Random): Job => ({
 const FILING_ARTICLES: Job = {
   name: 'articles',
   async run(context) {
-    const { messages, failures } = await examineArticles(context);
+    const { messages, failures } = await fileInBackground(context);
     const problems = [...context.warnings, ...failures.map(({ message }) => message)].map(problem);
     return messages.length > 0 ? [{ event: 'news', count: messages.length }, ...problems] : problems;
   },
