@@ -20,7 +20,7 @@ const CLIENT = [
   'receiving',
   'tasks',
 ].map((name) => `client/${name}`);
-const belowClient = [...io, 'scrub', 'letter', 'conversation'];
+const belowClient = [...io, 'scrub', 'letter', 'conversation', 'nym'];
 
 /** What each folder of `src` may import besides itself. Front ends reach the client through `index`. */
 const layers = {
@@ -37,6 +37,7 @@ const layers = {
   mail: [...formats, 'net', 'config', 'storage'],
   letter: [...formats, 'mail'],
   conversation: [...formats, 'config', 'letter'],
+  nym: [...formats, 'mail', 'letter'],
   config: [...formats, 'storage'],
   storage: primitives,
   ...Object.fromEntries(CLIENT.map((folder, at) => [folder, [...belowClient, ...CLIENT.slice(0, at)]])),
@@ -44,10 +45,11 @@ const layers = {
   index: ['base', 'config', 'scrub', 'client', 'client/api', 'client/call'],
   remailer: io,
   authority: io,
-  testnet: [...io, 'remailer', 'authority'],
+  nymserver: [...io, 'letter', 'nym'],
+  testnet: [...io, 'remailer', 'authority', 'nymserver'],
   operations: ['base', 'sexp', 'index'],
   server: ['base', 'sexp', 'index', 'operations'],
-  cli: [...io, 'index', 'remailer', 'authority', 'testnet', 'operations', 'server'],
+  cli: [...io, 'index', 'remailer', 'authority', 'nymserver', 'testnet', 'operations', 'server'],
 };
 
 /** The facade, the tables of commands and networks, and what stands before Node's own heavy modules. */

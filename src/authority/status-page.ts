@@ -1,5 +1,5 @@
 import { present } from '../base/errors.js';
-import { plural, printable, shellWord } from '../base/text.js';
+import { escapeHtml, plural, shellWord } from '../base/text.js';
 import { formatDate, formatTime } from '../base/time.js';
 import type { AuthoritySettings } from '../config/authority-settings.js';
 import { formatInvitation } from '../config/invitation.js';
@@ -19,11 +19,9 @@ pre { background: #8882; padding: 0.8rem }`;
 
 const COLUMNS = ['Remailer', 'Status', 'Role', 'Probes back', 'Keys until', 'Contact'];
 
-const escaped = (text: string): string =>
-  printable(text).replace(/[&<>"']/g, (mark) => `&#${mark.charCodeAt(0)};`);
-const lines = (text: string): string => text.trimEnd().split('\n').map(escaped).join('\n');
+const lines = (text: string): string => text.trimEnd().split('\n').map(escapeHtml).join('\n');
 const row = (tag: string, cells: string[]): string =>
-  `<tr>${cells.map((cell) => `<${tag}>${escaped(cell)}</${tag}>`).join('')}</tr>`;
+  `<tr>${cells.map((cell) => `<${tag}>${escapeHtml(cell)}</${tag}>`).join('')}</tr>`;
 
 function cellsOf(name: string, roster: Roster, registry: Registry, now: number): string[] {
   const descriptors = roster.descriptorsOf(name);
@@ -57,7 +55,7 @@ mixminion server-start`;
 <html lang="en">
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<title>Type III directory at ${escaped(settings.host)}</title>
+<title>Type III directory at ${escapeHtml(settings.host)}</title>
 <style>${STYLE}</style>
 <h1>Type III remailers</h1>
 <p>${plural(rows.length, 'remailer')}, ${directory?.recommended.size ?? 0} recommended, as signed on ${formatTime(directory?.published ?? now)} UTC.

@@ -86,3 +86,6 @@ export function readYesOrNo(text: string): boolean | undefined {
 export function wrapWords(text: string, width: number): string {
   return text.replace(new RegExp(`(.{1,${width}})( +|$)`, 'g'), '$1\n');
 }
+
+export const escapeHtml = (text: string): string =>
+  printable(text).replace(/[&<>"']/g, (mark) => `&#${mark.charCodeAt(0)};`);

@@ -45,3 +45,6 @@ export function formatSpan(seconds: number): string {
   const [unit, length] = Object.entries(units).find(([, one]) => seconds >= 2 * one) ?? ['second', 1];
   return plural(Math.round(seconds / length), unit);
 }
+
+/** Counts the days since 1970, in UTC. */
+export const dayOf = (time: number): number => Math.floor(time / DAY);

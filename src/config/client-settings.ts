@@ -5,9 +5,11 @@ import { parseAddress } from '../type3/address.js';
 import { DEFAULT_PATH, parsePath } from '../type3/directory/path-spec.js';
 import { MAX_COPIES as YAMN_COPIES } from '../yamn/sizes.js';
 import { readDirectorySource, type DirectorySource } from './directory-source.js';
+import { readMailRoute } from './mail-route.js';
 import { MAX_COPIES, readMailed, type MailedSettings } from './mailed-settings.js';
 import { NETWORK_CHOICES, type Network } from './network-names.js';
 import { readNewsSettings, type NewsSettings } from './news-settings.js';
+import { readNymSettings, type NymSettings } from './nym-settings.js';
 import type { Parser, SettingsFile } from './settings-file.js';
 import * as value from './values.js';
 
@@ -43,6 +45,9 @@ export interface ClientSettings {
   /** The longest that each Cypherpunk hop is asked to hold a message. */
   latency: number;
   news: NewsSettings | undefined;
+  nyms: NymSettings;
+  /** The user's own mail server, and their address there. */
+  mail: Pick<MailedSettings, 'route' | 'from'>;
   /** Whether the file names the user's address or a mail server, which others should not read. */
   isPrivate: boolean;
 }
@@ -93,7 +98,9 @@ export function readClientSettings(file: SettingsFile): ClientSettings {
   const yamn = readMailed(file, 'YAMN', YAMN_COPIES);
   const cypherpunk = readMailed(file, 'Cypherpunk', 1);
   const news = readNewsSettings(file);
+  const nyms = readNymSettings(file);
   const settings = {
+    mail: { route: readMailRoute(file, 'Mail'), from: file.get('Mail', 'From', value.mailbox) },
     path: file.path,
     latency: file.get('Cypherpunk', 'Latency', value.intervalOrZero) ?? 0,
     userDir: file.get('User', 'UserDir', value.filePath),
@@ -123,6 +130,8 @@ export function readClientSettings(file: SettingsFile): ClientSettings {
   file.finish();
   const mailed = { mixmaster: mixmaster(), yamn: yamn(), cypherpunk: cypherpunk() };
   const isPrivate =
-    settings.surbAddress !== undefined || file.has('News') || Object.values(mailed).some((one) => one?.route);
-  return { ...settings, ...mailed, news: news(), isPrivate };
+    settings.surbAddress !== undefined ||
+    ['News', 'NymServer', 'Mail'].some((section) => file.has(section)) ||
+    Object.values(mailed).some((one) => one?.route);
+  return { ...settings, ...mailed, news: news(), nyms: nyms(), isPrivate };
 }

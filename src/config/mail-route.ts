@@ -19,6 +19,9 @@ export interface SmtpServer extends Endpoint {
 /** How mail is handed on. */
 export type MailRoute = { kind: 'smtp'; server: SmtpServer } | { kind: 'sendmail'; command: string[] };
 
+/** How a daemon delivers mail. */
+export type DeliveryRoute = MailRoute | { kind: 'maildir'; path: string };
+
 export const securityChoice = oneOf({ tls: 'tls', starttls: 'starttls', none: 'none' } as const);
 
 export function smtpServerAt(server: Endpoint): SmtpServer {
@@ -26,6 +29,11 @@ export function smtpServerAt(server: Endpoint): SmtpServer {
   const security = server.port === 465 ? 'tls' : isProtected ? 'opportunistic' : 'starttls';
   return { ...server, security, login: undefined, caFile: undefined };
 }
+
+export const LOCAL_MAIL_SERVER: MailRoute = {
+  kind: 'smtp',
+  server: smtpServerAt({ host: 'localhost', port: 25 }),
+};
 
 /** Reads the keys that start with `prefix`. The function checks them, where there is a server to log in to. */
 export function readLogin(file: SettingsFile, section: string, prefix: string): () => Login | undefined {

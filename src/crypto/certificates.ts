@@ -1,5 +1,5 @@
-import { createPublicKey, randomBytes, sign, type KeyObject } from 'node:crypto';
 import type Forge from 'node-forge';
+import { createPublicKey, randomBytes, sign, type KeyObject } from 'node:crypto';
 import { load } from '../base/package.js';
 
 export interface ChainRequest {
@@ -10,10 +10,15 @@ export interface ChainRequest {
   notAfter: number;
 }
 
-function issue(request: ChainRequest, commonName: string, subjectKey: KeyObject): string {
+function issue(
+  request: Omit<ChainRequest, 'linkKey'>,
+  commonName: string,
+  subjectKey: KeyObject,
+  organization = 'Mixminion network',
+): string {
   const forge = load('node-forge') as typeof Forge;
   const name = (value: string): Forge.pki.CertificateField[] => [
-    { shortName: 'O', value: 'Mixminion network' },
+    { shortName: 'O', value: organization },
     // Forge's types mistake this field, which takes an ASN.1 type.
     { shortName: 'CN', value, ...({ valueTagClass: forge.asn1.Type.UTF8 } as object) },
   ];
@@ -44,3 +49,7 @@ export function issueChain(request: ChainRequest): string {
     issue(request, request.nickname, request.identityKey)
   );
 }
+
+/** A certificate for `host`, in PEM, that nobody vouches for. */
+export const issueSelfSigned = (host: string, key: KeyObject, notBefore: number, notAfter: number): string =>
+  issue({ nickname: host, identityKey: key, notBefore, notAfter }, host, key, host);

@@ -1,3 +1,4 @@
+import type * as Scure from '@scure/base';
 import type * as Age from 'age-encryption';
 import { promisify } from 'node:util';
 import { gunzip, gzip } from 'node:zlib';
@@ -9,6 +10,8 @@ import { MAX_MESSAGE_SIZE } from '../type3/sizes.js';
 
 const age = onDemand('age-encryption') as () => typeof Age;
 
+const scure = onDemand('@scure/base') as () => typeof Scure;
+
 const PADDING_STEP = 4 * KIB;
 
 /** The most keys that a first message is encrypted to. */
@@ -19,10 +22,16 @@ export interface KeyPair {
   recipient: string;
 }
 
+/** The hybrid post-quantum identity that 32 secret bytes stand for. */
+export const identityFrom = (seed: Buffer): string =>
+  scure().bech32.encodeFromBytes('AGE-SECRET-KEY-PQ-', seed).toUpperCase();
+
+export const recipientOf = (identity: string): Promise<string> => age().identityToRecipient(identity);
+
 /** A hybrid post-quantum pair. */
 export async function newKeyPair(): Promise<KeyPair> {
   const identity = await age().generateHybridIdentity();
-  return { identity, recipient: await age().identityToRecipient(identity) };
+  return { identity, recipient: await recipientOf(identity) };
 }
 
 function succeeds(attempt: () => void): boolean {
@@ -52,15 +61,22 @@ export function identitiesIn(file: Buffer): string[] {
       );
 }
 
-/** Compresses, pads and encrypts. The padding also keeps a repetitive letter from looking like a bomb. */
-export async function sealTo(recipients: string[], plain: Buffer): Promise<Buffer> {
+/** Compresses, and pads to a multiple of `step`. The padding also keeps a repetitive text from looking like a bomb. */
+export async function pack(plain: Buffer, step = PADDING_STEP): Promise<Buffer> {
   const compressed = await promisify(gzip)(plain);
-  let size = Math.ceil(compressed.length / PADDING_STEP) * PADDING_STEP;
-  while (plausibleSize(size) < plain.length) size += PADDING_STEP;
+  let size = Math.ceil(compressed.length / step) * step;
+  while (plausibleSize(size) < plain.length) size += step;
+  return Buffer.concat([compressed], size);
+}
+
+export const sealTo = async (recipients: string[], plain: Buffer): Promise<Buffer> =>
+  encryptTo(recipients, await pack(plain));
+
+export async function encryptTo(recipients: string[], bytes: Buffer): Promise<Buffer> {
   try {
     const encrypter = new (age().Encrypter)();
     for (const recipient of recipients) encrypter.addRecipient(recipient);
-    return Buffer.from(await encrypter.encrypt(Buffer.concat([compressed], size)));
+    return Buffer.from(await encrypter.encrypt(bytes));
   } catch {
     return fail('damaged', 'Nothing can be encrypted to the age key of the recipient. Ask them for another.');
   }
@@ -83,7 +99,7 @@ export async function unsealWith(identity: string, file: Buffer): Promise<Buffer
   }
 }
 
-/** Inflates what `unsealWith` gave. */
+/** Undoes `pack`. */
 export async function inflate(padded: Buffer, force: boolean): Promise<Buffer> {
   const limit = Math.min(force ? Infinity : plausibleSize(padded.length), MAX_MESSAGE_SIZE);
   try {

@@ -18,7 +18,7 @@ export const ANSWER_VIA = 'Answer-Via';
 export const KEY_END = '-----END TYPE III CONVERSATION CARD-----';
 
 const KIND = 'CONVERSATION CARD';
-const HYBRID_RECIPIENT = /^age1pq1[02-9ac-hj-np-z]{1952}$/;
+export const HYBRID_RECIPIENT = /^age1pq1[02-9ac-hj-np-z]{1952}$/;
 
 export function malformed(): never {
   return fail('damaged', 'The letter is not in the form of its version. Ask its writer to send it again.');

@@ -64,3 +64,14 @@ export function parseRanges(text: string): Ranges | undefined {
   }
   return union(ranges, []);
 }
+
+export function difference(one: Ranges, other: Ranges): Ranges {
+  const starts = [-Infinity, ...other.map(([, last]) => last + 1)];
+  return intersection(
+    one,
+    starts.map((start, at) => [start, (other[at]?.[0] ?? Infinity) - 1]),
+  );
+}
+
+export const sizeOf = (ranges: Ranges): number =>
+  ranges.reduce((total, [first, last]) => total + last - first + 1, 0);

@@ -13,3 +13,9 @@ export function encodeWords(value: string, evenAscii = false): string {
 export function decodeWords(value: string): string {
   return printable(value.includes('=?') ? libmime().decodeWords(value) : value);
 }
+
+/** An address with a name beside it, as `From` has them. The name stays text, whatever it holds. */
+export function mailboxField(name: string | undefined, address: string): string {
+  if (!name) return address;
+  return `${/^[\w .-]*$/.test(name) ? `"${name}"` : encodeWords(printable(name), true)} <${address}>`;
+}

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { Agent, request as plainRequest, type IncomingMessage } from 'node:http';
-import { request as secureRequest, type RequestOptions } from 'node:https';
+import { Agent as SecureAgent, request as secureRequest, type RequestOptions } from 'node:https';
 import { isIP, type Socket } from 'node:net';
 import { checkServerIdentity, connect, TLSSocket } from 'node:tls';
 import { fileURLToPath } from 'node:url';
@@ -18,6 +18,8 @@ export interface HttpOptions extends DialOptions {
   limit: number;
   /** Whether `http_proxy` and its kin apply. A SOCKS proxy overrides them. */
   useHttpProxy?: boolean;
+  /** By origin, for a series of downloads over one connection. The caller destroys them. */
+  kept?: Map<string, Agent>;
 }
 
 const hostOf = (url: URL): string => url.hostname.replace(/^\[|\]$/g, '');
@@ -51,6 +53,15 @@ async function tunnelAgent(proxy: string, signal: AbortSignal | undefined): Prom
   return agent;
 }
 
+function keptAgent(kept: Map<string, Agent>, url: URL, open: () => Promise<Socket>): Agent {
+  const agent =
+    kept.get(url.origin) ?? new (url.protocol === 'https:' ? SecureAgent : Agent)({ keepAlive: true });
+  kept.set(url.origin, agent);
+  const createConnection = (_options: unknown, done: (error: unknown, socket?: Socket) => void): void =>
+    void open().then((socket) => done(null, socket), done);
+  return Object.assign(agent, { createConnection });
+}
+
 async function connectionFor(url: URL, options: HttpOptions): Promise<RequestOptions> {
   const secure = url.protocol === 'https:';
   const host = hostOf(url);
@@ -69,11 +80,13 @@ async function connectionFor(url: URL, options: HttpOptions): Promise<RequestOpt
     return { agent, checkServerIdentity: (_name, certificate) => checkServerIdentity(host, certificate) };
   }
   const defaultPort = secure ? 443 : 80;
-  const socket = await dial({ host, port: Number(url.port) || defaultPort }, options);
-  const servername = isIP(host) === 0 ? host : undefined;
-  const connection = secure
-    ? await afterHandshake(connect({ socket, host, servername }), options.signal)
-    : socket;
+  const open = async (): Promise<Socket> => {
+    const socket = await dial({ host, port: Number(url.port) || defaultPort }, options);
+    const servername = isIP(host) === 0 ? host : undefined;
+    return secure ? afterHandshake(connect({ socket, host, servername }), options.signal) : socket;
+  };
+  if (options.kept) return { agent: keptAgent(options.kept, url, open) };
+  const connection = await open();
   return { defaultPort, createConnection: () => connection };
 }
 

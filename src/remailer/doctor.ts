@@ -1,23 +1,21 @@
-import { accessSync, constants, existsSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { fail } from '../base/errors.js';
 import { runChecks, type Check, type Finding, type Warn } from '../base/findings.js';
 import { plural } from '../base/text.js';
 import { formatDate, systemClock } from '../base/time.js';
 import type { RemailerSettings } from '../config/remailer-settings.js';
 import type { GatewaySettings } from '../config/remailer/gateway-settings.js';
-import type { ExitSettings } from '../config/remailer/exit-settings.js';
-import { causeOf } from '../net/causes.js';
-import { dial } from '../net/dial.js';
+import { checkRoute } from '../mail/check-route.js';
 import { downloadDirectory } from '../net/directory-download.js';
 import { daemonChecks } from '../storage/daemon-checks.js';
 import { Log } from '../storage/log.js';
 import { Store } from '../storage/store.js';
 import { Roster, validThrough } from '../type3/directory/roster.js';
 import { describeTally, isAlarming, LOOP_WARNING, Loops } from './cover/loops.js';
+import { checkLists } from './exit/exit-lists.js';
 import { GatewayKeys, keyFile } from './gateways/gateway-keys.js';
 import { checkMaildir } from './gateways/maildir.js';
 import { Peers } from './gateways/peers.js';
-import { checkLists } from './exit/exit-lists.js';
 import { ownDescriptors } from './keys.js';
 import { isListed } from './membership.js';
 import { databaseFile, openRemailerStore } from './state.js';
@@ -51,24 +49,6 @@ async function checkListing(settings: RemailerSettings, store: Store, warn: Warn
       `${nickname} is not recommended, as no probe has passed. Check that port ${settings.incoming.port} is open.`,
     );
   return `${nickname} is listed and recommended.`;
-}
-
-async function checkRoute(route: ExitSettings['route'], timeout: number): Promise<string> {
-  if (route.kind === 'maildir') return `Mail is filed in ${route.path}.`;
-  if (route.kind === 'sendmail') {
-    const [program = ''] = route.command;
-    if (program.includes('/')) accessSync(program, constants.X_OK);
-    return `Mail goes to ${program}.`;
-  }
-  const place = `${route.server.host}:${route.server.port}`;
-  const socket = await dial(route.server, { proxy: undefined, timeout }).catch((error: unknown) =>
-    fail(
-      'network',
-      `The mail server ${place} cannot be reached: ${causeOf(error)}. Mail waits until it can.`,
-    ),
-  );
-  socket.destroy();
-  return `The mail server ${place} takes connections.`;
 }
 
 async function checkGateway(

@@ -19,18 +19,20 @@ export interface DaemonFiles {
   pidFile: string;
   /** The command that starts it. */
   start: string;
+  /** Gives the fingerprint of an identity key that is not RSA. */
+  fingerprint?: () => string;
 }
 
-/** What `doctor` checks of a remailer and of an authority alike. */
+const rsaFingerprintIn = (file: string): string =>
+  fingerprintOf(
+    readIdentityKey(file) ?? fail('storage', `${file} does not exist. Restore it from a backup.`),
+  );
+
+/** What `doctor` checks of every daemon. */
 export function daemonChecks(files: DaemonFiles): Record<string, Check> {
   const { baseDir, identityFile, databaseFile, pidFile, start } = files;
   return {
-    identity: () => {
-      const key =
-        readIdentityKey(identityFile) ??
-        fail('storage', `${identityFile} does not exist. Restore it from a backup.`);
-      return `${fingerprintOf(key)}. Back up ${identityFile}.`;
-    },
+    identity: () => `${files.fingerprint?.() ?? rsaFingerprintIn(identityFile)}. Back up ${identityFile}.`,
     permissions: () => {
       const open = [identityFile, databaseFile].filter((path) => isOpenToOthers(path));
       if (open.length > 0) fail('storage', `Other users have access. Run: chmod go-rwx ${open.join(' ')}`);

@@ -29,12 +29,17 @@ export interface Layout {
   nodeFiles: string[];
 }
 
+/** The ports that this process has handed out. They may not be in use yet. */
+const given = new Set<number>();
+
 /** Free ports below the range that outgoing connections use, so that they are still free on a later start. */
 export async function freePorts(count: number): Promise<number[]> {
   const ports = new Set<number>();
   for (let tries = 0; ports.size < count; tries++) {
     if (tries > 1000) fail('network', 'No free port was found on the loopback address. Check that it is up.');
     const port = randomInt(10_000, 32_000);
+    if (given.has(port)) continue;
+    given.add(port);
     const server = createServer();
     try {
       await listen(server, LOOPBACK, port);

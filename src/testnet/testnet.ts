@@ -3,8 +3,10 @@ import { startAuthority, type Authority } from '../authority/authority.js';
 import { fail } from '../base/errors.js';
 import { loadAuthoritySettings } from '../config/authority-settings.js';
 import { loadRemailerSettings } from '../config/remailer-settings.js';
+import { NymServer } from '../nymserver/nymserver.js';
 import { Remailer } from '../remailer/remailer.js';
 import { layOut, type Layout } from './layout.js';
+import { layOutNymServer } from './nym-server.js';
 
 export const NO_ANONYMITY = 'A network on one machine gives no anonymity. It is for trying things out.';
 
@@ -12,6 +14,7 @@ const PATIENCE_MS = 60_000;
 
 export interface Testnet extends Layout {
   nicknames: string[];
+  nymServer: NymServer;
   stop(): Promise<void>;
 }
 
@@ -31,22 +34,25 @@ async function enlist(authority: Authority, remailers: Remailer[], nicknames: st
   await Promise.all(remailers.map((remailer) => remailer.maintain()));
 }
 
-/** Runs an authority and its remailers on loopback, in this process. They differ from real ones in their settings alone. */
+/** Runs an authority, its remailers and a nym server on loopback, in this process. They differ from real ones in their settings alone. */
 export async function startTestnet(folder: string, nodes?: number): Promise<Testnet> {
   const layout = await layOut(folder, nodes);
+  const nymSettings = await layOutNymServer(layout);
   const settings = layout.nodeFiles.map(loadRemailerSettings);
   const nicknames = settings.map(({ nickname }) => nickname);
   const authority = await startAuthority(loadAuthoritySettings(layout.authorityFile));
   const starts = settings.map((one) => Remailer.start(one));
+  const nymStart = NymServer.start(nymSettings);
   const stop = async (): Promise<void> => {
-    await Promise.allSettled(starts.map(async (start) => (await start).stop()));
+    await Promise.allSettled([...starts, nymStart].map(async (start) => (await start).stop()));
     await authority.stop();
   };
   try {
-    await enlist(authority, await Promise.all(starts), nicknames);
+    const [remailers, nymServer] = await Promise.all([Promise.all(starts), nymStart]);
+    await enlist(authority, remailers, nicknames);
+    return { ...layout, nicknames, nymServer, stop };
   } catch (error) {
     await stop();
     throw error;
   }
-  return { ...layout, nicknames, stop };
 }

@@ -4,7 +4,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { systemRandom } from '../../dist/crypto/random.js';
-import { readBlacklist } from '../../dist/remailer/exit/exit-lists.js';
+import { readBlacklist } from '../../dist/config/list-files.js';
 import { compress } from '../../dist/type3/message/deflate.js';
 import { encodeExitPrefix, fragmentPayloads, whiten } from '../../dist/type3/packet/fragments.js';
 import { buildForwardPacket } from '../../dist/type3/packet/packet.js';

@@ -115,10 +115,11 @@ export const ping: Action<{ names: string[] }> = async (terminal, { names }) => 
 };
 
 /** Whose settings a file holds, by its sections. */
-export function roleOfSettings(path: string | undefined): 'remailer' | 'authority' | 'client' {
+export function roleOfSettings(path: string | undefined): 'remailer' | 'authority' | 'nymServer' | 'client' {
   const file = path !== undefined && existsSync(path) ? readIfPresent(path) : undefined;
   const text = file ? decodeText(file) : '';
   if (/^\s*\[Server\]/im.test(text)) return 'remailer';
+  if (/^\s*\[Nyms\]/im.test(text)) return 'nymServer';
   return /^\s*\[Directory\]/im.test(text) ? 'authority' : 'client';
 }
 

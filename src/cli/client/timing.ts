@@ -8,15 +8,12 @@ import { readSeconds } from '../../config/values.js';
 import type { JobEvent, JobReport, SelfTest, SelfTestRequest } from '../../index.js';
 import { keepRunningJobs } from '../../server/background.js';
 import { Exit } from '../exit-codes.js';
-import { interrupted } from '../operator/daemon.js';
+import { interrupted, unitWord } from '../operator/daemon.js';
 import type { CommonOptions } from '../options.js';
 import type { Action } from '../terminal.js';
 import { report } from './sending.js';
 
 const LOOK_EVERY_MS = 500;
-
-/** systemd reads `%` and `$` itself, also between quotes. */
-const unitWord = (word: string): string => JSON.stringify(word).replace(/[%$]/g, '$&$&');
 
 function unitFor({ home = process.env.MIXMINION_HOME, config }: CommonOptions): string {
   const settings = config ?? (home === undefined ? process.env.MIXMINIONRC : undefined);

@@ -9,11 +9,16 @@ import { config, json, quiet } from '../options.js';
 
 const remailer = actionsIn(() => import('./remailer.js'));
 const authority = actionsIn(() => import('./authority.js'));
+const nymServer = actionsIn(() => import('./nymserver.js'));
 const receive = actionsIn(() => import('./receive.js'))('receive');
 const demo = actionsIn(() => import('./demo.js'))('demo');
 const testnet = actionsIn(() => import('./testnet.js'))('testnet');
 
-export const DAEMON_DOCTORS = { remailer: remailer('doctor'), authority: authority('doctor') };
+export const DAEMON_DOCTORS = {
+  remailer: remailer('doctor'),
+  authority: authority('doctor'),
+  nymServer: nymServer('doctor'),
+};
 
 const define = withCommon({ config, quiet });
 
@@ -106,6 +111,41 @@ const DIRECTORY = [
   ),
 ];
 
+const NEW_NYM_SERVER = {
+  domain: text("the domain of the nyms' addresses", '--domain <domain>'),
+  contact: text('your address, which gets the mail to postmaster and abuse', '--contact <address>'),
+  ...HOST,
+  port: optional(kind.count, 'its SMTP port (default: 2525)', '--port <port>'),
+  webPort: optional(kind.count, 'its HTTP port (default: 48090)', '--web-port <port>'),
+  url: text('where readers reach that port', '--url <url>'),
+};
+
+const NYM_SERVER_START = {
+  restored: toggle('it was restored from a snapshot, so announce a break', '--restored'),
+  printUnit: toggle('print a systemd unit that runs it', '--print-unit'),
+};
+
+const CLOSING = {
+  nym: required(kind.string, 'its address', '<address>'),
+  reason: text('what its holder is told', '--reason <text>'),
+};
+
+const NYM_SERVER = [
+  define(
+    'init',
+    'write its settings and keys, and print its DNS records',
+    NEW_NYM_SERVER,
+    nymServer('initialize'),
+  ),
+  define('start', 'take mail and requests, and publish bundles', NYM_SERVER_START, nymServer('start')),
+  define('stop', 'stop it', {}, nymServer('stop')),
+  define('reload', 'have it read its settings again', {}, nymServer('reload')),
+  define('doctor', 'check it, and say what to do', { json }, nymServer('doctor')),
+  define('invite', 'print the line for "setup", and a code where one is needed', {}, nymServer('invite')),
+  define('list', 'list the nyms', { json }, nymServer('list')),
+  define('close', 'close a nym for good', CLOSING, nymServer('close')),
+];
+
 export const OPERATOR_COMMANDS: Record<string, ShellCommand[]> = {
   'Trying it out:': [
     shellCommand('demo', 'show a whole exchange on a network of this machine', {}, demo),
@@ -121,5 +161,8 @@ export const OPERATOR_COMMANDS: Record<string, ShellCommand[]> = {
     define('server-doctor', 'check a remailer, and say what to do', { json }, remailer('doctor')),
     define('server-republish', "publish a remailer's descriptors again", {}, remailer('publishAgain')),
     { ...define('dir', 'run a directory authority', {}), subcommands: DIRECTORY },
+  ],
+  'Running a nym server; see mixminion-nymserver(8):': [
+    { ...define('nymserver', 'give people addresses that anyone can write to', {}), subcommands: NYM_SERVER },
   ],
 };

@@ -22,3 +22,6 @@ export function findSettings(named: string | undefined, name: string): string {
 }
 
 export const echo = (line: string): void => void process.stderr.write(line);
+
+/** systemd reads `%` and `$` itself, also between quotes. */
+export const unitWord = (word: string): string => JSON.stringify(word).replace(/[%$]/g, '$&$&');

@@ -1,7 +1,6 @@
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { resolve } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { classify, fail, type Reason } from '../../base/errors.js';
 import { PROGRAM } from '../../base/package.js';
 import { formatTime } from '../../base/time.js';
@@ -13,12 +12,10 @@ import { Remailer } from '../../remailer/remailer.js';
 import { initializeRemailer, readStatistics, republish } from '../../remailer/setup.js';
 import { forPrometheus } from '../../remailer/statistics.js';
 import { servesTypeThree, type RemailerChoices } from '../../remailer/template.js';
-import { DaemonLock } from '../../storage/lock.js';
 import type { CommonOptions } from '../options.js';
 import { formatColumns, type Action } from '../terminal.js';
+import { reloadDaemon, stopDaemon, type Daemon } from './control.js';
 import { echo, findSettings, interrupted } from './daemon.js';
-
-const STOP_PATIENCE_MS = 60_000;
 
 const pathOf = ({ config }: CommonOptions): string => findSettings(config, 'mixminiond.conf');
 const settingsOf = (options: CommonOptions): RemailerSettings => loadRemailerSettings(pathOf(options));
@@ -103,32 +100,19 @@ export const start: Action<{ daemon?: boolean; nodaemon?: boolean }> = async (te
   await remailer.stop();
 };
 
-function runningProcess(settings: RemailerSettings): number {
-  return (
-    new DaemonLock(settings.pidFile).holder() ??
-    fail('network', `${settings.nickname} is not running. Start it with server-start.`)
-  );
-}
+const daemonOf = ({ nickname, pidFile }: RemailerSettings): Daemon => ({
+  name: nickname,
+  pidFile,
+  start: 'server-start',
+});
 
-export const stop: Action<object> = async (terminal, options) => {
-  const settings = settingsOf(options);
-  process.kill(runningProcess(settings), 'SIGTERM');
-  const giveUp = Date.now() + STOP_PATIENCE_MS;
-  while (new DaemonLock(settings.pidFile).holder() !== undefined) {
-    if (Date.now() > giveUp)
-      fail('network', `${settings.nickname} has not stopped. Killing it loses nothing.`);
-    await sleep(50);
-  }
-  terminal.say(`${settings.nickname} has stopped.`);
-};
+export const stop: Action<object> = (terminal, options) =>
+  stopDaemon(terminal, daemonOf(settingsOf(options)));
 
 export const reload: Action<object> = (terminal, options) => {
   const settings = settingsOf(options);
   terminal.warn(settings.warnings);
-  process.kill(runningProcess(settings), 'SIGHUP');
-  terminal.say(
-    `${settings.nickname} is reading its settings again. A new folder, address or port needs a restart.`,
-  );
+  reloadDaemon(terminal, daemonOf(settings));
 };
 
 export const doctor: Action<object> = async (terminal, options) =>

@@ -37,12 +37,14 @@ export const testnet: Action<{ dir?: string; nodes?: number }> = (terminal, opti
     options,
     (folder) => startAny(folder, options.network, options.nodes),
     (net, stopped) => {
+      const { domain, incoming } = net.nymServer.state.settings;
       terminal.print(
         `${NO_ANONYMITY}\n` +
           `Remailers: ${net.nicknames.join(', ')}\n` +
           `Client home: ${net.home}\n` +
           `Delivered mail: ${net.maildir}\n` +
           ('spool' in net ? `Lists: ${net.lists.join(', ')}\nPosted articles: ${net.spool}\n` : '') +
+          `Nym server: ${domain}, mail to ${incoming.listenHost}:${incoming.port}\n` +
           `Try: echo hello | mixminion send --home ${net.home} -t bob@example.org\n` +
           'ready; Ctrl-C stops it\n',
       );

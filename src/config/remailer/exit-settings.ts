@@ -3,12 +3,18 @@ import { DAY } from '../../base/time.js';
 import type { ExitPolicy } from '../../type3/directory/descriptor.js';
 import { DEFAULT_SUBJECT } from '../../type3/message/delivery.js';
 import { MAX_MESSAGE_SIZE } from '../../type3/sizes.js';
-import { readMailRoute, smtpServerAt, type MailRoute } from '../mail-route.js';
+import {
+  LOCAL_MAIL_SERVER,
+  readMailRoute,
+  smtpServerAt,
+  type DeliveryRoute,
+  type MailRoute,
+} from '../mail-route.js';
 import type { Parser, SettingsFile } from '../settings-file.js';
 import * as value from '../values.js';
 
 export interface ExitSettings extends ExitPolicy {
-  route: MailRoute | { kind: 'maildir'; path: string };
+  route: DeliveryRoute;
   /** Whether the descriptor offers it. */
   advertised: boolean;
   returnAddress: string;
@@ -26,15 +32,12 @@ export interface DeliverySettings {
   mbox: ExitSettings | undefined;
   /** That of `smtp`, which holds for a middleman's mail too. */
   blacklistFile: string | undefined;
+  /** The domains whose mail goes to a mail server of their own. */
+  transports: Map<string, MailRoute>;
   fragments: { maxSize: number; advertised: boolean } | undefined;
   /** How long the parts of unfinished messages wait, and how many may. */
   parts: { maxAge: number; maxPending: number };
 }
-
-export const LOCAL_MAIL_SERVER: MailRoute = {
-  kind: 'smtp',
-  server: smtpServerAt({ host: 'localhost', port: 25 }),
-};
 
 const DEFAULT_SIZE = 100 * KIB;
 
@@ -98,10 +101,21 @@ function readExit(
   };
 }
 
+const transport: Parser<[domain: string, route: MailRoute]> = (text, folder) => {
+  const [, domain = '', server = ''] =
+    /^(\S+)\s+(\S+)$/.exec(text) ??
+    value.invalid(text, 'a domain and its mail server, such as "nym.example.org 127.0.0.1:2525"');
+  return [
+    value.hostName(domain, folder),
+    { kind: 'smtp', server: smtpServerAt(value.endpoint(25)(server, folder)) },
+  ];
+};
+
 export function readDeliverySettings(file: SettingsFile): () => DeliverySettings {
   const smtp = readExit(file, 'Delivery/SMTP', 'BlacklistFile');
   const mbox = readExit(file, 'Delivery/MBOX', 'AddressFile');
   const blacklistFile = file.get('Delivery/SMTP', 'BlacklistFile', value.filePath);
+  const transports = new Map(file.all('Delivery/SMTP', ['Transport'], () => transport));
   const section = 'Delivery/Fragmented';
   const reassembles = file.get(section, 'Enabled', value.yesOrNo) ?? false;
   const fragments = {
@@ -120,6 +134,7 @@ export function readDeliverySettings(file: SettingsFile): () => DeliverySettings
     smtp: smtp(),
     mbox: mbox(smtp()),
     blacklistFile,
+    transports,
     fragments: reassembles ? fragments : undefined,
     parts,
   });

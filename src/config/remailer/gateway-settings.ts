@@ -2,12 +2,12 @@ import { groupBy } from '../../base/collections.js';
 import { MIB } from '../../base/text.js';
 import { DAY } from '../../base/time.js';
 import { MAX_ADDRESS_SIZE } from '../../yamn/sizes.js';
-import { readMailRoute, type MailRoute } from '../mail-route.js';
+import { LOCAL_MAIL_SERVER, readMailRoute, type MailRoute } from '../mail-route.js';
 import { readListUrls } from '../mailed-settings.js';
 import { MAILED_NAMES, MAILED_NETWORKS, type MailedNetwork } from '../network-names.js';
 import type { Parser, SettingsFile } from '../settings-file.js';
 import * as value from '../values.js';
-import { LOCAL_MAIL_SERVER, type ExitSettings } from './exit-settings.js';
+import type { ExitSettings } from './exit-settings.js';
 
 /** A remailer's gateway for the mail of one public network. */
 export interface GatewaySettings {

@@ -1,14 +1,15 @@
 import { fail, present } from '../../base/errors.js';
 import { isMailbox } from '../../base/mailbox.js';
+import { readBlacklist, rereading } from '../../config/list-files.js';
 import type { ExitSettings } from '../../config/remailer/exit-settings.js';
 import { stampLines } from '../../mail/stamp.js';
+import { ClockWatch } from '../../storage/clock-watch.js';
 import { RoutingType } from '../../type3/routing.js';
 import { TAG_SIZE } from '../../type3/sizes.js';
-import { ClockWatch } from '../clock-watch.js';
 import type { ExitDetail, Queue, Waiting } from '../queue.js';
 import type { State } from '../state.js';
 import { composeMail } from './compose.js';
-import { readAddressFile, readBlacklist, rereading } from './exit-lists.js';
+import { readAddressFile } from './exit-lists.js';
 import { Postman } from './postman.js';
 import { Reassembly } from './reassembly.js';
 import { openMessage, openPayload, typeThreeMail } from './type3-mail.js';

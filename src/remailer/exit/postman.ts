@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { classify, fail, hasReason } from '../../base/errors.js';
-import type { ExitSettings } from '../../config/remailer/exit-settings.js';
+import type { DeliveryRoute } from '../../config/mail-route.js';
 import { Maildir } from '../../mail/maildir.js';
 import { PermanentRefusal, submitMail, type Envelope } from '../../mail/submit.js';
 import { causeOf } from '../../net/causes.js';
@@ -66,8 +66,9 @@ export class Postman {
     }
   }
 
-  async handOn(item: Waiting, route: ExitSettings['route'], envelope: Envelope, mail: Buffer): Promise<void> {
+  async handOn(item: Waiting, usual: DeliveryRoute, envelope: Envelope, mail: Buffer): Promise<void> {
     const { settings, signal } = this.state;
+    const route = settings.transports.get(envelope.to.toLowerCase().split('@')[1] ?? '') ?? usual;
     if (route.kind === 'maildir') this.file(new Maildir(route.path), item, mail);
     else await submitMail(route, envelope, mail, { proxy: undefined, timeout: settings.timeout, signal });
     this.handedOn.add(item.id);

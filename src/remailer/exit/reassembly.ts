@@ -1,5 +1,6 @@
 import { fail, present } from '../../base/errors.js';
 import { HOUR } from '../../base/time.js';
+import { ClockWatch, MAX_STEP } from '../../storage/clock-watch.js';
 import {
   checkFragment,
   completeness,
@@ -9,7 +10,6 @@ import {
 } from '../../type3/packet/fragments.js';
 import { decodePayload } from '../../type3/packet/payload.js';
 import { MAX_MESSAGE_SIZE, SHARE_SIZE } from '../../type3/sizes.js';
-import { ClockWatch, MAX_STEP } from '../clock-watch.js';
 import { maxFragmentsOf } from '../keys.js';
 import type { Queue } from '../queue.js';
 import { noteDiscarded, type State } from '../state.js';

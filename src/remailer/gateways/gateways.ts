@@ -5,7 +5,7 @@ import { classify, codeOf, hasReason } from '../../base/errors.js';
 import { MAILED_NAMES } from '../../config/network-names.js';
 import type { GatewaySettings } from '../../config/remailer/gateway-settings.js';
 import { geometric, systemRandom } from '../../crypto/random.js';
-import type { ClockWatch } from '../clock-watch.js';
+import type { ClockWatch } from '../../storage/clock-watch.js';
 import type { Exit } from '../exit/exit.js';
 import { chooseBatch } from '../mixing.js';
 import { mailLane, type Queue, type Waiting } from '../queue.js';

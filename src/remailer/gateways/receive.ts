@@ -1,10 +1,10 @@
 import { existsSync, statSync } from 'node:fs';
 import { fail } from '../../base/errors.js';
-import { type Clock, HOUR, systemClock } from '../../base/time.js';
+import { HOUR, systemClock, type Clock } from '../../base/time.js';
 import type { Network } from '../../config/network-names.js';
 import type { RemailerSettings } from '../../config/remailer-settings.js';
+import { ClockWatch } from '../../storage/clock-watch.js';
 import { Log } from '../../storage/log.js';
-import { ClockWatch } from '../clock-watch.js';
 import { Queue } from '../queue.js';
 import { databaseFile, openRemailerStore } from '../state.js';
 import { Statistics } from '../statistics.js';

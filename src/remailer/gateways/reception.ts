@@ -7,13 +7,13 @@ import type { GatewaySettings } from '../../config/remailer/gateway-settings.js'
 import { sha256 } from '../../crypto/hash.js';
 import { parseMime, type MimePart } from '../../mail/mime-tree.js';
 import type { Hop, Task } from '../../paths/hop.js';
-import type { ClockWatch } from '../clock-watch.js';
+import type { ClockWatch } from '../../storage/clock-watch.js';
 import type { Queue } from '../queue.js';
 import { noteDiscarded, type State } from '../state.js';
-import type { GatewayKeys } from './gateway-keys.js';
 import { COUNTED_DAYS, dailyCount, enquiryIn, type Enquiry } from './enquiries.js';
 import type { Format } from './formats/format.js';
 import { formatOf } from './formats/table.js';
+import type { GatewayKeys } from './gateway-keys.js';
 import { enqueue } from './items.js';
 import { Sightings } from './sightings.js';
 

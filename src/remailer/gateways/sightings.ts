@@ -1,7 +1,7 @@
 import { DAY, midnightBefore } from '../../base/time.js';
 import { sha256 } from '../../crypto/hash.js';
+import { MAX_STEP } from '../../storage/clock-watch.js';
 import type { Store } from '../../storage/store.js';
-import { MAX_STEP } from '../clock-watch.js';
 
 type Name = (Buffer | string | number)[];
 

@@ -1,6 +1,6 @@
-import { DAY, formatTime, HOUR } from '../base/time.js';
-import { Directory } from '../type3/directory/directory.js';
-import type { State } from './state.js';
+import { DAY, formatTime, HOUR, type Clock } from '../base/time.js';
+import type { Log } from './log.js';
+import type { Store } from './store.js';
 
 /** The most that the clock moves between two looks at it without being doubted. */
 export const MAX_STEP = 26 * HOUR;
@@ -17,11 +17,11 @@ interface Readings {
 
 /** A long outage looks like a clock that has jumped ahead. So nothing is erased by the clock until it is confirmed. */
 export class ClockWatch {
-  /** How long the remailer seems to have been down before this start. */
+  /** How long the daemon seems to have been down before this start. */
   readonly downtime: number;
   private readings: Readings;
 
-  constructor(private readonly state: Pick<State, 'store' | 'clock' | 'log'>) {
+  constructor(private readonly state: { store: Store; clock: Clock; log: Log }) {
     const now = state.clock();
     const stored = state.store.get<Readings>(
       'SELECT trusted, seen, doubted_since AS doubtedSince FROM clock',
@@ -46,7 +46,7 @@ export class ClockWatch {
   }
 
   /** `directory` confirms the clock if it is valid now. */
-  look(directory: Directory | undefined): void {
+  look(directory?: { validAfter: number; validUntil: number }): void {
     const { store, clock, log } = this.state;
     const now = clock();
     const { trusted, seen, doubtedSince } = this.readings;
@@ -57,7 +57,7 @@ export class ClockWatch {
     this.readings = { trusted: isTrusted ? now : trusted, seen: now, doubtedSince: isTrusted ? null : since };
     if (!isTrusted && doubtedSince === null)
       log.warn(
-        `The clock has jumped from ${formatTime(trusted)}, or the remailer was down. No key is erased for a week, or for two days if the directory agrees.`,
+        `The clock has jumped from ${formatTime(trusted)}, or this server was down. No key is erased for a week, or for two days if a directory agrees.`,
       );
     store.run(
       'INSERT OR REPLACE INTO clock VALUES (1, ?, ?, ?)',
