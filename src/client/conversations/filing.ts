@@ -19,7 +19,7 @@ import { ConversationStore } from '../store/conversations.js';
 import { FragmentBox } from '../store/fragment-box.js';
 import { History, newId } from '../store/history.js';
 import { Ledger } from '../store/ledger.js';
-import { nymConversation } from './nym-mail.js';
+import { nymConversation } from './pgp-nym-mail.js';
 import { refuse, unseal, type Unsealed } from './unseal.js';
 
 /** How a message came: the conversation whose blocks it came through, and the tag of its stored fragments. */

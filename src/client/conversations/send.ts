@@ -22,7 +22,7 @@ import { identityName } from '../store/identities.js';
 import { Ledger } from '../store/ledger.js';
 import { answersIn } from './carriage.js';
 import { LetterComposer, type Order, type Written } from './compose.js';
-import { asNymMail } from './nym-mail.js';
+import { asNymMail } from './pgp-nym-mail.js';
 import { adviceFor, checkMayWait, checkNotices, leaveWaiting, noteQueued, post, postNext } from './post.js';
 
 // Send and preview, where a request opens a conversation or names one.

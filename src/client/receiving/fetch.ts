@@ -5,7 +5,7 @@ import { isMimeBody } from '../../mail/entity.js';
 import { inTurn } from '../../storage/lock.js';
 import type { CompleteMessage, Fetched, FetchRequest } from '../api/index.js';
 import { Context } from '../call/context.js';
-import { warnOfLapse } from '../sending/nyms.js';
+import { warnOfLapse } from '../sending/pgp-nyms.js';
 import { Articles } from '../store/articles.js';
 import { ConversationStore } from '../store/conversations.js';
 import { History } from '../store/history.js';

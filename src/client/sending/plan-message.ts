@@ -4,7 +4,7 @@ import { Context } from '../call/context.js';
 import { bodyOfDraft, makeDraft, type Draft } from '../message/draft.js';
 import { packetsIn, type Parcel, type Plan } from '../message/plan.js';
 import { chooseNetwork } from '../networks/table.js';
-import { draftsAsNym } from './nyms.js';
+import { draftsAsNym } from './pgp-nyms.js';
 import { withTextBlocks } from './text-blocks.js';
 import { expectedWait } from './waiting.js';
 
