@@ -19,7 +19,8 @@ const PARTS = {
   inbox: () => import('./conversations/inbox.js'),
   letters: () => import('./conversations/send.js'),
   mbox: () => import('./conversations/mbox.js'),
-  nyms: () => import('./sending/pgp-nyms.js'),
+  nyms: () => import('./tasks/nyms.js'),
+  nymStatus: () => import('./sending/nym-status.js'),
   oneWay: () => import('./sending/send.js'),
   queue: () => import('./sending/queue.js'),
   remailers: () => import('./networks/remailers.js'),
@@ -28,8 +29,17 @@ const PARTS = {
   setup: () => import('./tasks/setup.js'),
 };
 
-const senderOf = ({ conversation = false, encryptTo }: T.SendRequest): typeof PARTS.letters =>
-  conversation !== false || encryptTo !== undefined ? PARTS.letters : PARTS.oneWay;
+const senderOf = ({
+  conversation,
+  encryptTo,
+  nym,
+  direct,
+  wide,
+  list,
+}: T.SendRequest): typeof PARTS.letters =>
+  [conversation, encryptTo, nym, direct, wide, list].some((one) => one !== undefined && one !== false)
+    ? PARTS.letters
+    : PARTS.oneWay;
 
 /**
  * Everything a user can do. Each method fails with a `MixminionError`, and never prompts: where it needs the
@@ -175,9 +185,20 @@ export class Client extends ClientCore {
     return this.call({}, async (context) => (await PARTS.drafts()).forgetDraft(context, id));
   }
 
-  /** Downloads every new article of the newsgroup; and unless the keyring is locked, files the user's. */
+  /** Downloads every new bundle of the nym servers and article of the newsgroup. Unless the keyring is locked, it files the user's. */
   fetch(request: T.FetchRequest = {}, options?: T.CallOptions): Promise<T.Fetched> {
-    return this.call(options, async (context) => (await PARTS.fetch()).fetchNews(context, request));
+    return this.call(options, async (context) => (await PARTS.fetch()).fetchMail(context, request));
+  }
+
+  /** @internal Files what an agent has downloaded, where a history is kept, and returns the warnings. */
+  fileDownloaded(options?: T.CallOptions): Promise<string[]> {
+    return this.call(options, async (context) => {
+      const { failures } =
+        context.settings.keepMessages > 0
+          ? await (await PARTS.fetch()).fileInBackground(context)
+          : { failures: [] };
+      return [...context.warnings, ...failures.map(({ message }) => message)];
+    });
   }
 
   /** Sends a nym's server a request. A `confirm` answers the one that it has asked for. */
@@ -187,13 +208,13 @@ export class Client extends ClientCore {
     options?: T.CallOptions,
   ): Promise<T.Sent> {
     return this.call(options, async (context) =>
-      (await PARTS.nyms())[`${change}Nym`](withHold(context, request), request),
+      (await PARTS.nyms()).changeNym(withHold(context, request), change, request),
     );
   }
 
   listNyms(): Promise<{ nyms: T.Nym[] } & T.Warned> {
     return this.call({}, async (context) => ({
-      nyms: (await PARTS.nyms()).listNyms(context),
+      nyms: (await PARTS.nymStatus()).listNyms(context),
       warnings: context.warnings,
     }));
   }
@@ -233,6 +254,13 @@ export class Client extends ClientCore {
 
   listIdentities(): Promise<T.Identity[]> {
     return this.call({}, async (context) => (await PARTS.addressBook()).listIdentities(context));
+  }
+
+  /** Has the identity's reply blocks lead to an address of its own. Without one they lead to `SURBAddress` again. */
+  modifyIdentity(name: string, { replyAddress }: { replyAddress?: string }): Promise<void> {
+    return this.call({}, async (context) =>
+      (await PARTS.addressBook()).modifyIdentity(context, name, replyAddress),
+    );
   }
 
   /** Replies to the identity can never be read again. Returns the number of secrets erased. */

@@ -52,12 +52,15 @@ function noteOwnFork(conversation: ConversationRecord, forked: string | undefine
 
 function takeNewest(conversation: ConversationRecord, letter: LetterPayload, standing: Standing): void {
   const { session } = conversation;
-  const { key, serial, wants, written, proofs, byNews } = letter;
+  const { key, serial, wants, written, proofs, byNews, address } = letter;
   followChain(session, letter, standing);
   session.theirs = { key, serial, wants, written };
   session.hasProofs = proofs && true;
   // A later letter may end the way through the newsgroup, and none can start it.
-  if (!byNews) conversation.writesByNews = undefined;
+  if (!byNews && address === undefined) conversation.writesByNews = undefined;
+  const known = conversation.theirNym ?? conversation.address;
+  if (address !== undefined && address !== known?.toLowerCase()) raise(conversation, 'moved');
+  conversation.theirNym = address;
   noteOwnFork(conversation, proofs?.forked);
 }
 

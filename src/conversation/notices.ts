@@ -63,6 +63,11 @@ const INCIDENTS: Record<Incident, Wording> = {
     text: 'Nothing shows yet that your answer has arrived. They may only be slow. But if someone else answered the same first message, yours may have been dropped. It does no harm to send it again with resend (a in Emacs).',
     endsWith: ['writing'],
   },
+  moved: {
+    mark: 'moved to a nym',
+    text: 'They have moved this conversation to a nym, and your letters now go to that address. It does not expire.',
+    endsWith: ['writing'],
+  },
   'code-changed': {
     mark: 'new safety code',
     text: `This version of mixminion makes safety codes in a safer way, so the code has changed. When you both have this version, ${COMPARE}.`,

@@ -19,8 +19,13 @@ import {
 
 // Which conversation a mail belongs to, and what it changes there. Nothing that arrives makes anything leave.
 
-/** A first message of theirs. It has a `secret` where it was encrypted to the user's own age key. */
-export type TheirFirstMessage = Enclosures & { number?: number; text?: Text; secret?: string };
+/** A first message of theirs. It has a `secret` where it was encrypted to the user's own age key, and an `address` if it is a nym's. */
+export type TheirFirstMessage = Enclosures & {
+  number?: number;
+  text?: Text;
+  secret?: string;
+  address?: string;
+};
 
 export type Mail =
   /** It came to `key`, which is the addressee's. */
@@ -73,8 +78,10 @@ function countAnswerers(family: ConversationRecord[]): number {
 /** Whoever answers second knows the first messages, and so starts with what those have shown and no more. */
 function startSecond(around: Surroundings, first: ConversationRecord, key?: OwnKey): ConversationRecord {
   const { network, identity, address, hearsByNews, lastWritten } = first;
+  // A nym that the conversation has moved to was named only in encrypted letters.
+  const nym = first.beganAtNym && identity;
   const { shown, replyAddress, encryptTo } = first.session;
-  const way = { network, identity, address, hearsByNews };
+  const way = { network, identity, address, hearsByNews, nym, beganAtNym: first.beganAtNym };
   const known = { subject: shown?.subject, pseudonym: shown?.from, written: shown?.written ?? 0 };
   const second = newConversation(
     around.blank.id,
@@ -119,7 +126,7 @@ function placePlain(around: Surroundings, blocks: Surb[]): Placed {
 
 function startAnswering(
   around: Surroundings,
-  { key, secret, byNews }: TheirFirstMessage,
+  { key, secret, byNews, takesParts, address }: TheirFirstMessage,
 ): ConversationRecord {
   const { blank, addressee, openedBefore } = around;
   const repeated = openedBefore.find(({ secondTo }) => secondTo === undefined) ?? openedBefore[0];
@@ -128,8 +135,10 @@ function startAnswering(
   blank.secondTo = (repeated ?? addressee)?.id;
   blank.theirFirstKey = keyDigest(key);
   blank.writesByNews = byNews || undefined;
+  blank.address = address;
   session.secret = secret;
   session.theirs = { key, serial: 0, wants: 0, isClear: secret === undefined || undefined };
+  if (takesParts) session.theirs.takesParts = true;
   session.theirChain = { 0: keyId(blank.theirFirstKey) };
   if (repeated) raise(blank, 'repeated-first-message');
   if (addressee) addressee.session.hasPlainAnswer = true;

@@ -1,4 +1,5 @@
 import type { Network } from '../config/network-names.js';
+import type { MailFacts } from '../letter/ordinary-mail.js';
 import type { Ranges } from '../letter/ranges.js';
 
 // The state of one side of a conversation. This folder changes it, with time and randomness given as arguments.
@@ -13,6 +14,7 @@ export type Incident =
   | 'unvouched'
   | 'repeated-first-message'
   | 'no-receipt'
+  | 'moved'
   | 'code-changed';
 
 /** What lists show of a conversation. It is stored apart from `Session`, so that a list opens little. */
@@ -23,11 +25,21 @@ export interface Outline {
   network?: Network;
   /** Absent where we are reached at our address. */
   identity?: string;
-  /** These four are how the routes are stored. Read them through `routeOf` and `returnRouteOf`. */
+  /** These are how the routes are stored. Read them through `routeOf` and `returnRouteOf`. */
   address?: string;
   hearsByNews?: true;
   writesByNews?: true;
+  /** The identity is a nym at a PGP nym server. */
   isNym?: true;
+  /** Our nym at a server with bundles, where they write to us; and the nym that they have asked to be written to. */
+  nym?: string;
+  theirNym?: string;
+  /** Our letters leave through the user's own mail server. */
+  isDirect?: true;
+  /** It has not moved to `nym`, but began there: with `ordinary` mail, or with `anonymous` mail that has no sender. */
+  beganAtNym?: 'ordinary' | 'anonymous';
+  /** The mailing list that ordinary mail in it has come through, or gone to. */
+  list?: string;
   /** The first message was theirs. */
   isAnswerer?: true;
   subject?: string;
@@ -125,7 +137,14 @@ export interface Session {
   /** The ids of our latest keys, the newest first. */
   ownChain: string[];
   /** The newest key of theirs, with what the letter that brought it said. */
-  theirs?: { key: string; serial: number; wants: number; written?: number; isClear?: true };
+  theirs?: {
+    key: string;
+    serial: number;
+    wants: number;
+    written?: number;
+    isClear?: true;
+    takesParts?: true;
+  };
   /** The ids of their latest keys by serial, and those of keys that a fork has left behind. */
   theirChain: Record<number, string>;
   abandoned: string[];
@@ -148,6 +167,8 @@ export interface Session {
   /** The conversations that other answers to our first message have started. */
   seconds: string[];
   hasPlainAnswer?: true;
+  /** Their last ordinary mail, where no history is kept to answer it from. */
+  lastMail?: MailFacts & { references?: string };
   /** Packets of ours that may still be in the queue, and the letter in the history that they carry. */
   queued: { letter?: string; packets: number[] }[];
 }
@@ -180,3 +201,7 @@ export const canSeal = ({ theirs, encryptTo }: Session): boolean => (theirs ?? e
 
 /** Whether a letter has come to a key of ours. From then on, first messages and plain mail settle nothing. */
 export const isHeard = ({ theirs }: Session): boolean => (theirs?.serial ?? 0) > 0;
+
+/** Whether a letter may go to them in parts. Nothing is known of whoever holds the key of an encrypted first message. */
+export const takesParts = ({ theirs, hasProofs }: Session): boolean =>
+  !theirs || (hasProofs ?? theirs.takesParts) === true;

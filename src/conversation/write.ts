@@ -21,6 +21,8 @@ export interface Intent {
   number?: number;
   /** How many of the blocks that they asked for the user lets them have. */
   granted?: number;
+  /** It is ordinary mail that offers no key, as it has other readers than the other side. */
+  offersNoKey?: boolean;
   /** No user asked for it just now. */
   isUnasked?: boolean;
 }
@@ -39,7 +41,7 @@ export interface Supplies {
 export type Outgoing =
   | { kind: 'letter'; letter: LetterPayload; recipients: string[] }
   | { kind: 'first-message'; message: FirstMessage; headers: Omit<Text, 'body'> }
-  /** From someone at an address, to someone who did not open a conversation. */
+  /** It brings no key: it is from an address to someone who did not open a conversation, or `offersNoKey`. */
   | { kind: 'plain'; text: Text };
 
 export interface Writing {
@@ -73,9 +75,11 @@ function enclose(after: ConversationRecord, { key: pair, blocks, now }: Supplies
   }
   const key = session.keys.find((one) => one.serial === serial) ?? addKey(after, pair, serial);
   key.until = Math.max(key.until, keyLife(session, now));
+  const byNews = returnRouteOf(after) === 'newsgroup';
   return {
     key: key.recipient ?? pair.recipient,
-    byNews: returnRouteOf(after) === 'newsgroup',
+    byNews,
+    ...(byNews && !canSeal(session) && { takesParts: true }),
     blocks: blocks.map(({ surb }) => surb),
   };
 }
@@ -112,6 +116,7 @@ function encrypted(
     seen: numbersToReport(after),
     spent: session.spent.map(({ id }) => id),
     wants,
+    address: after.nym,
     proofs: {
       filed: tellReceipts(session),
       previous: session.ownChain.slice(1),
@@ -138,7 +143,7 @@ export function write(before: ConversationRecord, intent: Intent, supplies: Supp
   if (!isUnasked) acknowledge(after, 'writing');
   if (session.theirs) session.theirs.wants = Math.max(session.theirs.wants - granted, 0);
   const shown = text ?? { body: Buffer.alloc(0), subject: after.subject, from: after.pseudonym };
-  if (!canSeal(session) && !isHidden(after))
+  if (!canSeal(session) && (!isHidden(after) || intent.offersNoKey))
     return { after, number, outgoing: { kind: 'plain', text: shown } };
   const enclosures = enclose(after, supplies);
   if (after.restockAt !== undefined) after.restockAt = renewalTime(after, now, random);

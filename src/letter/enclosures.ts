@@ -11,6 +11,8 @@ export interface Enclosures {
   blocks: Surb[];
   /** Answers are to be posted to the newsgroup, under a subject that follows from the key. */
   byNews?: boolean;
+  /** In a first message: answers may come in parts. */
+  takesParts?: boolean;
 }
 
 export const VERSION = '1';
@@ -39,10 +41,11 @@ export function counter(text: string | undefined, least: number): number {
 }
 
 /** The reply blocks, and then the card. `number` is that of a plain letter. */
-export function armorEnclosures({ key, blocks, byNews }: Enclosures, number?: number): string {
+export function armorEnclosures({ key, blocks, byNews, takesParts }: Enclosures, number?: number): string {
   const headers = {
     Version: VERSION,
     ...(byNews && { [ANSWER_VIA]: NEWSGROUP }),
+    ...(takesParts && { Parts: 'yes' }),
     ...(number !== undefined && { Number: String(number) }),
   };
   return blocks.map(({ bytes }) => armorSurb(bytes)).join('') + armorText(KIND, headers, wrap(key, 64));
@@ -58,6 +61,7 @@ export function readEnclosures(text: string): Enclosures & { number?: number } {
     key,
     blocks: findSurbArmor(text).flatMap(surbsIn),
     ...(card.header(ANSWER_VIA.toLowerCase()) === NEWSGROUP && { byNews: true }),
+    ...(card.header('parts') === 'yes' && { takesParts: true }),
     number: number === undefined ? undefined : counter(number, 1),
   };
 }

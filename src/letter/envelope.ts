@@ -45,3 +45,6 @@ export function decodeEnvelope(body: Buffer): Envelope {
     hint: nonce && mac ? { nonce: Buffer.from(nonce, 'hex'), mac: Buffer.from(mac, 'hex') } : undefined,
   };
 }
+
+/** The subject of a mail that carries a letter from a nym or from the writer's own address. The true one is inside. */
+export const ENCRYPTED_SUBJECT = 'An encrypted letter: open it with mixminion';

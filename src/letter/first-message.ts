@@ -17,11 +17,12 @@ export interface FirstMessage extends Enclosures {
 const SENTENCE = 'To answer, open this mail with mixminion';
 const GAP = '\n\n';
 
-/** The sentence that follows the text of every first message, before the blocks. */
-export function howToAnswer({ blocks, byNews }: Enclosures): string {
-  if (byNews) return `${SENTENCE}.\n\n`;
-  const expires = Math.min(...blocks.map((block) => block.expires));
-  return `${SENTENCE} or give it to "mixminion send -R",\nat the latest on ${formatDate(expires - SURB_MARGIN)}.\n\n`;
+/** The words that follow the text of every first message, before the blocks. */
+export function howToAnswer({ blocks }: Enclosures): string {
+  const about = `${SENTENCE}, a free program for anonymous\nemail. A plain Reply will not reach the writer.\n`;
+  if (blocks.length === 0) return `${about}\n`;
+  const lastDay = formatDate(Math.min(...blocks.map((block) => block.expires)) - SURB_MARGIN);
+  return `${about}Answer at the latest on ${lastDay}; "mixminion send -R" also takes this mail.\n\n`;
 }
 
 export function encodeFirstMessage(message: FirstMessage): Entity {

@@ -1,4 +1,5 @@
 import { isUtf8 } from 'node:buffer';
+import { isMailbox } from '../base/mailbox.js';
 import {
   bodyOf,
   fieldOf,
@@ -36,6 +37,8 @@ export interface LetterPayload extends Enclosures {
   seen: Ranges;
   spent: string[];
   wants: number;
+  /** The writer's nym, where answers are to go. */
+  address?: string;
   /** Absent in a letter of revision 1. */
   proofs?: Proofs;
 }
@@ -95,6 +98,7 @@ export function encodeLetter(letter: LetterPayload): Buffer {
     Previous: proofs?.previous.join(' '),
     'First-Messages': proofs?.firstMessages?.join(' '),
     Forked: proofs?.forked,
+    Address: letter.address,
   };
   const fields = [
     ...Object.entries(TEXT_FIELDS).map(([key, name]) => {
@@ -103,7 +107,9 @@ export function encodeLetter(letter: LetterPayload): Buffer {
     }),
     ...Object.entries(own).map(([name, value]) => [`Mixminion-${name}`, value?.toString()] as const),
   ];
-  const enclosures = (letter.serial === 0 ? howToAnswer(letter) : '') + armorEnclosures(letter);
+  const enclosures =
+    (letter.serial === 0 && letter.address === undefined ? howToAnswer(letter) : '') +
+    armorEnclosures(letter);
   const { headerLines, body } = joinParts(isMime ? content : labelled(content.body), enclosures);
   const lines = fields.flatMap(([name, value]) => (value ? [foldedField(name, value)] : []));
   return serialize({ headerLines: [...lines, MIME_VERSION, ...headerLines], body });
@@ -144,7 +150,8 @@ export function decodeLetter(bytes: Buffer): LetterPayload {
   const { content, enclosures } = splitParts(message) ?? malformed();
   const { key, blocks, byNews } = readEnclosures(enclosures);
   const number = own('Number') === undefined ? undefined : counter(own('Number'), 1);
-  const proofs = proofsIn(own);
+  const [proofs, address] = [proofsIn(own), own('Address')];
+  if (address !== undefined && !isMailbox(address)) malformed();
   const body = own('Body') === 'mime' ? bodyOf(content) : content.body;
   return {
     key,
@@ -159,6 +166,7 @@ export function decodeLetter(bytes: Buffer): LetterPayload {
     seen: parseRanges(own('Seen') ?? '') ?? malformed(),
     spent: (own('Spent')?.match(/\S+/g) ?? []).slice(-MAX_SPENT).map((id) => hex(id, BLOCK_ID_LENGTH)),
     wants: Math.min(counter(own('Wants'), 0), MAX_WANTS),
+    ...(address !== undefined && { address }),
     ...(proofs && { proofs }),
   };
 }

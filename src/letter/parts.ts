@@ -25,9 +25,10 @@ const MAX_NEED = 64;
 const totalFor = (need: number): number => need + Math.max(Math.ceil(need / 4), 2);
 const idOf = (blocks: Buffer[]): Buffer => sha256(...blocks).subarray(0, ID_SIZE);
 
-/** `packed` is a gzip stream, whose reader passes over the zeros that this adds. */
-export function splitIntoParts(packed: Buffer): Buffer[] {
+/** `packed` is a gzip stream, whose reader passes over the zeros that this adds. One that fits a packet stays whole. */
+export function inParts(packed: Buffer): Buffer[] {
   const need = Math.ceil(packed.length / SHARE_SIZE);
+  if (need === 1) return [packed];
   if (need > MAX_NEED)
     fail(
       'too-large',

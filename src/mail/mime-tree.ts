@@ -23,6 +23,10 @@ export class MimePart {
     return this.header('content-type') === undefined ? 'text/plain' : this.node.contentType || 'text/plain';
   }
 
+  get isPlainText(): boolean {
+    return this.type === 'text/plain' && this.node.disposition !== 'attachment' && !this.node.filename;
+  }
+
   /** Each header's name as written, and its unfolded value. */
   headers(): [name: string, value: string][] {
     return (this.node.headers ? this.node.headers.getList() : []).map(({ line }) => {
@@ -104,7 +108,7 @@ export async function parseMime(mail: Buffer): Promise<MimePart> {
 
 /** The body of `mail`, which was parsed from `bytes`: plain text for itself, and anything else as a MIME entity. */
 export async function bodyOfMail(mail: MimePart, bytes: Buffer): Promise<Buffer> {
-  if (mail.type === 'text/plain') return mail.text();
+  if (mail.isPlainText) return mail.text();
   const headerLines = mail
     .headers()
     .flatMap(([name, value]) => (/^content-/i.test(name) ? `C${name.slice(1)}: ${value}` : []));

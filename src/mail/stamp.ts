@@ -5,3 +5,5 @@ export function stampLines(sender: string | undefined, now: number): string[] {
   const date = new Date(now * 1000).toUTCString().replace('GMT', '+0000');
   return [`Date: ${date}`, `Message-ID: <${freshToken()}@${sender?.split('@')[1] ?? 'anonymous.invalid'}>`];
 }
+
+export const messageIdsIn = (value = ''): string[] => value.match(/<[!-;=?-~]{1,500}>/g) ?? [];

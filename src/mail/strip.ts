@@ -13,6 +13,7 @@ export interface StrippedMail {
   /** Reads the addresses in such headers. They are checked only where they are used. */
   recipients: (headers: RegExp) => string[];
   subject: string | undefined;
+  messageId: string | undefined;
   inReplyTo: string | undefined;
   references: string | undefined;
   newsgroups: string | undefined;
@@ -52,17 +53,17 @@ export async function stripMail(input: Buffer, scrub?: Scrubbing, charset?: stri
   const mail = await parseMime(bytes);
   const headers = mail.headers();
   const cleaner = new EntityCleaner(bytes, mail, scrub);
-  const isPlain = mail.type === 'text/plain' && mail.node.disposition !== 'attachment' && !mail.node.filename;
   const subject = mail.header('subject');
   return {
     recipients: (wanted) =>
       headers.filter(([name]) => wanted.test(name)).flatMap(([, value]) => parseRecipients(value)),
     subject: subject === undefined ? undefined : decodeWords(subject),
+    messageId: mail.header('message-id'),
     inReplyTo: mail.header('in-reply-to'),
     references: mail.header('references'),
     newsgroups: mail.header('newsgroups'),
     chain: mail.header('chain'),
-    content: isPlain ? { headerLines: [], body: await mail.text() } : await cleaner.clean(mail),
+    content: mail.isPlainText ? { headerLines: [], body: await mail.text() } : await cleaner.clean(mail),
     headerNames: [...new Set(headers.map(([name]) => name))],
     warnings: [...warnings, ...cleaner.warnings],
   };

@@ -1,7 +1,7 @@
 import { fail } from '../base/errors.js';
 import { isMailbox } from '../base/mailbox.js';
 import { KIB, MIB } from '../base/text.js';
-import { formatDate } from '../base/time.js';
+import { DAY, formatDate } from '../base/time.js';
 import { isSignedBy, signWith, verifyingKeyOf } from '../crypto/ed25519.js';
 import { sha256 } from '../crypto/hash.js';
 import { HYBRID_RECIPIENT } from '../letter/enclosures.js';
@@ -32,6 +32,14 @@ export interface Descriptor {
 }
 
 export const monthOf = (time: number): string => formatDate(time).slice(0, 7);
+
+export function startOfNextMonth(time: number): number {
+  const date = new Date(1000 * time);
+  return Date.UTC(date.getUTCFullYear(), date.getUTCMonth() + 1) / 1000;
+}
+
+/** A request key outlasts its month by this, for the requests that are still on their way. */
+export const REQUEST_KEY_GRACE = 10 * DAY;
 
 /** A bundle's place in the chain. */
 export interface Link {

@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { dayOf } from '../base/time.js';
 import { sha256 } from '../crypto/hash.js';
 import { MAX_COUNTER, type PublicKeys, type Standing } from '../nym/request.js';
 import type { Notice, SealingKey } from '../nym/sealed.js';
@@ -30,6 +31,9 @@ export const currentKeyOf = ({ keyRank, sealingKey }: Account): SealingKey => ({
   number: keyRank % COUNTERS,
   recipient: sealingKey,
 });
+
+/** Above any number that the server has given the nym's mail and then forgotten, as it does in a restore. */
+export const firstNumberAt = (now: number): number => Math.ceil(1000 * now);
 
 const digestOfCode = (code: string): Buffer => sha256(code.toLowerCase().replace(/[\s-]/g, ''));
 
@@ -65,13 +69,24 @@ export class Accounts {
   }
 
   /** Without a name, it only carries a refusal. One that has carried a refusal before goes on with its numbers. */
-  open(name: string | null, request: PublicKeys & Standing, today: number): number {
+  open(name: string | null, request: PublicKeys & Standing, now: number): number {
+    const today = dayOf(now);
     const { secret, signingKey, recoveryKey, key } = request;
     this.store.run(
-      `INSERT INTO nyms (name, secret, signing_key, recovery_key, sealing_key, key_rank, last_request, ended) VALUES (?, ?, ?, ?, ?, ?, ?, ?)
+      `INSERT INTO nyms (name, secret, signing_key, recovery_key, sealing_key, key_rank, last_request, ended, next_number) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)
          ON CONFLICT (secret) DO UPDATE SET name = excluded.name, signing_key = excluded.signing_key, recovery_key = excluded.recovery_key,
            last_request = excluded.last_request, ended = excluded.ended`,
-      ...[name, secret, signingKey, recoveryKey, key, rankOf(request), today, name === null ? today : null],
+      ...[
+        name,
+        secret,
+        signingKey,
+        recoveryKey,
+        key,
+        rankOf(request),
+        today,
+        name === null ? today : null,
+        firstNumberAt(now),
+      ],
     );
     return this.store.count('SELECT id AS n FROM nyms WHERE secret = ?', secret);
   }

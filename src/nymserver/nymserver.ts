@@ -150,7 +150,7 @@ export class NymServer {
     const { signal, log } = state;
     const { listenHost, port } = state.settings.bundles;
     await listen(this.web, listenHost, port);
-    await resume(state, this.publisher, isRestored);
+    await resume(state, { intake: this.intake, publisher: this.publisher }, isRestored);
     this.writePage();
     await this.round();
     await this.listener.listen();

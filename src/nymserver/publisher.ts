@@ -29,8 +29,8 @@ export class Publisher {
     return Math.floor(now / step) !== Math.floor(last / step);
   }
 
-  /** With `isBreak` the chain starts anew. `settle` runs first in the bundle's transaction. */
-  async publish({ isBreak = false, settle }: { isBreak?: boolean; settle?: () => void } = {}): Promise<void> {
+  /** With `isBreak` the chain starts anew. */
+  async publish({ isBreak = false } = {}): Promise<void> {
     const { chain, state } = this;
     chain.writeOut();
     const descriptor = await this.describe();
@@ -38,7 +38,6 @@ export class Publisher {
       const [last, now] = [chain.last(), state.clock()];
       // Days never go back within an era, and a clock that was ahead must not hold them still until it is reached.
       const goesOn = last && !isBreak && last.day <= dayOf(now) + 1;
-      settle?.();
       const link = goesOn ? this.linkAfter(last, now) : this.newEra(last, now, isBreak);
       const bundle = encodeBundle(link, { descriptor, ...this.fill(link) }, state.keys.seed);
       chain.add(readHead(bundle, state.keys.fingerprint), now, bundle);

@@ -1,15 +1,6 @@
-import { DAY } from '../base/time.js';
 import { countStanzas, newKeyPair, unsealWith } from '../letter/age.js';
-import { monthOf, type Descriptor } from '../nym/bundle.js';
+import { monthOf, REQUEST_KEY_GRACE, startOfNextMonth, type Descriptor } from '../nym/bundle.js';
 import type { Store } from '../storage/store.js';
-
-/** A key outlasts its month by this, for the requests that are still on their way. */
-const GRACE = 10 * DAY;
-
-function thisMonthAndNext(now: number): string[] {
-  const date = new Date(1000 * now);
-  return [monthOf(now), monthOf(Date.UTC(date.getUTCFullYear(), date.getUTCMonth() + 1) / 1000)];
-}
 
 /** The keys that requests are encrypted to, one for each month. */
 export class RequestKeys {
@@ -18,7 +9,7 @@ export class RequestKeys {
   /** Those to publish, which are made where they are missing. */
   async current(now: number): Promise<Descriptor['requestKeys']> {
     const keys: Descriptor['requestKeys'] = [];
-    for (const month of thisMonthAndNext(now)) {
+    for (const month of [now, startOfNextMonth(now)].map(monthOf)) {
       let [key] = this.store.column<string>('SELECT recipient FROM request_keys WHERE month = ?', month);
       if (key === undefined) {
         const { identity, recipient } = await newKeyPair();
@@ -31,7 +22,7 @@ export class RequestKeys {
 
   /** `now` must come from a clock that is believed. */
   eraseOld(now: number): void {
-    this.store.run('DELETE FROM request_keys WHERE month < ?', monthOf(now - GRACE));
+    this.store.run('DELETE FROM request_keys WHERE month < ?', monthOf(now - REQUEST_KEY_GRACE));
   }
 
   /** Undefined where none of them opens the file. */

@@ -90,7 +90,7 @@ export class Requests {
     const why = this.objectionToDate(request) ?? this.objectionToNym(name, request);
     if (why !== undefined && !tally(state, 'refusals', 1, MAX_DAILY_REFUSALS))
       refuse(452, '4.7.1 Too many requests for new nyms were refused today');
-    const id = accounts.open(why === undefined ? name : null, request, this.today);
+    const id = accounts.open(why === undefined ? name : null, request, state.clock());
     accounts.noteRequest(id, request, this.today);
     this.markSeen(id, request.id);
     this.answer(id, request, why);

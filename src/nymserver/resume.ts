@@ -13,9 +13,10 @@ import {
   type Head,
 } from '../nym/bundle.js';
 import { readIfPresent, replaceFile } from '../storage/files.js';
-import { Accounts } from './accounts.js';
+import { Accounts, firstNumberAt } from './accounts.js';
 import { Chain } from './chain.js';
 import { Holding } from './holding.js';
+import { Intake } from './intake.js';
 import type { Publisher } from './publisher.js';
 import { factOf, noteFact, type State } from './state.js';
 
@@ -78,13 +79,17 @@ function tellOfRestore(state: State, backupDay: number): void {
   const [accounts, holding] = [new Accounts(state.store), new Holding(state.store)];
   for (const { id, ended } of accounts.all()) {
     holding.repeat(id);
-    holding.renumber(id, Math.floor(1000 * state.clock()));
+    holding.renumber(id, firstNumberAt(state.clock()));
     if (ended === null) accounts.tell(id, { kind: 'restored', day: backupDay });
   }
 }
 
 /** Finds out whether the server was restored. If so it goes on from its mirrors' head, or else announces a break. */
-export async function resume(state: State, publisher: Publisher, isSaidRestored: boolean): Promise<void> {
+export async function resume(
+  state: State,
+  { intake, publisher }: { intake: Intake; publisher: Publisher },
+  isSaidRestored: boolean,
+): Promise<void> {
   const { store, keys, log } = state;
   const chain = new Chain(state);
   const [last, mark, stored] = [chain.last(), markOf(state), factOf(store, 'mark')];
@@ -107,9 +112,8 @@ export async function resume(state: State, publisher: Publisher, isSaidRestored:
   log.warn(
     `This server has been restored or moved. It ${goesOn ? `goes on after bundle ${chain.last()?.number ?? 0}` : 'announces a break'}.`,
   );
-  const settle = (): void => {
-    tellOfRestore(state, backupDay);
-    noteFact(store, 'mark', mark);
-  };
-  await publisher.publish({ isBreak: !goesOn, settle });
+  store.transaction(() => tellOfRestore(state, backupDay));
+  await intake.sealNotices();
+  await publisher.publish({ isBreak: !goesOn });
+  noteFact(store, 'mark', mark);
 }

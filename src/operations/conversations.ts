@@ -10,6 +10,7 @@ import {
   path,
   queue,
   replyAddress,
+  ROUTE,
   withPrintableBody,
 } from './operation.js';
 import * as kind from './parameters.js';
@@ -17,7 +18,7 @@ import { optional, required, text, toggle } from './parameters.js';
 
 const conversation = required(kind.string, 'its id', '<id>');
 const draft = required(kind.string, 'its id', '<id>');
-const LETTER = { conversation, network, path, queue, replyAddress, anyway };
+const LETTER = { conversation, network, path, queue, replyAddress, anyway, ...ROUTE };
 
 export const CONVERSATIONS = {
   'list-conversations': operation(

@@ -108,6 +108,20 @@ export const KEYRING = {
   'list-identities': operation('List your identities.', {}, async (_values, { client }) => ({
     identities: await client.listIdentities(),
   })),
+  'modify-identity': operation(
+    'Give an identity its own address for answers.',
+    {
+      identity: required(kind.string, 'its name', '<name>'),
+      replyAddress: text(
+        'where its reply blocks lead; without this, to SURBAddress again',
+        '--reply-address <address>',
+      ),
+    },
+    async (values, { client }) => {
+      await client.modifyIdentity(values.identity, values);
+      return { modified: true };
+    },
+  ),
   'forget-identity': operation(
     'Erase an identity for good.',
     {

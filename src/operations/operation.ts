@@ -83,3 +83,16 @@ export function paged<T>(
 }
 
 export const unlessEmpty = <T>(items: T[]): T[] | undefined => (items.length > 0 ? items : undefined);
+
+/** How the letters of a conversation travel from now on. */
+export const ROUTE = {
+  nym: text('one of your nyms to send as; a conversation moves to it', '--nym <address>'),
+  direct: optional(
+    kind.flagOrNever,
+    't has the letters of this conversation leave through your own mail server; never ends that',
+    {
+      '--direct': 'from now on, send the letters of this conversation through your own mail server',
+      '--no-direct': 'send them through remailers again',
+    },
+  ),
+};

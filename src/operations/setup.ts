@@ -11,7 +11,7 @@ const proxyChoice: kind.Kind<string | boolean> = {
 
 const SETUP_REQUEST = {
   network,
-  invitation: text("the line of a Type III network's operator", '[invitation]'),
+  invitation: text("the line of a nym server's or a Type III network's operator", '[invitation]'),
   address: text('your address, where answers go', '--address <address>'),
   proxy: optional(proxyChoice, 'a SOCKS proxy; t insists on a local Tor, and never does without'),
   pingers: optional(kind.strings, 'base URLs, in place of the known pingers', '--pinger <url>'),
@@ -36,7 +36,7 @@ export const SETUP = {
     (values, { client }) => client.setupChoices(values),
   ),
   setup: operation(
-    'Choose a network, check it, and write the settings.',
+    'Choose a network or a nym server, check it, and write the settings.',
     SETUP_REQUEST,
     async (values, call) =>
       values.agree

@@ -110,6 +110,7 @@ const SENDMAIL = {
   B: ignored('-B <type>'),
   N: ignored('-N <notify>'),
   R: ignored('-R <return>'),
+  nym: text('one of your nyms to send as', '--nym <address>'),
   path,
   network,
 };
@@ -120,7 +121,7 @@ const SERVER = {
 };
 
 const files = optional(kind.strings, 'by default standard input', '[file...]');
-const serverKeyFile = text("the server's public key", '--server-key <file>');
+const serverKeyFile = text("a PGP nym server's public key", '--server-key <file>');
 
 const NYM = [
   define('create', NEWS['create-nym'], { hops, serverKeyFile }, news('createNym')),
@@ -164,7 +165,7 @@ export const CLIENT_COMMANDS: Record<string, ShellCommand[]> = {
     define('clean-queue', SENDING['clean-queue'], {}, sending('cleanQueue')),
     define(
       'agent',
-      'keep the schedule, send what was held back, and fetch the lists daily',
+      'keep the schedule, send what was held back, and download lists and bundles',
       { printUnit: toggle('print a systemd user unit that runs it', '--print-unit') },
       timing('agent'),
     ),
@@ -187,7 +188,7 @@ export const CLIENT_COMMANDS: Record<string, ShellCommand[]> = {
   ],
   'Reading:': [
     define('decode', READING['decode-reply'], { input: input('the mail'), output }, reading('decode')),
-    define('fetch', NEWS.fetch, {}, news('fetchArticles')),
+    define('fetch', NEWS.fetch, {}, news('fetchMail')),
     define('list-fragments', READING['list-fragments'], { json }, reading('listFragments')),
     define(
       'reassemble',
@@ -266,6 +267,7 @@ export const CLIENT_COMMANDS: Record<string, ShellCommand[]> = {
     ),
     define('forget-contact', KEYRING['forget-contact'], {}, identities('forgetContact')),
     define('list-identities', KEYRING['list-identities'], { json }, identities('listIdentities')),
+    define('modify-identity', KEYRING['modify-identity'], {}, identities('modifyIdentity')),
     define('forget-identity', KEYRING['forget-identity'], {}, identities('forgetIdentity')),
     define('change-passphrase', KEYRING['change-passphrase'], {}, identities('changePassphrase')),
   ],

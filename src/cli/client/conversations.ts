@@ -14,16 +14,28 @@ import { report } from './sending.js';
 /** Blocks expire at midnight, so the day before is the last. */
 const day = (time: number | undefined): string => (time === undefined ? 'closed' : formatDate(time - 1));
 const BY_NEWS = 'any time, by newsgroup';
-const ownWay = ({ identity, answerBy, hearsByNews }: Conversation): string =>
-  identity === undefined ? 'any time' : hearsByNews ? BY_NEWS : day(answerBy);
+const ownWay = ({ identity, nym, answerBy, hearsByNews }: Conversation): string =>
+  identity === undefined || nym !== undefined ? 'any time' : hearsByNews ? BY_NEWS : day(answerBy);
 const theirWay = ({ to, writeBy, writesByNews }: Conversation): string =>
   writesByNews ? BY_NEWS : to === undefined ? day(writeBy) : 'any time';
 const partner = ({ name, from, to }: Conversation): string => name ?? to ?? from ?? '(anonymous)';
 
-function remarks({ sealed, secondTo, verified, missing, waiting, keptOpenUntil }: Conversation): string[] {
+const selfIn = ({ nym, identity }: Conversation): string | undefined =>
+  nym ?? (identity === undefined ? undefined : identityLabel(identity));
+
+function remarks({
+  sealed,
+  direct,
+  secondTo,
+  verified,
+  missing,
+  waiting,
+  keptOpenUntil,
+}: Conversation): string[] {
   const all = [
     !sealed && 'not encrypted',
     verified && 'verified',
+    direct && 'through your own mail server',
     secondTo !== undefined && `split from ${secondTo}`,
     missing.length > 0 && `${missing.length} missing`,
     waiting > 0 && `${waiting} waiting`,
@@ -35,17 +47,21 @@ function remarks({ sealed, secondTo, verified, missing, waiting, keptOpenUntil }
 const marks = ({ notices = [] }: Conversation): string[] =>
   notices.map(({ mark, consent }) => (consent ? mark.toUpperCase() : mark));
 
-export const list: Action<{ identity?: string; search?: string }> = async (terminal, query) =>
+export const list: Action<{ identity?: string; search?: string }> = async (terminal, query) => {
+  const { client } = terminal;
+  // What an agent has downloaded is filed first. This dials nothing.
+  if ((await client.status()).nymServers)
+    terminal.warn(await terminal.working((call) => client.fileDownloaded(call)));
   terminal.list(
-    await terminal.working((call) => terminal.client.listConversations(query, call)),
+    await terminal.working((call) => client.listConversations(query, call)),
     query.search
       ? 'No conversation holds those words.'
-      : 'No conversations. Open one with send --conversation.',
+      : 'No conversations. Open one with send --conversation, or get an address with "nym create".',
     {
       Id: ({ id }) => id,
       Unread: ({ unread }) => unread,
       Date: ({ date }) => formatDate(date),
-      As: (one) => (one.identity === undefined ? '-' : identityLabel(one.identity)),
+      As: (one) => selfIn(one) ?? '-',
       With: partner,
       'You can write until': theirWay,
       'They can write until': ownWay,
@@ -53,24 +69,34 @@ export const list: Action<{ identity?: string; search?: string }> = async (termi
       Remarks: (one) => [...marks(one), ...remarks(one)].join(', '),
     },
   );
+};
 
 /** Every line of the text is indented, so that none can pass for a heading. */
 async function formatLetter(letter: Letter, subject: string | undefined): Promise<string> {
   const { direction, number, body } = letter;
-  const states = (['unread', 'arrived', 'missing', 'waiting'] as const).filter((state) => letter[state]);
-  const isUnconfirmed = direction === 'out' && number !== undefined && states.length === 0;
+  const states = (
+    ['unread', 'arrived', 'missing', 'waiting', letter.overdue ? 'overdue' : 'pending'] as const
+  ).filter((state) => letter[state]);
+  const isUnconfirmed =
+    direction === 'out' && number !== undefined && states.length === 0 && letter.mailId === undefined;
   const terms = [
     letter.sealed ? 'encrypted' : 'NOT ENCRYPTED',
     ...(isUnconfirmed ? ['no receipt yet'] : states),
   ];
   const writer =
-    direction === 'out' ? 'You' : `They${letter.from === undefined ? '' : `, as ${quote(letter.from)}`}`;
+    direction === 'out'
+      ? 'You'
+      : `They${letter.from === undefined ? '' : `, as ${letter.to ? `"${printable(letter.from.slice(-200))}"` : quote(letter.from)}`}`;
   const heading = `${writer}, ${number === undefined ? '' : `letter ${number}, `}${formatTime(letter.date).slice(0, -3)} UTC (${terms.join(', ')}) [${letter.letter}]`;
   const whole = `[${letter.mime ? 'MIME' : 'Binary'}, ${plural(body.length, 'byte')}. Get it with --letter ${letter.letter}.]`;
   const plain = isUtf8(body) ? body.toString().trimEnd() : whole;
   const text = letter.mime ? `${(await readableText(body)).trimEnd()}\n${whole}` : plain;
   const lines = [
     ...((letter.subject ?? subject) === subject ? [] : [`Subject: ${letter.subject ?? ''}`]),
+    ...Object.entries({ To: letter.to, Cc: letter.cc, List: [letter.list ?? []].flat() }).flatMap(
+      ([name, addresses]) => (addresses?.length ? `${name}: ${addresses.join(', ')}` : []),
+    ),
+    ...(letter.to ? [''] : []),
     ...text.split(/\r?\n/),
   ];
   return `\n${heading}\n${lines.map((line) => `  ${printable(line)}`.trimEnd()).join('\n')}\n`;
@@ -80,7 +106,7 @@ async function formatThread(about: Conversation, letters: Letter[]): Promise<str
   const fields = Object.entries({
     Subject: about.subject,
     With: partner(about),
-    As: about.identity === undefined ? 'your address' : identityLabel(about.identity),
+    As: selfIn(about) ?? 'your address',
     'You can write until': theirWay(about),
     'They can write until': ownWay(about),
     'Safety code': about.safetyCode,

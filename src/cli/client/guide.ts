@@ -1,7 +1,7 @@
 import { fail } from '../../base/errors.js';
 import { isPlainAddress } from '../../base/mailbox.js';
 import { printable, wrapWords } from '../../base/text.js';
-import { invitation } from '../../config/invitation.js';
+import { invitation, isNymInvitation, nymInvitation } from '../../config/invitation.js';
 import type { Network } from '../../config/network-names.js';
 import { endpoint, mailbox, socksProxy } from '../../config/values.js';
 import { Client, type SetupChoices, type SetupDone, type SetupPlan, type SetupRequest } from '../../index.js';
@@ -86,7 +86,8 @@ export async function agreeOnSetup(
   const request = { ...given };
   if (request.invitation === undefined) request.network ??= askNetwork(questions, choices);
   const chosen = choices.networks.find(({ name }) => name === request.network);
-  if (chosen?.needsInvitation ?? true) {
+  if (isNymInvitation(request.invitation ?? '')) nymInvitation(request.invitation ?? '');
+  else if (chosen?.needsInvitation ?? true) {
     request.invitation ??= questions.askFor(
       "The operator's invitation (one line, with a URL and a fingerprint):",
       (text) => invitation(text, ''),

@@ -126,7 +126,16 @@ export const listIdentities: Action<object> = async (terminal) => {
     Issued: ({ issued }) => issued,
     Answered: ({ answered }) => answered,
     Open: ({ open }) => open,
+    'Answers go to': ({ replyAddress = 'SURBAddress' }) => replyAddress,
   });
+};
+
+export const modifyIdentity: Action<{ identity: string; replyAddress?: string }> = async (
+  terminal,
+  options,
+) => {
+  await terminal.unlocking(() => terminal.client.modifyIdentity(options.identity, options));
+  terminal.say(`Its new reply blocks lead to ${options.replyAddress ?? 'SURBAddress'}.`);
 };
 
 export const forgetIdentity: Action<{ identity: string; expiredOnly?: boolean }> = async (

@@ -1,7 +1,7 @@
 import { fail, present } from '../../base/errors.js';
 import type { SendRequest } from '../../index.js';
 import { Terminal, type Action } from '../terminal.js';
-import { sendAndReport } from './sending.js';
+import { report, sendAndReport } from './sending.js';
 
 type ContentOptions = Pick<SendRequest, 'charset' | 'scrub' | 'realMime'> & { recipients?: string[] };
 
@@ -42,14 +42,15 @@ export const mixmaster: Action<MixmasterOptions> = async (terminal, options) => 
   });
 };
 
-type SendmailOptions = ContentOptions & { readsRecipients?: boolean; path?: string };
+type SendmailOptions = ContentOptions & { readsRecipients?: boolean; path?: string; nym?: string };
 
 export const sendmail: Action<SendmailOptions> = async (terminal, options) => {
-  const { recipients: addresses = [], readsRecipients, path, network, verbose } = options;
+  const { recipients: addresses = [], readsRecipients, path, network, nym, verbose } = options;
   if (!readsRecipients && addresses.length === 0)
     fail('bad-parameter', 'Name the recipients, or give -t to take them from the mail.');
   const recipients = readsRecipients ? { bcc: addresses } : { to: addresses };
   // Mailers take any output of sendmail for a failure.
   if (!verbose) terminal.hush();
-  await sendAndReport(terminal, { ...(await mailOnInput(terminal, options)), ...recipients, path, network });
+  const request = { ...(await mailOnInput(terminal, options)), ...recipients, path, network, nym };
+  report(terminal, await terminal.working((call) => terminal.client.send(request, call)));
 };

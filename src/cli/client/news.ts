@@ -1,20 +1,29 @@
 import { MIB, plural, printable } from '../../base/text.js';
 import { formatDate } from '../../base/time.js';
-import type { Client, FetchRequest, NymRequest } from '../../index.js';
+import type { Client, Fetched, FetchRequest, Nym, NymRequest } from '../../index.js';
 import { Exit } from '../exit-codes.js';
 import type { Action } from '../terminal.js';
 import { identityLabel } from './reading.js';
 import { report } from './sending.js';
 
-export const fetchArticles: Action<FetchRequest> = async (terminal, { offline }) => {
+function downloadsOf({ articles, bundles }: Fetched): string {
+  if (bundles === undefined) return `${plural(articles, 'new article')} in the newsgroup.`;
+  return `${plural(bundles, 'new bundle')}${articles > 0 ? `, and ${plural(articles, 'new article')} in the newsgroup` : ''}.`;
+}
+
+export const fetchMail: Action<FetchRequest> = async (terminal, { offline, anyway }) => {
   const { client } = terminal;
-  const first = await terminal.working((call) => client.fetch({ offline }, call));
-  if (!offline) terminal.say(`${plural(first.articles, 'new article')} in the newsgroup.`);
+  const first = await terminal.working((call) => client.fetch({ offline, anyway }, call));
+  if (!offline) terminal.say(downloadsOf(first));
   terminal.warn(first.warnings);
-  const { messages, failures, warnings } =
-    first.waiting > 0
-      ? await terminal.working((call) => client.fetch({ offline: true }, call))
-      : { ...first, warnings: [] };
+  // With nothing new to look at, a nym may still have something to tell.
+  const isUnfinished =
+    first.waiting > 0 || (first.bundles !== undefined && (await client.status()).keyring === 'locked');
+  const second = isUnfinished
+    ? await terminal.working((call) => client.fetch({ offline: true }, call))
+    : undefined;
+  const { messages } = second ?? first;
+  const failures = [...first.failures, ...(second?.failures ?? [])];
   for (const { conversation = '', identity = '', subject = '', letter, restock, body } of messages) {
     terminal.print(
       `${conversation}  ${printable(identityLabel(identity))}  ${restock ? '(receipts only)' : printable(subject)}\n`,
@@ -24,41 +33,65 @@ export const fetchArticles: Action<FetchRequest> = async (terminal, { offline })
   }
   const hint = messages.some(({ letter }) => letter !== undefined) ? ' read-conversation shows one.' : '';
   terminal.say(messages.length === 0 ? 'Nothing new for you.' : `${messages.length} for you.${hint}`);
-  terminal.warn([...warnings, ...failures.map(({ message }) => message)]);
+  terminal.warn([...(second?.warnings ?? []), ...failures.map(({ message }) => message)]);
   if (failures.length > 0) process.exitCode = Exit.data;
 };
 
 type NymAction = Action<NymRequest & { serverKeyFile?: string }>;
 
-/** `next` is what the user is to do afterwards. */
-function changeNym(change: Parameters<Client['changeNym']>[0], next: string): NymAction {
+/** `next` is what the user is to do afterwards; and `nextWithPgp` the same, where the server is a PGP one. */
+function changeNym(change: Parameters<Client['changeNym']>[0], next: string, nextWithPgp = next): NymAction {
   return async (terminal, { serverKeyFile, ...given }) => {
     const serverKey = serverKeyFile === undefined ? undefined : await terminal.read(serverKeyFile, MIB);
     const request = { ...given, serverKey };
     report(terminal, await terminal.working((call) => terminal.client.changeNym(change, request, call)));
-    terminal.say(next);
+    const { nyms } = await terminal.client.listNyms();
+    terminal.say(
+      nyms.some(({ nym, kind }) => kind !== 'bundles' && nym === given.nym.trim().toLowerCase())
+        ? nextWithPgp
+        : next,
+    );
   };
 }
 
 export const createNym = changeNym(
   'create',
+  'The server answers within hours. Run fetch; the nym works once "nym list" shows it as answered.',
   'The server answers in the newsgroup, within hours or days. Run fetch.',
 );
-export const modifyNym = changeNym('modify', 'The server answers in the newsgroup. Run fetch.');
+export const modifyNym = changeNym(
+  'modify',
+  'The server answers within hours. Run fetch.',
+  'The server answers in the newsgroup. Run fetch.',
+);
 export const confirmNym = changeNym('confirm', 'Once that arrives, the nym takes mail.');
 export const deleteNym = changeNym(
   'delete',
-  'Once the server has answered, forget-identity erases the key here.',
+  'Once the server has answered, forget-identity erases the keys here.',
 );
+
+function remarksOn({ why, pending = [], blocked = [], missed, remaining = 0 }: Nym): string {
+  const overdue = pending.filter((request) => request.overdue).length;
+  const remarks = [
+    why,
+    pending.length > overdue && `${pending.length - overdue} pending`,
+    overdue > 0 && `${overdue} overdue`,
+    missed && 'mail may have been missed',
+    remaining > 0 && `${remaining} to come`,
+    blocked.length > 0 && `blocks ${blocked.join(' ')}`,
+  ];
+  return remarks.filter(Boolean).join(', ');
+}
 
 export const listNyms: Action<object> = async (terminal) => {
   const { nyms, warnings } = await terminal.unlocking(() => terminal.client.listNyms());
-  terminal.list(nyms, 'No nyms.', {
+  terminal.list(nyms, 'No nyms. "nym create" asks a server for one.', {
     Nym: ({ nym }) => nym,
     Server: ({ kind }) => kind,
     State: ({ state }) => state,
     'Last request': ({ lastUsed }) => formatDate(lastUsed),
     "Server's key": ({ serverFingerprint }) => serverFingerprint,
+    Remarks: remarksOn,
   });
   terminal.warn(warnings);
 };

@@ -29,6 +29,8 @@ function describe(terminal: Terminal, message: CompleteMessage): void {
     )
   )
     terminal.say('This looks like a letter of a conversation. Decode it with --keep.');
+  else if (message.offersKey)
+    terminal.say('Its writer has mixminion. To answer it encrypted, decode it with --keep.');
   if (message.restock) terminal.say('It has no text, and only brings reply blocks and receipts.');
   if (message.from !== undefined) terminal.say(`From: ${message.from}`);
   if (message.subject !== undefined) terminal.say(`Subject: ${message.subject}`);

@@ -36,7 +36,7 @@ async function requestOf(terminal: Terminal, options: MessageOptions): Promise<S
   const sources = [...replyBlock, ...(replyBlockFd === undefined ? [] : [replyBlockFd])];
   const isPlaced =
     typeof options.conversation === 'string' || (options.contact ?? options.newsgroups) !== undefined;
-  if (sources.length + to.length === 0 && !isPlaced) {
+  if (sources.length + [...to, ...(options.cc ?? []), ...(options.bcc ?? [])].length === 0 && !isPlaced) {
     fail(
       'bad-parameter',
       'The message has no destination. Give -t ADDRESS, -R FILE, --contact NAME or --conversation ID.',
@@ -84,7 +84,8 @@ export async function sendAndReport(terminal: Terminal, request: SendRequest): P
 export function report(terminal: Terminal, sent: Sent): void {
   terminal.warn(sent.warnings);
   if (sent.waiting && sent.packets === 0) return;
-  for (const path of sent.paths) terminal.detail(`Path: ${path.join(', ')}`);
+  for (const path of sent.paths.filter(({ length }) => length > 0))
+    terminal.detail(`Path: ${path.join(', ')}`);
   if (sent.droppedHeaders.length > 0) terminal.detail(`Dropped headers: ${sent.droppedHeaders.join(', ')}`);
   if (sent.heldUntil !== undefined) terminal.say(`It is held until ${formatTime(sent.heldUntil)} UTC.`);
   if (sent.scheduled) terminal.say('It leaves in the slots of the schedule, a packet in each.');
@@ -101,11 +102,11 @@ export const queue: Action<MessageOptions> = (terminal, options) =>
     ? fail('bad-parameter', 'queue and --no-queue contradict each other. Use send.')
     : send(terminal, { ...options, queue: true });
 
-function termsOf({ sealed, answerBy }: Preview): string {
+function termsOf({ sealed, answerBy, nym }: Preview): string {
   return [
     sealed
       ? 'End-to-end encrypted: only the other side can read it.'
-      : 'Not encrypted: others can read it on its way.',
+      : `Not encrypted: ${nym === undefined ? 'others' : 'the nym server and mail servers'} can read it on its way.`,
     ...(answerBy === undefined ? [] : [`It can be answered until ${formatDate(answerBy - 1)}.`]),
   ].join(' ');
 }
@@ -140,14 +141,23 @@ export const preview: Action<MessageOptions> = async (terminal, options) => {
   const head = fields.map(([name, value]) => (value === undefined ? '' : `${name}: ${value}\n`)).join('');
   await terminal.write(Buffer.concat([Buffer.from(`${head}\n`), shown.body]), {});
   terminal.warn(shown.warnings);
-  if (shown.recipients.length > 0) terminal.say(`To: ${shown.recipients.join(', ')}`);
+  const { recipients, cc, bcc } = shown;
+  const to = recipients.filter((one) => !cc.includes(one) && !bcc.includes(one));
+  if (shown.nym !== undefined) terminal.say(`As: ${shown.nym}`);
+  for (const [name, addresses] of Object.entries({ To: to, Cc: cc, Bcc: bcc }))
+    if (addresses.length > 0) terminal.say(`${name}: ${addresses.join(', ')}`);
   if (shown.path !== undefined) terminal.say(`Path: ${shown.path}`);
   if (shown.route) routeLines(shown.route).forEach((line) => terminal.say(line));
   if (shown.surbsAvailable !== undefined) terminal.say("The reply block's own hops follow, and add to that.");
   if (shown.wait !== undefined)
     terminal.say(`Before it leaves, it waits here for about ${formatSpan(shown.wait)}.`);
   if (shown.conversation !== undefined) terminal.say(termsOf(shown));
-  terminal.say(`${plural(shown.packets, 'packet')} on the ${shown.network} network. Nothing was sent.`);
+  if (shown.partsNeeded !== undefined)
+    terminal.say(`It goes in parts, and arrives if ${shown.partsNeeded} of them do.`);
+  const way = shown.direct
+    ? 'It leaves through your own mail server, and is not anonymous'
+    : `${plural(shown.packets, 'packet')} on the ${shown.network} network`;
+  terminal.say(`${way}. Nothing was sent.`);
 };
 
 export const countPackets: Action<Omit<MessageOptions, 'replyBlock'> & { reply?: boolean }> = async (

@@ -14,7 +14,7 @@ export interface ClientOptions {
 }
 
 export interface Progress {
-  stage: 'compressing' | 'building' | 'delivering';
+  stage: 'compressing' | 'building' | 'delivering' | 'downloading' | 'filing' | 'proving';
   done: number;
   total: number;
 }
@@ -41,4 +41,6 @@ export interface Status {
   network: Network;
   /** The mean seconds between two slots, where a schedule is set. */
   interval?: number;
+  /** How many nym servers the settings name, if any. */
+  nymServers?: number;
 }

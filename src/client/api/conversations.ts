@@ -9,6 +9,10 @@ export interface Conversation {
   id: string;
   /** The identity that they know us by. It is absent where they write to our address. */
   identity?: string;
+  /** Our nym that they write to. That way does not expire. */
+  nym?: string;
+  /** Our letters leave through the user's own mail server. */
+  direct?: true;
   subject?: string;
   /** The user's own name for it. */
   name?: string;
@@ -68,6 +72,17 @@ export interface Letter {
   arrived?: true;
   missing?: true;
   waiting?: true;
+  /** Of our nym's letters: its server has not confirmed it yet; and three days have passed. */
+  pending?: true;
+  overdue?: true;
+  /** Of ordinary mail: its Message-ID, and its recipients. */
+  mailId?: string;
+  to?: string[];
+  cc?: string[];
+  /** Of theirs: whom an answer goes to, whom a wide one adds, and the mailing list that it came through. */
+  replyTo?: string[];
+  others?: string[];
+  list?: string;
 }
 
 export interface Thread {
@@ -76,7 +91,7 @@ export interface Thread {
 }
 
 export interface LetterRequest
-  extends PathOptions, Pick<SendRequest, 'network' | 'queue' | 'replyAddress' | 'anyway'> {
+  extends PathOptions, Pick<SendRequest, 'network' | 'queue' | 'replyAddress' | 'anyway' | 'nym' | 'direct'> {
   conversation: string;
 }
 

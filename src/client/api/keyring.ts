@@ -61,4 +61,6 @@ export interface Identity {
   answered: number;
   /** Blocks through which an answer can still come. */
   open: number;
+  /** Where its reply blocks lead, if it has an address of its own. */
+  replyAddress?: string;
 }

@@ -18,6 +18,8 @@ export interface CompleteMessage extends Origin {
   mime?: true;
   surbs: number;
   sealed?: true;
+  /** It is a nym's ordinary mail with a key, and can be answered encrypted once it is filed. */
+  offersKey?: true;
   /** Where it is filed. With `again`, it had been before. */
   conversation?: string;
   letter?: string;

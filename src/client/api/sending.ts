@@ -5,7 +5,8 @@ import type { Warned } from './calls.js';
 
 export interface SendRequest extends PathOptions {
   to?: string | string[];
-  /** Recipients besides those that `message` names. */
+  /** Recipients besides those that `message` names. Only in a nym's mail do the others see those of `cc`. */
+  cc?: string[];
   bcc?: string[];
   newsgroups?: string;
   /** Text that holds reply blocks, or several such. */
@@ -30,8 +31,13 @@ export interface SendRequest extends PathOptions {
   delay?: number | string;
   /** On Cypherpunk, each hop holds the message for a random part of this time, given like `delay`. */
   latency?: number | string;
-  /** Sends it as this nym, through its server. */
+  /** Sends it as this nym, through its server. A conversation that is under way moves to the nym. */
   nym?: string;
+  /** A nym's answer to ordinary mail goes to all who got that, or to its mailing `list`. A new mail's recipient is a `list`. */
+  wide?: boolean;
+  list?: boolean;
+  /** From now on the letters of this conversation leave through the user's own mail server; or with false, no longer. */
+  direct?: boolean;
   attachSurbs?: number;
   identity?: string;
   /** Where answers through attached reply blocks go, instead of `SURBAddress`. */
@@ -86,7 +92,7 @@ export interface Preview extends Warned {
   recipients: string[];
   /** The nym that it is sent as. */
   nym?: string;
-  /** Those of the recipients that were given as copies, and as blind copies. None sees another. */
+  /** Those of the recipients that were given as copies, and as blind copies. None sees another, except in a nym's mail. */
   cc: string[];
   bcc: string[];
   /** The path before its random hops are drawn. */
@@ -107,6 +113,10 @@ export interface Preview extends Warned {
   sealed?: boolean;
   answerBy?: number;
   hearsByNews?: true;
+  /** It leaves through the user's own mail server, and through no network. */
+  direct?: true;
+  /** It goes in parts, of which this many must arrive. */
+  partsNeeded?: number;
   wanted?: number;
   waiting?: true;
 }

@@ -6,7 +6,7 @@ import type { NetworkInfo, WantedLogin } from './networks.js';
 export interface SetupRequest {
   /** By default YAMN, or with an `invitation` Type III. */
   network?: Network;
-  /** The line of a Type III network's operator. */
+  /** The line of a Type III network's operator, or of a nym server's. */
   invitation?: string;
   /** The user's own address, where answers go. */
   address?: string;
@@ -32,7 +32,7 @@ export interface SetupRequest {
 }
 
 export interface SetupHost {
-  role: 'pinger' | 'relay' | 'mail server' | 'directory';
+  role: 'pinger' | 'relay' | 'mail server' | 'directory' | 'nym server' | 'mirror';
   place: string;
   /** Of a known host, the month. */
   lastSeen?: string;
@@ -63,5 +63,7 @@ export interface SetupDone extends Warned {
   file: string;
   /** Whether it is used where no network is named. */
   default: boolean;
+  /** Where a nym server was set up, its domain. `network` is then the one that requests will take. */
+  nymServer?: string;
   steps: Finding[];
 }

@@ -6,7 +6,7 @@ import type { SendRequest } from './sending.js';
 export interface Tick {
   /** Packets of mail that left in a slot. */
   delivered: number;
-  /** Articles of the user's that an agent had downloaded, and that are now in the inbox. */
+  /** Mail of the user's that was downloaded in the background, and that are now in the inbox. */
   filed: number;
   /** The seconds until the next call is wanted. */
   pause: number;

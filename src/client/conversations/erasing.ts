@@ -101,6 +101,11 @@ export function removeConversations(context: Context, doomed: ConversationRecord
     new Ledger(context).forgetIssued(identity, (handle) => isDoomed(owners.of(handle)));
   owners.remove(ids);
   mailboxes.forget(mailboxes.blocks().filter(({ conversation }) => isDoomed(conversation)));
+  for (const nym of new Set(doomed.flatMap((one) => one.nym ?? [])))
+    mailboxes.changeNym(
+      nym,
+      (record) => (record.pending = record.pending.filter(({ conversation }) => !isDoomed(conversation))),
+    );
   new FragmentBox(context).purge(({ through, filedAs }) => isDoomed(filedAs?.conversation ?? through));
   for (const { id, session } of doomed) {
     new Outbox(context).remove(session.queued.flatMap(({ packets }) => packets));
@@ -144,7 +149,7 @@ export function forgetLetter(context: Context, conversation: string, id: string)
 export async function forgetConversationsOf(context: Context, identity: string): Promise<number> {
   const ids = new ConversationStore(context)
     .outlines()
-    .filter((outline) => outline.identity === identity)
+    .filter((outline) => outline.identity === identity || outline.nym === identity)
     .map(({ id }) => id);
   const drafts = await eraseDrafts(
     context,

@@ -1,26 +1,30 @@
+import { present } from '../../base/errors.js';
 import { awaitsFirstSign, freshAmong, noticesOf, raise } from '../../conversation/notices.js';
 import { receive, type Mail, type Reception } from '../../conversation/receive.js';
-import { newConversation, type Incident } from '../../conversation/record.js';
-import { isHidden } from '../../conversation/route.js';
+import { newConversation, type Incident, type Outline } from '../../conversation/record.js';
+import { isReachedAt } from '../../conversation/route.js';
 import { summaryOf, type Summary } from '../../conversation/summary.js';
 import { sha256 } from '../../crypto/hash.js';
 import { isRecipient } from '../../letter/age.js';
 import { keyDigest, malformed } from '../../letter/enclosures.js';
 import { decodeEnvelope, envelopeKind, type Envelope } from '../../letter/envelope.js';
 import { decodeFirstMessage, type FirstMessage } from '../../letter/first-message.js';
+import type { OrdinaryMail } from '../../letter/ordinary-mail.js';
+import { joinShares, readPart, type Part } from '../../letter/parts.js';
 import { plainTextId, type Text } from '../../letter/text.js';
 import { isMimeBody } from '../../mail/entity.js';
 import type { Surb } from '../../type3/packet/surb.js';
-import type { CompleteMessage, DecodeRequest } from '../api/index.js';
+import type { CompleteMessage, DecodeRequest, Fragments } from '../api/index.js';
 import type { Context } from '../call/context.js';
 import { findSurbs } from '../message/find-surbs.js';
 import { TrustedClock } from '../store/clock.js';
 import { ConversationStore } from '../store/conversations.js';
-import { FragmentBox } from '../store/fragment-box.js';
+import { FragmentBox, type FragmentGroup } from '../store/fragment-box.js';
 import { History, newId } from '../store/history.js';
 import { Ledger } from '../store/ledger.js';
+import { noteThread, placeMail } from './nym-threads.js';
 import { nymConversation } from './pgp-nym-mail.js';
-import { refuse, unseal, type Unsealed } from './unseal.js';
+import { readLetter, refuse, unseal, type Unsealed } from './unseal.js';
 
 /** How a message came: the conversation whose blocks it came through, and the tag of its stored fragments. */
 export interface Way {
@@ -28,6 +32,11 @@ export interface Way {
   fragments?: Buffer;
   isNews?: true;
   nym?: { replyTo: string | undefined };
+  /** The nym, at a server with bundles, that it came to; and when it came there. */
+  at?: string;
+  date?: number;
+  /** It is ordinary mail: any to a nym, and at the user's address one that offers a key. */
+  mail?: OrdinaryMail;
   /** The user has handed this very mail in to be filed, so a letter that age has erased comes back. */
   isHandedIn: boolean;
 }
@@ -39,7 +48,12 @@ interface Content {
   number?: number;
   blocks: Surb[];
   sealed?: true;
+  /** The tag of the parts that it came in. */
+  parts?: Buffer;
 }
+
+/** A letter that came in parts, of which too few are there. */
+export type Incomplete = Fragments & { status: 'partial' };
 
 /** `opening` is the tag by which later first messages with the same key find the conversation. */
 type Placed = Reception & { opening?: Buffer };
@@ -62,15 +76,19 @@ export class Arrival {
     this.history = new History(context);
   }
 
-  /** The text of an encrypted letter, with nothing stored. */
-  async open(): Promise<CompleteMessage> {
-    const { letter } = (await this.unseal(decodeEnvelope(this.message.body))) ?? refuse();
-    return { ...this.showing(letter.text), sealed: true };
+  /** The text of an encrypted letter, with nothing stored but its parts. */
+  async open(): Promise<CompleteMessage | Incomplete> {
+    const unsealed = (await this.unseal(decodeEnvelope(this.message.body))) ?? refuse();
+    const part = readPart(unsealed.bytes);
+    const packed = part ? this.gather(part, this.groupOf(part, unsealed)) : unsealed.bytes;
+    if ('status' in packed) return packed;
+    return { ...this.showing((await readLetter(packed, this.request)).text), sealed: true };
   }
 
-  async file(): Promise<CompleteMessage> {
+  async file(): Promise<CompleteMessage | Incomplete> {
     const { body, subject, from, inReplyTo, references } = this.message;
     if (this.way.nym) return this.fileNymMail(this.way.nym.replyTo);
+    if (this.way.mail) return this.fileMail(this.way.mail);
     // The text of a first message may itself start with an age file.
     const first = decodeFirstMessage(body);
     if (!first && envelopeKind(body)) return this.fileEncrypted(decodeEnvelope(body));
@@ -136,25 +154,78 @@ export class Arrival {
   }
 
   private unseal(envelope: Envelope): Promise<Unsealed | undefined> {
-    return unseal(
-      this.context,
-      envelope,
-      { kind: this.message.kind, through: this.way.through },
-      this.request,
-    );
+    return unseal(this.context, envelope, { ...this.way, kind: this.message.kind }, this.request);
   }
 
-  private async fileEncrypted(envelope: Envelope): Promise<CompleteMessage> {
+  private groupOf({ id, need }: Part, { ours }: Unsealed): FragmentGroup {
+    const { kind, identity } = this.message;
+    return { kind, identity, messageId: id, size: need, need, through: ours?.conversation };
+  }
+
+  /** Stores a part, and gives the packed letter once there are enough. */
+  private gather(part: Part, group: FragmentGroup): Buffer | Incomplete {
+    const box = new FragmentBox(this.context);
+    box.add(group, [part]);
+    const fragments = box.status(group);
+    return fragments.have < fragments.need
+      ? { status: 'partial', ...fragments }
+      : joinShares(part, box.shares(group));
+  }
+
+  private async fileEncrypted(envelope: Envelope): Promise<CompleteMessage | Incomplete> {
     const mark = this.markOf(envelope.file);
     const known = this.recognised(mark, true);
     if (known) return known;
-    const { letter, ours } = (await this.unseal(envelope)) ?? this.refuseUnopened(envelope);
+    const unsealed = (await this.unseal(envelope)) ?? this.refuseUnopened(envelope);
+    const part = readPart(unsealed.bytes);
+    return part ? this.filePart(part, unsealed) : this.fileLetter(unsealed, { mark });
+  }
+
+  private async filePart(part: Part, unsealed: Unsealed): Promise<CompleteMessage | Incomplete> {
+    const [box, group] = [new FragmentBox(this.context), this.groupOf(part, unsealed)];
+    const mark = this.tagOf('parts', part.id);
+    const spare = {
+      ...this.showing(undefined),
+      conversation: group.through,
+      sealed: true,
+      again: true,
+    } as const;
+    const known = this.recognised(mark, true) ?? (box.isFiled(group) ? spare : undefined);
+    const packed = known ?? this.gather(part, group);
+    return 'status' in packed
+      ? packed
+      : this.fileLetter({ ...unsealed, bytes: packed }, { mark, parts: box.tagOf(group) });
+  }
+
+  private async fileLetter(
+    { bytes, ours }: Unsealed,
+    marks: Pick<Content, 'mark' | 'parts'>,
+  ): Promise<CompleteMessage> {
+    const letter = await readLetter(bytes, this.request);
     const mail: Mail = ours
       ? { kind: 'letter', letter, key: ours.key }
-      : { kind: 'first-message', message: letter };
-    return this.commit({ ...letter, text: letter.text, mark, sealed: true }, () =>
+      : { kind: 'first-message', message: { ...letter, takesParts: letter.proofs !== undefined } };
+    return this.commit({ ...letter, text: letter.text, ...marks, sealed: true }, () =>
       this.receive(mail, ours?.conversation),
     );
+  }
+
+  /** With a key it is a first message, and otherwise it joins a thread of the nym by its references. */
+  private fileMail(mail: OrdinaryMail): CompleteMessage {
+    const { context, way } = this;
+    const { text, facts, written, offer } = mail;
+    const mark = this.markOf(sha256(JSON.stringify([text.subject, text.from, facts, written]), text.body));
+    return this.commit({ mark, text, number: offer?.number, blocks: [] }, () => {
+      const conversation = offer ? undefined : placeMail(context, present(way.at), mail);
+      const placed = conversation
+        ? { conversation, changed: [conversation] }
+        : this.receive({
+            kind: 'first-message',
+            message: { ...present(offer), text, blocks: [], takesParts: true },
+          });
+      if (way.at !== undefined) noteThread(context, way.at, mail, placed.conversation.id);
+      return placed;
+    });
   }
 
   /** Tells the conversations that it may have been meant for. */
@@ -172,7 +243,7 @@ export class Arrival {
         (one) => one.identity === message.identity && one.firstKey !== undefined && !one.canSeal,
       );
     // It may be for whoever answered in our place.
-    else if (hint) tell('no-receipt', (one) => awaitsFirstSign(one) && !isHidden(one));
+    else if (hint) tell('no-receipt', (one) => awaitsFirstSign(one) && isReachedAt(one, way.at));
     return refuse();
   }
 
@@ -202,6 +273,13 @@ export class Arrival {
     return found.filter(({ digest }) => !given.some(({ id }) => digest.startsWith(id)));
   }
 
+  /** Whoever came through a reply block may not know the nym that it ends at, and goes on with blocks. */
+  private nymOfNew(): Pick<Outline, 'nym' | 'beganAtNym'> {
+    const { at: nym, mail } = this.way;
+    if (nym === undefined || this.message.kind === 'reply') return {};
+    return { nym, beganAtNym: mail ? 'ordinary' : 'anonymous' };
+  }
+
   /** Gives the protocol the mail, with the conversations that it can concern. */
   private receive(mail: Mail, addressed = this.way.through): Placed {
     const { context, conversations } = this;
@@ -214,7 +292,7 @@ export class Arrival {
     const blank = newConversation(
       newId(),
       context.clock(),
-      { identity, hearsByNews: this.way.isNews },
+      { identity, hearsByNews: this.way.isNews, ...this.nymOfNew() },
       { replyAddress },
     );
     const openedBefore = opening ? conversations.openedBy(opening) : [];
@@ -237,8 +315,17 @@ export class Arrival {
       const mayReturn = this.way.isHandedIn && !earlier.isErased && this.context.settings.keepMessages > 0;
       if (copy || !mayReturn) return { letter: copy?.id, again: true };
     }
-    const letter = history.add(conversation, text, { direction: 'in', state: 'new', number, sealed });
-    if (letter !== undefined) conversation.theirPseudonym = text.from;
+    const { date, mail } = this.way;
+    const isReportInThread = mail?.facts.isReport && conversation.position > 0;
+    const letter = history.add(conversation, text, {
+      direction: 'in',
+      state: 'new',
+      number,
+      sealed,
+      date,
+      mail: mail?.facts,
+    });
+    if (letter !== undefined && !isReportInThread) conversation.theirPseudonym = text.from;
     return { letter };
   }
 
@@ -252,6 +339,12 @@ export class Arrival {
         { conversation, letter },
         new TrustedClock(context).stamp(),
       );
+  }
+
+  private dropShares(parts: Buffer, conversation: string, letter: string | undefined): void {
+    const box = new FragmentBox(this.context);
+    box.noteFiled(parts, { conversation, letter }, new TrustedClock(this.context).stamp());
+    box.removeShares(parts);
   }
 
   /** One transaction takes in the keys, the blocks and the text, or nothing. */
@@ -270,6 +363,7 @@ export class Arrival {
       const isRemembered = context.settings.keepMessages > 0 && (kept.letter !== undefined || !text);
       if (isRemembered) this.remember(mark, conversation.id, kept.letter);
       else if (fragments) new FragmentBox(context).remove(fragments);
+      if (content.parts) this.dropShares(content.parts, conversation.id, kept.letter);
       const notices = noticesOf(summaryOf(conversation), context.clock());
       context.warn(...freshAmong(notices, conversation).map((notice) => notice.text));
       const shown = {

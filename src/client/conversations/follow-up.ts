@@ -14,6 +14,7 @@ import { ConversationStore } from '../store/conversations.js';
 import { History } from '../store/history.js';
 import type { Lacking, Order } from './compose.js';
 import { eraseWhatIsDue } from './erasing.js';
+import { offersNoKey } from './nym-threads.js';
 import { adviceFor, checkNotices, lackOf, nothingSent, postNext, spendConsent } from './post.js';
 
 // What is sent in a conversation besides new letters. The user asks for each, or has turned it on.
@@ -23,8 +24,8 @@ async function postOrFail(
   request: LetterRequest,
   orderFor: (latest: ConversationRecord) => Order,
 ): Promise<Sent> {
-  if (routeOf(new ConversationStore(context).get(request.conversation)).kind === 'nym')
-    fail('bad-parameter', "A nym's mail has no numbers or receipts. Write a letter.");
+  if (routeOf(new ConversationStore(context).get(request.conversation)).kind === 'pgp-nym')
+    fail('bad-parameter', "A PGP nym's mail has no numbers or receipts. Write a letter.");
   const result = await postNext(context, request, orderFor);
   return 'needs' in result ? fail('no-surbs', `${lackOf(result)} Their next letter brings more.`) : result;
 }
@@ -68,13 +69,22 @@ export function resend(context: Context, request: LetterRequest & { number: numb
     fail('bad-parameter', `The history has no letter ${number} of yours. See read-conversation.`);
   if (includes(confirmed, number))
     fail('bad-parameter', `Letter ${number} has arrived, and need not be sent again.`);
-  return postOrFail(context, request, () => ({ text: history.text(letter), number, letter: letter.id }));
+  const { mail } = letter;
+  return postOrFail(context, request, (latest) => {
+    const isShared = mail !== undefined && offersNoKey(latest, mail);
+    if (isShared && canSeal(latest.session))
+      fail(
+        'bad-parameter',
+        `Letter ${number} went to others, and this conversation is now encrypted. Send it as a new mail.`,
+      );
+    return { text: history.text(letter), number, letter: letter.id, mail, offersNoKey: isShared };
+  });
 }
 
 /** Sends a letter without text: fresh blocks, those that they have asked for, receipts, and our own request for blocks. */
 export function restock(context: Context, request: LetterRequest): Promise<Sent> {
   const conversation = new ConversationStore(context).get(request.conversation);
-  if (!isHidden(conversation) && !canSeal(conversation.session))
+  if ((!isHidden(conversation) || routeOf(conversation).kind === 'nym') && !canSeal(conversation.session))
     fail(
       'bad-parameter',
       'The writer did not open a conversation, so a letter without text tells them nothing. Write one.',
@@ -94,7 +104,8 @@ export function keepOpen(context: Context, id: string, isOn: boolean): number | 
     conversation.restockAt = undefined;
     if (!isOn) return undefined;
     const wayIn = returnRouteOf(conversation);
-    if (wayIn === 'newsgroup' || wayIn === 'nym')
+    if (wayIn === 'nym') fail('bad-parameter', 'They write to your nym, and that way does not expire.');
+    if (wayIn === 'newsgroup' || wayIn === 'pgp-nym')
       fail('bad-parameter', 'Their letters come through the newsgroup, and that way does not expire.');
     if (wayIn === 'address')
       fail(

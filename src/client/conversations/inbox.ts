@@ -1,5 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { fail } from '../../base/errors.js';
+import { dayOf } from '../../base/time.js';
 import { acknowledge, isOver, noticesOf } from '../../conversation/notices.js';
 import { fateOf, missingOf } from '../../conversation/receipts.js';
 import type { Outline } from '../../conversation/record.js';
@@ -9,13 +10,16 @@ import { safetyCode } from '../../conversation/safety-code.js';
 import { summaryOf, type Summary } from '../../conversation/summary.js';
 import { isMimeBody } from '../../mail/entity.js';
 import { readableText } from '../../mail/readable.js';
+import { isOverdue } from '../../nym/holder.js';
 import { hasExpired } from '../../type3/packet/surb.js';
 import type { Conversation, Letter, Thread } from '../api/conversations.js';
 import type { Context } from '../call/context.js';
 import { ConversationStore } from '../store/conversations.js';
 import { History, type Counts, type Filed } from '../store/history.js';
 import { checkedName, identityName } from '../store/identities.js';
+import { Mailboxes } from '../store/mailboxes.js';
 import { eraseWhatIsDue } from './erasing.js';
+import { othersOf } from './nym-threads.js';
 
 const MAX_MISSING = 100;
 const NO_LETTERS: Counts = { letters: 0, unread: 0, waiting: 0 };
@@ -25,10 +29,14 @@ function describe(outline: Summary, counts: Counts | undefined, now: number): Co
   const [route, wayIn] = [routeOf(outline), returnRouteOf(outline)];
   const { letters, unread, waiting } = counts ?? NO_LETTERS;
   const notices = noticesOf(outline, now);
-  const usable = outline.heldUntil.filter((expires) => !hasExpired(expires, now));
+  const usable = (route.kind === 'reply-blocks' ? outline.heldUntil : []).filter(
+    (expires) => !hasExpired(expires, now),
+  );
   return {
     id: outline.id,
     identity: outline.identity,
+    nym: outline.nym,
+    direct: route.kind === 'own-mail-server' || undefined,
     subject: outline.subject,
     unread,
     letters,
@@ -44,11 +52,14 @@ function describe(outline: Summary, counts: Counts | undefined, now: number): Co
     safetyCode: outline.safetyCode,
     verified: outline.isVerified,
     notices: notices.length > 0 ? notices : undefined,
-    hearsByNews: wayIn === 'newsgroup' || wayIn === 'nym' || undefined,
+    hearsByNews: wayIn === 'newsgroup' || wayIn === 'pgp-nym' || undefined,
     writesByNews: route.kind === 'newsgroup' || undefined,
-    blocks: route.kind !== 'newsgroup' && addressOn(route) === undefined ? usable.length : undefined,
+    blocks:
+      route.kind !== 'newsgroup' && route.kind !== 'nym' && addressOn(route) === undefined
+        ? usable.length
+        : undefined,
     writeBy: usable.length > 0 ? Math.max(...usable) : undefined,
-    answerBy: answerBy !== undefined && !hasExpired(answerBy, now) ? answerBy : undefined,
+    answerBy: answerBy !== undefined && wayIn !== 'nym' && !hasExpired(answerBy, now) ? answerBy : undefined,
     keptOpenUntil: isOver(outline, now) ? undefined : keptOpenUntil(outline, now),
   };
 }
@@ -87,12 +98,38 @@ export async function listConversations(
   const counts = history.counts();
   const found: Conversation[] = [];
   for (const outline of new ConversationStore(context).outlines()) {
-    if (identity !== undefined && outline.identity !== identityName(identity)) continue;
+    if (identity !== undefined && ![outline.identity, outline.nym].includes(identityName(identity))) continue;
     if (words.length > 0) await nextTurn(undefined, { signal: context.signal });
     if (words.length === 0 || (await holdsAll(history, outline, words)))
       found.push(describe(outline, counts.get(outline.id), context.clock()));
   }
   return found.sort((a, b) => Number(needsUser(b)) - Number(needsUser(a)) || b.date - a.date);
+}
+
+function describeMail({ mail, direction }: Filed, nym = ''): Partial<Letter> {
+  if (!mail) return {};
+  const { id: mailId, to, cc, replyTo, list, isReport } = mail;
+  return {
+    mailId,
+    to,
+    cc,
+    ...(direction === 'in' && !isReport && { replyTo, others: othersOf(mail, nym), list }),
+  };
+}
+
+/** What the server of our nym has not confirmed of a conversation, by the numbers of its letters. */
+function pendingIn(
+  context: Context,
+  { id, nym }: Outline,
+): Map<number | undefined, Pick<Letter, 'pending' | 'overdue'>> {
+  const all = nym === undefined ? [] : (new Mailboxes(context).nym(nym)?.pending ?? []);
+  const own = all.filter(({ conversation, number }) => conversation === id && number !== undefined);
+  return new Map(
+    own.map((one) => [
+      one.number,
+      { pending: true, overdue: isOverdue(one, dayOf(context.clock())) || undefined },
+    ]),
+  );
 }
 
 function describeLetter(history: History, outline: Summary, filed: Filed): Letter {
@@ -108,6 +145,7 @@ function describeLetter(history: History, outline: Summary, filed: Filed): Lette
     arrived: fate === 'arrived' || undefined,
     missing: fate === 'missing' || undefined,
     waiting: state === 'waiting' || undefined,
+    ...describeMail(filed, outline.nym),
   };
 }
 
@@ -116,7 +154,13 @@ export function readConversation(context: Context, id: string, peek: boolean): T
   eraseWhatIsDue(context);
   const history = new History(context);
   const outline = summaryOf(new ConversationStore(context).get(id));
-  const messages = history.of(id).map((filed) => describeLetter(history, outline, filed));
+  const pending = pendingIn(context, outline);
+  const messages = history.of(id).map((filed) => {
+    const letter = describeLetter(history, outline, filed);
+    return filed.direction === 'out' && !letter.arrived
+      ? { ...letter, ...pending.get(filed.number) }
+      : letter;
+  });
   if (!peek) history.markRead(messages.filter(({ unread }) => unread).map(({ letter }) => letter));
   return { conversation: describe(outline, history.counts(id).get(id), context.clock()), messages };
 }

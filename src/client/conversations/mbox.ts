@@ -9,7 +9,7 @@ import {
   UTF8_TEXT,
   type Entity,
 } from '../../mail/entity.js';
-import { encodeWords } from '../../mail/words.js';
+import { encodeWords, mailboxField } from '../../mail/words.js';
 import type { Letter } from '../api/conversations.js';
 import type { Context } from '../call/context.js';
 import { listConversations, readConversation } from './inbox.js';
@@ -27,16 +27,13 @@ function entityOf(body: Buffer): Entity {
   );
 }
 
-function displayName(name: string): string {
-  return /^[\w .-]*$/.test(name) ? `"${name}"` : `=?UTF-8?B?${Buffer.from(name).toString('base64')}?=`;
-}
-
 function mailOf(letter: Letter, previous: Letter | undefined): string {
   const [writer, reader] = letter.direction === 'in' ? ['them', 'you'] : ['you', 'them'];
   const date = new Date(1000 * letter.date).toUTCString();
   const marks = (['arrived', 'missing', 'waiting'] as const).filter((mark) => letter[mark]);
   const fields = Object.entries({
-    From: `${letter.from === undefined ? '' : `${displayName(letter.from)} `}<${writer}@${DOMAIN}>`,
+    From:
+      letter.from === undefined ? `<${writer}@${DOMAIN}>` : mailboxField(letter.from, `${writer}@${DOMAIN}`),
     To: `<${reader}@${DOMAIN}>`,
     Subject: letter.subject && encodeWords(letter.subject),
     Date: date.replace('GMT', '+0000'),

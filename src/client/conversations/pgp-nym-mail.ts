@@ -14,7 +14,9 @@ export function nymConversation(
 ): ConversationRecord {
   const conversations = new ConversationStore(context);
   const isTheirs = (route: LetterRoute): boolean =>
-    route.kind === 'nym' && route.nym === identity && route.address?.toLowerCase() === address?.toLowerCase();
+    route.kind === 'pgp-nym' &&
+    route.nym === identity &&
+    route.address?.toLowerCase() === address?.toLowerCase();
   const known = conversations.outlines().find((outline) => isTheirs(routeOf(outline)));
   return (
     (known && conversations.find(known.id)) ??
@@ -26,7 +28,7 @@ export function nymConversation(
 export function asNymMail(
   context: Context,
   { id, subject }: ConversationRecord,
-  { nym, address }: Extract<LetterRoute, { kind: 'nym' }>,
+  { nym, address }: Extract<LetterRoute, { nym: string }>,
   request: SendRequest,
 ): SendRequest {
   const history = new History(context);

@@ -1,4 +1,4 @@
-import { fail } from '../../base/errors.js';
+import { fail, present } from '../../base/errors.js';
 import { plural } from '../../base/text.js';
 import { acknowledge, freshAmong, noticesOf } from '../../conversation/notices.js';
 import { canSeal, type ConversationRecord } from '../../conversation/record.js';
@@ -11,7 +11,7 @@ import type { LetterRequest, SendRequest, Sent } from '../api/index.js';
 import type { Context } from '../call/context.js';
 import { packetsIn } from '../message/plan.js';
 import { dispatch, untilUncontested } from '../sending/dispatch.js';
-import { BlockOwners } from '../store/block-owners.js';
+import { BlockOwners, handleOfMail } from '../store/block-owners.js';
 import { ConversationStore } from '../store/conversations.js';
 import { History } from '../store/history.js';
 import { Contested } from '../store/ledger.js';
@@ -35,23 +35,29 @@ export function noteQueued(
 /** Stores what a letter changes, and returns how to take that back while no packet has left. */
 function settle(context: Context, written: Written, order: Order, packets: number[]): () => void {
   const [conversations, history] = [new ConversationStore(context), new History(context)];
-  const { after, number, issued, spends } = written;
+  const { after, number, issued, spends, mailId, plan } = written;
   const { id, session } = after;
   const isFirst = after.revision === 0;
-  if (!isFirst && conversations.find(id)?.revision !== after.revision) throw new Contested();
+  const stored = conversations.find(id);
+  if (!isFirst && stored?.revision !== after.revision) throw new Contested();
+  const unrecord = plan.record?.();
   const text = order.number === undefined ? order.text : undefined;
   const waited =
     text && order.letter !== undefined ? (history.find(order.letter) ?? refuseGone()) : undefined;
   if (waited) history.remove(waited.id);
   const sealed = canSeal(session) || undefined;
-  const letter = text && history.add(after, text, { direction: 'out', state: 'read', number, sealed });
+  const mail = sealed ? undefined : order.mail;
+  const letter = text && history.add(after, text, { direction: 'out', state: 'read', number, sealed, mail });
   noteQueued(context, after, packets, letter ?? order.letter);
   conversations.save(after);
   const freshHandles = issued.map(({ handle }) => handle);
-  new BlockOwners(context).add(freshHandles, id);
-  if (isFirst) return () => removeConversations(context, [after]);
+  const mailHandles = mailId === undefined ? [] : [handleOfMail(present(after.nym), mailId)];
+  new BlockOwners(context).add([...freshHandles, ...mailHandles], id);
   return () => {
+    unrecord?.();
+    if (isFirst) return removeConversations(context, [after]);
     const restored = withdraw(conversations.get(id), { newNumber: text && number, spends, freshHandles });
+    if (stored) Object.assign(restored, { nym: stored.nym, isDirect: stored.isDirect });
     if (letter !== undefined) history.remove(letter);
     if (waited && text)
       history.add(restored, text, { direction: 'out', state: 'waiting', needs: waited.needs, sealed });
@@ -80,6 +86,7 @@ export async function post(
     { ...request, network: letters[0]?.network },
     {
       parcels: letters.flatMap(({ plan }) => plan.parcels),
+      isDirect: letters[0]?.plan.isDirect,
       settle: (packets) => {
         const left = [...packets];
         const shareOf = (letter: Written): number[] =>

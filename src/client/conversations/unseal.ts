@@ -17,13 +17,14 @@ import type { DecodeRequest, Origin } from '../api/index.js';
 import type { Context } from '../call/context.js';
 import { ConversationStore } from '../store/conversations.js';
 
-/** A letter that has been opened. `ours` is the key of a conversation that did it, if not the user's age identity. */
+/** An envelope that has been opened. `ours` is the key of a conversation that did it, if not the user's age identity. */
 export interface Unsealed {
-  letter: LetterPayload;
+  /** A packed letter, or a part of one. */
+  bytes: Buffer;
   ours?: { conversation: string; key: OwnKey };
 }
 
-type Came = Pick<Origin, 'kind'> & { through?: string };
+type Came = Pick<Origin, 'kind'> & { through?: string; at?: string };
 
 /** One answer for every letter that is not ours to read, so that none can test what the keyring holds. */
 export function refuse(): never {
@@ -33,16 +34,16 @@ export function refuse(): never {
   );
 }
 
-/** The only conversation that has a try: the one whose blocks the mail came through, or at our address the hinted one. */
+/** The only conversation that has a try: the one whose blocks the mail came through, or at an address of ours the hinted one. */
 function addressee(
   context: Context,
   envelope: Envelope,
-  { kind, through }: Came,
+  { kind, through, at }: Came,
 ): ConversationRecord | undefined {
   const conversations = new ConversationStore(context);
   if (through !== undefined) return conversations.find(through);
   return kind === 'forward' && envelope.hint && context.hasKeyring()
-    ? conversations.hinted(envelope)
+    ? conversations.hinted(envelope, at)
     : undefined;
 }
 
@@ -53,7 +54,7 @@ export async function unseal(
   came: Came,
   request: DecodeRequest,
 ): Promise<Unsealed | undefined> {
-  const { ageIdentity, force = false } = request;
+  const { ageIdentity } = request;
   const own = ageIdentity === undefined ? [] : identitiesIn(readNamedFile(ageIdentity, MIB));
   const conversation = addressee(context, envelope, came);
   const stanzas = countStanzas(envelope.file);
@@ -66,15 +67,18 @@ export async function unseal(
     ...(stanzas <= MAX_RECIPIENTS ? own : []).map((identity) => ({ identity, key: undefined })),
   ];
   for (const { identity, key } of tries) {
-    const padded = await unsealWith(identity, envelope.file);
-    if (!padded) continue;
-    const letter = decodeLetter(await inflate(padded, force));
-    if (!isRecipient(letter.key)) malformed();
+    const bytes = await unsealWith(identity, envelope.file);
+    if (!bytes) continue;
     if (!key && came.kind === 'reply')
       context.warn(
         'This came to an identity of yours. Answering shows that the identity holds that age key.',
       );
-    return { letter, ours: key && conversation && { conversation: conversation.id, key } };
+    return { bytes, ours: key && conversation && { conversation: conversation.id, key } };
   }
   return undefined;
+}
+
+export async function readLetter(packed: Buffer, { force = false }: DecodeRequest): Promise<LetterPayload> {
+  const letter = decodeLetter(await inflate(packed, force));
+  return isRecipient(letter.key) ? letter : malformed();
 }

@@ -5,6 +5,7 @@ import { MIB, quote } from '../../base/text.js';
 import type { Scrubbing } from '../../mail/clean-entity.js';
 import { bodyOf, type Entity } from '../../mail/entity.js';
 import { parseRecipients } from '../../mail/recipients.js';
+import { messageIdsIn } from '../../mail/stamp.js';
 import { stripMail, type StrippedMail } from '../../mail/strip.js';
 import { scrubFile } from '../../scrub/scrub.js';
 import { MAX_HEADER_LENGTH, type MessageHeaders } from '../../type3/message/message.js';
@@ -17,7 +18,6 @@ import { contactAmong } from '../store/contact-address.js';
 import { bodyText } from './body-text.js';
 
 const MAX_RECIPIENTS = 100;
-const MESSAGE_ID = /<[!-;=?-~]{1,500}>/g;
 /** Headers of a whole mail that are carried in some form, besides those of its destination. */
 const CARRIED =
   /^(subject|in-reply-to|references|mime-version|content-(type|transfer-encoding|disposition)|chain)$/i;
@@ -37,6 +37,8 @@ export interface Draft {
   isVerbatim?: true;
   newsgroups: string | undefined;
   chain: string | undefined;
+  /** The Message-ID that a whole mail had. It never leaves. */
+  givenId?: string;
   headers: MessageHeaders;
   /** Absent where neither a body nor a message was given. Plain text has no header lines. */
   content: Entity | undefined;
@@ -54,7 +56,7 @@ function oneLine(name: string, value: string | undefined): string | undefined {
 }
 
 /** Shortens as mail programs do: the first id names the thread, the last ones its latest turns. */
-function shortened(references: string | undefined): string | undefined {
+export function shortened(references: string | undefined): string | undefined {
   if (references === undefined || references.length <= MAX_HEADER_LENGTH) return references;
   const [first = '', ...rest] = references.split(/\s+/);
   let latest = '';
@@ -70,9 +72,10 @@ function headersOf(request: SendRequest, mail: StrippedMail | undefined): Messag
   return {
     subject: oneLine('subject', request.subject ?? mail?.subject),
     from: oneLine('pseudonym', request.from),
-    inReplyTo: (inReplyTo ?? mail?.inReplyTo)?.match(MESSAGE_ID)?.[0] ?? inReplyTo,
+    inReplyTo: messageIdsIn(inReplyTo ?? mail?.inReplyTo)[0] ?? inReplyTo,
     references: shortened(
-      oneLine('References header', request.references) ?? mail?.references?.match(MESSAGE_ID)?.join(' '),
+      oneLine('References header', request.references) ??
+        (messageIdsIn(mail?.references).join(' ') || undefined),
     ),
   };
 }
@@ -125,22 +128,30 @@ async function stripped(context: Context, request: SendRequest): Promise<Strippe
   return stripMail(toBuffer(message), scrubbing(context, request), request.charset);
 }
 
-export async function makeDraft(context: Context, request: SendRequest): Promise<Draft> {
+/** An `isAnswer` has a destination even where the request names none. */
+export async function makeDraft(
+  context: Context,
+  request: SendRequest,
+  { isAnswer = false } = {},
+): Promise<Draft> {
   const given = givenRecipients(request.to);
   const kinds = [given[0] ?? request.newsgroups, request.surbs, request.contact];
   const destinations = kinds.filter((one) => one !== undefined);
   if (destinations.length > 1)
     fail('bad-parameter', 'Give one kind of destination: addresses, reply blocks or a contact.');
+  if (request.cc?.length && (request.surbs ?? request.contact) !== undefined)
+    fail('bad-parameter', 'An answer through reply blocks has one recipient. Leave the copies out.');
   const mail = await stripped(context, request);
   const addressed = destinations.length === 0 ? mail : undefined;
   const inHeaders = (names: RegExp): string[] => addressed?.recipients(names).map(withAsciiDomain) ?? [];
   const to = [...given.map(withAsciiDomain), ...inHeaders(/^to$/i)];
-  const cc = inHeaders(/^cc$/i).filter((address) => !to.includes(address));
+  const copies = [...inHeaders(/^cc$/i), ...givenRecipients(request.cc).map(withAsciiDomain)];
+  const cc = [...new Set(copies)].filter((address) => !to.includes(address));
   const blind = [...inHeaders(/^bcc$/i), ...givenRecipients(request.bcc).map(withAsciiDomain)];
   const bcc = blind.filter((address) => !to.includes(address) && !cc.includes(address));
   const recipients = [...new Set([...to, ...cc, ...bcc])];
   const newsgroups = oneLine('Newsgroups header', request.newsgroups ?? addressed?.newsgroups);
-  if (destinations.length === 0 && recipients.length === 0 && newsgroups === undefined) {
+  if (!isAnswer && destinations.length === 0 && recipients.length === 0 && newsgroups === undefined) {
     fail('bad-parameter', 'The message has no destination. Give an address, reply blocks or a contact.');
   }
   if (recipients.length > MAX_RECIPIENTS)
@@ -159,6 +170,7 @@ export async function makeDraft(context: Context, request: SendRequest): Promise
     contact,
     newsgroups,
     chain: mail?.chain,
+    givenId: messageIdsIn(mail?.messageId)[0],
     headers: headersOf(request, mail),
     content,
     droppedHeaders: mail?.headerNames.filter((name) => !isUsed(name)) ?? [],

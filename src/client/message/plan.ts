@@ -27,6 +27,12 @@ export interface Plan {
   /** The body as the recipient gets it, but for attached reply blocks. */
   body: Buffer;
   surbsAvailable?: number;
+  /** It goes in parts, of which this many must arrive. */
+  partsNeeded?: number;
+  /** It leaves through the user's own mail server. */
+  isDirect?: true;
+  /** Runs in the transaction that queues the packets, and returns how to take that back. */
+  record?(): () => void;
 }
 
 export const packetsIn = (plan: Pick<Plan, 'parcels'>): number => sum(plan.parcels.map(({ count }) => count));

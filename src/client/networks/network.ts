@@ -42,6 +42,8 @@ export interface NetworkAbilities extends Omit<Abilities, 'replies' | 'posts'> {
   posting: 'none' | 'exit' | 'gateway';
   /** Whether its exits deliver a body without armor, as nym servers and other remailers need it. */
   deliversVerbatim: boolean;
+  /** Whether a message is one packet at most, so that a long letter or request goes in parts. */
+  needsParts?: true;
   /** Whether a sender can have each hop hold a message. */
   takesLatency: boolean;
 }

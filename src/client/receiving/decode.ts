@@ -54,13 +54,19 @@ export async function decode(context: Context, request: DecodeRequest): Promise<
 export function listFragments(context: Context): Fragments[] {
   if (context.keyringState === 'none') return [];
   const box = new FragmentBox(context);
-  return box.groups().map((group) => box.status(group));
+  const isListed = ({ need, isFromBundles, filedAs }: FragmentGroup): boolean =>
+    need === undefined || !(isFromBundles ?? filedAs);
+  return box
+    .groups()
+    .filter(isListed)
+    .map((group) => box.status(group));
 }
 
 /** The messages with an id, which may be cut short, optionally only those that came to one identity. */
 function groupsOf(box: FragmentBox, messageId: string, identity?: string): FragmentGroup[] {
   const matches = (group: FragmentGroup): boolean =>
     messageId.length >= 6 &&
+    !group.isFromBundles &&
     group.messageId.startsWith(messageId.toLowerCase()) &&
     (identity === undefined || group.identity === identityName(identity));
   const groups = box.groups().filter(matches);
@@ -78,7 +84,9 @@ export function reassembleMessage(
     group,
     fragments: box.status(group),
   }));
-  const [whole, another] = all.filter(({ fragments }) => fragments.have === fragments.need);
+  const [whole, another] = all.filter(
+    ({ group, fragments }) => group.need === undefined && fragments.have === fragments.need,
+  );
   if (another)
     fail('bad-parameter', 'Several messages have that id. Give the whole id, and the identity it came to.');
   if (!whole) {

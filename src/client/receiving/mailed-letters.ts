@@ -1,9 +1,15 @@
-import { asLines } from '../../base/headers.js';
+import { asLines, leadingLines } from '../../base/headers.js';
+import { withoutByteOrderMark } from '../../base/text.js';
 import { ANSWER_VIA, KEY_END } from '../../letter/enclosures.js';
 import { envelopeKind } from '../../letter/envelope.js';
+import { KEY_HEADER } from '../../letter/key-header.js';
+import { readOrdinaryMail, type OrdinaryMail } from '../../letter/ordinary-mail.js';
 import { splitParts } from '../../letter/two-parts.js';
 import { asMessageBody, fieldOf, splitEntity } from '../../mail/entity.js';
 import { findTexts } from '../../mail/find-texts.js';
+
+const OFFER = new RegExp(`^${KEY_HEADER}:`, 'im');
+const MAX_HEAD_SIZE = 1 << 18;
 
 /** The exit of a mailed network has no armor, so a letter is the mail's own text. */
 function letterIn(text: string, takesSealedOpenings: boolean): string[] {
@@ -41,4 +47,19 @@ export async function mailedLetters(input: Buffer, takesSealedOpenings: boolean)
   return (await findTexts(input, inText, isInParts)).flatMap(({ items, mail }) =>
     items.map((body) => ({ kind: 'forward', headers: { subject: mail?.header('subject') }, body })),
   );
+}
+
+export const asOpened = (mail: OrdinaryMail): MailedLetter & { mail: OrdinaryMail } => {
+  const { body, ...headers } = mail.text;
+  return { kind: 'forward', headers: { subject: undefined, ...headers }, body, mail };
+};
+
+/** The mails, of one or an mbox, in which a nym offers a key. */
+export async function offersIn(input: Buffer): Promise<ReturnType<typeof asOpened>[]> {
+  const hasHeader = (mail: Buffer): Buffer[] =>
+    OFFER.test(leadingLines(asLines(mail.subarray(0, MAX_HEAD_SIZE))).lines.join('\n')) ? [mail] : [];
+  if (!OFFER.test(withoutByteOrderMark(input).toString('latin1').replaceAll('\r', '\n'))) return [];
+  const found = await findTexts(input, () => [], hasHeader);
+  const mails = await Promise.all(found.flatMap(({ items }) => items).map((mail) => readOrdinaryMail(mail)));
+  return mails.filter(({ offer }) => offer).map(asOpened);
 }

@@ -44,5 +44,6 @@ export function complete(opened: Opened, force: boolean): CompleteMessage {
     body,
     mime: isMimeBody(body) || undefined,
     surbs: surbs.length,
+    ...(opened.mail?.offer && { offersKey: true }),
   };
 }

@@ -189,7 +189,7 @@ export function newsSourceOf({ settings, passwords }: Context): NewsSource {
     settings.news ??
     fail(
       'bad-config',
-      `Answers come through the newsgroup ${NEWSGROUP}. Put NNTPServer or Spool under [News] in ${settings.path}.`,
+      `There is nothing to fetch from. For a nym, give its server's invitation to "mixminion setup". For answers through the newsgroup ${NEWSGROUP}, put NNTPServer or Spool under [News] in ${settings.path}.`,
     );
   return source.kind === 'spool'
     ? new SpoolSource(source.folder)

@@ -14,7 +14,7 @@ import { isHashedSubject, subjectMatches } from '../../type1/subject.js';
 import type { MessageHeaders } from '../../type3/message/message.js';
 import { Context } from '../call/context.js';
 import { ConversationStore } from '../store/conversations.js';
-import { Mailboxes, type BlockRecord, type Mailbox, type NymRecord } from '../store/mailboxes.js';
+import { Mailboxes, type BlockRecord, type Mailbox, type PgpNymRecord } from '../store/mailboxes.js';
 import type { Opened } from './open-mail.js';
 import { MAIL_TRACE } from './source.js';
 
@@ -110,7 +110,7 @@ export class ArticleOpener {
     };
   }
 
-  private async toNym(nym: NymRecord, text: string, isByTrial = false): Promise<Opened | undefined> {
+  private async toNym(nym: PgpNymRecord, text: string, isByTrial = false): Promise<Opened | undefined> {
     const opened = await openNymMail(text, nym);
     if (!opened || (isByTrial && !opened.isSigned)) return undefined;
     if (!opened.isSigned)
@@ -147,8 +147,8 @@ export class ArticleOpener {
   }
 
   /** It only takes note. The user confirms, as nothing is sent because mail arrived. */
-  private noteAnswer({ identity }: NymRecord, replyTo: string, isRefusal: boolean): void {
-    const [nym] = this.mailboxes.nyms(identity);
+  private noteAnswer({ identity }: PgpNymRecord, replyTo: string, isRefusal: boolean): void {
+    const [nym] = this.mailboxes.pgpNyms(identity);
     if (!nym || nym.state === 'deleted') return;
     const [local = '', domain] = replyTo.split('@');
     const isServers = domain?.toLowerCase() === identity.split('@')[1];

@@ -1,6 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { groupBy } from '../../base/collections.js';
 import { fail, hasReason, present, type MixminionError } from '../../base/errors.js';
+import type { OrdinaryMail } from '../../letter/ordinary-mail.js';
 import { findTexts } from '../../mail/find-texts.js';
 import type { MimePart } from '../../mail/mime-tree.js';
 import { sendersBody } from '../../mail/real-mime.js';
@@ -23,14 +24,16 @@ import { BlockOwners } from '../store/block-owners.js';
 import { describeGroup, FragmentBox, type FragmentGroup } from '../store/fragment-box.js';
 import { Secrets } from '../store/identities.js';
 import { Ledger } from '../store/ledger.js';
+import { Mailboxes } from '../store/mailboxes.js';
 import { mailedLetters } from './mailed-letters.js';
 
-/** `through` is the conversation that the reply block belongs to, and `nym` marks mail that a nym server passed on. */
+/** `through` is the conversation that the reply block belongs to, and `nym` marks mail that a PGP nym server passed on. */
 type Came = Origin & {
   handle?: string;
   through?: string;
   isNews?: true;
   nym?: { replyTo: string | undefined };
+  mail?: OrdinaryMail;
 };
 
 /** A message that is decrypted but not yet inflated. One in fragments may be incomplete, and `stored` under a tag. */
@@ -74,7 +77,11 @@ export class MailOpener {
   private secrets: SurbSecret[] | undefined;
   private blocks = 0;
 
-  constructor(private readonly context: Context) {}
+  /** `at` is the nym that the mail came to, if it came to one. */
+  constructor(
+    private readonly context: Context,
+    private readonly at?: string,
+  ) {}
 
   /** One result for each message, in order; the fragments of one message give one. */
   async open(input: Buffer, takesSealedOpenings = false): Promise<Opened[]> {
@@ -155,7 +162,7 @@ export class MailOpener {
     const payload =
       decodePayload(content) ??
       fail('damaged', 'The fragment was changed on its way. Use the mail as it arrived.');
-    return { kind: 'forward', ...contentOf(payload) };
+    return { kind: 'forward', identity: this.at, ...contentOf(payload) };
   }
 
   private decrypt(payload: Buffer, handle: Buffer): Opened | Piece {
@@ -166,7 +173,7 @@ export class MailOpener {
         'This is a reply, but this home has no keyring. Decode it where its reply block was made.',
       );
     }
-    this.secrets ??= new Secrets(context.store, context.vault).all();
+    this.secrets ??= this.secretsToTry();
     for (const { secret, identity } of this.secrets) {
       const opened = openReply(payload, handle, secret);
       if (!opened) continue;
@@ -179,6 +186,14 @@ export class MailOpener {
       'not-for-us',
       'No key in this keyring opens the message: it is for someone else, for a forgotten identity, or was changed on its way.',
     );
+  }
+
+  /** If a nym's secrets opened a copy that was mailed to a suspect, the nym's answer would show who holds it. */
+  private secretsToTry(): SurbSecret[] {
+    const { context, at } = this;
+    const nyms = new Mailboxes(context).nyms().map(({ identity }) => identity);
+    const all = new Secrets(context.store, context.vault).all();
+    return all.filter(({ identity }) => (at === undefined ? !nyms.includes(identity) : identity === at));
   }
 
   private gather(group: FragmentGroup, fragments: Fragment[]): Opened {

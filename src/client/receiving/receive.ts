@@ -2,13 +2,15 @@ import { hasReason, MixminionError } from '../../base/errors.js';
 import { sha256 } from '../../crypto/hash.js';
 import { KEY_END } from '../../letter/enclosures.js';
 import { envelopeKind } from '../../letter/envelope.js';
+import { readOrdinaryMail, type OrdinaryMail } from '../../letter/ordinary-mail.js';
 import type { CompleteMessage, DecodeRequest, Fragments } from '../api/index.js';
 import { Context } from '../call/context.js';
-import { Arrival } from '../conversations/filing.js';
+import { Arrival, type Incomplete } from '../conversations/filing.js';
+import { asOpened, offersIn } from './mailed-letters.js';
 import { complete } from './message.js';
 import { ArticleOpener, articlesIn, openGivenArticles } from './open-article.js';
 import { MailOpener, type Opened } from './open-mail.js';
-import type { Incoming } from './source.js';
+import type { AtNym, Incoming } from './source.js';
 
 /** What became of one message. A mail can hold several. */
 export type Received =
@@ -38,12 +40,20 @@ const endsInKey = (body: Buffer): boolean => body.subarray(-300).includes(`\n${K
 /** Whether a message is conversation mail. Its form and its way decide, and never what the keyring holds. */
 function isLetter(
   { body }: CompleteMessage,
-  { through, nym }: Opened,
+  { through, nym, mail }: Opened,
   { ageIdentity }: DecodeRequest,
 ): boolean {
   const envelope = envelopeKind(body);
-  if (nym || through !== undefined || envelope === 'hinted') return true;
+  if (nym || mail || through !== undefined || envelope === 'hinted') return true;
   return endsInKey(body) || (envelope !== undefined && ageIdentity !== undefined);
+}
+
+/** Whether a nym's mail is only the wrapping of a message. One that quotes or forwards such a message is not. */
+function isCarrier({ text: { body }, facts, offer, isRemailed }: OrdinaryMail): boolean {
+  if (offer ?? facts.isReport) return false;
+  const isFirstMessage =
+    body.includes(`\n${KEY_END}`) && !/^Content-Type:\s*message\//im.test(body.toString('latin1'));
+  return isRemailed === true || envelopeKind(body) === 'hinted' || isFirstMessage;
 }
 
 /** Opens mail from any source, and files it if that is asked for. One serves all the mail of a call. */
@@ -59,18 +69,62 @@ export class Receiver {
   async *receive(incoming: Incoming): AsyncGenerator<Received> {
     const bytes = incoming.read();
     if (!bytes) return;
-    const layers =
-      incoming.way === 'newsgroup' ? this.openArticles(bytes) : this.openMail(bytes, incoming.way);
+    const { way } = incoming;
+    if (typeof way === 'object') return yield* this.receiveAtNym(bytes, way);
+    yield* this.finishAll(way === 'newsgroup' ? this.openArticles(bytes) : this.openMail(bytes, way), way);
+  }
+
+  /** Files the words of a nym's server, in the thread of the mail or the conversation that they are about. */
+  report(
+    nym: string,
+    mail: OrdinaryMail,
+    about: { mailId?: string; conversation?: string } = {},
+  ): Promise<Received> {
+    const placed = { ...mail, parents: [about.mailId ?? []].flat(), thread: about.conversation };
+    return this.finish(
+      { ...asOpened(placed), identity: nym },
+      { nym, date: Math.floor(this.context.clock()), isBounce: true },
+    );
+  }
+
+  private async *finishAll(
+    layers: AsyncIterable<Opened | MixminionError>,
+    way: Incoming['way'],
+  ): AsyncGenerator<Received> {
     for await (const opened of layers)
       yield opened instanceof MixminionError
         ? { outcome: 'failed', error: opened }
-        : await this.finish(opened, incoming.way);
+        : await this.finish(opened, way);
+  }
+
+  /** The server frees what has been filed. So whatever does not open is filed too, as the mail that it is. */
+  private async *receiveAtNym(bytes: Buffer, way: AtNym): AsyncGenerator<Received> {
+    const mail = await readOrdinaryMail(bytes, way.isBounce);
+    const results: Received[] = [];
+    try {
+      if (isCarrier(mail))
+        for await (const one of this.finishAll(this.openMail(bytes, way), way)) results.push(one);
+    } catch (error) {
+      if (!isFaultOfMessage(error)) throw error;
+      results.push({ outcome: 'failed', error });
+    }
+    const opened = results.filter(({ outcome }) => outcome !== 'failed');
+    yield* opened;
+    if (opened.length < results.length)
+      this.context.warn(`A mail to ${way.nym} holds a message that does not open. It is filed as it came.`);
+    if (opened.length < Math.max(results.length, 1))
+      yield await this.finish({ ...asOpened(mail), identity: way.nym }, way);
   }
 
   private async *openMail(bytes: Buffer, way: Incoming['way']): AsyncGenerator<Opened | MixminionError> {
-    const opener = new MailOpener(this.context);
+    const at = typeof way === 'object' ? way.nym : undefined;
+    const opener = new MailOpener(this.context, at);
     const opened = await opener.open(bytes, this.request.ageIdentity !== undefined);
-    const found = [...opener.failures, ...opened];
+    const found = [
+      ...opener.failures,
+      ...opened.map((one) => (at === undefined ? one : { ...one, identity: at })),
+    ];
+    if (at === undefined) found.push(...(await offersIn(bytes)));
     yield* found.length === 0 && way === 'given' ? await openGivenArticles(this.context, bytes) : found;
   }
 
@@ -96,7 +150,10 @@ export class Receiver {
     if (fragments && fragments.have < fragments.need) return { outcome: 'partial', opened, fragments };
     if (this.request.onlyAnnounces) return { outcome: 'whole', opened };
     try {
-      return { outcome: 'whole', opened, message: await this.read(opened, way) };
+      const message = await this.read(opened, way);
+      return message.status === 'partial'
+        ? { outcome: 'partial', opened, fragments: message }
+        : { outcome: 'whole', opened, message };
     } catch (error) {
       if (!isFaultOfMessage(error)) throw error;
       return { outcome: 'failed', opened, error };
@@ -104,16 +161,22 @@ export class Receiver {
   }
 
   /** Inflates a message, decrypts it where it is a letter, and files it. */
-  private async read(opened: Opened, way: Incoming['way']): Promise<CompleteMessage> {
+  private async read(opened: Opened, way: Incoming['way']): Promise<CompleteMessage | Incomplete> {
     const { context, request } = this;
     const { keep = false, force = false, ageIdentity } = request;
     const message = complete(opened, force);
-    const isSealed = envelopeKind(message.body) !== undefined && !endsInKey(message.body);
+    const isSealed = !opened.mail && envelopeKind(message.body) !== undefined && !endsInKey(message.body);
     const isWantedLetter = isLetter(message, opened, request) && (keep !== false || isSealed);
     if (keep !== true && !isWantedLetter) return message;
-    const { through, stored: fragments, isNews, nym } = opened;
+    const { through, stored: fragments, isNews, nym, mail } = opened;
+    const { nym: at, date } = typeof way === 'object' ? way : {};
     const isHandedIn = keep === true && way === 'given';
-    const arrival = new Arrival(context, message, { through, fragments, isNews, nym, isHandedIn }, request);
+    const arrival = new Arrival(
+      context,
+      message,
+      { through, fragments, isNews, nym, mail, at, date, isHandedIn },
+      request,
+    );
     try {
       return await (keep ? arrival.file() : arrival.open());
     } catch (error) {

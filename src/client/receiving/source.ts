@@ -4,11 +4,18 @@ import { Context } from '../call/context.js';
 export interface Incoming {
   /**
    * The way decides which keys may try it. An article is opened only if it came through the newsgroup, or was
-   * `given` by the user and shows no trace of mail.
+   * `given` by the user and shows no trace of mail. A nym's keys try what came to that nym, and nothing else.
    */
-  way: 'mail' | 'newsgroup' | 'given';
+  way: 'mail' | 'newsgroup' | 'given' | AtNym;
   /** Undefined where it is gone, or is of no use. */
   read(): Buffer | undefined;
+}
+
+/** It came out of the bundles of `nym`. A bounce has no sender in its envelope. */
+export interface AtNym {
+  nym: string;
+  date: number;
+  isBounce: boolean;
 }
 
 export interface Unseen extends Incoming {

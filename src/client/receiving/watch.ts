@@ -106,7 +106,8 @@ export class MaildirWatcher {
       if (isRead) new SeenMail(context.store).markRead(() => markOf(opened));
       else if (received.outcome !== 'partial') mail.markUnread(markOf(opened));
       if (isRead && again) continue;
-      const { identity, kind, fragments } = opened;
+      const { identity, kind } = opened;
+      const { fragments } = received.outcome === 'partial' ? received : opened;
       this.handlers.onMail({
         file,
         identity,

@@ -28,6 +28,7 @@ export async function fillSlot(context: Context, network: RemailerNetwork): Prom
     isMail(packet) &&
     packet.attempts === 0 &&
     packet.firstHop.network === network.name &&
+    !packet.firstHop.isDirect &&
     outbox.mayLeave(packet);
   outbox.sweep();
   const { packet, spare } = context.store.transaction(() => {

@@ -6,6 +6,7 @@ import type { Shipment } from '../../net/mmtp-client.js';
 import type { Context } from '../call/context.js';
 import { chooseNetwork } from '../networks/table.js';
 import { Outbox, type Queued } from '../store/outbox.js';
+import { deliverDirectly } from './own-mail-server.js';
 
 /** Acknowledged packets leave the queue in groups. One sent twice after a crash is dropped as a replay. */
 const REMOVAL_GROUP = 16;
@@ -43,7 +44,8 @@ export async function deliver(
     try {
       if (hop.viaProxy && !context.settings.proxy)
         fail('bad-config', 'SocksProxy was set when they were queued, and is not now');
-      await chooseNetwork(context.settings, hop.network).deliver(context, hop, shipment);
+      if (hop.isDirect) await deliverDirectly(context, hop, shipment);
+      else await chooseNetwork(context.settings, hop.network).deliver(context, hop, shipment);
     } catch (error) {
       cause = causeOf(error).replace(/\.$/, '');
     }

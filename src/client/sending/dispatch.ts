@@ -5,7 +5,7 @@ import { plural } from '../../base/text.js';
 import type { Surb } from '../../type3/packet/surb.js';
 import type { SendRequest, Sent } from '../api/index.js';
 import type { Context } from '../call/context.js';
-import { packetsIn, type Parcel } from '../message/plan.js';
+import { packetsIn, type Parcel, type Plan } from '../message/plan.js';
 import { chooseNetwork } from '../networks/table.js';
 import { Contested, Ledger } from '../store/ledger.js';
 import { Outbox, type OutgoingPacket } from '../store/outbox.js';
@@ -17,6 +17,8 @@ import { checkLeavesInTime, checkMayQueue, mustWait } from './waiting.js';
 /** The parcels of one send, with what else is stored when they are queued. */
 export interface Load {
   parcels: Parcel[];
+  /** They leave through the user's own mail server, and wait for no slot. */
+  isDirect?: true;
   /** Runs in the transaction that queues the packets, with their ids in the order of the parcels. */
   settle?(packets: number[]): void;
   /** Takes that back, where the packets are discarded before any was offered. */
@@ -61,7 +63,7 @@ async function enqueue(
         await nextTurn(undefined, { signal: context.signal });
       }
     }
-    if (mustWait(context)) checkLeavesInTime(context, total, useBy);
+    if (!load.isDirect && mustWait(context)) checkLeavesInTime(context, total, useBy);
     return context.store.transaction(() => {
       const ledger = new Ledger(context);
       const ids = [...staged, ...outbox.stage(group)];
@@ -131,12 +133,14 @@ async function seeToQueue(context: Context, isUp: boolean): Promise<void> {
 export async function dispatch(context: Context, request: SendRequest, load: Load): Promise<Sent> {
   const { queue } = request;
   const network = chooseNetwork(context.settings, request.network);
-  const leavesNow = queue !== true && !mustWait(context);
-  if (mustWait(context)) checkMayQueue(context, request);
-  if (context.settings.slotInterval !== undefined) await checkSlots(context, network);
-  if (queue !== true) network.checkRoute?.(context);
+  const isScheduled = context.settings.slotInterval !== undefined && !load.isDirect;
+  const waits = isScheduled || context.hold > 0;
+  const leavesNow = queue !== true && !waits;
+  if (waits) checkMayQueue(context, request);
+  if (isScheduled) await checkSlots(context, network);
+  if (queue !== true && !load.isDirect) network.checkRoute?.(context);
   const { ids, paths } = await enqueue(context, load, {
-    isHeld: queue === true && !mustWait(context),
+    isHeld: queue === true && !waits,
     keepsClaim: leavesNow,
   });
   const queued = leavesNow ? await deliverNow(context, load, ids, queue) : ids.length;
@@ -148,9 +152,23 @@ export async function dispatch(context: Context, request: SendRequest, load: Loa
     paths,
     droppedHeaders: [],
     ...(context.hold > 0 && { heldUntil: Math.ceil(context.departure) }),
-    ...(context.settings.slotInterval !== undefined && { scheduled: true }),
+    ...(isScheduled && { scheduled: true }),
     warnings: context.warnings,
   };
+}
+
+/** The same for a plan that has something to `record`. */
+export function dispatchPlan(
+  context: Context,
+  request: SendRequest,
+  plan: Omit<Plan, 'body'>,
+): Promise<Sent> {
+  let undo: (() => void) | undefined;
+  return dispatch(context, request, {
+    ...plan,
+    settle: () => (undo = plan.record?.()),
+    undo: () => undo?.(),
+  });
 }
 
 /** Starts `attempt` anew where another process came between. It then has fewer blocks to choose from, so this ends. */

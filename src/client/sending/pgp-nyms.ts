@@ -24,10 +24,12 @@ import { Context } from '../call/context.js';
 import { toBuffer } from '../call/read-input.js';
 import type { Draft } from '../message/draft.js';
 import { labelled, spoilsInMail, verbatimDraft, withFields } from '../networks/mailed/message.js';
-import { Mailboxes, type NymRecord } from '../store/mailboxes.js';
+import { Mailboxes, type PgpNymRecord } from '../store/mailboxes.js';
 import { carrier } from './carrier.js';
 import { dispatch } from './dispatch.js';
 import { reusableBlocks } from './text-blocks.js';
+
+// Nyms at the servers of the public networks, which take requests in PGP and answer in the newsgroup.
 
 const SWITCH = /^[+-](acksend|signsend|nobcc|fingerkey|disable)$/;
 /** A server with reply blocks warns a nym that has been silent for 180 days, and erases it after 240. */
@@ -45,13 +47,19 @@ function addressOf(text: string): { identity: string; name: string; domain: stri
   return { identity, name, domain };
 }
 
-function storedNym(context: Context, text: string): NymRecord {
-  const [nym] = context.hasKeyring() ? new Mailboxes(context).nyms(addressOf(text).identity) : [];
+function storedNym(context: Context, text: string): PgpNymRecord {
+  const [nym] = context.hasKeyring() ? new Mailboxes(context).pgpNyms(addressOf(text).identity) : [];
   if (!nym) fail('bad-parameter', `You have no nym ${quote(text)}. See "nym list".`);
   return nym;
 }
 
-function checkedOptions({ fullName, switches, receipts }: NymRequest, kind: NymKind): NymChanges {
+function checkedOptions(request: NymRequest, kind: NymKind): NymChanges {
+  const { fullName, switches, receipts, code, block = [], unblock = [], rekey } = request;
+  if (code !== undefined || block.length + unblock.length > 0 || rekey)
+    fail(
+      'bad-parameter',
+      'A PGP nym server takes no code, blocks no senders and changes no keys. Leave that out.',
+    );
   if (kind === 'mailbox' && (fullName !== undefined || switches?.length))
     fail('bad-parameter', 'A server with a shared mailbox has no full name and no switches. Leave them out.');
   if (fullName !== undefined && !/^[ !#-[\]-~]{0,64}$/.test(fullName))
@@ -69,7 +77,7 @@ function checkedOptions({ fullName, switches, receipts }: NymRequest, kind: NymK
 }
 
 /** Adds a fresh way for the nym's mail to `nym`, and returns what its server must be told. The old ways still open. */
-async function newWay(context: Context, nym: NymRecord): Promise<NymChanges> {
+async function newWay(context: Context, nym: PgpNymRecord): Promise<NymChanges> {
   if (nym.kind === 'mailbox') {
     const subject = freshSecret(random);
     nym.ways.push({ subject, passphrases: [] });
@@ -85,12 +93,17 @@ async function newWay(context: Context, nym: NymRecord): Promise<NymChanges> {
 }
 
 /** Queues a mail to the server, in the transaction that stores `nym`. */
-async function tellServer(context: Context, given: NymRequest, nym: NymRecord, draft: Draft): Promise<Sent> {
+async function tellServer(
+  context: Context,
+  given: NymRequest,
+  nym: PgpNymRecord,
+  draft: Draft,
+): Promise<Sent> {
   const network = carrier(context, given.network, 'mail');
   const { path, hops, queue } = given;
   const request = { path, hops, queue, network: network.name };
   const mailboxes = new Mailboxes(context);
-  const [before] = mailboxes.nyms(nym.identity);
+  const [before] = mailboxes.pgpNyms(nym.identity);
   const { parcels } = await network.plan(context, request, draft, false);
   if (!context.settings.news)
     context.warn(
@@ -106,7 +119,7 @@ async function tellServer(context: Context, given: NymRequest, nym: NymRecord, d
 async function configure(
   context: Context,
   request: NymRequest,
-  nym: NymRecord,
+  nym: PgpNymRecord,
   changes: NymChanges,
 ): Promise<Sent> {
   const { name, domain } = addressOf(nym.identity);
@@ -123,7 +136,7 @@ async function serverKeyOf(
   context: Context,
   text: string | Buffer,
   domain: string,
-): Promise<Pick<NymRecord, 'serverKey' | 'serverFingerprint'>> {
+): Promise<Pick<PgpNymRecord, 'serverKey' | 'serverFingerprint'>> {
   const { armor, fingerprint } = await readServerKey(decodeText(toBuffer(text)), domain, context.clock());
   return { serverKey: armor, serverFingerprint: fingerprint };
 }
@@ -136,7 +149,9 @@ export async function createNym(context: Context, request: NymRequest): Promise<
   const server = await serverKeyOf(context, given, domain);
   // Before the keyring is asked for.
   carrier(context, request.network, 'mail');
-  const [earlier] = new Mailboxes(context).nyms(identity);
+  const [earlier] = new Mailboxes(context).pgpNyms(identity);
+  if (new Mailboxes(context).nym(identity))
+    fail('bad-parameter', `You have the nym ${identity} at a server with bundles. Give no key.`);
   if (earlier && earlier.state !== 'requested' && earlier.state !== 'refused')
     fail(
       'bad-parameter',
@@ -146,7 +161,7 @@ export async function createNym(context: Context, request: NymRequest): Promise<
     );
   // A request that was lost is made again with the same key, in case it still arrives.
   const secretKey = earlier?.secretKey ?? (await newNymKey(identity, context.clock(), random));
-  const nym: NymRecord = {
+  const nym: PgpNymRecord = {
     type: 'nym',
     identity,
     kind,
@@ -195,7 +210,7 @@ export function confirmNym(context: Context, request: NymRequest): Promise<Sent>
   return tellServer(context, request, { ...nym, state: 'answered', hasNewBlock: false }, confirmation);
 }
 
-export function warnOfLapse(context: Context, nym: NymRecord): void {
+export function warnOfLapse(context: Context, nym: PgpNymRecord): void {
   const { identity, kind, state, lastUsed, blockExpires = Infinity } = nym;
   if (kind !== 'blocks' || state === 'deleted') return;
   if (blockExpires < context.clock() + RENEW_BEFORE)
@@ -206,19 +221,15 @@ export function warnOfLapse(context: Context, nym: NymRecord): void {
     context.warn(`The server will soon erase ${identity} as unused. Run "nym modify".`);
 }
 
-export function listNyms(context: Context): Nym[] {
-  const nyms = context.hasKeyring() ? new Mailboxes(context).nyms() : [];
-  for (const nym of nyms) warnOfLapse(context, nym);
-  return nyms
-    .map(({ identity, kind, state, serverFingerprint, lastUsed, blockExpires }) => ({
-      nym: identity,
-      kind,
-      state,
-      serverFingerprint,
-      lastUsed,
-      blockExpires,
-    }))
-    .sort((a, b) => a.nym.localeCompare(b.nym, 'en'));
+export function describePgpNym({
+  identity,
+  kind,
+  state,
+  serverFingerprint,
+  lastUsed,
+  blockExpires,
+}: PgpNymRecord): Nym {
+  return { nym: identity, kind, state, serverFingerprint, lastUsed, blockExpires };
 }
 
 /** A signed mail to the server for each recipient, so that none sees another. */

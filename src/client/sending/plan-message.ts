@@ -18,10 +18,10 @@ export function checkLatency(context: Context, request: SendRequest): void {
 }
 
 /** Strips a request to what may leave, unless its network could not heed it. */
-export function draftFor(context: Context, request: SendRequest): Promise<Draft> {
+export const draftFor: typeof makeDraft = (context, request, terms) => {
   checkLatency(context, request);
-  return makeDraft(context, request);
-}
+  return makeDraft(context, request, terms);
+};
 
 /** A nym, or a reusable reply block, turns a draft into others, which the network then plans as it would any. */
 export async function planMessage(
@@ -51,7 +51,9 @@ export function describePlan(context: Context, request: SendRequest, draft: Draf
     bcc: draft.bcc,
     path: plan.parcels[0]?.path,
     route: plan.parcels[0]?.route?.(),
-    wait: expectedWait(context, packetsIn(plan)),
+    wait: plan.isDirect ? undefined : expectedWait(context, packetsIn(plan)),
+    direct: plan.isDirect,
+    partsNeeded: plan.partsNeeded,
     headers: plan.parcels[0]?.headers ?? draft.headers,
     body: plan.body,
     mime: (draft.content?.headerLines.length ?? 0) > 0,

@@ -5,7 +5,10 @@ interface Owner {
   conversation: string;
 }
 
-/** The conversation that each reply block of ours leads into. Only pseudonymous ones have any, so it is encrypted. */
+/** The handle under which the Message-ID of a nym's mail leads into its thread. */
+export const handleOfMail = (nym: string, id: string): string => `${nym} ${id}`;
+
+/** The conversation that each reply block of ours, and each mail of a nym, leads into. Only pseudonymous ones have any, so it is encrypted. */
 export class BlockOwners {
   constructor(private readonly context: Context) {}
 

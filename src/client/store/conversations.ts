@@ -5,7 +5,7 @@ import { KIB, quote } from '../../base/text.js';
 import { DAY, midnightBefore } from '../../base/time.js';
 import { expire, nextExpiry } from '../../conversation/expiry.js';
 import type { ConversationRecord, Outline, Session } from '../../conversation/record.js';
-import { isHidden } from '../../conversation/route.js';
+import { isReachedAt } from '../../conversation/route.js';
 import { summaryOf, type Summary } from '../../conversation/summary.js';
 import { needsUpgrade, upgrade } from '../../conversation/upgrade.js';
 import { hintsAt, type Envelope } from '../../letter/envelope.js';
@@ -61,7 +61,10 @@ export class ConversationStore {
     const kept = now === undefined ? conversation : expire(conversation, now);
     const { id, session } = kept;
     const due = nextExpiry(kept);
-    const hints = isHidden(kept) ? [] : session.keys.map(({ digest }) => Buffer.from(digest, 'hex'));
+    const hints =
+      isReachedAt(kept, undefined) || kept.nym !== undefined
+        ? session.keys.map(({ digest }) => Buffer.from(digest, 'hex'))
+        : [];
     const hintsSize = (Math.floor((session.keys.length * DIGEST_SIZE) / STEP.hints) + 1) * STEP.hints;
     store.run(
       `INSERT INTO conversations (id, opening, due, outline, hints, means) VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE
@@ -103,14 +106,15 @@ export class ConversationStore {
     this.context.store.run('DELETE FROM conversations WHERE id = ?', id);
   }
 
-  /** The conversation at our address that has the key at which `envelope` hints. */
-  hinted(envelope: Envelope): ConversationRecord | undefined {
+  /** The conversation that has the key at which `envelope` hints, among those at `nym` or else at the user's address. */
+  hinted(envelope: Envelope, nym: string | undefined): ConversationRecord | undefined {
     const { store, vault } = this.context;
     const row = store.all<Row>('SELECT id, hints FROM conversations').find(({ id, hints }) => {
       const keys = pieces(vault.open({ tag: tagOf(id, 'hints'), sealed: hints }), DIGEST_SIZE);
       return keys.some((key) => !key.equals(NO_DIGEST) && hintsAt(envelope, key));
     });
-    return row && this.find(row.id);
+    const conversation = row && this.find(row.id);
+    return conversation && isReachedAt(conversation, nym) ? conversation : undefined;
   }
 
   /** The conversations that their first message with this tag has started, the oldest first. */

@@ -11,6 +11,10 @@ import type { SealedRow } from '../call/vault.js';
 export interface FragmentGroup extends Origin {
   messageId: string;
   size: number;
+  /** So many make the whole, where they are the parts of a letter or the pieces of a nym's mail. */
+  need?: number;
+  /** They are such pieces, and `messageId` is the number of the mail. */
+  isFromBundles?: true;
   /** The conversation whose blocks they came through, which keeps conversations apart in the same way. */
   through?: string;
   /** Where the message has been filed. The fragments are erased with that. */
@@ -21,7 +25,7 @@ export interface FragmentGroup extends Origin {
 export class FragmentBox {
   constructor(private readonly context: Context) {}
 
-  add(group: FragmentGroup, fragments: Fragment[]): void {
+  add(group: FragmentGroup, fragments: Pick<Fragment, 'index' | 'share'>[]): void {
     const { store, vault } = this.context;
     const tag = this.tagOf(group);
     store.transaction(() => {
@@ -47,6 +51,27 @@ export class FragmentBox {
       group,
       rows.map(({ number }) => number),
     );
+  }
+
+  /** Whether a message that came in these fragments has been filed. */
+  isFiled(group: FragmentGroup): boolean {
+    const query = 'SELECT 1 FROM partials WHERE tag = ? AND day NOT NULL';
+    return this.context.store.get(query, this.tagOf(group)) !== undefined;
+  }
+
+  shares(group: FragmentGroup): Map<number, Buffer> {
+    const { store, vault } = this.context;
+    const query = 'SELECT tag, number, sealed FROM shares WHERE tag = ? ORDER BY number';
+    return new Map(
+      store
+        .all<SealedRow & { number: number }>(query, this.tagOf(group))
+        .map((row) => [row.number, vault.open(row)]),
+    );
+  }
+
+  /** The group stays, so that a spare part is known as such. */
+  removeShares(tag: Buffer): void {
+    this.context.store.run('DELETE FROM shares WHERE tag = ?', tag);
   }
 
   compressed(group: FragmentGroup): Buffer {
@@ -98,8 +123,10 @@ export class FragmentBox {
 }
 
 export function describeGroup(
-  { messageId, kind, identity, size }: FragmentGroup,
+  { messageId, kind, identity, size, need }: FragmentGroup,
   indexes: number[],
 ): Fragments {
-  return { messageId, kind, identity, ...completeness(size, indexes) };
+  const counts =
+    need === undefined ? completeness(size, indexes) : { have: Math.min(indexes.length, need), need };
+  return { messageId, kind, identity, ...counts };
 }

@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { KIB } from '../../base/text.js';
 import type { Outline } from '../../conversation/record.js';
+import type { MailFacts } from '../../letter/ordinary-mail.js';
 import type { Text } from '../../letter/text.js';
 import type { Context } from '../call/context.js';
 import { TrustedClock } from './clock.js';
@@ -18,6 +19,8 @@ export interface Entry extends Omit<Text, 'body'> {
   sealed?: true;
   /** The reply blocks that a waiting letter takes. */
   needs?: number;
+  /** Where it is ordinary mail, to or from a nym. */
+  mail?: MailFacts;
 }
 
 /** A letter in the history. A `new` one is unread, and a `waiting` one has not left. */
@@ -52,11 +55,12 @@ export class History {
   add(
     conversation: Outline,
     { body, ...headers }: Text,
-    details: Pick<Filed, 'direction' | 'state' | 'number' | 'sealed' | 'needs'>,
+    details: Pick<Filed, 'direction' | 'state' | 'number' | 'sealed' | 'needs' | 'mail'> & { date?: number },
   ): string | undefined {
     const { store, vault, clock, settings } = this.context;
-    const { state, ...rest } = details;
-    conversation.date = Math.floor(clock());
+    const { state, date = Math.floor(clock()), ...rest } = details;
+    conversation.date =
+      conversation.position === 0 || details.date === undefined ? date : Math.max(conversation.date, date);
     if (settings.keepMessages === 0 && state !== 'waiting') return undefined;
     conversation.subject ??= headers.subject;
     const id = newId();
@@ -64,7 +68,7 @@ export class History {
       ...headers,
       ...rest,
       position: ++conversation.position,
-      date: conversation.date,
+      date,
       size: body.length,
     };
     store.run(

@@ -1,6 +1,7 @@
 import { sum } from '../../base/collections.js';
+import type { Holder } from '../../nym/holder.js';
 import type { BlockSecrets } from '../../type1/layers.js';
-import type { NymKeys } from '../../type1/nym.js';
+import type { NymKeys, NymKind } from '../../type1/nym.js';
 import type { SurbInfo } from '../api/index.js';
 import type { Nym } from '../api/news.js';
 import { Context } from '../call/context.js';
@@ -18,8 +19,11 @@ export interface BlockRecord extends BlockSecrets {
   conversation?: string;
 }
 
-export interface NymRecord extends NymKeys, Omit<Nym, 'nym'> {
+/** A nym at a PGP nym server. */
+export interface PgpNymRecord
+  extends NymKeys, Pick<Nym, 'state' | 'serverFingerprint' | 'lastUsed' | 'blockExpires'> {
   type: 'nym';
+  kind: NymKind;
   /** Its address. */
   identity: string;
   /** Every way by which its mail has been asked to come. With a shared mailbox there are no passphrases. */
@@ -30,9 +34,22 @@ export interface NymRecord extends NymKeys, Omit<Nym, 'nym'> {
   confirmTo?: string;
 }
 
-export type Mailbox = BlockRecord | NymRecord;
+/** A nym at a server with bundles. Its `identity` is its address. */
+export interface NymRecord extends Holder {
+  type: 'bundles';
+  identity: string;
+}
 
-/** The secrets by which the user's articles are found and opened, sealed under the keyring. */
+/** The address of an identity's own, where its reply blocks lead. */
+export interface AddressRecord {
+  type: 'address';
+  identity: string;
+  address: string;
+}
+
+export type Mailbox = BlockRecord | PgpNymRecord | NymRecord | AddressRecord;
+
+/** Where each identity is reached, with the secrets that find and open its mail there, sealed under the keyring. */
 export class Mailboxes {
   constructor(private readonly context: Context) {}
 
@@ -50,8 +67,34 @@ export class Mailboxes {
     return this.all(identity).filter((one) => one.type === 'block');
   }
 
-  nyms(identity?: string): NymRecord[] {
+  pgpNyms(identity?: string): PgpNymRecord[] {
     return this.all(identity).filter((one) => one.type === 'nym');
+  }
+
+  nyms(): NymRecord[] {
+    return this.all().filter((one) => one.type === 'bundles');
+  }
+
+  nym(address: string): NymRecord | undefined {
+    return this.all(address.trim().toLowerCase()).find((one) => one.type === 'bundles');
+  }
+
+  /** Reads, changes and stores a nym in one transaction, unless it has been forgotten. */
+  changeNym<Result>(address: string, work: (nym: NymRecord) => Result): Result | undefined {
+    return this.context.store.transaction(() => {
+      const nym = this.nym(address);
+      const result = nym && work(nym);
+      if (nym) this.save(nym);
+      return result;
+    });
+  }
+
+  /** Where the reply blocks of an identity lead, if it is a nym or has an address of its own. */
+  addressOf(identity: string): string | undefined {
+    const own = this.all(identity);
+    return own.some(({ type }) => type === 'bundles')
+      ? identity
+      : own.find((one) => one.type === 'address')?.address;
   }
 
   save(record: Mailbox): void {
@@ -75,6 +118,7 @@ export class Mailboxes {
   }
 
   private tagOf(record: Mailbox): Buffer {
+    if (record.type === 'address') return this.context.vault.tag('own address', record.identity);
     return this.context.vault.tag('mailbox', record.type === 'block' ? record.digest : record.identity);
   }
 }

@@ -11,6 +11,8 @@ import type { Context } from '../call/context.js';
 export interface FirstHop {
   network: Network;
   name: string;
+  /** It is the user's own mail server, and `network` does not apply. */
+  isDirect?: true;
 }
 
 export interface OutgoingPacket {
@@ -177,8 +179,8 @@ export class Outbox {
   isDue(packet: Queued): boolean {
     const { retryAt, attempts } = packet;
     const now = this.context.clock();
-    if (retryAt === null || (attempts === 0 && this.context.settings.slotInterval !== undefined))
-      return false;
+    const isScheduled = this.context.settings.slotInterval !== undefined && !packet.firstHop.isDirect;
+    if (retryAt === null || (attempts === 0 && isScheduled)) return false;
     // A pause that is too long was set by a clock that was ahead.
     return this.mayLeave(packet) && (retryAt <= now || retryAt > now + LONGEST_PAUSE + 1);
   }

@@ -84,7 +84,12 @@ const MIGRATIONS = [
    UPDATE conversations SET due = 0;
    ${['secrets', 'issued', 'contacts', 'mailboxes', 'conversations'].map(closedToOlder).join('\n')}`,
 
-  `CREATE TABLE unreported (tag BLOB PRIMARY KEY, sealed BLOB NOT NULL) WITHOUT ROWID;`,
+  // Bundles are public, and a renewal is encrypted to its server, so an agent needs no keyring for either.
+  `CREATE TABLE unreported (tag BLOB PRIMARY KEY, sealed BLOB NOT NULL) WITHOUT ROWID;
+   CREATE TABLE nym_servers (fingerprint TEXT PRIMARY KEY, state TEXT NOT NULL) WITHOUT ROWID;
+   CREATE TABLE bundles (server TEXT NOT NULL, number INTEGER NOT NULL, waiting INTEGER NOT NULL, head BLOB NOT NULL,
+     PRIMARY KEY (server, number)) WITHOUT ROWID;
+   CREATE TABLE renewals (tag BLOB PRIMARY KEY, day INTEGER NOT NULL, last_day INTEGER NOT NULL, address TEXT NOT NULL, request BLOB);`,
 ];
 
 export const SCHEMA: Schema = {

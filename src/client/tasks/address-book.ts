@@ -2,6 +2,7 @@ import { groupBy } from '../../base/collections.js';
 import { fail } from '../../base/errors.js';
 import { quote } from '../../base/text.js';
 import type { TextBlock } from '../../type1/reply-block.js';
+import { parseAddress } from '../../type3/address.js';
 import { endOfTrip } from '../../type3/directory/path.js';
 import { armorSurb, type Surb } from '../../type3/packet/surb.js';
 import type {
@@ -25,6 +26,7 @@ import { FragmentBox } from '../store/fragment-box.js';
 import { checkedName, identityName, Secrets } from '../store/identities.js';
 import { Ledger } from '../store/ledger.js';
 import { describeBlock, Mailboxes } from '../store/mailboxes.js';
+import { Renewals } from '../store/renewals.js';
 
 // What the user sees and does of identities, contacts and their reply blocks.
 
@@ -188,18 +190,34 @@ export function listIdentities(context: Context): Identity[] {
     ({ identity }) => identity,
   );
   return [...byName]
-    .map(([name, { length }]) => {
+    .map(([name, records]) => {
       const counts = new Ledger(context).issuedCounts(name);
       const blocks = mailboxes.blocks(name);
       return {
         name,
-        secrets: length,
+        secrets: records.filter((one) => !('address' in one)).length,
         issued: counts.issued + blocks.length,
         answered: counts.answered + blocks.filter(({ isAnswered }) => isAnswered).length,
         open: counts.open + blocks.filter(({ expires }) => expires > context.clock()).length,
+        replyAddress: mailboxes.addressOf(name),
       };
     })
     .sort((a, b) => a.name.localeCompare(b.name, 'en'));
+}
+
+export function modifyIdentity(context: Context, given: string, address = ''): void {
+  const [identity, mailboxes] = [identityName(given), new Mailboxes(context)];
+  if (mailboxes.nym(identity))
+    fail('bad-parameter', `The reply blocks of ${identity} end at that nym. Choose another identity.`);
+  if (address === '') return void mailboxes.forget([{ type: 'address', identity, address }]);
+  if (parseAddress(address).kind === 'drop')
+    fail('bad-parameter', 'Answers cannot go to drop. Give a mail address.');
+  if (mailboxes.nym(address))
+    fail(
+      'bad-parameter',
+      `${address} is your nym, and opens only its own reply blocks. Use it as the identity.`,
+    );
+  mailboxes.save({ type: 'address', identity, address });
 }
 
 /** Erases an identity with all that belongs to it, or only its expired secrets. Returns the secrets erased. */
@@ -220,6 +238,7 @@ export async function forgetIdentity(context: Context, given: string, expiredOnl
     if (count + kept === 0)
       fail('bad-parameter', `No identity is called ${quote(identity)}. See list-identities.`);
     ledger.forgetIssued(identity);
+    new Renewals(context).remove(identity);
     new FragmentBox(context).purge((partial) => partial.identity === identity);
     for (const contact of ledger.contacts())
       if (contact.identity === identity) ledger.forgetContact(contact.name);

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { classify, fail, present } from '../../base/errors.js';
 import { runChecks, type Check } from '../../base/findings.js';
 import { plural } from '../../base/text.js';
-import { formatTime } from '../../base/time.js';
+import { dayOf, formatTime } from '../../base/time.js';
 import { isOpenToOthers } from '../../storage/daemon-checks.js';
 import type { Finding } from '../api/index.js';
 import type { Context } from '../call/context.js';
@@ -11,11 +11,14 @@ import type { Home } from '../call/home.js';
 import { warnOfDoubtfulClock } from '../conversations/erasing.js';
 import { listServers } from '../networks/remailers.js';
 import { chooseNetwork, networkWith } from '../networks/table.js';
+import { forkMessage, warnOfUnchecked } from '../receiving/download-bundles.js';
 import { spoolFolders } from '../receiving/news-sources.js';
 import { checkSlots } from '../sending/cover-traffic.js';
+import { warnOfNyms } from '../sending/nym-status.js';
 import { warnOfExpired } from '../sending/queue.js';
 import { warnOfNoKeeper } from '../sending/waiting.js';
 import { Articles } from '../store/articles.js';
+import { allBundles } from '../store/bundles.js';
 import { isMail, Outbox } from '../store/outbox.js';
 
 /** Returns what it found in order. It warns through the context, and throws on a problem. */
@@ -91,6 +94,21 @@ function checkNews(context: Context): string {
   return `Answers are fetched from ${source.kind === 'spool' ? source.folder : source.server.host}.`;
 }
 
+/** It dials nothing, as a download outside the usual times would stand out. */
+function checkNymServers(context: Context): string {
+  const known = allBundles(context).map((bundles) => {
+    const state = bundles.state();
+    const name = state?.descriptor.domain ?? bundles.fingerprint;
+    if (bundles.isForked) fail('unsafe', forkMessage(name, bundles));
+    if (!state || state.day < dayOf(context.clock()) - 7)
+      context.warn(`Nothing has been fetched from ${name} for a week. Run fetch, or keep an agent running.`);
+    warnOfUnchecked(context, bundles);
+    return name;
+  });
+  if (context.unlocked) warnOfNyms(context);
+  return `Bundles are fetched from ${known.join(', ')}.`;
+}
+
 const CHECKS: Record<string, ClientCheck> = {
   settings: (_context, { settingsPath }) =>
     existsSync(settingsPath)
@@ -121,7 +139,12 @@ export async function examine(home: Home, newContext: () => Context): Promise<Fi
         context.warnings.forEach((warning) => warn(warning));
       }
     };
-  const checks = { ...CHECKS, ...(newContext().settings.news && { news: checkNews }) };
+  const { news, nyms } = newContext().settings;
+  const checks = {
+    ...CHECKS,
+    ...(news && { news: checkNews }),
+    ...(nyms.servers.length > 0 && { nyms: checkNymServers }),
+  };
   const entries = Object.entries(checks).map(([name, check]) => [name, inContext(check)] as const);
   return runChecks(Object.fromEntries(entries));
 }

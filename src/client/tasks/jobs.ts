@@ -8,10 +8,12 @@ import { restockDue } from '../conversations/follow-up.js';
 import type { RemailerNetwork } from '../networks/network.js';
 import { updateServers } from '../networks/remailers.js';
 import { canSend, NETWORKS } from '../networks/table.js';
-import { downloadArticles, fileInBackground } from '../receiving/fetch.js';
+import { downloadBundles } from '../receiving/download-bundles.js';
+import { countWaiting, fileInBackground } from '../receiving/fetch.js';
+import { downloadArticles } from '../receiving/stored-articles.js';
 import { fillSlot } from '../sending/cover-traffic.js';
+import { sendDueRenewal } from '../sending/nym-renewals.js';
 import { retry } from '../sending/queue.js';
-import { Articles } from '../store/articles.js';
 import { Timetable } from '../store/timetable.js';
 
 // All that the client does unasked.
@@ -91,8 +93,14 @@ const fetchingLists = (random: Random): Job => ({
 });
 
 /** Downloads at exponentially distributed intervals, whatever has come. */
-const downloadingNews = (interval: number, random: Random): Job => ({
-  name: 'news',
+const downloading = (
+  name: string,
+  interval: number,
+  random: Random,
+  work: (context: Context) => Promise<unknown>,
+  summary: string,
+): Job => ({
+  name,
   recurrence: {
     isShared: true,
     basis: String(interval),
@@ -101,20 +109,20 @@ const downloadingNews = (interval: number, random: Random): Job => ({
     next: (now) => now + exponential(random, interval),
   },
   async run(context) {
-    await downloadArticles(context);
+    await work(context);
     return context.warnings.map(problem);
   },
-  report: failsAs('The newsgroup could not be fetched.'),
+  report: failsAs(summary),
 });
 
-const FILING_ARTICLES: Job = {
+const FILING: Job = {
   name: 'articles',
   async run(context) {
     const { messages, failures } = await fileInBackground(context);
     const problems = [...context.warnings, ...failures.map(({ message }) => message)].map(problem);
     return messages.length > 0 ? [{ event: 'news', count: messages.length }, ...problems] : problems;
   },
-  report: failsAs('Articles could not be filed.'),
+  report: failsAs('What was downloaded could not be filed.'),
 };
 
 const RETRYING: Job = {
@@ -134,15 +142,24 @@ const RETRYING: Job = {
   report: () => [],
 };
 
-/** Its pauses are random, so an unlock sets nothing off. */
+/** The pauses are random, so an unlock sets nothing off. */
+const nowAndThen = (random: Random): Recurrence => ({
+  isShared: false,
+  horizon: 2 * LONGEST_RENEWAL_PAUSE,
+  patience: MINUTE,
+  next: (now) => now + RETRY_PAUSE + random.below(LONGEST_RENEWAL_PAUSE - RETRY_PAUSE),
+});
+
+const renewingNyms = (random: Random): Job => ({
+  name: 'renew nyms',
+  recurrence: nowAndThen(random),
+  run: (context) => sendDueRenewal(context).then(() => []),
+  report: failsAs('A nym could not be renewed.'),
+});
+
 const renewing = (random: Random): Job => ({
   name: 'renew',
-  recurrence: {
-    isShared: false,
-    horizon: 2 * LONGEST_RENEWAL_PAUSE,
-    patience: MINUTE,
-    next: (now) => now + RETRY_PAUSE + random.below(LONGEST_RENEWAL_PAUSE - RETRY_PAUSE),
-  },
+  recurrence: nowAndThen(random),
   async run(context) {
     const { conversation } = await restockDue(context);
     return conversation === undefined ? [] : [{ event: 'restocked', conversation }];
@@ -159,15 +176,31 @@ export const fetchesLists = (settings: ClientSettings, duties: Duties): boolean 
 
 /** The jobs that the settings and a process's `duties` call for now. */
 export function jobsFor(context: Context, duties: Duties, random: Random): Job[] {
-  const { settings, store, unlocked } = context;
-  const { slotInterval, news, keepMessages } = settings;
+  const { settings, unlocked } = context;
+  const { slotInterval, news, nyms, keepMessages } = settings;
   const jobs: Job[] = [];
   for (const network of NETWORKS)
     if (slotInterval !== undefined && canSend(network, settings))
       jobs.push(coverTraffic(network, slotInterval, random));
   if (fetchesLists(settings, duties) && context.download !== false) jobs.push(fetchingLists(random));
-  if (downloads(settings, duties) && news) jobs.push(downloadingNews(news.interval, random));
-  if (unlocked && keepMessages > 0 && new Articles(store).count() > 0) jobs.push(FILING_ARTICLES);
+  if (downloads(settings, duties) && news)
+    jobs.push(
+      downloading('news', news.interval, random, downloadArticles, 'The newsgroup could not be fetched.'),
+    );
+  for (const server of downloads(settings, duties) || duties.retries ? nyms.servers : []) {
+    const work = (own: Context): Promise<number> => downloadBundles(own, server);
+    jobs.push(
+      downloading(
+        `bundles ${server.fingerprint}`,
+        nyms.interval,
+        random,
+        work,
+        'Bundles could not be fetched.',
+      ),
+    );
+  }
+  if (unlocked && keepMessages > 0 && countWaiting(context) > 0) jobs.push(FILING);
+  if (duties.retries && nyms.servers.length > 0) jobs.push(renewingNyms(random));
   if (duties.retries) jobs.push(RETRYING);
   if (duties.renews) jobs.push(renewing(random));
   return jobs;

@@ -5,6 +5,7 @@ import { isLoopback, isOnion } from '../../base/hosts.js';
 import { isPlainAddress } from '../../base/mailbox.js';
 import { MIB, printable } from '../../base/text.js';
 import type { Amendment } from '../../config/amend.js';
+import type { ClientSettings } from '../../config/client-settings.js';
 import { directoryUrlOf, invitation } from '../../config/invitation.js';
 import { findTor, knownHosts, listsAt, type KnownHosts } from '../../config/known-hosts.js';
 import { isAnyGiven, settingLine } from '../../config/template.js';
@@ -14,7 +15,7 @@ import type { SetupHost, SetupRequest } from '../api/setup.js';
 import { Context } from '../call/context.js';
 import { placeOf } from '../networks/mailed/pinger-list.js';
 import type { Pingers, RemailerNetwork } from '../networks/network.js';
-import { chooseNetwork, NETWORKS } from '../networks/table.js';
+import { canSend, chooseNetwork, NETWORKS } from '../networks/table.js';
 
 const ROUTE_KEYS = [
   ...['SMTPServer', 'SMTPSecurity', 'SMTPCAFile', 'SMTPUser', 'SMTPPassword', 'SMTPPasswordCommand'],
@@ -45,7 +46,7 @@ export interface SetupDecisions {
   ways: Candidate[];
 }
 
-const line = (key: string, text: string | undefined): string[] =>
+export const line = (key: string, text: string | undefined): string[] =>
   text === undefined ? [] : [settingLine(key, text, '')];
 
 /** For a password or a command, in which quotes are read differently. */
@@ -122,7 +123,7 @@ function hostOf({ place, role }: SetupHost): string {
 export const isRemote = (host: SetupHost): boolean => !isLoopback(hostOf(host));
 
 /** A proxy that the settings have is never taken away. */
-async function proxyFor(
+export async function proxyFor(
   { settings }: Context,
   { proxy }: SetupRequest,
   known: KnownHosts,
@@ -218,7 +219,7 @@ const COMMENTS = {
   SURBAddress: '# Where answers go. The last remailer of each reply block learns it.',
 };
 
-function optional(section: string, key: keyof typeof COMMENTS, text: string | undefined): Amendment[] {
+export function optional(section: string, key: keyof typeof COMMENTS, text: string | undefined): Amendment[] {
   return text === undefined ? [] : [{ section, replaces: [key], lines: [COMMENTS[key], ...line(key, text)] }];
 }
 
@@ -244,4 +245,18 @@ export function amendmentsFor(
     ...optional('Network', 'Default', wouldBeOusted ? usual.name : undefined),
     ...optional('Security', 'SURBAddress', address),
   ];
+}
+
+/** Fails where the settings `after` a set-up would stop a network other than `own`. */
+export function checkOthersCanSend(
+  before: ClientSettings,
+  after: ClientSettings,
+  own?: RemailerNetwork,
+): void {
+  const spoilt = NETWORKS.find((other) => other !== own && canSend(other, before) && !canSend(other, after));
+  if (spoilt)
+    fail(
+      'bad-config',
+      `With a proxy, ${spoilt.title} could no longer send: it uses SendmailCommand. Change that first, or do without the proxy.`,
+    );
 }

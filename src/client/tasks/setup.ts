@@ -4,6 +4,7 @@ import { hostAndPort } from '../../base/hosts.js';
 import { plural } from '../../base/text.js';
 import { SettingsText } from '../../config/amend.js';
 import { readClientSettings } from '../../config/client-settings.js';
+import { isNymInvitation } from '../../config/invitation.js';
 import { findTor, knownHosts } from '../../config/known-hosts.js';
 import { SettingsFile } from '../../config/settings-file.js';
 import { causeOf } from '../../net/causes.js';
@@ -11,9 +12,11 @@ import { httpProxyFor } from '../../net/http.js';
 import type { SetupChoices, SetupDone, SetupPlan, SetupRequest } from '../api/setup.js';
 import { Context } from '../call/context.js';
 import type { Pingers, RemailerNetwork } from '../networks/network.js';
-import { canSend, chooseNetwork, listNetworks, NETWORKS } from '../networks/table.js';
+import { chooseNetwork, listNetworks, NETWORKS } from '../networks/table.js';
+import { NymServerSetup } from './setup-nym-server.js';
 import {
   amendmentsFor,
+  checkOthersCanSend,
   decisionsOf,
   isRemote,
   type Candidate,
@@ -55,14 +58,7 @@ class Setup {
     const hosts = [...pingers, ...ways];
     const first = hasPingers ? [...pingers, ...ways.slice(0, 1)] : ways;
     const { settings } = this.trial(first);
-    const spoilt = NETWORKS.find(
-      (other) => other !== network && canSend(other, context.settings) && !canSend(other, settings),
-    );
-    if (spoilt)
-      fail(
-        'bad-config',
-        `With a proxy, ${spoilt.title} could no longer send: it uses SendmailCommand. Change that first, or do without the proxy.`,
-      );
+    checkOthersCanSend(context.settings, settings, network);
     if (!settings.proxy && hosts.some(isRemote))
       context.warn(
         'Without Tor, these hosts and whoever watches your connection see that you use remailers.',
@@ -178,8 +174,9 @@ class Setup {
 }
 
 /** A value that a setting does not take is here a mistake in the request. */
-async function setupFor(context: Context, request: SetupRequest): Promise<Setup> {
+async function setupFor(context: Context, request: SetupRequest): Promise<Setup | NymServerSetup> {
   try {
+    if (isNymInvitation(request.invitation ?? '')) return await NymServerSetup.of(context, request);
     return new Setup(context, await decisionsOf(context, request));
   } catch (error) {
     throw hasReason(error, 'bad-config') ? new MixminionError('bad-parameter', error.message) : error;
@@ -190,7 +187,7 @@ export const planSetup = async (context: Context, request: SetupRequest): Promis
   (await setupFor(context, request)).plan();
 
 export const setUp = async (context: Context, request: SetupRequest): Promise<SetupDone> =>
-  (await setupFor(context, request)).carryOut();
+  (await setupFor(context, request)).carryOut(request);
 
 export async function setupChoices(
   { settings }: Context,

@@ -21,6 +21,7 @@ export async function statusOf(context: Context): Promise<Status> {
     queued: new Outbox(context).count(),
     network: network.name,
     ...(context.settings.slotInterval !== undefined && { interval: context.settings.slotInterval }),
+    ...(context.settings.nyms.servers.length > 0 && { nymServers: context.settings.nyms.servers.length }),
   };
   answers.set(context.settings, { version, status });
   return { ...status };

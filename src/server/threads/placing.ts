@@ -6,7 +6,16 @@ import { LongString, Sym, type Form } from '../../sexp/values.js';
 export type Place = 'main' | 'ordinary' | 'long';
 
 const MAIN = ['ping', 'unlock', 'lock', 'change-passphrase', 'give-password', 'cancel', 'help', 'quit'];
-const LONG = ['decode-reply', 'reassemble', 'fetch', 'list-surbs', 'export-conversations', 'watch', 'scrub'];
+const LONG = [
+  'decode-reply',
+  'reassemble',
+  'fetch',
+  'list-surbs',
+  'export-conversations',
+  'watch',
+  'scrub',
+  'create-nym',
+];
 const LONG_IF_LARGE = ['send', 'preview'];
 
 const hasKey = (items: Form[], key: string): boolean =>

@@ -14,7 +14,8 @@ const net = await sharedTestnet();
 
 /** The BLOB columns that the master key has no part in; and those of the lock and the drafts, which are replaced. */
 const UNKEYED = `keyring.salt keyring.sealed imported_keyrings.digest held.mark spent.mark packets.content documents.content
-  seen_mail.digest unread_mail.digest unread_mail.maildir unread_mail.mark draft_key.sealed drafts.sealed articles.content`;
+  seen_mail.digest unread_mail.digest unread_mail.maildir unread_mail.mark draft_key.sealed drafts.sealed articles.content
+  bundles.head renewals.request`;
 
 test('all that was stored opens afterwards, and the old lock opens none of it', async () => {
   const { alice, bob, hers, his } = await conversing(net, 1);

@@ -2,6 +2,7 @@ import { fail } from '../../../base/errors.js';
 import { isPlainAddress } from '../../../base/mailbox.js';
 import type { ClientSettings } from '../../../config/client-settings.js';
 import { objectionTo, type MailRoute } from '../../../config/mail-route.js';
+import type { MailedSettings } from '../../../config/mailed-settings.js';
 import { serialize } from '../../../mail/entity.js';
 import { stampLines } from '../../../mail/stamp.js';
 import type { Envelope } from '../../../mail/submit.js';
@@ -9,14 +10,19 @@ import type { Shipment } from '../../../net/mmtp-client.js';
 import type { Context } from '../../call/context.js';
 import type { FirstHop } from '../../store/outbox.js';
 import { submitMail, useSmtp } from '../transports.js';
-import type { Section } from './section.js';
+
+/** A section of the settings that names a mail server. */
+interface MailSection {
+  name: string;
+  of(settings: ClientSettings): Pick<MailedSettings, 'route' | 'from'> | undefined;
+}
 
 /** A first hop that takes its packets by mail. */
 export interface MailedHop extends FirstHop {
   address: string;
 }
 
-export function checkedRoute(section: Section, settings: ClientSettings): MailRoute {
+export function checkedRoute(section: MailSection, settings: ClientSettings): MailRoute {
   const place = `under [${section.name}] in ${settings.path}`;
   const route =
     section.of(settings)?.route ??
@@ -44,18 +50,18 @@ export const plainWrapping: Wrapping = (to, own, route, now) => {
 };
 
 /** The route, with the password that an editor has found in auth-source. */
-function routeOf(section: Section, context: Context): MailRoute {
+function routeOf(section: MailSection, context: Context): MailRoute {
   const route = checkedRoute(section, context.settings);
   return route.kind === 'smtp' ? { ...route, server: context.passwords.applyTo(route.server) } : route;
 }
 
-function senderOf(section: Section, { settings }: Context, route: MailRoute): string | undefined {
+function senderOf(section: MailSection, { settings }: Context, route: MailRoute): string | undefined {
   const user = route.kind === 'smtp' ? (route.server.login?.user ?? '') : '';
   return section.of(settings)?.from ?? (isPlainAddress(user) ? user : undefined);
 }
 
 export async function handIn(
-  section: Section,
+  section: MailSection,
   wrap: Wrapping,
   context: Context,
   hop: FirstHop,
@@ -76,7 +82,7 @@ export async function handIn(
 
 /** Fails unless the mail server takes the login, and would take a packet for `to`. */
 export async function tryRoute(
-  section: Section,
+  section: MailSection,
   wrap: Wrapping,
   context: Context,
   to: string,

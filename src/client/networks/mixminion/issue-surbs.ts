@@ -9,6 +9,7 @@ import type { SurbRequest } from '../../api/index.js';
 import type { Context } from '../../call/context.js';
 import { identityName, Secrets } from '../../store/identities.js';
 import type { IssuedSurb } from '../../store/ledger.js';
+import { Mailboxes } from '../../store/mailboxes.js';
 import type { ReplyBlockTerms } from '../network.js';
 import { choosePaths } from './choose-paths.js';
 import { currentRoster } from './known-remailers.js';
@@ -43,6 +44,36 @@ async function refuseNewcomer(context: Context): Promise<void> {
   });
 }
 
+/** Mail that comes to a nym is tried with that nym's secrets alone, and those are tried on no other mail. */
+function addressFor(context: Context, identity: string, asked: string | undefined): string {
+  const { settings, unlocked } = context;
+  const mailboxes = unlocked && new Mailboxes(context);
+  const address = asked ?? mailboxes?.addressOf(identity) ?? settings.surbAddress;
+  if (address === undefined) {
+    if (identity !== '') context.hasKeyring();
+    const nym = mailboxes?.nyms().find(({ state }) => state === 'answered');
+    const advice = nym
+      ? `Use your nym as the identity (--identity ${nym.identity}), give an address,`
+      : 'Give one,';
+    fail(
+      'bad-parameter',
+      `A reply block needs the address that answers go to. ${advice} or set SURBAddress under [Security] in ${settings.path}.`,
+    );
+  }
+  const nym = mailboxes?.nym(address.replace(/^smtp:|\+[^@]*/gi, ''))?.identity;
+  if (mailboxes?.nym(identity) && nym !== identity)
+    fail(
+      'bad-parameter',
+      `The reply blocks of ${identity} end at that nym, as any other address would be linked to it. Give none.`,
+    );
+  if (nym !== undefined && nym !== identity)
+    fail(
+      'bad-parameter',
+      `${nym} is your nym, and opens only its own reply blocks. Give it as the identity (--identity ${nym}).`,
+    );
+  return address;
+}
+
 /** Makes reply blocks, which the caller enters in the ledger. */
 export async function makeSurbs(
   context: Context,
@@ -60,14 +91,7 @@ export async function makeSurbs(
   const secrets = (): Secrets => new Secrets(context.store, context.vault);
   // Whoever must unlock the keyring hears of that first.
   if (!isDryRun) secrets();
-  const address = parseAddress(
-    request.to ??
-      settings.surbAddress ??
-      fail(
-        'bad-parameter',
-        `A reply block needs the address that answers go to. Give one, or set SURBAddress under [Security] in ${settings.path}.`,
-      ),
-  );
+  const address = parseAddress(addressFor(context, identity, request.to));
   if (address.kind === 'drop') fail('bad-parameter', 'Answers cannot go to drop. Give a mail address.');
   const expires = expiryOf(longest ? await commonLifetime(context, longest / DAY) : lifetime, clock());
   const paths = await choosePaths(context, request, settings.surbPath, { until: expires, exit: address });

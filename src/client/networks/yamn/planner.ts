@@ -50,8 +50,8 @@ function payloadOf(draft: Draft, to: string, newsgroups: string | undefined): Bu
   if (payload.length <= CHUNK_SIZE) return payload;
   const other = payload.length <= MAX_PAYLOAD_SIZE ? 'mixmaster' : 'mixminion';
   const sealing = payload.includes('-----BEGIN AGE ENCRYPTED FILE-----')
-    ? ' An encrypted letter is padded and armored, and fits with about 6 KB of text after compression.'
-    : '';
+    ? ' An encrypted letter goes in parts only to someone whose mixminion can join them, and otherwise holds about 6 KB.'
+    : ' A nym or an encrypted letter carries 512 KiB here, in parts.';
   return fail(
     'too-large',
     `With its headers this message has ${payload.length} bytes, and YAMN's exits corrupt one of over ${CHUNK_SIZE}.${sealing} Send less, or use the ${other} network, which can carry it.`,

@@ -7,11 +7,12 @@ export const yamn = mailedNetwork(
     name: 'yamn',
     title: 'YAMN',
     about:
-      'Public, with the latest signs of life and modern cryptography. It carries short mail, of up to 17 KiB.',
+      "Public, with the latest signs of life and modern cryptography. It carries mail of up to 17 KiB; and a nym's mail, or an encrypted letter, of up to 512 KiB.",
     standing: 'first choice',
     abilities: {
       replyBlocks: 'none',
       posting: 'gateway',
+      needsParts: true,
       takesLatency: false,
       copies: MAX_COPIES,
       maxSize: CHUNK_SIZE,
