@@ -76,24 +76,39 @@ asked for with a prefix argument, or if there are named paths."
       (dolist (name '("From" "Sender" "Reply-To" "Fcc" "Gcc" "X-Draft-From"))
         (mixminion--set-header name nil))
       (mixminion--remove-own-copies))
-    (when-let ((chosen (or path (and first (not (mixminion--path)) mixminion-default-path))))
+    (when-let ((chosen (or path (and first (not (mixminion--path)) (not (bound-and-true-p mixminion--demo))
+                                       mixminion-default-path))))
       (mixminion--set-header "Mixminion-Path" chosen))
     (set-buffer-modified-p modified))
   (setq buffer-offer-save nil)
   (when (called-interactively-p 'interactive)
     (message "%s" (substitute-command-keys "This message is anonymous; \\[message-send-and-exit] sends it"))))
 
+(defun mixminion--offer-nym ()
+  "Ask whom to write as, if the user has a nym that works.  Return it, or nil."
+  (when-let* (((plist-get (ignore-errors (mixminion-status)) :nym-servers))
+              (nyms (cl-loop for nym in (plist-get (ignore-error quit (mixminion-call 'list-nyms)) :nyms)
+                             when (and (eq (plist-get nym :kind) 'bundles) (eq (plist-get nym :state) 'answered))
+                             collect (plist-get nym :nym))))
+    ;; With several, a slip of the finger must not choose one.
+    (let ((default (and (not (cdr nyms)) (car nyms)))
+          (history-add-new-input nil))
+      (car (member (completing-read (format-prompt "Write as" default) (append nyms '("nobody")) nil t nil nil default)
+                   nyms)))))
+
 ;;;###autoload
 (defun mixminion-compose (&optional to subject)
   "Start an anonymous message, optionally TO someone and with SUBJECT.
-It opens a conversation where answers can come; see `mixminion-one-way'."
+Interactively, offer to write as your nym.  Any other message opens a
+conversation where answers can come; see `mixminion-one-way'."
   (interactive)
   (when (called-interactively-p 'interactive) (mixminion--prepare-networks))
-  (let ((opens (and mixminion-open-conversations (mixminion--answers-can-come-p))))
-    (mixminion--start-message to subject (and opens "auto"))))
+  (let* ((nym (and (called-interactively-p 'any) (mixminion--offer-nym)))
+         (opens (and (not nym) mixminion-open-conversations (mixminion--answers-can-come-p))))
+    (mixminion--start-message to subject (and opens "auto") nym)))
 
-(defun mixminion--start-message (to subject conversation)
-  "Return a new anonymous message with the headers TO, SUBJECT and CONVERSATION."
+(defun mixminion--start-message (to subject conversation &optional nym)
+  "Return a new message with the headers TO, SUBJECT, CONVERSATION and NYM."
   (pop-to-buffer-same-window (generate-new-buffer "*anonymous message*"))
   (insert "To: \nSubject: \n" mail-header-separator "\n")
   (mixminion--set-header "To" (or to ""))
@@ -102,6 +117,7 @@ It opens a conversation where answers can come; see `mixminion-one-way'."
     (message-mode))
   (mixminion-remail)
   (mixminion--set-header "Mixminion-Conversation" conversation)
+  (mixminion--set-header "Mixminion-Nym" nym)
   (message-position-point)
   (setq buffer-undo-list nil)
   (set-buffer-modified-p nil)
@@ -155,6 +171,17 @@ With an empty TIME it is not held."
       (user-error "A message that is encrypted to an age key opens a conversation; remove that header first"))
     (mixminion--set-header "Mixminion-Conversation" (and (not conversation) "new"))
     (message (if conversation "This is a one-way message" "This message opens a conversation"))))
+
+;;;###autoload
+(defun mixminion-send-directly ()
+  "Have this conversation leave through your own mail server, or stop that.
+This is for answering someone who knows your address.  It needs no remailers."
+  (interactive)
+  (unless (mixminion--known-by-address-p)
+    (user-error "Your own mail server shows who you are, so it is only for answering someone who knows your address"))
+  (let ((was-direct (eq (mixminion--direct) t)))
+    (mixminion--set-header "Mixminion-Direct" (if was-direct "no" "yes"))
+    (message "This letter and later ones leave through %s" (if was-direct "remailers" "your own mail server"))))
 
 ;;;###autoload
 (defun mixminion-seal-to (recipient)

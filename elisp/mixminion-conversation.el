@@ -30,7 +30,9 @@
 
 (defun mixminion--own-name (conversation)
   "Return what the other side of CONVERSATION knows the user as."
-  (if-let ((identity (plist-get conversation :identity))) (mixminion-identity-label identity) "your address"))
+  (if-let ((identity (or (plist-get conversation :nym) (plist-get conversation :identity))))
+      (mixminion-identity-label identity)
+    "your address"))
 
 (defun mixminion--way (expires is-address)
   "Return the last day of a way that EXPIRES at a midnight, unless it IS-ADDRESS."
@@ -43,7 +45,8 @@
   "Return when the other side of CONVERSATION can no longer write."
   (if (plist-get conversation :hears-by-news)
       "newsgroup"
-    (mixminion--way (plist-get conversation :answer-by) (not (plist-get conversation :identity)))))
+    (mixminion--way (plist-get conversation :answer-by)
+                    (or (plist-get conversation :nym) (not (plist-get conversation :identity))))))
 
 (defun mixminion--way-there (conversation)
   "Return when the user can no longer write in CONVERSATION."
@@ -57,6 +60,7 @@
         (waiting (plist-get conversation :waiting)))
     (delq nil (list (and (not (plist-get conversation :sealed)) "not encrypted")
                     (and (plist-get conversation :verified) "verified")
+                    (and (plist-get conversation :direct) "through your own mail server")
                     (and (plist-get conversation :second-to) "split from another")
                     (and (> missing 0) (format "%d missing" missing))
                     (and (> waiting 0) (format "%d waiting" waiting))
@@ -66,15 +70,45 @@
   "Return the face for NOTICE, one of the :notices of a conversation."
   (if (plist-get notice :consent) 'error 'warning))
 
-(defun mixminion-conversation-reply ()
-  "Start the next letter of the conversation at point."
+(defun mixminion--mail-to-answer (conversation)
+  "Return the ordinary mail at point, or else their last in CONVERSATION."
+  (let ((at-point (get-text-property (max (min (point) (1- (point-max))) (point-min)) 'mixminion-letter)))
+    (and (plist-get conversation :nym) (not (plist-get conversation :sealed))
+         (cl-find-if (lambda (letter) (plist-get letter :reply-to))
+                     (append (plist-get (mixminion-call 'read-conversation :conversation (plist-get conversation :id) :peek t)
+                                        :messages)
+                             (list at-point))
+                     :from-end t))))
+
+(defun mixminion--address-answer (mail audience)
+  "Fill in the headers of an answer to MAIL.  AUDIENCE is nil, `wide' or `list'."
+  (let ((joined (lambda (key) (and (plist-get mail key) (string-join (plist-get mail key) ", ")))))
+    (mixminion--set-header "To" (if (eq audience 'list) (plist-get mail :list) (funcall joined :reply-to)))
+    (mixminion--set-header "Cc" (and (eq audience 'wide) (funcall joined :others)))
+    (mixminion--set-header "Subject" (concat "Re: " (message-strip-subject-re (or (plist-get mail :subject) ""))))
+    (mixminion--set-header "In-Reply-To" (plist-get mail :mail-id))))
+
+(defun mixminion-conversation-reply (&optional audience)
+  "Start the next letter of the conversation at point.
+An answer to a nym's ordinary mail goes to its sender, or with AUDIENCE
+`wide' to all who got it, or with `list' to its mailing list."
   (interactive)
   (let* ((conversation (mixminion--conversation-at-point))
+         (nym (plist-get conversation :nym))
+         (identity (or nym (plist-get conversation :identity)))
+         (mail (mixminion--mail-to-answer conversation))
          (needs-pgp (and mixminion--holds-pgp (not (plist-get conversation :sealed)))))
-    (mixminion--compose-as (or (plist-get conversation :identity) 'address) (plist-get conversation :subject))
+    (when (and audience (not (if (eq audience 'list) (plist-get mail :list) mail)))
+      (user-error (if (eq audience 'list) "This mail came through no mailing list" "Nobody else got this letter")))
+    (mixminion--compose-as (or identity 'address) (plist-get conversation :subject))
+    (when mail (mixminion--address-answer mail audience))
     (mixminion--set-header "Mixminion-Pseudonym" (plist-get conversation :pseudonym))
-    (unless (member (plist-get conversation :identity) (list nil "" (mixminion--identity)))
-      (mixminion--set-header "Mixminion-Identity" (plist-get conversation :identity)))
+    (when nym
+      (mixminion--set-header "Mixminion-Identity" nil)
+      (mixminion--set-header "Mixminion-Nym" nym))
+    (unless (member identity (list nil "" (mixminion--identity)))
+      (mixminion--set-header "Mixminion-Identity" identity))
+    (mixminion--set-header "Mixminion-Direct" (and (plist-get conversation :direct) "yes"))
     (mixminion--set-header "Mixminion-Conversation" (plist-get conversation :id))
     (when needs-pgp
       (setq mixminion--answers-encrypted t)
@@ -82,6 +116,16 @@
     (goto-char (point-max))
     (set-buffer-modified-p nil)
     (current-buffer)))
+
+(defun mixminion-conversation-wide-reply ()
+  "Start an answer to all who got the ordinary mail at point."
+  (interactive)
+  (mixminion-conversation-reply 'wide))
+
+(defun mixminion-conversation-list-reply ()
+  "Start an answer to the mailing list of the ordinary mail at point."
+  (interactive)
+  (mixminion-conversation-reply 'list))
 
 (defun mixminion--change-conversation (command &rest parameters)
   "Run COMMAND with PARAMETERS on the conversation at point, and return the reply."
@@ -158,6 +202,8 @@
 
 (defconst mixminion--conversation-keys
   '(("r" mixminion-conversation-reply "Answer")
+    ("W" mixminion-conversation-wide-reply "Answer to All")
+    ("L" mixminion-conversation-list-reply "Answer to the List")
     ("S" mixminion-conversation-send-waiting "Send Waiting Letters")
     ("b" mixminion-conversation-restock "Send Reply Blocks and Receipts")
     ("K" mixminion-conversation-keep-open "Keep Open, or Stop That")

@@ -9,7 +9,7 @@
 
 ;;; Code:
 
-(require 'mixminion-news)
+(require 'mixminion-nyms)
 (require 'mixminion-setup)
 (require 'mixminion-watch)
 
@@ -19,7 +19,7 @@
     ("s" mixminion-list-remailers "remailers") ("u" mixminion-update-remailers "update remailers")
     ("Q" mixminion-list-queue "queue") ("f" mixminion-flush "flush the queue")
     ("l" mixminion-dashboard-toggle-lock "lock or unlock") ("N" mixminion-explain-networks "about networks")
-    ("S" mixminion-setup "set up a network") ("G" mixminion-fetch "fetch the newsgroup") ("y" mixminion-list-nyms "nyms")
+    ("S" mixminion-setup "set up a network") ("G" mixminion-fetch "fetch mail") ("y" mixminion-list-nyms "nyms")
     ("t" mixminion-selftest "self-test") ("T" mixminion-list-selftests "list self-tests")
     ("g" revert-buffer "refresh") ("q" quit-window "quit"))
   "Each key of the dashboard, with its command and its label.")

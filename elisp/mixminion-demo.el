@@ -13,7 +13,8 @@
 (require 'mixminion-inbox)
 
 (defvar mixminion--demo nil
-  "While the demo runs, a plist of its :process, :folder and the former :home.")
+  "While the demo runs, a plist of its :process, :folder and the former :home.
+It gains the :port of its nym server, and a :stage once Bob has written.")
 
 (defconst mixminion--demo-guide "*mixminion demo*"
   "The buffer that guides through the demo.  Killing it ends the demo.")
@@ -50,44 +51,82 @@
   (when-let ((guide (get-buffer mixminion--demo-guide)))
     (kill-buffer guide)))
 
+(defconst mixminion--demo-nym "heron@nym.example"
+  "The address that the demo gets.")
+
+(defconst mixminion--demo-bobs-mail
+  (concat "From: Bob <bob@example.org>\r\nTo: " mixminion--demo-nym "\r\nSubject: Quiet river\r\n"
+          "Message-ID: <river@example.org>\r\n\r\nCan we meet at the old mill?\r\n.")
+  "What an ordinary mailer sends, with the line that ends it in SMTP.")
+
+(defun mixminion--demo-write-as-bob ()
+  "Hand an ordinary mail to the demo's nym server, a line for each of its answers."
+  (let ((lines (list "HELO example.org" "MAIL FROM:<bob@example.org>" (format "RCPT TO:<%s>" mixminion--demo-nym)
+                     "DATA" mixminion--demo-bobs-mail "QUIT")))
+    (make-network-process :name "mixminion demo mail" :host "127.0.0.1" :service (plist-get mixminion--demo :port)
+                          :noquery t :coding 'binary :sentinel #'ignore
+                          :filter (lambda (process _answer)
+                                    (when lines (process-send-string process (concat (pop lines) "\r\n")))))))
+
 (defun mixminion--demo-mail (event)
-  "Open the mail that EVENT announces, and say what comes next."
+  "Open Bob's mail that EVENT announces, and say what comes next."
   (when (and (eq (plist-get event :status) 'complete)
              (file-in-directory-p (plist-get event :file) (plist-get mixminion--demo :folder)))
     (let ((display-buffer-overriding-action '(display-buffer-same-window)))
       (mixminion--decode-source (list :file (plist-get event :file)) nil))
-    (cond
-     ((eq (plist-get event :kind) 'reply)
-      (mixminion--demo-say "Step 3 of 4.  You are Heron again.  Bob's answer came encrypted, with a receipt."
-                           "In your mail reader, C-c / d leads here."
-                           "Press r, and write once more.  Reply blocks look after themselves."))
-     ((cdr (plist-get (buffer-local-value 'mixminion--thread (window-buffer)) :messages))
-      (mixminion--demo-say "Step 4 of 4.  You are Bob, and see the same safety code as Heron."
-                           "Press i for the inbox, which here lists both sides."
-                           "M-x mixminion-demo-stop ends the demo and goes back to your own settings."))
-     (t (mixminion--demo-say "Step 2 of 4.  Now you are Bob, and this came to your mailbox."
-                             "You cannot tell who Heron is, but you can answer."
-                             "Press r, write something, and send it with C-c C-c.")))))
+    (if (cdr (plist-get (buffer-local-value 'mixminion--thread (window-buffer)) :messages))
+        (mixminion--demo-say "Step 4 of 4.  You are Bob, and see the same safety code as Heron."
+                             "Press i for the inbox, which here lists both sides."
+                             "M-x mixminion-demo-stop ends the demo and goes back to your own settings.")
+      (mixminion--demo-say "Step 2 of 4.  Now you are Bob.  This came as ordinary mail, and any mailer can answer it."
+                           "You have mixminion too, and C-c / d in your mail reader has led here."
+                           "Press r, and send an answer.  It is end-to-end encrypted by itself."))))
 
-(defun mixminion--demo-begin ()
-  "Open the first message, now that the network is ready."
-  (let ((folder (plist-get mixminion--demo :folder)))
+(defun mixminion--demo-open (message)
+  "Open MESSAGE, which has come to the nym, and say what comes next."
+  (pop-to-buffer-same-window (mixminion--thread-buffer (plist-get message :conversation) message))
+  (if (plist-get message :sealed)
+      (mixminion--demo-say "Step 3 of 4.  You are Heron again.  Bob's answer came encrypted, with a receipt."
+                           "From now on the nym server can read nothing, and nothing expires."
+                           "Press r, and write once more.")
+    (mixminion--demo-say (format "Step 1 of 4.  You hold %s, and Bob has written to it with an ordinary mailer."
+                                 mixminion--demo-nym)
+                         "Press r, write an answer, press C-c C-c, read the preview, and answer y."
+                         "(A network on one machine gives no anonymity.)")))
+
+(defun mixminion--demo-fetch (demo)
+  "Fetch the nym's mail each second during DEMO.  Bob writes once it exists."
+  (when (eq demo mixminion--demo)
+    (unless (plist-get demo :stage)
+      (mixminion-call-later '(list-nyms)
+                            (lambda (reply)
+                              (when (and (eq (plist-get (car (plist-get reply :nyms)) :state) 'answered)
+                                         (eq demo mixminion--demo) (not (plist-get demo :stage)))
+                                (plist-put demo :stage 'sent)
+                                (mixminion--demo-write-as-bob)))
+                            nil t))
+    (mixminion-call-later '(fetch)
+                          (lambda (reply)
+                            (when (eq demo mixminion--demo)
+                              (mapc #'mixminion--demo-open (plist-get reply :messages))
+                              (run-at-time 1 nil #'mixminion--demo-fetch demo)))
+                          nil t)))
+
+(defun mixminion--demo-begin (output)
+  "Ask for the nym, now that the network is ready and has printed OUTPUT."
+  (when mixminion--demo
+    (string-match "^Nym server: .*:\\([0-9]+\\)$" output)
+    (plist-put mixminion--demo :port (string-to-number (match-string 1 output)))
+    (mixminion--demo-say (format "Asking the nym server for %s, through the remailers..." mixminion--demo-nym))
     (mixminion-call 'unlock :passphrase "only a demo" :create t)
     (add-hook 'mixminion-event-functions #'mixminion--demo-mail)
-    (mixminion-call 'watch :maildir (expand-file-name "Maildir" folder)))
-  (let ((mixminion-default-path nil)
-        (mixminion-open-conversations t))
-    (mixminion-compose "bob@example.org" "Quiet river"))
-  (mixminion-pseudonym "Heron")
-  (goto-char (point-max))
-  (save-excursion (insert "Meet at the old mill?\n"))
-  (mixminion--demo-say "Step 1 of 4.  You write to Bob as Heron, which opens a conversation."
-                       "Edit the text, press C-c C-c, read the preview, and answer y."
-                       "(A network on one machine gives no anonymity.)"))
+    (mixminion-call 'watch :maildir (expand-file-name "Maildir" (plist-get mixminion--demo :folder)))
+    (mixminion-call 'create-nym :nym mixminion--demo-nym)
+    (mixminion--demo-fetch mixminion--demo)))
 
 ;;;###autoload
 (defun mixminion-demo ()
-  "Start a network on this machine, and walk through a short conversation on it."
+  "Start a network on this machine, and walk through the mail of a nym on it."
   (interactive)
   (mixminion-demo-stop)
   (let* ((command (mixminion-command "testnet" "--dir"))
@@ -100,7 +139,7 @@
            :filter (lambda (process text)
                      (when (string-match-p "^ready" (setq output (concat output text)))
                        (set-process-filter process #'ignore)
-                       (run-at-time 0 nil #'mixminion--demo-begin)))
+                       (run-at-time 0 nil #'mixminion--demo-begin output)))
            :sentinel (lambda (process _event)
                        (when (eq process (plist-get mixminion--demo :process))
                          (mixminion-demo-stop)
@@ -108,7 +147,7 @@
     (setq mixminion--demo (list :process process :folder folder :home mixminion-home)
           mixminion-home (expand-file-name "client" folder))
     (add-hook 'kill-emacs-hook #'mixminion--demo-clean-up 90)
-    (mixminion--demo-say "Starting five remailers and a directory on this machine...")))
+    (mixminion--demo-say "Starting five remailers, a directory and a nym server on this machine...")))
 
 (provide 'mixminion-demo)
 ;;; mixminion-demo.el ends here

@@ -124,6 +124,7 @@ Either the header or the variable is enough."
 (defun mixminion--identity ()
   "Return the identity of this message, in lower case as the server has it."
   (downcase (or (mixminion--header "Mixminion-Identity")
+                (mixminion--header "Mixminion-Nym")
                 (mixminion--header "Mixminion-Pseudonym")
                 "")))
 
@@ -148,6 +149,14 @@ would wrap PGP in a part that mail readers do not open."
                             (goto-char (mixminion--body-start))
                             (looking-at-p "[ \t\n]*<#secure")))))))
     (id id)))
+
+(defun mixminion--direct ()
+  "Return t if this letter is for your own mail server, `never' if not, or nil."
+  (pcase (mixminion--header "Mixminion-Direct")
+    ('nil nil)
+    ("yes" t)
+    ("no" 'never)
+    (_ (user-error "Mixminion-Direct is either yes or no"))))
 
 (defun mixminion--known-by-address-p ()
   "Return non-nil if this is a letter to someone who wrote to the user's address."

@@ -91,7 +91,8 @@ ROUGH is for counting packets, and asks no questions."
            (placed (or (mixminion--reply-p) (stringp conversation)))
            (addressed (cl-some #'mixminion--header '("To" "Cc" "Bcc" "Newsgroups")))
            (encoded (mixminion--encode-body rough)))
-      (when (and addressed placed)
+      ;; A nym's ordinary mail names its recipients, in a thread too.
+      (when (and addressed placed (not (mixminion--header "Mixminion-Nym")))
         (user-error "This message goes %s, so it can have no address; empty To, Cc and Bcc"
                     (if (stringp conversation) "into a conversation" "through reply blocks")))
       (plist-put
@@ -107,6 +108,8 @@ ROUGH is for counting packets, and asks no questions."
              :encrypt-to (split-string (or (mixminion--header "Mixminion-Encrypt-To") "") "[, \t\n]+" t)
              :path (mixminion--path)
              :nym (mixminion--header "Mixminion-Nym")
+             :direct (mixminion--direct)
+             :list (and (mixminion--header "Mixminion-List") t)
              :latency (mixminion--header "Mixminion-Latency")
              :delay (mixminion--header "Mixminion-Delay")
              :network (mixminion--network))))))

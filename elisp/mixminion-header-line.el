@@ -35,6 +35,7 @@ The packets of such a message are guessed from its size.")
      (string-join
       (delq nil
             (list (propertize (cond ((bound-and-true-p mixminion--demo) "DEMO")
+                                    ((equal (mixminion--header "Mixminion-Direct") "yes") "From your own mail server")
                                     ((mixminion--known-by-address-p) "Remailed")
                                     (t "Anonymous"))
                               'face 'mixminion-notice)

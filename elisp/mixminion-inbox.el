@@ -25,6 +25,9 @@
   '(:eval (and (> mixminion--unread-letters 0) (format " Letters[%d]" mixminion--unread-letters)))
   "The count in the mode line.")
 
+(defvar mixminion--inbox-opened-hook nil
+  "Hook run when the user has asked for the inbox.")
+
 (defvar-local mixminion--search nil
   "The words that the conversations listed here hold, or nil for all.")
 
@@ -133,9 +136,11 @@
 
 ;;;###autoload
 (defun mixminion-inbox ()
-  "List your conversations, unread first, and your drafts."
+  "List your conversations, unread first, and your drafts.
+Where a nym server is set up, this also fetches in the background."
   (interactive)
-  (mixminion--show-inbox nil))
+  (prog1 (mixminion--show-inbox nil)
+    (run-hooks 'mixminion--inbox-opened-hook)))
 
 ;;;###autoload
 (defun mixminion-search (words)

@@ -1,51 +1,73 @@
-;;; mixminion-news.el --- The newsgroup as a mailbox, and nyms  -*- lexical-binding: t; -*-
+;;; mixminion-news.el --- Fetch from nym servers and the newsgroup  -*- lexical-binding: t; -*-
 
 ;; SPDX-License-Identifier: MIT
 
 ;;; Commentary:
 
-;; On the public networks answers are posted to a newsgroup.  They are fetched
-;; into the inbox, like the mail of a nym.
+;; A nym's mail comes in the bundles of its server, and on the public networks
+;; answers are posted to a newsgroup.  Both are fetched into the inbox.
 
 ;;; Code:
 
 (require 'mixminion-inbox)
 (require 'mixminion-lists)
 
-(defun mixminion--report-fetched (reply)
-  "Tell the user of REPLY, in which the server has looked at the articles."
+(defvar mixminion--fetch-warnings nil
+  "The warnings that a fetch has shown.  One that nobody asked for repeats none.")
+
+(defun mixminion--report-fetched (reply is-asked)
+  "Tell the user of REPLY, which ends a fetch.  Unless it IS-ASKED, tell only news."
   (run-hooks 'mixminion--inbox-changed-hook)
-  (dolist (failure (plist-get reply :failures))
-    (display-warning 'mixminion (plist-get failure :message)))
+  (dolist (warning (append (plist-get reply :warnings) (mapcar (mixminion--field :message) (plist-get reply :failures))))
+    (when (or is-asked (not (member warning mixminion--fetch-warnings)))
+      (cl-pushnew warning mixminion--fetch-warnings :test #'equal)
+      (display-warning 'mixminion warning)))
   ;; Where no history is kept, this is the only time that a text is seen.
   (dolist (message (plist-get reply :messages))
     (unless (or (plist-get message :letter) (plist-get message :restock))
       (display-buffer (mixminion--thread-buffer (plist-get message :conversation) message))))
-  (message (if (plist-get reply :messages) "%d for you in the newsgroup; M-x mixminion-inbox" "Nothing new for you")
-           (length (plist-get reply :messages))))
+  (cond ((plist-get reply :messages) (message "%d for you; M-x mixminion-inbox" (length (plist-get reply :messages))))
+        (is-asked (message "Nothing new for you"))))
 
-;;;###autoload
-(defun mixminion-fetch ()
-  "Download the newsgroup in the background, and file the answers that are yours."
-  (interactive)
-  (when-let ((login (cl-some (mixminion--field :news-login) (mixminion--networks))))
-    (mixminion--give-password login))
-  (when (eq (plist-get (mixminion-status) :keyring) 'locked)
-    (mixminion--ensure-unlocked))
-  (message "Fetching the newsgroup...")
+(defun mixminion--start-fetch (is-asked)
+  "Fetch in the background.  Unless it IS-ASKED for, say little."
   (mixminion-call-later
    '(fetch)
    (lambda (reply)
      (if-let ((problem (mixminion-problem reply)))
          (message "%s" problem)
-       (mixminion--report-fetched (mixminion-show-warnings reply))))
-   nil t))
+       (mixminion--report-fetched reply is-asked)))
+   (lambda (frame)
+     (when (and (> (plist-get frame :total) 10) (not (active-minibuffer-window)))
+       (let ((message-log-max nil))
+         (message "Fetching: %s %d/%d" (plist-get frame :progress) (plist-get frame :done) (plist-get frame :total)))))
+   t))
+
+;;;###autoload
+(defun mixminion-fetch ()
+  "Download from your nym servers and the newsgroup, and file your mail.
+That happens in the background."
+  (interactive)
+  (when-let ((login (cl-some (mixminion--field :news-login) (mixminion--networks))))
+    (mixminion--give-password login))
+  (when (eq (plist-get (mixminion-status) :keyring) 'locked)
+    (mixminion--ensure-unlocked))
+  (message "Fetching...")
+  (mixminion--start-fetch t))
+
+(defun mixminion--fetch-for-inbox ()
+  "Fetch, as the inbox has been opened, if a nym server is set up."
+  (let ((status (mixminion-status)))
+    (when (and (plist-get status :nym-servers) (eq (plist-get status :keyring) 'unlocked))
+      (mixminion--start-fetch nil))))
+
+(add-hook 'mixminion--inbox-opened-hook #'mixminion--fetch-for-inbox)
 
 (defun mixminion--announce-news (event)
-  "Tell the user of answers that the agent had fetched, if EVENT is about those."
+  "Tell the user of mail that was filed in the background, if EVENT is about that."
   (when (eq (plist-get event :event) 'news)
     (run-hooks 'mixminion--inbox-changed-hook)
-    (message "%s from the newsgroup; M-x mixminion-inbox" (mixminion-plural (plist-get event :count) "letter"))))
+    (message "%s; M-x mixminion-inbox" (mixminion-plural (plist-get event :count) "new letter"))))
 
 (add-hook 'mixminion-event-functions #'mixminion--announce-news)
 
@@ -61,85 +83,6 @@
     (mixminion--compose-as 'address nil)
     (setq mixminion--surbs text)
     (current-buffer)))
-
-;;;; Nyms
-
-(defun mixminion--read-nym ()
-  "Return the nym at point in their list, or else ask for one."
-  (or (and (derived-mode-p 'mixminion-nyms-mode) (plist-get (tabulated-list-get-id) :nym))
-      (let ((nyms (or (plist-get (mixminion-call 'list-nyms) :nyms)
-                      (user-error "You have no nym; M-x mixminion-create-nym asks a server for one")))
-            (history-add-new-input nil))
-        (completing-read "Nym: " (mapcar (mixminion--field :nym) nyms) nil t))))
-
-(defun mixminion--tell-nym-server (command nym &rest parameters)
-  "Run COMMAND on NYM with PARAMETERS, and say what comes next."
-  (mixminion--prepare-networks)
-  (mixminion-show-warnings (apply #'mixminion-call command :nym nym parameters))
-  (when (derived-mode-p 'mixminion-nyms-mode) (revert-buffer))
-  (message "Sent; the server answers in the newsgroup, which M-x mixminion-fetch reads"))
-
-;;;###autoload
-(defun mixminion-create-nym (nym kind file)
-  "Ask a server for the address NYM.
-KIND is its family, \"blocks\" or \"mailbox\", and FILE has its public key."
-  (interactive (let ((history-add-new-input nil))
-                 (list (read-string "New nym (name@server): ")
-                       (completing-read "The server uses reply blocks, or a shared mailbox: " '("blocks" "mailbox") nil t)
-                       (read-file-name "The server's public key: " nil nil t))))
-  (mixminion--tell-nym-server 'create-nym nym :kind kind
-                              :server-key (with-temp-buffer (insert-file-contents file) (buffer-string))))
-
-(defun mixminion-renew-nym (nym)
-  "Give the server of NYM a new way for its mail.
-That also counts as use of the nym."
-  (interactive (list (mixminion--read-nym)))
-  (mixminion--tell-nym-server 'modify-nym nym :renew t))
-
-(defun mixminion-confirm-nym (nym)
-  "Send the confirmation that the server of NYM has asked for."
-  (interactive (list (mixminion--read-nym)))
-  (mixminion--tell-nym-server 'confirm-nym nym))
-
-(defun mixminion-delete-nym (nym)
-  "Have the server of NYM erase it."
-  (interactive (list (mixminion--read-nym)))
-  (when (yes-or-no-p (format "Have %s erased, so that no mail reaches it? " nym))
-    (mixminion--tell-nym-server 'delete-nym nym)))
-
-;;;###autoload
-(defun mixminion-write-as-nym (nym)
-  "Send this message as NYM, or outside a message start one as NYM."
-  (interactive (list (mixminion--read-nym)))
-  (if (derived-mode-p 'message-mode) (mixminion--ensure-anonymous) (mixminion--start-message nil nil nil))
-  (mixminion--set-header "Mixminion-Nym" nym))
-
-(defvar mixminion-nyms-mode-map
-  (let ((map (make-sparse-keymap)))
-    (define-key map "a" #'mixminion-create-nym)
-    (define-key map "w" #'mixminion-write-as-nym)
-    (define-key map "c" #'mixminion-confirm-nym)
-    (define-key map "r" #'mixminion-renew-nym)
-    (define-key map "D" #'mixminion-delete-nym)
-    (define-key map "G" #'mixminion-fetch)
-    map)
-  "Keymap of the list of nyms.")
-
-(define-derived-mode mixminion-nyms-mode tabulated-list-mode "Nyms"
-  "Major mode of the list of nyms."
-  (mixminion--set-up-list
-   'list-nyms :nyms
-   `(("Nym" 34 ,(mixminion--field :nym))
-     ("Server" 8 ,(mixminion--field :kind))
-     ("State" 12 ,(mixminion--field :state))
-     ("Last request" 12 ,(mixminion--field :last-used #'mixminion-date)))
-   "a add  w write  c confirm  r renew  D delete  G fetch"))
-
-;;;###autoload
-(defun mixminion-list-nyms ()
-  "List your nyms."
-  (interactive)
-  (mixminion--show-list "*mixminion nyms*" #'mixminion-nyms-mode))
 
 (define-key mixminion-inbox-mode-map "G" #'mixminion-fetch)
 

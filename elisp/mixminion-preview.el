@@ -64,9 +64,10 @@
 
 (defun mixminion--insert-delivered (reply clear)
   "Insert the message of the preview REPLY.  CLEAR is its entity before PGP."
-  (insert (propertize (if (cdr (plist-get reply :recipients))
-                          "Each recipient gets a copy that names no other:\n"
-                        "The recipient gets:\n")
+  (insert (propertize (cond ((not (cdr (plist-get reply :recipients))) "The recipient gets:\n")
+                            ((and (plist-get reply :nym) (plist-get reply :conversation))
+                             "All recipients get this mail, and see each other except for Bcc:\n")
+                            (t "Each recipient gets a copy that names no other:\n"))
                       'face 'mixminion-notice))
   (mixminion--insert-recipients reply)
   (pcase-dolist (`(,name . ,key) '(("From" . :from) ("Subject" . :subject)
@@ -81,15 +82,16 @@ It was ENCODED, and HAS-BLOCKS says that the user inserted reply blocks."
   (mixminion--insert-field
    "Readers" (cond ((plist-get reply :sealed) "only the other side, as it is end-to-end encrypted")
                    ((plist-get encoded :encrypted) "the holders of the PGP keys; but the headers are open")
+                   ((plist-get reply :nym) "the recipients, their mail providers and your nym's server")
                    ((plist-get reply :recipients) "the recipient, their mail provider and the last remailer")
                    (t "whoever made the reply block")))
   (mixminion--insert-field
-   "Answers" (cond ((plist-get reply :answer-by)
+   "Answers" (cond ((plist-get reply :nym) (concat "come to your nym " (plist-get reply :nym)))
+                   ((plist-get reply :answer-by)
                     (concat "can come until " (mixminion-date (1- (plist-get reply :answer-by)))
                             (and (eq (plist-get reply :conversation) t)
                                  ", as this opens a conversation; C-c / o makes it one-way")))
                    ((plist-get reply :hears-by-news) "come through the newsgroup; M-x mixminion-fetch gets them")
-                   ((plist-get reply :nym) (concat "come to your nym " (plist-get reply :nym) ", whose server reads both"))
                    ((plist-get reply :waiting) "can come once it has left")
                    ((plist-get reply :sealed) "come to your address, which they know")
                    (has-blocks "can come through the reply blocks in the text")
@@ -98,8 +100,12 @@ It was ENCODED, and HAS-BLOCKS says that the user inserted reply blocks."
 
 (defun mixminion--insert-route (reply)
   "Insert how the message of the preview REPLY travels."
-  (mixminion--insert-field "Network" (format "%s, %s" (plist-get reply :network)
-                                             (mixminion-plural (plist-get reply :packets) "packet")))
+  (mixminion--insert-field
+   "Network" (if (plist-get reply :direct)
+                 "none; it leaves through your own mail server, and is not anonymous"
+               (concat (format "%s, %s" (plist-get reply :network) (mixminion-plural (plist-get reply :packets) "packet"))
+                       (when-let ((needed (plist-get reply :parts-needed)))
+                         (format "; it goes in parts, and arrives if %d of them do" needed)))))
   (when-let ((path (plist-get reply :path)))
     (mixminion--insert-field
      "Path" (concat path (and (string-match-p "[?*~]" path) " (random hops are drawn for each packet)")

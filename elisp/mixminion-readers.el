@@ -84,16 +84,30 @@ In a list of threads that is the thread's newest Type III mail."
       (with-current-buffer rmail-buffer (rmail-apply-in-message rmail-current-message whole)))
      (t (funcall whole)))))
 
-(defun mixminion--point-out (&rest _)
-  "Say so if there is a Type III message in the text being shown."
+(defun mixminion--offers-key-p (file)
+  "Return non-nil if the mail being shown is a nym's, with a key in its header.
+FILE has that mail, where the reader has named one."
+  (let ((has-header (lambda () (save-excursion
+                                 (goto-char (point-min))
+                                 (and (re-search-forward "^\\(?:\\(Mixminion-Key:\\)\\|\r?$\\)" nil t) (match-beginning 1))))))
+    (ignore-errors
+      (cond ((setq file (or file (and (derived-mode-p 'mu4e-view-mode) (mixminion--reader-file))))
+             (with-temp-buffer (insert-file-contents-literally file nil 0 100000) (funcall has-header)))
+            ((derived-mode-p 'rmail-mode) (rmail-apply-in-message rmail-current-message has-header))
+            (t (with-current-buffer gnus-original-article-buffer (funcall has-header)))))))
+
+(defun mixminion--point-out (&optional file)
+  "Say so if the text being shown is one to decode.  FILE has its mail."
   (remove-overlays (point-min) (point-max) 'mixminion-hint t)
   (save-excursion
     (save-match-data
       (goto-char (point-min))
-      (when (re-search-forward "-----BEGIN TYPE III ANONYMOUS MESSAGE-----\\|^Answer-Via: \\|^Hint: [[:xdigit:]]\\{32\\} "
-                               nil t)
-        (let ((overlay (make-overlay (line-beginning-position) (point)))
-              (hint "This is a Type III message: C-c / d decodes it"))
+      (when-let ((hint (cond ((re-search-forward
+                               "-----BEGIN TYPE III ANONYMOUS MESSAGE-----\\|^Answer-Via: \\|^Hint: [[:xdigit:]]\\{32\\} " nil t)
+                              "This is a Type III message: C-c / d decodes it")
+                             ((mixminion--offers-key-p file)
+                              "Its writer has mixminion: after C-c / d, your answer is encrypted"))))
+        (let ((overlay (make-overlay (line-beginning-position) (min (1+ (point)) (point-max)))))
           (overlay-put overlay 'mixminion-hint t)
           (overlay-put overlay 'evaporate t)
           (overlay-put overlay 'before-string (propertize (concat "[" hint "]\n") 'face 'mixminion-notice))
@@ -106,7 +120,7 @@ Notmuch's own hook is a user option, whose default an addition would replace."
     (prog1 (apply insert arguments)
       (save-restriction
         (narrow-to-region start (point-max))
-        (mixminion--point-out)))))
+        (mixminion--point-out (car (ensure-list (plist-get (car arguments) :filename))))))))
 
 (defun mixminion--install-hints ()
   "Have the mail readers point out Type III messages."

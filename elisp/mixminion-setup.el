@@ -98,17 +98,16 @@ account, or through your own mail server, which sees that you use a remailer.")
      (format "In %s these become comments: %s." (plist-get plan :file) (string-join keys ", "))))
   (yes-or-no-p "Contact these hosts, and write the settings? "))
 
-;;;###autoload
-(defun mixminion-setup ()
-  "Choose a network, check it, and write the settings.
-Nothing is contacted before you agree.  Return non-nil if it is done."
-  (interactive)
+(defun mixminion--setup-begin ()
+  "Empty the buffer of the set-up."
   (with-current-buffer (get-buffer-create mixminion--setup-buffer)
     (special-mode)
     (visual-line-mode)
-    (let ((inhibit-read-only t)) (erase-buffer)))
-  (let* ((request (mixminion--setup-request))
-         (plan (apply #'mixminion-call 'setup request)))
+    (let ((inhibit-read-only t)) (erase-buffer))))
+
+(defun mixminion--setup-carry-out (request)
+  "Carry REQUEST out if the user agrees to its plan, and return the reply."
+  (let ((plan (apply #'mixminion-call 'setup request)))
     (if (not (mixminion--setup-agreed-p plan))
         (ignore (message "Nothing was contacted or changed"))
       (when-let ((login (plist-get plan :login)))
@@ -120,13 +119,33 @@ Nothing is contacted before you agree.  Return non-nil if it is done."
                    (format "%-9s%-12s%s" (if (eq (plist-get step :level) 'ok) "ok" "skipped")
                            (plist-get step :check) (plist-get step :message)))
                  (plist-get done :steps))
-         (mapcar (lambda (warning) (concat "Warning: " warning)) (plist-get done :warnings))
-         (concat "\nReady: M-x mixminion-compose starts a message"
-                 (if (plist-get done :default) "." ", and C-c / n in it chooses this network.")))
-        (if-let ((to (mixminion--setup-read "An address of yours for a test message (empty for none): ")))
-            (mixminion-selftest to (plist-get done :network))
-          (message "The network is set up"))
-        t))))
+         (mapcar (lambda (warning) (concat "Warning: " warning)) (plist-get done :warnings)))
+        done))))
+
+;;;###autoload
+(defun mixminion-setup ()
+  "Choose a network, check it, and write the settings.
+Nothing is contacted before you agree.  Return non-nil if it is done."
+  (interactive)
+  (mixminion--setup-begin)
+  (when-let ((done (mixminion--setup-carry-out (mixminion--setup-request))))
+    (mixminion--setup-say (concat "Ready: M-x mixminion-compose starts a message"
+                                  (if (plist-get done :default) "." ", and C-c / n in it chooses this network.")))
+    (if-let ((to (mixminion--setup-read "An address of yours for a test message (empty for none): ")))
+        (mixminion-selftest to (plist-get done :network))
+      (message "The network is set up"))
+    t))
+
+;;;###autoload
+(defun mixminion-setup-nym-server (invitation)
+  "Check the nym server of INVITATION, its operator's line, and write the settings.
+Nothing is contacted before you agree.  Return non-nil if it is done."
+  (interactive (list (mixminion--setup-read "A nym server's invitation (nym:https://...): ")))
+  (unless (string-prefix-p "nym:" (or invitation "") t)
+    (user-error "A nym server's invitation starts with nym:; ask its operator.  For a PGP nym server, give a prefix argument"))
+  (mixminion--setup-begin)
+  (let ((proxy (mixminion--setup-proxy (mixminion-call 'setup-choices :hosts mixminion--setup-hosts))))
+    (and (mixminion--setup-carry-out (list :invitation invitation :hosts mixminion--setup-hosts :proxy proxy)) t)))
 
 (provide 'mixminion-setup)
 ;;; mixminion-setup.el ends here

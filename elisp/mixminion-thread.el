@@ -48,7 +48,7 @@
   (visual-line-mode)
   (setq-local revert-buffer-function
               (lambda (&rest _) (mixminion--thread-buffer (plist-get (mixminion--conversation-at-point) :id))))
-  (setq header-line-format "r answer  R quote  n/p letters  i inbox  g refresh  q close  ? more"))
+  (setq header-line-format "r answer  R quote  W to all  n/p letters  i inbox  g refresh  q close  ? more"))
 
 (defun mixminion--hide-armor (start)
   "Replace the reply blocks and cards after START by one remark for each run."
@@ -71,7 +71,9 @@
                     (cond ((plist-get letter :waiting) (propertize "waiting for reply blocks (S sends it)" 'face 'warning))
                           ((plist-get letter :arrived) (propertize "arrived" 'face 'mixminion-notice))
                           ((plist-get letter :missing) (propertize "missing (a sends it again)" 'face 'error))
-                          ((and number (eq (plist-get letter :direction) 'out)) "no receipt yet")
+                          ((plist-get letter :overdue) (propertize "the nym server has not confirmed it (a sends it again)" 'face 'error))
+                          ((plist-get letter :pending) "on its way to the nym server")
+                          ((and number (not (plist-get letter :mail-id)) (eq (plist-get letter :direction) 'out)) "no receipt yet")
                           ((not (plist-get letter :letter)) "not kept"))))))
 
 (defun mixminion--insert-letter (letter about)
@@ -85,6 +87,9 @@
     (let ((text-start (point)))
       (when (and subject (not (equal subject (plist-get about :subject))))
         (mixminion--insert-remark (concat "Subject: " subject)))
+      (pcase-dolist (`(,name . ,key) '(("To" . :to) ("Cc" . :cc)))
+        (when (plist-get letter key)
+          (mixminion--insert-remark (format "%s: %s" name (string-join (plist-get letter key) ", ")))))
       (mixminion--insert-body (mixminion-body letter) (plist-get letter :mime) (and mixminion--opens-pgp 'open))
       (unless (bolp) (insert "\n"))
       (mixminion--hide-armor text-start)
@@ -110,7 +115,9 @@
   (pcase-dolist (`(,name . ,value)
                  `(("Subject" . ,(plist-get about :subject))
                    ("With" . ,(format "%s, who knows you by %s" (mixminion--partner about)
-                                      (concat (and (plist-get about :identity) "the identity ") (mixminion--own-name about))))
+                                      (concat (cond ((plist-get about :nym) "the nym ")
+                                                    ((plist-get about :identity) "the identity "))
+                                              (mixminion--own-name about))))
                    ("You can write until" . ,(mixminion--way-there about))
                    ("They can write until" . ,(mixminion--way-back about))
                    ("Safety code" . ,(plist-get about :safety-code))

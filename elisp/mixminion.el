@@ -43,6 +43,7 @@
     (define-key map "g" #'mixminion-fetch)
     (define-key map "R" #'mixminion-answer-through-block)
     (define-key map "y" #'mixminion-write-as-nym)
+    (define-key map "D" #'mixminion-send-directly)
     (define-key map "l" #'mixminion-inbox)
     (define-key map "/" #'mixminion)
     map)
@@ -61,6 +62,8 @@
       ["Remail This Message" mixminion-remail :active ,writing]
       ["Insert Reply Block" mixminion-insert-reply-block :active ,writing]
       ["Pseudonym..." mixminion-pseudonym :active ,writing]
+      ["Write as a Nym..." mixminion-write-as-nym :active ,writing]
+      ["Own Mail Server or Remailers" mixminion-send-directly :active ,writing]
       ["One-Way Message or Conversation" mixminion-one-way :active ,writing]
       ["Seal to an Age Key..." mixminion-seal-to :active ,writing]
       ["Edit Chain" mixminion-edit-chain :active ,writing]
@@ -79,8 +82,9 @@
       "--"
       ["New Anonymous Message" mixminion-compose]
       ["Inbox" mixminion-inbox]
-      ["Fetch the Newsgroup" mixminion-fetch]
+      ["Fetch Mail" mixminion-fetch]
       ["Nyms" mixminion-list-nyms]
+      ["Get an Address..." mixminion-create-nym]
       ["Overview" mixminion]
       ["Set Up a Network..." mixminion-setup]
       ["Self-Test" mixminion-selftest]

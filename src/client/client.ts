@@ -212,9 +212,10 @@ export class Client extends ClientCore {
     );
   }
 
-  listNyms(): Promise<{ nyms: T.Nym[] } & T.Warned> {
+  listNyms(): Promise<{ nyms: T.Nym[]; servers?: T.NymServerInfo[] } & T.Warned> {
     return this.call({}, async (context) => ({
       nyms: (await PARTS.nymStatus()).listNyms(context),
+      servers: (await PARTS.nymStatus()).listNymServers(context),
       warnings: context.warnings,
     }));
   }

@@ -56,7 +56,7 @@ test('the tarball, installed elsewhere, runs the demo and the library example', 
   });
   assert.match(
     demo.out,
-    /-> \(send [^]*X-Anonymous[^]*:identity "heron".*At dusk[^]*Hint: [^]*:arrived t[^]*mixminion-demo/,
+    /-> \(create-nym [^]*old mill[^]*From: heron@nym.example[^]*At dusk[^]*Hint: [^]*:arrived t[^]*mixminion-demo/,
     demo.err,
   );
   assert.deepEqual([demo.code, filesUnder(scratch)], [0, []]);

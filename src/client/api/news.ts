@@ -80,3 +80,9 @@ export interface PendingRequest {
   conversation?: string;
   number?: number;
 }
+
+export interface NymServerInfo {
+  domain: string;
+  /** It gives a nym only for an invitation code. */
+  needsCode: boolean;
+}

@@ -1,8 +1,9 @@
 import { plural } from '../../base/text.js';
 import { DAY, dayOf, formatDate } from '../../base/time.js';
 import { isOverdue, remainingOf, type Pending } from '../../nym/holder.js';
-import type { Nym } from '../api/index.js';
+import type { Nym, NymServerInfo } from '../api/index.js';
 import type { Context } from '../call/context.js';
+import { allBundles } from '../store/bundles.js';
 import { Mailboxes, type NymRecord } from '../store/mailboxes.js';
 import { describePgpNym, warnOfLapse } from './pgp-nyms.js';
 
@@ -79,4 +80,13 @@ export function listNyms(context: Context): Nym[] {
     ...mailboxes.nyms().map((nym) => describe(nym, dayOf(context.clock()))),
   ];
   return all.sort((a, b) => a.nym.localeCompare(b.nym, 'en'));
+}
+
+/** Those in the settings whose bundles have been read. Undefined where the settings name none. */
+export function listNymServers(context: Context): NymServerInfo[] | undefined {
+  const all = allBundles(context);
+  const descriptors = all.flatMap((bundles) => bundles.state()?.descriptor ?? []);
+  return all.length === 0
+    ? undefined
+    : descriptors.map(({ domain, admission }) => ({ domain, needsCode: admission === 'code' }));
 }

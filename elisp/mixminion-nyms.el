@@ -1,0 +1,156 @@
+;;; mixminion-nyms.el --- Addresses that anyone can write to  -*- lexical-binding: t; -*-
+
+;; SPDX-License-Identifier: MIT
+
+;;; Commentary:
+
+;; Creates, lists and changes nyms.  Each change is a request through remailers,
+;; whose answer comes with a later fetch.
+
+;;; Code:
+
+(require 'mixminion-news)
+
+(autoload 'mixminion-setup-nym-server "mixminion-setup")
+
+(defun mixminion--read-nym ()
+  "Return the nym at point in their list, or else ask for one."
+  (or (and (derived-mode-p 'mixminion-nyms-mode) (plist-get (tabulated-list-get-id) :nym))
+      (let ((nyms (or (plist-get (mixminion-call 'list-nyms) :nyms)
+                      (user-error "You have no nym; M-x mixminion-create-nym asks a server for one")))
+            (history-add-new-input nil))
+        (completing-read "Nym: " (mapcar (mixminion--field :nym) nyms) nil t))))
+
+(defun mixminion--tell-nym-server (command nym &rest parameters)
+  "Run COMMAND on NYM with PARAMETERS, and say what comes next."
+  (mixminion--prepare-networks)
+  (message "Sending...")
+  (mixminion-show-warnings
+   (condition-case failure
+       (apply #'mixminion-call command :nym nym parameters)
+     (mixminion-error
+      (unless (eq (get-text-property 0 'mixminion-reason (cadr failure)) 'unsafe)
+        (signal (car failure) (cdr failure)))
+      (apply #'mixminion-call command :nym nym
+             (append (mixminion--consent `((:mark "it is unsafe" :text ,(cadr failure) :consent t))) parameters)))))
+  (when (derived-mode-p 'mixminion-nyms-mode) (revert-buffer))
+  (message "Sent; the server's answer comes with a later fetch, and M-x mixminion-list-nyms shows it"))
+
+(defun mixminion--read-pgp-nym ()
+  "Ask for a new nym at a PGP nym server, that server's family, and its key."
+  (list (read-string "New nym (name@server): ")
+        (completing-read "The server uses reply blocks, or a shared mailbox: " '("blocks" "mailbox") nil t)
+        (read-file-name "The server's public key: " nil nil t)))
+
+(defun mixminion--read-new-nym ()
+  "Return the arguments of `mixminion-create-nym', and set a server up if need be."
+  (unless (or (plist-get (mixminion-status) :nym-servers) (call-interactively #'mixminion-setup-nym-server))
+    (user-error "A nym needs a nym server"))
+  (let* ((servers (plist-get (mixminion-call 'list-nyms) :servers))
+         (only (and (not (cdr servers)) (plist-get (car servers) :domain)))
+         (typed (string-trim (read-string (if only (format "New nym (the name before @%s): " only) "New nym (name@server): "))))
+         (nym (if (and only (not (string-search "@" typed))) (concat typed "@" only) typed)))
+    (list nym nil nil (and (cl-some (lambda (server)
+                                      (and (plist-get server :needs-code)
+                                           (string-suffix-p (concat "@" (plist-get server :domain)) nym t)))
+                                    servers)
+                           (read-string "The operator's invitation code: ")))))
+
+;;;###autoload
+(defun mixminion-create-nym (nym &optional kind file code)
+  "Ask a server for the address NYM, which anyone can then write to.
+CODE is an invitation code, where the operator wants one.  With a prefix
+argument, ask a PGP nym server: KIND is its family, \"blocks\" or
+\"mailbox\", and FILE has its public key."
+  (interactive (let ((history-add-new-input nil))
+                 (if current-prefix-arg (mixminion--read-pgp-nym) (mixminion--read-new-nym))))
+  (mixminion--tell-nym-server 'create-nym nym :kind kind :code code
+                              :server-key (and file (with-temp-buffer (insert-file-contents file) (buffer-string)))))
+
+(defun mixminion-renew-nym (nym)
+  "Ask for the mail to NYM that may have been missed, and keep NYM alive.
+A PGP nym server gets a new way for its mail."
+  (interactive (list (mixminion--read-nym)))
+  (mixminion--tell-nym-server 'modify-nym nym :renew t))
+
+(defun mixminion-confirm-nym (nym)
+  "Send the confirmation that the PGP nym server of NYM has asked for."
+  (interactive (list (mixminion--read-nym)))
+  (mixminion--tell-nym-server 'confirm-nym nym))
+
+(defun mixminion-block-sender (nym sender &optional undo)
+  "Have the server of NYM refuse the mail of SENDER, an address or a domain.
+With UNDO, the prefix argument, have it take that mail again."
+  (interactive (let ((history-add-new-input nil))
+                 (list (mixminion--read-nym)
+                       (read-string (format "%s (an address or a domain): " (if current-prefix-arg "Unblock" "Block")))
+                       current-prefix-arg)))
+  (mixminion--tell-nym-server 'modify-nym nym (if undo :unblock :block) sender))
+
+(defun mixminion-rekey-nym (nym)
+  "Replace the keys of NYM, so that an old copy of them opens no later mail."
+  (interactive (list (mixminion--read-nym)))
+  (when (yes-or-no-p (format "Replace the keys of %s, so that it cannot write until its server has answered? " nym))
+    (mixminion--tell-nym-server 'modify-nym nym :rekey t)))
+
+(defun mixminion-delete-nym (nym)
+  "Have the server of NYM close it for good."
+  (interactive (list (mixminion--read-nym)))
+  (when (yes-or-no-p (format "Have %s closed for good, so that no mail reaches it? " nym))
+    (mixminion--tell-nym-server 'delete-nym nym)))
+
+;;;###autoload
+(defun mixminion-write-as-nym (nym)
+  "Send this message as NYM, or outside a message start one as NYM.
+In a letter of a conversation, this moves the conversation to NYM."
+  (interactive (list (mixminion--read-nym)))
+  (if (derived-mode-p 'message-mode) (mixminion--ensure-anonymous) (mixminion--start-message nil nil nil))
+  (mixminion--set-header "Mixminion-Nym" nym))
+
+(defun mixminion--nym-remarks (nym)
+  "Return what is unusual about NYM, a plist of the server."
+  (let* ((pending (plist-get nym :pending))
+         (overdue (cl-count-if (mixminion--field :overdue) pending))
+         (remaining (or (plist-get nym :remaining) 0)))
+    (string-join (delq nil (list (plist-get nym :why)
+                                 (and (> (length pending) overdue) (format "%d pending" (- (length pending) overdue)))
+                                 (and (> overdue 0) (format "%d overdue" overdue))
+                                 (and (plist-get nym :missed) "mail may have been missed (r asks for it)")
+                                 (and (> remaining 0) (format "%d to come" remaining))
+                                 (and (plist-get nym :blocked) (concat "blocks " (string-join (plist-get nym :blocked) " ")))))
+                 ", ")))
+
+(defvar mixminion-nyms-mode-map
+  (let ((map (make-sparse-keymap)))
+    (define-key map "a" #'mixminion-create-nym)
+    (define-key map "w" #'mixminion-write-as-nym)
+    (define-key map "c" #'mixminion-confirm-nym)
+    (define-key map "r" #'mixminion-renew-nym)
+    (define-key map "b" #'mixminion-block-sender)
+    (define-key map "K" #'mixminion-rekey-nym)
+    (define-key map "D" #'mixminion-delete-nym)
+    (define-key map "G" #'mixminion-fetch)
+    map)
+  "Keymap of the list of nyms.")
+
+(define-derived-mode mixminion-nyms-mode tabulated-list-mode "Nyms"
+  "Major mode of the list of nyms.
+
+\\{mixminion-nyms-mode-map}"
+  (mixminion--set-up-list
+   'list-nyms :nyms
+   `(("Nym" 34 ,(mixminion--field :nym))
+     ("Server" 8 ,(mixminion--field :kind))
+     ("State" 12 ,(mixminion--field :state))
+     ("Last request" 12 ,(mixminion--field :last-used #'mixminion-date))
+     ("Remarks" 0 ,#'mixminion--nym-remarks))
+   "a add  w write  r renew  b block  D delete  G fetch"))
+
+;;;###autoload
+(defun mixminion-list-nyms ()
+  "List your nyms."
+  (interactive)
+  (mixminion--show-list "*mixminion nyms*" #'mixminion-nyms-mode))
+
+(provide 'mixminion-nyms)
+;;; mixminion-nyms.el ends here
