@@ -8,7 +8,10 @@ export const inPackage = (path: string): string => join(import.meta.filename, '.
 /** Loads a CommonJS dependency at the moment of need, which keeps start-up short. */
 export const load = createRequire(import.meta.filename);
 
-/** A dependency that takes long to load, and so is loaded at its first use. */
+/**
+ * A dependency that takes long to load, and so is loaded at its first use. Node fails where an `import` of a module is
+ * still under way, so whatever such a dependency itself imports is loaded this way too.
+ */
 export function onDemand(name: string): () => unknown {
   let loaded: unknown;
   return () => (loaded ??= load(name) as unknown);

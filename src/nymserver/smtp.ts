@@ -67,6 +67,8 @@ export class MailListener {
       socketTimeout: timerDelay(timeout),
       closeTimeout: 100,
       onConnect: (session, done) => this.answer(() => this.checkConnection(session), done),
+      // STARTTLS takes every listener off the socket, so its end is heard of only here.
+      onClose: (session) => this.forget(placeOf(session)),
       onRcptTo: ({ address }, session, done) =>
         this.answer(() => this.checkRecipient(address, session), done),
       onData: (stream, session, done) => this.answer(() => this.take(stream, session), done),
@@ -89,19 +91,23 @@ export class MailListener {
 
   async close(): Promise<void> {
     const closed = new Promise((done) => this.server.server.close(done));
-    for (const { socket } of this.connections.values()) socket.destroy();
+    for (const place of this.connections.keys()) this.forget(place);
     await Promise.all([closed, ...this.working]);
   }
 
   private watch(socket: Socket): void {
     const place = placeOf(socket);
     const patience = timerDelay(TIMEOUTS_FOR_A_MAIL * this.state.settings.incoming.timeout);
-    const deadline = setTimeout(() => socket.destroy(), patience);
+    const deadline = setTimeout(() => this.forget(place), patience).unref();
     this.connections.set(place, { socket, deadline });
-    socket.on('close', () => {
-      clearTimeout(deadline);
-      this.connections.delete(place);
-    });
+    socket.on('close', () => this.forget(place));
+  }
+
+  private forget(place: string): void {
+    const connection = this.connections.get(place);
+    clearTimeout(connection?.deadline);
+    connection?.socket.destroy();
+    this.connections.delete(place);
   }
 
   /** Trouble of the server's own makes the sender try again, and tells them nothing. */

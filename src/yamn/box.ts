@@ -1,5 +1,8 @@
-import { hsalsa, xsalsa20poly1305 } from '@noble/ciphers/salsa.js';
+import type * as Salsa from '@noble/ciphers/salsa.js';
 import { createPrivateKey, createPublicKey, diffieHellman, type KeyObject } from 'node:crypto';
+import { onDemand } from '../base/package.js';
+
+const salsa = onDemand('@noble/ciphers/salsa.js') as () => typeof Salsa;
 
 // NaCl's crypto_box, put together from X25519 in node:crypto and XSalsa20-Poly1305 in noble.
 
@@ -25,7 +28,7 @@ function sharedKey(privateKey: KeyObject, theirs: Buffer): Uint8Array {
   });
   const key = new Uint32Array(8);
   const sigma = words(Buffer.from('expand 32-byte k'));
-  hsalsa(sigma, words(diffieHellman({ privateKey, publicKey })), new Uint32Array(4), key);
+  salsa().hsalsa(sigma, words(diffieHellman({ privateKey, publicKey })), new Uint32Array(4), key);
   return new Uint8Array(key.buffer);
 }
 
@@ -42,7 +45,7 @@ export function isUsableKey(publicKey: Buffer): boolean {
 }
 
 export function box(secretKey: KeyObject, theirs: Buffer, nonce: Buffer, plain: Buffer): Buffer {
-  return Buffer.from(xsalsa20poly1305(sharedKey(secretKey, theirs), nonce).encrypt(plain));
+  return Buffer.from(salsa().xsalsa20poly1305(sharedKey(secretKey, theirs), nonce).encrypt(plain));
 }
 
 /** Undefined where the box was changed, or is for another key. */
@@ -54,7 +57,9 @@ export function unbox(
 ): Buffer | undefined {
   try {
     return Buffer.from(
-      xsalsa20poly1305(sharedKey(secretKey, theirs), Uint8Array.from(nonce)).decrypt(Uint8Array.from(sealed)),
+      salsa()
+        .xsalsa20poly1305(sharedKey(secretKey, theirs), Uint8Array.from(nonce))
+        .decrypt(Uint8Array.from(sealed)),
     );
   } catch {
     return undefined;

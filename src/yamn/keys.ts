@@ -1,10 +1,13 @@
-import { blake2s } from '@noble/hashes/blake2.js';
+import type * as Blake from '@noble/hashes/blake2.js';
 import { isPlainAddress } from '../base/mailbox.js';
+import { onDemand } from '../base/package.js';
 import { DAY, formatDate, parseTime } from '../base/time.js';
 import type { ListedKey } from '../paths/agreement.js';
 import { readRing, ringRecord, type Ring } from '../paths/pubring.js';
 import { isUsableKey } from './box.js';
 import { MAX_ADDRESS_SIZE } from './sizes.js';
+
+const blake = onDemand('@noble/hashes/blake2.js') as () => typeof Blake;
 
 /** One key of a YAMN remailer. `expires` is the end of its last day. */
 export interface YamnKey extends ListedKey {
@@ -16,7 +19,7 @@ export interface YamnKey extends ListedKey {
 export const isYamnExit = ({ flags }: YamnKey): boolean => !flags.includes('M');
 
 export const yamnKeyId = (publicKey: Buffer): string =>
-  Buffer.from(blake2s(publicKey, { dkLen: 16 })).toString('hex');
+  Buffer.from(blake().blake2s(publicKey, { dkLen: 16 })).toString('hex');
 
 function readRecord(summary: string, [repeatedId, digits = '']: string[]): YamnKey | undefined {
   const [, name, address = '', keyId = '', flags = '', ...dates] =

@@ -93,7 +93,7 @@ test('reply blocks: generate, inspect, import, list, use and decode, with status
     (await alice.json('list-surbs', unlocked)).map(({ state }) => state),
     ['used', 'used', 'used'],
   );
-  assert.match((await alice.ok('list-identities', unlocked)).out, /^heron +1 +3 +3 +0$/m);
+  assert.match((await alice.ok('list-identities', unlocked)).out, /^heron +1 +3 +3 +0 +SURBAddress$/m);
   await alice.ok('change-passphrase', { passphrase: `${PASSPHRASE}\nnew one` });
   await alice.ok('forget-identity heron', { passphrase: 'new one' });
   assert.equal((await alice.try('decode', { input: mails[0], passphrase: 'new one' })).code, 65);

@@ -66,7 +66,12 @@ test('the vectors are what the page describes, and what the program computes', (
   assert.ok(hintsAt({ hint: { nonce, mac: Buffer.from(printed[6], 'hex') } }, hintKey('age1pq1opener')));
 });
 
-const withoutBoundary = (bytes) => bytes.toString().replaceAll(/(boundary="|\n--)\w{32}/g, '$1');
+/** Boundaries are random, and no program reads the words for people that follow the sentence's start. */
+const withoutBoundary = (bytes) =>
+  bytes
+    .toString()
+    .replaceAll(/(boundary="|\n--)\w{32}/g, '$1')
+    .replace(/(To answer, open this mail with mixminion)[^]*?\n\n/, '$1');
 
 /** Writes our recorded letter again, from the same key, blocks and secret. The released program has filed those bytes. */
 function writeAgain(before, bytes) {

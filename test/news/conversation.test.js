@@ -174,8 +174,8 @@ describe('conversations on the public networks', needs('gnupg', 'sn'), async () 
     const opening = world.mailTo('bob@example.org').whole;
     const [{ conversation }] = (await bob.decode({ text: opening, keep: true })).messages;
     const filler = (size) => ({ conversation, body: randomBytes(size).toString('base64') });
-    assert.ok((await bob.preview(filler(5500))).packets > 0);
-    await assert.rejects(bob.preview(filler(7000)), refusal('too-large', /about 6 KB/));
+    assert.equal((await bob.preview(filler(5500))).partsNeeded, undefined);
+    assert.equal((await bob.preview(filler(7000))).partsNeeded, 2);
     await bob.send({ conversation, body: 'y\n' });
     const text = `Received: by example.org\n${world.articles.at(-1)}`;
     await assert.rejects(alice.decode({ text, keep: true }), refusal('not-for-us', /came as mail/));

@@ -167,9 +167,10 @@ test('at a signal a reader that lags gets its replies, and one that never reads 
     const server = await unlocked();
     const client = clientOf(server.home);
     server.child.stdout.pause();
-    server.write(`${'(help)'.repeat(200)}(send :to "drop" :queue t)`);
+    // A send is queued a moment before it is answered, so the second packet shows that the first reply is written.
+    server.write(`${'(help)'.repeat(100)}(send :id 1 :to "drop" :queue t)(send :to "drop" :queue t)`);
     try {
-      await eventually(async () => (await client.listQueue()).length > 0, 'the packet');
+      await eventually(async () => (await client.listQueue()).length > 1, 'the packets');
       const exited = once(server.child, 'exit');
       server.child.kill();
       await (isRead ? sleep(300) : exited);
@@ -177,7 +178,7 @@ test('at a signal a reader that lags gets its replies, and one that never reads 
       server.child.stdout.resume();
     }
     assert.deepEqual(await server.closed, [143, null]);
-    assert.equal(server.frames.at(-1).packets, isRead ? 1 : undefined);
+    assert.equal(server.frames.find(({ id, sent }) => id === 1 && sent)?.packets, isRead ? 1 : undefined);
   }
 });
 

@@ -100,7 +100,7 @@ function checkNymServers(context: Context): string {
     const state = bundles.state();
     const name = state?.descriptor.domain ?? bundles.fingerprint;
     if (bundles.isForked) fail('unsafe', forkMessage(name, bundles));
-    if (!state || state.day < dayOf(context.clock()) - 7)
+    if (state && state.day < dayOf(context.clock()) - 7)
       context.warn(`Nothing has been fetched from ${name} for a week. Run fetch, or keep an agent running.`);
     warnOfUnchecked(context, bundles);
     return name;
