@@ -37,7 +37,8 @@ export function homeKnowing(count) {
 }
 
 /** Prose and code, which the dependencies pin. */
-const text = (size) => readFileSync(join(ROOT, 'node_modules/typescript/lib/lib.dom.d.ts')).subarray(0, size);
+export const text = (size) =>
+  readFileSync(join(ROOT, 'node_modules/typescript/lib/lib.dom.d.ts')).subarray(0, size);
 
 function queueCommand(home, size, make = randomBytes) {
   const file = join(temporaryFolder(), 'body');
@@ -59,13 +60,14 @@ export async function processes() {
   );
 }
 
+/** Runs Node, and returns its peak memory in MiB. */
+export const peakOf = (words, options) =>
+  /\d+\n$/.exec(node(['--import', REPORT_PEAK, ...words], options).stderr) / 1024;
+
 /** Returns the peak in MiB. */
 async function wholeProcess(job, words, limit) {
   let peak = 0;
-  const [time] = await compare(
-    [() => (peak = /\d+\n$/.exec(node(['--import', REPORT_PEAK, ...words]).stderr) / 1024)],
-    { rounds: 3, warmUp: 0 },
-  );
+  const [time] = await compare([() => (peak = peakOf(words))], { rounds: 3, warmUp: 0 });
   const verdict = limit === undefined ? '' : ` (≤ ${Math.round(limit)}${peak <= limit ? '' : ', missed'})`;
   row(job, duration(time), `${Math.round(peak)} MiB${verdict}`);
   return peak;

@@ -3,6 +3,7 @@ import { cpus } from 'node:os';
 import { clientScaling, ledgerScaling, processes } from './client.js';
 import { conversations } from './conversations.js';
 import { heading } from './measure.js';
+import { nymIntake, nymReading } from './nyms.js';
 import { packets } from './packets.js';
 import { remailerScaling, throughput } from './remailer.js';
 import { roundTrips, waits, warmScaling, warmSends } from './server.js';
@@ -10,7 +11,7 @@ import { roundTrips, waits, warmScaling, warmSends } from './server.js';
 const TABLES = [
   [
     ['Job', 'Time', 'Against', 'Ratio', 'Target'],
-    [packets, throughput, processes, warmSends, roundTrips, waits],
+    [packets, throughput, processes, warmSends, roundTrips, waits, nymIntake, nymReading],
   ],
   [
     ['Job', 'Time', 'Peak memory'],
