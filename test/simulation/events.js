@@ -6,16 +6,18 @@ import { DAY } from '../support/basics.js';
 import { describe, offer, packetVia } from '../support/remailers.js';
 import { HOUR, MAX_PACKETS, STEP } from './world.js';
 
-const STEPS_A_DAY = DAY / STEP;
+export const STEPS_A_DAY = DAY / STEP;
 
 const MACHINES = {
   'a remailer': (world, random) => pick(random, world.nodes),
   'the authority': (world) => world.authority,
   'a user': (world, random) => pick(random, world.users),
+  'the nym server': (world) => world.nymServer,
+  'a holder': (world, random) => pick(random, world.presentHolders),
 };
 
 /** One event for each kind of machine. */
-function onEach(name, strike, kinds = Object.keys(MACHINES)) {
+export function onEach(name, strike, kinds = ['a remailer', 'the authority', 'a user']) {
   return Object.fromEntries(
     kinds.map((kind) => [
       `${name} of ${kind}`,
@@ -24,7 +26,7 @@ function onEach(name, strike, kinds = Object.keys(MACHINES)) {
   );
 }
 
-const jump = (sign) => (machine, random) => {
+export const jump = (sign) => (machine, random) => {
   machine.offset = sign * pick(random, [3 * HOUR, 2 * DAY, 12 * DAY, 365 * DAY]);
   return {
     detail: `${machine.name}, ${machine.offset / HOUR} hours`,
@@ -33,13 +35,13 @@ const jump = (sign) => (machine, random) => {
   };
 };
 
-async function restart(machine) {
+export async function restart(machine) {
   await machine.stop();
   await machine.start();
   return { detail: machine.name };
 }
 
-async function outage(machine, random) {
+export async function outage(machine, random) {
   await machine.stop();
   return {
     detail: machine.name,
@@ -48,7 +50,7 @@ async function outage(machine, random) {
   };
 }
 
-function fullDisk(machine, random) {
+export function fullDisk(machine, random) {
   // With no page to spare, nothing that needs room can be stored.
   const { database } = machine.store;
   database.exec('PRAGMA incremental_vacuum; PRAGMA max_page_count = 1');

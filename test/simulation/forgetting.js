@@ -4,6 +4,7 @@ import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
 import { MAILED_NAMES } from '../../dist/config/network-names.js';
 import { DAY } from '../support/basics.js';
+import { STEP } from './world.js';
 
 /** Longer than a clock that was a year ahead, and then a ledger's 90 days. */
 const LEAP = 500 * DAY;
@@ -55,6 +56,9 @@ async function leap(world) {
     await world.upkeep();
     await world.mix();
   }
+  // A nym server removes bundles only while it has one that is less than a day old.
+  world.now += STEP;
+  await world.upkeep();
   for (const { running } of world.users) {
     await running.updateServers();
     await running.retry();
@@ -66,6 +70,7 @@ export async function assertForgets(world, days) {
   // Whether a run ends with more loops than a remailer judges by is chance, so one is given enough.
   for (let count = 0; count < 30; count++) world.nodes[0].running.looping.noteSent(randomBytes(20));
   const before = world.machines.map(rowsOf);
+  const oldBundles = world.nymServer.bundleFiles;
   await exhaustRetries(world);
   await leap(world);
   const limits = lasting(world, days);
@@ -74,11 +79,13 @@ export async function assertForgets(world, days) {
     for (const [table, rows] of rowsOf(machine)) {
       const old = before[at].get(table);
       const kept = old.filter((row) => rows.includes(row));
-      if (kept.length > (limits[table] ?? 0))
+      if (kept.length > (machine.lasting?.[table] ?? limits[table] ?? 0))
         faults.push(`${machine.name} keeps ${kept.length} old rows in ${table}`);
       forgotten.push(...Array(old.length - kept.length).fill(table));
     }
   }
+  for (const name of world.nymServer.bundleFiles)
+    if (oldBundles.includes(name)) faults.push(`the nym server keeps ${name}`);
   assert.deepEqual(faults, []);
   return forgotten;
 }

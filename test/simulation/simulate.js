@@ -6,18 +6,24 @@ import { DAY, NOON, seededRandom, tally } from '../support/basics.js';
 import { Correspondence } from './correspondence.js';
 import { EVENTS } from './events.js';
 import { assertForgets } from './forgetting.js';
+import { NymEvents } from './nym-events.js';
+import { NymMail } from './nym-mail.js';
+import { NymWorld } from './nym-world.js';
 import { PublicMail } from './public-mail.js';
-import { STEP, World } from './world.js';
+import { STEP } from './world.js';
 
 const [days = 365, seed = 1] = process.argv.slice(2).map(Number);
 const random = seededRandom(`events ${seed}`);
-const world = new World();
+const world = new NymWorld();
 const mail = new Correspondence(world, seededRandom(`mail ${seed}`));
 const publicMail = new PublicMail(world);
+const nymMail = new NymMail(world, seededRandom(`nym mail ${seed}`));
+const nymEvents = new NymEvents(nymMail, seededRandom(`nym events ${seed}`));
 const end = NOON + days * DAY;
 /** No event begins in the last days, so that all that is under way can arrive. */
 const CALM = 5 * DAY;
 const dayOf = (time) => `day ${((time - NOON) / DAY).toFixed(2)}`;
+const counted = (all) => [...tally(all)].map(([what, count]) => `${count} ${what}`).join(', ');
 
 /** Each event, with when it began and when the network had to be `mended`. */
 const history = [];
@@ -26,6 +32,10 @@ let deck = [];
 let next = NOON + DAY;
 
 const isSound = (time) => history.every(({ began, mended }) => time < began || time >= mended);
+
+function announce({ name, detail }) {
+  console.log(`${dayOf(world.now)}: ${name}${detail ? ` (${detail})` : ''}`);
+}
 
 async function advanceEvents() {
   const last = history.at(-1);
@@ -37,7 +47,7 @@ async function advanceEvents() {
   const ends = world.now + (event.steps ?? 0) * STEP;
   history.push({ ...event, name, began: world.now, ends, mended: ends + DAY });
   next = ends + DAY + (1 + random.below(days > 100 ? 12 : 3)) * STEP;
-  console.log(`${dayOf(world.now)}: ${name}${event.detail ? ` (${event.detail})` : ''}`);
+  announce(history.at(-1));
 }
 
 /** A user finds every remailer recommended, in a directory that draws no warning. */
@@ -48,14 +58,17 @@ async function assertMended() {
 
 async function step() {
   await advanceEvents();
+  for (const event of await nymEvents.advance(end - CALM)) announce(event);
   await world.upkeep();
   if (world.now % (DAY / 2) === 0 && world.now < end - DAY) await mail.write();
   if (world.now % (10 * DAY) === 0 && isSound(world.now)) await mail.write('gone@example.org');
   if (world.now % DAY === 0 && world.now < end - DAY) await publicMail.write();
+  if (world.now % DAY === 0) await nymMail.write();
   await mail.answer();
   await world.mix();
   await mail.read();
   publicMail.read();
+  if (world.now % DAY !== 0 && world.now % (DAY / 2) === 0) await nymMail.read();
   if (isSound(world.now)) await assertMended();
   for (const { name, size } of world.machines) sizes.get(name).push(size);
   world.now += STEP;
@@ -98,14 +111,17 @@ function assertBounded() {
     );
     console.log(`${name}: ${middle >> 10} KiB in the middle, ${last >> 10} KiB at the end`);
     assert.ok(Math.max(...all) < 5 << 20, `${name} grew to ${Math.max(...all)} bytes`);
-    // A remailer gives room back once a mebibyte is free.
-    const slack = world.nodes.some((node) => node.name === name) ? 1 << 20 : 0.15 * middle;
+    // A remailer or a nym server gives room back once a mebibyte is free.
+    const slack = [...world.nodes, world.nymServer].some((node) => node.name === name)
+      ? 1 << 20
+      : 0.15 * middle;
     if (days >= 300) assert.ok(last <= middle + slack, `${name} keeps growing`);
   }
 }
 
 try {
   await world.start();
+  await nymMail.createNyms();
   while (world.now < end) await step();
   const causes = assertAccountedFor();
   assertBounded();
@@ -125,8 +141,17 @@ try {
       `of ${mail.messages.size} messages (${replies} replies), ${mail.messages.size - causes.length} arrived once. ` +
       `Lost and logged: ${listed(causes)}. Refused at once: ${mail.refusals.length}.`,
   );
-  const forgotten = [...tally(await assertForgets(world, days))].map(([table, rows]) => `${rows} ${table}`);
-  console.log(`Forgotten after a leap of the clock: ${forgotten.join(', ')}.`);
+  await nymMail.settle();
+  const fates = nymMail.assertAccountedFor(
+    nymEvents.history,
+    (time) => isSound(time) && nymEvents.isSound(time),
+  );
+  console.log(
+    `Nyms, ${nymEvents.history.length} events of ${new Set(nymEvents.history.map(({ name }) => name)).size} kinds. ` +
+      `Mail to them: ${counted(fates.incoming)}. Mail from them: ${counted(fates.outgoing)}.`,
+  );
+  const forgotten = await assertForgets(world, days);
+  console.log(`Forgotten after a leap of the clock: ${counted(forgotten)}.`);
 } catch (error) {
   for (const { name, log } of world.machines)
     for (const { at, line } of log.slice(-8)) process.stderr.write(`${name}, ${dayOf(at)}: ${line}`);

@@ -22,6 +22,9 @@ export const STEP = 6 * HOUR;
 export const MAX_PACKETS = 60;
 /** Gets the mail of the mailed networks. */
 export const READER = 'carol@example.org';
+export const NYM_DOMAIN = 'nym.example';
+/** The domain of those whom nyms write to. */
+export const OUTSIDE = 'example.net';
 
 const LOCAL = 'Allow: 127.0.0.1 1-65535\nDeny: *\n';
 /** Short enough for a short run to see each kind of key change. */
@@ -32,7 +35,7 @@ const GATEWAY_KEYS = {
 };
 const NICKNAMES = ['Alder', 'Birch', 'Cedar', 'Dogwood'];
 
-class Machine {
+export class Machine {
   folder = temporaryFolder();
   offset = 0;
   log = [];
@@ -48,6 +51,12 @@ class Machine {
   write(name, text) {
     writeFileSync(join(this.folder, name), text, { mode: 0o600 });
     return join(this.folder, name);
+  }
+
+  async start() {
+    this.running = await this.launch();
+    // No machine here loses power, so none needs to wait for the disk.
+    this.store.database.pragma('synchronous = OFF');
   }
 
   async stop() {
@@ -74,8 +83,8 @@ class Authority extends Machine {
     await ensureIdentityKey(identityFile(this.settings), 2048);
   }
 
-  async start() {
-    this.running = await startAuthority(this.settings, this.options);
+  launch() {
+    return startAuthority(this.settings, this.options);
   }
 
   get store() {
@@ -89,7 +98,7 @@ class Node extends Machine {
 
   install(port, smtpPort, isExit) {
     const { settings } = this.world.authority;
-    const exit = `[Delivery/SMTP]\nEnabled: yes\nReturnAddress: nobody@example.org\nSMTPServer: 127.0.0.1:${smtpPort}\n[Delivery/Fragmented]\nEnabled: yes\n`;
+    const exit = `[Delivery/SMTP]\nEnabled: yes\nReturnAddress: nobody@example.org\nSMTPServer: 127.0.0.1:${smtpPort}\nTransport: ${NYM_DOMAIN} 127.0.0.1:${this.world.ports.nyms}\n[Delivery/Fragmented]\nEnabled: yes\n`;
     const server = `Nickname: ${this.name}\nContact-Email: a@example.org\nBaseDir: .\nMaxPackets: ${MAX_PACKETS}\nStatsInterval: 100 years`;
     const gateways = MAILED_NAMES.map(
       (network) =>
@@ -106,8 +115,8 @@ class Node extends Machine {
     );
   }
 
-  async start() {
-    this.running = await Remailer.start(this.settings, this.options);
+  launch() {
+    return Remailer.start(this.settings, this.options);
   }
 
   get store() {
@@ -121,8 +130,8 @@ class Node extends Machine {
   }
 }
 
-class User extends Machine {
-  async install(smtpPort) {
+export class User extends Machine {
+  async install(smtpPort, sections = '') {
     const mailed = MAILED_NAMES.map(
       (network) =>
         `[${MAILED_NETWORKS[network].title}]\n${this.world.listLines(network)}SMTPServer: 127.0.0.1:${smtpPort}\n`,
@@ -130,14 +139,15 @@ class User extends Machine {
     this.address = `${this.name}@example.org`;
     this.write(
       'mixminionrc',
-      `${joiningLines(this.world.authority.settings)}UseHTTPProxy: no\n[Security]\nSURBAddress: ${this.address}\nLockAfter: never\n${mailed.join('')}`,
+      `${joiningLines(this.world.authority.settings)}UseHTTPProxy: no\n[Security]\nSURBAddress: ${this.address}\nLockAfter: never\n${mailed.join('')}${sections}`,
     );
     await this.start();
   }
 
-  async start() {
-    this.running = new Client({ home: this.folder, clock: this.clock });
-    await this.running.unlock('simulated', { create: true });
+  async launch() {
+    const client = new Client({ home: this.folder, clock: this.clock });
+    await client.unlock('simulated', { create: true });
+    return client;
   }
 
   async stop() {
@@ -150,8 +160,18 @@ class User extends Machine {
   }
 }
 
+/** smtp-server waits 100 ms before each greeting, to catch spammers. This one greets at once. */
+class PromptServer extends SMTPServer {
+  connect(...parameters) {
+    super.connect(...parameters);
+    const connection = [...this.connections].at(-1);
+    connection.connectionReady();
+    connection.connectionReady = () => undefined;
+  }
+}
+
 /** On a full disk a daemon's timers log such a failure, and go on. */
-async function tolerating(work) {
+export async function tolerating(work) {
   try {
     await work();
   } catch (error) {
@@ -163,6 +183,7 @@ export class World {
   now = NOON;
   mailbox = [];
   publicMailbox = [];
+  outsideMailbox = [];
   relayRefuses = false;
   #toGateways = 0;
   #pinger = temporaryFolder();
@@ -172,7 +193,8 @@ export class World {
   machines = [this.authority, ...this.nodes, ...this.users];
 
   async start() {
-    const [port, probePort, smtpPort, ...ports] = await freePorts(3 + NICKNAMES.length);
+    const [port, probePort, smtpPort, nyms, bundles, ...ports] = await freePorts(5 + NICKNAMES.length);
+    this.ports = { relay: smtpPort, nyms, bundles };
     await this.#startRelay(smtpPort);
     await this.authority.install(port, probePort);
     await this.authority.start();
@@ -233,7 +255,7 @@ export class World {
 
   async #startRelay(port) {
     const refusal = (responseCode, text) => Object.assign(new Error(text), { responseCode });
-    this.relay = new SMTPServer({
+    this.relay = new PromptServer({
       authOptional: true,
       hideSTARTTLS: true,
       disableReverseLookup: true,
@@ -246,6 +268,7 @@ export class World {
         const [to, text] = [envelope.rcptTo[0].address, await buffer(stream)];
         const node = this.nodes.find(({ name }) => to.endsWith(`@${name.toLowerCase()}.example`));
         if (node) node.write(`In/new/${++this.#toGateways}`, text);
+        else if (to.endsWith(`@${OUTSIDE}`)) this.outsideMailbox.push({ to, text });
         else (to === READER ? this.publicMailbox : this.mailbox).push({ to, text });
         done();
       },
