@@ -16,6 +16,7 @@ import { ensureIdentityKey } from '../../dist/storage/identity-key.js';
 import { freePorts } from '../../dist/testnet/layout.js';
 import { writeLists } from '../../dist/testnet/lists.js';
 import { NOON, temporaryFolder } from '../support/basics.js';
+import './one-link-key.js';
 
 export const HOUR = 3600;
 export const STEP = 6 * HOUR;
