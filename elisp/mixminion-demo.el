@@ -82,10 +82,10 @@ It gains the :port of its nym server, and a :stage once Bob has written.")
                            "You have mixminion too, and C-c / d in your mail reader has led here."
                            "Press r, and send an answer.  It is end-to-end encrypted by itself."))))
 
-(defun mixminion--demo-open (message)
-  "Open MESSAGE, which has come to the nym, and say what comes next."
-  (pop-to-buffer-same-window (mixminion--thread-buffer (plist-get message :conversation) message))
-  (if (plist-get message :sealed)
+(defun mixminion--demo-open (conversation)
+  "Open CONVERSATION, in which the nym has mail, and say what comes next."
+  (pop-to-buffer-same-window (mixminion--thread-buffer (plist-get conversation :id)))
+  (if (plist-get conversation :sealed)
       (mixminion--demo-say "Step 3 of 4.  You are Heron again.  Bob's answer came encrypted, with a receipt."
                            "From now on the nym server can read nothing, and nothing expires."
                            "Press r, and write once more.")
@@ -94,23 +94,31 @@ It gains the :port of its nym server, and a :stage once Bob has written.")
                          "Press r, write an answer, press C-c C-c, read the preview, and answer y."
                          "(A network on one machine gives no anonymity.)")))
 
-(defun mixminion--demo-fetch (demo)
-  "Fetch the nym's mail each second during DEMO.  Bob writes once it exists."
+(defun mixminion--demo-ask (demo command then)
+  "Run COMMAND in the background, and give THEN its reply, as long as DEMO lasts."
   (when (eq demo mixminion--demo)
-    (unless (plist-get demo :stage)
-      (mixminion-call-later '(list-nyms)
-                            (lambda (reply)
-                              (when (and (eq (plist-get (car (plist-get reply :nyms)) :state) 'answered)
-                                         (eq demo mixminion--demo) (not (plist-get demo :stage)))
-                                (plist-put demo :stage 'sent)
-                                (mixminion--demo-write-as-bob)))
-                            nil t))
-    (mixminion-call-later '(fetch)
-                          (lambda (reply)
-                            (when (eq demo mixminion--demo)
-                              (mapc #'mixminion--demo-open (plist-get reply :messages))
-                              (run-at-time 1 nil #'mixminion--demo-fetch demo)))
-                          nil t)))
+    (mixminion-call-later (list command) (lambda (reply) (when (eq demo mixminion--demo) (funcall then reply))) nil t)))
+
+(defun mixminion--demo-look (demo)
+  "Take the next step of DEMO if it is due.  Bob writes once the nym exists."
+  (if (plist-get demo :stage)
+      ;; The inbox fetches too, so the reply to the demo's own fetch may not have the mail.
+      (mixminion--demo-ask demo 'list-conversations
+                           (lambda (reply)
+                             (dolist (one (plist-get reply :conversations))
+                               (when (and (plist-get one :nym) (> (plist-get one :unread) 0))
+                                 (mixminion--demo-open one)))
+                             (run-at-time 1 nil #'mixminion--demo-fetch demo)))
+    (mixminion--demo-ask demo 'list-nyms
+                         (lambda (reply)
+                           (when (eq (plist-get (car (plist-get reply :nyms)) :state) 'answered)
+                             (plist-put demo :stage 'sent)
+                             (mixminion--demo-write-as-bob))
+                           (run-at-time 1 nil #'mixminion--demo-fetch demo)))))
+
+(defun mixminion--demo-fetch (demo)
+  "Fetch the nym's mail each second during DEMO."
+  (mixminion--demo-ask demo 'fetch (lambda (_reply) (mixminion--demo-look demo))))
 
 (defun mixminion--demo-begin (output)
   "Ask for the nym, now that the network is ready and has printed OUTPUT."
