@@ -49,6 +49,10 @@ the text by ordinary mail, copy it into a new message."
       (unless (equal all others)
         (mixminion--set-header name (and others (mapconcat #'string-trim others ", ")))))))
 
+(defun mixminion--default-path ()
+  "Return the path that the user has chosen for forward mail, if any."
+  (and (not (bound-and-true-p mixminion--demo)) mixminion-default-path))
+
 (defun mixminion--read-path ()
   "Ask for a path or the name of one.  Return nil for the default."
   (let ((path (completing-read "Path (empty for the default): " mixminion-paths)))
@@ -75,9 +79,9 @@ asked for with a prefix argument, or if there are named paths."
       (setq mixminion--senders (mixminion--mailboxes '("From" "Sender" "Reply-To")))
       (dolist (name '("From" "Sender" "Reply-To" "Fcc" "Gcc" "X-Draft-From"))
         (mixminion--set-header name nil))
-      (mixminion--remove-own-copies))
-    (when-let ((chosen (or path (and first (not (mixminion--path)) (not (bound-and-true-p mixminion--demo))
-                                       mixminion-default-path))))
+      ;; A sender may have put a guess in Cc, to see whether the nym's answer leaves it out.
+      (unless (mixminion--nym-answer-p) (mixminion--remove-own-copies)))
+    (when-let ((chosen (or path (and first (not (mixminion--path)) (mixminion--default-path)))))
       (mixminion--set-header "Mixminion-Path" chosen))
     (set-buffer-modified-p modified))
   (setq buffer-offer-save nil)
@@ -170,14 +174,16 @@ With an empty TIME it is not held."
     (when (mixminion--header "Mixminion-Encrypt-To")
       (user-error "A message that is encrypted to an age key opens a conversation; remove that header first"))
     (mixminion--set-header "Mixminion-Conversation" (and (not conversation) "new"))
-    (message (if conversation "This is a one-way message" "This message opens a conversation"))))
+    (message (cond ((not conversation) "This message opens a conversation")
+                   ((mixminion--header "Mixminion-Nym") "Answers can still come, to your nym")
+                   (t "This is a one-way message")))))
 
 ;;;###autoload
 (defun mixminion-send-directly ()
   "Have this conversation leave through your own mail server, or stop that.
 This is for answering someone who knows your address.  It needs no remailers."
   (interactive)
-  (unless (mixminion--known-by-address-p)
+  (when (or (not (mixminion--known-by-address-p)) (mixminion--header "Mixminion-Nym"))
     (user-error "Your own mail server shows who you are, so it is only for answering someone who knows your address"))
   (let ((was-direct (eq (mixminion--direct) t)))
     (mixminion--set-header "Mixminion-Direct" (if was-direct "no" "yes"))

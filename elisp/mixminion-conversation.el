@@ -71,20 +71,24 @@
   (if (plist-get notice :consent) 'error 'warning))
 
 (defun mixminion--mail-to-answer (conversation)
-  "Return the ordinary mail at point, or else their last in CONVERSATION."
-  (let ((at-point (get-text-property (max (min (point) (1- (point-max))) (point-min)) 'mixminion-letter)))
-    (and (plist-get conversation :nym) (not (plist-get conversation :sealed))
-         (cl-find-if (lambda (letter) (plist-get letter :reply-to))
-                     (append (plist-get (mixminion-call 'read-conversation :conversation (plist-get conversation :id) :peek t)
-                                        :messages)
-                             (list at-point))
-                     :from-end t))))
+  "Return the ordinary mail of theirs at point, or else the last in CONVERSATION.
+Where they have not written, that is the user's own last."
+  (when-let (((not (plist-get conversation :sealed)))
+             (nym (plist-get conversation :nym)))
+    (let ((at-point (get-text-property (max (min (point) (1- (point-max))) (point-min)) 'mixminion-letter))
+          (letters (reverse (plist-get (mixminion-call 'read-conversation :conversation (plist-get conversation :id) :peek t)
+                                       :messages))))
+      ;; A list sends the nym's own mail back to it.
+      (or (cl-find-if (lambda (letter) (remove nym (plist-get letter :reply-to))) (cons at-point letters))
+          (cl-find-if (lambda (letter) (and (eq (plist-get letter :direction) 'out) (plist-get letter :to))) letters)))))
 
 (defun mixminion--address-answer (mail audience)
   "Fill in the headers of an answer to MAIL.  AUDIENCE is nil, `wide' or `list'."
-  (let ((joined (lambda (key) (and (plist-get mail key) (string-join (plist-get mail key) ", ")))))
-    (mixminion--set-header "To" (if (eq audience 'list) (plist-get mail :list) (funcall joined :reply-to)))
-    (mixminion--set-header "Cc" (and (eq audience 'wide) (funcall joined :others)))
+  (pcase-let ((`(,to ,cc) (cond ((eq audience 'list) `((,(plist-get mail :list))))
+                                ((eq (plist-get mail :direction) 'out) (list (plist-get mail :to) (plist-get mail :cc)))
+                                (t (list (plist-get mail :reply-to) (and audience (plist-get mail :others)))))))
+    (mixminion--set-header "To" (string-join to ", "))
+    (mixminion--set-header "Cc" (and cc (string-join cc ", ")))
     (mixminion--set-header "Subject" (concat "Re: " (message-strip-subject-re (or (plist-get mail :subject) ""))))
     (mixminion--set-header "In-Reply-To" (plist-get mail :mail-id))))
 
@@ -105,7 +109,10 @@ An answer to a nym's ordinary mail goes to its sender, or with AUDIENCE
     (mixminion--set-header "Mixminion-Pseudonym" (plist-get conversation :pseudonym))
     (when nym
       (mixminion--set-header "Mixminion-Identity" nil)
-      (mixminion--set-header "Mixminion-Nym" nym))
+      (mixminion--set-header "Mixminion-Nym" nym)
+      ;; What a nym sends to an address is forward mail, to its server.
+      (when (plist-get conversation :to)
+        (mixminion--set-header "Mixminion-Path" (mixminion--default-path))))
     (unless (member identity (list nil "" (mixminion--identity)))
       (mixminion--set-header "Mixminion-Identity" identity))
     (mixminion--set-header "Mixminion-Direct" (and (plist-get conversation :direct) "yes"))

@@ -150,13 +150,21 @@ would wrap PGP in a part that mail readers do not open."
                             (looking-at-p "[ \t\n]*<#secure")))))))
     (id id)))
 
-(defun mixminion--direct ()
-  "Return t if this letter is for your own mail server, `never' if not, or nil."
-  (pcase (mixminion--header "Mixminion-Direct")
-    ('nil nil)
+(defun mixminion--switch (name)
+  "Return t if the header NAME is yes, `never' if no, and nil if it is missing."
+  (pcase (downcase (or (mixminion--header name) ""))
+    ("" nil)
     ("yes" t)
     ("no" 'never)
-    (_ (user-error "Mixminion-Direct is either yes or no"))))
+    (_ (user-error "%s is either yes or no" name))))
+
+(defun mixminion--direct ()
+  "Return t if this letter is for your own mail server, `never' if not, or nil."
+  (mixminion--switch "Mixminion-Direct"))
+
+(defun mixminion--nym-answer-p ()
+  "Return non-nil if this is a nym's message in a thread."
+  (and (mixminion--header "Mixminion-Nym") (stringp (mixminion--conversation))))
 
 (defun mixminion--known-by-address-p ()
   "Return non-nil if this is a letter to someone who wrote to the user's address."

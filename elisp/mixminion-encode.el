@@ -92,7 +92,7 @@ ROUGH is for counting packets, and asks no questions."
            (addressed (cl-some #'mixminion--header '("To" "Cc" "Bcc" "Newsgroups")))
            (encoded (mixminion--encode-body rough)))
       ;; A nym's ordinary mail names its recipients, in a thread too.
-      (when (and addressed placed (not (mixminion--header "Mixminion-Nym")))
+      (when (and addressed placed (not (mixminion--nym-answer-p)))
         (user-error "This message goes %s, so it can have no address; empty To, Cc and Bcc"
                     (if (stringp conversation) "into a conversation" "through reply blocks")))
       (plist-put
@@ -109,7 +109,7 @@ ROUGH is for counting packets, and asks no questions."
              :path (mixminion--path)
              :nym (mixminion--header "Mixminion-Nym")
              :direct (mixminion--direct)
-             :list (and (mixminion--header "Mixminion-List") t)
+             :list (eq (mixminion--switch "Mixminion-List") t)
              :latency (mixminion--header "Mixminion-Latency")
              :delay (mixminion--header "Mixminion-Delay")
              :network (mixminion--network))))))

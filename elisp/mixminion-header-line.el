@@ -28,14 +28,17 @@ The packets of such a message are guessed from its size.")
 
 (defun mixminion--header-line ()
   "Return the header line of an anonymous message."
-  (let ((packets (plist-get mixminion--estimate :packets))
-        (stock (plist-get mixminion--estimate :surbs-available)))
+  (let* ((direct (if-let ((header (mixminion--header "Mixminion-Direct")))
+                     (equal (downcase header) "yes")
+                   (plist-get mixminion--estimate :direct)))
+         (packets (and (not direct) (plist-get mixminion--estimate :packets)))
+         (stock (plist-get mixminion--estimate :surbs-available)))
     (string-replace
      "%" "%%"
      (string-join
       (delq nil
             (list (propertize (cond ((bound-and-true-p mixminion--demo) "DEMO")
-                                    ((equal (mixminion--header "Mixminion-Direct") "yes") "From your own mail server")
+                                    (direct "From your own mail server")
                                     ((mixminion--known-by-address-p) "Remailed")
                                     (t "Anonymous"))
                               'face 'mixminion-notice)
@@ -50,11 +53,11 @@ The packets of such a message are guessed from its size.")
                   (if (mixminion--known-by-address-p)
                       "they know your address"
                     (concat "as " (mixminion-identity-label (mixminion--identity))))
-                  (concat "path " (or (mixminion--header "Mixminion-Path") "default"))
+                  (and (not direct) (concat "path " (or (mixminion--header "Mixminion-Path") "default")))
                   (and packets (concat (and (plist-get mixminion--estimate :guessed) "about ")
                                        (mixminion-plural packets "packet")))
                   (and stock (concat (mixminion-plural stock "reply block") " in stock"))
-                  (plist-get mixminion--estimate :network-label)
+                  (and (not direct) (plist-get mixminion--estimate :network-label))
                   (when-let ((problem (plist-get mixminion--estimate :message)))
                     (propertize problem 'face 'warning))))
       " | "))))

@@ -112,6 +112,8 @@ Keys typed before the question are no answer to it."
   (unless executing-kbd-macro (discard-input))
   (y-or-n-p (format "Send this%s%s? "
                     (cond ((bound-and-true-p mixminion--demo) " to the demo's mailbox")
+                          ((eq (mixminion--direct) t) " from your own mail server")
+                          ((mixminion--header "Mixminion-Nym") (concat " as " (mixminion--header "Mixminion-Nym")))
                           ((mixminion--known-by-address-p) " to someone who knows your address")
                           (t " anonymously"))
                     (if (zerop warnings) "" (concat ", in spite of " (mixminion-plural warnings "warning"))))))
@@ -163,7 +165,8 @@ prefix argument, is non-nil."
   (run-hooks 'mixminion-send-hook)
   (let ((buffer (current-buffer))
         (encoded (mixminion--encode)))
-    (when (and (or (cl-some #'mixminion--header '("Mixminion-Contact" "Mixminion-Nym")) (mixminion--conversation)) (mixminion--attended-p))
+    (when (and (or (cl-some #'mixminion--header '("Mixminion-Contact" "Mixminion-Nym")) (mixminion--conversation))
+               (mixminion--attended-p))
       (mixminion--ensure-unlocked))
     (if (mixminion--approved-p encoded)
         (mixminion--transmit buffer keep encoded (mixminion--consent (mixminion--draft-notices)))

@@ -48,7 +48,7 @@
   (visual-line-mode)
   (setq-local revert-buffer-function
               (lambda (&rest _) (mixminion--thread-buffer (plist-get (mixminion--conversation-at-point) :id))))
-  (setq header-line-format "r answer  R quote  W to all  n/p letters  i inbox  g refresh  q close  ? more"))
+  (setq header-line-format "r answer  R quote  W to all  L to list  n/p letters  i inbox  g refresh  q close  ? more"))
 
 (defun mixminion--hide-armor (start)
   "Replace the reply blocks and cards after START by one remark for each run."
@@ -218,15 +218,16 @@ Point is at the letter just DECODED, or the first new one, or the last."
   (goto-char (car (or (cl-find (point) (mixminion--letter-starts) :key #'car :test #'> :from-end t)
                       (user-error "No earlier letter")))))
 
-(defun mixminion-thread-quote ()
-  "Start the next letter, quoting the one at point."
-  (interactive)
+(defun mixminion-thread-quote (&optional wide)
+  "Start the next letter, quoting the one at point.
+With WIDE, the prefix argument, answer all who got a nym's ordinary mail."
+  (interactive "P")
   (let* ((letter (mixminion--letter-at-point))
          (text (cl-loop for (start . end) being the intervals
                         when (and (eq (get-text-property start 'mixminion-letter) letter)
                                   (not (get-text-property start 'mixminion-generated)))
                         concat (buffer-substring-no-properties start end))))
-    (mixminion-conversation-reply)
+    (mixminion-conversation-reply (and wide 'wide))
     (insert (mixminion--quoted text))
     (when (plist-get letter :encrypted)
       (setq mixminion--answers-encrypted t)
