@@ -28,6 +28,12 @@
 (defvar-local mixminion--next-offset nil
   "The offset of the next page of this list, if there is one.")
 
+(defun mixminion--list-rows (items columns)
+  "Return a row for each of ITEMS, with COLUMNS as in `mixminion--set-up-list'."
+  (mapcar (lambda (item)
+            (list item (vconcat (mapcar (lambda (column) (format "%s" (funcall (nth 2 column) item))) columns))))
+          items))
+
 (defun mixminion--set-up-list (request key columns keys &optional paged)
   "List the items under KEY in the reply to REQUEST.
 COLUMNS has a title, a width and a function for each column.  KEYS names
@@ -42,10 +48,7 @@ the actions in the mode line.  If PAGED, ask for one page at a time."
                   mode-line-process (concat "  " keys
                                             (and (> mixminion--page-offset 0) "  [ previous page")
                                             (and mixminion--next-offset "  ] next page")))
-            (mapcar (lambda (item)
-                      (list item (vconcat (mapcar (lambda (column) (format "%s" (funcall (nth 2 column) item)))
-                                                  columns))))
-                    (plist-get (mixminion-show-warnings reply) key))))))
+            (mixminion--list-rows (plist-get (mixminion-show-warnings reply) key) columns)))))
 
 (defun mixminion-next-page ()
   "Show the next page of this list."

@@ -13,26 +13,35 @@
 (require 'mixminion-lists)
 
 (defvar mixminion--fetch-warnings nil
-  "The warnings that a fetch has shown.  One that nobody asked for repeats none.")
+  "The warnings that a fetch has shown.  They open no window a second time.")
+
+(defun mixminion--way-to-inbox ()
+  "Return words that lead to the inbox, unless the user sees it."
+  (if (get-buffer-window mixminion--inbox-buffer) "" "; M-x mixminion-inbox"))
 
 (defun mixminion--report-fetched (reply is-asked)
   "Tell the user of REPLY, which ends a fetch.  Unless it IS-ASKED, tell only news."
   (run-hooks 'mixminion--inbox-changed-hook)
-  (dolist (warning (append (plist-get reply :warnings) (mapcar (mixminion--field :message) (plist-get reply :failures))))
-    (when (or is-asked (not (member warning mixminion--fetch-warnings)))
-      (cl-pushnew warning mixminion--fetch-warnings :test #'equal)
-      (display-warning 'mixminion warning)))
   ;; Where no history is kept, this is the only time that a text is seen.
   (dolist (message (plist-get reply :messages))
     (unless (or (plist-get message :letter) (plist-get message :restock))
       (display-buffer (mixminion--thread-buffer (plist-get message :conversation) message))))
-  (cond ((plist-get reply :messages) (message "%d for you; M-x mixminion-inbox" (length (plist-get reply :messages))))
-        (is-asked (message "Nothing new for you"))))
+  (let* ((count (length (plist-get reply :messages)))
+         (warnings (append (plist-get reply :warnings) (mapcar (mixminion--field :message) (plist-get reply :failures))))
+         (known (seq-intersection warnings mixminion--fetch-warnings)))
+    (dolist (warning (seq-difference warnings known))
+      (push warning mixminion--fetch-warnings)
+      (display-warning 'mixminion warning))
+    (when (or is-asked (> count 0))
+      (message "%s" (string-join (cons (if (> count 0) (format "%d for you%s" count (mixminion--way-to-inbox)) "Nothing new for you")
+                                       (and is-asked known))
+                                 "\n")))))
 
-(defun mixminion--start-fetch (is-asked)
-  "Fetch in the background.  Unless it IS-ASKED for, say little."
+(defun mixminion--start-fetch (is-asked &optional anyway)
+  "Fetch in the background.  Unless it IS-ASKED for, say little.
+ANYWAY is as in `mixminion-fetch'."
   (mixminion-call-later
-   '(fetch)
+   (list 'fetch :anyway (and anyway t))
    (lambda (reply)
      (if-let ((problem (mixminion-problem reply)))
          (message "%s" problem)
@@ -44,16 +53,19 @@
    t))
 
 ;;;###autoload
-(defun mixminion-fetch ()
+(defun mixminion-fetch (&optional anyway)
   "Download from your nym servers and the newsgroup, and file your mail.
-That happens in the background."
-  (interactive)
+That happens in the background.  With ANYWAY, the prefix argument, go on
+with a nym server that has signed two different histories."
+  (interactive "P")
+  (when (and anyway (not (yes-or-no-p "A server that signs two histories may be trying to find you.  Go on with it? ")))
+    (user-error "Nothing was fetched"))
   (when-let ((login (cl-some (mixminion--field :news-login) (mixminion--networks))))
     (mixminion--give-password login))
   (when (eq (plist-get (mixminion-status) :keyring) 'locked)
     (mixminion--ensure-unlocked))
   (message "Fetching...")
-  (mixminion--start-fetch t))
+  (mixminion--start-fetch t anyway))
 
 (defun mixminion--fetch-for-inbox ()
   "Fetch, as the inbox has been opened, if a nym server is set up."
@@ -67,7 +79,7 @@ That happens in the background."
   "Tell the user of mail that was filed in the background, if EVENT is about that."
   (when (eq (plist-get event :event) 'news)
     (run-hooks 'mixminion--inbox-changed-hook)
-    (message "%s; M-x mixminion-inbox" (mixminion-plural (plist-get event :count) "new letter"))))
+    (message "%s%s" (mixminion-plural (plist-get event :count) "new letter") (mixminion--way-to-inbox))))
 
 (add-hook 'mixminion-event-functions #'mixminion--announce-news)
 
@@ -84,7 +96,8 @@ That happens in the background."
     (setq mixminion--surbs text)
     (current-buffer)))
 
-(define-key mixminion-inbox-mode-map "G" #'mixminion-fetch)
+(dolist (map (list mixminion-inbox-mode-map mixminion-thread-mode-map))
+  (define-key map "G" #'mixminion-fetch))
 
 (provide 'mixminion-news)
 ;;; mixminion-news.el ends here

@@ -13,13 +13,26 @@
 
 (autoload 'mixminion-setup-nym-server "mixminion-setup")
 
+(defconst mixminion--nyms-buffer "*mixminion nyms*"
+  "The name of the list of nyms.")
+
 (defun mixminion--read-nym ()
   "Return the nym at point in their list, or else ask for one."
   (or (and (derived-mode-p 'mixminion-nyms-mode) (plist-get (tabulated-list-get-id) :nym))
-      (let ((nyms (or (plist-get (mixminion-call 'list-nyms) :nyms)
+      (let ((nyms (or (mapcar (mixminion--field :nym) (plist-get (mixminion-call 'list-nyms) :nyms))
                       (user-error "You have no nym; M-x mixminion-create-nym asks a server for one")))
             (history-add-new-input nil))
-        (completing-read "Nym: " (mapcar (mixminion--field :nym) nyms) nil t))))
+        (or (car (member (completing-read "Nym: " nyms nil t) nyms)) (user-error "No nym was chosen")))))
+
+(defun mixminion--keeping-nym (draw)
+  "Call DRAW in the list of nyms, and stay at the same nym, on which keys act."
+  (let ((nym (plist-get (tabulated-list-get-id) :nym)))
+    (funcall draw)
+    (goto-char (point-min))
+    (while (and nym (not (eobp)) (not (equal (plist-get (tabulated-list-get-id) :nym) nym)))
+      (forward-line))
+    (dolist (window (get-buffer-window-list nil nil t))
+      (set-window-point window (point)))))
 
 (defun mixminion--tell-nym-server (command nym &rest parameters)
   "Run COMMAND on NYM with PARAMETERS, and say what comes next."
@@ -33,7 +46,8 @@
         (signal (car failure) (cdr failure)))
       (apply #'mixminion-call command :nym nym
              (append (mixminion--consent `((:mark "it is unsafe" :text ,(cadr failure) :consent t))) parameters)))))
-  (when (derived-mode-p 'mixminion-nyms-mode) (revert-buffer))
+  (when-let ((buffer (get-buffer mixminion--nyms-buffer)))
+    (with-current-buffer buffer (revert-buffer)))
   (message "Sent; the server's answer comes with a later fetch, and M-x mixminion-list-nyms shows it"))
 
 (defun mixminion--read-pgp-nym ()
@@ -78,13 +92,24 @@ A PGP nym server gets a new way for its mail."
   (interactive (list (mixminion--read-nym)))
   (mixminion--tell-nym-server 'confirm-nym nym))
 
+(defun mixminion--read-block (undo)
+  "Return a nym, a sender and UNDO.  In a nym's thread, offer those at point."
+  (let* ((conversation (and mixminion--conversation-function (funcall mixminion--conversation-function)))
+         (nym (or (plist-get conversation :nym) (mixminion--read-nym)))
+         (default (and (plist-get conversation :nym)
+                       (or (car (plist-get (mixminion--mail-to-answer conversation) :reply-to))
+                           (plist-get conversation :to))))
+         (history-add-new-input nil))
+    (list nym
+          (read-string (format-prompt "%s at %s, an address or a domain" default (if undo "Unblock" "Block") nym)
+                       nil nil default)
+          undo)))
+
 (defun mixminion-block-sender (nym sender &optional undo)
   "Have the server of NYM refuse the mail of SENDER, an address or a domain.
 With UNDO, the prefix argument, have it take that mail again."
-  (interactive (let ((history-add-new-input nil))
-                 (list (mixminion--read-nym)
-                       (read-string (format "%s (an address or a domain): " (if current-prefix-arg "Unblock" "Block")))
-                       current-prefix-arg)))
+  (interactive (mixminion--read-block current-prefix-arg))
+  (when (string-blank-p sender) (user-error "No sender was named"))
   (mixminion--tell-nym-server 'modify-nym nym (if undo :unblock :block) sender))
 
 (defun mixminion-rekey-nym (nym)
@@ -105,6 +130,7 @@ With UNDO, the prefix argument, have it take that mail again."
 In a letter of a conversation, this moves the conversation to NYM."
   (interactive (list (mixminion--read-nym)))
   (if (derived-mode-p 'message-mode) (mixminion--ensure-anonymous) (mixminion--start-message nil nil nil))
+  (mixminion--set-header "Mixminion-Direct" nil)
   (mixminion--set-header "Mixminion-Nym" nym))
 
 (defun mixminion--nym-remarks (nym)
@@ -119,6 +145,14 @@ In a letter of a conversation, this moves the conversation to NYM."
                                  (and (> remaining 0) (format "%d to come" remaining))
                                  (and (plist-get nym :blocked) (concat "blocks " (string-join (plist-get nym :blocked) " ")))))
                  ", ")))
+
+(defconst mixminion--nym-columns
+  `(("Nym" 34 ,(mixminion--field :nym))
+    ("Server" 8 ,(mixminion--field :kind))
+    ("State" 12 ,(mixminion--field :state))
+    ("Last request" 12 ,(mixminion--field :last-used #'mixminion-date))
+    ("Remarks" 0 ,#'mixminion--nym-remarks))
+  "The columns of the list of nyms.")
 
 (defvar mixminion-nyms-mode-map
   (let ((map (make-sparse-keymap)))
@@ -137,20 +171,37 @@ In a letter of a conversation, this moves the conversation to NYM."
   "Major mode of the list of nyms.
 
 \\{mixminion-nyms-mode-map}"
-  (mixminion--set-up-list
-   'list-nyms :nyms
-   `(("Nym" 34 ,(mixminion--field :nym))
-     ("Server" 8 ,(mixminion--field :kind))
-     ("State" 12 ,(mixminion--field :state))
-     ("Last request" 12 ,(mixminion--field :last-used #'mixminion-date))
-     ("Remarks" 0 ,#'mixminion--nym-remarks))
-   "a add  w write  r renew  b block  D delete  G fetch"))
+  (mixminion--set-up-list 'list-nyms :nyms mixminion--nym-columns "a add  w write  r renew  b block  K rekey  D delete  G fetch")
+  (setq-local revert-buffer-function (lambda (&rest _) (mixminion--keeping-nym #'tabulated-list-print))))
 
 ;;;###autoload
 (defun mixminion-list-nyms ()
   "List your nyms."
   (interactive)
-  (mixminion--show-list "*mixminion nyms*" #'mixminion-nyms-mode))
+  (mixminion--show-list mixminion--nyms-buffer #'mixminion-nyms-mode))
+
+(defun mixminion--refresh-nyms ()
+  "Bring the list of nyms up to date in the background, if there is one."
+  (when-let ((buffer (get-buffer mixminion--nyms-buffer)))
+    (mixminion-call-later
+     '(list-nyms)
+     (lambda (reply)
+       (when (and (buffer-live-p buffer) (not (plist-get reply :error)))
+         (with-current-buffer buffer
+           (let ((tabulated-list-entries (mixminion--list-rows (plist-get reply :nyms) mixminion--nym-columns)))
+             (mixminion--keeping-nym #'tabulated-list-print)))))
+     nil t)))
+
+(defun mixminion--close-nyms ()
+  "Close the list of nyms, whose names are among the secrets of the keyring."
+  (when-let ((buffer (get-buffer mixminion--nyms-buffer)))
+    (mixminion--close-buffer buffer)))
+
+(add-hook 'mixminion--inbox-changed-hook #'mixminion--refresh-nyms)
+(add-hook 'mixminion-locked-hook #'mixminion--close-nyms)
+
+(dolist (map (list mixminion-inbox-mode-map mixminion-thread-mode-map))
+  (define-key map "B" #'mixminion-block-sender))
 
 (provide 'mixminion-nyms)
 ;;; mixminion-nyms.el ends here

@@ -142,10 +142,14 @@ Nothing is contacted before you agree.  Return non-nil if it is done."
 Nothing is contacted before you agree.  Return non-nil if it is done."
   (interactive (list (mixminion--setup-read "A nym server's invitation (nym:https://...): ")))
   (unless (string-prefix-p "nym:" (or invitation "") t)
-    (user-error "A nym server's invitation starts with nym:; ask its operator.  For a PGP nym server, give a prefix argument"))
+    (user-error "A nym server's invitation starts with nym:; ask its operator.  A PGP nym server has none, and needs %s"
+                (substitute-command-keys "\\[universal-argument] \\[mixminion-create-nym]")))
   (mixminion--setup-begin)
   (let ((proxy (mixminion--setup-proxy (mixminion-call 'setup-choices :hosts mixminion--setup-hosts))))
-    (and (mixminion--setup-carry-out (list :invitation invitation :hosts mixminion--setup-hosts :proxy proxy)) t)))
+    (when-let ((done (mixminion--setup-carry-out (list :invitation invitation :hosts mixminion--setup-hosts :proxy proxy))))
+      (mixminion--setup-say (format "Ready: M-x mixminion-create-nym gets you an address at %s." (plist-get done :nym-server)))
+      (message "The nym server is set up")
+      t)))
 
 (provide 'mixminion-setup)
 ;;; mixminion-setup.el ends here
