@@ -14,9 +14,6 @@
        (mixminion-watch-mode -1)
        (mixminion-forget-passphrase))))
 
-(defun test-press (keys)
-  (call-interactively (key-binding (kbd keys))))
-
 (defun test-answer (text)
   (test-press "r")
   (insert text)

@@ -19,6 +19,9 @@ const PACKAGES = {
 };
 
 const net = await sharedTestnet();
+const nymSettings = net.nymServer.state.settings;
+// Small bundles, so that a large mail is still to come for minutes.
+Object.assign(nymSettings.bundles, { interval: 1, dailyCap: 1536 * 1024 });
 const smtp = await smtpServer();
 const invitation = (await succeeds(['dir', 'invitation', '-f', net.authorityFile])).out.trim();
 
@@ -67,6 +70,8 @@ for (const file of readdirSync(folder).filter((name) => name.endsWith('-test.el'
       TEST_HOSTS: hosts,
       TEST_INVITATION: invitation,
       TEST_YAMN_SERVER: `127.0.0.1:${yamn.port}`,
+      TEST_YAMN: `[YAMN]\nKeyring: ${pinger}/pubring.mix\nStatistics: ${pinger}/mlist2.txt\nSMTPServer: 127.0.0.1:${yamn.port}\nFrom: me@example.org\n`,
+      TEST_NYM_PORT: String(nymSettings.incoming.port),
       TEST_MAILDIR: net.maildir,
       ...(PACKAGES[file]?.includes('sn') && (await publicEnvironment())),
     };

@@ -174,6 +174,7 @@
       (should (test-send))
       (funcall step (car turn))
       (test-shows (nth 2 turn)))
+    (test-shows "Safety code: ")
     (let ((folder (plist-get mixminion--demo :folder)))
       (mixminion-demo-stop)
       (should (and (equal mixminion-home home) (not (file-exists-p folder)))))))

@@ -58,6 +58,9 @@
     (test-wait (lambda () (not (memq buffer (mixminion--busy-buffers)))))
     (not (buffer-live-p buffer))))
 
+(defun test-press (keys)
+  (call-interactively (key-binding (kbd keys))))
+
 (defun test-write (to text)
   "Start an anonymous message TO someone, with TEXT."
   (mixminion-compose to "A subject")
