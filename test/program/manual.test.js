@@ -5,6 +5,7 @@ import { test } from 'node:test';
 import { buildProgram } from '../../dist/cli-modules/program.js';
 import { readAuthoritySettings } from '../../dist/config/authority-settings.js';
 import { readClientSettings } from '../../dist/config/client-settings.js';
+import { readNymServerSettings } from '../../dist/config/nymserver-settings.js';
 import { readRemailerSettings } from '../../dist/config/remailer-settings.js';
 import { SettingsFile } from '../../dist/config/settings-file.js';
 import { COMMANDS } from '../../dist/server/commands.js';
@@ -34,6 +35,7 @@ test('the manual pages pass mandoc, and the Emacs manual makeinfo', needs('mando
 const COMMON_OPTIONS = {
   'man/mixminion.1': /^\.Sh COMMON OPTIONS\n[^]*?^\.Sh/m,
   'man/mixminiond.8': /^Every command takes\n[^]*?^\.S[hs]/m,
+  'man/mixminion-nymserver.8': /^Every command takes\n[^]*?^\.Bl/m,
 };
 
 /** The commands that have no entry, and the flags that are neither common nor in their command's entry. */
@@ -108,6 +110,11 @@ test('every setting is in a manual page, and the examples load', () => {
       '[Server]\nNickname: A\nContact-Email: a\n[Incoming/MMTP]\nHostname: a',
     ],
     ['mixminiond.conf.5', readAuthoritySettings, '[Directory]\nHostname: a'],
+    [
+      'mixminion-nymserver.8',
+      readNymServerSettings,
+      /^(\[Nyms\]\n[^]*?)^\.Ed/m.exec(page('man/mixminion-nymserver.8'))[1],
+    ],
   ];
   for (const [name, read, text] of files) {
     const file = settings(text);
