@@ -27,6 +27,9 @@ const PACKAGES = {
   'libarchive-zip-perl': () => runs('perl', '-MArchive::Zip', '-e', '1'),
   sn: () => runs('test', '-x', '/usr/sbin/snntpd'),
   'exim4-daemon-light': () => runs('test', '-x', '/usr/sbin/exim4'),
+  git: () => runs('git', '--version'),
+  busybox: () => runs('busybox', 'httpd', '--help'),
+  'python3-dkim': () => runs('/usr/bin/python3', '-c', 'import dkim'),
   imagemagick: () => runs('convert', 'rose:', 'webp:-'),
 };
 
