@@ -1,15 +1,13 @@
 import { present } from '../base/errors.js';
-import { dayOf, MINUTE } from '../base/time.js';
+import { DAY, dayOf, HOUR, MINUTE } from '../base/time.js';
 import { systemRandom } from '../crypto/random.js';
-import { encodeBundle, readHead, type Descriptor, type Head, type Link } from '../nym/bundle.js';
+import { encodeBundle, MAX_CELLS, readHead, type Descriptor, type Head, type Link } from '../nym/bundle.js';
 import { CELL_SIZE, CELL_STEP, cellsOf, mixCells, SALT_SIZE } from '../nym/cells.js';
 import { Accounts } from './accounts.js';
 import { Chain } from './chain.js';
 import { Holding } from './holding.js';
 import { RequestKeys } from './request-keys.js';
 import type { State } from './state.js';
-
-const BUNDLES_A_DAY = 24;
 
 /** Makes the bundles. */
 export class Publisher {
@@ -65,8 +63,9 @@ export class Publisher {
 
   private fill(link: Link): { salt: Buffer; cells: Buffer } {
     const { settings, store } = this.state;
-    const capacity =
-      Math.floor(settings.bundles.dailyCap / BUNDLES_A_DAY / CELL_SIZE / CELL_STEP) * CELL_STEP;
+    const { dailyCap, interval } = settings.bundles;
+    const share = (dailyCap * Math.max(interval, HOUR)) / DAY;
+    const capacity = Math.min(Math.floor(share / CELL_SIZE / CELL_STEP) * CELL_STEP, MAX_CELLS);
     const salt = systemRandom.bytes(SALT_SIZE);
     const secretOf = (nym: number): Buffer =>
       Buffer.from(present(new Accounts(store).withId(nym)).secret, 'hex');

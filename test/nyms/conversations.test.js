@@ -118,12 +118,12 @@ test("a nym's reply blocks end at the nym, and open nowhere else", async () => {
   const nym = 'blocks@nym.example';
   const [holder, bob] = [await correspondent(net), await correspondent(net)];
   await createNym(holder, nym);
-  await bob.send({ surbs: (await holder.generateSurbs({ identity: nym })).armored, body: 'by block\n' });
+  await bob.send({ surbs: (await holder.generateSurbs({ identity: nym })).armor, body: 'by block\n' });
   const answer = await nextFor(holder);
   assert.deepEqual([answer.identity, answer.body.toString()], [nym, 'by block\n']);
 
   // Bob suspects that the nym is this identity's, and mails it an answer that was meant for that one.
-  await bob.send({ surbs: (await holder.generateSurbs({ identity: 'other' })).armored, body: 'is it you?\n' });
+  await bob.send({ surbs: (await holder.generateSurbs({ identity: 'other' })).armor, body: 'is it you?\n' });
   const [mail] = await holder.mail();
   assert.equal(await submit(nymPort, nym, mail), 250);
   assert.equal(await submit(nymPort, nym, ordinaryMail(`${randomBytes(9000).toString('hex')}\n`)), 250);
@@ -136,7 +136,7 @@ test("a nym's reply blocks end at the nym, and open nowhere else", async () => {
 test('any other identity may have its own address for answers', async () => {
   const [user, bob, own] = [await correspondent(net), await correspondent(net), freshAddress()];
   await user.modifyIdentity('owl', { replyAddress: own });
-  await bob.send({ surbs: (await user.generateSurbs({ identity: 'owl' })).armored, body: 'hoot\n' });
+  await bob.send({ surbs: (await user.generateSurbs({ identity: 'owl' })).armor, body: 'hoot\n' });
   assert.equal((await user.file((await net.receive(own))[0])).body.toString(), 'hoot\n');
   assert.equal((await user.listIdentities()).find(({ name }) => name === 'owl').replyAddress, own);
 });

@@ -83,12 +83,12 @@ test('a nym lapses after 400 days, with warnings, and its name is never given ag
   const world = await nymWorld();
   const alice = await world.holder();
   const subjects = [];
-  for (let step = 0; step < 44; step++) {
-    assert.equal(await world.mail(HERON, 'Subject: x\n\nx\n').then((code) => code === 250), step < 40, `step ${step}`);
-    await world.publish(10 * DAY);
-    if (step > 29) subjects.push(...subjectsOf(await alice.fetch()).filter((subject) => subject !== 'x'));
+  for (let day = 1; day <= 440; day++) {
+    await world.publish(DAY);
+    if (day > 300 && day % 20 === 0) subjects.push(...subjectsOf(await alice.fetch()));
+    if (day === 399 || day === 400) assert.equal(await world.mail(HERON, ordinaryMail('x\n')), day < 400 ? 250 : 550);
   }
-  assert.deepEqual([subjects[0], subjects.at(-1)], [`${HERON} will lapse`, `${HERON} is closed`]);
+  assert.deepEqual(subjects, [...Array(4).fill(`${HERON} will lapse`), 'Quiet river', `${HERON} is closed`]);
   assert.deepEqual([world.count('nyms'), world.count('sealed')], [0, 0]);
   const other = await world.user();
   await other.changeNym('create', { nym: HERON });
@@ -117,8 +117,9 @@ test('blocking, the order of requests, replays, old requests, rekeying and closi
   await alice.close();
   const thief = await world.userIn(copyOf(alice.folder));
   const owner = await world.userIn(alice.folder);
-  await owner.changeNym('modify', { nym: HERON, rekey: true });
+  await owner.changeNym('modify', { nym: HERON, rekey: true, fullName: 'Grey Heron' });
   await world.turn(owner);
+  assert.equal((await owner.nym()).fullName, 'Grey Heron');
   await world.mail(HERON, ordinaryMail('after the rekey\n'), 'carol@example.org');
   assert.deepEqual([textsOf(await world.turn(owner)), textsOf(await thief.fetch())], [['after the rekey\n'], []]);
   await thief.send({ nym: HERON, to: BOB, body: 'forged\n' });

@@ -30,6 +30,6 @@ export async function stopDaemon(terminal: Terminal, daemon: Daemon): Promise<vo
 export function reloadDaemon(terminal: Terminal, daemon: Daemon): void {
   process.kill(processOf(daemon), 'SIGHUP');
   terminal.say(
-    `${daemon.name} is reading its settings again. A new folder, address or port needs a restart.`,
+    `${daemon.name} is reading its settings again. Some need a restart, such as a new name, folder, address or port; its manual page lists them.`,
   );
 }

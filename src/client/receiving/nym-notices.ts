@@ -14,10 +14,20 @@ export interface Report {
   about?: { mailId?: string; conversation?: string };
 }
 
-function takeDone(nym: Holder, request: Pending | undefined): void {
+function takeDone(nym: Holder, id: string): void {
+  const earlier = nym.pending.slice(
+    0,
+    Math.max(
+      nym.pending.findIndex((one) => one.id === id),
+      0,
+    ),
+  );
+  const request = settlePending(nym, id, true);
   if (nym.state === 'requested' || nym.state === 'refused')
     Object.assign(nym, { state: 'answered', why: undefined });
   const senders = request?.senders ?? [];
+  // The server lets the later request win, in whichever order the two come.
+  for (const one of earlier) one.senders &&= one.senders.filter((sender) => !senders.includes(sender));
   nym.blocked = [
     ...nym.blocked.filter((one) => !senders.includes(one)),
     ...(request?.kind === 'block' ? senders : []),
@@ -30,7 +40,7 @@ export function takeNotice(nym: Holder, notice: Notice): void {
   if (remainingOf(nym) === 0) nym.missed = undefined;
   if (notice.kind === 'closed')
     Object.assign(nym, { state: 'deleted', why: printable(notice.why), pending: [] });
-  if (notice.kind === 'done') takeDone(nym, settlePending(nym, notice.request, true));
+  if (notice.kind === 'done') takeDone(nym, notice.request);
   if (notice.kind !== 'refused') return;
   const { kind } = settlePending(nym, notice.request, false) ?? {};
   const isAskedAgain = nym.pending.some((one) => one.kind === kind);

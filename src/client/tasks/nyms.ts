@@ -185,7 +185,11 @@ function sendersIn(given: string[]): string[] {
 }
 
 /** A rekey that is overdue is sent again with the same keys, in case the first still arrives. */
-function rekey(context: Context, stored: NymRecord): { nym: NymRecord; order: Order } {
+function rekey(
+  context: Context,
+  stored: NymRecord,
+  alsoChange: (nym: NymRecord) => void,
+): { nym: NymRecord; order: Order } {
   const nextKeys = stored.nextKeys ?? newSecretKeys(systemRandom);
   const seeds = stored.nextKeys
     ? stored.seeds
@@ -193,6 +197,7 @@ function rekey(context: Context, stored: NymRecord): { nym: NymRecord; order: Or
   const change = (nym: NymRecord): void => {
     if (!nym.nextKeys) nym.seeds.push(present(seeds.at(-1)));
     nym.nextKeys = nextKeys;
+    alsoChange(nym);
     new Renewals(context).withdraw(nym.identity);
   };
   return { nym: { ...stored, seeds }, order: { wish: { kind: 'rekey', ...publicKeysOf(nextKeys) }, change } };
@@ -227,7 +232,7 @@ function modify(context: Context, request: NymRequest): Promise<Sent> {
     if (!isRepeat || nym.state !== 'deleted')
       checkMayWrite(context, wish === 'rekey' ? { ...nym, nextKeys: undefined } : nym);
     if (isRepeat && new Mailboxes(context).nyms().length > 1) context.warn(SHARED_ABSENCE);
-    return wish === 'rekey' ? rekey(context, nym) : { nym, order: { wish, change: setName } };
+    return wish === 'rekey' ? rekey(context, nym, setName) : { nym, order: { wish, change: setName } };
   });
 }
 
