@@ -67,10 +67,16 @@ with a nym server that has signed two different histories."
   (message "Fetching...")
   (mixminion--start-fetch t anyway))
 
+(defvar mixminion--announced-at nil
+  "When mail was last announced that the server had downloaded by itself.")
+
 (defun mixminion--fetch-for-inbox ()
-  "Fetch, as the inbox has been opened, if a nym server is set up."
+  "Fetch, as the inbox has been opened, if a nym server is set up.
+For an hour after mail was announced, do not: the nym server would see
+which reader comes back when a nym has got mail."
   (let ((status (mixminion-status)))
-    (when (and (plist-get status :nym-servers) (eq (plist-get status :keyring) 'unlocked))
+    (when (and (plist-get status :nym-servers) (eq (plist-get status :keyring) 'unlocked)
+               (> (float-time) (+ (or mixminion--announced-at 0) 3600)))
       (mixminion--start-fetch nil))))
 
 (add-hook 'mixminion--inbox-opened-hook #'mixminion--fetch-for-inbox)
@@ -78,6 +84,7 @@ with a nym server that has signed two different histories."
 (defun mixminion--announce-news (event)
   "Tell the user of mail that was filed in the background, if EVENT is about that."
   (when (eq (plist-get event :event) 'news)
+    (setq mixminion--announced-at (float-time))
     (run-hooks 'mixminion--inbox-changed-hook)
     (message "%s%s" (mixminion-plural (plist-get event :count) "new letter") (mixminion--way-to-inbox))))
 

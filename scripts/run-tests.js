@@ -11,11 +11,13 @@ const LONGEST = [
   'test/simulation/conversation.test.js',
   'test/simulation/short.test.js',
   'test/program/faults.test.js',
+  'test/nyms/crash.test.js',
   'test/lisp/',
   'test/simulation/',
   // These mostly wait, so they belong beside the files that compute.
   'test/client/timing/',
   'test/conversations/',
+  'test/nyms/',
   'test/gateways/',
   'test/news/',
   'test/client/networks/testnets.test.js',

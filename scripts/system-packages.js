@@ -1,8 +1,25 @@
 import { spawnSync } from 'node:child_process';
+import { mkdirSync, readdirSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 
 const runs = (program, ...words) => spawnSync(program, words, { stdio: 'ignore' }).status === 0;
 const hasLisp = (library) =>
   runs('emacs', '--batch', '--eval', `(progn (package-initialize) (require '${library}))`);
+
+/** Debian lets a machine have one mail server. So Postfix is only unpacked, here, and its users can read that. */
+export const POSTFIX = join(tmpdir(), `mixminion-tests-postfix-${process.getuid()}`);
+
+const POSTFIX_LIBRARIES = ['libdb5.3', 'libicu72', 'libnsl2', 'libsasl2-2', 'netbase'];
+
+function unpackPostfix() {
+  mkdirSync(POSTFIX, { recursive: true });
+  spawnSync('apt-get', ['-qq', 'download', 'postfix'], { cwd: POSTFIX, stdio: 'ignore' });
+  for (const name of readdirSync(POSTFIX).filter((one) => one.endsWith('.deb'))) {
+    runs('dpkg', '-x', join(POSTFIX, name), POSTFIX);
+    rmSync(join(POSTFIX, name));
+  }
+}
 
 /** The Debian packages that the tests and the linter drive, each with a check that it works. */
 const PACKAGES = {
@@ -30,6 +47,15 @@ const PACKAGES = {
   git: () => runs('git', '--version'),
   busybox: () => runs('busybox', 'httpd', '--help'),
   'python3-dkim': () => runs('/usr/bin/python3', '-c', 'import dkim'),
+  postfix: () =>
+    wayToRoot() !== undefined &&
+    runs(
+      'env',
+      `LD_LIBRARY_PATH=${POSTFIX}/usr/lib/postfix`,
+      `${POSTFIX}/usr/sbin/postconf`,
+      '-d',
+      'mail_version',
+    ),
   imagemagick: () => runs('convert', 'rose:', 'webp:-'),
 };
 
@@ -37,7 +63,7 @@ export const PACKAGE_NAMES = Object.keys(PACKAGES);
 export const isInstalled = (name) => PACKAGES[name]();
 
 /** What runs a command as root here: nothing for root, sudo under CI, and otherwise undefined. */
-function wayToRoot() {
+export function wayToRoot() {
   if (process.getuid() === 0) return [];
   return process.env.CI && runs('sudo', '-n', 'true') ? ['sudo'] : undefined;
 }
@@ -55,6 +81,8 @@ export function aptGet(names) {
 /** Installs what is missing where that is allowed, and returns what is still missing. */
 export function installSystemPackages(names = PACKAGE_NAMES) {
   const missing = names.filter((name) => !isInstalled(name));
-  if (missing.length > 0) aptGet(missing);
+  // In place of Postfix, the libraries that it needs.
+  if (missing.length > 0) aptGet(missing.flatMap((name) => (name === 'postfix' ? POSTFIX_LIBRARIES : name)));
+  if (missing.includes('postfix') && wayToRoot()) unpackPostfix();
   return missing.filter((name) => !isInstalled(name));
 }

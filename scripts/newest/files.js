@@ -7,6 +7,8 @@ export const VERSION_DEPENDENT = [
   // TLS, sockets, proxies and look-ups, and the listeners of a remailer.
   'test/net',
   'test/remailer/remailer.test.js',
+  'test/nyms/smtp.test.js',
+  'test/nyms/specification.test.js',
   // The HTTP server and client, and NNTP with and without TLS.
   'test/authority/authority.test.js',
   'test/client/networks/pingers.test.js',

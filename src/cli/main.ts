@@ -16,7 +16,7 @@ async function main(): Promise<void> {
 main().catch((error: unknown) => {
   const { reason, message } = classify(error);
   process.stderr.write(
-    `mixminion: ${message}${reason === 'unsafe' ? ' Nothing was sent; --anyway sends all the same.' : ''}\n`,
+    `mixminion: ${message}${reason === 'unsafe' && !message.includes('--anyway') ? ' Nothing was sent; --anyway sends all the same.' : ''}\n`,
   );
   process.exitCode = exitCodeOf(classify(error));
 });

@@ -265,9 +265,9 @@ export class Client extends ClientCore {
   }
 
   /** Replies to the identity can never be read again. Returns the number of secrets erased. */
-  forgetIdentity(name: string, { expiredOnly = false } = {}): Promise<number> {
+  forgetIdentity(name: string, { expiredOnly = false, anyway = false } = {}): Promise<number> {
     return this.call({}, async (context) =>
-      (await PARTS.addressBook()).forgetIdentity(context, name, expiredOnly),
+      (await PARTS.addressBook()).forgetIdentity(context, name, { expiredOnly, anyway }),
     );
   }
 

@@ -1,4 +1,5 @@
-import { looksLikeText } from '../base/encodings.js';
+import { isUtf8 } from 'node:buffer';
+import { decodeLeniently, looksLikeText } from '../base/encodings.js';
 import { hasReason } from '../base/errors.js';
 import { asLines } from '../base/headers.js';
 import { isMailbox, withAsciiDomain } from '../base/mailbox.js';
@@ -27,6 +28,8 @@ export interface MailFacts {
   list?: string;
   /** It reports on a mail of ours, and takes no answer. */
   isReport?: true;
+  /** It is the word of the nym's own server. No mail can claim that. */
+  isServers?: true;
 }
 
 export interface OrdinaryMail {
@@ -93,12 +96,15 @@ async function readParsed(mail: MimePart, bytes: Buffer, isBounce: boolean): Pro
   const all = messageIdsIn(mail.header('references'));
   // The first names the thread, and the last ones its latest turns.
   const references = all.length > MAX_IDS ? [...all.slice(0, 1), ...all.slice(1 - MAX_IDS)] : all;
-  const body = await bodyOfMail(mail, bytes);
+  const [from, given] = [readable('from'), await bodyOfMail(mail, bytes)];
+  const isMislabelled = mail.isPlainText && !isUtf8(given) && looksLikeText(given);
+  const body = isMislabelled ? Buffer.from(decodeLeniently(given)) : given;
   const reported = facts.isReport ? quotedIds(body).slice(0, MAX_IDS) : [];
   return {
     text: {
       subject: readable('subject'),
-      from: readable('from'),
+      // Only the nym's server goes by a name alone.
+      from: from === undefined || from.includes('@') ? from : `${from.slice(0, 200)} <no address>`,
       inReplyTo,
       references: references.join(' ') || undefined,
       body,

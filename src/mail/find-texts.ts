@@ -14,14 +14,15 @@ export interface Found<Item> {
   mail: MimePart | undefined;
 }
 
-async function htmlToText(html: Buffer): Promise<string> {
+/** With one character a byte of UTF-8. */
+export async function htmlToText(html: Buffer, { showsLinks = false } = {}): Promise<string> {
   const { convert } = await import('html-to-text');
   const tight = { leadingLineBreaks: 1, trailingLineBreaks: 1 };
   const text = convert(html.toString(isUtf8(html) ? 'utf8' : 'latin1'), {
     wordwrap: false,
     limits: { maxDepth: 200, maxInputLength: html.length },
     selectors: [
-      { selector: 'a', options: { ignoreHref: true } },
+      { selector: 'a', options: { ignoreHref: !showsLinks, hideLinkHrefIfSameAsText: true } },
       { selector: 'p', options: tight },
       { selector: 'tr', format: 'block', options: tight },
     ],

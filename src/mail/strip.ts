@@ -5,7 +5,7 @@ import { withoutByteOrderMark } from '../base/text.js';
 import { EntityCleaner, type Scrubbing } from './clean-entity.js';
 import type { Entity } from './entity.js';
 import { parseMime, startsWithHeaders } from './mime-tree.js';
-import { parseRecipients } from './recipients.js';
+import { mailboxesIn, parseRecipients } from './recipients.js';
 import { decodeWords } from './words.js';
 
 /** All that is taken from a whole mail. */
@@ -14,6 +14,8 @@ export interface StrippedMail {
   recipients: (headers: RegExp) => string[];
   subject: string | undefined;
   messageId: string | undefined;
+  /** The address in `From`. */
+  author: string | undefined;
   inReplyTo: string | undefined;
   references: string | undefined;
   newsgroups: string | undefined;
@@ -59,6 +61,7 @@ export async function stripMail(input: Buffer, scrub?: Scrubbing, charset?: stri
       headers.filter(([name]) => wanted.test(name)).flatMap(([, value]) => parseRecipients(value)),
     subject: subject === undefined ? undefined : decodeWords(subject),
     messageId: mail.header('message-id'),
+    author: mailboxesIn(mail.header('from') ?? '')[0]?.address,
     inReplyTo: mail.header('in-reply-to'),
     references: mail.header('references'),
     newsgroups: mail.header('newsgroups'),

@@ -1,3 +1,4 @@
+import { present } from '../base/errors.js';
 import { verifyingKeyOf } from '../crypto/ed25519.js';
 import type { Random } from '../crypto/random.js';
 import { difference, intersection, sizeOf, union, upTo, type Ranges } from '../letter/ranges.js';
@@ -34,6 +35,8 @@ export interface Reading {
   wholeFrom: number;
   /** The whole days whose bundles have been filed. */
   filed: Ranges;
+  /** The days whose bundles held something for the nym. */
+  withMail: Ranges;
 }
 
 export interface Holder {
@@ -103,7 +106,7 @@ export function newHolder(
     lastRequest: today,
     pending: [],
     blocked: [],
-    reading: { number: last.number, era: last.era, wholeFrom: today - 1, filed: [] },
+    reading: { number: last.number, era: last.era, wholeFrom: today - 1, filed: [], withMail: [] },
     seen: [],
     highest: 0,
   };
@@ -118,13 +121,28 @@ export function readOn(before: Reading, head: Head): { reading: Reading; hasGap:
   const filed = union(isSameEra ? before.filed : [], run).slice(-MAX_RUNS);
   // After a break the server publishes all again by itself.
   return {
-    reading: { number: head.number, era: head.era, wholeFrom, filed },
+    reading: { number: head.number, era: head.era, wholeFrom, filed, withMail: before.withMail },
     hasGap: !goesOn && head.number !== head.era,
   };
 }
 
+/** Notes that a bundle of `day` held something. Where the runs get too many, the oldest two become one. */
+export function withMailOn(reading: Reading, day: number): Reading {
+  const runs = union(reading.withMail, [[day, day]]);
+  return {
+    ...reading,
+    withMail: runs.length > MAX_RUNS ? [...spanOf(runs.slice(0, 2)), ...runs.slice(2)] : runs,
+  };
+}
+
+const spanOf = (runs: Ranges): Ranges =>
+  runs.length > 0 ? [[present(runs[0])[0], present(runs.at(-1))[1]]] : [];
+
+/** Each range starts and ends on a day with mail. The days of the holder's fetches are the same for all their nyms, and would link them. */
 export const daysToAcknowledge = ({ reading }: Holder, wholeDay: number): Ranges =>
-  intersection(reading.filed, [[0, wholeDay]]);
+  intersection(reading.filed, [[0, wholeDay]]).flatMap((run) =>
+    spanOf(intersection(reading.withMail, [run])),
+  );
 
 /** A longer gap is where the server's numbers start, or where they have jumped after a restore. */
 const LONGEST_GAP = 1_000_000;

@@ -50,12 +50,14 @@ function suits({ purpose, value }: DnsRecord, found: string): boolean {
 async function checkRecords(settings: NymServerSettings, warn: Warn): Promise<string> {
   if (!settings.dnsServer && RESERVED_DOMAIN.test(settings.domain))
     return `${settings.domain} is a name for trials, so its records were not looked up.`;
+  let lackOfHost: string | undefined;
   for (const record of recordsOf(settings, readKeys(settings))) {
     if ((await valuesOf(record, settings)).some((found) => suits(record, found))) continue;
     const advice = `The ${record.purpose} record is missing or wrong. Set: ${zoneLine(record)}`;
-    if (record.purpose === 'MX') fail('bad-config', advice);
-    warn(advice);
+    if (record.purpose === 'MX') lackOfHost = advice;
+    else warn(advice);
   }
+  if (lackOfHost !== undefined) fail('bad-config', lackOfHost);
   return 'The MX, SPF, DKIM and DMARC records are set.';
 }
 

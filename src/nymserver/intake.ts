@@ -42,7 +42,12 @@ export class Intake {
     return account;
   }
 
-  hasRoom({ charged }: Account, size: number): boolean {
+  /** Whether nothing in a mail of this size could have it refused. */
+  takesAnyMail(account: Account, size: number): boolean {
+    return this.hasRoom(account, size) && this.accounts.countBlocked(account.id) === 0;
+  }
+
+  private hasRoom({ charged }: Account, size: number): boolean {
     const { room } = this.state.settings;
     return charged + Math.max(size, CELL_SIZE) <= (size > SMALL_MAIL ? (4 * room) / 5 : room);
   }

@@ -75,8 +75,10 @@ export class NymServer {
   /** Hands on the mail that is due. A slow mail server holds no bundle up. */
   readonly flush = serially(async () => {
     if (this.state.signal.aborted) return;
-    await this.outgoing.flush();
+    const hasTried = await this.outgoing.flush();
     await this.intake.sealNotices();
+    // A notice names a recipient until it is sealed.
+    if (hasTried) this.state.store.scrub();
   });
 
   private constructor(

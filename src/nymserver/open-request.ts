@@ -1,6 +1,8 @@
+import { createCipheriv } from 'node:crypto';
 import { hasReason } from '../base/errors.js';
 import { KIB } from '../base/text.js';
 import { dayOf } from '../base/time.js';
+import { sha256 } from '../crypto/hash.js';
 import { joinShares, readPart, type Part } from '../letter/parts.js';
 import { findTexts } from '../mail/find-texts.js';
 import { needsRecoveryKey, readSigned, unpackRequest, type Request, type Signed } from '../nym/request.js';
@@ -37,17 +39,34 @@ function ageFileIn(text: string): Buffer[] {
   return start < BEGIN.length || end < 0 ? [] : [Buffer.from(text.slice(start, end), 'base64')];
 }
 
+/** Only the parts themselves hold their id. So the disk has a hash of it, and their shares encrypted under another. */
+const storedIdOf = ({ id }: Part): string => sha256('stored id\n', id).toString('hex');
+
+function crypt({ id }: Part, index: number, share: Buffer): Buffer {
+  return createCipheriv('aes-256-ctr', sha256(`share ${index}\n`, id), Buffer.alloc(16)).update(share);
+}
+
 /** Stores a part, and returns the whole once it has enough of them. */
 function gather({ store, clock }: State, nym: number, part: Part): Buffer | undefined {
-  const { id, index, share, need } = part;
+  const [{ index, share, need }, id] = [part, storedIdOf(part)];
   if (store.get('SELECT 1 FROM requests WHERE nym = ? AND id = ?', nym, id)) return undefined;
   const query = 'SELECT number, share FROM parts WHERE nym = ? AND id = ?';
   const rows = store.all<{ number: number; share: Buffer }>(query, nym, id);
-  const shares = new Map(rows.map((row) => [row.number, row.share])).set(index, share);
+  const shares = new Map(rows.map((row) => [row.number, crypt(part, row.number, row.share)])).set(
+    index,
+    share,
+  );
   if (shares.size >= need) return joinShares(part, shares);
   if (store.count('SELECT count(*) AS n FROM parts WHERE nym = ?', nym) >= MAX_WAITING_PARTS)
     refuse(452, '4.2.2 Too many parts of requests are waiting');
-  store.run('INSERT OR IGNORE INTO parts VALUES (?, ?, ?, ?, ?)', nym, id, index, dayOf(clock()), share);
+  store.run(
+    'INSERT OR IGNORE INTO parts VALUES (?, ?, ?, ?, ?)',
+    nym,
+    id,
+    index,
+    dayOf(clock()),
+    crypt(part, index, share),
+  );
   return undefined;
 }
 
@@ -71,7 +90,7 @@ async function fromHolder(
   const { request, mail } = await unpackRequest(packed);
   const expected = needsRecoveryKey(request) ? account.recoveryKey : account.signingKey;
   if (signer !== expected || (request.kind === 'create' && request.signingKey !== signer)) refuseAsJunk();
-  return { name: signed.name, request, mail, signer, parts: part?.id };
+  return { name: signed.name, request, mail, signer, parts: part && storedIdOf(part) };
 }
 
 /** Undefined for a part that completes nothing. */

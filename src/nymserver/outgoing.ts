@@ -83,8 +83,8 @@ export class Outgoing {
     this.add({ nym: null, request: '', sender: '', mail }, [this.state.settings.contact]);
   }
 
-  /** Tries each delivery that is due. */
-  async flush(): Promise<void> {
+  /** Tries each delivery that is due, and returns whether there was any. */
+  async flush(): Promise<boolean> {
     const { store, clock, signal } = this.state;
     this.settle();
     const longest = Math.max(...this.state.settings.outgoing.retry);
@@ -94,7 +94,7 @@ export class Outgoing {
     const due = store.all<Delivery>(query, clock(), clock() + longest + MINUTE);
     for (const delivery of due) {
       await nextTurn();
-      if (signal.aborted) return;
+      if (signal.aborted) break;
       const query = 'SELECT nym, request, sender, mail FROM outgoing WHERE id = ?';
       const queued = present(store.get<Queued>(query, delivery.mail));
       await this.handOn(delivery, queued).catch((error: unknown) =>
@@ -102,7 +102,7 @@ export class Outgoing {
       );
       this.settle();
     }
-    if (due.length > 0) store.scrub();
+    return due.length > 0;
   }
 
   private add({ nym, request, sender, mail }: Queued, recipients: string[]): void {

@@ -4,6 +4,8 @@ import { asLines } from '../base/headers.js';
 import { isLoopback } from '../base/hosts.js';
 import { withAsciiDomain } from '../base/mailbox.js';
 import { timerDelay } from '../base/time.js';
+import { fieldOf, splitEntity } from '../mail/entity.js';
+import { mailboxesIn } from '../mail/recipients.js';
 import { listen } from '../net/dial.js';
 import { OPERATORS_NAMES, REQUESTS, splitAddress } from '../nym/names.js';
 import type { Intake } from './intake.js';
@@ -17,6 +19,7 @@ import type { State } from './state.js';
 /** A connection has this many time-outs for each mail, however slowly it writes. */
 const TIMEOUTS_FOR_A_MAIL = 10;
 const MAX_RECIPIENTS = 20;
+const MAX_HEAD_SIZE = 65_536;
 /** Armor makes a request a third longer than its mail. */
 const REQUEST_GROWTH = 1.5;
 
@@ -36,6 +39,11 @@ const senderOf = ({ envelope }: SMTPServerSession): string =>
 function declaredSize({ envelope: { mailFrom } }: SMTPServerSession): number {
   const given = mailFrom ? (mailFrom.args as { SIZE?: string } | false) : false;
   return (given && Number(given.SIZE)) || 0;
+}
+
+function authorOf(mail: Buffer): string {
+  const head = splitEntity(Buffer.from(asLines(mail.subarray(0, MAX_HEAD_SIZE)), 'latin1'));
+  return withAsciiDomain(mailboxesIn(fieldOf(head, 'From')?.slice(0, 2000) ?? '')[0]?.address ?? '');
 }
 
 const namesOf = ({ envelope }: SMTPServerSession): string[] => [
@@ -148,7 +156,7 @@ export class MailListener {
     // One answer ends a mail for all its recipients, so whoever might refuse it gets it in a transaction of their own.
     const names = new Set([...namesOf(session), name]);
     const isSure = (one: string): boolean =>
-      isNym(one) && intake.hasRoom(intake.admit(one, sender, 0), size || incoming.maxSize);
+      isNym(one) && intake.takesAnyMail(intake.admit(one, sender, 0), size || incoming.maxSize);
     if (session.envelope.rcptTo.length >= MAX_RECIPIENTS || (names.size > 1 && ![...names].every(isSure)))
       refuse(452, '4.5.3 Too many recipients');
   }
@@ -170,6 +178,8 @@ export class MailListener {
         for (const name of names.filter(isNym)) intake.admit(name, sender, size);
         if (size > limit) refuse(552, '5.3.4 The mail is too large');
         if (!mail) refuse(452, '4.3.1 Too much mail is coming in at present');
+        // A bulk sender's envelope differs from the address that the holder sees, and blocks.
+        for (const name of names.filter(isNym)) intake.admit(name, authorOf(mail), size);
         if (names.includes(REQUESTS)) await requests.take(mail);
         else if (names.every(isNym)) await intake.deliver(names, sender, mail);
         else

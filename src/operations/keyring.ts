@@ -123,10 +123,11 @@ export const KEYRING = {
     },
   ),
   'forget-identity': operation(
-    'Erase an identity for good.',
+    'Erase an identity, with its conversations, for good.',
     {
       identity: required(kind.string, 'its name', '<name>'),
       expiredOnly: toggle('erase only its expired secrets', '--expired-only'),
+      anyway: toggle('erase it although it is a nym that is still open', '--anyway'),
     },
     async (values, { client }) => ({
       forgotten: true,

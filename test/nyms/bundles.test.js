@@ -48,7 +48,10 @@ test('two readers, one with mail and one without, put the same bytes on the wire
   const [url, nobody] = [`http://127.0.0.1:${await listening(tap)}`, await world.user()];
   await nobody.fetch();
   for (const size of [10, 300_000, 10]) {
-    await world.mail(HERON, ordinaryMail(`${randomBytes(size).toString('base64').replace(/.{76}/g, '$&\n')}\n`));
+    await world.mail(
+      HERON,
+      ordinaryMail(`${randomBytes(size).toString('base64').replace(/.{76}/g, '$&\n')}\n`),
+    );
     await world.publish();
   }
   const views = [];
@@ -102,30 +105,46 @@ test('a reader who was shown another bundle finds out with the next one', async 
   await assert.rejects(reader.fetch(), refusal('unsafe', /two different histories/));
 });
 
-test('a plain web server is a mirror, and nothing newer than its head is used', needs('busybox'), async (t) => {
-  const [copy, [port]] = [temporaryFolder(), await freePorts(1)];
-  const server = spawn('busybox', ['httpd', '-f', '-p', `127.0.0.1:${port}`, '-h', copy]);
-  t.after(() => server.kill());
-  const [mirror, update] = [`http://127.0.0.1:${port}`, () => cpSync(folder, copy, { recursive: true })];
-  update();
-  await eventually(() => fetch(`${mirror}/head`).then(({ ok }) => ok, () => false), 'the web server');
-  await alice.fetch();
-  pointAt(alice, world.url, mirror);
-  await world.mail(HERON, ordinaryMail('mirrored\n'));
-  const early = await world.turn(alice);
-  assert.deepEqual([early.bundles, early.messages], [0, []]);
-  update();
-  pointAt(alice, await webServer((_request, response) => response.writeHead(503).end()), mirror);
-  const late = await alice.fetch();
-  assert.deepEqual([textsOf(late), late.warnings], [['mirrored\n'], []]);
-  pointAt(alice);
-});
+test(
+  'a plain web server is a mirror, and nothing newer than its head is used',
+  needs('busybox'),
+  async (t) => {
+    const [copy, [port]] = [temporaryFolder(), await freePorts(1)];
+    const server = spawn('busybox', ['httpd', '-f', '-p', `127.0.0.1:${port}`, '-h', copy]);
+    t.after(() => server.kill());
+    const [mirror, update] = [`http://127.0.0.1:${port}`, () => cpSync(folder, copy, { recursive: true })];
+    update();
+    await eventually(
+      () =>
+        fetch(`${mirror}/head`).then(
+          ({ ok }) => ok,
+          () => false,
+        ),
+      'the web server',
+    );
+    await alice.fetch();
+    pointAt(alice, world.url, mirror);
+    await world.mail(HERON, ordinaryMail('mirrored\n'));
+    const early = await world.turn(alice);
+    assert.deepEqual([early.bundles, early.messages], [0, []]);
+    update();
+    pointAt(alice, await webServer((_request, response) => response.writeHead(503).end()), mirror);
+    const late = await alice.fetch();
+    assert.deepEqual([textsOf(late), late.warnings], [['mirrored\n'], []]);
+    pointAt(alice);
+  },
+);
 
 test('with Tor the head is asked for over two circuits, and is then not unchecked', async () => {
   const proxy = await socksProxy();
-  const reader = await world.user(`[Network]\nSocksProxy: 127.0.0.1:${proxy.port}\n${world.section(`http://nym.example:${world.webPort}`)}`);
+  const reader = await world.user(
+    `[Network]\nSocksProxy: 127.0.0.1:${proxy.port}\n${world.section(`http://nym.example:${world.webPort}`)}`,
+  );
   assert.deepEqual((await reader.fetch()).warnings, []);
-  assert.deepEqual(proxy.requests.map(({ host }) => host), Array(3).fill('nym.example'));
+  assert.deepEqual(
+    proxy.requests.map(({ host }) => host),
+    Array(3).fill('nym.example'),
+  );
   assert.equal(new Set(proxy.requests.map(({ user }) => user)).size, 3);
 });
 
@@ -150,14 +169,17 @@ test('a download shows progress, refuses a changed bundle, and resumes', async (
   await assert.rejects(alice.fetch(), refusal('network', /What had come is kept/));
   await assert.rejects(alice.fetch(), refusal('network', /changed or cut short/));
   const stages = [];
-  const fetched = await alice.fetch({}, { onProgress: ({ stage, total }) => stages.push(`${stage} ${total}`) });
+  const fetched = await alice.fetch(
+    {},
+    { onProgress: ({ stage, total }) => stages.push(`${stage} ${total}`) },
+  );
   assert.deepEqual([textsOf(fetched), asked], [['in the end\n'], [0, 1, 2, 2, 2, 3]]);
   assert.deepEqual([...new Set(stages)], ['downloading 2', 'filing 4']);
   pointAt(alice);
 });
 
 test('an agent downloads while the keyring is locked, and its timetable takes no notice of mail', async () => {
-  const next = () => alice.home.store().all("SELECT * FROM schedule WHERE job LIKE 'bundles %'");
+  const next = () => alice.home.store().all("SELECT * FROM timetable WHERE job LIKE 'bundles %'");
   const look = () => alice.runJobs({ retries: true });
   await look();
   const before = next();
@@ -171,7 +193,8 @@ test('an agent downloads while the keyring is locked, and its timetable takes no
   await world.publish(HOUR);
   const waiting = () => filesUnder(join(alice.folder, 'bundles')).filter((file) => file.endsWith('.bundle'));
   await eventually(async () => (world.pass(DAY / 48), await look(), waiting().length > 0), 'a download');
-  for (const file of filesUnder(alice.folder)) assert.doesNotMatch(readFileSync(file, 'latin1'), /heron|while locked/, file);
+  for (const file of filesUnder(alice.folder))
+    assert.doesNotMatch(readFileSync(file, 'latin1'), /heron|while locked/, file);
   await alice.unlock(PASSPHRASE);
   assert.deepEqual(textsOf(await alice.fetch()), ['while locked\n']);
 });
@@ -180,8 +203,11 @@ test('setup takes an invitation, and writes nothing for a false one', async () =
   const user = await world.user('');
   const settings = () => readFileSync(join(user.folder, 'mixminionrc'), 'utf8');
   const [before, invitation] = [settings(), `nym:${world.url}/#${world.fingerprint}`];
-  await assert.rejects(user.setUp({ invitation: invitation.replace(/#.*/, `#${'0'.repeat(40)}`), proxy: 'none' }), /not signed by the key/);
+  await assert.rejects(
+    user.setUp({ invitation: invitation.replace(/#.*/, `#${'0'.repeat(40)}`), proxy: false }),
+    /not signed by the key/,
+  );
   assert.equal(settings(), before);
-  assert.equal((await user.setUp({ invitation, proxy: 'none' })).nymServer, 'nym.example');
+  assert.equal((await user.setUp({ invitation, proxy: false })).nymServer, 'nym.example');
   await world.holder('crane@nym.example', user);
 });

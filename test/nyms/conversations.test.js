@@ -46,7 +46,10 @@ test('an unencrypted mail joins no encrypted conversation, whatever it refers to
   const { bob, hers, his, first } = await opened();
   await bob.send({ conversation: his, body: 'sealed\n' });
   await world.turn(alice);
-  const plain = await world.receive(alice, ordinaryMail('Trust me.\n', { 'In-Reply-To': headerIn(first, 'Message-ID') }));
+  const plain = await world.receive(
+    alice,
+    ordinaryMail('Trust me.\n', { 'In-Reply-To': headerIn(first, 'Message-ID') }),
+  );
   assert.notEqual(plain.conversation, hers);
 });
 
@@ -57,6 +60,8 @@ test('over YAMN a letter of 512 KiB goes in parts, and survives the loss of one 
   await bob.send({ conversation: his, body });
   const parts = world.exits();
   assert.deepEqual([parts.length, packets], Array(2).fill(partsNeeded + Math.ceil(partsNeeded / 4)));
+  await world.carry(parts.splice(0, 1));
+  assert.match((await world.turn(alice)).warnings.join(), /1 letter to heron@nym\.example, too few parts/);
   await world.carry(parts.filter((_, at) => at % 10 !== 3));
   const { messages, failures } = await world.turn(alice);
   assert.deepEqual([messages.map(({ conversation }) => conversation), failures], [[hers], []]);
@@ -64,7 +69,9 @@ test('over YAMN a letter of 512 KiB goes in parts, and survives the loss of one 
 });
 
 test('who is not hidden may answer through their own mail server, with 5 MB and no remailers', async () => {
-  const { bob, hers, his } = await opened(`[Mail]\nSMTPServer: 127.0.0.1:${world.outside.port}\nFrom: ${BOB}\n`);
+  const { bob, hers, his } = await opened(
+    `[Mail]\nSMTPServer: 127.0.0.1:${world.outside.port}\nFrom: ${BOB}\n`,
+  );
   assert.equal((await bob.preview({ conversation: his, body: 'x' })).direct, undefined);
   const body = randomBytes(5_000_000);
   await bob.send({ conversation: his, body, direct: true });
@@ -73,24 +80,51 @@ test('who is not hidden may answer through their own mail server, with 5 MB and 
   assert.equal(await world.mail(HERON, text), 250);
   const messages = [];
   for (let hour = 0; hour < 5; hour++) messages.push(...(await world.turn(alice)).messages);
-  assert.deepEqual(messages.map(({ conversation, sealed }) => [conversation, sealed]), [[hers, true]]);
+  assert.deepEqual(
+    messages.map(({ conversation, sealed }) => [conversation, sealed]),
+    [[hers, true]],
+  );
   assert.ok(messages[0].body.equals(body));
   assert.equal((await bob.preview({ conversation: his, body: 'x' })).direct, true);
-  await assert.rejects(alice.preview({ conversation: hers, body: 'x', direct: true }), { name: 'MixminionError', message: /nym|hid/ });
+  await assert.rejects(alice.preview({ conversation: hers, body: 'x', direct: true }), {
+    name: 'MixminionError',
+    message: /nym|hid/,
+  });
 });
 
-test("a letter is opened only for the nym that it came to, whatever its headers say", async () => {
+test('a letter is opened only for the nym that it came to, whatever its headers say', async () => {
   const { bob, hers, his, first } = await opened();
   await bob.send({ conversation: his, body: 'which one?\n' });
   const [{ mail }] = world.exits();
   assert.equal(await world.mail(EGRET, mail), 250);
   assert.doesNotMatch(textsOf(await world.turn(alice)).join(), /which one/);
-  const threaded = await world.receive(alice, ordinaryMail('x\n', { 'In-Reply-To': headerIn(first, 'Message-ID') }), EGRET);
+  const threaded = await world.receive(
+    alice,
+    ordinaryMail('x\n', { 'In-Reply-To': headerIn(first, 'Message-ID') }),
+    EGRET,
+  );
   assert.deepEqual([threaded.identity, threaded.conversation === hers], [EGRET, false]);
   await assert.rejects(alice.decode({ text: mail, keep: true }), refusal('not-for-us'));
   assert.equal((await alice.letters(hers)).length, 1);
   assert.equal((await world.receive(alice, mail)).body.toString(), 'which one?\n');
   await assert.rejects(alice.send({ conversation: hers, nym: EGRET, body: 'x' }), { name: 'MixminionError' });
+});
+
+test("a nym's mail does not show others the user's second nym", async () => {
+  await assert.rejects(
+    alice.send({ nym: HERON, to: BOB, cc: [EGRET], body: 'x' }),
+    refusal('unsafe', /an address of yours/),
+  );
+});
+
+test('an editor learns which password the own mail server wants', async () => {
+  const user = await world.user(
+    '[Mail]\nSMTPServer: mail.example.org:465\nSMTPUser: bob\nSMTPAuthSource: yes\n',
+  );
+  assert.deepEqual(
+    [(await user.status()).mailLogin.user, (await alice.status()).mailLogin],
+    ['bob', undefined],
+  );
 });
 
 const net = await sharedTestnet();
@@ -118,6 +152,8 @@ test("a nym's reply blocks end at the nym, and open nowhere else", async () => {
   const nym = 'blocks@nym.example';
   const [holder, bob] = [await correspondent(net), await correspondent(net)];
   await createNym(holder, nym);
+  await bob.changeNym('create', { nym });
+  await assert.rejects(bob.generateSurbs({ identity: nym }), refusal('bad-parameter', /go to someone else/));
   await bob.send({ surbs: (await holder.generateSurbs({ identity: nym })).armor, body: 'by block\n' });
   const answer = await nextFor(holder);
   assert.deepEqual([answer.identity, answer.body.toString()], [nym, 'by block\n']);
@@ -128,7 +164,10 @@ test("a nym's reply blocks end at the nym, and open nowhere else", async () => {
   assert.equal(await submit(nymPort, nym, mail), 250);
   assert.equal(await submit(nymPort, nym, ordinaryMail(`${randomBytes(9000).toString('hex')}\n`)), 250);
   const seen = [];
-  await eventually(async () => seen.push(...textsOf(await holder.fetch())) && seen.some((text) => text.length > 18_000), 'both mails');
+  await eventually(
+    async () => seen.push(...textsOf(await holder.fetch())) && seen.some((text) => text.length > 18_000),
+    'both mails',
+  );
   assert.doesNotMatch(seen.join(), /is it you/);
   assert.equal((await holder.file(mail)).body.toString(), 'is it you?\n');
 });

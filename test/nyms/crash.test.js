@@ -32,7 +32,8 @@ test('the server, killed at every commit point of a mail, a request and a bundle
       unanswered = unanswered.filter((_, at) => codes[at] !== 250);
     };
     const { store } = world.server.state;
-    const busy = 'SELECT 1 FROM held WHERE published < cells UNION SELECT 1 FROM deliveries UNION SELECT 1 FROM notices UNION SELECT 1 FROM bundles WHERE unwritten NOT NULL';
+    const busy =
+      'SELECT 1 FROM held WHERE published < cells UNION SELECT 1 FROM deliveries UNION SELECT 1 FROM notices UNION SELECT 1 FROM bundles WHERE unwritten NOT NULL';
     assert.equal(store.get(busy), undefined);
     await world.stop();
     const server = await daemon(['nymserver', 'start', '-f', world.file], dyingAt(point, world));
@@ -50,7 +51,10 @@ test('the server, killed at every commit point of a mail, a request and a bundle
   });
   assert.ok(points > 15, `${points} points`);
   const left = mailIn(join(world.folder, 'Maildir')).map(({ text }) => bodyIn(text));
-  assert.deepEqual([left.sort(), await bodiesIn(alice), (await alice.nym()).pending], [wanted.sort(), wanted, []]);
+  assert.deepEqual(
+    [left.sort(), await bodiesIn(alice), (await alice.nym()).pending],
+    [wanted.sort(), wanted, []],
+  );
 });
 
 test('the client, killed at every commit point of a fetch', async () => {
@@ -63,12 +67,19 @@ test('the client, killed at every commit point of a fetch', async () => {
   const points = await atEveryPoint(async (point) => {
     const home = temporaryFolder();
     cpSync(alice.folder, home, { recursive: true });
-    const { signal, code, err } = await mixminion(['fetch', '--home', home], { passphrase: PASSPHRASE, ...dyingAt(point, world) });
+    const { signal, code, err } = await mixminion(['fetch', '--home', home], {
+      passphrase: PASSPHRASE,
+      ...dyingAt(point, world),
+    });
     assert.ok(signal === 'SIGKILL' || code === 0, err);
     const again = await world.userIn(home);
     await again.fetch();
     const { missed, remaining } = await again.nym();
-    assert.deepEqual([await bodiesIn(again), missed, remaining, await again.listFragments()], [bodies.toSorted(), undefined, 0, []], `point ${point}`);
+    assert.deepEqual(
+      [await bodiesIn(again), missed, remaining, await again.listFragments()],
+      [bodies.toSorted(), undefined, 0, []],
+      `point ${point}`,
+    );
     await again.close();
     return signal === 'SIGKILL';
   });
@@ -80,8 +91,8 @@ test('on a full disk the server asks for patience, and goes on when there is roo
   const alice = await world.holder();
   const [early, late] = [noise(100_000), noise(100_000)];
   assert.equal(await world.mail(HERON, ordinaryMail(early)), 250);
-  await alice.send({ nym: HERON, to: BOB, body: noise(6000) });
-  const [request] = world.exits();
+  await alice.send({ nym: HERON, to: BOB, body: noise(20_000) });
+  const [request, ...otherParts] = world.exits();
   const { database } = world.server.state.store;
   database.exec('VACUUM');
   database.pragma('max_page_count = 1');
@@ -90,7 +101,7 @@ test('on a full disk the server asks for patience, and goes on when there is roo
   await assert.rejects(world.publish());
   database.pragma('max_page_count = 100000');
   assert.equal(await world.mail(HERON, mail), 250);
-  await world.carry([request]);
+  await world.carry([request, ...otherParts]);
   await world.turn(alice);
   assert.deepEqual([await bodiesIn(alice), (await world.sent()).length], [[early, late].sort(), 1]);
 });

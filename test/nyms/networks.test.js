@@ -16,7 +16,10 @@ describe('a nym, on each network', { concurrency: true }, () => {
       await eventually(async () => (await state()) === 'answered', 'the answer of the server');
 
       const { port } = net.nymServer.state.settings.incoming;
-      assert.equal(await submit(port, HERON, ordinaryMail('Can we meet?\n', { 'Message-ID': '<a@example.org>' })), 250);
+      assert.equal(
+        await submit(port, HERON, ordinaryMail('Can we meet?\n', { 'Message-ID': '<a@example.org>' })),
+        250,
+      );
       const { conversation, body } = await next();
       assert.equal(body.toString(), 'Can we meet?\n');
       await alice.send({ conversation, body: '-- at dusk\n' });
@@ -29,6 +32,9 @@ describe('a nym, on each network', { concurrency: true }, () => {
       const [his] = (await bob.decode({ text: answer, keep: true })).messages;
       await bob.send({ conversation: his.conversation, body: 'Agreed.\n' });
       const letter = await next();
-      assert.deepEqual([letter.conversation, letter.sealed, letter.body.toString()], [conversation, true, 'Agreed.\n']);
+      assert.deepEqual(
+        [letter.conversation, letter.sealed, letter.body.toString()],
+        [conversation, true, 'Agreed.\n'],
+      );
     });
 });

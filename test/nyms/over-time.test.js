@@ -5,6 +5,7 @@ import { cpSync, rmSync } from 'node:fs';
 import { test } from 'node:test';
 import { sendDueRenewal } from '../../dist/client/sending/nym-renewals.js';
 import { Mailboxes } from '../../dist/client/store/mailboxes.js';
+import { daysToAcknowledge } from '../../dist/nym/holder.js';
 import { closeAccount, issueCode } from '../../dist/nymserver/setup.js';
 import { DAY, refusal, temporaryFolder } from '../support/basics.js';
 import { BOB, DOMAIN, EGRET, HERON, nymWorld, ordinaryMail, REQUESTS, textsOf } from '../support/nyms.js';
@@ -45,7 +46,10 @@ test('mail is held until a request acknowledges its day, and room comes back onl
   const alice = await world.holder();
   const held = () => world.server.state.store.count('SELECT count(*) AS n FROM held WHERE charge > 0');
   const large = () => world.mail(HERON, ordinaryMail(noise(200_000)));
-  assert.deepEqual([await large(), await large(), await world.mail(HERON, ordinaryMail('small\n'))], [250, 452, 250]);
+  assert.deepEqual(
+    [await large(), await large(), await world.mail(HERON, ordinaryMail('small\n'))],
+    [250, 452, 250],
+  );
   // Nothing is acknowledged that was not filed, however many days have passed.
   await world.days(3);
   await alice.changeNym('modify', { nym: HERON });
@@ -86,7 +90,8 @@ test('a nym lapses after 400 days, with warnings, and its name is never given ag
   for (let day = 1; day <= 440; day++) {
     await world.publish(DAY);
     if (day > 300 && day % 20 === 0) subjects.push(...subjectsOf(await alice.fetch()));
-    if (day === 399 || day === 400) assert.equal(await world.mail(HERON, ordinaryMail('x\n')), day < 400 ? 250 : 550);
+    if (day === 399 || day === 400)
+      assert.equal(await world.mail(HERON, ordinaryMail('x\n')), day < 400 ? 250 : 550);
   }
   assert.deepEqual(subjects, [...Array(4).fill(`${HERON} will lapse`), 'Quiet river', `${HERON} is closed`]);
   assert.deepEqual([world.count('nyms'), world.count('sealed')], [0, 0]);
@@ -101,10 +106,17 @@ test('blocking, the order of requests, replays, old requests, rekeying and closi
   const world = await nymWorld();
   const alice = await world.holder();
   const ask = async (request) => (await alice.changeNym('modify', { nym: HERON, ...request }), world.exits());
-  const from = (sender) => world.mail(HERON, ordinaryMail('x\n'), sender);
+  const from = (sender, From = sender) => world.mail(HERON, ordinaryMail('x\n', { From }), sender);
   await world.carry(await ask({ block: ['Example.NET', BOB] }));
-  assert.deepEqual([await from('bob+x@example.org'), await from('a@mail.example.net'), await from('carol@example.org')], [550, 550, 250]);
-  const [block, unblock] = [await ask({ block: ['carol@example.org'] }), await ask({ unblock: ['carol@example.org'] })];
+  assert.deepEqual(
+    [await from('bob+x@example.org'), await from('a@mail.example.net'), await from('carol@example.org')],
+    [550, 550, 250],
+  );
+  assert.equal(await from('bulk-123@lists.example.org', BOB), 550);
+  const [block, unblock] = [
+    await ask({ block: ['carol@example.org'] }),
+    await ask({ unblock: ['carol@example.org'] }),
+  ];
   await world.carry([...unblock, ...block]);
   assert.equal(await from('carol@example.org'), 250);
   await world.turn(alice);
@@ -120,8 +132,15 @@ test('blocking, the order of requests, replays, old requests, rekeying and closi
   await owner.changeNym('modify', { nym: HERON, rekey: true, fullName: 'Grey Heron' });
   await world.turn(owner);
   assert.equal((await owner.nym()).fullName, 'Grey Heron');
-  await world.mail(HERON, ordinaryMail('after the rekey\n'), 'carol@example.org');
-  assert.deepEqual([textsOf(await world.turn(owner)), textsOf(await thief.fetch())], [['after the rekey\n'], []]);
+  await world.mail(
+    HERON,
+    ordinaryMail('after the rekey\n', { From: 'carol@example.org' }),
+    'carol@example.org',
+  );
+  assert.deepEqual(
+    [textsOf(await world.turn(owner)), textsOf(await thief.fetch())],
+    [['after the rekey\n'], []],
+  );
   await thief.send({ nym: HERON, to: BOB, body: 'forged\n' });
   assert.equal(await world.mail(REQUESTS, world.exits()[0].mail), 550);
 
@@ -134,9 +153,11 @@ test('blocking, the order of requests, replays, old requests, rekeying and closi
   await world.carry(stale);
   assert.match(textsOf(await world.turn(owner)).join(), /over 30 days before it arrived/);
   assert.deepEqual(await world.sent(), []);
+  await assert.rejects(owner.forgetIdentity(HERON), refusal('unsafe', /nym delete/));
   await owner.changeNym('delete', { nym: HERON });
   await world.turn(owner);
   assert.deepEqual([await from('carol@example.org'), (await owner.nym()).state], [550, 'deleted']);
+  assert.equal(await owner.forgetIdentity(HERON), 1);
 });
 
 test('a copy of the home derives later keys, and erased keys open no old mail', async () => {
@@ -153,20 +174,37 @@ test('a copy of the home derives later keys, and erased keys open no old mail', 
     await alice.changeNym('modify', { nym: HERON });
     await world.turn(alice);
   }
-  assert.deepEqual([oldest(backup), (oldest(alice)) > 1], [1, true]);
+  assert.deepEqual([oldest(backup), oldest(alice) > 1], [1, true]);
   await world.mail(HERON, ordinaryMail('later\n'));
-  assert.deepEqual([textsOf(await world.turn(alice)), textsOf(await backup.fetch())], [['later\n'], ['later\n']]);
+  assert.deepEqual(
+    [textsOf(await world.turn(alice)), textsOf(await backup.fetch())],
+    [['later\n'], ['later\n']],
+  );
 });
 
 test('a code gives one nym, with a warning; and the operator can close it', async () => {
   const world = await nymWorld({ nyms: 'Admission: code' });
   const [alice, code] = [await world.user(), issueCode(world.settings)];
   await assert.rejects(alice.changeNym('create', { nym: HERON }), refusal('bad-parameter', /--code/));
-  await assert.rejects(alice.changeNym('create', { nym: `admin@${DOMAIN}`, code }), refusal('bad-parameter', /operator/));
-  assert.match((await alice.changeNym('create', { nym: HERON, code })).warnings.join(), /Whoever issued this code/);
+  await assert.rejects(
+    alice.changeNym('create', { nym: `admin@${DOMAIN}`, code }),
+    refusal('bad-parameter', /operator/),
+  );
+  assert.match(
+    (await alice.changeNym('create', { nym: HERON, code })).warnings.join(),
+    /Whoever issued this code/,
+  );
   await alice.changeNym('create', { nym: EGRET, code });
   await world.turn(alice);
   assert.deepEqual([(await alice.nym()).state, (await alice.nym(EGRET)).state], ['answered', 'refused']);
+  await assert.rejects(
+    alice.changeNym('delete', { nym: EGRET }),
+    refusal('bad-parameter', /forget-identity/),
+  );
+  assert.doesNotMatch(
+    (await alice.changeNym('modify', { nym: HERON, renew: true })).warnings.join(),
+    /same days/,
+  );
   closeAccount(world.settings, HERON, 'Spam.');
   assert.match(textsOf(await world.turn(alice)).join(), /Spam\./);
 });
@@ -177,7 +215,9 @@ for (const [name, keepsBundles, warning] of [
 ])
   test(`a restored server ${name}, tells its holders, and doubles no mail`, async () => {
     const bundles = temporaryFolder();
-    const world = await nymWorld({ bundles: keepsBundles ? `Folder: ${bundles}/own\nMirror: file://${bundles}/own` : '' });
+    const world = await nymWorld({
+      bundles: keepsBundles ? `Folder: ${bundles}/own\nMirror: file://${bundles}/own` : '',
+    });
     const alice = await world.holder();
     await world.receive(alice, ordinaryMail('before\n'));
     await world.stop();
@@ -195,3 +235,28 @@ for (const [name, keepsBundles, warning] of [
     const texts = (await alice.inbox()).map(({ body }) => body.toString()).filter((text) => text.length < 10);
     assert.deepEqual(texts.sort(), ['after\n', 'before\n', 'between\n']);
   });
+
+test("what two nyms acknowledge shows their own days with mail, and not their holder's fetches", async () => {
+  const world = await nymWorld();
+  const alice = await world.holder();
+  const start = Math.floor(world.clock() / DAY);
+  await world.days(2);
+  await world.holder(EGRET, alice);
+  await world.days(2);
+  await world.receive(alice, ordinaryMail('x\n'));
+  await world.days(3);
+  await alice.fetch();
+  const acknowledged = (nym) => daysToAcknowledge(new Mailboxes(alice.newContext()).nym(nym), start + 6);
+  assert.deepEqual(
+    [acknowledged(HERON), acknowledged(EGRET)],
+    [[[start, start + 4]], [[start + 2, start + 2]]],
+  );
+});
+
+test("a sender's address is no shell code in advice", async () => {
+  const world = await nymWorld();
+  const alice = await world.holder();
+  await alice.changeNym('modify', { nym: HERON, block: ['b`id`@example.org'] });
+  world.pass(3 * DAY);
+  assert.match((await alice.listNyms()).warnings.join(), /--block 'b`id`@example\.org'/);
+});

@@ -18,7 +18,11 @@ const descriptor = JSON.parse(/```json\n([^]*?)```/.exec(page)[1]);
 const [seed, salt] = [Buffer.from(Array.from({ length: 32 }, (_, at) => at)), Buffer.alloc(32, 0xff)];
 const bytes = (...parts) => Buffer.concat(parts.map((part) => Buffer.from(part)));
 const hex = (digits) => Buffer.from(digits, 'hex');
-const privateKey = createPrivateKey({ key: bytes(hex('302e020100300506032b657004220420'), seed), format: 'der', type: 'pkcs8' });
+const privateKey = createPrivateKey({
+  key: bytes(hex('302e020100300506032b657004220420'), seed),
+  format: 'der',
+  type: 'pkcs8',
+});
 const key = createPublicKey(privateKey).export({ format: 'der', type: 'spki' }).toString('hex', 12);
 const fingerprint = sha256(hex(key)).slice(0, 40).toUpperCase();
 const link = { number: 1, era: 1, first: 1, day: 20808, dayStart: 1 };
@@ -30,7 +34,9 @@ function firstThat(holds) {
 }
 
 test('the vectors are what the page describes', () => {
-  const keys = createHmac('sha512', seed).update(bytes('mixminion cell\n', salt, '0')).digest();
+  const keys = createHmac('sha512', seed)
+    .update(bytes('mixminion cell\n', salt, '0'))
+    .digest();
   const cipher = createCipheriv('aes-256-gcm', keys.subarray(32), Buffer.alloc(12));
   const plain = Buffer.concat([hex('000000000007000000000006'), bytes('sealed')], 4064);
   const cell = bytes(keys.subarray(0, 16), cipher.update(plain), cipher.final(), cipher.getAuthTag());

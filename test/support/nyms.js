@@ -23,8 +23,16 @@ let serial = 0;
 
 /** An ordinary mail from Bob to heron. `headers` replace the usual ones. */
 export function ordinaryMail(body, headers = {}) {
-  const all = { From: `Bob <${BOB}>`, To: HERON, Subject: 'Quiet river', 'Message-ID': `<${++serial}@example.org>`, ...headers };
-  return `${Object.entries(all).map(([name, value]) => `${name}: ${value}\n`).join('')}\n${body}`;
+  const all = {
+    From: `Bob <${BOB}>`,
+    To: HERON,
+    Subject: 'Quiet river',
+    'Message-ID': `<${++serial}@example.org>`,
+    ...headers,
+  };
+  return `${Object.entries(all)
+    .map(([name, value]) => `${name}: ${value}\n`)
+    .join('')}\n${body}`;
 }
 
 export const headerIn = (mail, name) =>
@@ -34,20 +42,35 @@ export const textsOf = ({ messages }) => messages.map(({ body }) => body.toStrin
 
 /** Hands a mail in with STARTTLS, and returns the code of the last answer: 0 where the connection failed. */
 export async function submit(port, to, raw, from = BOB) {
-  const transport = createTransport({ host: '127.0.0.1', port, name: 'example.org', requireTLS: true, tls: { rejectUnauthorized: false } });
-  return transport.sendMail({ envelope: { from, to }, raw }).then(() => 250, (error) => error.responseCode ?? 0);
+  const transport = createTransport({
+    host: '127.0.0.1',
+    port,
+    name: 'example.org',
+    requireTLS: true,
+    tls: { rejectUnauthorized: false },
+  });
+  return transport.sendMail({ envelope: { from, to }, raw }).then(
+    () => 250,
+    (error) => error.responseCode ?? 0,
+  );
 }
 
 /** The options add lines to the sections of the server's settings, but `route` replaces its mail server. */
 export async function nymWorld({ nyms = '', incoming = '', outgoing = '', bundles = '', route, relay } = {}) {
   const [folder, [port, webPort]] = [temporaryFolder(), await freePorts(2)];
   const [remailers, outside] = [await smtpServer(), await smtpServer(relay)];
-  const [file, statistics, clockFile] = ['nymserver.conf', 'mlist2.txt', 'clock'].map((name) => join(folder, name));
+  const [file, statistics, clockFile] = ['nymserver.conf', 'mlist2.txt', 'clock'].map((name) =>
+    join(folder, name),
+  );
   const url = `http://127.0.0.1:${webPort}`;
-  writeFileSync(file, `[Nyms]\nDomain: ${DOMAIN}\nContact-Email: operator@example.org\nBaseDir: server\nWorkBits: 4\n${nyms}
+  writeFileSync(
+    file,
+    `[Nyms]\nDomain: ${DOMAIN}\nContact-Email: operator@example.org\nBaseDir: server\nWorkBits: 4\n${nyms}
 [Incoming/SMTP]\nPort: ${port}\n${incoming}
 [Outgoing/SMTP]\n${route ?? `SMTPServer: 127.0.0.1:${outside.port}`}\n${outgoing}
-[Bundles]\nListenIP: 127.0.0.1\nPort: ${webPort}\nURL: ${url}\n${bundles}\n`, { mode: 0o600 });
+[Bundles]\nListenIP: 127.0.0.1\nPort: ${webPort}\nURL: ${url}\n${bundles}\n`,
+    { mode: 0o600 },
+  );
   const settings = loadNymServerSettings(file);
   await ensureKeys(settings);
   const { fingerprint } = readKeys(settings);
@@ -58,7 +81,10 @@ export async function nymWorld({ nyms = '', incoming = '', outgoing = '', bundle
   const world = {
     ...{ folder, file, settings, port, webPort, url, fingerprint, clock, network, outside },
     /** What a process needs to share the world's clock. */
-    onItsClock: { node: ['--import', join(ROOT, 'test/support/moved-clock.js')], env: { CLOCK_FILE: clockFile } },
+    onItsClock: {
+      node: ['--import', join(ROOT, 'test/support/moved-clock.js')],
+      env: { CLOCK_FILE: clockFile },
+    },
     async start(options) {
       world.server = await NymServer.start(loadNymServerSettings(file), { clock, ...options });
     },
@@ -107,7 +133,8 @@ export async function nymWorld({ nyms = '', incoming = '', outgoing = '', bundle
       return outside.mails.splice(0);
     },
     count: (table) => world.server.state.store.count(`SELECT count(*) AS n FROM ${table}`),
-    section: (...urls) => `[NymServer]\n${(urls.length > 0 ? urls : [url]).map((one) => `URL: ${one}\n`).join('')}Fingerprint: ${fingerprint}\n`,
+    section: (...urls) =>
+      `[NymServer]\n${(urls.length > 0 ? urls : [url]).map((one) => `URL: ${one}\n`).join('')}Fingerprint: ${fingerprint}\n`,
     async userIn(home) {
       const client = Object.assign(clientOf(home, { clock }), { folder: home });
       await client.unlock(PASSPHRASE, { create: true });
@@ -123,7 +150,8 @@ export async function nymWorld({ nyms = '', incoming = '', outgoing = '', bundle
         },
       });
     },
-    user: (more = world.section()) => world.userIn(homeWith(`[Security]\nLockAfter: never\n${network}${more}`)),
+    user: (more = world.section()) =>
+      world.userIn(homeWith(`[Security]\nLockAfter: never\n${network}${more}`)),
     async holder(nym = HERON, client = undefined) {
       const holder = client ?? (await world.user());
       await holder.changeNym('create', { nym });

@@ -87,15 +87,18 @@ async function formatLetter(letter: Letter, subject: string | undefined): Promis
     direction === 'out'
       ? 'You'
       : `They${letter.from === undefined ? '' : `, as ${letter.to ? `"${printable(letter.from.slice(-200))}"` : quote(letter.from)}`}`;
-  const heading = `${writer}, ${number === undefined ? '' : `letter ${number}, `}${formatTime(letter.date).slice(0, -3)} UTC (${terms.join(', ')}) [${letter.letter}]`;
+  const heading = `${letter.fromServer ? 'Your nym server' : writer}, ${number === undefined ? '' : `letter ${number}, `}${formatTime(letter.date).slice(0, -3)} UTC (${terms.join(', ')}) [${letter.letter}]`;
   const whole = `[${letter.mime ? 'MIME' : 'Binary'}, ${plural(body.length, 'byte')}. Get it with --letter ${letter.letter}.]`;
   const plain = isUtf8(body) ? body.toString().trimEnd() : whole;
   const text = letter.mime ? `${(await readableText(body)).trimEnd()}\n${whole}` : plain;
   const lines = [
     ...((letter.subject ?? subject) === subject ? [] : [`Subject: ${letter.subject ?? ''}`]),
-    ...Object.entries({ To: letter.to, Cc: letter.cc, List: [letter.list ?? []].flat() }).flatMap(
-      ([name, addresses]) => (addresses?.length ? `${name}: ${addresses.join(', ')}` : []),
-    ),
+    ...Object.entries({
+      To: letter.to,
+      Cc: letter.cc,
+      Bcc: letter.bcc,
+      List: [letter.list ?? []].flat(),
+    }).flatMap(([name, addresses]) => (addresses?.length ? `${name}: ${addresses.join(', ')}` : [])),
     ...(letter.to ? [''] : []),
     ...text.split(/\r?\n/),
   ];

@@ -138,14 +138,21 @@ export const modifyIdentity: Action<{ identity: string; replyAddress?: string }>
   terminal.say(`Its new reply blocks lead to ${options.replyAddress ?? 'SURBAddress'}.`);
 };
 
-export const forgetIdentity: Action<{ identity: string; expiredOnly?: boolean }> = async (
+export const forgetIdentity: Action<{ identity: string; expiredOnly?: boolean; anyway?: boolean }> = async (
   terminal,
-  { identity: name, expiredOnly },
+  { identity: name, expiredOnly, anyway },
 ) => {
   const { nyms } = await terminal.unlocking(() => terminal.client.listNyms());
-  const erased = await terminal.unlocking(() => terminal.client.forgetIdentity(name, { expiredOnly }));
+  const erased = await terminal.unlocking(() =>
+    terminal.client.forgetIdentity(name, { expiredOnly, anyway }),
+  );
   terminal.say(`${plural(erased, 'secret')} erased.`);
-  if (!expiredOnly && nyms.some(({ nym, state }) => nym === name.trim().toLowerCase() && state !== 'deleted'))
+  if (
+    !expiredOnly &&
+    nyms.some(
+      ({ nym, state }) => nym === name.trim().toLowerCase() && state !== 'deleted' && state !== 'refused',
+    )
+  )
     terminal.warn(['The nym stays on its server, and can no longer be changed or deleted.']);
 };
 

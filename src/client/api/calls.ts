@@ -1,4 +1,5 @@
 import type { Network } from '../../config/network-names.js';
+import type { WantedLogin } from './networks.js';
 
 export interface ClientOptions {
   /** With false, a long message is compressed on the calling thread: sooner done, if nothing else has to run. */
@@ -43,4 +44,6 @@ export interface Status {
   interval?: number;
   /** How many nym servers the settings name, if any. */
   nymServers?: number;
+  /** The login of the user's own mail server, where the password is to come from auth-source. */
+  mailLogin?: WantedLogin;
 }

@@ -79,6 +79,9 @@ export interface Letter {
   mailId?: string;
   to?: string[];
   cc?: string[];
+  bcc?: string[];
+  /** It is the word of the nym's own server. Any sender can use that name, but none can set this. */
+  fromServer?: true;
   /** Of theirs: whom an answer goes to, whom a wide one adds, and the mailing list that it came through. */
   replyTo?: string[];
   others?: string[];

@@ -108,11 +108,13 @@ export async function listConversations(
 
 function describeMail({ mail, direction }: Filed, nym = ''): Partial<Letter> {
   if (!mail) return {};
-  const { id: mailId, to, cc, replyTo, list, isReport } = mail;
+  const { id: mailId, to, cc, bcc, replyTo, list, isReport, isServers } = mail;
   return {
     mailId,
     to,
     cc,
+    ...(bcc?.length && { bcc }),
+    ...(isServers && { fromServer: true }),
     ...(direction === 'in' && !isReport && { replyTo, others: othersOf(mail, nym), list }),
   };
 }

@@ -91,7 +91,7 @@ function parentIn(
       'unsafe',
       `An unread mail has come in this thread, and your answer would go to its sender, ${quote(String(last.mail?.replyTo))}. Read it first.`,
     );
-  const parent = named ?? last ?? mails.at(-1);
+  const parent = named ?? last ?? mails.findLast(({ direction }) => direction === 'out') ?? mails.at(-1);
   if (!parent) return thread.session.lastMail;
   return {
     ...present(parent.mail),
@@ -119,17 +119,26 @@ function answerTo(
       cc: [],
     };
   if (parent?.isOurs) return { to: parent.to, cc: parent.cc };
-  const to = parent ? (parent.replyTo ?? []) : [thread.address ?? []].flat();
+  // A list sends the nym's own mail back to it.
+  const to = (parent ? (parent.replyTo ?? []) : [thread.address ?? []].flat()).filter(
+    (one) => !same(one, thread.nym),
+  );
   return { to, cc: wide && parent ? othersOf(parent, present(thread.nym)) : [] };
 }
 
-/** The user's mailer names earlier mails by the ids that it gave them, and those have left under others. */
+/**
+ * The user's mailer names earlier mails by the ids that it gave them. Those have left under other ids, or will. An id that
+ * the nym has never seen stays only if it is from another host than the user's.
+ */
 export function withOwnIds(context: Context, nym: NymRecord, draft: Draft): Draft {
   const owners = new BlockOwners(context);
+  const isKnown = (id: string): boolean => owners.of(handleOfMail(nym.identity, id)) !== undefined;
+  const hostOf = (text = ''): string | undefined => /@([^@<>]+)>?$/.exec(text)?.[1]?.toLowerCase();
+  const ownHosts = [draft.givenId, draft.givenFrom].flatMap((one) => hostOf(one) ?? []);
+  const isMailers = (id: string): boolean =>
+    isKnown(mailIdFor(nym, id)) || (!isKnown(id) && ownHosts.includes(hostOf(id) ?? ''));
   const translated = (value: string | undefined): string | undefined =>
-    value?.replace(/<[^<>]*>/g, (id) =>
-      owners.of(handleOfMail(nym.identity, mailIdFor(nym, id))) === undefined ? id : mailIdFor(nym, id),
-    );
+    value?.replace(/<[^<>]*>/g, (id) => (isMailers(id) ? mailIdFor(nym, id) : id));
   const { inReplyTo, references } = draft.headers;
   return {
     ...draft,

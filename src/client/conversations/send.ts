@@ -15,10 +15,11 @@ import { preview as previewPlain, send as sendPlain } from '../sending/send.js';
 import { ConversationStore } from '../store/conversations.js';
 import { History } from '../store/history.js';
 import { identityName } from '../store/identities.js';
-import { Mailboxes } from '../store/mailboxes.js';
+import { Mailboxes, type NymRecord } from '../store/mailboxes.js';
 import { LetterComposer, type Order, type Written } from './compose.js';
 import { checkOptions, writeFirstMessages } from './first-messages.js';
 import { orderOfMail, threadOf } from './nym-threads.js';
+import { objectToOwnAddresses } from './own-addresses.js';
 import { asNymMail } from './pgp-nym-mail.js';
 import { adviceFor, checkMayWait, checkNotices, leaveWaiting, noteQueued, post, postNext } from './post.js';
 import { asNymsDraft, textOf, withPatchAsMail } from './texts.js';
@@ -34,6 +35,7 @@ async function nextDraft(
   context: Context,
   request: SendRequest,
   conversation: ConversationRecord,
+  isDryRun: boolean,
 ): Promise<Draft> {
   checkOptions(request);
   const isMail = isMailThread(conversation);
@@ -63,7 +65,19 @@ async function nextDraft(
     );
   if (isMail) {
     const draft = await draftFor(context, withPatchAsMail(request), { isAnswer: true });
-    return asNymsDraft(context, ownNym(context, present(conversation.nym)), draft);
+    const nym = ownNym(context, present(conversation.nym));
+    // Where a sender has put an address of the user's into the thread, only leaving it out would give that away.
+    const inThread = new History(context)
+      .of(conversation.id)
+      .flatMap(({ mail }) => [...(mail?.to ?? []), ...(mail?.cc ?? [])]);
+    const recipients = draft.recipients.filter((one) => !inThread.includes(one));
+    objectToOwnAddresses(
+      context,
+      nym.identity,
+      { ...draft, recipients },
+      isDryRun || request.anyway === true,
+    );
+    return asNymsDraft(context, nym, draft);
   }
   const draft = await draftFor(context, { ...request, surbs: [] });
   if (draft.droppedHeaders.some((name) => /^(to|cc|bcc)$/i.test(name)))
@@ -87,10 +101,17 @@ type Start =
   | { kind: 'first-messages'; request: SendRequest; draft: Draft }
   | { kind: 'in-thread'; id: string; draft: Draft };
 
+/** Undefined for a nym that may be one at a PGP nym server. */
+function nymNamed(context: Context, address: string): NymRecord | undefined {
+  const mailboxes = context.hasKeyring() ? new Mailboxes(context) : undefined;
+  const isPgp =
+    context.settings.nyms.servers.length === 0 || mailboxes?.pgpNyms(address.trim().toLowerCase()).length;
+  return isPgp ? mailboxes?.nym(address) : ownNym(context, address);
+}
+
 /** All mail of a nym at a server with bundles stands in a thread, so that its answers can join it. */
-async function startOf(context: Context, request: SendRequest): Promise<Start> {
-  const nym =
-    request.nym !== undefined && context.hasKeyring() ? new Mailboxes(context).nym(request.nym) : undefined;
+async function startOf(context: Context, request: SendRequest, isDryRun: boolean): Promise<Start> {
+  const nym = request.nym === undefined ? undefined : nymNamed(context, request.nym);
   if (request.direct || request.wide || (request.list && !nym))
     fail(
       'bad-parameter',
@@ -104,6 +125,7 @@ async function startOf(context: Context, request: SendRequest): Promise<Start> {
       request: await withCarrier(context, request),
     };
   const draft = asNymsDraft(context, nym, await draftFor(context, withPatchAsMail(request)), request);
+  objectToOwnAddresses(context, nym.identity, draft, isDryRun || request.anyway === true);
   const thread = threadOf(context, nym.identity, messageIdsIn(draft.headers.inReplyTo));
   return thread && isMailThread(thread) && request.encryptTo === undefined
     ? { kind: 'in-thread', id: thread.id, draft }
@@ -117,9 +139,9 @@ export async function send(context: Context, request: SendRequest): Promise<Sent
       context,
       request,
       id,
-      await nextDraft(context, request, new ConversationStore(context).get(id)),
+      await nextDraft(context, request, new ConversationStore(context).get(id), false),
     );
-  const start = await startOf(context, request);
+  const start = await startOf(context, request, false);
   if (start.kind === 'one-way') return sendPlain(context, request);
   if (start.kind === 'in-thread') return sendNext(context, request, start.id, start.draft);
   return untilUncontested(async () => {
@@ -240,9 +262,9 @@ export async function preview(context: Context, request: SendRequest): Promise<P
       context,
       request,
       id,
-      await nextDraft(context, request, new ConversationStore(context).get(id)),
+      await nextDraft(context, request, new ConversationStore(context).get(id), true),
     );
-  const start = await startOf(context, request);
+  const start = await startOf(context, request, true);
   if (start.kind === 'one-way') return previewPlain(context, request);
   if (start.kind === 'in-thread') return previewNext(context, request, start.id, start.draft);
   const { letters, order } = await writeFirstMessages(context, start.request, start.draft, true);

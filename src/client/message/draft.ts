@@ -37,8 +37,9 @@ export interface Draft {
   isVerbatim?: true;
   newsgroups: string | undefined;
   chain: string | undefined;
-  /** The Message-ID that a whole mail had. It never leaves. */
+  /** The Message-ID and the sender's address that a whole mail had. Neither leaves. */
   givenId?: string;
+  givenFrom?: string;
   headers: MessageHeaders;
   /** Absent where neither a body nor a message was given. Plain text has no header lines. */
   content: Entity | undefined;
@@ -171,6 +172,7 @@ export async function makeDraft(
     newsgroups,
     chain: mail?.chain,
     givenId: messageIdsIn(mail?.messageId)[0],
+    givenFrom: mail?.author?.toLowerCase(),
     headers: headersOf(request, mail),
     content,
     droppedHeaders: mail?.headerNames.filter((name) => !isUsed(name)) ?? [],

@@ -1,7 +1,7 @@
 import { fail, present } from '../../base/errors.js';
 import { quote, suggest } from '../../base/text.js';
 import type { ClientSettings } from '../../config/client-settings.js';
-import { SMTP_SERVICES } from '../../config/mail-route.js';
+import { SMTP_SERVICES, type MailRoute } from '../../config/mail-route.js';
 import type { MailedSettings } from '../../config/mailed-settings.js';
 import { NNTP_SERVICES } from '../../config/news-settings.js';
 import type { Network, NetworkInfo, WantedLogin } from '../api/index.js';
@@ -48,10 +48,8 @@ export function mailSettingsOf(
   return listing.by === 'pingers' ? listing.section.of(settings) : undefined;
 }
 
-function loginOf(network: RemailerNetwork, settings: ClientSettings): WantedLogin | undefined {
-  const route = mailSettingsOf(network, settings)?.route;
-  return route?.kind === 'smtp' ? wantedLogin(route.server, SMTP_SERVICES) : undefined;
-}
+export const loginOf = (route: MailRoute | undefined): WantedLogin | undefined =>
+  route?.kind === 'smtp' ? wantedLogin(route.server, SMTP_SERVICES) : undefined;
 
 export function listNetworks(settings: ClientSettings): NetworkInfo[] {
   const news = settings.news?.source;
@@ -72,7 +70,7 @@ export function listNetworks(settings: ClientSettings): NetworkInfo[] {
       copies,
       maxSize,
       randomHop,
-      login: loginOf(network, settings),
+      login: loginOf(mailSettingsOf(network, settings)?.route),
       newsLogin: answers === 'newsgroup' ? newsLogin : undefined,
     };
   });

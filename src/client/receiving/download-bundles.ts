@@ -101,7 +101,7 @@ class Download {
   }
 
   private giveUp(what: string): never {
-    return fail('network', [`${what} What had come is kept.`, ...this.failures.values()].join(' '));
+    return fail('network', [what, ...this.failures.values()].join(' '));
   }
 
   /** The newest head that someone vouches for: a mirror, or the server itself towards a second Tor circuit. */
@@ -185,7 +185,9 @@ class Download {
       const found = await this.tryFile(url, bundleFile(number), MAX_BUNDLE_SIZE, read);
       if (found) return found;
     }
-    return this.giveUp(`Bundle ${number} of ${this.name} cannot be had. Fetch again later.`);
+    return this.giveUp(
+      `Bundle ${number} of ${this.name} cannot be had. What had come is kept; fetch again later.`,
+    );
   }
 
   private advanceTo({ number, era, day }: Head, isUnchecked: boolean): void {

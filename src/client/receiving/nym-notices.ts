@@ -119,7 +119,7 @@ export const UNOPENED: Report = {
 export function asMail({ subject, text }: Report, server: string, mark: string): OrdinaryMail {
   return {
     text: { subject, from: `The nym server ${server}`, body: Buffer.from(`${text}\n`) },
-    facts: { to: [], cc: [], isReport: true },
+    facts: { to: [], cc: [], isReport: true, isServers: true },
     parents: [],
     written: mark,
   };

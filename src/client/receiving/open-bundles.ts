@@ -5,7 +5,7 @@ import { dayOf } from '../../base/time.js';
 import { includes, rangesOf, union } from '../../letter/ranges.js';
 import { checkBundle, contentOf, type Head } from '../../nym/bundle.js';
 import { CellIndex, piecesFor, type Piece } from '../../nym/cells.js';
-import { adoptNextKeys, eraseUnusedKeys, readOn, takeHoldings } from '../../nym/holder.js';
+import { adoptNextKeys, eraseUnusedKeys, readOn, takeHoldings, withMailOn } from '../../nym/holder.js';
 import { splitAddress } from '../../nym/names.js';
 import { openSealed, type Label } from '../../nym/sealed.js';
 import type { Context } from '../call/context.js';
@@ -48,7 +48,7 @@ class NymReader {
       const sealed = includes(nym.seen, number) ? undefined : this.join(own);
       if (sealed) yield* this.open(number, sealed);
     }
-    nym.reading = reading;
+    nym.reading = pieces.length > 0 ? withMailOn(reading, head.day) : reading;
     return pieces.length > 0;
   }
 

@@ -3,6 +3,7 @@ import { sha256 } from '../../crypto/hash.js';
 import { KEY_END } from '../../letter/enclosures.js';
 import { envelopeKind } from '../../letter/envelope.js';
 import { readOrdinaryMail, type OrdinaryMail } from '../../letter/ordinary-mail.js';
+import { isMimeBody } from '../../mail/entity.js';
 import type { CompleteMessage, DecodeRequest, Fragments } from '../api/index.js';
 import { Context } from '../call/context.js';
 import { Arrival, type Incomplete } from '../conversations/filing.js';
@@ -54,6 +55,13 @@ function isCarrier({ text: { body }, facts, offer, isRemailed }: OrdinaryMail): 
   const isFirstMessage =
     body.includes(`\n${KEY_END}`) && !/^Content-Type:\s*message\//im.test(body.toString('latin1'));
   return isRemailed === true || envelopeKind(body) === 'hinted' || isFirstMessage;
+}
+
+/** Whether a mail may hold more than the first message that was taken out of it, as one does that forwards it. */
+function mayHoldMore({ text: { body }, isRemailed }: OrdinaryMail, opened: Received[]): boolean {
+  if (isRemailed === true || envelopeKind(body) === 'hinted') return false;
+  const isRepeat = opened.some((one) => one.outcome === 'whole' && one.message?.again);
+  return isRepeat || isMimeBody(body) || !body.toString('latin1').trimEnd().endsWith(KEY_END);
 }
 
 /** Opens mail from any source, and files it if that is asked for. One serves all the mail of a call. */
@@ -112,7 +120,7 @@ export class Receiver {
     yield* opened;
     if (opened.length < results.length)
       this.context.warn(`A mail to ${way.nym} holds a message that does not open. It is filed as it came.`);
-    if (opened.length < Math.max(results.length, 1))
+    if (opened.length < Math.max(results.length, 1) || mayHoldMore(mail, opened))
       yield await this.finish({ ...asOpened(mail), identity: way.nym }, way);
   }
 

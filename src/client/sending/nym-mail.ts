@@ -53,13 +53,7 @@ export const fitForMail = (content: Entity): Entity =>
 
 export function checkMayWrite(context: Context, { identity, state, why = '', nextKeys }: NymRecord): void {
   if (state === 'deleted' || state === 'refused')
-    fail(
-      'bad-parameter',
-      `${identity} is ${state}, and its server would not send the mail. ${why} Create another.`.replace(
-        '  ',
-        ' ',
-      ),
-    );
+    fail('bad-parameter', `${identity} is ${state}, and can neither write nor be changed. ${why}`.trim());
   if (nextKeys)
     fail(
       'bad-parameter',

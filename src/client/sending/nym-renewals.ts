@@ -18,6 +18,7 @@ import { carry, requestAddressOf, requestKeyOf, sealRequest } from './nym-reques
 
 const SHORTEST_PAUSE = 20;
 const SPREAD = 8;
+const WEEK = 7;
 /** What a request may take from here to its server. */
 const TRAVEL_DAYS = 5;
 
@@ -41,8 +42,10 @@ export function noteSentRenewal(context: Context, { identity }: NymRecord): void
 export async function prepareRenewal(context: Context, nym: NymRecord): Promise<void> {
   const { identity, renewal, lastRequest, counter } = nym;
   const [renewals, today] = [new Renewals(context), dayOf(context.clock())];
-  const [server, row] = [new Bundles(context, nym.server).state(), renewals.of(identity)];
-  if (!server || row?.request === null) return;
+  const [latest, row] = [new Bundles(context, nym.server).state(), renewals.of(identity)];
+  if (!latest || row?.request === null) return;
+  // A server that mails a nym daily must not learn from this on which day its holder last fetched.
+  const server = { ...latest, wholeDay: WEEK * Math.floor(latest.wholeDay / WEEK) };
   if (['refused', 'deleted'].includes(nym.state) || nym.nextKeys) return row && renewals.remove(identity);
   const filed = JSON.stringify(daysToAcknowledge(nym, server.wholeDay));
   const isOnItsDay = row !== undefined && renewal?.after === lastRequest && row.day >= today;
@@ -54,9 +57,9 @@ export async function prepareRenewal(context: Context, nym: NymRecord): Promise<
   const { bodies } = await sealRequest(nym, server, { wish: { kind: 'renew' }, id }, { time: day * DAY });
   const lastDay =
     Math.min(dayOf(startOfNextMonth(day * DAY) + REQUEST_KEY_GRACE), day + MAX_REQUEST_AGE) - TRAVEL_DAYS;
-  new Mailboxes(context).changeNym(identity, (latest) => {
-    if (latest.counter !== counter || renewals.of(identity)?.request === null) return;
-    latest.renewal = { id, counter: counter + 1, after: lastRequest, filed };
+  new Mailboxes(context).changeNym(identity, (stored) => {
+    if (stored.counter !== counter || renewals.of(identity)?.request === null) return;
+    stored.renewal = { id, counter: counter + 1, after: lastRequest, filed };
     renewals.put(identity, { day, lastDay, address: requestAddressOf(nym), request: present(bodies[0]) });
   });
 }

@@ -36,7 +36,7 @@ export interface Order extends Pick<Pending, 'conversation' | 'number'> {
 export function ownNym(context: Context, address: string): NymRecord {
   return (
     (context.hasKeyring() ? new Mailboxes(context).nym(address) : undefined) ??
-    fail('bad-parameter', `You have no nym ${quote(address)} at a server with bundles. See "nym list".`)
+    fail('bad-parameter', `You have no nym ${quote(address)} that can do this. See "nym list".`)
   );
 }
 

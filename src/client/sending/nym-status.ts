@@ -1,9 +1,10 @@
-import { plural } from '../../base/text.js';
+import { plural, shellWord } from '../../base/text.js';
 import { DAY, dayOf, formatDate } from '../../base/time.js';
 import { isOverdue, remainingOf, type Pending } from '../../nym/holder.js';
 import type { Nym, NymServerInfo } from '../api/index.js';
 import type { Context } from '../call/context.js';
 import { allBundles } from '../store/bundles.js';
+import { FragmentBox } from '../store/fragment-box.js';
 import { Mailboxes, type NymRecord } from '../store/mailboxes.js';
 import { describePgpNym, warnOfLapse } from './pgp-nyms.js';
 
@@ -16,15 +17,15 @@ function adviceFor(nym: string, { kind, conversation = '', number, senders = [] 
   const options: Partial<Record<Pending['kind'], string>> = {
     repeat: ' --renew',
     rekey: ' --rekey',
-    block: senders.map((one) => ` --block ${one}`).join(''),
-    unblock: senders.map((one) => ` --unblock ${one}`).join(''),
+    block: senders.map((one) => ` --block ${shellWord(one)}`).join(''),
+    unblock: senders.map((one) => ` --unblock ${shellWord(one)}`).join(''),
   };
   if (kind === 'send')
     return number === undefined ? `restock ${conversation}` : `resend ${conversation} ${number}`;
   return `nym ${kind === 'create' ? 'create' : kind === 'close' ? 'delete' : 'modify'} ${nym}${options[kind] ?? ''}`;
 }
 
-function warnOfNym(context: Context, nym: NymRecord, hasSiblings: boolean): void {
+function warnOfNym(context: Context, nym: NymRecord, hasSiblings: boolean, incomplete: number): void {
   const { identity, missed, pending, state } = nym;
   const remaining = remainingOf(nym);
   const isAsked = pending.some(({ kind }) => kind === 'repeat');
@@ -42,6 +43,10 @@ function warnOfNym(context: Context, nym: NymRecord, hasSiblings: boolean): void
     context.warn(
       `${plural(remaining, 'message')} for ${identity} ${remaining === 1 ? 'remains' : 'remain'} to come, in later bundles.`,
     );
+  if (incomplete > 0)
+    context.warn(
+      `Of ${plural(incomplete, 'letter')} to ${identity}, too few parts have come so far. See list-fragments.`,
+    );
   for (const request of pending.filter((one) => isOverdue(one, dayOf(context.clock()))))
     context.warn(
       `The ${request.kind === 'send' ? 'mail' : 'request'} that ${identity} sent on ${formatDate(request.day * DAY)} is overdue: its server has not confirmed it. To send it again, run "mixminion ${adviceFor(identity, request)}".`,
@@ -52,7 +57,17 @@ export function warnOfNyms(context: Context): void {
   const mailboxes = new Mailboxes(context);
   const nyms = mailboxes.nyms();
   for (const nym of mailboxes.pgpNyms()) warnOfLapse(context, nym);
-  for (const nym of nyms) warnOfNym(context, nym, nyms.filter(({ missed }) => missed).length > 1);
+  const box = new FragmentBox(context);
+  const groups =
+    nyms.length > 0 ? box.groups().filter((group) => !group.isFromBundles && !box.isFiled(group)) : [];
+  const incomplete = groups.map((group) => box.status(group)).filter(({ have, need }) => have < need);
+  for (const nym of nyms)
+    warnOfNym(
+      context,
+      nym,
+      nyms.filter(({ missed }) => missed).length > 1,
+      incomplete.filter(({ identity }) => identity === nym.identity).length,
+    );
 }
 
 function describe(nym: NymRecord, today: number): Nym {

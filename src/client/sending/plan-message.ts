@@ -1,9 +1,12 @@
 import { fail } from '../../base/errors.js';
+import { quote } from '../../base/text.js';
+import { splitAddress } from '../../nym/names.js';
 import type { Preview, SendRequest } from '../api/index.js';
 import { Context } from '../call/context.js';
 import { bodyOfDraft, makeDraft, type Draft } from '../message/draft.js';
 import { packetsIn, type Parcel, type Plan } from '../message/plan.js';
 import { chooseNetwork } from '../networks/table.js';
+import { allBundles } from '../store/bundles.js';
 import { draftsAsNym } from './pgp-nyms.js';
 import { withTextBlocks } from './text-blocks.js';
 import { expectedWait } from './waiting.js';
@@ -17,10 +20,22 @@ export function checkLatency(context: Context, request: SendRequest): void {
     );
 }
 
+/** Whoever puts a nym into `From` expects answers there, and an anonymous message would get none. */
+function refuseNymInFrom(context: Context, { givenFrom = '' }: Draft): void {
+  const { domain } = splitAddress(givenFrom);
+  if (allBundles(context).some((bundles) => bundles.state()?.descriptor.domain === domain))
+    fail(
+      'bad-parameter',
+      `The mail is from ${quote(givenFrom)}, but a From header chooses no nym. Give it as --nym; or for an anonymous message, take the header out.`,
+    );
+}
+
 /** Strips a request to what may leave, unless its network could not heed it. */
-export const draftFor: typeof makeDraft = (context, request, terms) => {
+export const draftFor: typeof makeDraft = async (context, request, terms) => {
   checkLatency(context, request);
-  return makeDraft(context, request, terms);
+  const draft = await makeDraft(context, request, terms);
+  if (request.nym === undefined && typeof request.conversation !== 'string') refuseNymInFrom(context, draft);
+  return draft;
 };
 
 /** A nym, or a reusable reply block, turns a draft into others, which the network then plans as it would any. */

@@ -221,11 +221,22 @@ export function modifyIdentity(context: Context, given: string, address = ''): v
 }
 
 /** Erases an identity with all that belongs to it, or only its expired secrets. Returns the secrets erased. */
-export async function forgetIdentity(context: Context, given: string, expiredOnly: boolean): Promise<number> {
+export async function forgetIdentity(
+  context: Context,
+  given: string,
+  { expiredOnly = false, anyway = false },
+): Promise<number> {
   const { store } = context;
   const identity = identityName(given);
   const ledger = new Ledger(context);
   const before = expiredOnly ? context.clock() : Number.MAX_SAFE_INTEGER;
+  const state =
+    expiredOnly || anyway || !context.hasKeyring() ? undefined : new Mailboxes(context).nym(identity)?.state;
+  if (state === 'answered' || state === 'requested')
+    fail(
+      'unsafe',
+      `${identity} is open, and its server would go on taking mail that nobody can read. Run "nym delete" first. To erase its keys and all its conversations now, give --anyway.`,
+    );
   const kept = expiredOnly ? 0 : await forgetConversationsOf(context, identity);
   const { vault } = context;
   const erased = store.transaction(() => {

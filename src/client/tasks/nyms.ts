@@ -231,7 +231,8 @@ function modify(context: Context, request: NymRequest): Promise<Sent> {
     // A closed nym can still ask for the mail that it holds.
     if (!isRepeat || nym.state !== 'deleted')
       checkMayWrite(context, wish === 'rekey' ? { ...nym, nextKeys: undefined } : nym);
-    if (isRepeat && new Mailboxes(context).nyms().length > 1) context.warn(SHARED_ABSENCE);
+    const isShared = new Mailboxes(context).nyms().some((one) => one.missed && one.identity !== nym.identity);
+    if (isRepeat && isShared) context.warn(SHARED_ABSENCE);
     return wish === 'rekey' ? rekey(context, nym, setName) : { nym, order: { wish, change: setName } };
   });
 }
@@ -240,6 +241,11 @@ function modify(context: Context, request: NymRequest): Promise<Sent> {
 function close(context: Context, request: NymRequest): Promise<Sent> {
   return ask(context, request, () => {
     const nym = ownNym(context, request.nym);
+    if (nym.state === 'refused')
+      fail(
+        'bad-parameter',
+        `${nym.identity} was refused, so there is nothing to close. forget-identity removes it here.`,
+      );
     if (nym.state !== 'deleted') checkMayWrite(context, nym);
     if ((nym.missed || remainingOf(nym) > 0) && !request.anyway)
       fail(

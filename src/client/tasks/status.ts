@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import type { ClientSettings } from '../../config/client-settings.js';
 import type { Status } from '../api/index.js';
 import type { Context } from '../call/context.js';
-import { chooseNetwork } from '../networks/table.js';
+import { chooseNetwork, loginOf } from '../networks/table.js';
 import { Outbox } from '../store/outbox.js';
 
 /** Editors ask often, so an answer stands until the settings, the database or the keyring changes. */
@@ -15,6 +15,7 @@ export async function statusOf(context: Context): Promise<Status> {
   if (known?.version === version && !wasGivenKeyring) return { ...known.status };
   const network = chooseNetwork(context.settings);
   const servers = await network.heldCount(context);
+  const mailLogin = loginOf(context.settings.mail.route);
   const status = {
     keyring: context.keyringState,
     servers,
@@ -22,6 +23,7 @@ export async function statusOf(context: Context): Promise<Status> {
     network: network.name,
     ...(context.settings.slotInterval !== undefined && { interval: context.settings.slotInterval }),
     ...(context.settings.nyms.servers.length > 0 && { nymServers: context.settings.nyms.servers.length }),
+    ...(mailLogin && { mailLogin }),
   };
   answers.set(context.settings, { version, status });
   return { ...status };

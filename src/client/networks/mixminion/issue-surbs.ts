@@ -61,7 +61,13 @@ function addressFor(context: Context, identity: string, asked: string | undefine
     );
   }
   const nym = mailboxes?.nym(address.replace(/^smtp:|\+[^@]*/gi, ''))?.identity;
-  if (mailboxes?.nym(identity) && nym !== identity)
+  const state = mailboxes?.nym(identity)?.state;
+  if (state !== undefined && state !== 'answered')
+    fail(
+      'bad-parameter',
+      `${identity} is ${state}, so answers to it could be lost, or go to someone else. See "nym list".`,
+    );
+  if (state !== undefined && nym !== identity)
     fail(
       'bad-parameter',
       `The reply blocks of ${identity} end at that nym, as any other address would be linked to it. Give none.`,
