@@ -138,11 +138,13 @@ export class Outgoing {
     const { route } = settings.outgoing;
     const { recipient: to } = delivery;
     const isLocal = splitAddress(to).domain === settings.domain;
-    if (isLocal && nym !== null && OPERATORS_NAMES.includes(nameIn(to)))
-      return store.transaction(() => {
+    if (isLocal && nym !== null && OPERATORS_NAMES.includes(nameIn(to))) {
+      store.transaction(() => {
         this.addForOperator(mail);
         this.remove(delivery);
       });
+      return;
+    }
     if (isLocal) return this.intake.deliver([nameIn(to)], sender, mail, () => this.remove(delivery));
     if (route.kind === 'maildir') this.file(new Maildir(route.path), delivery, mail);
     else {

@@ -120,7 +120,10 @@ export class Requests {
     if (!tally(state, `requests ${id}`, 1, MAX_DAILY_REQUESTS)) refuse(452, '4.7.1 Too many requests today');
     const isOfNoUse = account.ended !== null && request.kind !== 'close' && request.kind !== 'repeat';
     const objection = this.objectionToDate(request) ?? (isOfNoUse ? 'The nym is closed.' : undefined);
-    if (objection !== undefined) return this.answer(id, request, objection);
+    if (objection !== undefined) {
+      this.answer(id, request, objection);
+      return;
+    }
     if (request.era === new Chain(state).last()?.era) this.holding.acknowledge(id, request.filed);
     const why = this.fulfil(account, request, composed);
     // The key of a rekey belongs to its new chain, and counts only with that.
@@ -143,18 +146,21 @@ export class Requests {
       case 'send':
         return Buffer.isBuffer(composed) ? this.outgoing.addFromNym(account, request, composed) : composed;
       case 'repeat':
-        return void this.holding.repeat(id);
+        this.holding.repeat(id);
+        return undefined;
       case 'block':
       case 'unblock':
         if (request.kind === 'block' && accounts.countBlocked(id) + request.senders.length > MAX_BLOCKED)
           return `A nym blocks at most ${plural(MAX_BLOCKED, 'sender')}. Unblock some, or block their domain.`;
-        return void accounts.setBlocked(id, request.senders, request.kind === 'block', request);
+        accounts.setBlocked(id, request.senders, request.kind === 'block', request);
+        return undefined;
       case 'rekey':
         if ((accounts.withSecret(request.secret)?.id ?? id) !== id)
           return 'That secret is in use. Rekey again.';
         return accounts.rekey(account, request) ? undefined : 'A later rekey has come before it.';
       case 'close':
-        return void accounts.close(id, account.ended ?? this.today);
+        accounts.close(id, account.ended ?? this.today);
+        return undefined;
     }
   }
 }

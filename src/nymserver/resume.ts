@@ -101,7 +101,10 @@ export async function resume(
   );
   const isBehind = newest !== undefined && newest.head.number > (last?.number ?? 0);
   const isCopy = stored !== undefined && stored !== mark;
-  if (!isSaidRestored && !isBehind && !isCopy) return noteFact(store, 'mark', mark);
+  if (!isSaidRestored && !isBehind && !isCopy) {
+    noteFact(store, 'mark', mark);
+    return;
+  }
   // A kill before the next bundle must not make the next start take all for well.
   noteFact(store, 'mark', 'restored');
   const backupDay = last?.day ?? dayOf(state.clock());

@@ -32,7 +32,7 @@ test('between two users it becomes encrypted by itself, and lasts through months
     const [{ text }] = await world.sent();
     assert.doesNotMatch(text, /secret|Mill/);
     assert.equal((await bob.file(text)).body.toString(), `her secret ${round}\n`);
-    for (const _ of [1, 2]) {
+    for (let visit = 0; visit < 2; visit++) {
       await world.publish(25 * DAY);
       await alice.fetch();
     }

@@ -180,7 +180,7 @@ test('forged and junk requests are refused, and leave nothing behind', async () 
   const send = await signed({ kind: 'send', recipients: [BOB], name: 'A\r\nBcc: b' }, keys.signingSeed, {
     mail,
   });
-  for (const _ of ['once', 'replayed']) assert.equal(await world.mail(REQUESTS, send), 250);
+  for (const time of ['once', 'replayed']) assert.equal(await world.mail(REQUESTS, send), 250, time);
   const [{ text }, another] = await world.sent();
   assert.deepEqual(
     [another, /boss|^Bcc/m.test(text), /^From: .*<heron@nym\.example>$/m.test(text)],

@@ -21,8 +21,10 @@ export const setup: Action<SetupOptions> = async (terminal, options) => {
   const done = await terminal.working((call) => client.setUp(request, call));
   for (const line of stepLines(done)) terminal.say(line);
   terminal.warn(done.warnings);
-  if (done.nymServer !== undefined)
-    return terminal.print(`Ready. To get an address: mixminion nym create NAME@${done.nymServer}\n`);
+  if (done.nymServer !== undefined) {
+    terminal.print(`Ready. To get an address: mixminion nym create NAME@${done.nymServer}\n`);
+    return;
+  }
   const to =
     options.testTo ?? questions?.askUnlessEnded('An address of yours for a test message (empty for none):');
   if (to) {

@@ -53,9 +53,10 @@ async function* replies(output: AsyncIterable<Buffer>): AsyncGenerator<string, u
 const idIn = (reply: string): string | undefined => /:conversation "(\w+)"/.exec(reply)?.[1];
 
 async function awaited(look: () => string | undefined | Promise<string | undefined>): Promise<string> {
-  for (const giveUp = Date.now() + PATIENCE_MS; Date.now() < giveUp; await sleep(100)) {
+  for (const giveUp = Date.now() + PATIENCE_MS; Date.now() < giveUp;) {
     const found = await look();
     if (found !== undefined) return found;
+    await sleep(100);
   }
   return fail(
     'network',

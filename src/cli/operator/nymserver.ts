@@ -79,9 +79,12 @@ WantedBy=multi-user.target
 
 export const start: Action<{ restored?: boolean; printUnit?: boolean }> = async (terminal, options) => {
   const settings = settingsOf(options);
-  if (options.printUnit && userInfo().uid === 0)
-    terminal.warn(['This unit runs the server as root. Print it as the user who is to run it.']);
-  if (options.printUnit) return terminal.print(unitFor(settings));
+  if (options.printUnit) {
+    if (userInfo().uid === 0)
+      terminal.warn(['This unit runs the server as root. Print it as the user who is to run it.']);
+    terminal.print(unitFor(settings));
+    return;
+  }
   const stopped = interrupted();
   const starting = NymServer.start(settings, { echo, isRestored: options.restored });
   const readAgain = (running: NymServer): void => running.reload(() => loadNymServerSettings(settings.path));

@@ -55,7 +55,10 @@ function settle(context: Context, written: Written, order: Order, packets: numbe
   new BlockOwners(context).add([...freshHandles, ...mailHandles], id);
   return () => {
     unrecord?.();
-    if (isFirst) return removeConversations(context, [after]);
+    if (isFirst) {
+      removeConversations(context, [after]);
+      return;
+    }
     const restored = withdraw(conversations.get(id), { newNumber: text && number, spends, freshHandles });
     if (stored) Object.assign(restored, { nym: stored.nym, isDirect: stored.isDirect });
     if (letter !== undefined) history.remove(letter);

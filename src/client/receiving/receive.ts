@@ -78,8 +78,9 @@ export class Receiver {
     const bytes = incoming.read();
     if (!bytes) return;
     const { way } = incoming;
-    if (typeof way === 'object') return yield* this.receiveAtNym(bytes, way);
-    yield* this.finishAll(way === 'newsgroup' ? this.openArticles(bytes) : this.openMail(bytes, way), way);
+    if (typeof way === 'object') yield* this.receiveAtNym(bytes, way);
+    else
+      yield* this.finishAll(way === 'newsgroup' ? this.openArticles(bytes) : this.openMail(bytes, way), way);
   }
 
   /** Files the words of a nym's server, in the thread of the mail or the conversation that they are about. */

@@ -46,7 +46,10 @@ export async function prepareRenewal(context: Context, nym: NymRecord): Promise<
   if (!latest || row?.request === null) return;
   // A server that mails a nym daily must not learn from this on which day its holder last fetched.
   const server = { ...latest, wholeDay: WEEK * Math.floor(latest.wholeDay / WEEK) };
-  if (['refused', 'deleted'].includes(nym.state) || nym.nextKeys) return row && renewals.remove(identity);
+  if (['refused', 'deleted'].includes(nym.state) || nym.nextKeys) {
+    if (row) renewals.remove(identity);
+    return;
+  }
   const filed = JSON.stringify(daysToAcknowledge(nym, server.wholeDay));
   const isOnItsDay = row !== undefined && renewal?.after === lastRequest && row.day >= today;
   if (isOnItsDay && renewal.filed === filed && renewal.counter === counter + 1 && row.day <= row.lastDay)
