@@ -105,7 +105,7 @@ export function reportOf(address: string, { pending }: Holder, notice: Notice): 
     case 'restored':
       return {
         subject: `The server of ${address} was restored`,
-        text: `It goes on from a backup of ${dateOf(notice.day)}. Mail that came after that, and that you had not fetched, may be lost. So may the senders that you have blocked since. Mail that you have erased may come again.`,
+        text: `It goes on from a backup of ${dateOf(notice.day)}. Mail that came after that, and that you had not fetched, may be lost. So may the senders that you have blocked since. Mail that you have erased may come again. A mail of yours that was still waiting there may be lost, or be sent twice.`,
       };
   }
 }
