@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { decodeLeniently, looksLikeText } from '../base/encodings.js';
+import { decodeLeniently, looksLikeText, withLineFeeds } from '../base/encodings.js';
 import { hasReason } from '../base/errors.js';
 import { asLines } from '../base/headers.js';
 import { isMailbox, withAsciiDomain } from '../base/mailbox.js';
@@ -119,7 +119,7 @@ async function readParsed(mail: MimePart, bytes: Buffer, isBounce: boolean): Pro
 
 /** What cannot be taken apart is kept whole, as text or as a file. `isBounce` is for a mail without an envelope sender. */
 export async function readOrdinaryMail(given: Buffer, isBounce = false): Promise<OrdinaryMail> {
-  const bytes = Buffer.from(asLines(given), 'latin1');
+  const bytes = Buffer.from(asLines(withLineFeeds(given)), 'latin1');
   try {
     if (startsWithHeaders(bytes)) return await readParsed(await parseMime(bytes), bytes, isBounce);
   } catch (error) {

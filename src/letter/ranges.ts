@@ -75,3 +75,7 @@ export function difference(one: Ranges, other: Ranges): Ranges {
 
 export const sizeOf = (ranges: Ranges): number =>
   ranges.reduce((total, [first, last]) => total + last - first + 1, 0);
+
+/** The one run from the first number to the last, if there is any. */
+export const spanOf = (ranges: Ranges): Ranges =>
+  ranges.slice(0, 1).map(([first]) => [first, highest(ranges)]);

@@ -1,7 +1,6 @@
-import { present } from '../base/errors.js';
 import { verifyingKeyOf } from '../crypto/ed25519.js';
 import type { Random } from '../crypto/random.js';
-import { difference, intersection, sizeOf, union, upTo, type Ranges } from '../letter/ranges.js';
+import { difference, intersection, sizeOf, spanOf, union, upTo, type Ranges } from '../letter/ranges.js';
 import type { Head } from './bundle.js';
 import { MAX_RUNS } from './fields.js';
 import type { PublicKeys, Wish } from './request.js';
@@ -134,9 +133,6 @@ export function withMailOn(reading: Reading, day: number): Reading {
     withMail: runs.length > MAX_RUNS ? [...spanOf(runs.slice(0, 2)), ...runs.slice(2)] : runs,
   };
 }
-
-const spanOf = (runs: Ranges): Ranges =>
-  runs.length > 0 ? [[present(runs[0])[0], present(runs.at(-1))[1]]] : [];
 
 /** Each range starts and ends on a day with mail. The days of the holder's fetches are the same for all their nyms, and would link them. */
 export const daysToAcknowledge = ({ reading }: Holder, wholeDay: number): Ranges =>

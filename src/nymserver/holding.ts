@@ -1,7 +1,7 @@
 import { pieces, sum } from '../base/collections.js';
 import { present } from '../base/errors.js';
 import { randomId } from '../crypto/random.js';
-import { rangesOf, type Ranges } from '../letter/ranges.js';
+import { rangesOf, spanOf, type Ranges } from '../letter/ranges.js';
 import { CELL_SIZE, PIECE_SIZE, piecesFor, type Piece } from '../nym/cells.js';
 import { MAX_RUNS } from '../nym/fields.js';
 import type { Holdings } from '../nym/sealed.js';
@@ -57,8 +57,7 @@ export class Holding {
     const { store } = this;
     const runs = rangesOf(store.column('SELECT number FROM held WHERE nym = ?', account.id));
     // Too many runs are told as fewer and longer ones, which claims no mail to be gone that is not.
-    const early = runs.splice(0, Math.max(runs.length - MAX_RUNS + 1, 0));
-    const joined: Ranges = early.length > 0 ? [[present(early[0])[0], present(early.at(-1))[1]]] : [];
+    const joined = spanOf(runs.splice(0, Math.max(runs.length - MAX_RUNS + 1, 0)));
     const keys = store.column<number>('SELECT DISTINCT key_number FROM held WHERE nym = ?', account.id);
     return {
       held: [...joined, ...runs],

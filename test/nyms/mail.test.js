@@ -5,11 +5,12 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { constants, gunzipSync } from 'node:zlib';
+import { readOrdinaryMail } from '../../dist/letter/ordinary-mail.js';
 import { readableText } from '../../dist/mail/readable.js';
 import { recordsOf } from '../../dist/nymserver/dns-records.js';
 import { DAY, filesUnder, needs, refusal, temporaryFolder } from '../support/basics.js';
 import { BOB, bodyIn, DOMAIN, headerIn, HERON, nymWorld, ordinaryMail } from '../support/nyms.js';
-import { run } from '../support/program.js';
+import { mixminion, PASSPHRASE, run } from '../support/program.js';
 
 const blacklist = join(temporaryFolder(), 'blacklist');
 writeFileSync(blacklist, 'deny address quiet@example.org\n');
@@ -335,4 +336,23 @@ test("neither the parts of a request nor a recipient who was given up stay reada
   await world.server.flush();
   for (const file of filesUnder(world.settings.baseDir))
     assert.doesNotMatch(readFileSync(file, 'latin1'), /gone@/, file);
+});
+
+test('from the shell: fetch says that a nym works, and sendmail shows the user only with consent', async () => {
+  const [nym, { folder }] = [`crane@${DOMAIN}`, await world.user()];
+  const shell = (line, input) => mixminion([...line.split(' '), '--home', folder], { passphrase: PASSPHRASE, input, ...world.onItsClock });
+  await shell(`nym create ${nym}`);
+  await world.sent();
+  await world.publish();
+  assert.match((await shell('fetch')).err, /crane@nym\.example is yours/);
+  const mail = `From: real@home.example\nTo: ${BOB}\nCc: real@home.example\n\nx\n`;
+  const refused = await shell(`sendmail -t --nym ${nym}`, mail);
+  assert.deepEqual([refused.code, world.exits()], [69, []]);
+  assert.equal((await shell(`sendmail -t --anyway --nym ${nym}`, mail)).code, 0);
+  assert.deepEqual((await world.sent()).map(({ from }) => from), [nym, nym]);
+});
+
+test('a mail with carriage returns alone keeps its headers', async () => {
+  const { text } = await readOrdinaryMail(Buffer.from(ordinaryMail('x\n').replaceAll('\n', '\r')));
+  assert.deepEqual([text.subject, text.body.toString()], ['Quiet river', 'x\n']);
 });

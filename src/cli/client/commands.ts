@@ -2,7 +2,7 @@ import { CONVERSATIONS } from '../../operations/conversations.js';
 import { KEYRING } from '../../operations/keyring.js';
 import { NETWORKS } from '../../operations/networks.js';
 import { NEWS } from '../../operations/news.js';
-import { network, path } from '../../operations/operation.js';
+import { anyway, network, path } from '../../operations/operation.js';
 import * as kind from '../../operations/parameters.js';
 import { optional, required, text, toggle, type Parameter } from '../../operations/parameters.js';
 import { READING } from '../../operations/reading.js';
@@ -111,6 +111,7 @@ const SENDMAIL = {
   N: ignored('-N <notify>'),
   R: ignored('-R <return>'),
   nym: text('one of your nyms to send as', '--nym <address>'),
+  anyway,
   path,
   network,
 };

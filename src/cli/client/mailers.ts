@@ -42,15 +42,20 @@ export const mixmaster: Action<MixmasterOptions> = async (terminal, options) => 
   });
 };
 
-type SendmailOptions = ContentOptions & { readsRecipients?: boolean; path?: string; nym?: string };
+type SendmailOptions = ContentOptions & {
+  readsRecipients?: boolean;
+  path?: string;
+  nym?: string;
+  anyway?: boolean;
+};
 
 export const sendmail: Action<SendmailOptions> = async (terminal, options) => {
-  const { recipients: addresses = [], readsRecipients, path, network, nym, verbose } = options;
+  const { recipients: addresses = [], readsRecipients, path, network, nym, anyway, verbose } = options;
   if (!readsRecipients && addresses.length === 0)
     fail('bad-parameter', 'Name the recipients, or give -t to take them from the mail.');
   const recipients = readsRecipients ? { bcc: addresses } : { to: addresses };
   // Mailers take any output of sendmail for a failure.
   if (!verbose) terminal.hush();
-  const request = { ...(await mailOnInput(terminal, options)), ...recipients, path, network, nym };
+  const request = { ...(await mailOnInput(terminal, options)), ...recipients, path, network, nym, anyway };
   report(terminal, await terminal.working((call) => terminal.client.send(request, call)));
 };

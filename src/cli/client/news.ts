@@ -19,6 +19,11 @@ export const fetchMail: Action<FetchRequest> = async (terminal, { offline, anywa
   // With nothing new to look at, a nym may still have something to tell.
   const isUnfinished =
     first.waiting > 0 || (first.bundles !== undefined && (await client.status()).keyring === 'locked');
+  const nymsThatWork = async (): Promise<string[]> => {
+    const { nyms = [] } = first.bundles ? await terminal.unlocking(() => client.listNyms()) : {};
+    return nyms.filter(({ state }) => state === 'answered').map(({ nym }) => nym);
+  };
+  const working = await nymsThatWork();
   const second = isUnfinished
     ? await terminal.working((call) => client.fetch({ offline: true }, call))
     : undefined;
@@ -32,7 +37,10 @@ export const fetchMail: Action<FetchRequest> = async (terminal, { offline, anywa
     if (letter === undefined) terminal.print(`${body.toString().split('\n').map(printable).join('\n')}\n`);
   }
   const hint = messages.some(({ letter }) => letter !== undefined) ? ' read-conversation shows one.' : '';
-  terminal.say(messages.length === 0 ? 'Nothing new for you.' : `${messages.length} for you.${hint}`);
+  const created = (await nymsThatWork()).filter((nym) => !working.includes(nym));
+  for (const nym of created) terminal.say(`${nym} is yours, and takes mail.`);
+  if (messages.length > 0) terminal.say(`${messages.length} for you.${hint}`);
+  else if (created.length === 0) terminal.say('Nothing new for you.');
   terminal.warn([...(second?.warnings ?? []), ...failures.map(({ message }) => message)]);
   if (failures.length > 0) process.exitCode = Exit.data;
 };
