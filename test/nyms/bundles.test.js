@@ -184,11 +184,11 @@ test('an agent downloads while the keyring is locked, and its timetable takes no
   await look();
   const before = next();
   assert.equal(before.length, 1);
-    await world.receive(alice, ordinaryMail('while unlocked\n'));
+  await world.receive(alice, ordinaryMail('while unlocked\n'));
   assert.deepEqual(next(), before);
   alice.lock();
   await world.mail(HERON, ordinaryMail('while locked\n'));
-await world.publish(HOUR);
+  await world.publish(HOUR);
   const waiting = () => filesUnder(join(alice.folder, 'bundles')).filter((file) => file.endsWith('.bundle'));
   await eventually(async () => (world.pass(DAY / 48), await look(), waiting().length > 0), 'a download');
   for (const file of filesUnder(alice.folder))

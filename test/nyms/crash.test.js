@@ -63,7 +63,8 @@ test('the client, killed at every commit point of a fetch', async () => {
   const bodies = ['short\n', noise(80_000)];
   for (const body of bodies) await world.mail(HERON, ordinaryMail(body));
   // The long one takes two bundles.
- await world.publish(); await world.publish();
+  await world.publish();
+  await world.publish();
   await alice.close();
   const points = await atEveryPoint(async (point) => {
     const home = temporaryFolder();

@@ -340,7 +340,8 @@ test("neither the parts of a request nor a recipient who was given up stay reada
 
 test('from the shell: fetch says that a nym works, and sendmail shows the user only with consent', async () => {
   const [nym, { folder }] = [`crane@${DOMAIN}`, await world.user()];
-  const shell = (line, input) => mixminion([...line.split(' '), '--home', folder], { passphrase: PASSPHRASE, input, ...world.onItsClock });
+  const shell = (line, input) =>
+    mixminion([...line.split(' '), '--home', folder], { passphrase: PASSPHRASE, input, ...world.onItsClock });
   await shell(`nym create ${nym}`);
   await world.sent();
   await world.publish();
@@ -349,7 +350,10 @@ test('from the shell: fetch says that a nym works, and sendmail shows the user o
   const refused = await shell(`sendmail -t --nym ${nym}`, mail);
   assert.deepEqual([refused.code, world.exits()], [69, []]);
   assert.equal((await shell(`sendmail -t --anyway --nym ${nym}`, mail)).code, 0);
-  assert.deepEqual((await world.sent()).map(({ from }) => from), [nym, nym]);
+  assert.deepEqual(
+    (await world.sent()).map(({ from }) => from),
+    [nym, nym],
+  );
 });
 
 test('a mail with carriage returns alone keeps its headers', async () => {
