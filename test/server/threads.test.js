@@ -170,7 +170,7 @@ test('at a signal a reader that lags gets its replies, and one that never reads 
     // A send is queued a moment before it is answered, so the second packet shows that the first reply is written.
     server.write(`${'(help)'.repeat(100)}(send :id 1 :to "drop" :queue t)(send :to "drop" :queue t)`);
     try {
-      await eventually(async () => (await client.listQueue()).length > 1, 'the packets');
+      await eventually(async () => (await client.status()).queued > 1, 'the packets');
       const exited = once(server.child, 'exit');
       server.child.kill();
       await (isRead ? sleep(300) : exited);
