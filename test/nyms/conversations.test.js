@@ -7,6 +7,7 @@ import { conversing, correspondent } from '../support/correspondents.js';
 import { freshAddress, sharedTestnet } from '../support/network.js';
 import { BOB, EGRET, headerIn, HERON, nymWorld, ordinaryMail, submit, textsOf } from '../support/nyms.js';
 
+const net = await sharedTestnet();
 const world = await nymWorld();
 const alice = await world.holder();
 await world.holder(EGRET, alice);
@@ -127,7 +128,6 @@ test('an editor learns which password the own mail server wants', async () => {
   );
 });
 
-const net = await sharedTestnet();
 const nymPort = net.nymServer.state.settings.incoming.port;
 const nextFor = (client) => eventually(async () => (await client.fetch()).messages[0], 'mail for the nym');
 
@@ -178,4 +178,15 @@ test('any other identity may have its own address for answers', async () => {
   await bob.send({ surbs: (await user.generateSurbs({ identity: 'owl' })).armor, body: 'hoot\n' });
   assert.equal((await user.file((await net.receive(own))[0])).body.toString(), 'hoot\n');
   assert.equal((await user.listIdentities()).find(({ name }) => name === 'owl').replyAddress, own);
+});
+
+test("nor does an answer in a thread show the user's second nym, unless the sender has put it there", async () => {
+  const { conversation } = await world.receive(alice, ordinaryMail('x\n'));
+  for (const copies of [{ cc: [EGRET] }, { to: [BOB, EGRET] }])
+    await assert.rejects(
+      alice.send({ conversation, body: 'y', ...copies }),
+      refusal('unsafe', /an address of yours/),
+    );
+  const guess = await world.receive(alice, ordinaryMail('x\n', { Cc: EGRET }));
+  assert.ok((await alice.send({ conversation: guess.conversation, body: 'y', cc: [EGRET] })).packets > 0);
 });

@@ -14,14 +14,15 @@ function ownAddresses(context: Context, { givenFrom }: Draft): (string | undefin
   return [givenFrom, surbAddress, mail.from, ...stored].map((one) => one?.toLowerCase());
 }
 
-/** Refuses a nym's mail that would show others an address of the user's. With consent it only warns. */
+/** Refuses a nym's mail that would show others an address of the user's. With consent it only warns. Those `inThread` are passed over. */
 export function objectToOwnAddresses(
   context: Context,
   nym: string,
   draft: Draft,
   isConsented: boolean,
+  inThread: string[] = [],
 ): void {
-  const { givenFrom = nym, recipients, bcc } = draft;
+  const { givenFrom = nym, recipients, cc, bcc } = draft;
   const object = (why: string): void => (isConsented ? context.warn(why) : fail('unsafe', why));
   if (
     givenFrom !== nym &&
@@ -32,8 +33,10 @@ export function objectToOwnAddresses(
       `The text names ${quote(givenFrom)}, which its From header had too, as in a Signed-off-by line. That would link it to ${nym}. Take it out.`,
     );
   const own = ownAddresses(context, draft).filter((one) => one !== nym);
-  for (const address of recipients.filter((one) => own.includes(one.toLowerCase()))) {
-    const isSeenByOthers = recipients.length > 1 && !bcc.includes(address);
+  for (const address of recipients.filter(
+    (one) => own.includes(one.toLowerCase()) && !inThread.includes(one),
+  )) {
+    const isSeenByOthers = cc.includes(address) || (recipients.length > 1 && !bcc.includes(address));
     if (isSeenByOthers)
       object(
         `${address} is an address of yours, and the other recipients would see it beside ${nym}. Take it out.`,

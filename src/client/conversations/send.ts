@@ -70,13 +70,7 @@ async function nextDraft(
     const inThread = new History(context)
       .of(conversation.id)
       .flatMap(({ mail }) => [...(mail?.to ?? []), ...(mail?.cc ?? [])]);
-    const recipients = draft.recipients.filter((one) => !inThread.includes(one));
-    objectToOwnAddresses(
-      context,
-      nym.identity,
-      { ...draft, recipients },
-      isDryRun || request.anyway === true,
-    );
+    objectToOwnAddresses(context, nym.identity, draft, isDryRun || request.anyway === true, inThread);
     return asNymsDraft(context, nym, draft);
   }
   const draft = await draftFor(context, { ...request, surbs: [] });
