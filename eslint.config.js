@@ -32,7 +32,7 @@ const layers = {
   type1: [...primitives, 'paths'],
   yamn: [...primitives, 'paths'],
   sexp: ['base'],
-  scrub: primitives,
+  scrub: [...primitives, 'mail', 'storage'],
   net: [...formats, 'config', 'storage'],
   mail: [...formats, 'net', 'config', 'storage'],
   letter: [...formats, 'mail'],

@@ -52,20 +52,22 @@ Keys are looked up for RECIPIENTS, unless the tag names its own."
 
 (defun mixminion--encode-body (rough)
   "Return a plist of the :entity for the body of this message.
-It also has the :clear form of that, whether it is :encrypted, and
-:notes and :warnings for the user.  With ROUGH, PGP and the cleaning of
-attachments are left out."
+It also has the :clear form of that, whether it is :encrypted, and :notes,
+:warnings and the :growth of files for the user.  With ROUGH, PGP is left
+out, and a file that is still being cleaned counts as it is."
   (let ((body (buffer-substring-no-properties (mixminion--body-start) (point-max)))
+        (draft (current-buffer))
         (recipients (mixminion--recipients)))
     (with-temp-buffer
       (insert body)
       (pcase-let* ((tag (mixminion--take-secure-tag))
                    (`(,keys . ,signer) (mixminion--protection (and (not rough) tag) recipients))
-                   (mixminion--encoding (list :rough rough :signing (and signer (not keys)) :hidden keys))
+                   (mixminion--encoding (list :draft draft :rough rough :signing (and signer (not keys)) :hidden keys))
                    (entity (mixminion--entity (buffer-string))))
         (list :entity (if (or keys signer) (mixminion--protect entity keys signer) entity)
               :clear (and (or keys signer) entity)
               :encrypted (and keys t)
+              :growth (plist-get mixminion--encoding :growth)
               :notes (append (mapcar (lambda (note) (cons "PGP" note)) (mixminion--pgp-notes keys signer))
                              (plist-get mixminion--encoding :notes))
               :warnings (delete-dups (plist-get mixminion--encoding :warnings)))))))
@@ -97,22 +99,32 @@ ROUGH is for counting packets, and asks no questions."
                     (if (stringp conversation) "into a conversation" "through reply blocks")))
       (plist-put
        encoded :parameters
-       (list :message-base64 (mixminion-bytes (concat (mixminion--outgoing-headers) (plist-get encoded :entity)))
-             :to (and rough (not addressed) (not placed) "nobody@example.org")
-             :contact contact
-             :surbs-base64 (and mixminion--surbs (not contact) (mixminion-bytes mixminion--surbs))
-             :scrub 'done
-             :from (mixminion--header "Mixminion-Pseudonym")
-             :identity (if (stringp conversation) (mixminion--header "Mixminion-Identity") (mixminion--identity))
-             :conversation conversation
-             :encrypt-to (split-string (or (mixminion--header "Mixminion-Encrypt-To") "") "[, \t\n]+" t)
-             :path (mixminion--path)
-             :nym (mixminion--header "Mixminion-Nym")
-             :direct (mixminion--direct)
-             :list (eq (mixminion--switch "Mixminion-List") t)
-             :latency (mixminion--header "Mixminion-Latency")
-             :delay (mixminion--header "Mixminion-Delay")
-             :network (mixminion--network))))))
+              (append
+        (list :message-base64 (mixminion-bytes (concat (mixminion--outgoing-headers) (plist-get encoded :entity)))
+              :plaintext-base64 (and (plist-get encoded :encrypted) (mixminion-bytes (plist-get encoded :clear)))
+              :to (and rough (not addressed) (not placed) "nobody@example.org")
+              :contact contact
+              :surbs-base64 (and mixminion--surbs (not contact) (mixminion-bytes mixminion--surbs))
+              :scrub 'done
+              :from (mixminion--header "Mixminion-Pseudonym")
+              :identity (if (stringp conversation) (mixminion--header "Mixminion-Identity") (mixminion--identity))
+              :conversation conversation
+              :encrypt-to (split-string (or (mixminion--header "Mixminion-Encrypt-To") "") "[, \t\n]+" t)
+              :path (mixminion--path)
+              :nym (mixminion--header "Mixminion-Nym")
+              :direct (mixminion--direct)
+              :list (eq (mixminion--switch "Mixminion-List") t)
+              :latency (mixminion--header "Mixminion-Latency")
+              :delay (mixminion--header "Mixminion-Delay")
+              :network (mixminion--network))
+        (and (not rough) (mixminion--private-words (or (plist-get encoded :clear) (plist-get encoded :entity)))))))))
+
+(defun mixminion--with-growth (reply encoded)
+  "Return REPLY, naming the cleaning if that may have made ENCODED too large."
+  (if (and (plist-get encoded :growth) (memq (plist-get reply :error) '(too-large no-surbs no-path)))
+      (plist-put (copy-sequence reply) :message
+                 (string-join (cons (plist-get reply :message) (plist-get encoded :growth)) " "))
+    reply))
 
 (provide 'mixminion-encode)
 ;;; mixminion-encode.el ends here

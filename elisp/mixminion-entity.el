@@ -18,19 +18,24 @@
 (defconst mixminion--mml-tag "<#/?\\(?:multipart\\|part\\|external\\|mml\\)"
   "Matches the start of an MML tag that makes a MIME part.")
 
+(defconst mixminion--fragile-if-signed "[^\n\t -~]\\|[ \t]$\\|^From \\|^.\\{999\\}"
+  "Matches what mail systems may change, and so break a signature.")
+
 (defvar mixminion--encoding nil
   "A plist on the body being encoded.
-It says whether that is :rough, for :signing, or to be :hidden from the
-server, and gathers the :notes, the :warnings and the file :names.")
+It has the :draft, and says whether the body is :rough, for :signing, or to be
+:hidden from the server.  It gathers the :notes, the :warnings, the file
+:names, and the :growth that cleaning has caused.")
 
 (defun mixminion--gather (key item)
   "Add ITEM to the list under KEY in `mixminion--encoding'."
   (setq mixminion--encoding
         (plist-put mixminion--encoding key (append (plist-get mixminion--encoding key) (list item)))))
 
-(defun mixminion--typed-bytes (text)
-  "Return TEXT, as it was typed into a message, in UTF-8."
-  (let ((mended (mixminion--mend text)))
+(defun mixminion--typed-bytes (text &optional raw)
+  "Return TEXT, as it was typed into a message, in UTF-8.
+With RAW, bytes that are no characters stay as they are."
+  (let ((mended (if raw text (mixminion--mend text))))
     (unless (equal (encode-coding-string mended 'utf-8-unix) (encode-coding-string text 'utf-8-unix))
       (mixminion--gather :warnings "The text has raw bytes, which were read as Windows-1252"))
     (encode-coding-string
@@ -62,9 +67,7 @@ server, and gathers the :notes, the :warnings and the file :names.")
 (defun mixminion--single-part (head bytes readable)
   "Return an entity with the header lines HEAD and the content BYTES.
 If READABLE, they are left unencoded where no mail system changes them."
-  (let ((fragile (if (plist-get mixminion--encoding :signing)
-                     "[^\n\t -~]\\|[ \t]$\\|^From \\|^.\\{999\\}"
-                   "[\0\r]\\|^.\\{999\\}")))
+  (let ((fragile (if (plist-get mixminion--encoding :signing) mixminion--fragile-if-signed "[\0\r]\\|^.\\{999\\}")))
     (concat head "Content-Transfer-Encoding: "
             (cond ((and (not readable) (< (length bytes) 100000) (not (string-match-p "[^\t\r\n -~]" bytes)))
                    (concat "quoted-printable\n\n" (mixminion--quoted-printable bytes)))
@@ -73,26 +76,47 @@ If READABLE, they are left unencoded where no mail system changes them."
                   ((plist-get mixminion--encoding :signing) (concat "7bit\n\n" bytes))
                   (t (concat "8bit\n\n" bytes))))))
 
+(defun mixminion--cleaned (attributes)
+  "Return the server's reply on the part with ATTRIBUTES, or `spared'.
+A rough encoding does not wait for it, and may get nil."
+  (with-current-buffer (plist-get mixminion--encoding :draft)
+    (let ((state (mixminion--part-cleaning attributes)))
+      (cond ((not state) 'spared)
+            ((not (plist-get mixminion--encoding :rough)) (mixminion--await-cleaning state))
+            (t (mixminion--checked (plist-get state :reply)))))))
+
 (defun mixminion--clean-file (name data attributes)
   "Return a cons of the name and the bytes to send for DATA, called NAME.
 ATTRIBUTES are those of its tag."
-  (let* ((cleans (and mixminion-scrub-attachments (not (equal (alist-get 'scrub attributes) "no"))))
-         (renames (and name (eq mixminion-neutral-file-names t) (not (alist-get 'recipient-filename attributes))))
-         (reply (and (or cleans renames) (not (plist-get mixminion--encoding :rough)) (mixminion--scrub name data)))
-         (sent-as (if (and renames reply)
-                      (mixminion--unused-name (plist-get reply :neutral-name) (plist-get mixminion--encoding :names))
+  (let* ((reply (mixminion--cleaned attributes))
+         (is-own (and name (not (alist-get 'recipient-filename attributes))))
+         (renames (and is-own (eq mixminion-neutral-file-names t)))
+         (sent-as (if (and renames (not (plist-get mixminion--encoding :rough)))
+                      (mixminion--unused-name (mixminion--neutral-name name data) (plist-get mixminion--encoding :names))
                     name))
          (label (or sent-as "A file")))
     (mixminion--gather :names sent-as)
-    (if (not cleans)
+    (if (eq reply 'spared)
         (mixminion--gather :warnings (format "%s keeps any metadata inside it" label))
       (dolist (warning (plist-get reply :warnings))
         (mixminion--gather :warnings warning))
+      (when-let ((growth (plist-get reply :growth)))
+        (mixminion--gather :growth growth))
       (when-let ((removed (plist-get reply :removed)))
         (mixminion--gather :notes (cons "Cleaned" (format "%s lost %s" label (string-join removed ", "))))))
-    (when (and name (not renames) (not (alist-get 'recipient-filename attributes)))
+    (when (and is-own (not renames))
       (mixminion--gather :notes (cons "File name" (format "%s is its own; C-c / a offers a neutral one" name))))
-    (cons sent-as (if (and cleans reply) (base64-decode-string (plist-get reply :data-base64)) data))))
+    (cons sent-as (if (consp reply) (base64-decode-string (plist-get reply :data-base64)) data))))
+
+(defun mixminion--as-enclosed (bytes)
+  "Return the mail BYTES as the body of a message/rfc822 part, or nil.
+MIME allows that type no encoding."
+  (let ((mail (string-replace "\r\n" "\n" (string-trim-left bytes "From [^:\n][^\n]*\n")))
+        (case-fold-search t))
+    (and (string-match-p "\\`[!-9;-~]+:" mail)
+         (not (string-match-p "[\0\r]\\|^.\\{999\\}\\|^Content-Transfer-Encoding: *binary" mail))
+         (not (and (plist-get mixminion--encoding :signing) (string-match-p mixminion--fragile-if-signed mail)))
+         mail)))
 
 (defun mixminion--media-type (attributes attached)
   "Return the media type of the part with ATTRIBUTES, which may be ATTACHED."
@@ -112,15 +136,20 @@ ATTRIBUTES are those of its tag."
 (defun mixminion--encode-part (attributes)
   "Return the entity of the single MML part with ATTRIBUTES."
   (pcase-let* ((data (mixminion--part-data attributes))
-               (type (mixminion--media-type attributes data))
+               (stated (mixminion--media-type attributes data))
+               (is-mail (equal stated "message/rfc822"))
                (given (mixminion--part-name attributes))
                (`(,name . ,bytes) (if data
                                       (mixminion--clean-file given data attributes)
-                                    (cons given (mixminion--typed-bytes (alist-get 'contents attributes "")))))
+                                    (cons given (mixminion--typed-bytes (alist-get 'contents attributes "") is-mail))))
+               (mail (and is-mail (mixminion--as-enclosed bytes)))
+               (type (if (and is-mail (not mail)) "application/octet-stream" stated))
                (charset (and (string-prefix-p "text/" type)
                              (if data (mixminion--file-charset bytes attributes) "utf-8")))
                (inline (equal (alist-get 'disposition attributes (if name "attachment" "inline")) "inline"))
                (id (alist-get 'id attributes "")))
+    (when (and given (not data) (equal (alist-get 'nofile attributes) "yes"))
+      (mixminion--gather :warnings (format "%s is sent as the text that stands here, and not as the file it was" given)))
     (when (alist-get 'description attributes)
       (mixminion--gather :warnings "The description of an attachment is not sent; put it into the text"))
     (mixminion--single-part
@@ -129,7 +158,7 @@ ATTRIBUTES are those of its tag."
                   (concat "Content-Disposition: " (if inline "inline" "attachment")
                           (mixminion--parameter "filename" name) "\n"))
              (and (string-match "\\`<?\\([!-;=?-~]+\\)>?\\'" id) (format "Content-ID: <%s>\n" (match-string 1 id))))
-     bytes (or (not data) (string-prefix-p "message/" type)))))
+     (or mail bytes) (if is-mail mail (or (not data) (string-prefix-p "message/" type))))))
 
 (defun mixminion--encode-enclosed (mail)
   "Return the entity of MAIL, which has header lines and a body with MML."
@@ -150,7 +179,9 @@ ATTRIBUTES are those of its tag."
   "Return the entity of NODE, a piece of parsed MML."
   (pcase (car node)
     ('part (mixminion--encode-part (cdr node)))
-    ('mml (mixminion--encode-enclosed (alist-get 'contents (cdr node) "")))
+    ('mml (if (mixminion--part-data (cdr node))
+              (mixminion--encode-part (cdr node))
+            (mixminion--encode-enclosed (alist-get 'contents (cdr node) ""))))
     ('multipart
      (apply #'mixminion--multipart
             (car (or (member (alist-get 'type (cdr node)) '("alternative" "related" "digest")) '("mixed")))

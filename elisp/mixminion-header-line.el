@@ -14,6 +14,9 @@
   "The size from which encoding a message would interrupt typing.
 The packets of such a message are guessed from its size.")
 
+(defconst mixminion--largest-file (* 32 1024 1024)
+  "No larger file can be sent, so none is read unasked.")
+
 (defconst mixminion--bytes-a-packet 20800
   "What a packet of a long Type III message carries, after redundancy.")
 
@@ -31,7 +34,7 @@ The packets of such a message are guessed from its size.")
   (let* ((direct (if-let ((header (mixminion--header "Mixminion-Direct")))
                      (equal (downcase header) "yes")
                    (plist-get mixminion--estimate :direct)))
-         (packets (and (not direct) (plist-get mixminion--estimate :packets)))
+         (packets (and (not direct) (not (mixminion--unfinished-cleanings)) (plist-get mixminion--estimate :packets)))
          (stock (plist-get mixminion--estimate :surbs-available)))
     (string-replace
      "%" "%%"
@@ -43,6 +46,7 @@ The packets of such a message are guessed from its size.")
                                     (t "Anonymous"))
                               'face 'mixminion-notice)
                   (and mixminion--activity (propertize (concat (car mixminion--activity) "...") 'face 'warning))
+                  (when-let ((text (mixminion--cleaning-text))) (propertize text 'face 'warning))
                   (and mixminion--was-sent "sent")
                   (pcase (mixminion--header "Mixminion-Conversation")
                     ((guard (plist-get mixminion--estimate :waiting)) "waits for reply blocks")
@@ -72,19 +76,25 @@ The packets of such a message are guessed from its size.")
   "Return a value that differs once the packet count of this message may."
   (list (mixminion--in-headers (buffer-substring-no-properties (point-min) (point-max)))
         (/ (buffer-size) 1000)
-        (count-matches mixminion--mml-tag (point-min) (point-max))))
+        (count-matches mixminion--mml-tag (point-min) (point-max))
+        (mapcar #'cdr (mixminion--file-tags))))
+
+(defun mixminion--file-size (attributes)
+  "Return the size of the file with ATTRIBUTES after cleaning, as far as is known.
+A local file starts being cleaned."
+  (let ((file (mixminion--part-file attributes)))
+    (cond ((not file) 0)
+          ((file-remote-p file) mixminion--largest-estimate)
+          ((not (file-regular-p file)) 0)
+          (t (let ((size (file-attribute-size (file-attributes (file-truename file)))))
+               (if-let* (((< size mixminion--largest-file))
+                         (reply (mixminion--checked (plist-get (mixminion--part-cleaning attributes) :reply))))
+                   (/ (* 3 (length (plist-get reply :data-base64))) 4)
+                 size))))))
 
 (defun mixminion--size ()
-  "Return the size of this buffer together with the local files attached to it."
-  (save-excursion
-    (goto-char (point-min))
-    (let ((size (buffer-size)))
-      (while (re-search-forward "^<#part [^\n]*filename=\\(?:\"\\(?1:[^\"\n]*\\)\"\\|\\(?1:[^ >\n]+\\)\\)" nil t)
-        (let ((file (match-string 1)))
-          (cl-incf size (if (file-remote-p file)
-                            mixminion--largest-estimate
-                          (or (file-attribute-size (file-attributes file)) 0)))))
-      size)))
+  "Return the size of this buffer together with the files attached to it."
+  (apply #'+ (buffer-size) (mapcar (lambda (tag) (mixminion--file-size (cdr tag))) (mixminion--file-tags))))
 
 (defun mixminion--show-estimate (buffer reply)
   "Put REPLY, a preview or a failure, into the header line of BUFFER."
@@ -113,6 +123,13 @@ The packets of such a message are guessed from its size.")
     (condition-case failure
         (mixminion--with-networks (apply-partially #'mixminion--request-estimate (current-buffer)))
       (error (mixminion--show-estimate (current-buffer) (list :message (error-message-string failure)))))))
+
+(defun mixminion--estimate-anew ()
+  "Renew the header line's figures, although this message is as it was."
+  (setq mixminion--estimated nil)
+  (mixminion--update-estimate))
+
+(add-hook 'mixminion--cleaned-hook #'mixminion--estimate-anew)
 
 (defun mixminion--show-header-line ()
   "Give this buffer the header line, and keep that up to date."

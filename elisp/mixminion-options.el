@@ -65,13 +65,15 @@ With nil, mixminionrc decides."
 
 (defcustom mixminion-private-words nil
   "Words that give you away, besides your name, address and host.
-The preview warns where one appears."
+The preview warns where one appears.  PrivateWords in mixminionrc does the
+same for every editor and the shell."
   :type '(repeat string))
 
 (defcustom mixminion-scrub-attachments t
   "Whether attachments lose their metadata before they are sent.
-To spare one file, add scrub=no to its tag."
-  :type 'boolean)
+With `thorough', the pages of a PDF also become pictures.  For one file, add
+scrub=no or scrub=thorough to its tag."
+  :type '(choice (const :tag "Yes" t) (const :tag "Yes, and a PDF becomes pictures" thorough) (const :tag "No" nil)))
 
 (defcustom mixminion-neutral-file-names 'ask
   "Whether attachments get names such as image.jpg in place of their own."

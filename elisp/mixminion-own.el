@@ -5,11 +5,12 @@
 ;;; Commentary:
 
 ;; Gathered from Message mode, Gnus, mu4e and notmuch, as far as those are set
-;; up in this Emacs.
+;; up in this Emacs.  The server looks for them in all that is to leave.
 
 ;;; Code:
 
 (require 'mixminion-draft)
+(require 'mixminion-parts)
 
 (declare-function mu4e-context-vars "ext:mu4e-context")
 (declare-function mu4e-server-properties "ext:mu4e-server")
@@ -88,6 +89,28 @@
     (cl-some (lambda (test)
                (ignore-errors (if (stringp test) (string-match-p test address) (funcall test address))))
              (remove "" rules))))
+
+(defun mixminion--own-addresses-in (entity)
+  "Return the addresses in the text of ENTITY that a mail reader takes for own."
+  (when-let ((rules (and entity (mixminion--own-address-tests))))
+    (with-temp-buffer
+      (dolist (part (mixminion--leaves (mixminion--parse-entity entity)))
+        (when (string-match-p "\\`\\(?:text\\|message\\)/" (plist-get part :type))
+          (insert "\n" (mixminion--part-text part))))
+      (goto-char (point-min))
+      (cl-loop while (re-search-forward "[^-+.[:alnum:]_]\\([-+.[:alnum:]_]\\{1,64\\}@[-.[:alnum:]]*[[:alnum:]]\\)" nil t)
+               when (mixminion--passes-p (match-string 1) rules) collect (match-string 1)))))
+
+(defun mixminion--private-words (&optional entity)
+  "Return the parameters that tell the server what this Emacs knows of the user.
+Addresses that are known by a pattern are looked for in ENTITY."
+  (let ((words (lambda (all) (mapcar #'mixminion--mend (delete-dups (cl-remove-if-not #'stringp all))))))
+    (list :own-names (funcall words (mixminion--own-names))
+          :own-addresses (funcall words (append (mixminion--own-addresses) (mixminion--own-addresses-in entity)))
+          :own-pseudonyms (funcall words (copy-sequence mixminion-pseudonyms))
+          :own-login user-login-name
+          :private-words (funcall words `(,mail-host-address ,@(mixminion--own-organizations)
+                                          ,@(copy-sequence mixminion-private-words))))))
 
 (provide 'mixminion-own)
 ;;; mixminion-own.el ends here

@@ -4,15 +4,14 @@
 
 ;;; Commentary:
 
-;; The preview comes from the same request that is then sent, and points out
-;; whatever in it could identify the user.
+;; The preview comes from the same request that is then sent, and highlights
+;; what the server has found in it that could identify the user.
 
 ;;; Code:
 
 (require 'mixminion-encode)
 (require 'mixminion-mime)
 (require 'mixminion-route)
-(require 'mixminion-telltales)
 
 (defconst mixminion--preview-buffer "*mixminion preview*"
   "The name of the buffer that shows a preview.")
@@ -34,19 +33,17 @@
          (format "The message came to your address; answering as %s links that identity to it" identity))))
 
 (defun mixminion--draft-warnings (encoded)
-  "Return the warnings that follow from this draft, which was ENCODED."
-  (delq nil
-        (list (and (mixminion--clear-answer-p encoded) mixminion--clear-answer-warning)
-              (mixminion--linking-warning (mixminion--identity))
-              (and (save-excursion (goto-char (point-min)) (re-search-forward "^-- $" nil t))
-                   "The text has a signature; make sure that it is not your usual one")
-              (and (remove (mixminion--identity) mixminion--block-identities)
-                   "A reply block in the text belongs to another identity, and links it to this one")
-              (and mixminion--block-identities (cdr (mixminion--recipients))
-                   "A reply block works once, so only one of the recipients can answer through it")
-              (and (not mixminion--known-as) (not (mixminion--header "Newsgroups"))
-                   (or (mixminion--header "In-Reply-To") (mixminion--header "References"))
-                   "In-Reply-To and References show that you have seen the message you answer"))))
+  "Return the warnings about this draft, as ENCODED, that the server cannot give."
+  (delq nil (list (and (mixminion--clear-answer-p encoded) mixminion--clear-answer-warning)
+                  (mixminion--linking-warning (mixminion--identity)))))
+
+(defun mixminion--highlight (texts)
+  "Highlight each of TEXTS in this buffer, where it stands as a word."
+  (let ((case-fold-search t))
+    (dolist (text texts)
+      (goto-char (point-min))
+      (while (re-search-forward (concat "\\(?:^\\|[^a-z]\\)\\(" (regexp-quote text) "\\)\\(?:$\\|[^a-z]\\)") nil t)
+        (put-text-property (match-beginning 1) (goto-char (match-end 1)) 'face 'error)))))
 
 (defun mixminion--insert-field (name value)
   "Insert a line of NAME and VALUE, unless VALUE is nil."
@@ -124,10 +121,12 @@ It was ENCODED, and HAS-BLOCKS says that the user inserted reply blocks."
 (defun mixminion--show-preview (encoded)
   "Show the preview of this message, which was ENCODED.
 Return a cons of the preview's buffer and its number of warnings."
-  (let* ((reply (apply #'mixminion-call 'preview (plist-get encoded :parameters)))
-         (warnings (append (mixminion--draft-warnings encoded)
-                           (plist-get encoded :warnings) (plist-get reply :warnings)))
-         (telltales (mixminion--telltales))
+  ;; Only the keyring knows whose a reply block is.
+  (when (and mixminion--block-identities (mixminion--attended-p)) (mixminion--ensure-unlocked))
+  (let* ((reply (mixminion--checked
+                 (mixminion--with-growth (mixminion--ask (cons 'preview (plist-get encoded :parameters))) encoded)))
+         (warnings (delete-dups (append (plist-get reply :warnings) (mixminion--draft-warnings encoded)
+                                        (plist-get encoded :warnings) nil)))
          (has-blocks mixminion--block-identities)
          (inhibit-read-only t))
     (with-current-buffer (get-buffer-create mixminion--preview-buffer)
@@ -136,13 +135,15 @@ Return a cons of the preview's buffer and its number of warnings."
       (visual-line-mode)
       (erase-buffer)
       (mixminion--insert-delivered reply (plist-get encoded :clear))
-      (setq warnings (append (mixminion--telltale-warnings telltales (reverse mixminion--shown-parts)) warnings))
+      (mixminion--highlight (plist-get reply :found))
       (mixminion--fold-blocks (point-min) (point-max))
       (goto-char (point-min))
       (dolist (warning warnings)
         (insert (propertize "Warning: " 'face 'warning) warning "\n"))
       (mixminion--insert-terms reply encoded has-blocks)
       (mixminion--insert-route reply)
+      (when (plist-get reply :locked)
+        (mixminion--insert-field "Not checked" "the pseudonyms in your keyring, as that is locked"))
       (pcase-dolist (`(,name . ,note) (plist-get encoded :notes))
         (mixminion--insert-field name note))
       (goto-char (point-min))

@@ -127,14 +127,17 @@ With CREATE, make a keyring if there is none."
       (mixminion--unlock (plist-get reply :create))
       (mixminion--wait-for form))))
 
+(defun mixminion--ask (form)
+  "Send FORM and return its final reply, after any unlocking or set-up it needs."
+  (let ((reply (mixminion--wait-unlocking form)))
+    (if (and (plist-get reply :error) (plist-get reply :setup) (mixminion--offer-setup))
+        (mixminion--wait-unlocking form)
+      reply)))
+
 (defun mixminion-call (command &rest parameters)
   "Run COMMAND with PARAMETERS on the server, and return its reply.
 Ask for the passphrase if it is needed, and signal an error reply."
-  (let* ((form (cons command parameters))
-         (reply (mixminion--wait-unlocking form)))
-    (when (and (plist-get reply :error) (plist-get reply :setup) (mixminion--offer-setup))
-      (setq reply (mixminion--wait-unlocking form)))
-    (mixminion--checked reply)))
+  (mixminion--checked (mixminion--ask (cons command parameters))))
 
 (defun mixminion-call-later (form done &optional progress never-ask)
   "Send the request FORM, and return at once a function that cancels it.

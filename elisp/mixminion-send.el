@@ -32,7 +32,7 @@ CANCEL is the function that stops the work, if that has changed."
 
 (defun mixminion--forget-copies ()
   "Get rid of the preview, and of Emacs's own working copies of the text."
-  (setq mixminion--last-scrubbed nil)
+  (setq mixminion--cleanings nil)
   (save-current-buffer
     (when-let ((preview (get-buffer mixminion--preview-buffer)))
       (quit-windows-on preview)
@@ -98,7 +98,7 @@ KEEP is as in `mixminion-send'."
    buffer "sending"
    (mixminion-call-later
     `(send ,@(plist-get encoded :parameters) ,@consent)
-    (apply-partially #'mixminion--sent buffer keep)
+    (lambda (reply) (mixminion--sent buffer keep (mixminion--with-growth reply encoded)))
     (lambda (frame)
       (mixminion--set-activity buffer (format "%s %d/%d" (plist-get frame :progress)
                                               (plist-get frame :done) (plist-get frame :total))))

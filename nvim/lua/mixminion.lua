@@ -43,7 +43,10 @@ function M.send(network)
   if vim.b.mixminion_view then return complain('This is no message. Press r to answer.') end
   local buffer, conversation = vim.api.nvim_get_current_buf(), vim.b.mixminion_conversation
   if conversation and vim.b.mixminion_sent then return complain('This letter has been sent.') end
-  request('send', { message = buffer_text(), conversation = conversation, network = network ~= '' and network or nil }, function(reply)
+  local mail = { message = buffer_text(), conversation = conversation, network = network ~= '' and network or nil }
+  -- Where there is someone to ask, what would give the user away is asked about before it leaves.
+  mail.careful = #vim.api.nvim_list_uis() > 0 or nil
+  request('send', mail, function(reply)
     vim.fn.setbufvar(buffer, 'mixminion_sent', 1)
     if not reply.waiting then vim.notify(('mixminion: %d delivered, %d queued'):format(reply.delivered, reply.queued)) end
   end)

@@ -37,8 +37,9 @@ export const VERSION_DEPENDENT = [
   'test/client/reading',
   'test/client/sending/content.test.js',
   'test/config',
-  // zlib and its CRC in images.
+  // zlib and its CRC in images, and the thread and the libraries that read a PDF.
   'test/scrub/images.test.js',
+  'test/scrub/pdf.test.js',
   // The tests' own preload and time limit, which reach into Node.
   'test/program/cheap-costs.test.js',
   'test/support',

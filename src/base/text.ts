@@ -89,3 +89,8 @@ export function wrapWords(text: string, width: number): string {
 
 export const escapeHtml = (text: string): string =>
   printable(text).replace(/[&<>"']/g, (mark) => `&#${mark.charCodeAt(0)};`);
+
+export function formatSize(bytes: number): string {
+  if (bytes < KIB) return plural(bytes, 'byte');
+  return bytes < MIB ? `${Math.round(bytes / KIB)} KiB` : `${(bytes / MIB).toFixed(1)} MiB`;
+}

@@ -167,6 +167,14 @@ export class Terminal {
     return offerSetup(this.client, this.options.network);
   }
 
+  /** With the keyring open, the warnings know the user's pseudonyms. Nobody is asked for a passphrase just for that. */
+  async unlockIfGiven(): Promise<void> {
+    if (this.givenPassphrase === undefined || (await this.client.status()).keyring !== 'locked') return;
+    await this.unlock(false).catch((error: unknown) => {
+      if (!hasReason(error, 'bad-passphrase')) throw error;
+    });
+  }
+
   passphrase(): string | Promise<string> {
     return this.givenPassphrase ?? askPassphrase('Passphrase of the keyring: ');
   }

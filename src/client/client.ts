@@ -24,7 +24,7 @@ const PARTS = {
   oneWay: () => import('./sending/send.js'),
   queue: () => import('./sending/queue.js'),
   remailers: () => import('./networks/remailers.js'),
-  scrub: () => import('../scrub/scrub.js'),
+  scrub: () => import('./message/attachments.js'),
   selfTest: () => import('./tasks/selftest.js'),
   setup: () => import('./tasks/setup.js'),
 };
@@ -48,21 +48,23 @@ const senderOf = ({
 export class Client extends ClientCore {
   /** Queues a message on disk, and then offers it to its first hops. */
   send(request: T.SendRequest, options?: T.CallOptions): Promise<T.Sent> {
-    return this.call(options, async (context) =>
-      (await senderOf(request)()).send(withHold(context, request), request),
-    );
+    return this.call(options, async (context) => {
+      const held = withHold(context, request);
+      return held.explaining((await senderOf(request)()).send(held, request));
+    });
   }
 
   /** Checks all that `send` would, and spends and sends nothing. */
   preview(request: T.SendRequest, options?: T.CallOptions): Promise<T.Preview> {
-    return this.call(options, async (context) =>
-      (await senderOf(request)()).preview(withHold(context, request, true), request),
-    );
+    return this.call(options, async (context) => {
+      const held = withHold(context, request, true);
+      return held.explaining((await senderOf(request)()).preview(held, { ...request, careful: false }));
+    });
   }
 
-  /** Removes the metadata of a file, as far as that can be done. */
-  scrub({ name = '', data }: { name?: string; data: Buffer }, options?: T.CallOptions): Promise<Scrubbed> {
-    return this.call(options, async ({ signal }) => (await PARTS.scrub()).scrubFile(name, data, signal));
+  /** Removes the metadata of a file, as far as that can be done, and says what stays. */
+  scrub(request: T.ScrubRequest, options?: T.CallOptions): Promise<Scrubbed> {
+    return this.call(options, async (context) => (await PARTS.scrub()).scrub(context, request));
   }
 
   countPackets(request: T.SendRequest): Promise<number> {

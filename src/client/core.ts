@@ -1,6 +1,7 @@
 import { resolve } from 'node:path';
 import { classify } from '../base/errors.js';
 import type { ClientSettings } from '../config/client-settings.js';
+import { removeAbandonedFolders } from '../scrub/memory-folder.js';
 import { thisProcess } from '../storage/processes.js';
 import type * as T from './api/index.js';
 import { Context } from './call/context.js';
@@ -41,6 +42,7 @@ export class ClientCore {
 
   constructor(options: T.ClientOptions = {}) {
     this.home = new Home(options, SCHEMA);
+    removeAbandonedFolders();
   }
 
   /** Answers from what is on disk, and does not count as use of the keyring. */

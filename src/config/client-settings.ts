@@ -1,4 +1,5 @@
 import { RemailerSettingsGiven } from '../base/errors.js';
+import { commaList, readYesOrNo } from '../base/text.js';
 import { DAY, HOUR, MINUTE } from '../base/time.js';
 import type { Blocked } from '../paths/places.js';
 import { parseAddress } from '../type3/address.js';
@@ -29,7 +30,9 @@ export interface ClientSettings {
   keepMessages: number;
   /** Only a time that the user has set applies to letters that were never read. */
   erasesUnread: boolean;
-  scrub: boolean;
+  scrub: boolean | 'thorough';
+  /** What would identify the user, besides what this machine knows of them. */
+  privateWords: string[];
   timeout: number;
   proxy: value.Endpoint | undefined;
   network: Network | undefined;
@@ -72,6 +75,9 @@ const family: Parser<string[]> = (text, folder) => {
 };
 const intervalOrNever: Parser<number> = (text, folder) =>
   /^never$/i.test(text) ? Infinity : value.interval(text, folder);
+
+const scrubChoice: Parser<boolean | 'thorough'> = (text) =>
+  /^thorough$/i.test(text) ? 'thorough' : (readYesOrNo(text) ?? value.invalid(text, 'yes, no or thorough'));
 
 const retention: Parser<number> = (text, folder) => {
   if (/^(never|for ?ever)$/i.test(text)) return /^n/i.test(text) ? 0 : Infinity;
@@ -118,7 +124,8 @@ export function readClientSettings(file: SettingsFile): ClientSettings {
     lockAfter: file.get('Security', 'LockAfter', intervalOrNever) ?? HOUR,
     keepMessages: keepMessages ?? 90 * DAY,
     erasesUnread: keepMessages !== undefined,
-    scrub: file.get('Security', 'ScrubAttachments', value.yesOrNo) ?? false,
+    scrub: file.get('Security', 'ScrubAttachments', scrubChoice) ?? false,
+    privateWords: file.all('Security', ['PrivateWords'], () => commaList).flat(),
     timeout: timeouts[0] ?? timeouts[1] ?? 2 * MINUTE,
     proxy: file.get('Network', 'SocksProxy', value.socksProxy),
     network: file.get('Network', 'Default', value.oneOf(NETWORK_CHOICES)),
@@ -131,6 +138,7 @@ export function readClientSettings(file: SettingsFile): ClientSettings {
   const mailed = { mixmaster: mixmaster(), yamn: yamn(), cypherpunk: cypherpunk() };
   const isPrivate =
     settings.surbAddress !== undefined ||
+    settings.privateWords.length > 0 ||
     ['News', 'NymServer', 'Mail'].some((section) => file.has(section)) ||
     Object.values(mailed).some((one) => one?.route);
   return { ...settings, ...mailed, news: news(), nyms: nyms(), isPrivate };

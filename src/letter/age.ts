@@ -46,6 +46,8 @@ function succeeds(attempt: () => void): boolean {
 export const isRecipient = (text: string): boolean =>
   succeeds(() => new (age().Encrypter)().addRecipient(text));
 
+export const isPostQuantum = (recipient: string): boolean => /^age1(tag)?pq1/i.test(recipient);
+
 /** The identities in a file as age-keygen writes it. An error never repeats a line. */
 export function identitiesIn(file: Buffer): string[] {
   const lines = withoutByteOrderMark(file)

@@ -9,7 +9,7 @@ import {
   serialize,
   type Entity,
 } from './entity.js';
-import type { MimePart } from './mime-tree.js';
+import { startsWithHeaders, type MimePart } from './mime-tree.js';
 import { decodeWords, libmime } from './words.js';
 
 /** The parameters a reader needs. Dates, sizes and whatever else a mailer adds are left out. */
@@ -42,10 +42,22 @@ function descendants(part: MimePart): MimePart[] {
 }
 
 /** Whether a part is a file of the user's, as opposed to typed text or PGP's own. */
-function isFile({ node, type }: MimePart): boolean {
+export function isFile({ node, type }: MimePart): boolean {
   if (node.multipart || /^(message\/|application\/pgp-)/.test(type)) return false;
   if (node.parentNode && node.parentNode.multipart === 'encrypted') return false;
   return node.filename !== false || node.disposition === 'attachment' || !type.startsWith('text/');
+}
+
+/** An attached mail, which MIME allows no encoding. One that cannot travel without is a plain file. */
+export function enclosedMail(headerLines: string[], data: Buffer): Entity {
+  const text = data.toString('latin1').replace(/^From [^:\n][^\n]*\n/, '');
+  const body = Buffer.from(text.replaceAll('\r\n', '\n'), 'latin1');
+  return startsWithHeaders(body) && isMailable(body) && !/^Content-Transfer-Encoding: *binary/im.test(text)
+    ? {
+        headerLines: ['Content-Type: message/rfc822', ...headerLines, 'Content-Transfer-Encoding: 8bit'],
+        body,
+      }
+    : base64Entity(['Content-Type: application/octet-stream', ...headerLines], data);
 }
 
 const contentIdOf = (part: MimePart): string | undefined =>
@@ -108,6 +120,8 @@ export class EntityCleaner {
       ...(disposition === undefined ? [] : [foldedField('Content-Disposition', cleanValue(disposition))]),
       ...(id === undefined ? [] : [`Content-ID: <${id}>`]),
     ];
+    if (part.type === 'message/rfc822' && (/^[bq]/.test(encoding || '') || !isMailable(part.encoded())))
+      return enclosedMail(headerLines.slice(1), await part.decoded());
     if (typeof this.scrub === 'function' && isFile(part))
       return base64Entity(headerLines, await this.scrub(filename || '', await part.decoded()));
     if (!isFile(part) && part.type.startsWith('text/') && this.contentIds.size > 0) {

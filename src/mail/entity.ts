@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer';
 import { randomBytes } from 'node:crypto';
 import { splitHead, valuesOf } from '../base/headers.js';
 import { wrap, wrapWords } from '../base/text.js';
@@ -79,4 +80,12 @@ export function foldedField(name: string, value: string): string {
 /** Plain text in lines of 72 characters, and an empty line after it. */
 export function paragraph(text: string | undefined): string {
   return text === undefined ? '' : `${wrapWords(text, 72)}\n`;
+}
+
+/** Gives plain text, or bytes, the labels that a part needs. */
+export function asPart(content: Entity): Entity {
+  const { headerLines, body } = content;
+  if (headerLines.length > 0) return content;
+  if (!isUtf8(body)) return base64Entity(['Content-Type: application/octet-stream'], body);
+  return isMailable(body) ? { headerLines: UTF8_TEXT, body } : base64Entity(UTF8_TEXT.slice(0, 1), body);
 }

@@ -14,8 +14,8 @@ export interface StrippedMail {
   recipients: (headers: RegExp) => string[];
   subject: string | undefined;
   messageId: string | undefined;
-  /** The address in `From`. */
-  author: string | undefined;
+  /** Who `From` names. */
+  author: { name?: string; address?: string } | undefined;
   inReplyTo: string | undefined;
   references: string | undefined;
   newsgroups: string | undefined;
@@ -61,7 +61,7 @@ export async function stripMail(input: Buffer, scrub?: Scrubbing, charset?: stri
       headers.filter(([name]) => wanted.test(name)).flatMap(([, value]) => parseRecipients(value)),
     subject: subject === undefined ? undefined : decodeWords(subject),
     messageId: mail.header('message-id'),
-    author: mailboxesIn(mail.header('from') ?? '')[0]?.address,
+    author: mailboxesIn(mail.header('from') ?? '')[0],
     inReplyTo: mail.header('in-reply-to'),
     references: mail.header('references'),
     newsgroups: mail.header('newsgroups'),

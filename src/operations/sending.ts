@@ -25,6 +25,23 @@ const delay = optional(
   '--delay <time>',
 );
 
+const thorough = toggle('clean, and turn the pages of a PDF into pictures', '--thorough');
+
+const PRIVATE_WORDS = {
+  privateWords: optional(kind.strings, 'more words that would give you away', '--private-word <word>'),
+  ownNames: optional(kind.strings, 'your real names, as the editor knows them'),
+  ownAddresses: optional(kind.strings, 'your mail addresses'),
+  ownPseudonyms: optional(kind.strings, 'all your pseudonyms'),
+  ownLogin: text('your login name'),
+};
+
+/** What is warned of, or refused. */
+export const CAUTION = {
+  ...PRIVATE_WORDS,
+  careful: toggle('refuse a message that would give you away, instead of warning', '--careful'),
+  anyway,
+};
+
 /** How the body is treated. */
 export const CONTENT = {
   charset: text('what the text was saved in, where that is not UTF-8', '--charset <name>'),
@@ -33,6 +50,7 @@ export const CONTENT = {
     'remove the metadata of attachments; done says that you have',
     { '--scrub': 'remove the metadata of files', '--no-scrub': 'keep it, whatever ScrubAttachments says' },
   ),
+  thorough,
   realMime: optional(kind.flagOrNever, 't insists on delivery as real MIME; never asks for armor', {
     '--real-mime': 'insist on an exit that delivers MIME as such',
     '--no-real-mime': 'have MIME delivered in armor',
@@ -54,6 +72,8 @@ export const MESSAGE = {
   deliverFragments: toggle('leave reassembly to the recipient', '--deliver-fragments'),
   network,
   copies: optional(kind.count, 'redundant copies (Mixmaster, YAMN)', '--copies <n>'),
+  attach: optional(kind.strings, 'files to attach, which are cleaned', '--attach <file>'),
+  neutralNames: toggle('send those under names such as image.jpg', '--neutral-names'),
   ...CONTENT,
 };
 
@@ -86,7 +106,11 @@ const SEND = {
     'age recipients to encrypt the first message to',
     '--encrypt-to <recipient>',
   ),
-  anyway,
+  plaintextBase64: optional(
+    kind.base64,
+    'the MIME entity that you have encrypted, only to be looked through',
+  ),
+  ...CAUTION,
 };
 
 function sendRequest(values: Values<typeof SEND>): SendRequest {
@@ -95,6 +119,7 @@ function sendRequest(values: Values<typeof SEND>): SendRequest {
     charset: values.charset ?? (values.body && 'auto'),
     body: either('body', values.body, values.bodyBase64),
     message: either('message', values.message, values.messageBase64),
+    plaintext: values.plaintextBase64,
     surbs: either('surbs', values.surbs, values.surbsBase64),
   };
 }
@@ -123,9 +148,16 @@ export const SENDING = {
   ),
   scrub: operation(
     'Remove the metadata of a file.',
-    { name: text("the file's name"), dataBase64: required(kind.base64, 'its content') },
-    async ({ name, dataBase64 }, call) => {
-      const { data, ...rest } = await call.client.scrub({ name, data: dataBase64 }, call);
+    {
+      name: text("the file's name"),
+      dataBase64: required(kind.base64, 'its content'),
+      thorough,
+      nameOnly: toggle('give only the neutral name'),
+      knownAs: optional(kind.strings, 'the pseudonyms that it will be sent under'),
+      ...PRIVATE_WORDS,
+    },
+    async ({ dataBase64, ...values }, call) => {
+      const { data, ...rest } = await call.client.scrub({ ...values, data: dataBase64 }, call);
       return { scrubbed: true, dataBase64: data.toString('base64'), ...rest };
     },
   ),

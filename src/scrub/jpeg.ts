@@ -1,6 +1,7 @@
 import { sum, times } from '../base/collections.js';
 import { describeExif, EXIF_PREFIX, orientationOnly } from './exif.js';
-import { type CleanImage, latin1, refuseImage, startsWith } from './image.js';
+import { latin1, refuseImage, startsWith, type CleanImage } from './image.js';
+import { MAX_SEGMENTS, refusePastLimit } from './limits.js';
 
 const DHT = 0xc4;
 const DAC = 0xcc;
@@ -77,6 +78,8 @@ function readSegments(data: Buffer): { segments: Segment[]; end: number } {
     if (codeAt === at) refuse('it has stray bytes between its parts');
     const marker = data.readUInt8(codeAt);
     if (marker === EOI) return { segments, end: codeAt + 1 };
+    if (segments.length === MAX_SEGMENTS)
+      refusePastLimit(`it is a JPEG of more than ${MAX_SEGMENTS} segments`);
     const bodyAt = codeAt + 3;
     if (bodyAt > data.length) refuse('it is cut short');
     const bodyEnd = codeAt + 1 + data.readUInt16BE(codeAt + 1);

@@ -4,7 +4,7 @@ import { asText } from './plain-text.js';
 
 export interface Kind {
   /** What cleans it. Text needs nothing, and `other` is what nothing cleans without harm. */
-  method: 'jpeg' | 'png' | 'webp' | 'mat2' | 'text' | 'other';
+  method: 'jpeg' | 'png' | 'webp' | 'pdf' | 'office' | 'open-document' | 'mat2' | 'text' | 'other';
   noun: 'image' | 'document' | 'audio' | 'video' | 'file';
   /** Without its dot, and empty where none is known. */
   extension: string;
@@ -21,7 +21,7 @@ const FIRM_SIGNATURES: [RegExp, Kind][] = [
   [/^\xff\xd8(\xff|$)/, kind('jpeg', 'image', 'jpg')],
   [/^\x89PNG/, kind('png', 'image', 'png')],
   [/^RIFF.{4}WEBP/s, kind('webp', 'image', 'webp')],
-  [/^(\xef\xbb\xbf)?\s*%PDF-\d/, kind('mat2', 'document', 'pdf')],
+  [/^(\xef\xbb\xbf)?\s*%PDF-\d/, kind('pdf', 'document', 'pdf')],
 ];
 
 /** The first match counts. Formats that mat2 lacks are offered to it too, as a later version may have them. */
@@ -52,8 +52,11 @@ const MARKUP_WITH_METADATA = [
   /^\{\\rtf/,
   /^%!PS/,
   /^[^<]{0,3}\s*(<[?!].*)?<(svg|office:document|x:xmpmeta|gpx)[\s>]/s,
-  /^[^<]{0,3}\s*<.*(<\?mso-application|<o:DocumentProperties|<meta name="?(author|generator))/is,
 ];
+
+/** What other markup can hold without showing it: comments, scripts, fields, and any `meta` but those of layout. */
+const UNSEEN =
+  /<!--|<\?mso-|<(script|link|o:DocumentProperties)[\s>]|<meta\s(?![^<>]{0,200}(charset|viewport))|<(\w{1,20}:)?(creator|author)[\s>]|["'\s:]author["'=]/i;
 
 const ZIPPED_DOCUMENTS = new Map([
   ['epub+zip', 'epub'],
@@ -65,7 +68,7 @@ const ZIPPED_DOCUMENTS = new Map([
   ['vnd.oasis.opendocument.formula', 'odf'],
   ['vnd.oasis.opendocument.image', 'odi'],
 ]);
-const ZIPPED_EXTENSIONS = [...ZIPPED_DOCUMENTS.values(), 'docx', 'xlsx', 'pptx'];
+const OFFICE_EXTENSIONS = ['docx', 'xlsx', 'pptx'];
 
 /** What follows the last dot may be a surname or a date, so only what looks like an extension is kept. */
 function plainExtension(name: string): string {
@@ -81,9 +84,9 @@ function matching(signatures: [RegExp, Kind][], head: string): Kind | undefined 
 function kindOfZip(head: string, extension: string): Kind {
   const stated = /^.{30}mimetypeapplication\/([a-z.+-]+)/s.exec(head)?.[1] ?? '';
   const format = ZIPPED_DOCUMENTS.get(stated) ?? extension;
-  return ZIPPED_EXTENSIONS.includes(format)
-    ? kind('mat2', 'document', format)
-    : kind('other', 'file', extension);
+  if (OFFICE_EXTENSIONS.includes(format)) return kind('office', 'document', format);
+  if (![...ZIPPED_DOCUMENTS.values()].includes(format)) return kind('other', 'file', extension);
+  return kind(format === 'epub' ? 'mat2' : 'open-document', 'document', format);
 }
 
 /** An ID3 tag may precede FLAC and AAC as well as MP3. */
@@ -96,7 +99,12 @@ function kindAfterId3(data: Buffer): Kind {
 function hasMetadataFields(text: string): boolean {
   const head = text.slice(0, HEAD_SIZE);
   const isPdfWithPreamble = head.includes('%PDF-') && text.trimEnd().endsWith('%%EOF');
-  return isPdfWithPreamble || MARKUP_WITH_METADATA.some((markup) => markup.test(head));
+  const isMarkup = /^[^<]{0,3}\s*<|<(html|head|meta)[\s>]/i.test(head);
+  return (
+    isPdfWithPreamble ||
+    (isMarkup && UNSEEN.test(text)) ||
+    MARKUP_WITH_METADATA.some((markup) => markup.test(head))
+  );
 }
 
 /** Judges by content. The name only tells zipped documents apart, and lends its extension to unknown kinds. */

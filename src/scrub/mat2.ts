@@ -3,13 +3,15 @@ import { once } from 'node:events';
 import { rmSync } from 'node:fs';
 import { readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { codeOf } from '../base/errors.js';
 import { KIB } from '../base/text.js';
-import { MINUTE, timerDelay } from '../base/time.js';
+import { timerDelay } from '../base/time.js';
+import { MEMORY_LIMIT, TIME_LIMIT } from './limits.js';
 import { makeMemoryFolder, usualPlaces } from './memory-folder.js';
 
-const TIME_LIMIT = 2 * MINUTE;
 const REPORT_LIMIT = 4 * KIB;
+/** The limits also end a mat2 that outlives this program. */
+const WITH_LIMITS = `ulimit -d ${MEMORY_LIMIT / KIB}; ulimit -t ${TIME_LIMIT}; exec mat2 "$0"`;
+const NOT_FOUND = 127;
 
 /** Why mat2 gave no clean file. */
 export type Obstacle = 'missing' | 'no-memory' | 'no-room' | 'no-ffmpeg' | 'unsupported' | 'slow' | 'failed';
@@ -50,14 +52,10 @@ function obstacleIn(report: string): Obstacle {
   return report.includes('not supported') ? 'unsupported' : 'failed';
 }
 
-function obstacleToStarting(error: unknown): Obstacle {
-  return ['ENOENT', 'ENOTDIR'].includes(codeOf(error)) ? 'missing' : 'failed';
-}
-
 async function run(folder: string, file: string, options: Mat2Options): Promise<Obstacle | undefined> {
   const { signal, timeLimit = TIME_LIMIT } = options;
   signal?.throwIfAborted();
-  const child = process.getBuiltinModule('node:child_process').spawn('mat2', [file], {
+  const child = process.getBuiltinModule('node:child_process').spawn('/bin/sh', ['-c', WITH_LIMITS, file], {
     cwd: folder,
     env: environment(folder),
     stdio: ['ignore', 'pipe', 'ignore'],
@@ -78,6 +76,7 @@ async function run(folder: string, file: string, options: Mat2Options): Promise<
   try {
     const [status] = (await once(child, 'close')) as [number | null];
     if (status === 0) return undefined;
+    if (status === NOT_FOUND) return 'missing';
     return deadline.aborted ? 'slow' : obstacleIn(report);
   } finally {
     deadline.removeEventListener('abort', stop);
@@ -98,7 +97,7 @@ async function cleanIn(
   } catch {
     return 'no-room';
   }
-  const obstacle = await run(folder, file, options).catch(obstacleToStarting);
+  const obstacle = await run(folder, file, options).catch(() => 'failed' as const);
   options.signal?.throwIfAborted();
   if (obstacle) return obstacle;
   const result = await readFile(join(folder, `file.cleaned.${extension}`)).catch(() => undefined);

@@ -1,5 +1,6 @@
 import { crc32 } from 'node:zlib';
 import { latin1, refuseImage, startsWith } from './image.js';
+import { MAX_CHUNKS, refusePastLimit } from './limits.js';
 
 const SIGNATURE = '\x89PNG\r\n\x1a\n';
 /** The length, type and checksum around each body. */
@@ -25,6 +26,7 @@ export function readChunks(data: Buffer): { chunks: Chunk[]; hasTrailer: boolean
     if (crc32(data.subarray(at + 4, end - 4)) !== data.readUInt32BE(end - 4)) refuse('a checksum is wrong');
     const type = data.toString('latin1', at + 4, at + 8);
     if (type === 'IEND') return { chunks, hasTrailer: at + FRAMING < data.length };
+    if (chunks.length === MAX_CHUNKS) refusePastLimit(`it is a PNG of more than ${MAX_CHUNKS} chunks`);
     chunks.push({ type, body: data.subarray(at + 8, end - 4) });
     at = end;
   }

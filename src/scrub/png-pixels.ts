@@ -25,7 +25,7 @@ const INTERLACED_PASSES: Pass[] = [
   [0, 1, 1, 2],
 ];
 
-function inflatedSize({ width, height, bitsPerPixel, isInterlaced }: Raster): number {
+export function inflatedSize({ width, height, bitsPerPixel, isInterlaced }: Raster): number {
   const sizeOfPass = ([left, top, across, down]: Pass): number => {
     const columns = Math.ceil((width - left) / across);
     const rows = Math.ceil((height - top) / down);

@@ -1,7 +1,10 @@
+import { sum } from '../base/collections.js';
+import { MIB } from '../base/text.js';
 import { describeExif, orientationOnly } from './exif.js';
-import { type CleanImage, startsWith } from './image.js';
-import { type Chunk, readChunks, refuse, uint32, writeChunks } from './png-chunks.js';
-import { type Raster, trimPixels } from './png-pixels.js';
+import { startsWith, type CleanImage } from './image.js';
+import { MAX_PIXEL_BYTES, refusePastLimit } from './limits.js';
+import { readChunks, refuse, uint32, writeChunks, type Chunk } from './png-chunks.js';
+import { inflatedSize, trimPixels, type Raster } from './png-pixels.js';
 
 const GREY = 0;
 const RGB = 2;
@@ -115,10 +118,14 @@ async function rebuildFrames(
   const chunks: Chunk[] = [];
   let sequence = 0;
   const numbered = (body: Buffer): Buffer => Buffer.concat([uint32(sequence++), body]);
-  for (const { control, type, pieces } of frames) {
+  const rasterOf = ({ control, type }: Frame): Raster =>
+    control && type === 'fdAT' ? { ...header, ...readSize(control) } : header;
+  if (sum(frames.map(rasterOf).map(inflatedSize)) > MAX_PIXEL_BYTES)
+    refusePastLimit(`it is a PNG with more than ${MAX_PIXEL_BYTES / MIB} MiB of pixels`);
+  for (const frame of frames) {
+    const { control, type, pieces } = frame;
     const stream = Buffer.concat(pieces);
-    const raster = control && type === 'fdAT' ? { ...header, ...readSize(control) } : header;
-    const pixels = await trimPixels(stream, raster, signal);
+    const pixels = await trimPixels(stream, rasterOf(frame), signal);
     if (pixels.length < stream.length) removed.add('trailing bytes');
     if (control) chunks.push({ type: 'fcTL', body: numbered(control) });
     chunks.push({ type, body: type === 'IDAT' ? pixels : numbered(pixels) });

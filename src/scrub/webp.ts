@@ -1,5 +1,6 @@
 import { describeExif, orientationOnly } from './exif.js';
-import { type CleanImage, latin1, refuseImage, startsWith } from './image.js';
+import { latin1, refuseImage, startsWith, type CleanImage } from './image.js';
+import { MAX_CHUNKS, refusePastLimit } from './limits.js';
 
 const ALPHA_FLAG = 0x10;
 const EXIF_FLAG = 0x08;
@@ -50,6 +51,7 @@ const paddedSize = ({ body }: Chunk): number => CHUNK_HEAD_SIZE + body.length + 
 function readChunks(data: Buffer): Chunk[] {
   const chunks: Chunk[] = [];
   for (let at = 0; at < data.length;) {
+    if (chunks.length === MAX_CHUNKS) refusePastLimit(`it is a WebP of more than ${MAX_CHUNKS} chunks`);
     const chunk = readChunk(data, at);
     chunks.push(chunk);
     at += paddedSize(chunk);

@@ -153,7 +153,7 @@ describe('every image', TOOLS, () => {
         }
         if (mutant.includes('IHDR')) mendChecksums(mutant);
         const result = await scrubFile('', mutant).catch((error) =>
-          assert.equal(error.reason, 'damaged', error),
+          assert.ok(error.reason === 'damaged' || /MiB of pixels/.test(error.message), error),
         );
         outcomes.add(result?.neutralName ?? 'refused');
         if (result) assert.deepEqual(await scrubFile('', result.data), { ...result, removed: [] });
@@ -312,7 +312,7 @@ describe('PNG', TOOLS, () => {
 
   test('the check of the pixels can be cancelled', async () => {
     const controller = new AbortController();
-    const scrubbing = scrubFile('', clean, controller.signal);
+    const scrubbing = scrubFile('', clean, { signal: controller.signal });
     controller.abort();
     await assert.rejects(scrubbing, { name: 'AbortError' });
   });

@@ -44,6 +44,8 @@ test('other kinds come back unchanged, with a warning', async () => {
     bytes('<?xml version="1.0"?>\n<!-- Inkscape -->\n<svg docname="a"/>'),
     utf16('\ufeff<svg xmlns="http://www.w3.org/2000/svg"/>'),
     bytes('<html><head><meta name="Author" content="Alice">'),
+    bytes('<html><head><meta content="Alice" name="dc.creator"></head>'),
+    bytes(`<html>${'<p>long</p>'.repeat(1000)}<!-- by Alice -->`),
     bytes('A preamble\n%PDF-1.4\n%%EOF\n'),
   ];
   for (const data of files) {
@@ -103,5 +105,5 @@ test('any name and any bytes have a kind with a plain name', () => {
 });
 
 test('a cancelled request does nothing', async () => {
-  await assert.rejects(scrubFile('', bytes('text'), AbortSignal.abort()), { name: 'AbortError' });
+  await assert.rejects(scrubFile('', bytes('text'), { signal: AbortSignal.abort() }), { name: 'AbortError' });
 });

@@ -16,6 +16,7 @@ import { cleanWithMat2 } from '../../dist/scrub/mat2.js';
 import { makeMemoryFolder } from '../../dist/scrub/memory-folder.js';
 import { scrubFile } from '../../dist/scrub/scrub.js';
 import { eventually, needs, temporaryFolder } from '../support/basics.js';
+import { Server, succeeds } from '../support/program.js';
 import {
   be32,
   bytes,
@@ -28,13 +29,9 @@ import {
   SECRET,
   taggedMp3,
   tagsOf,
-  zip,
 } from './samples.js';
 
-const TOOLS = needs('mat2', 'libimage-exiftool-perl', 'libarchive-zip-perl', 'imagemagick');
-const XML = '<?xml version="1.0" encoding="UTF-8"?>';
-const DUBLIN_CORE = 'xmlns:dc="http://purl.org/dc/elements/1.1/"';
-const CREATOR = `<dc:creator>${SECRET}</dc:creator>`;
+const TOOLS = needs('mat2', 'libimage-exiftool-perl', 'imagemagick');
 
 const showsSecret = (data) => JSON.stringify(tagsOf(data)).includes(SECRET);
 
@@ -54,51 +51,11 @@ async function assertKept(data, advice) {
   assert.match(result.warnings.join(), advice);
 }
 
-function odt(paragraph) {
-  const namespaces = ['office', 'text', 'meta']
-    .map((name) => `xmlns:${name}="urn:oasis:names:tc:opendocument:xmlns:${name}:1.0"`)
-    .join(' ');
-  const root = (name, inner) =>
-    `${XML}<office:${name} ${namespaces} ${DUBLIN_CORE}>${inner}</office:${name}>`;
-  const body = `<office:body><office:text><text:p>${paragraph}</text:p></office:text></office:body>`;
-  return zip({
-    mimetype: 'application/vnd.oasis.opendocument.text',
-    'content.xml': root('document-content', body),
-    'meta.xml': root('document-meta', `<office:meta>${CREATOR}</office:meta>`),
-  });
-}
-
-function docx(paragraph) {
-  const schemas = 'http://schemas.openxmlformats.org';
-  const part = (name, type) =>
-    `<Override PartName="${name}" ContentType="application/vnd.openxmlformats-${type}+xml"/>`;
-  const parts =
-    part('/word/document.xml', 'officedocument.wordprocessingml.document.main') +
-    part('/docProps/core.xml', 'package.core-properties');
-  const body = `<w:body><w:p><w:r><w:t>${paragraph}</w:t></w:r></w:p></w:body>`;
-  const properties = `xmlns:cp="${schemas}/package/2006/metadata/core-properties" ${DUBLIN_CORE}`;
-  return zip({
-    '[Content_Types].xml': `${XML}<Types xmlns="${schemas}/package/2006/content-types">${parts}</Types>`,
-    'word/document.xml': `${XML}<w:document xmlns:w="${schemas}/wordprocessingml/2006/main">${body}</w:document>`,
-    'docProps/core.xml': `${XML}<cp:coreProperties ${properties}>${CREATOR}</cp:coreProperties>`,
-  });
-}
-
-/** The members of an archive end to end, as read by the Python that mat2 brings. */
-function unzipped(data) {
-  const program = [
-    'import io, sys, zipfile',
-    'archive = zipfile.ZipFile(io.BytesIO(sys.stdin.buffer.read()))',
-    'for name in archive.namelist(): sys.stdout.buffer.write(archive.read(name))',
-  ];
-  return execFileSync('python3', ['-c', program.join('\n')], { input: data, encoding: 'utf8' });
-}
-
 describe('the real mat2', TOOLS, () => {
-  test('a PDF loses its fields and the Exif of its pictures, and the sender hears at what price', async () => {
+  test('cleaned thoroughly, a PDF loses its fields and the Exif of its pictures, and the sender hears at what price', async () => {
     const dirty = plant(pdf(plant(photo('jpg'), `-EXIF:Artist=${SECRET}`)), `-Author=${SECRET}`);
     assert.ok(showsSecret(dirty));
-    const { data, warnings, ...rest } = await scrubFile(`${SECRET}.txt`, dirty);
+    const { data, warnings, ...rest } = await scrubFile(`${SECRET}.txt`, dirty, { thorough: true });
     assert.deepEqual(rest, { cleaned: true, removed: ['metadata'], neutralName: 'document.pdf' });
     assert.match(warnings.join(), /pages turned into pictures/);
     assert.ok(!showsSecret(data));
@@ -110,19 +67,6 @@ describe('the real mat2', TOOLS, () => {
     assert.match(text, /\/Subtype \/Image/);
     assert.doesNotMatch(bytes(data, ...streams).toString('latin1'), new RegExp(`${SECRET}|Date|Producer`));
   });
-
-  for (const [extension, make] of Object.entries({ odt, docx })) {
-    test(`a document in ${extension} loses its author, and keeps its text`, async () => {
-      const dirty = make('Curiouser');
-      assert.ok(showsSecret(dirty));
-      const result = await scrubFile(`${SECRET}.${extension}`, dirty);
-      assert.deepEqual([result.cleaned, result.neutralName], [true, `document.${extension}`]);
-      assert.match(result.warnings.join(), /rewritten by mat2/);
-      assert.ok(!showsSecret(result.data));
-      assert.ok(!unzipped(result.data).includes(SECRET));
-      assert.match(unzipped(result.data), /Curiouser/);
-    });
-  }
 
   test('an MP3 loses its tags, and keeps its sound', async () => {
     assert.ok(showsSecret(taggedMp3()));
@@ -137,7 +81,6 @@ describe('the real mat2', TOOLS, () => {
     const item = bytes(le32(SECRET.length), le32(0), 'Artist\0', SECRET);
     const apeTag = bytes(item, 'APETAGEX', le32(2000), le32(item.length + 32), le32(1), Buffer.alloc(12));
     const cases = [
-      [odt(`<office:annotation>${CREATOR}</office:annotation>`), /authors' names/],
       [bytes(MP3_FRAMES, apeTag), /APE/],
       [bytes(photo('gif'), SECRET), /trailing bytes/],
     ];
@@ -237,11 +180,32 @@ describe('a stand-in for mat2', { skip: !existsSync('/dev/shm') && 'needs /dev/s
     assert.equal(await cleanWithMat2('mp3', MP3_FRAMES, { timeLimit: 0.05 }), 'slow');
   });
 
+  test('it runs within limits of memory and of processor time', async (context) => {
+    standIn(context, '(ulimit -d; ulimit -t) > file.cleaned.mp3');
+    assert.equal(String(await cleanWithMat2('mp3', MP3_FRAMES)), '2097152\n120\n');
+  });
+
+  test('the next start removes the raw file that a killed server left, and not that of a running one', async (context) => {
+    const record = join(temporaryFolder(), 'worker');
+    const place = standIn(context, `echo $$ > '${record}'\nexec sleep 3600`);
+    const server = new Server(temporaryFolder());
+    server.write(`(scrub :data-base64 "${taggedMp3().toString('base64')}")`);
+    const worker = await eventually(() => existsSync(record) && Number(readFileSync(record)), 'the worker');
+    context.after(() => process.kill(worker, 'SIGKILL'));
+    const start = () => succeeds(['server', '--home', temporaryFolder(), '--eval', '(ping)']);
+    await start();
+    assert.equal(readdirSync(place, { recursive: true }).length, 2);
+    server.child.kill('SIGKILL');
+    await server.closed;
+    await start();
+    assert.deepEqual(readdirSync(place), []);
+  });
+
   test('cancelling ends its workers too', async (context) => {
     const record = join(temporaryFolder(), 'worker');
     standIn(context, `sleep 3600 &\necho $! > '${record}'\nwait`);
     const controller = new AbortController();
-    const scrubbing = scrubFile('', taggedMp3(), controller.signal);
+    const scrubbing = scrubFile('', taggedMp3(), { signal: controller.signal });
     const worker = await eventually(() => existsSync(record) && Number(readFileSync(record)), 'the worker');
     assert.ok(!hasEnded(worker));
     controller.abort();

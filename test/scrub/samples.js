@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { crc32, deflateRawSync } from 'node:zlib';
+import { crc32, deflateRawSync, deflateSync } from 'node:zlib';
 import { scrubFile } from '../../dist/scrub/scrub.js';
 import { sha256, temporaryFolder } from '../support/basics.js';
 
@@ -35,7 +35,7 @@ export function fileOf(data) {
   return path;
 }
 
-const output = (program, words, input) => execFileSync(program, words, { input, stdio: 'pipe' });
+const output = (program, words, input) => execFileSync(program, words, { input, stdio: 'pipe', maxBuffer: Infinity });
 
 /** ImageMagick's built-in photograph, in `format`. */
 export function photo(format, ...options) {
@@ -104,27 +104,65 @@ export function zip(members) {
   return bytes(body, directory, end);
 }
 
-/** One page that shows the 70 by 46 `jpeg`. */
-export function pdf(jpeg) {
-  const stream = (fields, data) =>
-    bytes(`<<${fields}/Length ${data.length}>>\nstream\n`, data, '\nendstream');
-  const objects = [
-    '<</Type/Catalog/Pages 2 0 R>>',
-    '<</Type/Pages/Kids[3 0 R]/Count 1>>',
-    '<</Type/Page/Parent 2 0 R/MediaBox[0 0 70 46]/Contents 4 0 R/Resources<</XObject<</I 5 0 R>>>>>>',
-    stream('', '70 0 0 46 0 0 cm /I Do'),
-    stream(
-      '/Subtype/Image/Width 70/Height 46/ColorSpace/DeviceRGB/BitsPerComponent 8/Filter/DCTDecode',
-      jpeg,
-    ),
-  ];
+export const pdfStream = (fields, data) =>
+  bytes(`<<${fields}/Length ${data.length}>>\nstream\n`, data, '\nendstream');
+
+/** A PDF of these objects, which are numbered from 1. The first is its catalogue. */
+export function pdfOf(objects) {
   let file = bytes('%PDF-1.4\n');
-  let table = 'xref\n0 6\n0000000000 65535 f \n';
+  let table = `xref\n0 ${objects.length + 1}\n0000000000 65535 f \n`;
   for (const [index, object] of objects.entries()) {
     table += `${String(file.length).padStart(10, '0')} 00000 n \n`;
     file = bytes(file, `${index + 1} 0 obj\n`, object, '\nendobj\n');
   }
-  return bytes(file, table, `trailer\n<</Size 6/Root 1 0 R>>\nstartxref\n${file.length}\n%%EOF\n`);
+  return bytes(
+    file,
+    table,
+    `trailer\n<</Size ${objects.length + 1}/Root 1 0 R>>\nstartxref\n${file.length}\n%%EOF\n`,
+  );
+}
+
+/** One page that shows the 70 by 46 `jpeg`. */
+export const pdf = (jpeg) =>
+  pdfOf([
+    '<</Type/Catalog/Pages 2 0 R>>',
+    '<</Type/Pages/Kids[3 0 R]/Count 1>>',
+    '<</Type/Page/Parent 2 0 R/MediaBox[0 0 70 46]/Contents 4 0 R/Resources<</XObject<</I 5 0 R>>>>>>',
+    pdfStream('', '70 0 0 46 0 0 cm /I Do'),
+    pdfStream(
+      '/Subtype/Image/Width 70/Height 46/ColorSpace/DeviceRGB/BitsPerComponent 8/Filter/DCTDecode',
+      jpeg,
+    ),
+  ]);
+
+/** One page of `text`. The other fields go into the catalogue and the page, and `more` objects start at 6. */
+export const textPdf = (text, { catalog = '', page = '', font = '', more = [] } = {}) =>
+  pdfOf([
+    `<</Type/Catalog/Pages 2 0 R${catalog}>>`,
+    '<</Type/Pages/Kids[3 0 R]/Count 1>>',
+    `<</Type/Page/Parent 2 0 R/MediaBox[0 0 595 842]/Contents 4 0 R/Resources<</Font<</F 5 0 R>>>>${page}>>`,
+    pdfStream(
+      '/Filter/FlateDecode',
+      deflateSync(
+        `BT /F 10 Tf 12 TL 30 800 Td ${text
+          .split('\n')
+          .map((line) => `(${line})'`)
+          .join(' ')} ET`,
+      ),
+    ),
+    `<</Type/Font/Subtype/Type1/BaseFont/Helvetica${font}>>`,
+    ...more,
+  ]);
+
+/** The members of an archive, as Info-ZIP reads them. */
+export function unzipped(data) {
+  const file = fileOf(data);
+  const names = String(output('unzip', ['-Z1', file]))
+    .trim()
+    .split('\n');
+  return Object.fromEntries(
+    names.map((name) => [name, output('unzip', ['-p', file, name.replace(/[[\]]/g, '\\$&')])]),
+  );
 }
 
 /** Twenty frames of silence. */

@@ -2,11 +2,11 @@ import { CONVERSATIONS } from '../../operations/conversations.js';
 import { KEYRING } from '../../operations/keyring.js';
 import { NETWORKS } from '../../operations/networks.js';
 import { NEWS } from '../../operations/news.js';
-import { anyway, network, path } from '../../operations/operation.js';
+import { network, path } from '../../operations/operation.js';
 import * as kind from '../../operations/parameters.js';
 import { optional, required, text, toggle, type Parameter } from '../../operations/parameters.js';
 import { READING } from '../../operations/reading.js';
-import { CONTENT, MESSAGE, SENDING } from '../../operations/sending.js';
+import { CAUTION, CONTENT, MESSAGE, SENDING } from '../../operations/sending.js';
 import { SETUP } from '../../operations/setup.js';
 import type { ServerOptions } from '../../server/stdio.js';
 import { actionsIn, withCommon, type ShellCommand } from '../command.js';
@@ -88,6 +88,7 @@ const recipients = optional(kind.strings, 'the recipients', '[address...]');
 
 const MIXMASTER = {
   ...CONTENT,
+  ...CAUTION,
   recipients,
   typeList: toggle('list the remailers', '-T, --type-list'),
   mail: toggle('send the mail on standard input', '-m, --mail'),
@@ -111,7 +112,7 @@ const SENDMAIL = {
   N: ignored('-N <notify>'),
   R: ignored('-R <return>'),
   nym: text('one of your nyms to send as', '--nym <address>'),
-  anyway,
+  ...CAUTION,
   path,
   network,
 };

@@ -3,14 +3,19 @@ import type { SendRequest } from '../../index.js';
 import { Terminal, type Action } from '../terminal.js';
 import { report, sendAndReport } from './sending.js';
 
-type ContentOptions = Pick<SendRequest, 'charset' | 'scrub' | 'realMime'> & { recipients?: string[] };
+type ContentOptions = Pick<
+  SendRequest,
+  'charset' | 'scrub' | 'thorough' | 'realMime' | 'privateWords' | 'careful' | 'anyway'
+> & { recipients?: string[] };
 
 async function mailOnInput(
   terminal: Terminal,
-  { charset, scrub, realMime }: ContentOptions,
+  { charset, scrub, thorough, realMime, privateWords, careful, anyway }: ContentOptions,
 ): Promise<SendRequest> {
+  const terms = { charset, scrub, thorough, realMime, privateWords, careful, anyway };
+  await terminal.unlockIfGiven();
   // A mailer keeps a mail that failed, and forgets one that did not.
-  return { message: await terminal.read(undefined), queue: 'rest', charset, scrub, realMime };
+  return { message: await terminal.read(undefined), queue: 'rest', ...terms };
 }
 
 type MixmasterOptions = ContentOptions & {
@@ -46,16 +51,15 @@ type SendmailOptions = ContentOptions & {
   readsRecipients?: boolean;
   path?: string;
   nym?: string;
-  anyway?: boolean;
 };
 
 export const sendmail: Action<SendmailOptions> = async (terminal, options) => {
-  const { recipients: addresses = [], readsRecipients, path, network, nym, anyway, verbose } = options;
+  const { recipients: addresses = [], readsRecipients, path, network, nym, verbose } = options;
   if (!readsRecipients && addresses.length === 0)
     fail('bad-parameter', 'Name the recipients, or give -t to take them from the mail.');
   const recipients = readsRecipients ? { bcc: addresses } : { to: addresses };
   // Mailers take any output of sendmail for a failure.
   if (!verbose) terminal.hush();
-  const request = { ...(await mailOnInput(terminal, options)), ...recipients, path, network, nym, anyway };
+  const request = { ...(await mailOnInput(terminal, options)), ...recipients, path, network, nym };
   report(terminal, await terminal.working((call) => terminal.client.send(request, call)));
 };

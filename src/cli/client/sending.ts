@@ -1,5 +1,5 @@
 import { fstatSync } from 'node:fs';
-import { fail } from '../../base/errors.js';
+import { fail, hasReason, messageOf } from '../../base/errors.js';
 import { areDummies } from '../../base/mailbox.js';
 import { plural } from '../../base/text.js';
 import { formatDate, formatSpan, formatTime } from '../../base/time.js';
@@ -9,6 +9,7 @@ import { MAX_BODY_SIZE } from '../../type3/sizes.js';
 import { Exit } from '../exit-codes.js';
 import { formatColumns, type Action, type Terminal } from '../terminal.js';
 import { fullId } from './conversation-id.js';
+import { onTerminal, Questions } from './questions.js';
 
 interface MessageOptions extends SendRequest {
   to?: string[];
@@ -59,6 +60,7 @@ async function requestOf(terminal: Terminal, options: MessageOptions): Promise<S
   if (isDummy && isInputRedirected())
     terminal.warn(['A dummy carries no text, so standard input is not read.']);
   const body = isDummy ? undefined : await terminal.read(input, MAX_BODY_SIZE);
+  await terminal.unlockIfGiven();
   const { conversation: asked } = options;
   const conversation = typeof asked === 'string' ? await fullId(terminal, asked) : asked;
   if (!asked && surbs?.some((text) => text.includes('CONVERSATION CARD-----')))
@@ -94,8 +96,18 @@ export function report(terminal: Terminal, sent: Sent): void {
   );
 }
 
-export const send: Action<MessageOptions> = async (terminal, options) =>
-  sendAndReport(terminal, await requestOf(terminal, options));
+/** Whoever has typed the text is there to be asked before it leaves. A script is only warned. */
+export const send: Action<MessageOptions> = async (terminal, options) => {
+  const request = await requestOf(terminal, options);
+  if (!process.stdin.isTTY || !process.stderr.isTTY || !readsStandardInput(options.input))
+    return sendAndReport(terminal, request);
+  await sendAndReport(terminal, { ...request, careful: true }).catch(async (error: unknown) => {
+    const ask = (questions: Questions): Promise<boolean> =>
+      Promise.resolve(questions.confirm(`${messageOf(error)}\nSend all the same?`, false));
+    if (!hasReason(error, 'unsafe') || !(await onTerminal(ask))) throw error;
+    await sendAndReport(terminal, { ...request, anyway: true });
+  });
+};
 
 export const queue: Action<MessageOptions> = (terminal, options) =>
   options.queue === 'never'
@@ -141,6 +153,7 @@ export const preview: Action<MessageOptions> = async (terminal, options) => {
   const head = fields.map(([name, value]) => (value === undefined ? '' : `${name}: ${value}\n`)).join('');
   await terminal.write(Buffer.concat([Buffer.from(`${head}\n`), shown.body]), {});
   terminal.warn(shown.warnings);
+  if (shown.locked) terminal.say('The keyring is locked, so your other pseudonyms were not looked for.');
   const { recipients, cc, bcc } = shown;
   const to = recipients.filter((one) => !cc.includes(one) && !bcc.includes(one));
   if (shown.nym !== undefined) terminal.say(`As: ${shown.nym}`);

@@ -15,7 +15,7 @@ export interface ClientOptions {
 }
 
 export interface Progress {
-  stage: 'compressing' | 'building' | 'delivering' | 'downloading' | 'filing' | 'proving';
+  stage: 'cleaning' | 'compressing' | 'building' | 'delivering' | 'downloading' | 'filing' | 'proving';
   done: number;
   total: number;
 }

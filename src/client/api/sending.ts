@@ -3,7 +3,27 @@ import type { Route } from '../../paths/route.js';
 import type { PathOptions } from '../../type3/directory/path-spec.js';
 import type { Warned } from './calls.js';
 
-export interface SendRequest extends PathOptions {
+/** What a caller knows of the user, besides what the settings, the keyring, git and this machine say. */
+export interface PrivateWords {
+  privateWords?: string[];
+  ownNames?: string[];
+  ownAddresses?: string[];
+  ownPseudonyms?: string[];
+  ownLogin?: string;
+}
+
+export interface ScrubRequest extends PrivateWords {
+  name?: string;
+  data: Buffer;
+  /** Turns the pages of a PDF into pictures. */
+  thorough?: boolean;
+  /** The pseudonyms that the file will be sent under, and so may name. */
+  knownAs?: string[];
+  /** Only the neutral name is wanted, and no data comes back. */
+  nameOnly?: boolean;
+}
+
+export interface SendRequest extends PathOptions, PrivateWords {
   to?: string | string[];
   /** Recipients besides those that `message` names. Only in a nym's mail do the others see those of `cc`. */
   cc?: string[];
@@ -17,6 +37,16 @@ export interface SendRequest extends PathOptions {
   charset?: string;
   /** Whether to remove metadata from attachments; by default as set. `done` says that the caller has. */
   scrub?: boolean | 'done';
+  /** Cleans, and turns the pages of a PDF into pictures. */
+  thorough?: boolean;
+  /** Files to attach, by their paths or with their content. They are cleaned unless `scrub` says otherwise. */
+  attach?: (string | { name: string; data: Buffer })[];
+  /** Sends those under names such as `image.jpg`. */
+  neutralNames?: boolean;
+  /** The MIME entity that the caller has encrypted into the message. It is only looked through. */
+  plaintext?: Buffer;
+  /** Has a message that would identify the user refused as `unsafe`, and not only warned of. */
+  careful?: boolean;
   /** `true` insists on an exit that delivers real MIME, and `false` asks for armor. By default one is preferred. */
   realMime?: boolean;
   /** A whole mail, which is stripped to the allowed headers. */
@@ -108,6 +138,10 @@ export interface Preview extends Warned {
   /** The usable reply blocks, where the message is a reply. */
   surbsAvailable?: number;
   droppedHeaders: string[];
+  /** The texts in the message and its files that the warnings are about. */
+  found?: string[];
+  /** The keyring is locked, so the pseudonyms in it were not looked for. */
+  locked?: true;
   /** The rest is only for letters. `wanted` is the number of blocks that the other side has asked for, which `restock` sends. */
   conversation?: true | string;
   sealed?: boolean;

@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { fail, KeyringNeeded } from '../../base/errors.js';
+import { fail, hasReason, KeyringNeeded } from '../../base/errors.js';
 import { systemClock, type Clock } from '../../base/time.js';
 import type { ClientSettings } from '../../config/client-settings.js';
 import { Store } from '../../storage/store.js';
@@ -36,6 +36,7 @@ export class Context {
   readonly download: boolean | undefined;
   readonly threads: boolean;
   private readonly collected = new Set<string>();
+  private readonly causesOfSize = new Set<string>();
   private readonly checkKeys = (): void => {
     if (this.hasStaleKeys)
       fail('locked', 'The passphrase has been changed meanwhile. Unlock the keyring again.');
@@ -109,6 +110,19 @@ export class Context {
 
   warn(...warnings: string[]): void {
     for (const warning of warnings) this.collected.add(warning);
+  }
+
+  /** Notes what has made the message of this call larger than the user would think. */
+  blameForSize(cause: string): void {
+    this.causesOfSize.add(cause);
+  }
+
+  /** Adds those causes to a refusal that the size may have brought about. */
+  explaining<Result>(work: Promise<Result>): Promise<Result> {
+    return work.catch((error: unknown) => {
+      if (this.causesOfSize.size === 0 || !hasReason(error, 'too-large', 'no-surbs', 'no-path')) throw error;
+      return fail(error.reason, [error.message, ...this.causesOfSize].join(' '));
+    });
   }
 
   progress(stage: Progress['stage'], done: number, total: number): void {

@@ -1,7 +1,7 @@
 import { fail, present } from '../../base/errors.js';
 import { areDummies } from '../../base/mailbox.js';
 import { newConversation } from '../../conversation/record.js';
-import { isRecipient, MAX_RECIPIENTS } from '../../letter/age.js';
+import { isPostQuantum, isRecipient, MAX_RECIPIENTS } from '../../letter/age.js';
 import type { SendRequest } from '../api/index.js';
 import { Context } from '../call/context.js';
 import type { Draft } from '../message/draft.js';
@@ -40,6 +40,15 @@ function recipientsOf({ encryptTo }: SendRequest): string[] | undefined {
   return recipients;
 }
 
+/** Whoever breaks the classic key reads the message, whatever the other key resists. */
+function objectToMixedKeys(context: Context, request: SendRequest, isDryRun: boolean): void {
+  if (new Set(recipientsOf(request)?.map(isPostQuantum)).size < 2) return;
+  const objection =
+    'One key to encrypt to is post-quantum and another is not, so a quantum computer could read the message through that one. Leave one kind out.';
+  if (isDryRun || request.anyway) context.warn(objection);
+  else fail('unsafe', objection);
+}
+
 /** One mail, which all its recipients share. */
 async function writeAsNym(
   context: Context,
@@ -68,6 +77,7 @@ export async function writeFirstMessages(
 ): Promise<{ letters: Written[]; order: Order }> {
   const nym = request.nym === undefined ? undefined : new Mailboxes(context).nym(request.nym);
   checkOptions(request);
+  objectToMixedKeys(context, request, isDryRun);
   if (nym) return writeAsNym(context, nym.identity, request, draft, isDryRun);
   const network = chooseNetwork(context.settings, request.network);
   if (draft.newsgroups !== undefined || request.nym !== undefined)

@@ -1,18 +1,10 @@
 import { fail } from '../../base/errors.js';
 import { quote } from '../../base/text.js';
 import type { Context } from '../call/context.js';
-import { bodyOfDraft, type Draft } from '../message/draft.js';
-import { Mailboxes } from '../store/mailboxes.js';
+import type { Draft } from '../message/draft.js';
+import { ownAddresses } from '../message/private-words.js';
 
 // A mailer, and git, put the user's own address into a mail unasked.
-
-function ownAddresses(context: Context, { givenFrom }: Draft): (string | undefined)[] {
-  const { surbAddress, mail } = context.settings;
-  const stored = new Mailboxes(context)
-    .all()
-    .map((one) => (one.type === 'address' ? one.address : one.identity));
-  return [givenFrom, surbAddress, mail.from, ...stored].map((one) => one?.toLowerCase());
-}
 
 /** Refuses a nym's mail that would show others an address of the user's. With consent it only warns. Those `inThread` are passed over. */
 export function objectToOwnAddresses(
@@ -24,15 +16,11 @@ export function objectToOwnAddresses(
 ): void {
   const { givenFrom = nym, recipients, cc, bcc } = draft;
   const object = (why: string): void => (isConsented ? context.warn(why) : fail('unsafe', why));
-  if (
-    givenFrom !== nym &&
-    givenFrom.includes('@') &&
-    bodyOfDraft(draft).toString('latin1').toLowerCase().includes(givenFrom)
-  )
+  if (givenFrom !== nym && draft.found?.some((text) => text.toLowerCase() === givenFrom))
     object(
       `The text names ${quote(givenFrom)}, which its From header had too, as in a Signed-off-by line. That would link it to ${nym}. Take it out.`,
     );
-  const own = ownAddresses(context, draft).filter((one) => one !== nym);
+  const own = ownAddresses(context, [givenFrom]).filter((one) => one !== nym);
   for (const address of recipients.filter(
     (one) => own.includes(one.toLowerCase()) && !inThread.includes(one),
   )) {

@@ -63,8 +63,13 @@ async function nextDraft(
       'bad-parameter',
       `They do not know you as ${quote(request.identity)}, and writing so would link the two. Name no identity.`,
     );
+  const knownAs = {
+    names: [...known, conversation.pseudonym],
+    byAddress: conversation.identity === undefined,
+    hasOwnIds: isMail,
+  };
   if (isMail) {
-    const draft = await draftFor(context, withPatchAsMail(request), { isAnswer: true });
+    const draft = await draftFor(context, withPatchAsMail(request), { isAnswer: true, knownAs });
     const nym = ownNym(context, present(conversation.nym));
     // Where a sender has put an address of the user's into the thread, only leaving it out would give that away.
     const inThread = new History(context)
@@ -73,7 +78,7 @@ async function nextDraft(
     objectToOwnAddresses(context, nym.identity, draft, isDryRun || request.anyway === true, inThread);
     return asNymsDraft(context, nym, draft);
   }
-  const draft = await draftFor(context, { ...request, surbs: [] });
+  const draft = await draftFor(context, { ...request, surbs: [] }, { knownAs });
   if (draft.droppedHeaders.some((name) => /^(to|cc|bcc)$/i.test(name)))
     context.warn('The letter goes to the other side of the conversation alone, whatever To, Cc and Bcc say.');
   return draft;
@@ -118,7 +123,13 @@ async function startOf(context: Context, request: SendRequest, isDryRun: boolean
       draft: await draftFor(context, request),
       request: await withCarrier(context, request),
     };
-  const draft = asNymsDraft(context, nym, await draftFor(context, withPatchAsMail(request)), request);
+  const knownAs = { names: [nym.identity], hasOwnIds: true };
+  const draft = asNymsDraft(
+    context,
+    nym,
+    await draftFor(context, withPatchAsMail(request), { knownAs }),
+    request,
+  );
   objectToOwnAddresses(context, nym.identity, draft, isDryRun || request.anyway === true);
   const thread = threadOf(context, nym.identity, messageIdsIn(draft.headers.inReplyTo));
   return thread && isMailThread(thread) && request.encryptTo === undefined

@@ -1,13 +1,12 @@
 import { isUtf8 } from 'node:buffer';
 import { fail } from '../../base/errors.js';
 import { areDummies, withAsciiDomain } from '../../base/mailbox.js';
-import { MIB, quote } from '../../base/text.js';
-import type { Scrubbing } from '../../mail/clean-entity.js';
+import { MIB } from '../../base/text.js';
 import { bodyOf, type Entity } from '../../mail/entity.js';
 import { parseRecipients } from '../../mail/recipients.js';
 import { messageIdsIn } from '../../mail/stamp.js';
 import { stripMail, type StrippedMail } from '../../mail/strip.js';
-import { scrubFile } from '../../scrub/scrub.js';
+import { decodeWords } from '../../mail/words.js';
 import { MAX_HEADER_LENGTH, type MessageHeaders } from '../../type3/message/message.js';
 import type { Surb } from '../../type3/packet/surb.js';
 import { MAX_BODY_SIZE } from '../../type3/sizes.js';
@@ -15,6 +14,7 @@ import type { SendRequest } from '../api/index.js';
 import type { Context } from '../call/context.js';
 import { toBuffer } from '../call/read-input.js';
 import { contactAmong } from '../store/contact-address.js';
+import { scrubbing, withAttachments } from './attachments.js';
 import { bodyText } from './body-text.js';
 
 const MAX_RECIPIENTS = 100;
@@ -37,9 +37,12 @@ export interface Draft {
   isVerbatim?: true;
   newsgroups: string | undefined;
   chain: string | undefined;
-  /** The Message-ID and the sender's address that a whole mail had. Neither leaves. */
+  /** The Message-ID, and the sender's address and name, that a whole mail had. None of them leaves. */
   givenId?: string;
   givenFrom?: string;
+  givenName?: string;
+  /** The texts in it that would identify the user. */
+  found?: string[];
   headers: MessageHeaders;
   /** Absent where neither a body nor a message was given. Plain text has no header lines. */
   content: Entity | undefined;
@@ -90,16 +93,6 @@ function givenRecipients(to: string | string[] = []): string[] {
 function checkSize(size: number, limit: number): void {
   if (size > limit)
     fail('too-large', `A message holds at most ${MAX_BODY_SIZE / MIB} MiB. Split it, or send less.`);
-}
-
-function scrubbing(context: Context, { scrub = context.settings.scrub }: SendRequest): Scrubbing | undefined {
-  if (scrub !== true) return scrub || undefined;
-  return async (name, data) => {
-    const result = await scrubFile(name, data, context.signal);
-    const removal = `Removed from ${name === '' ? 'the file' : quote(name)}: ${result.removed.join(', ')}.`;
-    context.warn(...result.warnings, ...(result.removed.length > 0 ? [removal] : []));
-    return result.data;
-  };
 }
 
 /** The body as given or as the mail has it, with text in UTF-8 and a file cleaned. */
@@ -157,7 +150,8 @@ export async function makeDraft(
   }
   if (recipients.length > MAX_RECIPIENTS)
     fail('too-large', `A message has at most ${MAX_RECIPIENTS} recipients. Send it in rounds.`);
-  const content = await contentFrom(context, request, mail);
+  const content = await withAttachments(context, request, await contentFrom(context, request, mail));
+  checkSize(content?.body.length ?? 0, MAX_BODY_SIZE);
   if (areDummies(recipients) && newsgroups === undefined && content?.body.length)
     context.warn('A dummy carries no text, so this one reaches nobody.');
   context.warn(...(mail?.warnings ?? []));
@@ -172,7 +166,8 @@ export async function makeDraft(
     newsgroups,
     chain: mail?.chain,
     givenId: messageIdsIn(mail?.messageId)[0],
-    givenFrom: mail?.author?.toLowerCase(),
+    givenFrom: mail?.author?.address?.toLowerCase(),
+    givenName: decodeWords(mail?.author?.name ?? '') || undefined,
     headers: headersOf(request, mail),
     content,
     droppedHeaders: mail?.headerNames.filter((name) => !isUsed(name)) ?? [],

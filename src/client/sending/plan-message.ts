@@ -5,11 +5,13 @@ import type { Preview, SendRequest } from '../api/index.js';
 import { Context } from '../call/context.js';
 import { bodyOfDraft, makeDraft, type Draft } from '../message/draft.js';
 import { packetsIn, type Parcel, type Plan } from '../message/plan.js';
+import type { KnownAs } from '../message/private-words.js';
 import { chooseNetwork } from '../networks/table.js';
 import { allBundles } from '../store/bundles.js';
 import { draftsAsNym } from './pgp-nyms.js';
 import { withTextBlocks } from './text-blocks.js';
 import { expectedWait } from './waiting.js';
+import { warnOfExposure } from './warnings.js';
 
 export function checkLatency(context: Context, request: SendRequest): void {
   if (request.latency === undefined) return;
@@ -30,13 +32,17 @@ function refuseNymInFrom(context: Context, { givenFrom = '' }: Draft): void {
     );
 }
 
-/** Strips a request to what may leave, unless its network could not heed it. */
-export const draftFor: typeof makeDraft = async (context, request, terms) => {
+/** Strips a request to what may leave, unless its network could not heed it, and warns of what it gives away. */
+export async function draftFor(
+  context: Context,
+  request: SendRequest,
+  { isAnswer = false, knownAs = { names: [] } }: { isAnswer?: boolean; knownAs?: KnownAs } = {},
+): Promise<Draft> {
   checkLatency(context, request);
-  const draft = await makeDraft(context, request, terms);
+  const draft = await makeDraft(context, request, { isAnswer });
   if (request.nym === undefined && typeof request.conversation !== 'string') refuseNymInFrom(context, draft);
-  return draft;
-};
+  return { ...draft, found: await warnOfExposure(context, request, draft, knownAs) };
+}
 
 /** A nym, or a reusable reply block, turns a draft into others, which the network then plans as it would any. */
 export async function planMessage(
@@ -57,6 +63,10 @@ export async function planMessage(
 }
 
 export function describePlan(context: Context, request: SendRequest, draft: Draft, plan: Plan): Preview {
+  const isFirstWord =
+    draft.recipients.length > 0 && request.nym === undefined && typeof request.conversation !== 'string';
+  if (isFirstWord && request.message !== undefined && (draft.headers.inReplyTo ?? draft.headers.references))
+    context.warn('In-Reply-To and References show that you have seen the message you answer.');
   return {
     packets: packetsIn(plan),
     network: chooseNetwork(context.settings, request.network).name,
@@ -75,6 +85,8 @@ export function describePlan(context: Context, request: SendRequest, draft: Draf
     attachedSurbs: request.attachSurbs ?? 0,
     surbsAvailable: plan.surbsAvailable,
     droppedHeaders: draft.droppedHeaders,
+    found: draft.found?.length ? draft.found : undefined,
+    locked: context.keyringState === 'locked' || undefined,
     warnings: context.warnings,
   };
 }

@@ -103,6 +103,16 @@ export class Ledger {
     );
   }
 
+  /** The identity that has issued a block, if it is one of the user's. */
+  issuerOf({ digest }: Surb): string | undefined {
+    const { store, vault } = this.context;
+    const row = store.get<SealedRow>(
+      'SELECT tag, sealed FROM issued WHERE digest_tag = ?',
+      vault.tag('digest', digest),
+    );
+    return row && (vault.openRecord(row) as { identity: string }).identity;
+  }
+
   /** An answer may quote the blocks that we sent. Those are left out where there are others, if the keyring is open. */
   withoutOwn(surbs: Surb[]): Surb[] {
     const others = surbs.filter((surb) => this.isOwn(surb) !== true);

@@ -23,6 +23,8 @@ const hasKey = (items: Form[], key: string): boolean =>
 
 export function placeOf(command: string, items: Form[]): Place {
   if (MAIN.includes(command)) return 'main';
-  const isLarge = LONG_IF_LARGE.includes(command) && items.some((item) => item instanceof LongString);
+  const isLarge =
+    LONG_IF_LARGE.includes(command) &&
+    (items.some((item) => item instanceof LongString) || hasKey(items, ':attach'));
   return LONG.includes(command) || isLarge || hasKey(items, ':search') ? 'long' : 'ordinary';
 }

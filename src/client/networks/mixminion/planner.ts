@@ -1,8 +1,9 @@
+import { isUtf8 } from 'node:buffer';
 import { fail, present } from '../../../base/errors.js';
 import { collectAll } from '../../../base/garbage.js';
 import { MIB, plural } from '../../../base/text.js';
 import { shuffled, systemRandom as random } from '../../../crypto/random.js';
-import { bodyOf, isMimeBody, type Entity } from '../../../mail/entity.js';
+import { asPart, base64Entity, bodyOf, isMimeBody, type Entity } from '../../../mail/entity.js';
 import { deliverableEntity } from '../../../mail/real-mime.js';
 import { encodeWords } from '../../../mail/words.js';
 import { exitRouting, parseAddress, type Address } from '../../../type3/address.js';
@@ -34,6 +35,12 @@ const NO_BYTES = Buffer.alloc(0);
 
 const ARMORED_MIME =
   'This message does not leave its exit as real MIME. The recipient sees its source in a block of text, and needs "mixminion decode" to open its attachments or PGP.';
+
+const ESCAPED_PATCH =
+  'The message holds a patch, and its exit puts "- " before each line that starts with a dash, so git will refuse it. Send it with --real-mime (:real-mime t) or as an attachment, through an exit that delivers MIME. Otherwise the recipient needs "mixminion decode".';
+
+const isPatch = (body: Buffer): boolean =>
+  body.includes('\n+++ ') && /^--- .*\n\+\+\+ .*\n@@ /m.test(body.toString('latin1').replaceAll('\r', ''));
 
 /** A message ready to be cut into payloads. `size` is its length before compression. */
 interface Compressed {
@@ -131,7 +138,8 @@ export class TypeThreePlanner {
     const chooser = await choosePaths(context, request, context.settings.forwardPath, { exit });
     const first = chooser.forward();
     const arrivesAsMime = mime !== undefined && deliversMime(present(first[1].at(-1)), address.kind);
-    if (contentOf(draft).headerLines.length > 0 && !arrivesAsMime) context.warn(ARMORED_MIME);
+    if (this.content().headerLines.length > 0 && !arrivesAsMime) context.warn(ARMORED_MIME);
+    if (!arrivesAsMime && isPatch(contentOf(draft).body)) context.warn(ESCAPED_PATCH);
     const build = (payload: Buffer, index: number): OutgoingPacket => {
       const legs = index === 0 ? first : chooser.forward();
       const routing =
@@ -167,11 +175,20 @@ export class TypeThreePlanner {
     return { parcels: [parcel], surbsAvailable: stock.size };
   }
 
+  /** A patch in plain text is labelled where real MIME is asked for, as only that spares its dashes. */
+  private content(): Entity {
+    const { request, draft } = this;
+    const content = contentOf(draft);
+    const isLabelled = request.realMime && !request.deliverFragments && draft.recipients.length > 0;
+    if (!isLabelled || content.headerLines.length > 0 || !isPatch(content.body)) return content;
+    return isUtf8(content.body) ? asPart(content) : base64Entity(['Content-Type: text/plain'], content.body);
+  }
+
   /** Each recipient gets reply blocks of their own; without any, the message is compressed once for all. */
   private async compress(): Promise<Compressed> {
     if (this.shared) return this.shared;
     const { context, request } = this;
-    const content = contentOf(this.draft);
+    const content = this.content();
     const issues = request.attachSurbs ? await this.attachments(request.attachSurbs) : [];
     const body = bodyOf(withSurbs(content, issues));
     const asked = this.mimeWish(body);
@@ -195,7 +212,8 @@ export class TypeThreePlanner {
     const { realMime, deliverFragments } = this.request;
     const isWanted = realMime ?? contentOf(this.draft).headerLines.length > 0;
     if (!isWanted || !isMimeBody(body) || this.draft.recipients.length === 0) return undefined;
-    if (!deliverFragments && deliverableEntity(body)) return realMime ? 'required' : 'preferred';
+    const wasMime = contentOf(this.draft).headerLines.length > 0 || isMimeBody(contentOf(this.draft).body);
+    if (!deliverFragments && deliverableEntity(body)) return realMime && wasMime ? 'required' : 'preferred';
     if (realMime)
       fail(
         'bad-parameter',
