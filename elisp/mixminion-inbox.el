@@ -25,6 +25,9 @@
   '(:eval (and (> mixminion--unread-letters 0) (format " Letters[%d]" mixminion--unread-letters)))
   "The count in the mode line.")
 
+(defvar mixminion--inbox-warnings nil
+  "What the server has to tell of lost mail and failing sources.")
+
 (defvar mixminion--inbox-opened-hook nil
   "Hook run when the user has asked for the inbox.")
 
@@ -96,6 +99,16 @@
     (setq global-mode-string (append (ensure-list (or global-mode-string "")) (list mixminion--unread-lighter))))
   (force-mode-line-update t))
 
+(defun mixminion--draw-warnings ()
+  "Put `mixminion--inbox-warnings' above the rows of this buffer."
+  (when mixminion--inbox-warnings
+    (save-excursion
+      (goto-char (point-min))
+      (dolist (warning (append (seq-take mixminion--inbox-warnings 3) '("G fetches, tells all such notices, and clears them.")))
+        (let ((start (point)))
+          (insert-before-markers (propertize warning 'face 'warning) "\n")
+          (fill-region start (point)))))))
+
 (defun mixminion--draw-inbox (conversations drafts)
   "Fill this buffer with CONVERSATIONS, and DRAFTS after the unread ones."
   (let* ((gc-cons-threshold (max gc-cons-threshold mixminion--room-for-a-list))
@@ -112,14 +125,17 @@
       (save-excursion
         (insert (if mixminion--search
                     "No conversation holds those words.  Press s and RET to see all.\n"
-                  "No conversations yet.  Press c to open one, or C-c / d on a letter in your mail reader.\n"))))
+                  "No conversations yet.  Press c to open one, or G to collect your mail.\n"))))
+    (mixminion--draw-warnings)
     (dolist (window (get-buffer-window-list nil nil t))
       (set-window-point window (point)))))
 
 (defun mixminion--load-inbox ()
   "Fill this buffer, asking for the passphrase if need be."
   (let* ((gc-cons-threshold (max gc-cons-threshold mixminion--room-for-a-list))
-         (conversations (plist-get (mixminion-call 'list-conversations :search mixminion--search) :conversations)))
+         (reply (mixminion-call 'list-conversations :search mixminion--search))
+         (conversations (plist-get reply :conversations)))
+    (setq mixminion--inbox-warnings (plist-get reply :warnings))
     (unless mixminion--search (mixminion--count-unread conversations))
     (mixminion--draw-inbox conversations (and (not mixminion--search) (plist-get (mixminion-call 'list-drafts) :drafts)))))
 
@@ -167,6 +183,7 @@ Where a nym server is set up, this also fetches in the background."
    '(list-conversations)
    (lambda (reply)
      (unless (plist-get reply :error)
+       (setq mixminion--inbox-warnings (plist-get reply :warnings))
        (mixminion--count-unread (plist-get reply :conversations))
        (when (get-buffer mixminion--inbox-buffer)
          (mixminion--redraw-inbox (plist-get reply :conversations)))))
@@ -174,7 +191,7 @@ Where a nym server is set up, this also fetches in the background."
 
 (defun mixminion--note-letters (event)
   "Follow EVENT, a frame of the server, if it is about a conversation."
-  (when (plist-get event :conversation)
+  (when (or (plist-get event :conversation) (and (eq (plist-get event :event) 'schedule-problem) (get-buffer mixminion--inbox-buffer)))
     (run-hooks 'mixminion--inbox-changed-hook))
   (when (eq (plist-get event :event) 'not-restocked)
     (display-warning 'mixminion (concat "A conversation could not be kept open.  " (plist-get event :message)))))

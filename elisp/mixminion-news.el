@@ -1,11 +1,11 @@
-;;; mixminion-news.el --- Fetch from nym servers and the newsgroup  -*- lexical-binding: t; -*-
+;;; mixminion-news.el --- Collect mail from every source  -*- lexical-binding: t; -*-
 
 ;; SPDX-License-Identifier: MIT
 
 ;;; Commentary:
 
-;; A nym's mail comes in the bundles of its server, and on the public networks
-;; answers are posted to a newsgroup.  Both are fetched into the inbox.
+;; Mail lies in the user's mailbox, in the bundles of a nym's server, and in the
+;; newsgroup of the public networks.  All of it is fetched into the inbox.
 
 ;;; Code:
 
@@ -54,7 +54,7 @@ ANYWAY is as in `mixminion-fetch'."
 
 ;;;###autoload
 (defun mixminion-fetch (&optional anyway)
-  "Download from your nym servers and the newsgroup, and file your mail.
+  "Collect your mail from your mailbox, your nym servers and the newsgroup.
 That happens in the background.  With ANYWAY, the prefix argument, go on
 with a nym server that has signed two different histories."
   (interactive "P")
@@ -62,8 +62,10 @@ with a nym server that has signed two different histories."
     (user-error "Nothing was fetched"))
   (when-let ((login (cl-some (mixminion--field :news-login) (mixminion--networks))))
     (mixminion--give-password login))
-  (when (eq (plist-get (mixminion-status) :keyring) 'locked)
-    (mixminion--ensure-unlocked))
+  (let ((status (mixminion-status)))
+    (mixminion--give-password (plist-get status :imap-login))
+    (when (or (plist-get status :mailbox) (eq (plist-get status :keyring) 'locked))
+      (mixminion--ensure-unlocked)))
   (message "Fetching...")
   (mixminion--start-fetch t anyway))
 

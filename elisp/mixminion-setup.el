@@ -45,13 +45,14 @@
          (name (completing-read (format-prompt "Network" (car names)) names nil t nil nil (car names))))
     (cl-find name networks :key (mixminion--field :name) :test #'equal)))
 
-(defun mixminion--setup-password ()
-  "Ask where the password of the mail server is, and return that as parameters."
-  (pcase (completing-read (format-prompt "Its password is in" "auth-source")
-                          '("auth-source" "a command's output" "the settings file") nil t nil nil "auth-source")
-    ("auth-source" (list :smtp-auth-source t))
-    ("the settings file" (list :smtp-password (read-passwd "Password: ")))
-    (_ (list :smtp-password-command (mixminion--setup-read "Command, such as pass show mail: ")))))
+(defun mixminion--setup-password (protocol)
+  "Ask where a server's password is, and return that as parameters for PROTOCOL."
+  (let ((key (lambda (name) (intern (format ":%s-%s" protocol name)))))
+    (pcase (completing-read (format-prompt "Its password is in" "auth-source")
+                            '("auth-source" "a command's output" "the settings file") nil t nil nil "auth-source")
+      ("auth-source" (list (funcall key 'auth-source) t))
+      ("the settings file" (list (funcall key 'password) (read-passwd "Password: ")))
+      (_ (list (funcall key 'password-command) (mixminion--setup-read "Command, such as pass show mail: "))))))
 
 (defun mixminion--setup-mail-server ()
   "Ask for the user's own mail server, if any, and return it as parameters."
@@ -62,7 +63,7 @@ account, or through your own mail server, which sees that you use a remailer.")
       (append (list :smtp-server server :smtp-user user
                     :from (unless (string-search "@" (or user ""))
                             (mixminion--setup-read "Your address there, as the sender: ")))
-              (and user (mixminion--setup-password))))))
+              (and user (mixminion--setup-password 'smtp))))))
 
 (defun mixminion--setup-proxy (choices)
   "Ask about Tor, as far as CHOICES leave that open, and return the proxy."
@@ -149,6 +150,21 @@ Nothing is contacted before you agree.  Return non-nil if it is done."
     (when-let ((done (mixminion--setup-carry-out (list :invitation invitation :hosts mixminion--setup-hosts :proxy proxy))))
       (mixminion--setup-say (format "Ready: M-x mixminion-create-nym gets you an address at %s." (plist-get done :nym-server)))
       (message "The nym server is set up")
+      t)))
+
+;;;###autoload
+(defun mixminion-setup-mailbox (server user)
+  "Check the login of USER at the IMAP SERVER, and write the settings.
+Nothing is contacted before you agree.  Return non-nil if it is done."
+  (interactive (list (mixminion--setup-read "Your IMAP server, such as imap.example.org: ")
+                     (mixminion--setup-read "Your login there: ")))
+  (mixminion--setup-begin)
+  (let ((password (mixminion--setup-password 'imap))
+        (proxy (mixminion--setup-proxy (mixminion-call 'setup-choices :hosts mixminion--setup-hosts))))
+    (when (mixminion--setup-carry-out
+           `(:imap-server ,(or server "") :imap-user ,user :hosts ,mixminion--setup-hosts :proxy ,proxy ,@password))
+      (mixminion--setup-say "Ready: G in M-x mixminion-inbox collects your anonymous mail.")
+      (message "The mailbox is set up")
       t)))
 
 (provide 'mixminion-setup)

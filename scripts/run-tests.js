@@ -19,6 +19,7 @@ const LONGEST = [
   'test/conversations/',
   'test/nyms/',
   'test/gateways/',
+  'test/collecting/',
   'test/news/',
   'test/client/networks/testnets.test.js',
   'test/cli/',

@@ -45,6 +45,7 @@ const PACKAGES = {
   unzip: () => runs('unzip', '-v'),
   sn: () => runs('test', '-x', '/usr/sbin/snntpd'),
   'exim4-daemon-light': () => runs('test', '-x', '/usr/sbin/exim4'),
+  'dovecot-imapd': () => runs('test', '-x', '/usr/lib/dovecot/imap'),
   git: () => runs('git', '--version'),
   busybox: () => runs('busybox', 'httpd', '--help'),
   'python3-dkim': () => runs('/usr/bin/python3', '-c', 'import dkim'),

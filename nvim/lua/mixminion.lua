@@ -87,9 +87,22 @@ function M.inbox(search)
         .. (about.sealed and '' or ' (not encrypted)') .. (about.waiting > 0 and (' (%d waiting)'):format(about.waiting) or '')
       for _, notice in ipairs(about.notices or {}) do lines[at] = ('%s [%s]'):format(lines[at], notice.mark) end
     end
-    open_view(ids[1] and lines or { 'No conversations. :MixminionCompose! opens one.' }, { ['<CR>'] = 'open' })
+    open_view(ids[1] and lines or { 'No conversations. :MixminionCompose! opens one.' }, { ['<CR>'] = 'open', G = 'fetch' })
     vim.b.mixminion_ids = ids
   end)
+end
+
+-- Collects mail from every source, and then shows the inbox.
+function M.fetch()
+  local function report(reply)
+    if reply.waiting > 0 or reply.untold then return request('fetch', { offline = true }, report) end
+    for _, failure in ipairs(reply.failures or {}) do complain(failure.message) end
+    M.inbox()
+    for _, message in ipairs(reply.messages) do
+      if not (message.letter or message.restock) then show_thread(message.conversation, message) end
+    end
+  end
+  request('fetch', {}, report)
 end
 
 function M.open()

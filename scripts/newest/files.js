@@ -9,10 +9,11 @@ export const VERSION_DEPENDENT = [
   'test/remailer/remailer.test.js',
   'test/nyms/smtp.test.js',
   'test/nyms/specification.test.js',
-  // The HTTP server and client, and NNTP with and without TLS.
+  // The HTTP server and client, and NNTP and IMAP with and without TLS.
   'test/authority/authority.test.js',
   'test/client/networks/pingers.test.js',
   'test/news/fetch.test.js',
+  'test/collecting/imap.test.js',
   // Threads, pipes, and watching files.
   'test/server',
   // Child processes, signals, descriptors and the terminal.

@@ -21,3 +21,7 @@ export function times<T>(count: number, make: (index: number) => T): T[] {
 export function pieces(bytes: Buffer, size: number): Buffer[] {
   return times(Math.ceil(bytes.length / size), (index) => bytes.subarray(index * size, (index + 1) * size));
 }
+
+export function batches<T>(items: T[], size: number): T[][] {
+  return times(Math.ceil(items.length / size), (index) => items.slice(index * size, (index + 1) * size));
+}

@@ -187,19 +187,20 @@ export class Client extends ClientCore {
     return this.call({}, async (context) => (await PARTS.drafts()).forgetDraft(context, id));
   }
 
-  /** Downloads every new bundle of the nym servers and article of the newsgroup. Unless the keyring is locked, it files the user's. */
+  /** Downloads all that is new in the mailbox, at the nym servers and in the newsgroup. Unless the keyring is locked, it files the user's. */
   fetch(request: T.FetchRequest = {}, options?: T.CallOptions): Promise<T.Fetched> {
     return this.call(options, async (context) => (await PARTS.fetch()).fetchMail(context, request));
   }
 
-  /** @internal Files what an agent has downloaded, where a history is kept, and returns the warnings. */
-  fileDownloaded(options?: T.CallOptions): Promise<string[]> {
+  /** What has been learnt in the background of lost mail and failing sources. It stays until a `fetch` has told it. */
+  listNotices(): Promise<string[]> {
+    return this.glance(async (context) => (await PARTS.fetch()).listNotices(context));
+  }
+
+  /** @internal Files what an agent has downloaded, where a history is kept. */
+  fileDownloaded(options?: T.CallOptions): Promise<void> {
     return this.call(options, async (context) => {
-      const { failures } =
-        context.settings.keepMessages > 0
-          ? await (await PARTS.fetch()).fileInBackground(context)
-          : { failures: [] };
-      return [...context.warnings, ...failures.map(({ message }) => message)];
+      if (context.settings.keepMessages > 0) await (await PARTS.fetch()).fileInBackground(context);
     });
   }
 

@@ -5,7 +5,7 @@ import { inLatin1 } from '../base/encodings.js';
 import { fail } from '../base/errors.js';
 import { withoutByteOrderMark } from '../base/text.js';
 import { replaceFile } from '../storage/files.js';
-import { settingsBytesSoFar, SettingsFile, decodeText } from './settings-file.js';
+import { decodeText, settingsBytesSoFar, SettingsFile } from './settings-file.js';
 
 /** Lines to add under a section, in place of any that the file has there with the keys `replaces`. */
 export interface Amendment {
@@ -43,7 +43,10 @@ export class SettingsText {
     return [...new Set(keys)];
   }
 
-  amended(amendments: Amendment[], heading: string): Buffer {
+  amended(
+    amendments: Amendment[],
+    heading = 'Written by mixminion setup. mixminionrc(5) explains every key.',
+  ): Buffer {
     const file = new SettingsFile(this.path, this.bytes);
     const text = decodeText(this.bytes);
     const newline = /\r\n?|\n/.exec(text)?.[0] ?? '\n';

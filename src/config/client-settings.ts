@@ -7,6 +7,7 @@ import { DEFAULT_PATH, parsePath } from '../type3/directory/path-spec.js';
 import { MAX_COPIES as YAMN_COPIES } from '../yamn/sizes.js';
 import { readDirectorySource, type DirectorySource } from './directory-source.js';
 import { readMailRoute } from './mail-route.js';
+import { readMailboxSettings, type MailboxSettings } from './mailbox-settings.js';
 import { MAX_COPIES, readMailed, type MailedSettings } from './mailed-settings.js';
 import { NETWORK_CHOICES, type Network } from './network-names.js';
 import { readNewsSettings, type NewsSettings } from './news-settings.js';
@@ -51,6 +52,7 @@ export interface ClientSettings {
   nyms: NymSettings;
   /** The user's own mail server, and their address there. */
   mail: Pick<MailedSettings, 'route' | 'from'>;
+  mailbox: MailboxSettings;
   /** Whether the file names the user's address or a mail server, which others should not read. */
   isPrivate: boolean;
 }
@@ -105,6 +107,7 @@ export function readClientSettings(file: SettingsFile): ClientSettings {
   const cypherpunk = readMailed(file, 'Cypherpunk', 1);
   const news = readNewsSettings(file);
   const nyms = readNymSettings(file);
+  const mailbox = readMailboxSettings(file);
   const settings = {
     mail: { route: readMailRoute(file, 'Mail'), from: file.get('Mail', 'From', value.mailbox) },
     path: file.path,
@@ -141,5 +144,5 @@ export function readClientSettings(file: SettingsFile): ClientSettings {
     settings.privateWords.length > 0 ||
     ['News', 'NymServer', 'Mail'].some((section) => file.has(section)) ||
     Object.values(mailed).some((one) => one?.route);
-  return { ...settings, ...mailed, news: news(), nyms: nyms(), isPrivate };
+  return { ...settings, ...mailed, news: news(), nyms: nyms(), mailbox: mailbox(), isPrivate };
 }

@@ -7,6 +7,8 @@ export interface Login {
   user: string;
   pass?: string;
   command?: string[];
+  /** The password is an OAuth 2 token. It is also taken for one where the server takes nothing else. */
+  isToken?: true;
 }
 
 export interface SmtpServer extends Endpoint {
@@ -41,6 +43,8 @@ export function readLogin(file: SettingsFile, section: string, prefix: string): 
   const pass = file.get(section, `${prefix}Password`, freeText());
   const command = file.get(section, `${prefix}PasswordCommand`, commandLine);
   const usesAuthSource = file.get(section, `${prefix}AuthSource`, yesOrNo) ?? false;
+  const isToken =
+    prefix !== 'NNTP' && file.get(section, `${prefix}Auth`, oneOf({ password: false, xoauth2: true }));
   const sources = [pass !== undefined, command, usesAuthSource].filter(Boolean).length;
   return () => {
     if (user === undefined) return undefined;
@@ -49,7 +53,12 @@ export function readLogin(file: SettingsFile, section: string, prefix: string): 
       file.reject(
         `[${section}] has more than one of ${prefix}Password, ${prefix}PasswordCommand and ${prefix}AuthSource. Keep one.`,
       );
-    return { user, ...(pass !== undefined && { pass }), ...(command && { command }) };
+    return {
+      user,
+      ...(pass !== undefined && { pass }),
+      ...(command && { command }),
+      ...(isToken && { isToken }),
+    };
   };
 }
 
@@ -69,10 +78,11 @@ export function readMailRoute(file: SettingsFile, section: string): MailRoute | 
 export function objectionTo(
   { host, login, security }: SmtpServer,
   proxy: Endpoint | undefined,
+  prefix = 'SMTP',
 ): string | undefined {
   if (isOnion(host) && !proxy) return `${host} is an onion address, which needs Tor as SocksProxy.`;
   if (login && !['tls', 'starttls'].includes(security) && !crossesNoWire(host, proxy))
-    return `The login would travel to ${host} in the clear. Set SMTPSecurity to starttls or tls.`;
+    return `The login would travel to ${host} in the clear. Set ${prefix}Security to starttls or tls.`;
   return undefined;
 }
 

@@ -17,6 +17,7 @@ export interface Enclosures {
 
 export const VERSION = '1';
 export const ANSWER_VIA = 'Answer-Via';
+export const KEY_BEGIN = '-----BEGIN TYPE III CONVERSATION CARD-----';
 export const KEY_END = '-----END TYPE III CONVERSATION CARD-----';
 
 const KIND = 'CONVERSATION CARD';

@@ -11,7 +11,11 @@ export interface Envelope {
 
 const BEGIN = '-----BEGIN AGE ENCRYPTED FILE-----';
 const END = '-----END AGE ENCRYPTED FILE-----';
-const START = new RegExp(String.raw`^\s*(?:Hint: ([\da-f]{32}) ([\da-f]{64})\s+)?${BEGIN}`);
+/** The hint's line is longer than 78 columns, so mail programs break it, at its blank or anywhere. */
+const HINT = String.raw`Hint:\s{1,9}((?:[\da-f]\s{0,9}){96})\s{0,99}`;
+const START = new RegExp(String.raw`^\s*(?:${HINT})?${BEGIN}`);
+const ANYWHERE = new RegExp(String.raw`^[ \t]{0,9}(?:${HINT})?${BEGIN}`, 'm');
+const NONCE_SIZE = 16;
 
 /** HMAC hashes a key as long as a recipient first, so this short form makes the same hints. */
 export const hintKey = (recipient: string): Buffer => sha256(recipient);
@@ -21,7 +25,7 @@ export function hintsAt({ hint }: Envelope, key: Buffer): boolean {
 }
 
 export function encodeEnvelope(file: Buffer, hinted?: string): Buffer {
-  const nonce = randomBytes(16);
+  const nonce = randomBytes(NONCE_SIZE);
   const mac = hinted === undefined ? undefined : hmacSha256(hintKey(hinted), nonce);
   const hint = mac ? `Hint: ${nonce.toString('hex')} ${mac.toString('hex')}\n` : '';
   return Buffer.from(`${hint}${BEGIN}\n${wrap(file.toString('base64'), 64)}${END}\n`);
@@ -33,16 +37,30 @@ export function envelopeKind(body: Buffer): 'hinted' | 'bare' | undefined {
   return match ? (match[1] === undefined ? 'bare' : 'hinted') : undefined;
 }
 
+/** The encrypted letter in a text, wherever it stands, unless it is quoted. */
+export function envelopeIn(text: string): { kind: 'hinted' | 'bare'; armor: string } | undefined {
+  const match = text.includes(BEGIN) ? ANYWHERE.exec(text) : null;
+  return match
+    ? { kind: match[1] === undefined ? 'bare' : 'hinted', armor: text.slice(match.index) }
+    : undefined;
+}
+
+/** Whether a text has what is left of a letter with a hint: that line, and an edge of the armor. */
+export const hasTracesOfEnvelope = (text: string): boolean =>
+  /^[ \t]{0,9}Hint:\s{1,9}[\da-f]{16}/m.test(text) &&
+  /^[ \t-]{0,9}-----(BEGIN|END) AGE ENCRYPTED/m.test(text);
+
 export function decodeEnvelope(body: Buffer): Envelope {
   const text = body.toString('latin1');
-  const [start, nonce, mac] = START.exec(text.slice(0, 300)) ?? [];
+  const [start, digits] = START.exec(text.slice(0, 300)) ?? [];
   const end = text.indexOf(END);
   const base64 = text.slice(start?.length, end).replace(/\s+/g, '');
   if (start === undefined || end < 0 || /[^A-Za-z0-9+/=]/.test(base64) || base64.length % 4 !== 0)
     fail('damaged', 'The encrypted letter was changed or cut short. Use the mail as it arrived.');
+  const hint = digits === undefined ? undefined : Buffer.from(digits.replace(/\s/g, ''), 'hex');
   return {
     file: Buffer.from(base64, 'base64'),
-    hint: nonce && mac ? { nonce: Buffer.from(nonce, 'hex'), mac: Buffer.from(mac, 'hex') } : undefined,
+    hint: hint && { nonce: hint.subarray(0, NONCE_SIZE), mac: hint.subarray(NONCE_SIZE) },
   };
 }
 

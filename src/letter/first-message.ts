@@ -14,7 +14,7 @@ export interface FirstMessage extends Enclosures {
   textBlock?: string;
 }
 
-const SENTENCE = 'To answer, open this mail with mixminion';
+export const SENTENCE = 'To answer, open this mail with mixminion';
 const GAP = '\n\n';
 
 /** The words that follow the text of every first message, before the blocks. */

@@ -6,6 +6,7 @@ import { isMailbox, withAsciiDomain } from '../base/mailbox.js';
 import { asMessageBody, base64Entity, isMimeBody } from '../mail/entity.js';
 import { bodyOfMail, parseMime, startsWithHeaders, type MimePart } from '../mail/mime-tree.js';
 import { mailboxesIn } from '../mail/recipients.js';
+import { isRemailed } from '../mail/remailed.js';
 import { messageIdsIn } from '../mail/stamp.js';
 import { decodeWords } from '../mail/words.js';
 import { isRecipient } from './age.js';
@@ -113,7 +114,7 @@ async function readParsed(mail: MimePart, bytes: Buffer, isBounce: boolean): Pro
     parents: [...new Set([...[inReplyTo ?? []].flat(), ...references.toReversed(), ...reported])],
     written: mail.header('date'),
     offer: offerIn(mail, facts),
-    isRemailed: mail.header('x-anonymous') !== undefined,
+    isRemailed: isRemailed(mail),
   };
 }
 

@@ -10,9 +10,9 @@ export function contentOfBody(body: Buffer): Entity {
     : { headerLines: [], body };
 }
 
-export function joinParts(content: Entity, enclosures: string): Entity {
+export function joinParts(content: Entity, enclosures: string, boundary?: string): Entity {
   const second = { headerLines: ['Content-Type: text/plain'], body: Buffer.from(enclosures) };
-  return multipart('multipart/mixed', [serialize(content), serialize(second)]);
+  return multipart('multipart/mixed', [serialize(content), serialize(second)], boundary);
 }
 
 export function splitParts(whole: Entity): { content: Entity; enclosures: string } | undefined {
@@ -25,7 +25,8 @@ export function splitParts(whole: Entity): { content: Entity; enclosures: string
   const start = body.indexOf(opening);
   const middle = body.indexOf(`\n${opening}`, start);
   const end = body.indexOf(`\n--${boundary}--`, middle);
-  if (start < 0 || middle < start + opening.length || end < 0) return undefined;
+  const hasThird = body.includes(`\n${opening}`, middle + 1);
+  if (start < 0 || middle < start + opening.length || end < 0 || hasThird) return undefined;
   return {
     content: splitEntity(body.subarray(start + opening.length, middle)),
     enclosures: splitEntity(body.subarray(middle + 1 + opening.length, end)).body.toString('latin1'),

@@ -8,6 +8,9 @@ const MAX_FORWARDS = 8;
 /** Picks what is wanted out of a text, which has one character a byte. */
 export type Finder<Item> = (text: string) => Item[];
 
+/** The same for a mail as a whole. */
+export type WholeFinder<Item> = (bytes: Buffer, mail: MimePart) => Item[] | Promise<Item[]>;
+
 /** What was found in one text of a mail, with the mail that most closely encloses it. */
 export interface Found<Item> {
   items: Item[];
@@ -45,7 +48,7 @@ function splitMbox(input: Buffer): Buffer[] {
 class TextSearch<Item> {
   constructor(
     private readonly find: Finder<Item>,
-    private readonly findInWhole?: (mail: Buffer) => Item[],
+    private readonly findInWhole?: WholeFinder<Item>,
   ) {}
 
   async inInput(input: Buffer, enclosing: MimePart | undefined, forwards: number): Promise<Found<Item>[]> {
@@ -53,7 +56,7 @@ class TextSearch<Item> {
     const plain = withoutByteOrderMark(input);
     for (const item of splitMbox(looksLikeText(plain.subarray(0, 4096)) ? withLineFeeds(plain) : plain)) {
       const mail = forwards <= MAX_FORWARDS && startsWithHeaders(item) ? await parseMime(item) : undefined;
-      const whole = mail && this.findInWhole?.(item);
+      const whole = mail && (await this.findInWhole?.(item, mail));
       if (whole?.length) {
         found.push([{ items: whole, mail }]);
         continue;
@@ -92,7 +95,7 @@ class TextSearch<Item> {
 export function findTexts<Item>(
   input: Buffer,
   find: Finder<Item>,
-  findInWhole?: (mail: Buffer) => Item[],
+  findInWhole?: WholeFinder<Item>,
 ): Promise<Found<Item>[]> {
   return new TextSearch(find, findInWhole).inInput(input, undefined, 0);
 }

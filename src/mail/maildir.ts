@@ -1,4 +1,4 @@
-import { existsSync, readdirSync } from 'node:fs';
+import { existsSync, readdirSync, statSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { fail } from '../base/errors.js';
 import { makePrivateFolder, renameSynced, syncFolder, writeSynced } from '../storage/files.js';
@@ -49,3 +49,24 @@ export const filesIn = (folder: string): string[] =>
 
 /** A mail keeps the part of its name before the colon when it moves to `cur` or gains a flag. */
 export const uniqueName = (file: string): string => basename(file).replace(/[:;!]2,.*/, '');
+
+/** Whether a folder of this name has what the user wrote. Their own letters would not open. */
+export const holdsOwnMail = (name: string): boolean =>
+  /(^|\.)(sent([ _-](items|mail|messages))?|drafts|outbox)$/i.test(name);
+
+const MAX_FOLDER_DEPTH = 8;
+
+/** The `new` and `cur` of a Maildir and of all its subfolders, however those are laid out. */
+export function maildirTree(folder: string, depth = 0): string[] {
+  const entries = readdirSync(folder, { withFileTypes: true }).filter(
+    (entry) =>
+      entry.isDirectory() ||
+      (entry.isSymbolicLink() &&
+        statSync(join(folder, entry.name), { throwIfNoEntry: false })?.isDirectory()),
+  );
+  return entries.flatMap(({ name }) => {
+    if (name === 'new' || name === 'cur') return join(folder, name);
+    const isPassed = name === 'tmp' || name === '.notmuch' || holdsOwnMail(name) || depth >= MAX_FOLDER_DEPTH;
+    return isPassed ? [] : maildirTree(join(folder, name), depth + 1);
+  });
+}

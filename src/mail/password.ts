@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
-import { codeOf, fail, messageOf, present } from '../base/errors.js';
+import { codeOf, fail, messageOf, MixminionError, present } from '../base/errors.js';
 import { MIB } from '../base/text.js';
 import { timerDelay } from '../base/time.js';
 import type { Login } from '../config/mail-route.js';
@@ -94,7 +94,36 @@ async function fromCommand(command: string[], waiting: Waiting): Promise<string>
     : line;
 }
 
-/** Runs `work` with the password. After any failure that is looked up anew, as it may have been changed. */
+export class LoginRefused extends MixminionError {}
+
+/** Whether to log in with XOAUTH2, given the mechanisms that the server offers. */
+export const usesToken = ({ isToken }: Login, offered: string[]): boolean =>
+  isToken ?? (offered.includes('XOAUTH2') && !offered.some((one) => /^(PLAIN|LOGIN|CRAM-MD5)$/.test(one)));
+
+/** `prefix` is that of the settings, such as `IMAP`. */
+export function refusedLogin(
+  prefix: string,
+  { pass, command, isToken }: Login,
+  offered: string[],
+  answer: string,
+): LoginRefused {
+  const source = command
+    ? `what ${prefix}PasswordCommand prints`
+    : pass === undefined
+      ? `the entry for ${prefix}AuthSource`
+      : `${prefix}Password`;
+  const hint =
+    offered.includes('XOAUTH2') && !isToken ? `. For an OAuth token, set "${prefix}Auth: xoauth2"` : '';
+  return new LoginRefused(
+    'network',
+    `it refuses the login (${answer}). Check ${prefix}User and ${source}${hint}`,
+  );
+}
+
+/**
+ * Runs `work` with the password. After any failure that is looked up anew, as it may have been changed. A token
+ * expires, so where one that had worked is refused, `work` has a second try.
+ */
 export async function withPassword<T>(
   server: Service,
   login: Login,
@@ -102,6 +131,7 @@ export async function withPassword<T>(
   work: (pass: string) => Promise<T>,
 ): Promise<T> {
   if (login.pass !== undefined) return work(login.pass);
+  const wasKnown = known.has(login);
   const password =
     known.get(login) ??
     (login.command ? fromCommand(login.command, waiting) : fromAuthFiles(server, login.user, waiting));
@@ -110,6 +140,7 @@ export async function withPassword<T>(
     return await work(await password);
   } catch (error) {
     known.delete(login);
+    if (wasKnown && error instanceof LoginRefused) return withPassword(server, login, waiting, work);
     throw error;
   }
 }

@@ -72,7 +72,9 @@ export function sendersBody(mail: Buffer): Buffer | undefined {
   const outer = splitEntity(Buffer.from(asLines(mail), 'latin1'));
   const mark = fieldOf(outer, MARK);
   if (mark === undefined) return undefined;
-  const wrapped = mark === WHOLE ? undefined : `\n${outer.body.toString('latin1')}`.split(`\n--${mark}`)[2];
+  const pieces = mark === WHOLE ? [] : `\n${outer.body.toString('latin1')}`.split(`\n--${mark}`);
+  // Where a provider has added a part, all are kept.
+  const wrapped = pieces.length === 4 ? pieces[2] : undefined;
   const { headerLines, body } =
     wrapped === undefined ? outer : splitEntity(Buffer.from(wrapped.slice(1), 'latin1'));
   // An mbox adds an empty line after the last boundary.

@@ -3,11 +3,18 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { isIP } from 'node:net';
 import { fail, MixminionError } from '../base/errors.js';
+import { printable } from '../base/text.js';
 import { timerDelay } from '../base/time.js';
-import { objectionTo, SMTP_SERVICES, type MailRoute, type SmtpServer } from '../config/mail-route.js';
+import {
+  objectionTo,
+  SMTP_SERVICES,
+  type Login,
+  type MailRoute,
+  type SmtpServer,
+} from '../config/mail-route.js';
 import { causeOf } from '../net/causes.js';
 import { dial, type DialOptions } from '../net/dial.js';
-import { withPassword } from './password.js';
+import { refusedLogin, usesToken, withPassword } from './password.js';
 import { exitRefusesRecipient, refusesRecipient } from './refusals.js';
 
 export interface Envelope {
@@ -28,6 +35,7 @@ function isPermanent(error: unknown, recipient: string): boolean {
 }
 
 const ENQUIRY = 'ENQUIRY';
+const TOKEN = 'TOKEN';
 
 interface Posting {
   envelope: Envelope;
@@ -62,6 +70,13 @@ async function converse(
     },
     // nodemailer lets commands of one's own be sent only under the name of a login.
     customAuth: {
+      [TOKEN]: async (session) => {
+        const secret = `user=${server.login?.user ?? ''}\x01auth=Bearer ${pass ?? ''}\x01\x01`;
+        const first = await session.sendCommand(`AUTH XOAUTH2 ${Buffer.from(secret).toString('base64')}`);
+        // A refusal comes as a challenge, which must be answered.
+        const { status } = first.status === 334 ? await session.sendCommand('') : first;
+        if (status !== 235) throw new Error('Invalid login');
+      },
       [ENQUIRY]: async (session) => {
         for (const command of [`MAIL FROM:<${envelope.from}>`, `RCPT TO:<${envelope.to}>`, 'RSET']) {
           const { status, response } = await session.sendCommand(command);
@@ -84,9 +99,17 @@ async function converse(
         else smtp.login({ method: ENQUIRY, user: '-', pass: '-' }, then(resolve));
       };
       smtp.on('error', reject).on('end', () => reject(new Error('the connection was cut')));
-      smtp.connect(
-        then(() => (server.login ? smtp.login({ user: server.login.user, pass }, then(send)) : send())),
-      );
+      const logIn = (login: Login): void => {
+        const { _supportedAuth: offered = [] } = smtp as { _supportedAuth?: string[] };
+        const method = usesToken(login, offered) ? TOKEN : undefined;
+        smtp.login({ user: login.user, pass, method }, (error) => {
+          const { response = '' } = (error ?? {}) as { response?: string };
+          then(send)(
+            /^53[045]/.test(response) ? refusedLogin('SMTP', login, offered, printable(response)) : error,
+          );
+        });
+      };
+      smtp.connect(then(() => (server.login ? logIn(server.login) : send())));
     });
     smtp.quit();
     socket.unref();

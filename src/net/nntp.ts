@@ -4,7 +4,7 @@ import { isIP, type Socket } from 'node:net';
 import { connect } from 'node:tls';
 import { fail } from '../base/errors.js';
 import { crossesNoWire } from '../base/hosts.js';
-import { KIB, MIB, quote } from '../base/text.js';
+import { KIB, MIB, printable } from '../base/text.js';
 import { timerDelay } from '../base/time.js';
 import type { NewsServer } from '../config/news-settings.js';
 import { dial, type DialOptions } from './dial.js';
@@ -15,6 +15,13 @@ const MAX_STATUS_SIZE = 4 * KIB;
 const MAX_SKIPPED_SIZE = 64 * MIB;
 /** The commands that are sent before their answers are read. */
 const WINDOW = 16;
+
+/** After 400 and 502 a server hangs up, and its words are the only reason given. */
+const NOT_CLOSING = /^(?!400|502)/;
+
+const idIn = (status: string): string | undefined =>
+  /^22\d +\d+ +(<[!-;=?-~]+@[!-;=?-~]+>)/.exec(status)?.[1];
+const inQuotes = (status: string): string => `"${printable(status).slice(0, 200)}"`;
 
 /** The little of NNTP that reading one group takes. */
 export class NewsConnection {
@@ -52,23 +59,32 @@ export class NewsConnection {
   /** Selects a group, and returns its first and last article number. */
   async group(name: string): Promise<{ low: number; high: number }> {
     const status = await this.ask(`GROUP ${name}`, /^(211|411|480)/);
-    if (status.startsWith('411')) fail('network', `it does not carry ${name}`);
-    if (status.startsWith('480')) fail('network', 'it wants a login');
+    if (status.startsWith('411'))
+      fail('network', `it does not carry ${name}, and answered ${inQuotes(status)}`);
+    if (status.startsWith('480')) fail('network', `it wants a login, and answered ${inQuotes(status)}`);
     const [, low, high] =
-      /^211 +\d+ +(\d{1,15}) +(\d{1,15})/.exec(status) ?? fail('network', `it answered ${quote(status)}`);
+      /^211 +\d+ +(\d{1,15}) +(\d{1,15})/.exec(status) ?? fail('network', `it answered ${inQuotes(status)}`);
     return { low: Number(low), high: Number(high) };
   }
 
   /** Yields each number with its article; or with undefined where that is gone, and null where it exceeds `limit`. */
-  async *articles(numbers: number[], limit: number): AsyncGenerator<[number, Buffer | undefined | null]> {
+  async *articles(
+    numbers: number[],
+    limit: number,
+  ): AsyncGenerator<[number, Buffer | undefined | null, id: string | undefined]> {
     for (let start = 0; start < numbers.length; start += WINDOW) {
       const window = numbers.slice(start, start + WINDOW);
       this.socket.write(window.map((number) => `ARTICLE ${number}\r\n`).join(''));
       for (const number of window) {
         const status = await this.expect(/^(220|423|430)/);
-        yield [number, status.startsWith('220') ? await this.text(limit) : undefined];
+        yield [number, status.startsWith('220') ? await this.text(limit) : undefined, idIn(status)];
       }
     }
+  }
+
+  /** The Message-ID of an article, if the server has it and says. */
+  async idOf(number: number): Promise<string | undefined> {
+    return idIn(await this.ask(`STAT ${number}`, NOT_CLOSING));
   }
 
   /** A socket that is left half open would show the server when this process ends. */
@@ -92,7 +108,8 @@ export class NewsConnection {
   private async greet(server: NewsServer, password: string | undefined): Promise<void> {
     if (server.security === 'tls') await this.secure(server);
     await this.expect(/^20[01]/);
-    await this.ask('MODE READER', /^/);
+    // Some servers do not know this command, or want the login first.
+    await this.ask('MODE READER', NOT_CLOSING);
     if (server.security === 'starttls') {
       await this.ask('STARTTLS', /^382/);
       await this.secure(server);
@@ -123,7 +140,7 @@ export class NewsConnection {
 
   private async expect(expected: RegExp): Promise<string> {
     const status = (await this.line(MAX_STATUS_SIZE)).toString('latin1');
-    return expected.test(status) ? status : fail('network', `it answered ${quote(status)}`);
+    return expected.test(status) ? status : fail('network', `it answered ${inQuotes(status)}`);
   }
 
   private async line(limit: number): Promise<Buffer> {

@@ -11,6 +11,7 @@ import {
   queue,
   replyAddress,
   ROUTE,
+  unlessEmpty,
   withPrintableBody,
 } from './operation.js';
 import * as kind from './parameters.js';
@@ -33,7 +34,7 @@ export const CONVERSATIONS = {
         (await call.client.listConversations(values, call)).slice(values.offset),
         values,
       );
-      return { conversations, ...more };
+      return { conversations, ...more, warnings: unlessEmpty(await call.client.listNotices()) };
     },
   ),
   'read-conversation': operation(

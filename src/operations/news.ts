@@ -56,7 +56,7 @@ function changeNym(change: Parameters<Client['changeNym']>[0]): ChangeNym {
 
 export const NEWS = {
   fetch: operation(
-    'Download from your nym servers and the newsgroup, and file your mail.',
+    'Collect your mail from your mailbox, nym servers and the newsgroup.',
     {
       offline: toggle('only look at what was downloaded earlier', '--offline'),
       anyway: toggle('go on with a nym server that has signed two histories', '--anyway'),

@@ -24,6 +24,14 @@ const SETUP_REQUEST = {
   smtpAuthSource: toggle('the password is in auth-source', '--smtp-auth-source'),
   from: text('the sender that the mail server wants', '--from <address>'),
   mailToNews: text('a gateway for posts', '--mail-to-news <address>'),
+  imapServer: text('your IMAP server, for fetch to collect from', '--imap-server <host:port>'),
+  imapSecurity: text('tls, starttls or none', '--imap-security <kind>'),
+  imapCaFile: text('certificates to trust', '--imap-ca-file <file>'),
+  imapUser: text('the login', '--imap-user <login>'),
+  imapPassword: text('its password, to keep in the settings'),
+  imapPasswordCommand: text('a command that prints the password', '--imap-password-command <command>'),
+  imapAuthSource: toggle('the password is in auth-source', '--imap-auth-source'),
+  imapAuth: text('xoauth2, where the password is an OAuth token', '--imap-auth <kind>'),
   hosts,
   replace: toggle('turn lines that are in the way into comments', '--replace'),
   agree: toggle('the user has agreed; without it, only say which hosts would be contacted'),
@@ -36,7 +44,7 @@ export const SETUP = {
     (values, { client }) => client.setupChoices(values),
   ),
   setup: operation(
-    'Choose a network or a nym server, check it, and write the settings.',
+    'Choose a network, a nym server or a mailbox, check it, and write the settings.',
     SETUP_REQUEST,
     async (values, call) =>
       values.agree

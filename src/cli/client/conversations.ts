@@ -50,8 +50,8 @@ const marks = ({ notices = [] }: Conversation): string[] =>
 export const list: Action<{ identity?: string; search?: string }> = async (terminal, query) => {
   const { client } = terminal;
   // What an agent has downloaded is filed first. This dials nothing.
-  if ((await client.status()).nymServers)
-    terminal.warn(await terminal.working((call) => client.fileDownloaded(call)));
+  const { nymServers, mailbox } = await client.status();
+  if (nymServers ?? mailbox) await terminal.working((call) => client.fileDownloaded(call));
   terminal.list(
     await terminal.working((call) => client.listConversations(query, call)),
     query.search
@@ -69,6 +69,7 @@ export const list: Action<{ identity?: string; search?: string }> = async (termi
       Remarks: (one) => [...marks(one), ...remarks(one)].join(', '),
     },
   );
+  terminal.warn(await client.listNotices());
 };
 
 /** Every line of the text is indented, so that none can pass for a heading. */

@@ -66,6 +66,19 @@ async function askPasswordSource(questions: Questions): Promise<SetupRequest> {
     : { smtpAuthSource: true };
 }
 
+async function askImapLogin(questions: Questions, given: SetupRequest): Promise<SetupRequest> {
+  const imapUser = given.imapUser ?? questions.ask('Your login there:');
+  if ([given.imapPassword, given.imapPasswordCommand, given.imapAuthSource].some(Boolean))
+    return { imapUser };
+  const { smtpPassword, smtpPasswordCommand, smtpAuthSource } = await askPasswordSource(questions);
+  return {
+    imapUser,
+    imapPassword: smtpPassword,
+    imapPasswordCommand: smtpPasswordCommand,
+    imapAuthSource: smtpAuthSource,
+  };
+}
+
 export function hostLines({ hosts, proxy }: SetupPlan): string[] {
   return [
     `This contacts, ${proxy === undefined ? 'directly' : `through ${proxy}`}:`,
@@ -84,9 +97,11 @@ export async function agreeOnSetup(
 ): Promise<SetupRequest> {
   const choices = await client.setupChoices({ hosts: given.hosts, findTor: given.proxy === undefined });
   const request = { ...given };
-  if (request.invitation === undefined) request.network ??= askNetwork(questions, choices);
+  if ((request.invitation ?? request.imapServer) === undefined)
+    request.network ??= askNetwork(questions, choices);
   const chosen = choices.networks.find(({ name }) => name === request.network);
-  if (isNymInvitation(request.invitation ?? '')) nymInvitation(request.invitation ?? '');
+  if (request.imapServer !== undefined) Object.assign(request, await askImapLogin(questions, request));
+  else if (isNymInvitation(request.invitation ?? '')) nymInvitation(request.invitation ?? '');
   else if (chosen?.needsInvitation ?? true) {
     request.invitation ??= questions.askFor(
       "The operator's invitation (one line, with a URL and a fingerprint):",

@@ -1,41 +1,57 @@
 import { MIB, plural, printable } from '../../base/text.js';
 import { formatDate } from '../../base/time.js';
-import type { Client, Fetched, FetchRequest, Nym, NymRequest } from '../../index.js';
+import type { Client, CompleteMessage, Fetched, FetchRequest, Nym, NymRequest } from '../../index.js';
 import { Exit } from '../exit-codes.js';
 import type { Action } from '../terminal.js';
 import { identityLabel } from './reading.js';
 import { report } from './sending.js';
 
-function downloadsOf({ articles, bundles }: Fetched): string {
-  if (bundles === undefined) return `${plural(articles, 'new article')} in the newsgroup.`;
-  return `${plural(bundles, 'new bundle')}${articles > 0 ? `, and ${plural(articles, 'new article')} in the newsgroup` : ''}.`;
+function downloadsOf({ mails, articles, bundles }: Fetched): string {
+  const counts = [
+    mails !== undefined && `${plural(mails, 'new mail')} in your mailbox`,
+    bundles !== undefined && plural(bundles, 'new bundle'),
+    (articles > 0 || (mails ?? bundles) === undefined) &&
+      `${plural(articles, 'new article')} in the newsgroup`,
+  ];
+  return `${counts.filter(Boolean).join(', and ')}.`;
+}
+
+function listing({
+  conversation = '',
+  identity,
+  subject = '',
+  letter,
+  restock,
+  body,
+}: CompleteMessage): string {
+  const to = identity === undefined ? 'your address' : printable(identityLabel(identity));
+  const line = `${conversation}  ${to}  ${restock ? '(receipts only)' : printable(subject)}\n`;
+  // Where no history is kept, this is the only time that the text is seen.
+  return letter === undefined ? `${line}${body.toString().split('\n').map(printable).join('\n')}\n` : line;
 }
 
 export const fetchMail: Action<FetchRequest> = async (terminal, { offline, anyway }) => {
   const { client } = terminal;
-  const first = await terminal.working((call) => client.fetch({ offline, anyway }, call));
+  const show = (messages: CompleteMessage[]): Promise<void> =>
+    terminal.write(Buffer.from(messages.map(listing).join('')), { force: true });
+  const first = await terminal.working((call) => client.fetch({ offline, anyway, show }, call));
   if (!offline) terminal.say(downloadsOf(first));
   terminal.warn(first.warnings);
   // With nothing new to look at, a nym may still have something to tell.
   const isUnfinished =
-    first.waiting > 0 || (first.bundles !== undefined && (await client.status()).keyring === 'locked');
+    first.waiting > 0 ||
+    first.untold === true ||
+    (first.bundles !== undefined && (await client.status()).keyring === 'locked');
   const nymsThatWork = async (): Promise<string[]> => {
     const { nyms = [] } = first.bundles ? await terminal.unlocking(() => client.listNyms()) : {};
     return nyms.filter(({ state }) => state === 'answered').map(({ nym }) => nym);
   };
   const working = await nymsThatWork();
   const second = isUnfinished
-    ? await terminal.working((call) => client.fetch({ offline: true }, call))
+    ? await terminal.working((call) => client.fetch({ offline: true, show }, call))
     : undefined;
   const { messages } = second ?? first;
   const failures = [...first.failures, ...(second?.failures ?? [])];
-  for (const { conversation = '', identity = '', subject = '', letter, restock, body } of messages) {
-    terminal.print(
-      `${conversation}  ${printable(identityLabel(identity))}  ${restock ? '(receipts only)' : printable(subject)}\n`,
-    );
-    // Where no history is kept, this is the only time that the text is seen.
-    if (letter === undefined) terminal.print(`${body.toString().split('\n').map(printable).join('\n')}\n`);
-  }
   const hint = messages.some(({ letter }) => letter !== undefined) ? ' read-conversation shows one.' : '';
   const created = (await nymsThatWork()).filter((nym) => !working.includes(nym));
   for (const nym of created) terminal.say(`${nym} is yours, and takes mail.`);

@@ -55,7 +55,7 @@ export const agent: Action<{ printUnit?: boolean }> = async (terminal, options) 
     if ('message' in one) terminal.warn([one.message]);
   };
   const look = (): Promise<JobReport> => client.runJobs({ fetchesLists: true, retries: true }, ending);
-  if (!(await client.listNetworks()).some(({ configured }) => configured))
+  if (!(await client.listNetworks()).some(({ configured }) => configured) && !(await client.status()).mailbox)
     terminal.warn(['No network is set, so there are no lists to fetch. Run "mixminion setup".']);
   await look();
   const { interval } = await client.status();

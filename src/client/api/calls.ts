@@ -46,4 +46,8 @@ export interface Status {
   nymServers?: number;
   /** The login of the user's own mail server, where the password is to come from auth-source. */
   mailLogin?: WantedLogin;
+  /** The same for their IMAP server. */
+  imapLogin?: WantedLogin;
+  /** The settings name an IMAP server or a Maildir to collect from. */
+  mailbox?: true;
 }

@@ -10,15 +10,21 @@ export interface FetchRequest {
   offline?: boolean;
   /** Goes on with a nym server that has been caught signing two histories. */
   anyway?: boolean;
+  /** Gets the messages before the call ends. Where no history is kept, a text is erased only once this has returned. */
+  show?: (messages: CompleteMessage[]) => void | Promise<void>;
 }
 
 export interface Fetched extends Warned {
+  /** The new mails in the user's mailbox, ordinary ones too, where one is set. */
+  mails?: number;
   /** The new articles of the newsgroup, anyone's. */
   articles: number;
   /** The new bundles of nym servers, where one is set. */
   bundles?: number;
-  /** The articles and bundles that wait for the keyring to be unlocked. */
+  /** The mails, articles and bundles that wait for the keyring to be unlocked. */
   waiting: number;
+  /** Earlier filing has something to tell, which also needs the keyring. */
+  untold?: true;
   /** Ours, each filed in a conversation. */
   messages: CompleteMessage[];
   failures: Decoded['failures'];

@@ -25,6 +25,16 @@ export interface SetupRequest {
   smtpAuthSource?: boolean;
   from?: string;
   mailToNews?: string;
+  /** The user's own IMAP server, which is set up apart from a network. The rest are like those for SMTP. */
+  imapServer?: string;
+  imapSecurity?: string;
+  imapCaFile?: string;
+  imapUser?: string;
+  imapPassword?: string;
+  imapPasswordCommand?: string;
+  imapAuthSource?: boolean;
+  /** `xoauth2` says that the password is an OAuth 2 token. */
+  imapAuth?: string;
   /** A file like `data/known-hosts.json`, to use in its place. */
   hosts?: string;
   /** Turns lines of the settings that are in the way into comments. */
@@ -32,7 +42,7 @@ export interface SetupRequest {
 }
 
 export interface SetupHost {
-  role: 'pinger' | 'relay' | 'mail server' | 'directory' | 'nym server' | 'mirror';
+  role: 'pinger' | 'relay' | 'mail server' | 'directory' | 'nym server' | 'mirror' | 'mailbox';
   place: string;
   /** Of a known host, the month. */
   lastSeen?: string;
@@ -65,5 +75,7 @@ export interface SetupDone extends Warned {
   default: boolean;
   /** Where a nym server was set up, its domain. `network` is then the one that requests will take. */
   nymServer?: string;
+  /** An IMAP server was set up, and no network. */
+  mailbox?: true;
   steps: Finding[];
 }

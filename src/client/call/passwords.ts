@@ -25,6 +25,8 @@ export class Passwords {
   applyTo<One extends Server>(server: One): One {
     const wanted = wantedLogin(server);
     const pass = wanted && this.given.get(keyOf(wanted));
-    return wanted && pass !== undefined ? { ...server, login: { user: wanted.user, pass } } : server;
+    return wanted && pass !== undefined
+      ? { ...server, login: { ...server.login, user: wanted.user, pass } }
+      : server;
   }
 }

@@ -54,19 +54,19 @@ export async function saveDraft(context: Context, request: DraftRequest): Promis
   return isSaved ? id : saveDraft(context, { ...request, id });
 }
 
-async function decrypt(context: Context, file: Buffer): Promise<Buffer | undefined> {
+export async function openWithDraftKey(context: Context, file: Buffer): Promise<Buffer | undefined> {
   const sealed = new DraftStore(context.store).key()?.sealed ?? Buffer.alloc(0);
   const padded = await unsealWith(context.vault.open({ tag: TAG, sealed }).toString(), file);
   return padded && inflate(padded, true);
 }
 
-/** Encrypts all drafts to a new key. The result stores that under `next`, and says whether it was still in time. */
+/** Encrypts the drafts, and collected mail, to a new key. The result stores that under `next`, and says whether it was still in time. */
 export async function prepareDraftKey(context: Context): Promise<(next: Vault) => boolean> {
   const drafts = new DraftStore(context.store);
   const { identity, recipient } = await newKeyPair();
   const files: { old: Buffer; fresh: Buffer }[] = [];
-  for (const old of drafts.all()) {
-    const plain = await decrypt(context, old);
+  for (const old of drafts.encrypted()) {
+    const plain = await openWithDraftKey(context, old);
     files.push({ old, fresh: plain ? await sealTo([recipient], plain) : old });
   }
   return (next) => drafts.replaceKey(recipient, next.seal(TAG, Buffer.from(identity)), files);
@@ -74,7 +74,7 @@ export async function prepareDraftKey(context: Context): Promise<(next: Vault) =
 
 async function open(context: Context, file: Buffer): Promise<SavedDraft> {
   const plain =
-    (await decrypt(context, file)) ??
+    (await openWithDraftKey(context, file)) ??
     fail('storage', 'A draft in client.db is damaged and was left as it is. Restore the file from a backup.');
   const end = plain.indexOf('\n');
   return { ...(JSON.parse(plain.toString('utf8', 0, end)) as DraftInfo), text: plain.subarray(end + 1) };

@@ -8,6 +8,7 @@ import { sha256 } from '../../crypto/hash.js';
 import { isRecipient } from '../../letter/age.js';
 import { keyDigest, malformed } from '../../letter/enclosures.js';
 import { decodeEnvelope, envelopeKind, type Envelope } from '../../letter/envelope.js';
+import { refuseIfDamaged } from '../../letter/find-letters.js';
 import { decodeFirstMessage, type FirstMessage } from '../../letter/first-message.js';
 import type { OrdinaryMail } from '../../letter/ordinary-mail.js';
 import { joinShares, readPart, type Part } from '../../letter/parts.js';
@@ -22,6 +23,7 @@ import { ConversationStore } from '../store/conversations.js';
 import { FragmentBox, type FragmentGroup } from '../store/fragment-box.js';
 import { History, newId } from '../store/history.js';
 import { Ledger } from '../store/ledger.js';
+import { Unreported } from '../store/unreported.js';
 import { noteThread, placeMail } from './nym-threads.js';
 import { nymConversation } from './pgp-nym-mail.js';
 import { readLetter, refuse, unseal, type Unsealed } from './unseal.js';
@@ -32,9 +34,11 @@ export interface Way {
   fragments?: Buffer;
   isNews?: true;
   nym?: { replyTo: string | undefined };
-  /** The nym, at a server with bundles, that it came to; and when it came there. */
+  /** The nym, at a server with bundles, that it came to. */
   at?: string;
-  date?: number;
+  /** When it came. */
+  date: number;
+  holdsUnkept?: boolean;
   /** It is ordinary mail: any to a nym, and at the user's address one that offers a key. */
   mail?: OrdinaryMail;
   /** The user has handed this very mail in to be filed, so a letter that age has erased comes back. */
@@ -93,6 +97,7 @@ export class Arrival {
     const first = decodeFirstMessage(body);
     if (!first && envelopeKind(body)) return this.fileEncrypted(decodeEnvelope(body));
     if (first && !isRecipient(first.key)) malformed();
+    if (!first && this.message.kind === 'forward') refuseIfDamaged(body);
     // Two plain answers may well say the same, and then only their blocks tell them apart.
     const mark = this.markOf(
       sha256(JSON.stringify([subject, this.message.messageId ?? this.message.handle]), body),
@@ -373,6 +378,8 @@ export class Arrival {
         ...kept,
         sealed,
       };
+      if (this.way.holdsUnkept && text && kept.letter === undefined && !kept.again)
+        new Unreported(context).addText(shown);
       return { message: shown, hasErased: hasErasedKeys || (!isRemembered && fragments !== undefined) };
     });
     if (hasErased) context.store.scrub();

@@ -40,9 +40,12 @@ function addressesInSettings({ settings }: Context): (string | undefined)[] {
   const logins = senders.map((one) =>
     one?.route?.kind === 'smtp' ? one.route.server.login?.user : undefined,
   );
-  return [settings.surbAddress, ...senders.map((one) => one?.from), ...logins].map((one) =>
-    one?.replace(/^smtp:/i, ''),
-  );
+  return [
+    settings.surbAddress,
+    settings.mailbox.imap?.login.user,
+    ...senders.map((one) => one?.from),
+    ...logins,
+  ].map((one) => one?.replace(/^smtp:/i, ''));
 }
 
 /** What the keyring knows, if it is open: the user's pseudonyms, and where each is answered. */

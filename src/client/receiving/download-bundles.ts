@@ -20,6 +20,7 @@ import { inTurn } from '../../storage/lock.js';
 import type { Context } from '../call/context.js';
 import { download } from '../networks/transports.js';
 import { Bundles } from '../store/bundles.js';
+import { Notices } from '../store/notices.js';
 
 // Nothing here knows a secret, or looks into a bundle. So nothing that a server sees can depend on who has mail.
 
@@ -205,7 +206,7 @@ class Download {
     const { descriptor } = contentOf(bundle);
     bundles.advance({ number, era, day, descriptor, wholeDay, isUnchecked: isUnchecked || undefined });
     if (before && before.era !== era)
-      context.warn(
+      new Notices(context).add(
         `${this.name} has announced a break in its bundles, as after a restore from a backup. What it published before can no longer be checked against what it publishes now.`,
       );
   }

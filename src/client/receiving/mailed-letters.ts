@@ -1,52 +1,79 @@
 import { asLines, leadingLines } from '../../base/headers.js';
 import { withoutByteOrderMark } from '../../base/text.js';
-import { ANSWER_VIA, KEY_END } from '../../letter/enclosures.js';
-import { envelopeKind } from '../../letter/envelope.js';
+import { hasTracesOfEnvelope } from '../../letter/envelope.js';
+import { firstMessageInParts, letterInText, refuseIfDamaged } from '../../letter/find-letters.js';
 import { KEY_HEADER } from '../../letter/key-header.js';
 import { readOrdinaryMail, type OrdinaryMail } from '../../letter/ordinary-mail.js';
-import { splitParts } from '../../letter/two-parts.js';
-import { asMessageBody, fieldOf, splitEntity } from '../../mail/entity.js';
 import { findTexts } from '../../mail/find-texts.js';
+import { bodyOfMail, parseMime, startsWithHeaders, type MimePart } from '../../mail/mime-tree.js';
+import { sendersBody } from '../../mail/real-mime.js';
+import { isRemailed } from '../../mail/remailed.js';
+import { DEFAULT_SUBJECT } from '../../type3/message/delivery.js';
+import type { MessageHeaders } from '../../type3/message/message.js';
+
+// What came without Type III armor: as real MIME, through a mailed network, from a nym, or directly.
 
 const OFFER = new RegExp(`^${KEY_HEADER}:`, 'im');
 const MAX_HEAD_SIZE = 1 << 18;
 
-/** The exit of a mailed network has no armor, so a letter is the mail's own text. */
-function letterIn(text: string, takesSealedOpenings: boolean): string[] {
-  const plain = text.replaceAll('\r\n', '\n');
-  const end = plain.lastIndexOf(`\n${KEY_END}`);
-  const isFirstMessage = end >= 0 && plain.slice(Math.max(end - 4096, 0), end).includes(`\n${ANSWER_VIA}: `);
-  // An exit may add a notice of its own.
-  if (isFirstMessage) return [plain.slice(0, end + KEY_END.length + 2)];
-  const kind = envelopeKind(Buffer.from(plain.slice(0, 300), 'latin1'));
-  return kind === 'hinted' || (kind && takesSealedOpenings) ? [plain] : [];
-}
-
 interface MailedLetter {
   kind: 'forward';
-  headers: { subject: string | undefined };
+  headers: MessageHeaders;
   body: Buffer;
+  /** The mail that it came in. */
+  carrier?: MimePart;
 }
 
-/** The letters that came to the user's address through a mailed network. */
-export async function mailedLetters(input: Buffer, takesSealedOpenings: boolean): Promise<MailedLetter[]> {
-  const isInParts = (mail: Buffer): Buffer[] => {
-    const entity = splitEntity(Buffer.from(asLines(mail), 'latin1'));
-    const isLetter = letterIn(splitParts(entity)?.enclosures ?? '', false).length > 0;
-    return isLetter
-      ? [
-          asMessageBody({
-            headerLines: [`Content-Type: ${fieldOf(entity, 'Content-Type') ?? ''}`],
-            body: entity.body,
-          }),
-        ]
-      : [];
+/** An exit moves the headers of a forward message into its mail. Those of someone who forwards that do not count. */
+export function headersOf(mail: MimePart | undefined): MessageHeaders {
+  const subject = mail?.header('subject');
+  const isExits = mail && isRemailed(mail);
+  const wasDelivered = mail?.header('received') !== undefined || mail?.header('message-id') !== undefined;
+  if (!mail || !(isExits || (wasDelivered && !/^\s*(fwd?|wg|tr|re|aw):/i.test(subject ?? '')))) return {};
+  const name = /^(.{0,1000})<[^<>]*>$/.exec(mail.header('from') ?? '')?.[1] ?? '';
+  const pseudonym = name
+    .replace(/\\(.)|"/g, '$1')
+    .replace(/^\[[^\]]*\]/, '')
+    .trim();
+  return {
+    subject: subject === DEFAULT_SUBJECT ? undefined : subject,
+    from: (isExits && pseudonym) || undefined,
+    inReplyTo: mail.header('in-reply-to'),
+    references: mail.header('references'),
   };
-  const inText = (text: string): Buffer[] =>
-    letterIn(text, takesSealedOpenings).map((one) => Buffer.from(one, 'latin1'));
-  return (await findTexts(input, inText, isInParts)).flatMap(({ items, mail }) =>
-    items.map((body) => ({ kind: 'forward', headers: { subject: mail?.header('subject') }, body })),
+}
+
+/** The body that the sender gave, where an exit has made it the mail's own. */
+export async function realMimeIn(bytes: Buffer, mail: MimePart): Promise<Buffer | undefined> {
+  return (await firstMessageInParts(bytes, mail)) ?? sendersBody(bytes);
+}
+
+/** The letters that are the text of a mail, as the exit of a mailed network has no armor. */
+export async function mailedLetters(input: Buffer, takesBare: boolean): Promise<MailedLetter[]> {
+  const find = (text: string): string[] => [letterInText(text, takesBare) ?? []].flat();
+  const found = await findTexts(input, find);
+  if (found.length === 0) {
+    const isLeftOver = (text: string): boolean =>
+      hasTracesOfEnvelope(text) || text.includes('CONVERSATION CARD-----');
+    for (const { items } of await findTexts(input, (text) => (isLeftOver(text) ? [text] : [])))
+      for (const text of items) refuseIfDamaged(Buffer.from(text, 'latin1'));
+  }
+  return found.flatMap(({ items, mail }) =>
+    items.map((text) => ({
+      kind: 'forward',
+      headers: { subject: mail?.header('subject') },
+      body: Buffer.from(text, 'latin1'),
+      carrier: mail,
+    })),
   );
+}
+
+/** A one-way message whose exit has left no other sign than its headers. */
+export async function remailedText(given: Buffer): Promise<MailedLetter[]> {
+  const bytes = Buffer.from(asLines(withoutByteOrderMark(given)), 'latin1');
+  const mail = startsWithHeaders(bytes) ? await parseMime(bytes) : undefined;
+  if (!mail || !isRemailed(mail)) return [];
+  return [{ kind: 'forward', headers: headersOf(mail), body: await bodyOfMail(mail, bytes), carrier: mail }];
 }
 
 export const asOpened = (mail: OrdinaryMail): MailedLetter & { mail: OrdinaryMail } => {
@@ -59,7 +86,9 @@ export async function offersIn(input: Buffer): Promise<ReturnType<typeof asOpene
   const hasHeader = (mail: Buffer): Buffer[] =>
     OFFER.test(leadingLines(asLines(mail.subarray(0, MAX_HEAD_SIZE))).lines.join('\n')) ? [mail] : [];
   if (!OFFER.test(withoutByteOrderMark(input).toString('latin1').replaceAll('\r', '\n'))) return [];
-  const found = await findTexts(input, () => [], hasHeader);
-  const mails = await Promise.all(found.flatMap(({ items }) => items).map((mail) => readOrdinaryMail(mail)));
-  return mails.filter(({ offer }) => offer).map(asOpened);
+  const offers: ReturnType<typeof asOpened>[] = [];
+  for (const { items, mail: carrier } of await findTexts(input, () => [], hasHeader))
+    for (const mail of await Promise.all(items.map((bytes) => readOrdinaryMail(bytes))))
+      if (mail.offer) offers.push({ ...asOpened(mail), carrier });
+  return offers;
 }

@@ -1,7 +1,8 @@
 import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { times } from '../../base/collections.js';
-import { fail, hasReason } from '../../base/errors.js';
+import { withLineFeeds } from '../../base/encodings.js';
+import { fail, hasReason, present } from '../../base/errors.js';
 import { asLines, leadingLines } from '../../base/headers.js';
 import { MIB, plural, withoutByteOrderMark } from '../../base/text.js';
 import { NNTP_SERVICES, type NewsServer } from '../../config/news-settings.js';
@@ -14,8 +15,9 @@ import { readIfPresent } from '../../storage/files.js';
 import { MAX_ARTICLE_SIZE, NEWSGROUP } from '../../type1/armor.js';
 import { Context } from '../call/context.js';
 import { Articles } from '../store/articles.js';
+import { Notices } from '../store/notices.js';
 import { SeenMail } from '../store/seen-mail.js';
-import { MAIL_TRACE, type MailSource, type Unseen } from './source.js';
+import { cameAsMail, type MailSource, type Unseen } from './source.js';
 
 // Every new article is given, and nothing here knows a secret. So nothing that the news server sees can depend on
 // which are the user's.
@@ -30,7 +32,9 @@ export interface NewsSource extends MailSource {
 
 function warnOfOversized(context: Context, count: number): void {
   if (count > 0)
-    context.warn(`${plural(count, 'article')} of over ${MAX_ARTICLE_SIZE / MIB} MiB passed over.`);
+    new Notices(context).add(
+      `${plural(count, 'article')} of over ${MAX_ARTICLE_SIZE / MIB} MiB passed over.`,
+    );
 }
 
 class NntpSource implements NewsSource {
@@ -45,7 +49,6 @@ class NntpSource implements NewsSource {
       context.signal?.throwIfAborted();
       if (hasReason(error, 'bad-config', 'storage')) throw error;
       const cause = `The news server ${this.server.host} cannot be read: ${causeOf(error)}. What had come is kept. Check [News], or try again later.`;
-      // The next fetch would not know of a loss that this one has noticed.
       fail('network', [cause, ...context.warnings].join(' '));
     }
   }
@@ -64,13 +67,18 @@ class NntpSource implements NewsSource {
     let oversized = 0;
     try {
       const { low, high } = await connection.group(NEWSGROUP);
-      const first = this.firstUnseen(context, low, high);
+      const first = this.firstUnseen(
+        context,
+        low,
+        high,
+        await this.isRenumbered(context, connection, low, high),
+      );
       this.left = Math.max(high - first + 1, 0);
       const numbers = times(Math.min(this.left, MAX_AT_ONCE), (at) => first + at);
-      for await (const [number, article] of connection.articles(numbers, MAX_ARTICLE_SIZE)) {
+      for await (const [number, article, id] of connection.articles(numbers, MAX_ARTICLE_SIZE)) {
         oversized += Number(article === null);
         const markSeen = (): void => {
-          new Articles(context.store).noteRead(this.name, number);
+          new Articles(context.store).noteRead(this.name, number, id);
           this.left = high - number;
         };
         yield { way: 'newsgroup', read: () => (article === null ? Buffer.alloc(0) : article), markSeen };
@@ -88,22 +96,37 @@ class NntpSource implements NewsSource {
     return `${this.server.host}:${this.server.port}`;
   }
 
-  /** The number to start at. Warns of articles that can no longer be had. */
-  private firstUnseen(context: Context, low: number, high: number): number {
-    const articles = new Articles(context.store);
+  /** Every reader asks this alike, about the last article that they took. */
+  private async isRenumbered(
+    { store }: Context,
+    connection: NewsConnection,
+    low: number,
+    high: number,
+  ): Promise<boolean> {
+    const known = new Articles(store).lastKnown(this.name);
+    if (!known || known.number < low || known.number > high) return false;
+    return ![known.id, undefined].includes(await connection.idOf(known.number));
+  }
+
+  /** The number to start at. Gives notice of articles that can no longer be had. */
+  private firstUnseen(context: Context, low: number, high: number, isRenumbered: boolean): number {
+    const [articles, notices] = [new Articles(context.store), new Notices(context)];
     const last = articles.lastRead(this.name);
     const lowest = Math.max(low, 1);
-    if (last !== undefined && last <= high) {
+    if (last !== undefined && last <= high && !isRenumbered) {
       if (low > last + 1)
-        context.warn(
+        notices.add(
           `Up to ${plural(low - last - 1, 'article')} expired on the news server before this fetch, and any answer among them is lost. Fetch more often.`,
         );
       return Math.max(lowest, last + 1);
     }
-    // A server that has numbered its articles anew is read like a new one.
+    if (last !== undefined)
+      notices.add(
+        'The news server has numbered its articles anew, so all that it has are read again. Any that it lost since your last fetch are gone.',
+      );
     const first = Math.max(lowest, high - MAX_AT_ONCE + 1);
     if (first > lowest)
-      context.warn(
+      notices.add(
         `A first fetch takes only the last ${MAX_AT_ONCE} articles, so an answer that is older is not found. Save it with a newsreader, and decode it.`,
       );
     articles.noteRead(this.name, first - 1);
@@ -132,10 +155,11 @@ function examine(file: string): {
 } {
   const stats = statSync(file, { throwIfNoEntry: false });
   if (stats?.isFile() && stats.size > MAX_ARTICLE_SIZE) return { kind: 'oversized', bytes: Buffer.alloc(0) };
-  const bytes = stats?.isFile() ? readIfPresent(file) : undefined;
-  if (!bytes) return { kind: 'gone' };
-  if (bytes.subarray(0, 64).includes(0) && withoutByteOrderMark(bytes) === bytes) return { kind: 'packed' };
-  const isMailed = leadingLines(asLines(bytes)).lines.some((line) => MAIL_TRACE.test(line));
+  const saved = stats?.isFile() ? readIfPresent(file) : undefined;
+  if (!saved) return { kind: 'gone' };
+  const bytes = withLineFeeds(withoutByteOrderMark(saved));
+  if (bytes.subarray(0, 64).includes(0)) return { kind: 'packed' };
+  const isMailed = cameAsMail(leadingLines(asLines(bytes)).lines.join('\n'));
   return isMailed ? { kind: 'mailed' } : { kind: 'article', bytes };
 }
 
@@ -166,7 +190,7 @@ class SpoolSource implements NewsSource {
       }
     } finally {
       if (counts.mailed > 0)
-        context.warn(
+        new Notices(context).add(
           `${plural(counts.mailed, 'file')} in the Spool came as mail, and so passed over: opening one could show that its pseudonym is yours.`,
         );
       if (counts.packed > 0)
@@ -185,12 +209,7 @@ class SpoolSource implements NewsSource {
 }
 
 export function newsSourceOf({ settings, passwords }: Context): NewsSource {
-  const { source } =
-    settings.news ??
-    fail(
-      'bad-config',
-      `There is nothing to fetch from. For a nym, give its server's invitation to "mixminion setup". For answers through the newsgroup ${NEWSGROUP}, put NNTPServer or Spool under [News] in ${settings.path}.`,
-    );
+  const { source } = present(settings.news);
   return source.kind === 'spool'
     ? new SpoolSource(source.folder)
     : new NntpSource(passwords.applyTo(source.server));

@@ -1,26 +1,30 @@
 import { decodeLeniently } from '../../base/encodings.js';
 import { fail } from '../../base/errors.js';
+import { splitHead, valuesOf } from '../../base/headers.js';
 import { withoutByteOrderMark } from '../../base/text.js';
 import type { ConversationRecord } from '../../conversation/record.js';
 import { returnRouteOf } from '../../conversation/route.js';
 import { subjectSecret } from '../../letter/enclosures.js';
 import { isMimeBody } from '../../mail/entity.js';
 import { findTexts } from '../../mail/find-texts.js';
-import { bodyOfMail, parseMime, startsWithHeaders } from '../../mail/mime-tree.js';
+import { bodyOfMail, MimePart, parseMime, startsWithHeaders } from '../../mail/mime-tree.js';
 import { isAnswer, pgpArmors } from '../../type1/armor.js';
 import { openNymMail } from '../../type1/nym.js';
 import { checkCipher, peel, readPgpMessage } from '../../type1/pgp.js';
-import { isHashedSubject, subjectMatches } from '../../type1/subject.js';
+import { isHashedSubject, subjectMatcher } from '../../type1/subject.js';
 import type { MessageHeaders } from '../../type3/message/message.js';
 import { Context } from '../call/context.js';
 import { ConversationStore } from '../store/conversations.js';
 import { Mailboxes, type BlockRecord, type Mailbox, type PgpNymRecord } from '../store/mailboxes.js';
 import type { Opened } from './open-mail.js';
-import { MAIL_TRACE } from './source.js';
+import { cameAsMail } from './source.js';
+
+const MAX_HEAD_SIZE = 16_384;
 
 export interface Article {
   subject: string | undefined;
   text: string;
+  carrier?: MimePart;
 }
 
 /** Remailers drop the label of an answer's charset. */
@@ -37,28 +41,53 @@ function answerIn(bytes: Buffer): { headers: MessageHeaders; body: Buffer } {
   };
 }
 
+/** A server with a shared mailbox refuses a name under a random subject. */
+const awaitsRefusal = (one: Mailbox): boolean =>
+  one.type === 'nym' && one.kind === 'mailbox' && one.state === 'requested';
+
 /** Finds the user's articles by their hashed subjects, and takes their layers off. */
 export class ArticleOpener {
   private readonly mailboxes: Mailboxes;
   private readonly secrets: Mailbox[];
-  private readonly conversations: ConversationRecord[];
+  /** The secret of each subject that is awaited, with the conversation whose key it stands for. */
+  private readonly subjects: { secret: string; conversation?: ConversationRecord }[];
 
   constructor(private readonly context: Context) {
     const conversations = new ConversationStore(context);
     this.mailboxes = new Mailboxes(context);
     this.secrets = this.mailboxes.all();
-    this.conversations = conversations
+    const ofKeys = conversations
       .outlines()
       .filter((outline) => returnRouteOf(outline) === 'newsgroup')
-      .flatMap(({ id }) => conversations.find(id) ?? []);
+      .flatMap(({ id }) => conversations.find(id) ?? [])
+      .flatMap((conversation) =>
+        conversation.session.keys.map(({ digest }) => ({ secret: subjectSecret(digest), conversation })),
+      );
+    const ways = this.secrets.flatMap((one) =>
+      one.type === 'block' ? [one] : one.type === 'nym' ? one.ways : [],
+    );
+    this.subjects = [...ofKeys, ...ways.map(({ subject }) => ({ secret: subject }))];
+  }
+
+  /** False where the subject alone shows an article to be someone else's, which saves taking it apart. */
+  mayOpen(article: Buffer): boolean {
+    const head = splitHead(article.toString('latin1', 0, MAX_HEAD_SIZE))?.lines ?? [];
+    const [subject = ''] = valuesOf('subject', head);
+    const isWrapped = /^(multipart|message)/i.test(valuesOf('content-type', head)[0] ?? '');
+    if (!isHashedSubject(subject) || isWrapped || this.secrets.some(awaitsRefusal)) return true;
+    const matches = subjectMatcher(subject);
+    return this.subjects.some(({ secret }) => matches(secret));
   }
 
   /** Undefined for someone else's. Without a subject, each reply block has a try. */
-  async open({ subject, text }: Article): Promise<Opened | undefined> {
-    const matches = (secret: string): boolean => subjectMatches(subject ?? '', secret);
-    const conversation = this.conversations.find(({ session }) =>
-      session.keys.some(({ digest }) => matches(subjectSecret(digest))),
-    );
+  async open(article: Article): Promise<Opened | undefined> {
+    const opened = await this.find(article);
+    return opened && { ...opened, carrier: article.carrier };
+  }
+
+  private async find({ subject, text }: Article): Promise<Opened | undefined> {
+    const matches = subjectMatcher(subject ?? '');
+    const { conversation } = this.subjects.find(({ secret }) => matches(secret)) ?? {};
     if (conversation) {
       const body = Buffer.from(text.slice(Math.max(text.indexOf('-----BEGIN AGE'), 0)), 'latin1');
       return {
@@ -82,15 +111,14 @@ export class ArticleOpener {
     return this.byTrial(subject, text);
   }
 
-  /** A server with a shared mailbox refuses a name under a random subject. */
   private async byTrial(subject: string | undefined, text: string): Promise<Opened | undefined> {
     for (const secret of this.secrets) {
-      const isAwaited = secret.type === 'nym' && secret.kind === 'mailbox' && secret.state === 'requested';
-      const opened = isAwaited
-        ? await this.toNym(secret, text, true)
-        : secret.type === 'block' && subject === undefined
-          ? await this.throughBlock(secret, text).catch(() => undefined)
-          : undefined;
+      const opened =
+        secret.type === 'nym' && awaitsRefusal(secret)
+          ? await this.toNym(secret, text, true)
+          : secret.type === 'block' && subject === undefined
+            ? await this.throughBlock(secret, text).catch(() => undefined)
+            : undefined;
       if (opened) return opened;
     }
     return undefined;
@@ -171,7 +199,7 @@ export async function articlesIn(input: Buffer): Promise<Article[]> {
     /^-----BEGIN (PGP MESSAGE|AGE ENCRYPTED FILE)-----/m.test(text) ? [text] : [];
   const found = await findTexts(input, holdsArmor);
   return found.flatMap(({ items, mail }) =>
-    items.map((text) => ({ subject: mail?.header('subject'), text })),
+    items.map((text) => ({ subject: mail?.header('subject'), text, carrier: mail })),
   );
 }
 
@@ -187,7 +215,7 @@ export async function openGivenArticles(context: Context, input: Buffer): Promis
   for (const { text } of articles.filter((one) => isAnswer(one.text))) {
     checkCipher(await readPgpMessage(pgpArmors(text, 'MESSAGE')[0] ?? ''));
   }
-  if (MAIL_TRACE.test(withoutByteOrderMark(input).toString('latin1')))
+  if (cameAsMail(withoutByteOrderMark(input).toString('latin1')))
     fail(
       'not-for-us',
       `This came as mail, and answers are read only from the newsgroup: opening it could show that its pseudonym is yours. Run fetch.`,

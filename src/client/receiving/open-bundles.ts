@@ -159,8 +159,6 @@ export async function* openBundles(
       : [];
   for (const nym of ownNyms()) noteSentRenewal(context, nym);
   const readers = ownNyms().map((nym) => new NymReader(context, receiver, nym));
-  // Where no history is kept, a text is seen only once the whole fetch has ended.
-  const savesEarly = context.settings.keepMessages > 0;
   for (const [at, number] of waiting.entries()) {
     context.progress('filing', at, waiting.length);
     await nextTurn(undefined, { signal: context.signal });
@@ -173,8 +171,7 @@ export async function* openBundles(
       const index = new CellIndex(salt, cells);
       for (const reader of readers) hasAny = (yield* reader.read(head, index)) || hasAny;
     }
-    if (number !== waiting.at(-1) && !(savesEarly && (hasAny || at % SAVE_EVERY === SAVE_EVERY - 1)))
-      continue;
+    if (number !== waiting.at(-1) && !hasAny && at % SAVE_EVERY !== SAVE_EVERY - 1) continue;
     for (const reader of readers) reader.save();
     bundles.markSeen(number);
   }

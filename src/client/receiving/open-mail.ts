@@ -4,14 +4,8 @@ import { fail, hasReason, present, type MixminionError } from '../../base/errors
 import type { OrdinaryMail } from '../../letter/ordinary-mail.js';
 import { findTexts } from '../../mail/find-texts.js';
 import type { MimePart } from '../../mail/mime-tree.js';
-import { sendersBody } from '../../mail/real-mime.js';
 import type { Armor } from '../../type3/message/armor.js';
-import {
-  DEFAULT_SUBJECT,
-  findDeliveryArmor,
-  readDelivery,
-  type Delivery,
-} from '../../type3/message/delivery.js';
+import { findDeliveryArmor, readDelivery, type Delivery } from '../../type3/message/delivery.js';
 import type { MessageHeaders } from '../../type3/message/message.js';
 import type { SurbSecret } from '../../type3/original-keyring.js';
 import { checkFragment, reassemble } from '../../type3/packet/fragments.js';
@@ -25,7 +19,7 @@ import { describeGroup, FragmentBox, type FragmentGroup } from '../store/fragmen
 import { Secrets } from '../store/identities.js';
 import { Ledger } from '../store/ledger.js';
 import { Mailboxes } from '../store/mailboxes.js';
-import { mailedLetters } from './mailed-letters.js';
+import { headersOf, mailedLetters, realMimeIn } from './mailed-letters.js';
 
 /** `through` is the conversation that the reply block belongs to, and `nym` marks mail that a PGP nym server passed on. */
 type Came = Origin & {
@@ -34,6 +28,8 @@ type Came = Origin & {
   isNews?: true;
   nym?: { replyTo: string | undefined };
   mail?: OrdinaryMail;
+  /** The mail or article that it came in, which says when. */
+  carrier?: MimePart;
 };
 
 /** A message that is decrypted but not yet inflated. One in fragments may be incomplete, and `stored` under a tag. */
@@ -48,27 +44,14 @@ type Block = Armor | { delivery: Delivery };
 
 const MAX_BLOCKS = 4096;
 
-function realMimeIn(mail: Buffer): Block[] {
-  const content = sendersBody(mail);
+async function wholeMail(bytes: Buffer, mail: MimePart): Promise<Block[]> {
+  const content = await realMimeIn(bytes, mail);
   return content ? [{ delivery: { type: 'plaintext', content } }] : [];
 }
 
-/** An exit moves the headers of a forward message into its mail. */
-function headersOf(mail: MimePart | undefined): MessageHeaders {
-  if (mail?.header('x-anonymous') === undefined) return {};
-  const name = /^(.{0,1000})<[^<>]*>$/.exec(mail.header('from') ?? '')?.[1] ?? '';
-  const pseudonym = name
-    .replace(/\\(.)|"/g, '$1')
-    .replace(/^\[[^\]]*\]/, '')
-    .trim();
-  const subject = mail.header('subject');
-  return {
-    subject: subject === DEFAULT_SUBJECT ? undefined : subject,
-    from: pseudonym || undefined,
-    inReplyTo: mail.header('in-reply-to'),
-    references: mail.header('references'),
-  };
-}
+/** Ordinary mail may quote an anonymous message that it answers. */
+const unquotedArmor = (text: string): Armor[] =>
+  findDeliveryArmor(text).filter(({ quoteDepth }) => quoteDepth === 0);
 
 /** Opens the Type III messages in one input: decrypts replies, and stores fragments. */
 export class MailOpener {
@@ -84,11 +67,15 @@ export class MailOpener {
   ) {}
 
   /** One result for each message, in order; the fragments of one message give one. */
-  async open(input: Buffer, takesSealedOpenings = false): Promise<Opened[]> {
-    for (const { items, mail } of await findTexts<Block>(input, findDeliveryArmor, realMimeIn)) {
+  async open(input: Buffer, { takesBare = false, takesQuoted = true }): Promise<Opened[]> {
+    for (const { items, mail } of await findTexts<Block>(
+      input,
+      takesQuoted ? findDeliveryArmor : unquotedArmor,
+      wholeMail,
+    )) {
       for (const block of items) await this.openBlock(block, mail);
     }
-    if (this.blocks === 0) return mailedLetters(input, takesSealedOpenings);
+    if (this.blocks === 0) return mailedLetters(input, takesBare);
     const groupOf = ({ kind, identity, through, fragment }: Piece): FragmentGroup => ({
       kind,
       identity,
@@ -109,6 +96,7 @@ export class MailOpener {
         ),
         handle: first.handle,
         through: first.through,
+        carrier: items.at(-1)?.carrier,
       };
     });
   }
@@ -145,7 +133,7 @@ export class MailOpener {
   ): Delivery | undefined {
     try {
       const delivery = 'delivery' in block ? block.delivery : readDelivery(block);
-      this.opened.push(this.openDelivery(delivery, mail));
+      this.opened.push({ ...this.openDelivery(delivery, mail), carrier: mail });
       return delivery;
     } catch (error) {
       if (!hasReason(error, 'damaged', 'not-for-us', 'too-large')) throw error;

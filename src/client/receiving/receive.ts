@@ -1,13 +1,14 @@
 import { hasReason, MixminionError } from '../../base/errors.js';
 import { sha256 } from '../../crypto/hash.js';
 import { KEY_END } from '../../letter/enclosures.js';
-import { envelopeKind } from '../../letter/envelope.js';
+import { ENCRYPTED_SUBJECT, envelopeIn, envelopeKind } from '../../letter/envelope.js';
 import { readOrdinaryMail, type OrdinaryMail } from '../../letter/ordinary-mail.js';
+import { arrivalOf } from '../../mail/arrival.js';
 import { isMimeBody } from '../../mail/entity.js';
 import type { CompleteMessage, DecodeRequest, Fragments } from '../api/index.js';
 import { Context } from '../call/context.js';
 import { Arrival, type Incomplete } from '../conversations/filing.js';
-import { asOpened, offersIn } from './mailed-letters.js';
+import { asOpened, offersIn, remailedText } from './mailed-letters.js';
 import { complete } from './message.js';
 import { ArticleOpener, articlesIn, openGivenArticles } from './open-article.js';
 import { MailOpener, type Opened } from './open-mail.js';
@@ -24,10 +25,12 @@ export type Received =
 export interface ReceiveRequest extends DecodeRequest {
   /** Messages are decrypted, and their fragments gathered, but none is inflated or filed. */
   onlyAnnounces?: boolean;
+  /** Where no history is kept, a text stays on disk, encrypted, until a fetch has shown it. */
+  holdsUnkept?: boolean;
 }
 
 /** Whether `error` is about one message, and leaves the others readable. */
-const isFaultOfMessage = (error: unknown): error is MixminionError =>
+export const isFaultOfMessage = (error: unknown): error is MixminionError =>
   hasReason(error, 'damaged', 'not-for-us', 'too-large', 'overcompressed');
 
 /** Stands for a message, whichever file or buffer it is decoded from. */
@@ -49,17 +52,21 @@ function isLetter(
   return endsInKey(body) || (envelope !== undefined && ageIdentity !== undefined);
 }
 
+const holdsHintedLetter = (body: Buffer): boolean =>
+  envelopeIn(body.toString('latin1'))?.kind === 'hinted' &&
+  !/^Content-Type:\s*message\//im.test(body.toString('latin1'));
+
 /** Whether a nym's mail is only the wrapping of a message. One that quotes or forwards such a message is not. */
-function isCarrier({ text: { body }, facts, offer, isRemailed }: OrdinaryMail): boolean {
+function isCarrier({ text: { body, subject }, facts, offer, isRemailed }: OrdinaryMail): boolean {
   if (offer ?? facts.isReport) return false;
   const isFirstMessage =
     body.includes(`\n${KEY_END}`) && !/^Content-Type:\s*message\//im.test(body.toString('latin1'));
-  return isRemailed === true || envelopeKind(body) === 'hinted' || isFirstMessage;
+  return isRemailed === true || subject === ENCRYPTED_SUBJECT || holdsHintedLetter(body) || isFirstMessage;
 }
 
 /** Whether a mail may hold more than the first message that was taken out of it, as one does that forwards it. */
-function mayHoldMore({ text: { body }, isRemailed }: OrdinaryMail, opened: Received[]): boolean {
-  if (isRemailed === true || envelopeKind(body) === 'hinted') return false;
+function mayHoldMore({ text: { body, subject }, isRemailed }: OrdinaryMail, opened: Received[]): boolean {
+  if (isRemailed === true || subject === ENCRYPTED_SUBJECT || envelopeKind(body) === 'hinted') return false;
   const isRepeat = opened.some((one) => one.outcome === 'whole' && one.message?.again);
   return isRepeat || isMimeBody(body) || !body.toString('latin1').trimEnd().endsWith(KEY_END);
 }
@@ -80,7 +87,11 @@ export class Receiver {
     const { way } = incoming;
     if (typeof way === 'object') yield* this.receiveAtNym(bytes, way);
     else
-      yield* this.finishAll(way === 'newsgroup' ? this.openArticles(bytes) : this.openMail(bytes, way), way);
+      yield* this.finishAll(
+        way === 'newsgroup' ? this.openArticles(bytes) : this.openMail(bytes, way),
+        way,
+        incoming.time,
+      );
   }
 
   /** Files the words of a nym's server, in the thread of the mail or the conversation that they are about. */
@@ -99,11 +110,12 @@ export class Receiver {
   private async *finishAll(
     layers: AsyncIterable<Opened | MixminionError>,
     way: Incoming['way'],
+    time?: number,
   ): AsyncGenerator<Received> {
     for await (const opened of layers)
       yield opened instanceof MixminionError
         ? { outcome: 'failed', error: opened }
-        : await this.finish(opened, way);
+        : await this.finish(opened, way, time);
   }
 
   /** The server frees what has been filed. So whatever does not open is filed too, as the mail that it is. */
@@ -128,38 +140,44 @@ export class Receiver {
   private async *openMail(bytes: Buffer, way: Incoming['way']): AsyncGenerator<Opened | MixminionError> {
     const at = typeof way === 'object' ? way.nym : undefined;
     const opener = new MailOpener(this.context, at);
-    const opened = await opener.open(bytes, this.request.ageIdentity !== undefined);
+    const isCollected = way === 'mailbox';
+    const takesBare = isCollected || this.request.ageIdentity !== undefined;
+    const opened = await opener.open(bytes, { takesBare, takesQuoted: !isCollected });
     const found = [
       ...opener.failures,
       ...opened.map((one) => (at === undefined ? one : { ...one, identity: at })),
     ];
     if (at === undefined) found.push(...(await offersIn(bytes)));
+    if (found.length === 0 && isCollected) found.push(...(await remailedText(bytes)));
     yield* found.length === 0 && way === 'given' ? await openGivenArticles(this.context, bytes) : found;
   }
 
   private async *openArticles(bytes: Buffer): AsyncGenerator<Opened | MixminionError> {
     if (!this.context.hasKeyring()) return;
     this.articles ??= new ArticleOpener(this.context);
+    if (!this.articles.mayOpen(bytes)) return;
     // An article that cannot even be taken apart is a stranger's.
     const articles = await articlesIn(bytes).catch((error: unknown) => {
       if (isFaultOfMessage(error)) return [];
       throw error;
     });
-    for (const { subject = '', text } of articles) {
-      const opened = await this.articles.open({ subject, text }).catch((error: unknown) => {
-        if (isFaultOfMessage(error)) return error;
-        throw error;
-      });
+    for (const article of articles) {
+      const opened = await this.articles
+        .open({ ...article, subject: article.subject ?? '' })
+        .catch((error: unknown) => {
+          if (isFaultOfMessage(error)) return error;
+          throw error;
+        });
       if (opened) yield opened;
     }
   }
 
-  private async finish(opened: Opened, way: Incoming['way']): Promise<Received> {
+  private async finish(opened: Opened, way: Incoming['way'], time?: number): Promise<Received> {
     const { fragments } = opened;
     if (fragments && fragments.have < fragments.need) return { outcome: 'partial', opened, fragments };
     if (this.request.onlyAnnounces) return { outcome: 'whole', opened };
     try {
-      const message = await this.read(opened, way);
+      const message = await this.read(opened, way, time);
       return message.status === 'partial'
         ? { outcome: 'partial', opened, fragments: message }
         : { outcome: 'whole', opened, message };
@@ -170,7 +188,11 @@ export class Receiver {
   }
 
   /** Inflates a message, decrypts it where it is a letter, and files it. */
-  private async read(opened: Opened, way: Incoming['way']): Promise<CompleteMessage | Incomplete> {
+  private async read(
+    opened: Opened,
+    way: Incoming['way'],
+    time?: number,
+  ): Promise<CompleteMessage | Incomplete> {
     const { context, request } = this;
     const { keep = false, force = false, ageIdentity } = request;
     const message = complete(opened, force);
@@ -178,12 +200,13 @@ export class Receiver {
     const isWantedLetter = isLetter(message, opened, request) && (keep !== false || isSealed);
     if (keep !== true && !isWantedLetter) return message;
     const { through, stored: fragments, isNews, nym, mail } = opened;
-    const { nym: at, date } = typeof way === 'object' ? way : {};
+    const { nym: at, date = arrivalOf(opened.carrier, context.clock(), time) } =
+      typeof way === 'object' ? way : {};
     const isHandedIn = keep === true && way === 'given';
     const arrival = new Arrival(
       context,
       message,
-      { through, fragments, isNews, nym, mail, at, date, isHandedIn },
+      { through, fragments, isNews, nym, mail, at, date, isHandedIn, holdsUnkept: request.holdsUnkept },
       request,
     );
     try {

@@ -5,8 +5,11 @@ export interface Incoming {
   /**
    * The way decides which keys may try it. An article is opened only if it came through the newsgroup, or was
    * `given` by the user and shows no trace of mail. A nym's keys try what came to that nym, and nothing else.
+   * What was collected from the user's `mailbox` is mail that nobody has looked at, so quotations in it do not count.
    */
-  way: 'mail' | 'newsgroup' | 'given' | AtNym;
+  way: 'mail' | 'mailbox' | 'newsgroup' | 'given' | AtNym;
+  /** When its mailbox says that it came. */
+  time?: number;
   /** Undefined where it is gone, or is of no use. */
   read(): Buffer | undefined;
 }
@@ -29,5 +32,9 @@ export interface MailSource<Item extends Unseen = Unseen> {
   unseen(context: Context): AsyncIterable<Item> | Iterable<Item>;
 }
 
-/** What mail servers add, and news servers take off. */
-export const MAIL_TRACE = /^(Received|Return-Path|Delivered-To|X-Original-To|Envelope-To):/im;
+/** Whether these headers show a delivery as mail. A gateway takes off what mail servers add, but INN's leaves the address. */
+export function cameAsMail(head: string): boolean {
+  const has = (names: string): boolean => new RegExp(`^(${names}):`, 'im').test(head);
+  const wasPosted = has('Path') && has('Xref');
+  return has('Received|Return-Path') || (!wasPosted && has('Delivered-To|X-Original-To|Envelope-To'));
+}

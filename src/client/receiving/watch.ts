@@ -1,7 +1,8 @@
 import { watch, type FSWatcher } from 'chokidar';
 import { once } from 'node:events';
 import { existsSync } from 'node:fs';
-import { classify, hasReason } from '../../base/errors.js';
+import { classify, hasReason, MixminionError } from '../../base/errors.js';
+import { MINUTE, timerDelay } from '../../base/time.js';
 import { uniqueName } from '../../mail/maildir.js';
 import type { MailEvent, WatchHandlers, WatchOptions } from '../api/index.js';
 import { Context } from '../call/context.js';
@@ -9,6 +10,9 @@ import { History } from '../store/history.js';
 import { SeenMail } from '../store/seen-mail.js';
 import { MaildirSource, type MaildirMail } from './maildir-source.js';
 import { markOf, Receiver, type Received } from './receive.js';
+
+/** After a failure, such as a full disk, the Maildir is looked through again. The pause doubles up to the second of these. */
+const [FIRST_PAUSE, LONGEST_PAUSE] = [2, MINUTE];
 
 /** What an event says of filing, and whether nothing is left for the user to open. */
 type Filing = Partial<MailEvent> & { isRead: boolean };
@@ -32,6 +36,10 @@ export class MaildirWatcher {
   /** Mail that needs the keyring, by its unique name. */
   private readonly waiting = new Set<string>();
   private work = Promise.resolve();
+  private pause = FIRST_PAUSE;
+  private retry: NodeJS.Timeout | undefined;
+  /** The failures that have been told since the last look that had none. */
+  private readonly told = new Set<string>();
   private readonly closing = new AbortController();
 
   constructor(
@@ -59,11 +67,12 @@ export class MaildirWatcher {
 
   async close(): Promise<void> {
     this.closing.abort();
+    clearTimeout(this.retry);
     await Promise.all([this.watcher.close(), this.work]);
   }
 
   private enqueue(unseen: () => Iterable<MaildirMail>): void {
-    const report = (error: unknown): void => this.handlers.onError(classify(error));
+    const report = (error: unknown): void => this.tryAgainAfter(classify(error));
     this.work = this.work
       .then(async () => {
         const before = this.waiting.size;
@@ -72,8 +81,22 @@ export class MaildirWatcher {
           await this.examine(mail).catch(report);
         }
         if (this.waiting.size > before) this.handlers.onWaiting?.(this.waiting.size);
+        if (this.retry) return;
+        this.told.clear();
+        this.pause = FIRST_PAUSE;
       })
       .catch(report);
+  }
+
+  private tryAgainAfter(failure: MixminionError): void {
+    if (!this.told.has(failure.message)) this.handlers.onError(failure);
+    this.told.add(failure.message);
+    if (this.retry ?? this.closing.signal.aborted) return;
+    this.retry = setTimeout(() => {
+      this.retry = undefined;
+      this.scan();
+    }, timerDelay(this.pause));
+    this.pause = Math.min(2 * this.pause, LONGEST_PAUSE);
   }
 
   private async examine(mail: MaildirMail): Promise<void> {

@@ -32,7 +32,15 @@ export class Articles {
     return this.store.column<number>('SELECT last FROM news_sources WHERE source = ?', server)[0];
   }
 
-  noteRead(server: string, number: number): void {
+  /** The latest article whose Message-ID is known. A server that has another under that number has numbered anew. */
+  lastKnown(server: string): { number: number; id: string } | undefined {
+    return this.store.get('SELECT number, id FROM last_articles WHERE source = ?', server);
+  }
+
+  noteRead(server: string, number: number, id?: string): void {
+    if (id !== undefined)
+      this.store.run('INSERT OR REPLACE INTO last_articles VALUES (?, ?, ?)', server, number, id);
+    else this.store.run('DELETE FROM last_articles WHERE source = ? AND number > ?', server, number);
     this.store.run('INSERT OR REPLACE INTO news_sources VALUES (?, ?)', server, number);
   }
 }

@@ -18,11 +18,19 @@ export class DraftStore {
     return this.store.run(query, id, day, file, recipient) === 1;
   }
 
-  /** Puts in a new key with all drafts encrypted to it. Returns false where one has been saved since `old` was read. */
+  /** All that is encrypted to the key: the drafts, and collected mail. */
+  encrypted(): Buffer[] {
+    return this.store.column(
+      'SELECT sealed FROM drafts UNION ALL SELECT sealed FROM collected WHERE sealed NOT NULL',
+    );
+  }
+
+  /** Puts in a new key with all of that encrypted to it. Returns false where one has been saved since `old` was read. */
   replaceKey(recipient: string, sealed: Buffer, files: { old: Buffer; fresh: Buffer }[]): boolean {
-    if (!this.all().every((file) => files.some(({ old }) => old.equals(file)))) return false;
+    if (!this.encrypted().every((file) => files.some(({ old }) => old.equals(file)))) return false;
     for (const { old, fresh } of files)
-      this.store.run('UPDATE drafts SET sealed = ? WHERE sealed = ?', fresh, old);
+      for (const table of ['drafts', 'collected'])
+        this.store.run(`UPDATE ${table} SET sealed = ? WHERE sealed = ?`, fresh, old);
     this.store.run('INSERT OR REPLACE INTO draft_key VALUES (1, ?, ?)', recipient, sealed);
     return true;
   }

@@ -90,6 +90,12 @@ const MIGRATIONS = [
    CREATE TABLE bundles (server TEXT NOT NULL, number INTEGER NOT NULL, waiting INTEGER NOT NULL, head BLOB NOT NULL,
      PRIMARY KEY (server, number)) WITHOUT ROWID;
    CREATE TABLE renewals (tag BLOB PRIMARY KEY, day INTEGER NOT NULL, last_day INTEGER NOT NULL, address TEXT NOT NULL, request BLOB);`,
+
+  // `collected` mail waits for the keyring, encrypted to the key of the drafts. Only a home without one has it `plain`.
+  `CREATE TABLE collected (id INTEGER PRIMARY KEY AUTOINCREMENT, sealed BLOB, plain BLOB);
+   CREATE TABLE imap_folders (digest BLOB PRIMARY KEY, validity TEXT NOT NULL, last INTEGER NOT NULL) WITHOUT ROWID;
+   CREATE TABLE notices (subject TEXT PRIMARY KEY, text TEXT NOT NULL);
+   CREATE TABLE last_articles (source TEXT PRIMARY KEY, number INTEGER NOT NULL, id TEXT NOT NULL) WITHOUT ROWID;`,
 ];
 
 export const SCHEMA: Schema = {

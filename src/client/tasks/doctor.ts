@@ -12,14 +12,19 @@ import { warnOfDoubtfulClock } from '../conversations/erasing.js';
 import { listServers } from '../networks/remailers.js';
 import { chooseNetwork, networkWith } from '../networks/table.js';
 import { forkMessage, warnOfUnchecked } from '../receiving/download-bundles.js';
+import { checkImap } from '../receiving/download-imap.js';
+import { downloadsOf } from '../receiving/downloads.js';
+import { listNotices } from '../receiving/fetch.js';
 import { spoolFolders } from '../receiving/news-sources.js';
+import { foldersOfMaildir } from '../receiving/sift-maildir.js';
 import { checkSlots } from '../sending/cover-traffic.js';
-import { warnOfNyms } from '../sending/nym-status.js';
 import { warnOfExpired } from '../sending/queue.js';
 import { warnOfNoKeeper } from '../sending/waiting.js';
 import { Articles } from '../store/articles.js';
 import { allBundles } from '../store/bundles.js';
+import { Collected } from '../store/collected.js';
 import { isMail, Outbox } from '../store/outbox.js';
+import { Unreported } from '../store/unreported.js';
 
 /** Returns what it found in order. It warns through the context, and throws on a problem. */
 type ClientCheck = (context: Context, home: Home) => string | Promise<string>;
@@ -105,8 +110,23 @@ function checkNymServers(context: Context): string {
     warnOfUnchecked(context, bundles);
     return name;
   });
-  if (context.unlocked) warnOfNyms(context);
   return `Bundles are fetched from ${known.join(', ')}.`;
+}
+
+async function checkMailbox(context: Context): Promise<string> {
+  const { imap, maildirs } = context.settings.mailbox;
+  const waiting = new Collected(context.store).count();
+  if (waiting > 0) context.warn(`${plural(waiting, 'mail')} waiting for the keyring. Run fetch.`);
+  for (const maildir of maildirs) foldersOfMaildir(maildir);
+  const local = maildirs.map((maildir) => `Mail is collected from ${maildir}.`);
+  return [...(imap ? [await checkImap(context, imap)] : []), ...local].join(' ');
+}
+
+function checkNotices(context: Context): string {
+  context.warn(...listNotices(context));
+  if (!context.unlocked && !new Unreported(context).isEmpty())
+    context.warn('Mail has been looked at in the background. Run fetch to hear of it.');
+  return 'No mail is known to be lost.';
 }
 
 const CHECKS: Record<string, ClientCheck> = {
@@ -139,11 +159,13 @@ export async function examine(home: Home, newContext: () => Context): Promise<Fi
         context.warnings.forEach((warning) => warn(warning));
       }
     };
-  const { news, nyms } = newContext().settings;
+  const { news, nyms, mailbox } = newContext().settings;
   const checks = {
     ...CHECKS,
+    ...((mailbox.imap ?? mailbox.maildirs[0]) !== undefined && { mailbox: checkMailbox }),
     ...(news && { news: checkNews }),
     ...(nyms.servers.length > 0 && { nyms: checkNymServers }),
+    ...(downloadsOf(newContext().settings).length > 0 && { notices: checkNotices }),
   };
   const entries = Object.entries(checks).map(([name, check]) => [name, inContext(check)] as const);
   return runChecks(Object.fromEntries(entries));

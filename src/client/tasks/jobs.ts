@@ -8,9 +8,8 @@ import { restockDue } from '../conversations/follow-up.js';
 import type { RemailerNetwork } from '../networks/network.js';
 import { updateServers } from '../networks/remailers.js';
 import { canSend, NETWORKS } from '../networks/table.js';
-import { downloadBundles } from '../receiving/download-bundles.js';
+import { downloadsOf, downloadUnwatched, type Download } from '../receiving/downloads.js';
 import { countWaiting, fileInBackground } from '../receiving/fetch.js';
-import { downloadArticles } from '../receiving/stored-articles.js';
 import { fillSlot } from '../sending/cover-traffic.js';
 import { sendDueRenewal } from '../sending/nym-renewals.js';
 import { retry } from '../sending/queue.js';
@@ -93,13 +92,7 @@ const fetchingLists = (random: Random): Job => ({
 });
 
 /** Downloads at exponentially distributed intervals, whatever has come. */
-const downloading = (
-  name: string,
-  interval: number,
-  random: Random,
-  work: (context: Context) => Promise<unknown>,
-  summary: string,
-): Job => ({
+const downloading = (download: Download, random: Random, { name, interval } = download): Job => ({
   name,
   recurrence: {
     isShared: true,
@@ -109,10 +102,10 @@ const downloading = (
     next: (now) => now + exponential(random, interval),
   },
   async run(context) {
-    await work(context);
+    await downloadUnwatched(context, download);
     return context.warnings.map(problem);
   },
-  report: failsAs(summary),
+  report: failsAs('A download failed.'),
 });
 
 const FILING: Job = {
@@ -177,28 +170,14 @@ export const fetchesLists = (settings: ClientSettings, duties: Duties): boolean 
 /** The jobs that the settings and a process's `duties` call for now. */
 export function jobsFor(context: Context, duties: Duties, random: Random): Job[] {
   const { settings, unlocked } = context;
-  const { slotInterval, news, nyms, keepMessages } = settings;
+  const { slotInterval, nyms, keepMessages } = settings;
   const jobs: Job[] = [];
   for (const network of NETWORKS)
     if (slotInterval !== undefined && canSend(network, settings))
       jobs.push(coverTraffic(network, slotInterval, random));
   if (fetchesLists(settings, duties) && context.download !== false) jobs.push(fetchingLists(random));
-  if (downloads(settings, duties) && news)
-    jobs.push(
-      downloading('news', news.interval, random, downloadArticles, 'The newsgroup could not be fetched.'),
-    );
-  for (const server of downloads(settings, duties) || duties.retries ? nyms.servers : []) {
-    const work = (own: Context): Promise<number> => downloadBundles(own, server);
-    jobs.push(
-      downloading(
-        `bundles ${server.fingerprint}`,
-        nyms.interval,
-        random,
-        work,
-        'Bundles could not be fetched.',
-      ),
-    );
-  }
+  if (downloads(settings, duties) || duties.retries)
+    jobs.push(...downloadsOf(settings).map((one) => downloading(one, random)));
   if (unlocked && keepMessages > 0 && countWaiting(context) > 0) jobs.push(FILING);
   if (duties.retries && nyms.servers.length > 0) jobs.push(renewingNyms(random));
   if (duties.retries) jobs.push(RETRYING);

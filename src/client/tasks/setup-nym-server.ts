@@ -1,16 +1,21 @@
 import { fail, present } from '../../base/errors.js';
 import { hostAndPort } from '../../base/hosts.js';
 import { SettingsText, type Amendment } from '../../config/amend.js';
-import { readClientSettings } from '../../config/client-settings.js';
 import { nymInvitation, type NymServerAddress } from '../../config/invitation.js';
 import { knownHosts } from '../../config/known-hosts.js';
-import { SettingsFile } from '../../config/settings-file.js';
 import type { SetupDone, SetupHost, SetupPlan, SetupRequest } from '../api/setup.js';
 import type { Context } from '../call/context.js';
 import { canSend, chooseNetwork } from '../networks/table.js';
 import { downloadBundles, isExposedTo, warnOfUnchecked } from '../receiving/download-bundles.js';
 import { allBundles, Bundles } from '../store/bundles.js';
-import { checkOthersCanSend, line, optional, proxyFor } from './setup-plan.js';
+import {
+  checkOthersCanSend,
+  line,
+  optional,
+  proxyFor,
+  refuseToReplace,
+  trialSettings,
+} from './setup-plan.js';
 
 /** Adds a nym server to the settings, once its bundles have been read under them. */
 export class NymServerSetup {
@@ -25,13 +30,8 @@ export class NymServerSetup {
     private readonly amendments: Amendment[],
   ) {
     this.file = new SettingsText(context.settings.path);
-    this.text = this.file.amended(
-      amendments,
-      'Written by mixminion setup. mixminionrc(5) explains every key.',
-    );
-    this.trial = context.derive({
-      settings: readClientSettings(new SettingsFile(this.file.path, this.text)),
-    });
+    this.text = this.file.amended(amendments);
+    this.trial = context.derive({ settings: trialSettings(this.file, this.text) });
   }
 
   static async of(context: Context, request: SetupRequest): Promise<NymServerSetup> {
@@ -87,14 +87,11 @@ export class NymServerSetup {
     };
   }
 
-  async carryOut({ replace }: SetupRequest): Promise<SetupDone> {
+  async carryOut(request: SetupRequest): Promise<SetupDone> {
     const { context, trial, file, server } = this;
-    const { network, replaces } = this.plan();
-    if (replaces.length > 0 && !replace)
-      fail(
-        'bad-parameter',
-        `${file.path} already has ${replaces.join(', ')}. Give --replace to turn those lines into comments.`,
-      );
+    const plan = this.plan();
+    const { network } = plan;
+    refuseToReplace(plan, request);
     await downloadBundles(
       trial,
       present(trial.settings.nyms.servers.find((one) => one.fingerprint === server.fingerprint)),

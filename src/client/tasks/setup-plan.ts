@@ -1,16 +1,18 @@
 import { resolve } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
-import { fail, present } from '../../base/errors.js';
+import { fail, hasReason, MixminionError, present } from '../../base/errors.js';
 import { isLoopback, isOnion } from '../../base/hosts.js';
 import { isPlainAddress } from '../../base/mailbox.js';
 import { MIB, printable } from '../../base/text.js';
-import type { Amendment } from '../../config/amend.js';
-import type { ClientSettings } from '../../config/client-settings.js';
+import { SettingsText, type Amendment } from '../../config/amend.js';
+import { readClientSettings, type ClientSettings } from '../../config/client-settings.js';
 import { directoryUrlOf, invitation } from '../../config/invitation.js';
 import { findTor, knownHosts, listsAt, type KnownHosts } from '../../config/known-hosts.js';
+import { SettingsFile } from '../../config/settings-file.js';
 import { isAnyGiven, settingLine } from '../../config/template.js';
 import * as value from '../../config/values.js';
 import { readNamedFile } from '../../storage/files.js';
+import type { SetupPlan } from '../api/index.js';
 import type { SetupHost, SetupRequest } from '../api/setup.js';
 import { Context } from '../call/context.js';
 import { placeOf } from '../networks/mailed/pinger-list.js';
@@ -19,7 +21,7 @@ import { canSend, chooseNetwork, NETWORKS } from '../networks/table.js';
 
 const ROUTE_KEYS = [
   ...['SMTPServer', 'SMTPSecurity', 'SMTPCAFile', 'SMTPUser', 'SMTPPassword', 'SMTPPasswordCommand'],
-  ...['SMTPAuthSource', 'SendmailCommand', 'From'],
+  ...['SMTPAuthSource', 'SMTPAuth', 'SendmailCommand', 'From'],
 ];
 const MAX_CA_FILE_SIZE = 16 * MIB;
 /** The sender that relays without accounts are used to. */
@@ -50,7 +52,7 @@ export const line = (key: string, text: string | undefined): string[] =>
   text === undefined ? [] : [settingLine(key, text, '')];
 
 /** For a password or a command, in which quotes are read differently. */
-function lineAsWritten(key: string, text: string | undefined): string[] {
+export function lineAsWritten(key: string, text: string | undefined): string[] {
   if (text === undefined) return [];
   if (printable(text) !== text || text.trim() !== text || text === '')
     fail('bad-parameter', `${key} must be one line, without blanks at its ends.`);
@@ -116,7 +118,8 @@ function directoriesOf({ invitation: text }: SetupRequest): Candidate[] {
 }
 
 function hostOf({ place, role }: SetupHost): string {
-  if (role === 'relay' || role === 'mail server') return value.endpoint(25)(place, '').host;
+  if (role === 'relay' || role === 'mail server' || role === 'mailbox')
+    return value.endpoint(25)(place, '').host;
   return URL.canParse(place) ? new URL(place).hostname.replace(/^\[|\]$/g, '') : 'localhost';
 }
 
@@ -259,4 +262,24 @@ export function checkOthersCanSend(
       'bad-config',
       `With a proxy, ${spoilt.title} could no longer send: it uses SendmailCommand. Change that first, or do without the proxy.`,
     );
+}
+
+export function refuseToReplace({ file, replaces }: SetupPlan, { replace }: SetupRequest): void {
+  if (replaces.length > 0 && !replace)
+    fail(
+      'bad-parameter',
+      `${file} already has ${replaces.join(', ')}. Give --replace to turn those lines into comments.`,
+    );
+}
+
+/** The settings as they would be with `text` in the file. */
+export function trialSettings({ path }: SettingsText, text: Buffer): ClientSettings {
+  try {
+    return readClientSettings(new SettingsFile(path, text));
+  } catch (error) {
+    // The line that is at fault is in no file yet.
+    throw hasReason(error, 'bad-config')
+      ? new MixminionError('bad-parameter', error.message.replace(/^.*?:\d+: /, ''))
+      : error;
+  }
 }

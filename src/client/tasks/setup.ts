@@ -3,22 +3,23 @@ import type { Finding } from '../../base/findings.js';
 import { hostAndPort } from '../../base/hosts.js';
 import { plural } from '../../base/text.js';
 import { SettingsText } from '../../config/amend.js';
-import { readClientSettings } from '../../config/client-settings.js';
 import { isNymInvitation } from '../../config/invitation.js';
 import { findTor, knownHosts } from '../../config/known-hosts.js';
-import { SettingsFile } from '../../config/settings-file.js';
 import { causeOf } from '../../net/causes.js';
 import { httpProxyFor } from '../../net/http.js';
 import type { SetupChoices, SetupDone, SetupPlan, SetupRequest } from '../api/setup.js';
 import { Context } from '../call/context.js';
 import type { Pingers, RemailerNetwork } from '../networks/network.js';
 import { chooseNetwork, listNetworks, NETWORKS } from '../networks/table.js';
+import { MailboxSetup } from './setup-mailbox.js';
 import { NymServerSetup } from './setup-nym-server.js';
 import {
   amendmentsFor,
   checkOthersCanSend,
   decisionsOf,
   isRemote,
+  refuseToReplace,
+  trialSettings,
   type Candidate,
   type Pinger,
   type SetupDecisions,
@@ -82,12 +83,7 @@ class Setup {
     const { context, decisions, file } = this;
     const { network, request } = decisions;
     const { listing } = network;
-    const { replaces } = this.plan();
-    if (replaces.length > 0 && !request.replace)
-      fail(
-        'bad-parameter',
-        `${file.path} already has ${replaces.join(', ')}. Give --replace to turn those lines into comments.`,
-      );
+    refuseToReplace(this.plan(), request);
     const hosts = listing.by === 'pingers' ? await this.workingHosts(listing) : decisions.ways;
     const trial = this.trial(hosts);
     if (listing.by === 'directory') {
@@ -105,24 +101,14 @@ class Setup {
   }
 
   private textWith(hosts: Pick<Candidate, 'lines'>[]): Buffer {
-    return this.file.amended(
-      amendmentsFor(this.context, this.decisions, hosts),
-      'Written by mixminion setup. mixminionrc(5) explains every key.',
-    );
+    return this.file.amended(amendmentsFor(this.context, this.decisions, hosts));
   }
 
   private trial(hosts: Pick<Candidate, 'lines'>[]): Context {
-    try {
-      const settings = readClientSettings(new SettingsFile(this.file.path, this.textWith(hosts)));
-      const timeout = Math.min(settings.timeout, PATIENCE);
-      const directory = { ...settings.directory, timeout: Math.min(settings.directory.timeout, PATIENCE) };
-      return this.context.derive({ settings: { ...settings, directory, timeout } });
-    } catch (error) {
-      // The line that is at fault is in no file yet.
-      throw hasReason(error, 'bad-config')
-        ? new MixminionError('bad-parameter', error.message.replace(/^.*?:\d+: /, ''))
-        : error;
-    }
+    const settings = trialSettings(this.file, this.textWith(hosts));
+    const timeout = Math.min(settings.timeout, PATIENCE);
+    const directory = { ...settings.directory, timeout: Math.min(settings.directory.timeout, PATIENCE) };
+    return this.context.derive({ settings: { ...settings, directory, timeout } });
   }
 
   private pass(check: string, message: string): void {
@@ -174,8 +160,13 @@ class Setup {
 }
 
 /** A value that a setting does not take is here a mistake in the request. */
-async function setupFor(context: Context, request: SetupRequest): Promise<Setup | NymServerSetup> {
+async function setupFor(
+  context: Context,
+  request: SetupRequest,
+): Promise<Setup | NymServerSetup | MailboxSetup> {
   try {
+    if ((request.imapServer ?? request.imapUser) !== undefined)
+      return await MailboxSetup.of(context, request);
     if (isNymInvitation(request.invitation ?? '')) return await NymServerSetup.of(context, request);
     return new Setup(context, await decisionsOf(context, request));
   } catch (error) {

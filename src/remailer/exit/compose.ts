@@ -2,7 +2,10 @@ import { isAscii } from 'node:buffer';
 import { isMostlyUtf8 } from '../../base/encodings.js';
 import type { ExitSettings } from '../../config/remailer/exit-settings.js';
 import { foldedField, isMailable, MIME_VERSION, serialize, type Entity } from '../../mail/entity.js';
+import { REMAILED_COMMENT } from '../../mail/remailed.js';
 import { encodeWords } from '../../mail/words.js';
+
+const ARMOR_LINE = '-----BEGIN TYPE III ANONYMOUS MESSAGE-----';
 
 /** What an exit mails, whichever network has brought it. The sender's values hold no line break. */
 export interface ExitMail {
@@ -50,6 +53,7 @@ export function composeMail(
   { shown, name, passed, notice, content }: ExitMail,
   stamp: string[] = [],
 ): Buffer {
+  const comments = [exit.extraHeaders.Comments, !content.body.includes(ARMOR_LINE) && REMAILED_COMMENT];
   const fields = {
     ...shown,
     From: fromLine(exit, name),
@@ -57,6 +61,7 @@ export function composeMail(
     'X-Anonymous': 'yes',
     'X-Remailer-Notice': notice,
     ...exit.extraHeaders,
+    Comments: comments.filter(Boolean).join(' ') || undefined,
   };
   const lines = Object.entries(fields).flatMap(([field, value]) =>
     value === undefined ? [] : foldedField(field, encodeWords(value)),
