@@ -1,6 +1,7 @@
 // Prints the tables of docs/performance.md. Names of parts, such as `packets`, choose only those.
 import { cpus } from 'node:os';
 import { clientScaling, ledgerScaling, processes } from './client.js';
+import { imap, news } from './collecting.js';
 import { conversations } from './conversations.js';
 import { heading } from './measure.js';
 import { nymIntake, nymReading } from './nyms.js';
@@ -11,7 +12,7 @@ import { roundTrips, waits, warmScaling, warmSends } from './server.js';
 const TABLES = [
   [
     ['Job', 'Time', 'Against', 'Ratio', 'Target'],
-    [packets, throughput, processes, warmSends, roundTrips, waits, nymIntake, nymReading],
+    [packets, throughput, processes, warmSends, roundTrips, waits, nymIntake, nymReading, imap, news],
   ],
   [
     ['Job', 'Time', 'Peak memory'],

@@ -111,7 +111,9 @@ A local file starts being cleaned."
         (condition-case failure
             (if (< (mixminion--size) mixminion--largest-estimate)
                 (mixminion-call-later (cons 'preview (plist-get (mixminion--encode t) :parameters)) show nil t)
-              (funcall show (list :guessed t :packets (ceiling (mixminion--size) mixminion--bytes-a-packet))))
+              (funcall show (list :guessed t :packets (ceiling (mixminion--size) mixminion--bytes-a-packet)
+                                  :sealed (plist-get mixminion--estimate :sealed)
+                                  :conversation (plist-get mixminion--estimate :conversation))))
           (error (funcall show (list :message (error-message-string failure)))))))))
 
 (defun mixminion--update-estimate ()

@@ -58,7 +58,12 @@ export class Client extends ClientCore {
   preview(request: T.SendRequest, options?: T.CallOptions): Promise<T.Preview> {
     return this.call(options, async (context) => {
       const held = withHold(context, request, true);
-      return held.explaining((await senderOf(request)()).preview(held, { ...request, careful: false }));
+      return held.explaining(
+        (await senderOf(request)()).preview(held, {
+          ...request,
+          anyway: request.careful === true || request.anyway,
+        }),
+      );
     });
   }
 

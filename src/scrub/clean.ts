@@ -7,7 +7,7 @@ import type { CleanImage } from './image.js';
 import { cleanJpeg } from './jpeg.js';
 import { kindOf, type Kind } from './kinds.js';
 import { leftoversIn, namesAuthors } from './leftovers.js';
-import type { Job } from './limits.js';
+import { Job } from './limits.js';
 import { cleanWithMat2, type Obstacle } from './mat2.js';
 import { withPdf } from './pdf/pdf.js';
 import { cleanPng } from './png.js';
@@ -20,6 +20,8 @@ export interface Outcome {
   cleaned: boolean;
   removed: string[];
   remarks: string[];
+  /** Words for content that stays, and is not seen at once. */
+  hidden?: string[];
 }
 
 const OBSTACLES: Record<Obstacle, string> = {
@@ -82,6 +84,15 @@ async function throughMat2(kind: Kind, data: Buffer, { signal }: Job): Promise<O
   };
 }
 
+/** mat2 writes a file that strict readers call damaged, so it is written once more. */
+async function asPictures(kind: Kind, data: Buffer, job: Job): Promise<Outcome> {
+  const outcome = await throughMat2(kind, data, job);
+  const rewritten = outcome.cleaned
+    ? await withPdf('clean', outcome.data, new Job({ signal: job.signal })).catch(() => undefined)
+    : undefined;
+  return rewritten ? { ...outcome, data: asBuffer(rewritten.data) } : outcome;
+}
+
 /** Where the text cannot be kept safely, the pages become pictures. */
 async function cleanPdf(kind: Kind, data: Buffer, job: Job): Promise<Outcome> {
   const result = await withPdf('clean', data, job).catch(failureOf);
@@ -90,8 +101,10 @@ async function cleanPdf(kind: Kind, data: Buffer, job: Job): Promise<Outcome> {
       result,
       'keeps its text, also where that is hidden or lies under a black box. Thorough cleaning turns the pages into pictures.',
     );
-  const outcome = await throughMat2(kind, data, job);
-  return { ...outcome, remarks: [...outcome.remarks, `could not be cleaned as text, as ${result.message}.`] };
+  const outcome = await asPictures(kind, data, job);
+  const lead = `cannot be cleaned with its text kept, as ${result.message}. So it`;
+  const advice = 'To keep the text, print it to a new PDF, and attach that.';
+  return { ...outcome, remarks: [`${lead} ${outcome.remarks.join(' It ')} ${advice}`] };
 }
 
 async function cleanDocument(kind: Kind, data: Buffer, job: Job): Promise<Outcome> {
@@ -107,7 +120,8 @@ async function cleanDocument(kind: Kind, data: Buffer, job: Job): Promise<Outcom
     if (!('data' in inner && inner.cleaned)) unclean.add(extname(name) || 'objects');
     if (!('data' in inner)) continue;
     members.set(name, inner.data);
-    for (const word of inner.removed) if (word !== 'resolution') removed.add(word);
+    if (inner.removed.length > 0) removed.add('the metadata of embedded files');
+    for (const word of inner.hidden ?? []) hidden.add(word);
   }
   const stays = [
     unclean.size > 0 &&
@@ -119,6 +133,7 @@ async function cleanDocument(kind: Kind, data: Buffer, job: Job): Promise<Outcom
   return {
     ...done({ data: await writeZip(members), removed }, ...stays, ...unseen),
     cleaned: stays.length === 0,
+    hidden: [...hidden],
   };
 }
 
@@ -132,7 +147,7 @@ export async function clean(kind: Kind, data: Buffer, job: Job, isThorough = fal
     case 'webp':
       return done(cleanWebp(data));
     case 'pdf':
-      return isThorough ? throughMat2(kind, data, job) : cleanPdf(kind, data, job);
+      return isThorough ? asPictures(kind, data, job) : cleanPdf(kind, data, job);
     case 'office':
     case 'open-document':
       return cleanDocument(kind, data, job).catch((error: unknown) =>

@@ -80,10 +80,19 @@ function matching(signatures: [RegExp, Kind][], head: string): Kind | undefined 
   return signatures.find(([signature]) => signature.test(head))?.[1];
 }
 
+function officeFormatOf(zip: Buffer): string {
+  const mains = Object.entries({
+    docx: 'word/document.xml',
+    xlsx: 'xl/workbook.xml',
+    pptx: 'ppt/presentation.xml',
+  });
+  return mains.find(([, main]) => zip.includes(main))?.[0] ?? '';
+}
+
 /** OpenDocument and EPUB state their type in the first member. Other office files look like any archive. */
-function kindOfZip(head: string, extension: string): Kind {
+function kindOfZip(data: Buffer, head: string, extension: string): Kind {
   const stated = /^.{30}mimetypeapplication\/([a-z.+-]+)/s.exec(head)?.[1] ?? '';
-  const format = ZIPPED_DOCUMENTS.get(stated) ?? extension;
+  const format = ZIPPED_DOCUMENTS.get(stated) ?? (extension || officeFormatOf(data));
   if (OFFICE_EXTENSIONS.includes(format)) return kind('office', 'document', format);
   if (![...ZIPPED_DOCUMENTS.values()].includes(format)) return kind('other', 'file', extension);
   return kind(format === 'epub' ? 'mat2' : 'open-document', 'document', format);
@@ -115,7 +124,7 @@ export function kindOf(name: string, data: Buffer): Kind {
   const extension = plainExtension(name);
   const text = asText(data);
   if (text !== undefined) return kind(hasMetadataFields(text) ? 'other' : 'text', 'file', extension);
-  if (head.startsWith('PK\x03\x04')) return kindOfZip(head, extension);
+  if (head.startsWith('PK\x03\x04')) return kindOfZip(data, head, extension);
   if (/^ID3[\x02-\x04]/.test(head)) return kindAfterId3(data);
   return matching(BINARY_SIGNATURES, head) ?? kind('other', 'file', extension);
 }

@@ -16,6 +16,8 @@ export interface Scrubbed {
   warnings: string[];
   /** A name that tells the kind of file and nothing else. */
   neutralName: string;
+  /** It keeps content that is not seen at once, such as hidden sheets. A warning says which. */
+  hides?: true;
   /** The warning that cleaning has made the file much larger, if it has. */
   growth?: string;
 }
@@ -35,15 +37,22 @@ export async function cleanFile(name: string, data: Buffer, options: ScrubOption
   options.signal?.throwIfAborted();
   options.onProgress?.(0, 1);
   const kind = kindOf(name, data);
-  const { remarks, ...outcome } = await clean(kind, data, new Job(options), options.thorough).catch(
-    (error: unknown) => {
-      if (hasReason(error, 'damaged', 'too-large') && name !== '')
-        fail(error.reason, `${quote(name)}: ${error.message}`);
-      throw error;
-    },
-  );
+  const {
+    remarks,
+    hidden = [],
+    ...outcome
+  } = await clean(kind, data, new Job(options), options.thorough).catch((error: unknown) => {
+    if (hasReason(error, 'damaged', 'too-large') && name !== '')
+      fail(error.reason, `${quote(name)}: ${error.message}`);
+    throw error;
+  });
   const warnings = remarks.map((remark) => `${subjectOf(name)} ${remark}`);
-  const result = { ...outcome, warnings, neutralName: neutralName(kind) };
+  const result = {
+    ...outcome,
+    warnings,
+    neutralName: neutralName(kind),
+    ...(hidden.length > 0 && { hides: true as const }),
+  };
   if (outcome.data.length < 1.25 * data.length + LEAST_GROWTH) return result;
   const growth = `Cleaning made ${name === '' ? 'the file' : quote(name)} grow from ${formatSize(data.length)} to ${formatSize(outcome.data.length)}.`;
   return { ...result, warnings: [...warnings, growth], growth };

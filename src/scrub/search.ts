@@ -9,7 +9,15 @@ import { kindOf } from './kinds.js';
 import { Job, type JobOptions } from './limits.js';
 import { withPdf } from './pdf/pdf.js';
 import { asText } from './plain-text.js';
-import { ANY_ADDRESS, describeFound, findIn, HOME_PATH, type Found, type Telltale } from './telltales.js';
+import {
+  ANY_ADDRESS,
+  ANY_PATH,
+  describeFound,
+  findIn,
+  HOME_PATH,
+  type Found,
+  type Telltale,
+} from './telltales.js';
 import { localName, readMarkup } from './xml.js';
 import { readZip } from './zip.js';
 
@@ -30,7 +38,9 @@ export const subjectOf = (name: string): string =>
   name === '' ? 'An attachment' : `The attachment ${quote(name)}`;
 
 export const withoutPercents = (text: string): string =>
-  text.replace(/(%[\da-f]{2})+/gi, (run) => decodeLeniently(Buffer.from(run.replaceAll('%', ''), 'hex')));
+  text.replace(/(%[\da-f]{2}){1,999}/gi, (run) =>
+    decodeLeniently(Buffer.from(run.replaceAll('%', ''), 'hex')),
+  );
 
 /** The text of XML or HTML as a reader sees it, and then its attributes and comments. */
 export async function textOfMarkup(source: string, job: Job): Promise<string> {
@@ -59,9 +69,20 @@ export async function textOfMarkup(source: string, job: Job): Promise<string> {
       },
     },
     job,
-    !/<(!doctype html|html|body)/i.test(source.slice(0, 4 * KIB)),
+    /^\ufeff?\s*<(\?xml|svg|xml)/.test(source) && !/<html/i.test(source.slice(0, 4 * KIB)),
   );
   return `${pieces.join('')}${text}\n${withoutPercents([...values].join('\n'))}`;
+}
+
+/** The files that stand in a text in base64: in data URLs, and as PGP keys, which have their owners' names. */
+function* base64In(text: string): Generator<string> {
+  const end = /[^\w+/=\s]|$/g;
+  for (const { 0: lead, index } of text.matchAll(
+    /;base64,|BEGIN PGP PUBLIC KEY BLOCK-----\r?\n(?:.{1,200}\r?\n){0,9}?\r?\n/g,
+  )) {
+    end.lastIndex = index + lead.length;
+    yield text.slice(index + lead.length, end.exec(text)?.index);
+  }
 }
 
 function* tarMembers(data: Buffer): Generator<Buffer> {
@@ -98,7 +119,9 @@ class Search {
   }
 
   private text(text: string, isPlain = false): void {
-    this.found.push(...findIn(text, [...this.telltales, HOME_PATH, ...(isPlain ? [] : [ANY_ADDRESS])]));
+    this.found.push(
+      ...findIn(text, [...this.telltales, HOME_PATH, ...(isPlain ? [] : [ANY_PATH, ANY_ADDRESS])]),
+    );
   }
 
   private binary(data: Buffer): void {
@@ -130,11 +153,11 @@ class Search {
   }
 
   private async written(data: Buffer, text: string, isPlain: boolean): Promise<void> {
-    const isMarkup = /^\ufeff?\s*</.test(text);
+    const isMarkup = /^\ufeff?\s*<|<\/(p|div|body)>|&\w{2,8};/.test(text);
     // An office document's own markup is full of words.
-    if (isPlain || !/^\ufeff?<\?xml/.test(text)) this.text(text, isPlain && !isMarkup);
-    if (isMarkup) this.text(await textOfMarkup(text, this.job));
-    for (const [, encoded = ''] of text.matchAll(/;base64,([\w+/=\s]{16,})/g)) {
+    if (isPlain || !/^\ufeff?<\?xml/.test(text)) this.text(text, isPlain);
+    if (isMarkup) this.text(await textOfMarkup(text, this.job), isPlain && !/^\ufeff?\s*</.test(text));
+    for (const encoded of base64In(text)) {
       this.job.unpack(0, 1);
       await this.inner(Buffer.from(encoded, 'base64'));
     }

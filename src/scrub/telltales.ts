@@ -40,15 +40,15 @@ export function fold(text: string): string {
 /** A word or phrase, with any blanks between its words. Nothing for one so short that it would be found by chance. */
 export function wordTelltale(what: string, word: string, accepts?: Telltale['accepts']): Telltale[] {
   const folded = fold(word.normalize('NFC').trim());
-  if (folded.length < (UNSPACED_SCRIPT.test(folded) ? 2 : 3)) return [];
-  return [
-    {
-      what,
-      pattern: new RegExp(escaped(folded).replace(/\s+/g, '[\\s>]{1,20}'), 'g'),
-      isWord: true,
-      accepts,
-    },
-  ];
+  return folded.length < (UNSPACED_SCRIPT.test(folded) ? 2 : 3)
+    ? []
+    : [{ ...anyWordTelltale(what, word), accepts }];
+}
+
+/** The same for a word of any length. */
+export function anyWordTelltale(what: string, word: string): Telltale {
+  const folded = fold(word.normalize('NFC').trim());
+  return { what, pattern: new RegExp(escaped(folded).replace(/\s+/g, '[\\s>]{1,20}'), 'g'), isWord: true };
 }
 
 const PARTICLES = /^(van|von|der|den|del|the|and|for)$/i;
@@ -96,6 +96,15 @@ const HOME_PATHS = [
 /** Anyone's, as a file may have been saved on another of the user's machines. */
 export const HOME_PATH: Telltale = { what: 'a home folder', pattern: new RegExp(HOME_PATHS.join('|'), 'g') };
 
+const OTHER_PATHS = [
+  String.raw`(?<![a-z\d])[a-z]:[\\/]{1,2}[\w$][\w$ -]{1,64}[\\/]{1,2}${NAME_IN_PATH}`,
+  String.raw`(?<!\\)\\{4}[a-z][\w.-]{2,64}\\{2}${NAME_IN_PATH}`,
+  String.raw`(?<![\w.-])/volumes/${NAME_IN_PATH}`,
+];
+
+/** On a drive or a file server. */
+export const ANY_PATH: Telltale = { what: 'a path', pattern: new RegExp(OTHER_PATHS.join('|'), 'g') };
+
 export const ANY_ADDRESS: Telltale = {
   what: 'a mail address',
   pattern: /(?<![\w.+-])[\w.+-]{1,64}@(?:[a-z\d-]{1,63}\.){1,8}(?!png|jpe?g|gif|svg|webp)[a-z]{2,24}\b/g,
@@ -105,7 +114,10 @@ export const ANY_ADDRESS: Telltale = {
 export function isLocalPath(value: string): boolean {
   if (!/[\\/:]/.test(value)) return false;
   const plain = value.toLowerCase().replace(/%5c/g, '\\').replace(/%2f/g, '/').replace(/%20/g, ' ');
-  return /^(file:|[a-z]:[\\/]|(\.\.\/)+(home|users)\/)/.test(plain) || plain.search(HOME_PATH.pattern) >= 0;
+  return (
+    /^(file:|[a-z]:[\\/]|(\.\.\/)+(home|users)\/)/.test(plain) ||
+    [HOME_PATH, ANY_PATH].some(({ pattern }) => plain.search(pattern) >= 0)
+  );
 }
 
 function joins(inner: string, outer: string): boolean {
@@ -140,7 +152,7 @@ export function findIn(given: string, telltales: Telltale[], least = 0): Found[]
       )
         continue;
       if (++count > MAX_FOUND) break;
-      if (taken.some(([from, to]) => from <= start && end <= to)) continue;
+      if (taken.some(([from, to]) => from <= start && (end <= to || from === start))) continue;
       taken.push([start, end]);
       if (!found.has(match)) found.set(match, { what, text: written });
     }

@@ -91,6 +91,45 @@ test('--careful refuses instead, until --anyway', async () => {
   assert.match((await net.receive(address)).join(), /^(?!.*Street\n).*Street, again/s);
 });
 
+test('--careful also refuses a file that could not be cleaned, in a whole mail too', async () => {
+  const rtf = '{\\rtf1{\\info{\\author Dodo}}}';
+  const requests = [
+    { body: '', attach: [saved('a.rtf', rtf)] },
+    { message: `Content-Type: application/rtf; name=a.rtf\n\n${rtf}\n` },
+  ];
+  for (const request of requests) {
+    await assert.rejects(client.send({ to, careful: true, ...request }), {
+      reason: 'unsafe',
+      message: /keeps any metadata/,
+    });
+    assert.match(
+      (await client.preview({ to, careful: true, ...request })).warnings.join(),
+      /keeps any metadata/,
+    );
+  }
+});
+
+test('signed parts, keys, HTML, encoded words and short or common private words are looked through', async () => {
+  const signed = (part) =>
+    `Content-Type: multipart/signed; boundary=b\n\n--b\n${part}\n--b\nContent-Type: application/pgp-signature\n\nx\n--b--\n`;
+  const cases = [
+    [{ message: signed('From: Jürgen <j@x.example>\n\ntext') }, /message shows your name: Jürgen/],
+    [{ message: 'Content-Type: application/pgp-keys; name=a.asc\n\nJurgen\n' }, /"a.asc" holds your name/],
+    [
+      { message: 'Content-Type: text/html\n\nHello J&uuml;rgen, and <b>bob@example.org</b>\n' },
+      /^The message shows your name: Jürgen$/,
+    ],
+    [{ body: 'From: =?UTF-8?q?J=C3=BCrgen?=\n' }, /your name: Jürgen/],
+    [{ body: 'At Ubuntu, in HR.\n', privateWords: ['hr', 'ubuntu'] }, /private word: HR, Ubuntu/],
+    [{ body: 'Signed-off-by: Alan Turing\n', from: 'Al' }, /Signed-off-by: Alan/],
+  ];
+  for (const [request, warning] of cases)
+    assert.match(
+      (await client.preview({ to, ownNames: ['Jürgen'], ...request })).warnings.join('\n'),
+      warning,
+    );
+});
+
 test('attached files arrive cleaned, and otherwise byte for byte', async () => {
   const address = freshAddress();
   const csv = bytes('a,b\r\ncaf\xe9');
@@ -103,9 +142,9 @@ test('attached files arrive cleaned, and otherwise byte for byte', async () => {
     saved('a.zip', zip({ 'notes.txt': 'Elm Street' })),
   ];
   const attach = files.flatMap((file) => ['--attach', file]);
-  const warnings = (await warningsOf(['send', '-t', address, ...attach], 'See these.\n')).join('\n');
+  const { err: warnings } = await shell(['send', '-t', address, ...attach], 'See these.\n');
   for (const warning of [
-    /"ZeldaAtHome.png": trailing bytes/,
+    /^Removed from "ZeldaAtHome.png": trailing bytes/m,
     /file name shows your name: Zelda/,
     /"a.zip" holds a private word/,
   ])

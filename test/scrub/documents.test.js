@@ -61,9 +61,10 @@ describe('an office document', needs('unzip', 'libimage-exiftool-perl', 'imagema
   test('of Word loses paths, names, comments and changes, and keeps its lists, its theme and its pictures', async () => {
     const body = [
       `<w:p w:rsidR="00AB12CD"><w:commentRangeStart w:id="0"/>${run('Kept &amp; caf\xc3\xa9')}`,
-      `<w:ins w:author="${SECRET}">${run('added')}</w:ins><w:del w:author="${SECRET}">${run(SECRET)}</w:del>`,
+      `<w:ins w:author="${SECRET}">${run('added')}</w:ins><w:del w:author="${SECRET}">${run(SECRET)}<a:blip r:embed="rId7"/></w:del>`,
       `<pic:cNvPr id="1" descr="C:\\Users\\${SECRET}\\Pictures\\a.jpg"/><a:blip r:embed="rId1" r:link="rId2"/>`,
       `<x:never-seen-before somewhere="/Users/${SECRET}/a"/><w:attachedTemplate r:id="rId6"/></w:p>`,
+      `<w:permStart w:ed="CORP\\${SECRET}"/><wp:docPr descr="${SECRET}.png"/><dbPr connection="UID=${SECRET}"/><a b="x=/Volumes/${SECRET}"/>`,
     ];
     const { members, removed, warnings } = await cleaned(
       'a.docx',
@@ -75,7 +76,9 @@ describe('an office document', needs('unzip', 'libimage-exiftool-perl', 'imagema
           ['numbering', 'numbering.xml'],
           ['theme', 'theme/theme1.xml'],
           ['attachedTemplate', `https://example.org/${SECRET}.dotm`],
+          ['image', 'media/deleted.txt'],
         ),
+        'word/media/deleted.txt': SECRET,
         'word/media/a.jpg': plant(photo('jpg'), `-EXIF:Artist=${SECRET}`),
         'word/comments.xml': `${XML}<w:comments>${SECRET}</w:comments>`,
         'word/numbering.xml': `${XML}<w:numbering/>`,
@@ -84,7 +87,8 @@ describe('an office document', needs('unzip', 'libimage-exiftool-perl', 'imagema
       }),
     );
     assert.deepEqual(warnings, []);
-    for (const one of ['paths', 'comments', 'tracked changes', 'Exif']) assert.ok(removed.includes(one), one);
+    for (const one of ['paths', 'comments', 'tracked changes', 'the metadata of embedded files'])
+      assert.ok(removed.includes(one), one);
     assert.ok(
       members['word/numbering.xml'] && members['word/theme/theme1.xml'] && members['word/media/a.jpg'],
     );
@@ -141,9 +145,21 @@ describe('an office document', needs('unzip', 'libimage-exiftool-perl', 'imagema
     assert.match(data.toString('latin1'), /^PK.{28}mimetypeapplication\/vnd\.oasis/s);
   });
 
+  test("says where speaker's notes stay, or where an embedded file has hidden content, and is known without a name", async () => {
+    const inner = {
+      'word/_rels/document.xml.rels': relations(['subDocument', 'a.docx']),
+      'word/a.docx': word('<w:vanish/>'),
+    };
+    for (const [dirty, hidden] of [
+      [odt('<draw:frame presentation:class="notes"/>'), /speaker's notes/],
+      [word('', inner), /hidden text/],
+    ])
+      assert.match((await scrubFile('', dirty)).warnings.join(), hidden);
+  });
+
   test('is not clean where something stays, and says what', async () => {
     const embedding = (name, content) => ({
-      'word/_rels/document.xml.rels': relations(['oleObject', name]),
+      'word/_rels/document.xml.rels': relations(['subDocument', name]),
       [`word/${name}`]: content,
     });
     const wide = Buffer.from('C:\\Users\\dodo\\a.xls', 'utf16le');
@@ -156,6 +172,10 @@ describe('an office document', needs('unzip', 'libimage-exiftool-perl', 'imagema
         /\(\.bin\).*holds a home folder: C:\\Users\\dodo/,
       ],
       [word('', embedding('a.docx', word(run('Liddell')))), /holds your name: Liddell/],
+      [
+        word('<w:instrText>INCLUDEPICTURE "D:\\\\dodo\\\\a.png" \\\\\\\\fs01\\\\staff</w:instrText>'),
+        /holds a path: D:.*dodo.*, .*fs01/,
+      ],
       [odt('<text:author-name>Dodo</text:author-name>'), /authors' names/],
       [word('').subarray(0, 300), /keeps its metadata, as it is a ZIP archive that is broken/],
     ];

@@ -47,7 +47,7 @@ function setVariable(context, name, value) {
 async function assertKept(data, advice) {
   const result = await scrubFile('a', data);
   assert.deepEqual([result.data, result.cleaned, result.removed], [data, false, []]);
-  assert.match(result.warnings.join(), /^The attachment "a" keeps its metadata, as mat2 /);
+  assert.match(result.warnings.join(), /^The attachment "a" .*keeps its metadata, as mat2 /);
   assert.match(result.warnings.join(), advice);
 }
 
@@ -59,7 +59,6 @@ describe('the real mat2', TOOLS, () => {
     assert.deepEqual(rest, { cleaned: true, removed: ['metadata'], neutralName: 'document.pdf' });
     assert.match(warnings.join(), /pages turned into pictures/);
     assert.ok(!showsSecret(data));
-    // exiftool stops at the cross-references that mat2 writes, so the bytes and streams are searched too.
     const text = data.toString('latin1');
     const streams = [...text.matchAll(/\bstream\r?\n(.*?)endstream/gs)].map(([, one]) =>
       inflateSync(bytes(one)),

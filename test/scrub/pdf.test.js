@@ -5,7 +5,7 @@ import { deflateSync, inflateSync } from 'node:zlib';
 import { scrubFile } from '../../dist/scrub/scrub.js';
 import { nameTelltales } from '../../dist/scrub/telltales.js';
 import { needs } from '../support/basics.js';
-import { bytes, fileOf, pdf, pdfStream, photo, plant, SECRET, textPdf } from './samples.js';
+import { bytes, fileOf, pdf, pdfOf, pdfStream, photo, plant, SECRET, textPdf } from './samples.js';
 
 const poppler = (program, data, ...words) =>
   execFileSync(program, [fileOf(data), ...words], { stdio: 'pipe' });
@@ -62,8 +62,40 @@ describe('a PDF', needs('poppler-utils', 'mat2', 'libimage-exiftool-perl', 'imag
     const text = Array.from({ length: 60 }, (_, line) => `Line ${line} `.repeat(12)).join('\n');
     const { data, cleaned, warnings, growth } = await scrubFile('a.pdf', textPdf(text, { page: box }));
     assert.deepEqual([cleaned, textOf(data), opened(data).includes(SECRET)], [true, '', false]);
-    assert.match(warnings.join(), /turned into pictures.*as it has comments, drawings over its pages/);
+    assert.match(
+      warnings.join(),
+      /as it has comments or marks over its pages\. So it had its pages turned into pictures.*print it/,
+    );
     assert.match(growth, /^Cleaning made "a\.pdf" grow from \d+ bytes to \d+ KiB\.$/);
+  });
+
+  test('loses pages that were taken out, pictures that no page draws, and the notes of programs', async () => {
+    const image = (data) =>
+      pdfStream('/Subtype/Image/Width 1/Height 1/ColorSpace/DeviceGray/BitsPerComponent 8', data);
+    const dirty = pdfOf([
+      '<</Type/Catalog/Pages 2 0 R/Dests<</old[5 0 R/Fit]>>>>',
+      '<</Type/Pages/Kids[3 0 R]/Count 1>>',
+      `<</Type/Page/Parent 2 0 R/MediaBox[0 0 9 9]/Contents 4 0 R/Resources<</XObject<</A#2db 7 0 R/B 8 0 R>>/Properties<</M<</Title(${SECRET})>>>>>>>>`,
+      pdfStream('', '9 0 0 9 0 0 cm /A#2db Do'),
+      '<</Type/Page/Parent 2 0 R/Contents 6 0 R>>',
+      pdfStream('', `/B Do (${SECRET})`),
+      image('\x10'),
+      image(SECRET),
+    ]);
+    const { data, cleaned, removed } = await scrubFile('', dirty);
+    assert.deepEqual(
+      [cleaned, removed.includes('deleted pages'), opened(data).includes(SECRET)],
+      [true, true, false],
+    );
+    assert.deepEqual(poppler('pdftoppm', data), poppler('pdftoppm', dirty));
+  });
+
+  test('is not read past the limit behind another encoding', async () => {
+    const bomb = pdfStream(
+      '/Filter[/ASCIIHexDecode/FlateDecode]/BBox[]',
+      deflateSync(Buffer.alloc(270 << 20)).toString('hex'),
+    );
+    await assert.rejects(scrubFile('a.pdf', textPdf('x', { more: [bomb] })), { reason: 'too-large' });
   });
 
   test('is refused where its streams unpack to too much, also when packed twice', async () => {

@@ -35,7 +35,8 @@ export function fileOf(data) {
   return path;
 }
 
-const output = (program, words, input) => execFileSync(program, words, { input, stdio: 'pipe', maxBuffer: Infinity });
+const output = (program, words, input) =>
+  execFileSync(program, words, { input, stdio: 'pipe', maxBuffer: Infinity });
 
 /** ImageMagick's built-in photograph, in `format`. */
 export function photo(format, ...options) {

@@ -67,6 +67,13 @@ test('every kind of container is opened, within every other', async () => {
     ]);
 });
 
+test('a large picture in a page, entities in a fragment, and the owner of a PGP key are looked through', async () => {
+  const encoded = (size) => bytes(Buffer.alloc(size), 'Mueller').toString('base64');
+  const key = `-----BEGIN PGP PUBLIC KEY BLOCK-----\n\n${encoded(99)}\n-----END PGP PUBLIC KEY BLOCK-----\n`;
+  for (const text of [`<img src="data:a/b;base64,${encoded(6 << 20)}">`, 'Hello M&uuml;ller', key])
+    assert.match((await searchFile('', bytes(text), telltales)).warnings.join(), /holds your name: M/);
+});
+
 test('random bytes hold nothing, and what cannot be opened is said', async () => {
   assert.deepEqual((await searchFile('', seededRandom('noise').bytes(4 << 20), telltales)).warnings, []);
   let nested = bytes('Zoe');

@@ -93,10 +93,13 @@ local function request(command, parameters, done)
       end
       return request('unlock', { passphrase = passphrase, create = reply.create and true or nil }, again)
     end
-    if reply.error == 'unsafe' and vim.fn.confirm(reply.message .. '\nSend all the same?', '&Yes\n&No', 2) == 1 then
+        if reply.error == 'unsafe' then
+      if vim.fn.confirm(reply.message .. '\nSend all the same?', '&Yes\n&No', 2) ~= 1 then
+        return complain('Nothing was sent. ' .. reply.message)
+      end
       return request(command, vim.tbl_extend('force', parameters, { anyway = true }), done)
     end
-    if reply.error then return complain(reply.message) end
+if reply.error then return complain(reply.message) end
     for _, warning in ipairs(reply.warnings or {}) do complain(warning) end
     done(reply)
   end)

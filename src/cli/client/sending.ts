@@ -84,6 +84,7 @@ export async function sendAndReport(terminal: Terminal, request: SendRequest): P
 }
 
 export function report(terminal: Terminal, sent: Sent): void {
+  sent.notes?.forEach((note) => terminal.say(note));
   terminal.warn(sent.warnings);
   if (sent.waiting && sent.packets === 0) return;
   for (const path of sent.paths.filter(({ length }) => length > 0))
@@ -104,8 +105,9 @@ export const send: Action<MessageOptions> = async (terminal, options) => {
   await sendAndReport(terminal, { ...request, careful: true }).catch(async (error: unknown) => {
     const ask = (questions: Questions): Promise<boolean> =>
       Promise.resolve(questions.confirm(`${messageOf(error)}\nSend all the same?`, false));
-    if (!hasReason(error, 'unsafe') || !(await onTerminal(ask))) throw error;
-    await sendAndReport(terminal, { ...request, anyway: true });
+    if (!hasReason(error, 'unsafe') || options.careful) throw error;
+    if (!(await onTerminal(ask))) fail('cancelled', 'Nothing was sent.');
+    await sendAndReport(terminal, { ...request, careful: true, anyway: true });
   });
 };
 
@@ -152,6 +154,7 @@ export const preview: Action<MessageOptions> = async (terminal, options) => {
   });
   const head = fields.map(([name, value]) => (value === undefined ? '' : `${name}: ${value}\n`)).join('');
   await terminal.write(Buffer.concat([Buffer.from(`${head}\n`), shown.body]), {});
+  shown.notes?.forEach((note) => terminal.say(note));
   terminal.warn(shown.warnings);
   if (shown.locked) terminal.say('The keyring is locked, so your other pseudonyms were not looked for.');
   const { recipients, cc, bcc } = shown;

@@ -104,6 +104,8 @@ export interface Retried {
 export interface Sent extends Delivered {
   packets: number;
   paths: string[][];
+  /** What became of the attached files. */
+  notes?: string[];
   droppedHeaders: string[];
   /** The conversation of the letter; and all of them, where it opened several. */
   conversation?: string;
@@ -138,6 +140,8 @@ export interface Preview extends Warned {
   /** The usable reply blocks, where the message is a reply. */
   surbsAvailable?: number;
   droppedHeaders: string[];
+  /** What becomes of the attached files. */
+  notes?: string[];
   /** The texts in the message and its files that the warnings are about. */
   found?: string[];
   /** The keyring is locked, so the pseudonyms in it were not looked for. */

@@ -36,6 +36,7 @@ export class Context {
   readonly download: boolean | undefined;
   readonly threads: boolean;
   private readonly collected = new Set<string>();
+  private readonly notes = new Set<string>();
   private readonly causesOfSize = new Set<string>();
   private readonly checkKeys = (): void => {
     if (this.hasStaleKeys)
@@ -112,17 +113,23 @@ export class Context {
     for (const warning of warnings) this.collected.add(warning);
   }
 
+  /** For what a sender should know, and need not worry about. */
+  note(text: string): void {
+    this.notes.add(text);
+  }
+
   /** Notes what has made the message of this call larger than the user would think. */
   blameForSize(cause: string): void {
     this.causesOfSize.add(cause);
   }
 
-  /** Adds those causes to a refusal that the size may have brought about. */
-  explaining<Result>(work: Promise<Result>): Promise<Result> {
-    return work.catch((error: unknown) => {
+  /** Adds the notes to the result of a send, and those causes to a refusal that the size may have brought about. */
+  async explaining<Result>(work: Promise<Result>): Promise<Result & { notes?: string[] }> {
+    const result = await work.catch((error: unknown) => {
       if (this.causesOfSize.size === 0 || !hasReason(error, 'too-large', 'no-surbs', 'no-path')) throw error;
       return fail(error.reason, [error.message, ...this.causesOfSize].join(' '));
     });
+    return { ...result, ...(this.notes.size > 0 && { notes: [...this.notes] }) };
   }
 
   progress(stage: Progress['stage'], done: number, total: number): void {

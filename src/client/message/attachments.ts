@@ -35,26 +35,29 @@ export async function scrub(context: Context, request: ScrubRequest): Promise<Sc
   return scrubFile(name, data, { ...asJob(context), thorough, telltales });
 }
 
-/** How the files of a request are treated. What stays in them is looked for once the whole message is made. */
+/**
+ * How the files of a request are treated. Where it says nothing, they are cleaned if they are `attached` by it. The
+ * warnings about files that may still give something away are added to `doubts`.
+ */
 export function scrubbing(
   context: Context,
   request: SendRequest,
-  usual = context.settings.scrub,
+  doubts: string[],
+  areAttached = false,
 ): Scrubbing | undefined {
-  const { thorough = context.settings.scrub === 'thorough', scrub: asked = thorough || Boolean(usual) } =
-    request;
+  const { scrub: usual } = context.settings;
+  const { thorough = usual === 'thorough', careful = false } = request;
+  const { scrub: asked = thorough || careful || areAttached || usual !== false } = request;
   if (asked !== true) return asked || undefined;
   return async (name, data) => {
-    const {
-      removed,
-      warnings,
-      growth,
-      data: result,
-    } = await cleanFile(name, data, { ...asJob(context), thorough });
+    const result = await cleanFile(name, data, { ...asJob(context), thorough });
+    const { cleaned, hides, removed, warnings, growth } = result;
+    context.warn(...warnings);
+    if (!cleaned || hides) doubts.push(...warnings);
     const removal = `Removed from ${name === '' ? 'the file' : quote(name)}: ${removed.join(', ')}.`;
-    context.warn(...warnings, ...(removed.length > 0 ? [removal] : []));
+    if (removed.length > 0) context[areAttached ? 'note' : 'warn'](removal);
     if (growth !== undefined) context.blameForSize(`${growth} Make it smaller, or send its text.`);
-    return result;
+    return result.data;
   };
 }
 
@@ -77,13 +80,14 @@ export async function withAttachments(
   context: Context,
   request: SendRequest,
   content: Entity | undefined,
+  doubts: string[],
 ): Promise<Entity | undefined> {
   const { attach = [] } = request;
   if (attach.length === 0) return content;
   const files = attach.map((file) =>
     typeof file === 'string' ? { name: basename(file), data: readNamedFile(file, MAX_BODY_SIZE) } : file,
   );
-  const clean = scrubbing(context, request, true);
+  const clean = scrubbing(context, request, doubts, true);
   const parts = content?.body.length ? [asPart(content)] : [];
   const taken: string[] = [];
   for (const { name, data } of files) {
@@ -92,13 +96,13 @@ export async function withAttachments(
     taken.push(neutral);
     if (clean === undefined) context.warn(`The attachment ${quote(name)} keeps any metadata inside it.`);
     if (!request.neutralNames && name !== neutral)
-      context.warn(
+      context.note(
         `The attachment ${quote(name)} keeps its name. With --neutral-names it is sent as ${neutral}.`,
       );
     const sentAs = request.neutralNames
       ? neutral.replace(/(?=\.|$)/, number > 1 ? `-${number}` : '')
       : printable(name);
-    parts.push(filePart(sentAs, typeof clean === 'function' ? await clean(name, data) : data));
+    parts.push(filePart(sentAs, typeof clean === 'function' ? await clean(sentAs, data) : data));
   }
   return multipart('multipart/mixed', parts.map(serialize));
 }

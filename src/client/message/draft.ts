@@ -7,6 +7,7 @@ import { parseRecipients } from '../../mail/recipients.js';
 import { messageIdsIn } from '../../mail/stamp.js';
 import { stripMail, type StrippedMail } from '../../mail/strip.js';
 import { decodeWords } from '../../mail/words.js';
+import { asText } from '../../scrub/plain-text.js';
 import { MAX_HEADER_LENGTH, type MessageHeaders } from '../../type3/message/message.js';
 import type { Surb } from '../../type3/packet/surb.js';
 import { MAX_BODY_SIZE } from '../../type3/sizes.js';
@@ -41,6 +42,8 @@ export interface Draft {
   givenId?: string;
   givenFrom?: string;
   givenName?: string;
+  /** The warnings about files that cleaning has left in doubt. */
+  doubts?: string[];
   /** The texts in it that would identify the user. */
   found?: string[];
   headers: MessageHeaders;
@@ -100,6 +103,7 @@ async function contentFrom(
   context: Context,
   request: SendRequest,
   mail: StrippedMail | undefined,
+  doubts: string[],
 ): Promise<Entity | undefined> {
   const content =
     request.body === undefined ? mail?.content : { headerLines: [], body: toBuffer(request.body) };
@@ -109,17 +113,22 @@ async function contentFrom(
   // What a mail's own label has already made UTF-8 is not decoded twice.
   const named = mail && isUtf8(content.body) ? undefined : request.charset;
   const charset = named ?? (Buffer.isBuffer(request.body) ? undefined : 'auto');
-  const scrub = mail ? undefined : scrubbing(context, request);
+  const careful = request.careful && asText(content.body) === undefined;
+  const scrub = mail ? undefined : scrubbing(context, { ...request, careful }, doubts);
   const file = typeof scrub === 'function' ? await scrub('', content.body) : content.body;
   return { headerLines: [], body: charset === undefined ? file : bodyText(context, file, charset) };
 }
 
-async function stripped(context: Context, request: SendRequest): Promise<StrippedMail | undefined> {
+async function stripped(
+  context: Context,
+  request: SendRequest,
+  doubts: string[],
+): Promise<StrippedMail | undefined> {
   const { message, body } = request;
   if (message === undefined) return undefined;
   if (body !== undefined) fail('bad-parameter', 'Give either a body or a whole message, not both.');
   checkSize(Buffer.byteLength(message), 2 * MAX_BODY_SIZE);
-  return stripMail(toBuffer(message), scrubbing(context, request), request.charset);
+  return stripMail(toBuffer(message), scrubbing(context, request, doubts), request.charset);
 }
 
 /** An `isAnswer` has a destination even where the request names none. */
@@ -135,7 +144,8 @@ export async function makeDraft(
     fail('bad-parameter', 'Give one kind of destination: addresses, reply blocks or a contact.');
   if (request.cc?.length && (request.surbs ?? request.contact) !== undefined)
     fail('bad-parameter', 'An answer through reply blocks has one recipient. Leave the copies out.');
-  const mail = await stripped(context, request);
+  const doubts: string[] = [];
+  const mail = await stripped(context, request, doubts);
   const addressed = destinations.length === 0 ? mail : undefined;
   const inHeaders = (names: RegExp): string[] => addressed?.recipients(names).map(withAsciiDomain) ?? [];
   const to = [...given.map(withAsciiDomain), ...inHeaders(/^to$/i)];
@@ -150,7 +160,12 @@ export async function makeDraft(
   }
   if (recipients.length > MAX_RECIPIENTS)
     fail('too-large', `A message has at most ${MAX_RECIPIENTS} recipients. Send it in rounds.`);
-  const content = await withAttachments(context, request, await contentFrom(context, request, mail));
+  const content = await withAttachments(
+    context,
+    request,
+    await contentFrom(context, request, mail, doubts),
+    doubts,
+  );
   checkSize(content?.body.length ?? 0, MAX_BODY_SIZE);
   if (areDummies(recipients) && newsgroups === undefined && content?.body.length)
     context.warn('A dummy carries no text, so this one reaches nobody.');
@@ -165,6 +180,7 @@ export async function makeDraft(
     contact,
     newsgroups,
     chain: mail?.chain,
+    doubts,
     givenId: messageIdsIn(mail?.messageId)[0],
     givenFrom: mail?.author?.address?.toLowerCase(),
     givenName: decodeWords(mail?.author?.name ?? '') || undefined,

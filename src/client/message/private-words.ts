@@ -1,5 +1,6 @@
 import {
   addressTelltale,
+  anyWordTelltale,
   fold,
   loginInPath,
   nameTelltales,
@@ -92,9 +93,9 @@ export function telltalesOf(
       addressTelltale('your address for answers', one),
     ),
     ...logins.map((login) => loginInPath('your login name in a path', login)),
-    ...given([...context.settings.privateWords, ...(words.privateWords ?? [])]).flatMap((one) =>
-      (one.includes('@') && !one.startsWith('@') ? addressTelltale : wordTelltale)('a private word', one),
-    ),
+    ...[...context.settings.privateWords, ...(words.privateWords ?? [])]
+      .filter((one) => one.trim() !== '')
+      .flatMap((one) => (/^\S+@/.test(one) ? addressTelltale : anyWordTelltale)('a private word', one)),
     ...given([...(words.ownNames ?? []), ...machine.names]).flatMap((one) => nameTelltales('your name', one)),
     ...unknown([...(words.ownPseudonyms ?? []), ...pseudonyms.map(({ name }) => name)]).flatMap(asPseudonym),
     ...logins.flatMap((login) => wordTelltale('your login name', login)),

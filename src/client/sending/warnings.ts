@@ -3,10 +3,12 @@ import { fail, hasReason } from '../../base/errors.js';
 import { isFile } from '../../mail/clean-entity.js';
 import { asMessageBody, splitEntity, type Entity } from '../../mail/entity.js';
 import { parseMime, type MimePart } from '../../mail/mime-tree.js';
+import { decodeWords } from '../../mail/words.js';
 import { kindOf } from '../../scrub/kinds.js';
+import { Job } from '../../scrub/limits.js';
 import { asText } from '../../scrub/plain-text.js';
-import { searchFile } from '../../scrub/search.js';
-import { describeFound, findIn, fold, type Found } from '../../scrub/telltales.js';
+import { searchFile, textOfMarkup } from '../../scrub/search.js';
+import { anyWordTelltale, describeFound, findIn, fold, type Found } from '../../scrub/telltales.js';
 import type { SendRequest } from '../api/index.js';
 import type { Context } from '../call/context.js';
 import { asJob } from '../message/attachments.js';
@@ -28,19 +30,25 @@ interface Contents {
   files: { name: string; data: Buffer }[];
 }
 
-async function addPart(contents: Contents, part: MimePart): Promise<void> {
-  for (const child of part.children) await addPart(contents, child);
-  if (part.node.multipart || part.type.startsWith('application/pgp-')) return;
-  if (isFile(part) || part.type !== 'text/plain')
-    contents.files.push({ name: part.node.filename || '', data: await part.decoded() });
-  else contents.texts.push(decodeLeniently(await part.text()));
+async function addPart(context: Context, contents: Contents, part: MimePart): Promise<void> {
+  // A signed part keeps all its headers.
+  for (const [name, value] of part.headers())
+    if (!/^(content-|mime-version)/i.test(name)) contents.texts.push(decodeWords(value));
+  for (const child of part.children) await addPart(context, contents, child);
+  if (part.node.multipart) return;
+  if (isFile(part) || !/^text\/(plain|html)$/.test(part.type))
+    return void contents.files.push({ name: part.node.filename || '', data: await part.decoded() });
+  const text = decodeLeniently(await part.text());
+  contents.texts.push(text);
+  if (part.type === 'text/html')
+    contents.texts.push(await textOfMarkup(text, new Job(asJob(context))).catch(() => ''));
 }
 
-async function contentsOf(entities: Entity[]): Promise<Contents> {
+async function contentsOf(context: Context, entities: Entity[]): Promise<Contents> {
   const contents: Contents = { texts: [], files: [] };
   for (const entity of entities) {
     const { headerLines, body } = entity;
-    if (headerLines.length > 0) await addPart(contents, await parseMime(asMessageBody(entity)));
+    if (headerLines.length > 0) await addPart(context, contents, await parseMime(asMessageBody(entity)));
     else if (asText(body) === undefined || kindOf('', body).method === 'pdf')
       contents.files.push({ name: '', data: body });
     else contents.texts.push(utf16Text(body) ?? decodeLeniently(body));
@@ -91,7 +99,13 @@ async function warningsAboutText(
 function signOffs(texts: string[], known: string[]): Found[] {
   return texts
     .flatMap((text) => [...text.matchAll(SIGN_OFF)].map(([, signer = '']) => signer))
-    .filter((signer) => !known.some((one) => fold(signer).includes(one)))
+    .filter(
+      (signer) =>
+        findIn(
+          signer,
+          known.map((one) => anyWordTelltale('', one)),
+        ).length === 0,
+    )
     .map((text) => ({ what: 'a name in Signed-off-by', text }));
 }
 
@@ -118,11 +132,15 @@ export async function warnOfExposure(
   const telltales = telltalesOf(context, { ...request, ownNames, ownAddresses }, { ...knownAs, names });
 
   const plaintext = request.plaintext ? [splitEntity(request.plaintext)] : [];
-  const { texts, files } = await contentsOf([draft.content, ...plaintext]);
+  const { texts, files } = await contentsOf(context, [draft.content, ...plaintext]);
   const { subject, from, inReplyTo, references } = draft.headers;
   // A nym's mail has ids of its own.
   const ids = knownAs.hasOwnIds ? [] : [inReplyTo, references];
-  const shown = findIn([subject, from, ...ids, ...texts].join('\n'), telltales);
+  // A patch in the text has its author in encoded words.
+  const encoded = texts
+    .flatMap((text) => text.match(/=\?[\w-]{1,30}\?[bq]\?[!->@-~]{1,200}\?=/gi)?.slice(0, 1000) ?? [])
+    .map(decodeWords);
+  const shown = findIn([subject, from, ...ids, ...texts, ...encoded].join('\n'), telltales);
   const patches = files.flatMap(({ data }) => (data.includes('Signed-off-by:') ? decodeLeniently(data) : []));
   const fileNames = files.map(({ name }) => `${name}\n${name.replace(/([a-z])([A-Z])/g, '$1 $2')}`);
   const found = [...shown, ...findIn(fileNames.join('\n'), telltales)];
@@ -138,8 +156,9 @@ export async function warnOfExposure(
   const told = [...names, ...found.filter(({ what }) => what === 'your name').map(({ text }) => fold(text))];
   warnings.push(...describeFound('A patch shows', signOffs([...texts, ...patches], told)));
   warnings.push(...(await warningsAboutText(context, draft, texts.join('\n'), names)));
-  if (request.careful && !request.anyway && warnings.length > 0)
-    fail('unsafe', warnings.map((warning) => warning.replace(/\.?$/, '.')).join(' '));
+  const objections = [...warnings, ...(draft.doubts ?? [])];
+  if (request.careful && !request.anyway && objections.length > 0)
+    fail('unsafe', objections.map((warning) => warning.replace(/\.?$/, '.')).join(' '));
   context.warn(...warnings);
   return [...new Set(found.map(({ text }) => text))];
 }

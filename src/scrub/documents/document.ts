@@ -6,6 +6,8 @@ import type { Members } from '../zip.js';
 
 /** The name of an attribute that says who did something, in any vocabulary. */
 const PERSON = /author$|creator|initials|user-?(name|id)|(ed|lastEdit)By$/i;
+/** Office programs describe a picture by the name of its file. */
+const PICTURE_FILE = /\.(png|jpe?g|gif|bmp|tiff?|webp|heic|svg|[ew]mf)$/i;
 /** Stands for a path, as a link must lead somewhere. */
 const NOWHERE = 'removed';
 
@@ -21,6 +23,8 @@ export interface Vocabulary {
   unwrapped?: RegExp;
   /** Attributes that only tell one editing session, or one copy, from another. */
   marks?: RegExp;
+  /** Attributes that say where data came from, with hosts and logins. */
+  sources?: RegExp;
   /** What a reader does not see at once. It stays, and the user is told. */
   hiddenIn(name: string, attributes: Attributes): string | undefined;
 }
@@ -60,7 +64,7 @@ export class ZippedDocument {
   }
 
   private judge(name: string, attributes: Attributes): Verdict {
-    const { removed, unwrapped, marks } = this.vocabulary;
+    const { removed, unwrapped, marks, sources } = this.vocabulary;
     if (!this.removedNames.has(name)) this.removedNames.set(name, wordFor(removed, name));
     const word = this.removedNames.get(name);
     if (word !== undefined) return this.noting(word, 'remove');
@@ -70,7 +74,9 @@ export class ZippedDocument {
     const kept: Attributes = {};
     for (const [key, value] of Object.entries(attributes)) {
       if (marks?.test(key)) this.removed.add('editing marks');
-      else if (isLocalPath(value)) kept[key] = this.noting('paths', NOWHERE);
+      else if (isLocalPath(value) || sources?.test(key)) kept[key] = this.noting('paths', NOWHERE);
+      else if (/(cNvPr|docPr)$/.test(name) && PICTURE_FILE.test(value))
+        kept[key] = this.noting('file names', '');
       else if (isPersonsName(key, value)) kept[key] = this.noting('names', '');
       else kept[key] = value;
     }

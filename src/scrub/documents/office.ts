@@ -24,13 +24,15 @@ const DROPPED: Words = {
 const VOCABULARY: Vocabulary = {
   removed: {
     paths: /:absPath$|^w:mailMerge$/,
+    names: /^w:perm(Start|End)$/,
     comments: /^w:(commentRangeStart|commentRangeEnd|commentReference)$/,
     'tracked changes': /^w:(del|moveFrom|move(From|To)Range(Start|End)|cell(Ins|Del|Merge)|\w+Change)$/,
     'editing marks':
       /^w:(rsids?|nsid|tmpl|docVars|proofState|activeWritingStyle)$|:(docId|creationId|modId|revisionPtr)$|(^|:)(fileVersion|fileSharing|customWorkbookViews|customSheetViews)$/,
   },
   unwrapped: /^w:(ins|moveTo)$/,
-  marks: /^w:rsid|^w14:(paraId|textId)$|^xr\d*:uid$|^refreshedDate/,
+  marks: /^w:rsid|^w14:(paraId|textId)$|^xr\d*:uid$|^refreshedDate|^calcId$/,
+  sources: /^(connection|command|odcFile|sourceFile)$/,
   hiddenIn: (name, attributes) => {
     if (name === 'w:vanish') return 'hidden text';
     if (name === 'sheet' && /hidden/i.test(attributes.state ?? '')) return 'hidden sheets';
@@ -53,28 +55,39 @@ function holdsOnlyNotes(drawing: Buffer | undefined): boolean {
   return kinds.length > 0 && kinds.every(([, kind]) => kind === 'Note');
 }
 
-/** The parts that stay, each with the ids of its relationships that do not. The root has the empty name. */
-async function partsToKeep(document: ZippedDocument): Promise<Map<string, Set<string>>> {
+/** What a part has only where its text names it. Tracked changes leave such things behind when they go. */
+const NAMED_IN_TEXT =
+  /\/(image|oleObject|package|chart|hyperlink|video|audio|media|diagram(Data|Layout|Colors|QuickStyle))$/;
+
+/** Cleans a part and its relationships, and returns the parts that it still leads to. The root has the empty name. */
+async function cleanPart(
+  document: ZippedDocument,
+  part: string,
+  find: (path: string) => string | undefined,
+): Promise<string[]> {
   const { members, job } = document;
-  const byLowerCase = new Map([...members.keys()].map((name) => [name.toLowerCase(), name]));
-  const resolve = (part: string, target: string): string | undefined => {
-    const path = posix.resolve('/', posix.dirname(part), target.replaceAll('\\', '/')).slice(1).toLowerCase();
-    return byLowerCase.get(path) ?? byLowerCase.get(path.replaceAll('%20', ' '));
-  };
-  const kept = new Map([['', new Set<string>()]]);
-  for (const [part, cut] of kept) {
-    const relations = await elementsIn(members.get(relationsOf(part)), 'Relationship', job);
-    for (const { Id = '', Type = '', Target = '', TargetMode } of relations) {
+  const cut = new Set<string>();
+  const relations = (await elementsIn(members.get(relationsOf(part)), 'Relationship', job)).map(
+    ({ Id: id = '', Type: type = '', Target = '', TargetMode }) => {
       const isInner = TargetMode !== 'External' && !Target.startsWith('#');
-      const target = isInner ? resolve(part, Target) : undefined;
+      const target = isInner
+        ? find(posix.resolve('/', posix.dirname(part), Target.replaceAll('\\', '/')))
+        : undefined;
       const isNotes = target?.endsWith('.vml') && holdsOnlyNotes(members.get(target));
-      const word = isNotes ? 'comments' : wordFor(DROPPED, Type);
+      const word = isNotes ? 'comments' : wordFor(DROPPED, type);
       if (word !== undefined) document.removed.add(word);
-      if (word !== undefined || (isInner && target === undefined)) cut.add(Id);
-      else if (target !== undefined && !kept.has(target)) kept.set(target, new Set());
-    }
-  }
-  return kept;
+      if (word !== undefined || (isInner && target === undefined)) cut.add(id);
+      return { id, type, target };
+    },
+  );
+  if (/\.(xml|vml)$/i.test(part))
+    await document.rewrite(part, (_name, attributes) => withoutReferences(attributes, cut));
+  for (const { id, type } of document.rewritten.has(part) ? relations : [])
+    if (NAMED_IN_TEXT.test(type) && !members.get(part)?.includes(`"${id}"`)) cut.add(id);
+  await document.rewrite(relationsOf(part), (_name, attributes) =>
+    cut.has(attributes.Id ?? '') ? 'remove' : attributes,
+  );
+  return relations.flatMap(({ id, target }) => (cut.has(id) ? [] : (target ?? [])));
 }
 
 /** An element loses its reference to a part that is gone. One that was nothing but the reference goes. */
@@ -89,22 +102,19 @@ function withoutReferences(attributes: Attributes, cut: Set<string>): Verdict {
 /** Keeps the parts that the content needs, and leaves no reference to any other. */
 export async function cleanOffice(members: Members, job: Job): Promise<ZippedDocument> {
   const document = new ZippedDocument(members, VOCABULARY, job);
-  const kept = await partsToKeep(document);
+  const byPath = new Map([...members.keys()].map((name) => [`/${name.toLowerCase()}`, name]));
+  const find = (path: string): string | undefined =>
+    byPath.get(path.toLowerCase()) ?? byPath.get(path.toLowerCase().replaceAll('%20', ' '));
+  const kept = new Set(['']);
+  for (const part of kept) for (const next of await cleanPart(document, part, find)) kept.add(next);
   if (!members.has(CONTENT_TYPES) || kept.size === 1)
     fail('damaged', 'it is no office document that can be read');
-  const needed = new Set([CONTENT_TYPES, ...[...kept.keys()].flatMap((part) => [part, relationsOf(part)])]);
+  const needed = new Set([CONTENT_TYPES, ...[...kept].flatMap((part) => [part, relationsOf(part)])]);
   for (const name of [...members.keys()]) if (!needed.has(name)) document.drop(name, 'properties');
   const present = new Set([...members.keys()].map((name) => `/${name.toLowerCase()}`));
   await document.rewrite(CONTENT_TYPES, (_name, attributes) => {
     const part = attributes.PartName?.toLowerCase();
     return part === undefined || present.has(part) ? attributes : 'remove';
   });
-  for (const [part, cut] of kept) {
-    await document.rewrite(relationsOf(part), (_name, attributes) =>
-      cut.has(attributes.Id ?? '') ? 'remove' : attributes,
-    );
-    if (/\.(xml|vml)$/i.test(part))
-      await document.rewrite(part, (_name, attributes) => withoutReferences(attributes, cut));
-  }
   return document;
 }

@@ -26,6 +26,8 @@ const VOCABULARY: Vocabulary = {
     if (attributes['table:display'] === 'false') return 'hidden sheets';
     if (attributes['table:visibility'] === 'collapse') return 'hidden rows or columns';
     if (attributes['presentation:visibility'] === 'hidden') return 'hidden slides';
+    if (attributes['presentation:class'] === 'notes' && attributes['presentation:placeholder'] !== 'true')
+      return "speaker's notes";
     if (/[1-9]/.test(attributes['fo:clip'] ?? '')) return 'the cropped edges of pictures';
     return undefined;
   },

@@ -9,6 +9,7 @@ import {
   PDFRef,
   PDFStreamWriter,
   PDFString,
+  type PDFDocument,
   type PDFObject,
 } from '@cantoo/pdf-lib';
 import { fail, unlessDamaged } from '../../base/errors.js';
@@ -17,7 +18,7 @@ import type { CleanImage } from '../image.js';
 import { cleanJpeg } from '../jpeg.js';
 import type { Job } from '../limits.js';
 import { isLocalPath } from '../telltales.js';
-import { loadPdf, nameAt } from './load.js';
+import { contentOf, loadPdf, nameAt } from './load.js';
 
 /** The keys that a dictionary of each kind keeps. */
 const KEPT: Record<string, RegExp> = {
@@ -27,9 +28,12 @@ const KEPT: Record<string, RegExp> = {
   Page: /^(Type|Parent|Resources|Contents|(Media|Crop|Bleed|Trim|Art)Box|Rotate|Group|UserUnit|Annots)$/,
   Link: /^(Type|Subtype|Rect|QuadPoints|Border|BS|C|F|H|A|Dest)$/,
   Action: /^(Type|S|D|URI|N)$/,
+  // What a program has noted about a stretch of a page.
+  Property: /^MCID$/,
 };
 /** The keys that any other dictionary loses. */
-const DROPPED = /^(Metadata|PieceInfo|PTEX\..*|LastModified|AA|AF|OPI|Alternates|Ref|SE|StructParents?)$/;
+const DROPPED =
+  /^(Author|Creator|Producer|(Creation|Mod)Date|Metadata|PieceInfo|PTEX\..*|LastModified|AA|AF|OPI|Alternates|Ref|SE|StructParents?)$/;
 
 const WORDS: Words = {
   XMP: /^Metadata$/,
@@ -41,7 +45,9 @@ const WORDS: Words = {
 };
 const DEVICE_COLOURS: Record<string, string> = { 1: 'DeviceGray', 3: 'DeviceRGB', 4: 'DeviceCMYK' };
 
-const key = (name: string): PDFName => PDFName.of(name);
+/** The library reads only those escapes in a name whose digits are capitals, and would spoil the others. */
+const key = (name: string): PDFName =>
+  PDFName.of(name.replace(/#[\da-f]{2}/g, (escape) => escape.toUpperCase()));
 const wordAt = (dict: PDFDict, name: string): string => dict.lookup(key(name))?.toString().slice(1) ?? '';
 
 /** The text cannot be kept, as taking this out could uncover something, and leaving it could name the user. */
@@ -56,7 +62,12 @@ class Copier {
   private readonly refs = new Map<PDFRef, PDFRef>();
   private readonly waiting: [from: PDFRef, to: PDFRef, kind: string | undefined][] = [];
 
-  constructor(private readonly source: PDFContext) {}
+  /** `pages` are those that a reader sees, and `drawn` the names of the pictures and forms that stand on them. */
+  constructor(
+    private readonly source: PDFContext,
+    private readonly pages: Set<PDFObject>,
+    private readonly drawn: Set<string>,
+  ) {}
 
   copyAll(root: PDFObject): void {
     this.target.trailerInfo.Root = this.copy(root, 'Catalog');
@@ -65,6 +76,7 @@ class Copier {
   }
 
   private copy(object: PDFObject, kind?: string): PDFObject {
+    if (this.isStrayPage(object)) return PDFNull;
     if (object instanceof PDFRef) return this.refTo(object, kind);
     if (object instanceof PDFRawStream) return PDFRawStream.of(this.dict(object.dict), this.content(object));
     if (object instanceof PDFDict) return this.dict(object, kind);
@@ -76,6 +88,14 @@ class Copier {
     if (!isText || !isLocalPath(object.decodeText())) return object;
     this.removed.add('paths');
     return PDFString.of('');
+  }
+
+  /** A link or a bookmark can still lead to a page that was taken out of the document. */
+  private isStrayPage(object: PDFObject): boolean {
+    const found = this.source.lookup(object);
+    const isStray = found instanceof PDFDict && wordAt(found, 'Type') === 'Page' && !this.pages.has(found);
+    if (isStray) this.removed.add('deleted pages');
+    return isStray;
   }
 
   private refTo(from: PDFRef, kind: string | undefined): PDFRef {
@@ -90,14 +110,20 @@ class Copier {
   private dict(dict: PDFDict, kind = wordAt(dict, 'Type')): PDFDict {
     const copy = PDFDict.withContext(this.target);
     if (kind === 'Link' && wordAt(dict, 'Subtype') !== 'Link')
-      refuse('it has comments, drawings over its pages or form fields');
-    if (kind === 'OCG') refuse('it has layers');
+      refuse(
+        wordAt(dict, 'Subtype') === 'Widget'
+          ? 'it has form fields'
+          : 'it has comments or marks over its pages',
+      );
+    if (/^OC(G|MD)$/.test(wordAt(dict, 'Type'))) refuse('it has layers');
     if (kind === 'Action' && !/^(GoTo|URI|Named)$/.test(wordAt(dict, 'S'))) {
       this.removed.add('links to files and scripts');
       return this.target.obj({ S: 'URI', URI: PDFString.of('') });
     }
-    for (const [field, value] of dict.entries()) {
+    for (const [given, value] of dict.entries()) {
+      const field = key(given.decodeText());
       const name = field.decodeText();
+      if (kind === 'XObjects' && !this.drawn.has(name)) continue;
       if (KEPT[kind]?.test(name) ?? !DROPPED.test(name))
         copy.set(field, this.copy(value, kindAt(dict, kind, name)));
       else this.removed.add(wordFor(WORDS, name) ?? 'properties');
@@ -128,18 +154,48 @@ class Copier {
 /** The kind of what stands under `name`, where its place says so. A dictionary need not state its own. */
 function kindAt(dict: PDFDict, kind: string, name: string): string | undefined {
   if (name === 'Annots') return 'Link';
+  if (kind === 'Properties') return 'Property';
+  if (kind === 'XObjects') return undefined;
+  if (name === 'Properties' || name === 'XObject') return name === 'XObject' ? 'XObjects' : name;
   if (name === 'A' && (kind === 'Link' || dict.has(key('Title')))) return 'Action';
   return kind === 'Catalog' && name === 'Names' ? 'Names' : undefined;
 }
 
+/** The names that the pages draw, or that any form or pattern does. Pages often share one list of all pictures. */
+function namesDrawn(document: PDFDocument, job: Job): Set<string> {
+  const { context } = document;
+  const ofPages = document.getPages().map(({ node }) => {
+    const contents = node.lookup(key('Contents'));
+    return contents instanceof PDFArray ? contents.asArray().map((one) => context.lookup(one)) : [contents];
+  });
+  const objects = context.enumerateIndirectObjects().map(([, object]) => object);
+  const glyphs = objects.flatMap((one) => {
+    const procedures = one instanceof PDFDict ? one.lookup(key('CharProcs')) : undefined;
+    return procedures instanceof PDFDict ? [procedures.values().map((ref) => context.lookup(ref))] : [];
+  });
+  const forms = objects.flatMap((one) =>
+    one instanceof PDFRawStream && nameAt(one, 'BBox') !== '' ? [[one]] : [],
+  );
+  const names = new Set<string>();
+  for (const streams of [...ofPages, ...glyphs, ...forms]) {
+    const text = streams
+      .map((one) => (one instanceof PDFRawStream ? contentOf(one, job).toString('latin1') : ''))
+      .join('\n');
+    for (const [, name = ''] of text.matchAll(/\/([^\s/]{1,127})\s{1,99}Do/g))
+      names.add(key(name).decodeText());
+  }
+  return names;
+}
+
 /** Cleans a PDF and keeps its text. Fails as `damaged`, with the cause, where that cannot be made safe. */
 export async function cleanPdf(data: Buffer, job: Job): Promise<CleanImage> {
-  const document = await loadPdf(data, job);
+  const document = await loadPdf(data);
   const { Root, Info, ID } = document.context.trailerInfo;
   if (!Root || document.getPageCount() === 0) refuse('it has no pages');
   const form = document.catalog.lookup(key('AcroForm'));
   if (form instanceof PDFDict && form.has(key('XFA'))) refuse('it is a form');
-  const copier = new Copier(document.context);
+  const pages = new Set(document.getPages().map(({ node }) => node));
+  const copier = new Copier(document.context, pages, namesDrawn(document, job));
   if (Info ?? ID) copier.removed.add('properties');
   copier.copyAll(Root);
   const written = await PDFStreamWriter.forContext(copier.target, Infinity).serializeToBuffer();

@@ -35,13 +35,17 @@ async function textOfPages(data: Buffer, job: Job): Promise<string[]> {
 }
 
 export async function readPdf(data: Buffer, job: Job): Promise<PdfContents> {
-  const objects = (await loadPdf(data, job)).context.enumerateIndirectObjects().map(([, object]) => object);
+  const objects = (await loadPdf(data)).context.enumerateIndirectObjects().map(([, object]) => object);
   const streams = objects.filter((object) => object instanceof PDFRawStream);
   const isFile = (stream: PDFRawStream): boolean =>
     /^\/(EmbeddedFile|Metadata)$/.test(nameAt(stream, 'Type'));
+  // This comes first, as it holds the limit.
+  const [files = [], others = []] = [true, false].map((wanted) =>
+    streams.filter((stream) => isFile(stream) === wanted).map((stream) => contentOf(stream, job)),
+  );
   return {
     text: [...(await textOfPages(data, job)), ...objects.flatMap(stringsIn)].join('\n'),
-    files: streams.filter(isFile).map(contentOf),
-    streams: streams.filter((stream) => !isFile(stream)).map(contentOf),
+    files,
+    streams: others,
   };
 }

@@ -37,7 +37,7 @@ const ARMORED_MIME =
   'This message does not leave its exit as real MIME. The recipient sees its source in a block of text, and needs "mixminion decode" to open its attachments or PGP.';
 
 const ESCAPED_PATCH =
-  'The message holds a patch, and its exit puts "- " before each line that starts with a dash, so git will refuse it. Send it with --real-mime (:real-mime t) or as an attachment, through an exit that delivers MIME. Otherwise the recipient needs "mixminion decode".';
+  'The message holds a patch, and its exit puts "- " before each line that starts with a dash, so git will refuse it. Send it as an attachment or with --real-mime, through an exit that delivers MIME. Otherwise the recipient needs "mixminion decode".';
 
 const isPatch = (body: Buffer): boolean =>
   body.includes('\n+++ ') && /^--- .*\n\+\+\+ .*\n@@ /m.test(body.toString('latin1').replaceAll('\r', ''));
