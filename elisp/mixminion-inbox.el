@@ -147,7 +147,7 @@
     (unless (derived-mode-p 'mixminion-inbox-mode) (mixminion-inbox-mode))
     (setq mixminion--search search)
     (mixminion--load-inbox)
-    (goto-char (point-min)))
+    (goto-char (or (text-property-not-all (point-min) (point-max) 'tabulated-list-id nil) (point-min))))
   (pop-to-buffer-same-window mixminion--inbox-buffer))
 
 ;;;###autoload

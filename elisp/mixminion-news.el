@@ -77,6 +77,8 @@ with a nym server that has signed two different histories."
 For an hour after mail was announced, do not: the nym server would see
 which reader comes back when a nym has got mail."
   (let ((status (mixminion-status)))
+    ;; The server needs this for its own downloads.
+    (mixminion--give-password (plist-get status :imap-login))
     (when (and (plist-get status :nym-servers) (eq (plist-get status :keyring) 'unlocked)
                (> (float-time) (+ (or mixminion--announced-at 0) 3600)))
       (mixminion--start-fetch nil))))

@@ -157,7 +157,7 @@ export class ClientCore {
   async settleIn(): Promise<void> {
     const context = this.newContext();
     (await import('./conversations/erasing.js')).eraseWhatIsDue(context);
-    await (await import('./conversations/drafts.js')).ensureDraftKey(context);
+    await (await import('./conversations/drafts.js')).settleDraftKey(context);
   }
 
   protected newContext({ signal, onProgress }: T.CallOptions = {}, settings = this.home.settings()): Context {

@@ -14,7 +14,11 @@ const END = '-----END AGE ENCRYPTED FILE-----';
 /** The hint's line is longer than 78 columns, so mail programs break it, at its blank or anywhere. */
 const HINT = String.raw`Hint:\s{1,9}((?:[\da-f]\s{0,9}){96})\s{0,99}`;
 const START = new RegExp(String.raw`^\s*(?:${HINT})?${BEGIN}`);
-const ANYWHERE = new RegExp(String.raw`^[ \t]{0,9}(?:${HINT})?${BEGIN}`, 'm');
+/** A gateway may put a tag before it on the line. A quotation mark or an escaped dash shows a copy. */
+const ANYWHERE = new RegExp(
+  String.raw`(?=Hint:|${BEGIN})(?<=^[^\n>]{0,200})(?:${HINT}|(?<!- ))${BEGIN}`,
+  'm',
+);
 const NONCE_SIZE = 16;
 
 /** HMAC hashes a key as long as a recipient first, so this short form makes the same hints. */
@@ -44,11 +48,6 @@ export function envelopeIn(text: string): { kind: 'hinted' | 'bare'; armor: stri
     ? { kind: match[1] === undefined ? 'bare' : 'hinted', armor: text.slice(match.index) }
     : undefined;
 }
-
-/** Whether a text has what is left of a letter with a hint: that line, and an edge of the armor. */
-export const hasTracesOfEnvelope = (text: string): boolean =>
-  /^[ \t]{0,9}Hint:\s{1,9}[\da-f]{16}/m.test(text) &&
-  /^[ \t-]{0,9}-----(BEGIN|END) AGE ENCRYPTED/m.test(text);
 
 export function decodeEnvelope(body: Buffer): Envelope {
   const text = body.toString('latin1');

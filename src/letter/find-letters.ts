@@ -3,11 +3,12 @@ import { asLines } from '../base/headers.js';
 import { withoutByteOrderMark } from '../base/text.js';
 import { sha256 } from '../crypto/hash.js';
 import { asMessageBody, asPart, multipart, serialize, splitEntity, UTF8_TEXT } from '../mail/entity.js';
-import { findTexts, htmlToText } from '../mail/find-texts.js';
+import { findTexts } from '../mail/find-texts.js';
+import { htmlToText } from '../mail/html.js';
 import { parseMime, type MimePart } from '../mail/mime-tree.js';
 import { isRemailed } from '../mail/remailed.js';
 import { KEY_BEGIN, KEY_END } from './enclosures.js';
-import { envelopeIn, hasTracesOfEnvelope } from './envelope.js';
+import { envelopeIn } from './envelope.js';
 import { SENTENCE } from './first-message.js';
 import { KEY_HEADER } from './key-header.js';
 import { joinParts } from './two-parts.js';
@@ -24,10 +25,11 @@ const MARKER =
   /-----(BEGIN|END)(\s|\xc2?\xa0){1,9}(TYPE(\s|\xc2?\xa0)+III(\s|\xc2?\xa0)+(ANONYMOUS|CONVERSATION)|AGE\s+ENCRYPTED)/;
 const OFFER = new RegExp(`^${KEY_HEADER}:`, 'im');
 /** Whatever `isRemailed` accepts has one of these words. */
-const MAY_BE_REMAILED = /^(X-Anonymous|Comments|From:.*(\r?\n[ \t].*)?(anon|nescio|remailer|mixmaster))/im;
+const MAY_BE_REMAILED =
+  /^(X-Anonymous|Comments|Message-ID:\s*<\w+\.remailed@|From:.*(\r?\n[ \t].*)?(anon|nescio|remailer|mixmaster))/im;
 
 function mayHoldArmor(text: string): boolean {
-  if (text.includes(DASHES) || text.includes('-----END')) return true;
+  if (text.includes(DASHES) || text.includes('-----END') || text.includes(SENTENCE)) return true;
   const encodings =
     text.match(/^Content-Transfer-Encoding:\s*[bq]/gim)?.map((field) => field.slice(-1).toLowerCase()) ?? [];
   if (encodings.includes('q') && /(-|=2D){5}(BEGIN|END)/.test(text.replace(/=\r?\n/g, ''))) return true;
@@ -47,7 +49,8 @@ export async function isForUs(given: Buffer): Promise<boolean> {
     if (MAY_BE_REMAILED.test(head) && isRemailed(await parseMime(Buffer.from(`${head}\n\n`, 'latin1'))))
       return true;
     return (
-      mayHoldArmor(text) && (await findTexts(bytes, (part) => (MARKER.test(part) ? [part] : []))).length > 0
+      mayHoldArmor(text) &&
+      (await findTexts(bytes, (part) => (MARKER.test(part) || looksDamaged(part) ? [part] : []))).length > 0
     );
   } catch {
     return MARKER.test(text);
@@ -61,7 +64,14 @@ const endOfKey = (text: string): number => {
 
 /** A letter that is the text of a mail. One without a hint counts only if it `takesBare`. */
 export function letterInText(text: string, takesBare: boolean): string | undefined {
-  const plain = text.replaceAll('\r\n', '\n');
+  const exact = letterIn(text.replaceAll('\r\n', '\n'), takesBare);
+  return exact !== undefined || !looksDamaged(text) ? exact : letterIn(tidied(text), takesBare);
+}
+
+/** Without the margins and the no-break spaces that mail programs add. */
+const tidied = (text: string): string => text.replaceAll('\xc2\xa0', ' ').replace(/^[ \t]+|\r/gm, '');
+
+function letterIn(plain: string, takesBare: boolean): string | undefined {
   const end = endOfKey(plain);
   if (end >= 0 && plain.includes(`\n${KEY_BEGIN}`)) return `${plain.slice(0, end)}\n`;
   const envelope = envelopeIn(plain);
@@ -82,7 +92,8 @@ async function enclosuresIn(part: MimePart): Promise<{ before: string; enclosure
     if (found !== undefined) return found;
   }
   if (!part.type.startsWith('text/') || part.node.filename) return undefined;
-  const text = part.type === 'text/html' ? await htmlToText(await part.text()) : asLines(await part.text());
+  const given = part.type === 'text/html' ? htmlToText(await part.text()) : asLines(await part.text());
+  const text = looksDamaged(given) ? tidied(given) : given;
   const [start, end] = [text.lastIndexOf(SENTENCE), endOfKey(text)];
   if (start < 0 || end < start || text.includes('- -----END')) return undefined;
   return { before: text.slice(0, start).trim(), enclosures: `${text.slice(start, end)}\n` };
@@ -116,13 +127,23 @@ export async function firstMessageInParts(given: Buffer, parsed: MimePart): Prom
   return inParts(mail.length === given.length ? parsed : await parseMime(mail), mail);
 }
 
-/** Fails for a body that is no letter, and has what is left of one. */
-export function refuseIfDamaged(body: Buffer): void {
-  const text = body.toString('latin1');
-  const hasEdge = (edge: string): boolean => text.includes(`\n${edge}`);
-  if (hasEdge(KEY_BEGIN) !== hasEdge(KEY_END) || hasTracesOfEnvelope(text))
-    fail(
-      'damaged',
-      'This looks like a letter of a conversation that was changed or cut short on its way. Ask its writer to send it again.',
-    );
+const TRACES = [new RegExp(`^${SENTENCE}`, 'm'), /^-----(BEGIN|END)\s+TYPE\s+III\s+CONVERSATION/m];
+const HINT_LINE = /^Hint:\s{1,9}[\da-f?]{20}/m;
+
+/** Whether a text in which no letter was found has what is left of one. Quoted lines do not count. */
+export function looksDamaged(text: string): boolean {
+  if (!/Hint:|mixminion|CONVERSATION/.test(text)) return false;
+  const hasWholeKey = text.includes(`\n${KEY_BEGIN}`) && text.includes(`\n${KEY_END}`);
+  const plain = tidied(text);
+  return (
+    (!hasWholeKey && TRACES.some((trace) => trace.test(plain))) ||
+    (HINT_LINE.test(plain) && /^-----(BEGIN|END)/m.test(plain))
+  );
+}
+
+export function refuseDamaged(): never {
+  return fail(
+    'damaged',
+    'This looks like an anonymous letter that was changed or cut short on its way. Ask its writer to send it again.',
+  );
 }

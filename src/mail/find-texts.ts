@@ -1,6 +1,6 @@
-import { isUtf8 } from 'node:buffer';
 import { looksLikeText, withLineFeeds } from '../base/encodings.js';
 import { withoutByteOrderMark } from '../base/text.js';
+import { htmlToText } from './html.js';
 import { parseMime, startsWithHeaders, type MimePart } from './mime-tree.js';
 
 const MAX_FORWARDS = 8;
@@ -17,21 +17,11 @@ export interface Found<Item> {
   mail: MimePart | undefined;
 }
 
-/** With one character a byte of UTF-8. */
-export async function htmlToText(html: Buffer, { showsLinks = false } = {}): Promise<string> {
-  const { convert } = await import('html-to-text');
-  const tight = { leadingLineBreaks: 1, trailingLineBreaks: 1 };
-  const text = convert(html.toString(isUtf8(html) ? 'utf8' : 'latin1'), {
-    wordwrap: false,
-    limits: { maxDepth: 200, maxInputLength: html.length },
-    selectors: [
-      { selector: 'a', options: { ignoreHref: !showsLinks, hideLinkHrefIfSameAsText: true } },
-      { selector: 'p', options: tight },
-      { selector: 'tr', format: 'block', options: tight },
-    ],
-  });
-  return Buffer.from(text).toString('latin1');
-}
+/** Mail programs turn blanks into no-break spaces, also in the edge of an armor. */
+const withPlainEdges = (text: string): string =>
+  text.includes('\xc2\xa0')
+    ? text.replace(/-----(BEGIN|END)[A-Z \xc2\xa0]{1,60}-----/g, (edge) => edge.replaceAll('\xc2\xa0', ' '))
+    : text;
 
 /** The mails of an mbox, or else the input itself. */
 function splitMbox(input: Buffer): Buffer[] {
@@ -62,18 +52,18 @@ class TextSearch<Item> {
         continue;
       }
       const inMail = mail ? await this.inPart(mail, mail, forwards) : [];
-      found.push(inMail.length > 0 ? inMail : await this.inText(item, enclosing));
+      found.push(inMail.length > 0 ? inMail : this.inText(item, enclosing));
     }
     return found.flat();
   }
 
-  private async inText(bytes: Buffer, mail: MimePart | undefined, isHtml = false): Promise<Found<Item>[]> {
+  private inText(bytes: Buffer, mail: MimePart | undefined, isHtml = false): Found<Item>[] {
     const text = bytes.toString('latin1');
     const isPage = isHtml || /^\s{0,20}<(!doctype|html)/i.test(text);
-    const plain = isPage ? [] : this.find(text);
+    const plain = isPage ? [] : this.find(withPlainEdges(text));
     if (plain.length > 0) return [{ items: plain, mail }];
     if (!text.includes('-----') || !(isPage || /<(br|div|p|pre)\b/i.test(text))) return [];
-    const items = this.find(await htmlToText(bytes));
+    const items = this.find(withPlainEdges(htmlToText(bytes)));
     return items.length > 0 ? [{ items, mail }] : [];
   }
 

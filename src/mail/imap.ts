@@ -1,7 +1,7 @@
 import type * as Imap from 'imapflow';
 import { isIP } from 'node:net';
 import { connect, type TLSSocket } from 'node:tls';
-import { fail } from '../base/errors.js';
+import { fail, MixminionError } from '../base/errors.js';
 import { onDemand } from '../base/package.js';
 import { MIB, printable, quote } from '../base/text.js';
 import { timerDelay } from '../base/time.js';
@@ -11,11 +11,12 @@ import { causeOf } from '../net/causes.js';
 import { dial, type DialOptions } from '../net/dial.js';
 import { readNamedFile } from '../storage/files.js';
 import { holdsOwnMail } from './maildir.js';
-import { refusedLogin, usesToken, withPassword } from './password.js';
+import { refusedLogin, usesToken, withoutSecret, withPassword } from './password.js';
 
 const imapflow = onDemand('imapflow') as () => typeof Imap;
 
 const MAX_CA_FILE_SIZE = 16 * MIB;
+const MAX_NAMED_FOLDERS = 20;
 const JUNK = /^(junk( e-?mail)?|spam|bulk( mail)?)$/i;
 /** The library would tell the server its name and version. */
 const NO_NAME = { name: '', version: '', vendor: '', 'support-url': '' };
@@ -28,12 +29,14 @@ export interface ImapMail {
 }
 
 /** A failure in a few words, with the server's own where it gave some. */
-export function imapCause(error: unknown): string {
+export function imapCause(error: unknown, secret?: string): string {
   const { responseText, reason } = error as { responseText?: unknown; reason?: unknown };
-  if (typeof responseText === 'string') return `it answered "${printable(responseText).slice(0, 300)}"`;
+  const quoted = (words: string): string => `"${printable(withoutSecret(words, secret)).slice(0, 300)}"`;
+  if (typeof responseText === 'string') return `it answered ${quoted(responseText)}`;
   const isGoodbye =
     typeof reason === 'string' && reason.includes(' ') && causeOf(error).startsWith('Connection');
-  return isGoodbye ? `it hung up with "${printable(reason).slice(0, 300)}"` : causeOf(error);
+  if (isGoodbye) return `it hung up with ${quoted(reason)}`;
+  return error instanceof MixminionError ? error.message : withoutSecret(causeOf(error), secret);
 }
 
 /** A session that only reads: it opens folders with EXAMINE, and takes mail with BODY.PEEK. */
@@ -102,8 +105,11 @@ export class ImapConnection {
       return new ImapConnection(client, server, close);
     } catch (error) {
       const { authenticationFailed, serverResponseCode } = error as Record<string, unknown>;
+      const cause = imapCause(error, pass);
       const isRefused = authenticationFailed === true && serverResponseCode !== 'UNAVAILABLE';
-      const failure = isRefused ? refusedLogin('IMAP', login, offered(), imapCause(error)) : error;
+      const failure = isRefused
+        ? refusedLogin('IMAP', login, offered(), cause)
+        : new MixminionError('network', cause);
       close();
       throw failure;
     }
@@ -131,11 +137,12 @@ export class ImapConnection {
   async examine(folder: string): Promise<{ validity: string; next: number; count: number }> {
     const { uidValidity, uidNext, exists } = await this.client
       .mailboxOpen(folder, { readOnly: true })
-      .catch((error: unknown) => {
+      .catch(async (error: unknown) => {
         if (!this.isOpen) throw error;
+        const known = (await this.client.list()).slice(0, MAX_NAMED_FOLDERS).map(({ path }) => quote(path));
         return fail(
           'network',
-          `the folder ${quote(folder)} does not open, as ${imapCause(error)}. Check IMAPFolders`,
+          `the folder ${quote(folder)} does not open, as ${imapCause(error)}. Check IMAPFolders; it has ${known.join(', ')}`,
         );
       });
     return { validity: String(uidValidity), next: uidNext || Infinity, count: exists };

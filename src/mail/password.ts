@@ -100,6 +100,16 @@ export class LoginRefused extends MixminionError {}
 export const usesToken = ({ isToken }: Login, offered: string[]): boolean =>
   isToken ?? (offered.includes('XOAUTH2') && !offered.some((one) => /^(PLAIN|LOGIN|CRAM-MD5)$/.test(one)));
 
+/** A server may repeat a command that it does not understand, as it was sent or in base64. */
+export function withoutSecret(words: string, secret = ''): string {
+  const forms = [JSON.stringify(secret).slice(1, -1), secret, Buffer.from(secret).toString('base64')].filter(
+    Boolean,
+  );
+  return forms
+    .reduce((text, form) => text.replaceAll(form, '...'), words)
+    .replace(/[A-Za-z\d+/]{20,}=*|[A-Za-z\d+/]{8,}=+/g, '...');
+}
+
 /** `prefix` is that of the settings, such as `IMAP`. */
 export function refusedLogin(
   prefix: string,

@@ -1,5 +1,5 @@
 import { decodeLeniently } from '../base/encodings.js';
-import { htmlToText } from './find-texts.js';
+import { htmlToText } from './html.js';
 import { parseMime, type MimePart } from './mime-tree.js';
 
 /** Of alternatives, only the plain text is shown, or else the richest. */
@@ -17,7 +17,7 @@ async function linesOf(part: MimePart): Promise<string[]> {
   const isPage = part.type === 'text/html' && name === '';
   return [
     ...label,
-    decodeLeniently(isPage ? Buffer.from(await htmlToText(text, { showsLinks: true }), 'latin1') : text),
+    decodeLeniently(isPage ? Buffer.from(htmlToText(text, { showsLinks: true }), 'latin1') : text),
   ];
 }
 

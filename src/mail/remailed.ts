@@ -2,8 +2,8 @@ import type { MimePart } from './mime-tree.js';
 import { mailboxesIn } from './recipients.js';
 import { decodeWords } from './words.js';
 
-/** What our exits write where no armor shows that a mail is anonymous. Providers drop `X-` headers, and keep this one. */
-export const REMAILED_COMMENT = 'Remailed anonymously; the sender is not the address in From.';
+/** Ends the left side of the Message-ID where no armor shows that a mail is anonymous. Providers drop `X-` headers, and keep that one. */
+export const REMAILED_MARK = '.remailed';
 
 const EXITS_NAME = /^(anonymous( remailer| user)?|nomen nescio)\b/i;
 const EXITS_ADDRESS = /remailer|mixmaster|yamn|^(nobody|anonymous|mix)@/i;
@@ -14,10 +14,11 @@ export function isRemailed(mail: MimePart): boolean {
   if (
     headers.some(
       ([name, value]) =>
-        /^x-anonymous/i.test(name) || (/^comments$/i.test(name) && /\bremail(ed|er)\b/i.test(value)),
+        /^x-anonymous(-mime)?$/i.test(name) || (/^comments$/i.test(name) && /\bremailed\b/i.test(value)),
     )
   )
     return true;
+  if (mail.header('message-id')?.includes(`${REMAILED_MARK}@`)) return true;
   const [{ name = '', address = '' } = {}] = mailboxesIn(mail.header('from')?.slice(0, 1000) ?? '');
   return decodeWords(name).startsWith('[Anon]') || (EXITS_NAME.test(name) && EXITS_ADDRESS.test(address));
 }

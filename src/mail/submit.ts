@@ -3,7 +3,6 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { isIP } from 'node:net';
 import { fail, MixminionError } from '../base/errors.js';
-import { printable } from '../base/text.js';
 import { timerDelay } from '../base/time.js';
 import {
   objectionTo,
@@ -14,7 +13,7 @@ import {
 } from '../config/mail-route.js';
 import { causeOf } from '../net/causes.js';
 import { dial, type DialOptions } from '../net/dial.js';
-import { refusedLogin, usesToken, withPassword } from './password.js';
+import { refusedLogin, usesToken, withoutSecret, withPassword } from './password.js';
 import { exitRefusesRecipient, refusesRecipient } from './refusals.js';
 
 export interface Envelope {
@@ -104,9 +103,11 @@ async function converse(
         const method = usesToken(login, offered) ? TOKEN : undefined;
         smtp.login({ user: login.user, pass, method }, (error) => {
           const { response = '' } = (error ?? {}) as { response?: string };
-          then(send)(
-            /^53[045]/.test(response) ? refusedLogin('SMTP', login, offered, printable(response)) : error,
-          );
+          const answer = withoutSecret(causeOf(error), pass);
+          const failure = /^53[045]/.test(response)
+            ? refusedLogin('SMTP', login, offered, answer)
+            : new Error(answer);
+          then(send)(error && failure);
         });
       };
       smtp.connect(then(() => (server.login ? logIn(server.login) : send())));

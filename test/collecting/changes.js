@@ -85,6 +85,12 @@ export const CHANGES = {
     inBody(mail, (body) => body.replace(/^(?=.{79})(?!Content-)(.{1,78}) /gm, '$1\n')),
   'lines cut at column 78': (mail) =>
     inBody(mail, (body) => body.replace(/^(?!Content-)(.{78})(?=.)/gm, '$1\n')),
+  'a margin, and no-break spaces': (mail) =>
+    inTexts(mail, (text) => ({
+      body: text.replace(/^(?=.)/gm, ' ').replace(/(BEGIN|END) (AGE|TYPE)/g, '$1\u00a0$2'),
+    })),
+  'a tag and a footer on the lines of the text': (mail) =>
+    inTexts(mail, (text) => ({ body: `[EXTERNAL] ${text.trimEnd()} ${FOOTER}\n` })),
   'quoted-printable': encoded('quoted-printable', (bytes) => wrap(encode(bytes), 60)),
   base64: encoded('base64', (bytes) => bytes.toString('base64').replace(/.{76}/g, '$&\n')),
   'CRLF and a tag in the subject': (mail) => mail.replace(/^Subject: /m, '$&[EXT] ').replaceAll('\n', '\r\n'),

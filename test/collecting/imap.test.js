@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { readdirSync, readFileSync, renameSync, utimesSync, writeFileSync } from 'node:fs';
+import { chmodSync, readdirSync, readFileSync, renameSync, utimesSync, writeFileSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
 import { basename, join } from 'node:path';
 import { after, describe, test } from 'node:test';
@@ -94,7 +94,7 @@ describe('IMAP', TOOLS, () => {
     assert.equal(String((await alice.fetch()).messages[0].body), 'answer\n');
     assert.match(
       (await stranger.fetch()).failures[0].message,
-      /^A mail of \d{4}-.* in the folder "INBOX" was not filed\. No key/,
+      /^The mail "Type III.*" of \d{4}-.* in the folder "INBOX" was not filed.* No key/,
     );
     assert.equal((await locked.fetch()).waiting, 1);
     assert.deepEqual(sessions.slice(1), [sessions[0], sessions[0]]);
@@ -122,7 +122,10 @@ describe('IMAP', TOOLS, () => {
       box.deliver(mail);
     const once = await relay((session) => (session === 1 ? 12_000 : Infinity));
     const fetched = await (await userWith(box.settings(once.port))).fetch();
-    assert.deepEqual([fetched.mails, subjects(fetched), once.sessions.length], [62, ['first', 'last'], 2]);
+    assert.deepEqual(
+      [fetched.mails, subjects(fetched), fetched.failures, once.sessions.length],
+      [62, ['first', 'last'], [], 2],
+    );
 
     const often = await relay((session) => (session <= 5 ? 5000 : Infinity));
     const user = await userWith(box.settings(often.port));
@@ -130,6 +133,38 @@ describe('IMAP', TOOLS, () => {
     assert.deepEqual(subjects(broken), ['first']);
     assert.match(broken.failures[0].message, /connection was cut\. What had come is kept/);
     assert.deepEqual(subjects(await user.fetch()), ['last']);
+  });
+
+  test('a mail at which the server hangs up hides no other, is named, and comes once it can be read', async () => {
+    const box = dovecot.account();
+    const broken = box.deliver(await anonymous('broken'));
+    box.deliver(await anonymous('behind it'));
+    box.deliver(await anonymous('in junk'), 'Unwanted');
+    chmodSync(broken, 0);
+    const user = await userWith(box.settings());
+    const fetched = await user.fetch();
+    assert.deepEqual(subjects(fetched), ['behind it', 'in junk']);
+    assert.match(
+      fetched.failures[0].message,
+      /does not hand over 1 mail in "INBOX", such as that with the UID 1/,
+    );
+    chmodSync(broken, 0o600);
+    assert.deepEqual(subjects(await user.fetch()), ['broken']);
+    assert.deepEqual((await user.fetch()).mails, 0);
+  });
+
+  test('a password that the server repeats is not shown', async () => {
+    for (const mechanism of ['', ' AUTH=PLAIN SASL-IR']) {
+      const echo = createServer((socket) => {
+        socket.write(`* OK [CAPABILITY IMAP4rev1${mechanism}] ready\r\n`);
+        socket.on('data', (line) => socket.write(`${String(line).split(' ')[0]} BAD cannot parse ${line}`));
+      });
+      const { message } = await clientOf(homeWith(dovecot.account().settings(await listening(echo))))
+        .fetch()
+        .catch((error) => error);
+      assert.match(message, /cannot parse/);
+      assert.doesNotMatch(message, new RegExp(`${IMAP_PASSWORD}|\\w{20}`));
+    }
   });
 
   test('TLS is checked, the proxy is used, and no login leaves in the clear', async () => {
@@ -184,8 +219,8 @@ describe('IMAP', TOOLS, () => {
 
     box.deliver(await anonymous('beside it'));
     const missing = await (await userWith(`${box.settings()}IMAPFolders: Nowhere, INBOX\n`)).fetch();
-    assert.deepEqual(subjects(missing), ['beside it']);
-    assert.match(missing.failures[0].message, /"Nowhere" does not open.*Check IMAPFolders/);
+    assert.deepEqual([missing.mails, subjects(missing)], [1, ['beside it']]);
+    assert.match(missing.failures[0].message, /"Nowhere" does not open.*Check IMAPFolders; it has "INBOX"/);
     const [finding] = (await clientOf(homeWith(wrong)).doctor()).filter(({ check }) => check === 'mailbox');
     assert.deepEqual([finding.level, /IMAPPassword/.test(finding.message)], ['problem', true]);
   });

@@ -78,6 +78,49 @@ test("a Maildir is read with its subfolders in either layout, but not the user's
   assert.deepEqual((await user.fetch()).messages, []);
 });
 
+test('a page that the HTML converter fails on, or would never finish, holds up nothing', async () => {
+  const maildir = temporaryFolder();
+  const pages = ['<ol type="i" start="100000"><li>a</li></ol>', '<b>\n'.repeat(1_000_000)];
+  pages.forEach((page, at) =>
+    put(
+      join(maildir, `new/${at}`),
+      `Subject: ${at}\nX-Anonymous: yes\nContent-Type: text/html\n\n${page}-----BEGIN\n`,
+    ),
+  );
+  put(join(maildir, 'new/2'), await anonymous('after'));
+  put(join(maildir, 'new/3'), 'X-Anonymous-Id: 1\nComments: no remailer was used\n\nOrdinary.\n');
+  const { messages } = await (await net.newClient(`[Mail]\nMaildir: ${maildir}\n`)).fetch();
+  assert.deepEqual(
+    messages.map(({ subject }) => subject),
+    ['0', '1', 'after'],
+  );
+});
+
+test('the same words on a later day are another message, and mail from before the keyring is encrypted by it', async () => {
+  const home = homeWith('[Mail]\nMaildir: mail\n');
+  const client = clientOf(home);
+  for (const days of [19, 1]) {
+    const date = new Date(Date.now() - days * 86_400_000).toUTCString();
+    put(join(home, `mail/new/${20 - days}`), `X-Anonymous: yes\nDate: ${date}\n\nCome tonight.\n`);
+  }
+  assert.equal((await client.fetch()).waiting, 2);
+  await client.unlock(PASSPHRASE, { create: true });
+  for (const name of ['client.db', 'client.db-wal'])
+    assert.ok(!readFileSync(join(home, name)).includes('tonight'));
+  assert.equal((await client.fetch()).messages.length, 2);
+});
+
+test('the same words in two mails are two messages, and a mail that was decoded by hand is not filed again', async () => {
+  const maildir = temporaryFolder();
+  const user = await net.newClient(`[Mail]\nMaildir: ${maildir}\n`);
+  const mails = [await anonymous('All is well'), await anonymous('All is well')];
+  await user.decode({ text: mails[0], keep: true });
+  mails.forEach((mail, at) => put(join(maildir, `new/${at}`), mail));
+  put(join(maildir, 'new/2'), mails[0].replace(/^(-----BEGIN|Message-ID).*\n/gm, ''));
+  const { messages, failures } = await user.fetch();
+  assert.deepEqual([messages.length, failures.length, (await user.listConversations()).length], [1, 1, 2]);
+});
+
 test('a self-test that is collected counts as back, and is not filed', async () => {
   const maildir = temporaryFolder();
   const [user, to] = [await net.newClient(`[Mail]\nMaildir: ${maildir}\n`), freshAddress()];
@@ -100,7 +143,9 @@ test('where no history is kept, a text is shown wherever a fetch is killed, and 
       passphrase: PASSPHRASE,
       ...crashingAt(point),
     });
-    const shown = out + (await client.fetch()).messages.map(({ body }) => body).join('');
+    const { messages } = await client.fetch();
+    const shown = out + messages.map(({ body }) => body).join('');
+    assert.ok(messages.length <= 2);
     for (const text of ['Dusk is the text', 'Dawn is the text'])
       assert.ok(shown.includes(text), `point ${point}`);
     assert.deepEqual((await client.fetch()).messages, []);

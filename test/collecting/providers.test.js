@@ -131,6 +131,8 @@ test('what looks like a damaged letter is told of, and never filed as plain text
     (mail) => mail.replace(/^(- )?-----BEGIN (AGE|TYPE III CONVERSATION).*\n/m, ''),
     (mail) => mail.replace(/^(- )?-----END (AGE|TYPE III CONVERSATION).*\n/m, ''),
     (mail) => mail.replace(/^(Hint: \w{20}|age1pq1\w{20})\w/m, '$1?'),
+    (mail) => mail.replace(/(-----BEGIN (AGE|TYPE III CONV)).*/s, '$1'),
+    (mail) => mail.replace(/(-----(BEGIN|END) (AGE|TYPE III CONVERSATION)) /g, '$1\n'),
   ];
   for (const kind of [
     'a first message',

@@ -58,7 +58,7 @@
     (should (equal (test-answering (ignore (setq shown (with-current-buffer "*mixminion preview*" (buffer-string))))
                      (should-not (test-send)))
                    '("Send this anonymously, in spite of 3 warnings? ")))
-    (dolist (part '("your name: Zelda" "your host name" "your time zone" "Dropped: Organization" "Yours, zelda."))
+    (dolist (part '("your name: zelda" "a private word" "your time zone" "Dropped: Organization" "Yours, zelda."))
       (should (string-search part shown)))
     (set-buffer draft)
     (should-not (or buffer-read-only (test-mail-files to)))
@@ -197,7 +197,7 @@
   (mml-attach-file "~/notes.txt" "text/plain" nil "attachment")
   (mixminion-remail)
   (set-buffer (mixminion-preview))
-  (dolist (part '("shows your address: zq@work" "not shown here holds your name: Quintus" "has a signature"
+  (dolist (part '("holds your address: zq@work" "\"notes.txt\" holds your name: Quintus" "has a signature"
                   "To: a@example.org\n" "Heron\n" "Forwarded."))
     (test-shows part)))
 

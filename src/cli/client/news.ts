@@ -1,3 +1,4 @@
+import { fail, hasReason } from '../../base/errors.js';
 import { MIB, plural, printable } from '../../base/text.js';
 import { formatDate } from '../../base/time.js';
 import type { Client, CompleteMessage, Fetched, FetchRequest, Nym, NymRequest } from '../../index.js';
@@ -34,7 +35,12 @@ export const fetchMail: Action<FetchRequest> = async (terminal, { offline, anywa
   const { client } = terminal;
   const show = (messages: CompleteMessage[]): Promise<void> =>
     terminal.write(Buffer.from(messages.map(listing).join('')), { force: true });
-  const first = await terminal.working((call) => client.fetch({ offline, anyway, show }, call));
+  const first = await terminal
+    .working((call) => client.fetch({ offline, anyway, show }, call))
+    .catch((error: unknown) => {
+      if (hasReason(error, 'cancelled')) fail('cancelled', 'Cancelled. The next fetch goes on from here.');
+      throw error;
+    });
   if (!offline) terminal.say(downloadsOf(first));
   terminal.warn(first.warnings);
   // With nothing new to look at, a nym may still have something to tell.

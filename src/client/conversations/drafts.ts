@@ -7,6 +7,7 @@ import type { Context } from '../call/context.js';
 import { toBuffer } from '../call/read-input.js';
 import { Vault } from '../call/vault.js';
 import { TrustedClock } from '../store/clock.js';
+import { Collected } from '../store/collected.js';
 import { DraftStore } from '../store/drafts.js';
 import { newId } from '../store/history.js';
 import { identityName } from '../store/identities.js';
@@ -16,7 +17,7 @@ import { identityName } from '../store/identities.js';
 const TAG = Buffer.from('draft key');
 
 /** Makes the key unless there is one, which needs the keyring open. Returns its recipient. */
-export async function ensureDraftKey(context: Context): Promise<string> {
+async function ensureDraftKey(context: Context): Promise<string> {
   const drafts = new DraftStore(context.store);
   const known = drafts.key();
   if (known) return known.recipient;
@@ -24,6 +25,14 @@ export async function ensureDraftKey(context: Context): Promise<string> {
   const { identity, recipient } = await newKeyPair();
   drafts.addKey(recipient, vault.seal(TAG, Buffer.from(identity)));
   return ensureDraftKey(context);
+}
+
+/** Makes the key, and encrypts to it the mail that was collected before there was a keyring. */
+export async function settleDraftKey(context: Context): Promise<void> {
+  const [recipient, collected] = [await ensureDraftKey(context), new Collected(context.store)];
+  const rows = collected.plain();
+  for (const { id, plain } of rows) collected.encrypt(id, await sealTo([recipient], plain), recipient);
+  if (rows.length > 0) context.store.scrub();
 }
 
 /** Stores a draft, in place of the one with its id. The editor may choose that. */

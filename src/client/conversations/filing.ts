@@ -1,4 +1,5 @@
 import { present } from '../../base/errors.js';
+import { HOUR } from '../../base/time.js';
 import { awaitsFirstSign, freshAmong, noticesOf, raise } from '../../conversation/notices.js';
 import { receive, type Mail, type Reception } from '../../conversation/receive.js';
 import { newConversation, type Incident, type Outline } from '../../conversation/record.js';
@@ -8,7 +9,7 @@ import { sha256 } from '../../crypto/hash.js';
 import { isRecipient } from '../../letter/age.js';
 import { keyDigest, malformed } from '../../letter/enclosures.js';
 import { decodeEnvelope, envelopeKind, type Envelope } from '../../letter/envelope.js';
-import { refuseIfDamaged } from '../../letter/find-letters.js';
+import { looksDamaged, refuseDamaged } from '../../letter/find-letters.js';
 import { decodeFirstMessage, type FirstMessage } from '../../letter/first-message.js';
 import type { OrdinaryMail } from '../../letter/ordinary-mail.js';
 import { joinShares, readPart, type Part } from '../../letter/parts.js';
@@ -38,6 +39,11 @@ export interface Way {
   at?: string;
   /** When it came. */
   date: number;
+  /** Stands for the Message-ID of the mail that it came in. */
+  mailId?: string;
+  /** It comes from the user's mailbox, which gives no mail twice. */
+  isCollected: boolean;
+  /** Where no history is kept, its text is held for a fetch to show. */
   holdsUnkept?: boolean;
   /** It is ordinary mail: any to a nym, and at the user's address one that offers a key. */
   mail?: OrdinaryMail;
@@ -97,11 +103,15 @@ export class Arrival {
     const first = decodeFirstMessage(body);
     if (!first && envelopeKind(body)) return this.fileEncrypted(decodeEnvelope(body));
     if (first && !isRecipient(first.key)) malformed();
-    if (!first && this.message.kind === 'forward') refuseIfDamaged(body);
+    if (!first && this.message.kind === 'forward' && looksDamaged(body.toString('latin1'))) refuseDamaged();
     // Two plain answers may well say the same, and then only their blocks tell them apart.
-    const mark = this.markOf(
+    const ofWords = this.markOf(
       sha256(JSON.stringify([subject, this.message.messageId ?? this.message.handle]), body),
     );
+    const mark =
+      !first && this.repeatsEarlierWords(ofWords)
+        ? this.markOf(sha256(this.way.mailId ?? String(this.way.date), ofWords))
+        : ofWords;
     const headers = { subject, from, inReplyTo, references };
     const known = this.recognised(mark);
     if (known) return known;
@@ -111,6 +121,17 @@ export class Arrival {
       text: first.number === undefined ? undefined : { ...headers, body: first.body },
     };
     return this.commit({ ...message, mark }, () => this.receive({ kind: 'first-message', message }));
+  }
+
+  /** The same words in another mail are another message. A letter that an older version filed has only its date to go by. */
+  private repeatsEarlierWords(mark: Buffer): boolean {
+    const { isCollected, mailId, date } = this.way;
+    const isOneWay = isCollected && this.message.kind === 'forward' && this.message.messageId === undefined;
+    const earlier = isOneWay ? this.history.find(this.history.marked(mark)?.letter ?? '') : undefined;
+    if (!earlier) return false;
+    return earlier.mailId === undefined || mailId === undefined
+      ? date > earlier.date + HOUR
+      : earlier.mailId !== mailId;
   }
 
   /** An answer may end in the whole of our own first message, unquoted. */
@@ -329,6 +350,7 @@ export class Arrival {
       sealed,
       date,
       mail: mail?.facts,
+      mailId: number === undefined ? this.way.mailId : undefined,
     });
     if (letter !== undefined && !isReportInThread) conversation.theirPseudonym = text.from;
     return { letter };
@@ -379,7 +401,7 @@ export class Arrival {
         sealed,
       };
       if (this.way.holdsUnkept && text && kept.letter === undefined && !kept.again)
-        new Unreported(context).addText(shown);
+        new Unreported(context).addText(mark, shown);
       return { message: shown, hasErased: hasErasedKeys || (!isRemembered && fragments !== undefined) };
     });
     if (hasErased) context.store.scrub();

@@ -1,10 +1,11 @@
 import { fail, present } from '../../base/errors.js';
-import { asLines, splitHead, valuesOf } from '../../base/headers.js';
-import { MIB, printable, withoutByteOrderMark } from '../../base/text.js';
-import { formatDate } from '../../base/time.js';
+import { asLines, leadingLines, splitHead, valuesOf } from '../../base/headers.js';
+import { MIB, printable, quote, withoutByteOrderMark } from '../../base/text.js';
+import { formatTime } from '../../base/time.js';
 import { sha256 } from '../../crypto/hash.js';
 import { sealTo } from '../../letter/age.js';
 import { isForUs } from '../../letter/find-letters.js';
+import { decodeWords } from '../../mail/words.js';
 import type { Context } from '../call/context.js';
 import { openWithDraftKey } from '../conversations/drafts.js';
 import { Collected } from '../store/collected.js';
@@ -17,6 +18,8 @@ import type { MailSource, Unseen } from './source.js';
 
 /** What may wait for the keyring. Collecting then pauses, and the mailbox keeps the rest. */
 const MAX_WAITING_SIZE = 256 * MIB;
+
+const HEAD_SIZE = 65_536;
 
 interface Origin {
   /** Such as `the folder "Junk"`. */
@@ -91,7 +94,15 @@ export const COLLECTED_MAIL: MailSource<CollectedMail> = {
       const { place = 'your mailbox', time } = JSON.parse(
         content?.toString('utf8', 0, end) ?? '{}',
       ) as Partial<Origin>;
-      const description = `A mail${time === undefined ? '' : ` of ${formatDate(time)}`} in ${printable(place)}`;
+      const [subject] = valuesOf(
+        'subject',
+        leadingLines(asLines(content?.subarray(end + 1, end + HEAD_SIZE) ?? Buffer.alloc(0))).lines,
+      );
+      const description = [
+        `The mail${subject ? ` ${quote(decodeWords(subject))}` : ''}`,
+        ...(time === undefined ? [] : [`of ${formatTime(time)} UTC`]),
+        `in ${printable(place)}`,
+      ].join(' ');
       const read = (): Buffer =>
         content?.subarray(end + 1) ??
         fail('damaged', 'Its copy in client.db is damaged. Save it, and decode it.');

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { sum } from '../../base/collections.js';
-import { classify, fail, KeyringNeeded, MixminionError } from '../../base/errors.js';
+import { classify, fail, hasReason, KeyringNeeded, MixminionError } from '../../base/errors.js';
 import { isMimeBody } from '../../mail/entity.js';
 import { inTurn } from '../../storage/lock.js';
 import { NEWSGROUP } from '../../type1/armor.js';
@@ -20,6 +20,7 @@ import { warnOfUnchecked } from './download-bundles.js';
 import { downloadsOf } from './downloads.js';
 import { openBundles } from './open-bundles.js';
 import { isFaultOfMessage, Receiver, type Received } from './receive.js';
+import { PartlyRead } from './source.js';
 import { STORED_ARTICLES } from './stored-articles.js';
 
 // Collecting has two steps. Downloading knows no secret, and filing dials nothing.
@@ -33,14 +34,19 @@ async function* openCollected(context: Context, receiver: Receiver): AsyncGenera
     await nextTurn(undefined, { signal: context.signal });
     const located = ({ reason, message }: MixminionError): Received => ({
       outcome: 'failed',
-      error: new MixminionError(reason, `${mail.description} was not filed. ${message}`),
+      error: new MixminionError(
+        reason,
+        `${mail.description} was not filed, and is still there for "mixminion decode". ${message}`,
+      ),
     });
     try {
       for await (const one of receiver.receive(mail))
         yield one.outcome === 'failed' ? located(one.error) : one;
     } catch (error) {
-      if (!isFaultOfMessage(error)) throw error;
-      yield located(error);
+      // Not even a fault of this program may let one mail hold up all that follow.
+      const failure = classify(error);
+      if (!isFaultOfMessage(failure) && !hasReason(failure, 'internal')) throw error;
+      yield located(classify(error));
     }
     mail.markSeen();
   }
@@ -157,6 +163,13 @@ async function fileAndReport(context: Context, show: FetchRequest['show']): Prom
   return { messages, failures };
 }
 
+function tellNotices(context: Context): void {
+  const notices = new Notices(context);
+  const told = notices.all();
+  context.warn(...told);
+  notices.remove(told);
+}
+
 /** Reads every source, whatever becomes of the others. Fails only if none can be read. */
 async function downloadAll(
   context: Context,
@@ -173,16 +186,20 @@ async function downloadAll(
     const count = await download.run(context, anyway).catch((error: unknown) => {
       context.signal?.throwIfAborted();
       errors.push(classify(error));
-      return 0;
+      return error instanceof PartlyRead ? error.count : 0;
     });
     counts[download.counts] = (counts[download.counts] ?? 0) + count;
     new Notices(context).removeOn(download.name);
   }
-  const [first, second] = errors;
-  // One IMAP folder may have failed after another was read.
-  if (!first || errors.length < downloads.length || new Collected(context.store).count() > 0)
-    return { ...counts, errors };
-  throw second ? new MixminionError(first.reason, errors.map(({ message }) => message).join(' ')) : first;
+  const [first] = errors;
+  const hasMore =
+    new Collected(context.store).count() > 0 || errors.some((error) => error instanceof PartlyRead);
+  if (!first || errors.length < downloads.length || hasMore) return { ...counts, errors };
+  tellNotices(context);
+  throw new MixminionError(
+    first.reason,
+    [...errors.map(({ message }) => message), ...context.warnings].join(' '),
+  );
 }
 
 export async function fetchMail(
@@ -199,10 +216,7 @@ export async function fetchMail(
     ? { messages: [], failures: [] }
     : await filingInTurn(context, () => fileAndReport(context, show));
   if (context.unlocked) warnOfNyms(context);
-  const notices = new Notices(context);
-  const told = notices.all();
-  context.warn(...told);
-  notices.remove(told);
+  tellNotices(context);
   return {
     ...counts,
     waiting: isPutOff ? countWaiting(context) : 0,

@@ -1,7 +1,6 @@
 import { asLines, leadingLines } from '../../base/headers.js';
 import { withoutByteOrderMark } from '../../base/text.js';
-import { hasTracesOfEnvelope } from '../../letter/envelope.js';
-import { firstMessageInParts, letterInText, refuseIfDamaged } from '../../letter/find-letters.js';
+import { firstMessageInParts, letterInText, looksDamaged, refuseDamaged } from '../../letter/find-letters.js';
 import { KEY_HEADER } from '../../letter/key-header.js';
 import { readOrdinaryMail, type OrdinaryMail } from '../../letter/ordinary-mail.js';
 import { findTexts } from '../../mail/find-texts.js';
@@ -52,12 +51,8 @@ export async function realMimeIn(bytes: Buffer, mail: MimePart): Promise<Buffer 
 export async function mailedLetters(input: Buffer, takesBare: boolean): Promise<MailedLetter[]> {
   const find = (text: string): string[] => [letterInText(text, takesBare) ?? []].flat();
   const found = await findTexts(input, find);
-  if (found.length === 0) {
-    const isLeftOver = (text: string): boolean =>
-      hasTracesOfEnvelope(text) || text.includes('CONVERSATION CARD-----');
-    for (const { items } of await findTexts(input, (text) => (isLeftOver(text) ? [text] : [])))
-      for (const text of items) refuseIfDamaged(Buffer.from(text, 'latin1'));
-  }
+  if (found.length === 0 && (await findTexts(input, (text) => (looksDamaged(text) ? [text] : []))).length > 0)
+    refuseDamaged();
   return found.flatMap(({ items, mail }) =>
     items.map((text) => ({
       kind: 'forward',
@@ -72,6 +67,8 @@ export async function mailedLetters(input: Buffer, takesBare: boolean): Promise<
 export async function remailedText(given: Buffer): Promise<MailedLetter[]> {
   const bytes = Buffer.from(asLines(withoutByteOrderMark(given)), 'latin1');
   const mail = startsWithHeaders(bytes) ? await parseMime(bytes) : undefined;
+  // Armor that has lost its first line was found by nothing else.
+  if (bytes.includes('\n-----END TYPE III ANONYMOUS MESSAGE-----')) refuseDamaged();
   if (!mail || !isRemailed(mail)) return [];
   return [{ kind: 'forward', headers: headersOf(mail), body: await bodyOfMail(mail, bytes), carrier: mail }];
 }

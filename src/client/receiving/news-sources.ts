@@ -48,8 +48,10 @@ class NntpSource implements NewsSource {
     } catch (error) {
       context.signal?.throwIfAborted();
       if (hasReason(error, 'bad-config', 'storage')) throw error;
-      const cause = `The news server ${this.server.host} cannot be read: ${causeOf(error)}. What had come is kept. Check [News], or try again later.`;
-      fail('network', [cause, ...context.warnings].join(' '));
+      fail(
+        'network',
+        `The news server ${this.server.host} cannot be read: ${causeOf(error)}. What had come is kept. Check [News], or try again later.`,
+      );
     }
   }
 

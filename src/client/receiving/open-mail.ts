@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { groupBy } from '../../base/collections.js';
-import { fail, hasReason, present, type MixminionError } from '../../base/errors.js';
+import { fail, hasReason, present, unlessDamaged, type MixminionError } from '../../base/errors.js';
 import type { OrdinaryMail } from '../../letter/ordinary-mail.js';
 import { findTexts } from '../../mail/find-texts.js';
 import type { MimePart } from '../../mail/mime-tree.js';
@@ -49,9 +49,20 @@ async function wholeMail(bytes: Buffer, mail: MimePart): Promise<Block[]> {
   return content ? [{ delivery: { type: 'plaintext', content } }] : [];
 }
 
+const JOINED_EDGE =
+  /^[^\n>|-][^\n]{0,200}?(?=-----BEGIN TYPE III ANONYMOUS MESSAGE-----\r?\nMessage-type)|^-----END TYPE III ANONYMOUS MESSAGE-----(?=.)/gm;
+
+/** A provider's tag or footer may share a line with an edge of the armor. */
+function armorIn(text: string): Armor[] {
+  const found = findDeliveryArmor(text);
+  const isWhole = (armor: Armor): boolean => unlessDamaged(() => armor.checkWhole()) !== undefined;
+  if (found.some(isWhole) || !text.includes('ANONYMOUS MESSAGE-----')) return found;
+  const loosened = findDeliveryArmor(text.replace(JOINED_EDGE, '$&\n'));
+  return loosened.some(isWhole) ? loosened : found;
+}
+
 /** Ordinary mail may quote an anonymous message that it answers. */
-const unquotedArmor = (text: string): Armor[] =>
-  findDeliveryArmor(text).filter(({ quoteDepth }) => quoteDepth === 0);
+const unquotedArmor = (text: string): Armor[] => armorIn(text).filter(({ quoteDepth }) => quoteDepth === 0);
 
 /** Opens the Type III messages in one input: decrypts replies, and stores fragments. */
 export class MailOpener {
@@ -70,7 +81,7 @@ export class MailOpener {
   async open(input: Buffer, { takesBare = false, takesQuoted = true }): Promise<Opened[]> {
     for (const { items, mail } of await findTexts<Block>(
       input,
-      takesQuoted ? findDeliveryArmor : unquotedArmor,
+      takesQuoted ? armorIn : unquotedArmor,
       wholeMail,
     )) {
       for (const block of items) await this.openBlock(block, mail);

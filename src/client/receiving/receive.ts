@@ -202,11 +202,25 @@ export class Receiver {
     const { through, stored: fragments, isNews, nym, mail } = opened;
     const { nym: at, date = arrivalOf(opened.carrier, context.clock(), time) } =
       typeof way === 'object' ? way : {};
+    const id = opened.carrier?.header('message-id');
+    const mailId = id && sha256(id).toString('hex', 0, 8);
     const isHandedIn = keep === true && way === 'given';
     const arrival = new Arrival(
       context,
       message,
-      { through, fragments, isNews, nym, mail, at, date, isHandedIn, holdsUnkept: request.holdsUnkept },
+      {
+        through,
+        fragments,
+        isNews,
+        nym,
+        mail,
+        at,
+        date,
+        mailId,
+        isHandedIn,
+        isCollected: way === 'mailbox',
+        holdsUnkept: request.holdsUnkept,
+      },
       request,
     );
     try {

@@ -2,7 +2,7 @@ import { readFileSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { batches } from '../../base/collections.js';
-import { codeOf, fail } from '../../base/errors.js';
+import { codeOf, fail, MixminionError } from '../../base/errors.js';
 import { plural } from '../../base/text.js';
 import { sha256 } from '../../crypto/hash.js';
 import { filesIn, maildirTree, uniqueName } from '../../mail/maildir.js';
@@ -10,6 +10,7 @@ import type { Context } from '../call/context.js';
 import { MAX_INPUT_SIZE } from '../call/read-input.js';
 import { SeenMail } from '../store/seen-mail.js';
 import { Sieve } from './collected-mail.js';
+import { PartlyRead } from './source.js';
 
 const BATCH_SIZE = 500;
 
@@ -65,9 +66,12 @@ export async function siftMaildir(context: Context, maildir: string): Promise<nu
     await nextTurn(undefined, { signal: context.signal });
   }
   if (unreadable.length > 0)
-    fail(
-      'storage',
-      `${plural(unreadable.length, 'mail')} in the Maildir cannot be read, such as ${unreadable[0] ?? ''}. Check the permissions.`,
+    throw new PartlyRead(
+      new MixminionError(
+        'storage',
+        `${plural(unreadable.length, 'mail')} in the Maildir cannot be read, such as ${unreadable[0] ?? ''}. Check the permissions.`,
+      ),
+      count,
     );
   return count;
 }

@@ -1,3 +1,4 @@
+import { MixminionError } from '../../base/errors.js';
 import { Context } from '../call/context.js';
 
 /** A mail, an mbox or an article, as it came. */
@@ -37,4 +38,14 @@ export function cameAsMail(head: string): boolean {
   const has = (names: string): boolean => new RegExp(`^(${names}):`, 'im').test(head);
   const wasPosted = has('Path') && has('Xref');
   return has('Received|Return-Path') || (!wasPosted && has('Delivered-To|X-Original-To|Envelope-To'));
+}
+
+/** A source failed after `count` of its mails, or some of its folders, had been read. */
+export class PartlyRead extends MixminionError {
+  constructor(
+    { reason, message }: MixminionError,
+    readonly count: number,
+  ) {
+    super(reason, message);
+  }
 }

@@ -1,5 +1,12 @@
 import type { Store } from '../../storage/store.js';
 
+/** All mail in a folder up to the number `last` has been read, but for that which the server still owes. */
+export interface Place {
+  validity: string;
+  last: number;
+  owed: number[];
+}
+
 /** The anonymous mail from the user's mailbox that waits to be filed, and how far each IMAP folder has been read. */
 export class Collected {
   constructor(private readonly store: Store) {}
@@ -33,20 +40,35 @@ export class Collected {
     return this.store.get('SELECT sealed, plain FROM collected WHERE id = ?', id);
   }
 
+  plain(): { id: number; plain: Buffer }[] {
+    return this.store.all('SELECT id, plain FROM collected WHERE plain NOT NULL');
+  }
+
+  /** Puts a copy that is encrypted to `recipient` in the place of a plain one. */
+  encrypt(id: number, sealed: Buffer, recipient: string): void {
+    const query =
+      'UPDATE collected SET sealed = ?, plain = NULL WHERE id = ? AND EXISTS (SELECT 1 FROM draft_key WHERE recipient = ?)';
+    this.store.run(query, sealed, id, recipient);
+  }
+
   remove(id: number): void {
     this.store.run('DELETE FROM collected WHERE id = ?', id);
   }
 
-  /** Zero for a folder that is new, or whose server has numbered it anew. */
-  lastRead(folder: Buffer, validity: string): number {
-    return this.store.count(
-      'SELECT last AS n FROM imap_folders WHERE digest = ? AND validity = ?',
-      folder,
-      validity,
-    );
+  /** The start for a folder that is new, or whose server has numbered it anew. */
+  placeIn(folder: Buffer, validity: string): Place {
+    const query = 'SELECT last, owed FROM imap_folders WHERE digest = ? AND validity = ?';
+    const row = this.store.get<{ last: number; owed: string }>(query, folder, validity);
+    return { validity, last: row?.last ?? 0, owed: JSON.parse(row?.owed ?? '[]') as number[] };
   }
 
-  noteRead(folder: Buffer, validity: string, last: number): void {
-    this.store.run('INSERT OR REPLACE INTO imap_folders VALUES (?, ?, ?)', folder, validity, last);
+  notePlace(folder: Buffer, { validity, last, owed }: Place): void {
+    this.store.run(
+      'INSERT OR REPLACE INTO imap_folders VALUES (?, ?, ?, ?)',
+      folder,
+      validity,
+      last,
+      JSON.stringify(owed),
+    );
   }
 }

@@ -21,6 +21,8 @@ export interface Entry extends Omit<Text, 'body'> {
   needs?: number;
   /** Where it is ordinary mail, to or from a nym. */
   mail?: MailFacts;
+  /** Of a one-way message: stands for the Message-ID of its mail. */
+  mailId?: string;
 }
 
 /** A letter in the history. A `new` one is unread, and a `waiting` one has not left. */
@@ -55,7 +57,9 @@ export class History {
   add(
     conversation: Outline,
     { body, ...headers }: Text,
-    details: Pick<Filed, 'direction' | 'state' | 'number' | 'sealed' | 'needs' | 'mail'> & { date?: number },
+    details: Pick<Filed, 'direction' | 'state' | 'number' | 'sealed' | 'needs' | 'mail' | 'mailId'> & {
+      date?: number;
+    },
   ): string | undefined {
     const { store, vault, clock, settings } = this.context;
     const { state, date = Math.floor(clock()), ...rest } = details;

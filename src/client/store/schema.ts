@@ -93,7 +93,7 @@ const MIGRATIONS = [
 
   // `collected` mail waits for the keyring, encrypted to the key of the drafts. Only a home without one has it `plain`.
   `CREATE TABLE collected (id INTEGER PRIMARY KEY AUTOINCREMENT, sealed BLOB, plain BLOB);
-   CREATE TABLE imap_folders (digest BLOB PRIMARY KEY, validity TEXT NOT NULL, last INTEGER NOT NULL) WITHOUT ROWID;
+   CREATE TABLE imap_folders (digest BLOB PRIMARY KEY, validity TEXT NOT NULL, last INTEGER NOT NULL, owed TEXT NOT NULL) WITHOUT ROWID;
    CREATE TABLE notices (subject TEXT PRIMARY KEY, text TEXT NOT NULL);
    CREATE TABLE last_articles (source TEXT PRIMARY KEY, number INTEGER NOT NULL, id TEXT NOT NULL) WITHOUT ROWID;`,
 ];

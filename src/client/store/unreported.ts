@@ -1,4 +1,3 @@
-import { randomBytes } from 'node:crypto';
 import { KIB } from '../../base/text.js';
 import type { CompleteMessage } from '../api/index.js';
 import type { Context } from '../call/context.js';
@@ -6,7 +5,6 @@ import type { SealedRow } from '../call/vault.js';
 
 const MAX_ITEMS = 1000;
 const PADDING_STEP = 4 * KIB;
-const TAG_SIZE = 32;
 
 /** What filing has to tell. */
 export interface Report {
@@ -33,9 +31,10 @@ export class Unreported {
     this.extend('unreported notices', notices, (all) => ({ notices: all }));
   }
 
-  addText({ body, ...text }: CompleteMessage): void {
+  /** `mark` is that of its mail, which a kill can have filed twice. */
+  addText(mark: Buffer, { body, ...text }: CompleteMessage): void {
     const position = this.context.store.count('SELECT count(*) AS n FROM unreported');
-    this.put(randomBytes(TAG_SIZE), { text, body: body.toString('base64'), position });
+    this.put(mark, { text, body: body.toString('base64'), position });
   }
 
   /** Needs no keyring. */

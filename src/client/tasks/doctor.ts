@@ -117,16 +117,22 @@ async function checkMailbox(context: Context): Promise<string> {
   const { imap, maildirs } = context.settings.mailbox;
   const waiting = new Collected(context.store).count();
   if (waiting > 0) context.warn(`${plural(waiting, 'mail')} waiting for the keyring. Run fetch.`);
-  for (const maildir of maildirs) foldersOfMaildir(maildir);
-  const local = maildirs.map((maildir) => `Mail is collected from ${maildir}.`);
-  return [...(imap ? [await checkImap(context, imap)] : []), ...local].join(' ');
+  const local = maildirs.map((maildir) => () => {
+    foldersOfMaildir(maildir);
+    return `Mail is collected from ${maildir}.`;
+  });
+  const checks = [...(imap ? [() => checkImap(context, imap)] : []), ...local];
+  const findings = await runChecks(Object.fromEntries(checks.entries()));
+  const problems = findings.filter(({ level }) => level === 'problem');
+  const said = (problems.length > 0 ? problems : findings).map(({ message }) => message).join(' ');
+  return problems.length > 0 ? fail('bad-config', said) : said;
 }
 
 function checkNotices(context: Context): string {
   context.warn(...listNotices(context));
   if (!context.unlocked && !new Unreported(context).isEmpty())
     context.warn('Mail has been looked at in the background. Run fetch to hear of it.');
-  return 'No mail is known to be lost.';
+  return 'No notice of lost mail is waiting.';
 }
 
 const CHECKS: Record<string, ClientCheck> = {

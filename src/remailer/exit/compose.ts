@@ -2,7 +2,8 @@ import { isAscii } from 'node:buffer';
 import { isMostlyUtf8 } from '../../base/encodings.js';
 import type { ExitSettings } from '../../config/remailer/exit-settings.js';
 import { foldedField, isMailable, MIME_VERSION, serialize, type Entity } from '../../mail/entity.js';
-import { REMAILED_COMMENT } from '../../mail/remailed.js';
+import { REMAILED_MARK } from '../../mail/remailed.js';
+import { stampLines } from '../../mail/stamp.js';
 import { encodeWords } from '../../mail/words.js';
 
 const ARMOR_LINE = '-----BEGIN TYPE III ANONYMOUS MESSAGE-----';
@@ -51,9 +52,10 @@ export const bareText = (body: Buffer): Entity => ({
 export function composeMail(
   exit: ExitSettings,
   { shown, name, passed, notice, content }: ExitMail,
-  stamp: string[] = [],
+  now?: number,
 ): Buffer {
-  const comments = [exit.extraHeaders.Comments, !content.body.includes(ARMOR_LINE) && REMAILED_COMMENT];
+  const mark = content.body.includes(ARMOR_LINE) ? '' : REMAILED_MARK;
+  const stamp = now === undefined ? [] : stampLines(exit.returnAddress, now, mark);
   const fields = {
     ...shown,
     From: fromLine(exit, name),
@@ -61,7 +63,6 @@ export function composeMail(
     'X-Anonymous': 'yes',
     'X-Remailer-Notice': notice,
     ...exit.extraHeaders,
-    Comments: comments.filter(Boolean).join(' ') || undefined,
   };
   const lines = Object.entries(fields).flatMap(([field, value]) =>
     value === undefined ? [] : foldedField(field, encodeWords(value)),

@@ -2,7 +2,6 @@ import { fail, present } from '../../base/errors.js';
 import { isMailbox } from '../../base/mailbox.js';
 import { readBlacklist, rereading } from '../../config/list-files.js';
 import type { ExitSettings } from '../../config/remailer/exit-settings.js';
-import { stampLines } from '../../mail/stamp.js';
 import { ClockWatch } from '../../storage/clock-watch.js';
 import { RoutingType } from '../../type3/routing.js';
 import { TAG_SIZE } from '../../type3/sizes.js';
@@ -73,8 +72,7 @@ export class Exit {
     const message = reassembled
       ? openMessage(content, exit.maxSize)
       : openPayload(content, handle, exit.maxSize);
-    const stamp = stampLines(exit.returnAddress, this.state.clock());
-    const mail = composeMail(exit, typeThreeMail(exit, to, message), stamp);
+    const mail = composeMail(exit, typeThreeMail(exit, to, message), this.state.clock());
     await this.postman.handOn(item, exit.route, { from: exit.returnAddress, to }, mail);
     statistics.count('delivered');
   }

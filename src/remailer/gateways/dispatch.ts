@@ -12,9 +12,9 @@ import type { Exit } from '../exit/exit.js';
 import { causeOfLoss } from '../exit/postman.js';
 import type { Queue, Waiting } from '../queue.js';
 import { noteDiscarded, type State } from '../state.js';
-import type { GatewayKeys } from './gateway-keys.js';
 import { answerText, type Enquiry } from './enquiries.js';
 import { formatOf } from './formats/table.js';
+import type { GatewayKeys } from './gateway-keys.js';
 import { enqueue, type Item } from './items.js';
 import type { Peers } from './peers.js';
 import { deliveriesOf, remailedMail, type MailItem } from './remailed-mail.js';
@@ -168,11 +168,7 @@ export class Dispatch {
     if (!item.isPost && LOCAL_ACCOUNT.test(item.to))
       fail('damaged', "The address is one of this host's own.");
     const to = item.isPost ? item.to : this.exit.admitted(item.to, exit.listFile);
-    const mail = composeMail(
-      exit,
-      remailedMail(exit, item, message),
-      stampLines(exit.returnAddress, clock()),
-    );
+    const mail = composeMail(exit, remailedMail(exit, item, message), clock());
     await this.exit.postman.handOn(row, exit.route, { from: exit.returnAddress, to }, mail);
     statistics.count('delivered');
   }

@@ -1,0 +1,59 @@
+import type * as Converter from 'html-to-text';
+import type * as Markup from 'htmlparser2';
+import { isUtf8 } from 'node:buffer';
+import { onDemand } from '../base/package.js';
+import { MIB } from '../base/text.js';
+
+const converter = onDemand('html-to-text') as () => typeof Converter;
+const markup = onDemand('htmlparser2') as () => typeof Markup;
+
+/** The converter's time grows with the square of the depth. */
+const MAX_DEPTH = 200;
+const MAX_SIZE = 4 * MIB;
+
+function checkDepth(html: string): void {
+  let depth = 0;
+  const handler = {
+    onopentagname: (): void => {
+      if (++depth > MAX_DEPTH) throw new RangeError('The page nests too deeply');
+    },
+    onclosetag: (): void => void depth--,
+  };
+  new (markup().Parser)(handler).end(html);
+}
+
+function laidOut(html: string, showsLinks: boolean): string {
+  checkDepth(html);
+  const tight = { leadingLineBreaks: 1, trailingLineBreaks: 1 };
+  return converter().convert(html, {
+    wordwrap: false,
+    selectors: [
+      { selector: 'a', options: { ignoreHref: !showsLinks, hideLinkHrefIfSameAsText: true } },
+      { selector: 'p', options: tight },
+      { selector: 'tr', format: 'block', options: tight },
+    ],
+  });
+}
+
+/** The words and the line breaks alone. It works on any input, in linear time. */
+function withoutTags(html: string): string {
+  let text = '';
+  const bare = html
+    .replace(/<(br|\/p|\/div|\/tr|\/li)\b[^<>]*>\n?/gi, '\n')
+    .replace(/<[^<>]*>/g, '')
+    .replaceAll('<', '&lt;');
+  new (markup().Parser)({ ontext: (piece) => (text += piece) }).end(bare);
+  return text;
+}
+
+/** With one character a byte of UTF-8. It never fails, as the page is a stranger's. */
+export function htmlToText(page: Buffer, { showsLinks = false } = {}): string {
+  const html = page.toString(isUtf8(page) ? 'utf8' : 'latin1');
+  let text: string;
+  try {
+    text = page.length > MAX_SIZE ? withoutTags(html) : laidOut(html, showsLinks);
+  } catch {
+    text = withoutTags(html);
+  }
+  return Buffer.from(text).toString('latin1');
+}
