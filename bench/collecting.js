@@ -1,6 +1,6 @@
 // Collecting from IMAP, against mbsync; and looking through news.
 import { execFileSync } from 'node:child_process';
-import { hash, randomBytes } from 'node:crypto';
+import { randomBytes } from 'node:crypto';
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Articles } from '../dist/client/store/articles.js';
@@ -85,8 +85,6 @@ export async function news() {
       );
   });
   const ours = await timeOf(() => client.fetch({ offline: true }));
-  const input = randomBytes(72);
-  const floor = ARTICLES * CONVERSATIONS * (await timeOf(() => hash('sha256', input), 200_000));
-  ratioRow('Look through 5,000 articles for 100 conversations', ours, 'floor', floor, 3);
+  ratioRow('Look through 5,000 articles for 100 conversations', ours, 'limit', 3500, 1);
   await client.close();
 }

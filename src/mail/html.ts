@@ -17,7 +17,9 @@ function checkDepth(html: string): void {
     onopentagname: (): void => {
       if (++depth > MAX_DEPTH) throw new RangeError('The page nests too deeply');
     },
-    onclosetag: (): void => void depth--,
+    onclosetag: (): void => {
+      depth--;
+    },
   };
   new (markup().Parser)(handler).end(html);
 }

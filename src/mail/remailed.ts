@@ -19,6 +19,8 @@ export function isRemailed(mail: MimePart): boolean {
   )
     return true;
   if (mail.header('message-id')?.includes(`${REMAILED_MARK}@`)) return true;
-  const [{ name = '', address = '' } = {}] = mailboxesIn(mail.header('from')?.slice(0, 1000) ?? '');
+  const [{ name, address } = { name: '', address: '' }] = mailboxesIn(
+    mail.header('from')?.slice(0, 1000) ?? '',
+  );
   return decodeWords(name).startsWith('[Anon]') || (EXITS_NAME.test(name) && EXITS_ADDRESS.test(address));
 }

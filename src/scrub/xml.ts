@@ -108,7 +108,11 @@ export async function rewriteXml(
     stack.push({ verdict: kept, start, end: output.length, isWrapper: WRAPPER.test(name), hasLost: false });
   };
   const close = (name: string): void => {
-    const element = removedDepth > 0 ? void removedDepth-- : stack.pop();
+    if (removedDepth > 0) {
+      removedDepth--;
+      return;
+    }
+    const element = stack.pop();
     if (element?.verdict !== 'keep') return;
     if (element.isWrapper && element.hasLost && !output.slice(element.end).join('').trim()) {
       output.length = element.start;

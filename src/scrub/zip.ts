@@ -1,4 +1,4 @@
-import type { Readable } from 'node:stream';
+import { buffer } from 'node:stream/consumers';
 import { promisify } from 'node:util';
 import type * as Yauzl from 'yauzl';
 import type * as Yazl from 'yazl';
@@ -11,9 +11,6 @@ const yazl = onDemand('yazl') as () => typeof Yazl;
 
 /** The files of an archive by their names, in its order. */
 export type Members = Map<string, Buffer>;
-
-const bytesOf = async (stream: NodeJS.ReadableStream): Promise<Buffer> =>
-  Buffer.concat((await (stream as Readable).toArray()) as Buffer[]);
 
 async function entriesOf(zip: Yauzl.ZipFile): Promise<Yauzl.Entry[]> {
   const entries: Yauzl.Entry[] = [];
@@ -29,9 +26,9 @@ export async function readZip(data: Buffer, job: Job): Promise<Members> {
     job.unpack(0, zip.entryCount);
     const entries = await entriesOf(zip);
     for (const { uncompressedSize } of entries) job.unpack(uncompressedSize);
-    const open = promisify<Yauzl.Entry, Readable>(zip.openReadStream.bind(zip));
+    const open = promisify<Yauzl.Entry, NodeJS.ReadableStream>(zip.openReadStream.bind(zip));
     const members: Members = new Map();
-    for (const entry of entries) members.set(entry.fileName, await bytesOf(await open(entry)));
+    for (const entry of entries) members.set(entry.fileName, await buffer(await open(entry)));
     if (members.size < entries.length) throw new Error('Two members have one name');
     return members;
   } catch (error) {
@@ -47,5 +44,5 @@ export function writeZip(members: Members): Promise<Buffer> {
   const plain = { mtime: new Date(1980, 0, 1), mode: 0o100644, forceDosTimestamp: true };
   for (const [name, data] of members) zip.addBuffer(data, name, { ...plain, compress: name !== 'mimetype' });
   zip.end();
-  return bytesOf(zip.outputStream);
+  return buffer(zip.outputStream);
 }

@@ -21,7 +21,10 @@ export const setup: Action<SetupOptions> = async (terminal, options) => {
   const done = await terminal.working((call) => client.setUp(request, call));
   for (const line of stepLines(done)) terminal.say(line);
   terminal.warn(done.warnings);
-  if (done.mailbox) return terminal.print('Ready. To collect your mail: mixminion fetch\n');
+  if (done.mailbox) {
+    terminal.print('Ready. To collect your mail: mixminion fetch\n');
+    return;
+  }
   if (done.nymServer !== undefined) {
     terminal.print(`Ready. To get an address: mixminion nym create NAME@${done.nymServer}\n`);
     return;

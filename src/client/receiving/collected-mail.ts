@@ -64,11 +64,13 @@ export class Sieve {
     );
     const [seen, tests] = [new SeenMail(store), new SelfTests(this.context)];
     const test = tests.all().find(({ token }) => valuesOf('subject', lines)[0]?.includes(token));
-    if (test)
-      return tests.noteReturn(
+    if (test) {
+      tests.noteReturn(
         test.token,
         Math.floor(Math.max(Math.min(origin.time ?? Infinity, clock()), test.sent)),
       );
+      return;
+    }
     const plain = Buffer.concat([Buffer.from(`${JSON.stringify(origin)}\n`), mail]);
     while (!seen.has(digest)) {
       const recipient = new DraftStore(store).key()?.recipient;

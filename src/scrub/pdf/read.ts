@@ -11,8 +11,12 @@ export interface PdfContents {
   streams: Uint8Array[];
 }
 
-interface PageText {
-  items: { str?: string; hasEOL?: boolean }[];
+/** What is used of the reader, whose own types need those of a browser. */
+interface Pages {
+  numPages: number;
+  getPage(
+    number: number,
+  ): Promise<{ getTextContent(): Promise<{ items: { str?: string; hasEOL?: boolean }[] }> }>;
 }
 
 function stringsIn(object: PDFObject): string[] {
@@ -24,11 +28,14 @@ function stringsIn(object: PDFObject): string[] {
 
 /** A page numbers the glyphs of its fonts, so its streams do not show its text. */
 async function textOfPages(data: Buffer, job: Job): Promise<string[]> {
-  const document = await getDocumentProxy(new Uint8Array(data), { verbosity: 0, isEvalSupported: false });
+  const document = (await getDocumentProxy(new Uint8Array(data), {
+    verbosity: 0,
+    isEvalSupported: false,
+  })) as Pages;
   const pages: string[] = [];
   for (let number = 1; number <= document.numPages; number++) {
     job.progress(number - 1, document.numPages);
-    const { items } = (await (await document.getPage(number)).getTextContent()) as PageText;
+    const { items } = await (await document.getPage(number)).getTextContent();
     pages.push(items.map(({ str = '', hasEOL }) => (hasEOL ? `${str}\n` : str)).join(''));
   }
   return pages;
