@@ -108,7 +108,6 @@ export async function conversations() {
     ['One of its threads in Emacs', thread],
     ['File a letter that came through a block', median(times[1].slice(5))],
     ['File a letter that came to an address', median(times[0].slice(5))],
-    ['Search all those letters', await timed(() => client.listConversations({ search: 'no such words' }))],
   ])
     row(job, duration(time), '');
   await client.close();

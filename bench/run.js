@@ -7,12 +7,13 @@ import { heading } from './measure.js';
 import { nymIntake, nymReading } from './nyms.js';
 import { packets } from './packets.js';
 import { remailerScaling, throughput } from './remailer.js';
+import { search } from './search.js';
 import { roundTrips, waits, warmScaling, warmSends } from './server.js';
 
 const TABLES = [
   [
     ['Job', 'Time', 'Against', 'Ratio', 'Target'],
-    [packets, throughput, processes, warmSends, roundTrips, waits, nymIntake, nymReading, imap, news],
+    [packets, throughput, processes, warmSends, roundTrips, waits, nymIntake, nymReading, imap, news, search],
   ],
   [
     ['Job', 'Time', 'Peak memory'],

@@ -8,12 +8,21 @@
 
 ;;; Code:
 
+(require 'qp)
 (require 'mml)
 (require 'mixminion-clean)
 
 (defvar mixminion--inlined nil
   "The latest attachments that forwarding has turned into text, in any buffer.
 Each is a cons of that text and the bytes that it was made of.")
+
+(defun mixminion--transfer-decode (body encoding)
+  "Return BODY without the transfer ENCODING, or as it is if that fails."
+  (or (ignore-errors
+        (pcase encoding
+          ("base64" (base64-decode-string (replace-regexp-in-string "[^A-Za-z0-9+/=]+" "" body)))
+          ("quoted-printable" (quoted-printable-decode-string (string-replace "\r\n" "\n" body)))))
+      body))
 
 (defun mixminion--note-inlined (insert handle &rest arguments)
   "Call INSERT with HANDLE and ARGUMENTS, and note a file that becomes text."

@@ -9,6 +9,7 @@
 ;;; Code:
 
 (require 'mixminion-compose)
+(require 'mixminion-keys)
 
 (defvar-local mixminion--chain nil
   "The hops being edited, as strings.")
@@ -22,31 +23,24 @@
 (defvar-local mixminion--chain-draft nil
   "The message whose chain is being edited.")
 
-(defvar mixminion-chain-mode-map
-  (let ((map (make-sparse-keymap)))
-    (define-key map "a" #'mixminion-chain-append)
-    (define-key map (kbd "RET") #'mixminion-chain-append)
-    (define-key map "i" #'mixminion-chain-insert)
-    (define-key map "d" #'mixminion-chain-delete)
-    (define-key map "n" #'next-line)
-    (define-key map "p" #'previous-line)
-    (define-key map "f" #'mixminion-chain-forward)
-    (define-key map [right] #'mixminion-chain-forward)
-    (define-key map "b" #'mixminion-chain-backward)
-    (define-key map [left] #'mixminion-chain-backward)
-    (define-key map ">" #'mixminion-chain-move-later)
-    (define-key map "<" #'mixminion-chain-move-earlier)
-    (define-key map (kbd "C-c C-c") #'mixminion-chain-accept)
-    (define-key map (kbd "C-c C-k") #'quit-window)
-    map)
-  "Keymap of the chain editor.")
+(mixminion--define-keys mixminion-chain-mode-map mixminion-chain-menu "Chain"
+  ("Remailers" ("a" "Append" mixminion-chain-append) ("i" "Insert" mixminion-chain-insert)
+   ("n" "Next" next-line) ("p" "Previous" previous-line))
+  ("Hops" ("f" "Select the next" mixminion-chain-forward) ("b" "Select the previous" mixminion-chain-backward)
+   (">" "Move later" mixminion-chain-move-later) ("<" "Move earlier" mixminion-chain-move-earlier)
+   ("d" "Delete" mixminion-chain-delete))
+  ("Chain" ("C-c C-c" "Accept" mixminion-chain-accept) ("C-c C-k" "Discard" quit-window)))
+
+(define-key mixminion-chain-mode-map (kbd "RET") #'mixminion-chain-append)
+(define-key mixminion-chain-mode-map [right] #'mixminion-chain-forward)
+(define-key mixminion-chain-mode-map [left] #'mixminion-chain-backward)
 
 (define-derived-mode mixminion-chain-mode special-mode "Chain"
   "Major mode for choosing the remailers of a message.
 
 \\{mixminion-chain-mode-map}"
   (setq truncate-lines t
-        header-line-format "a append  i insert  d delete  b/f select  </> move  C-c C-c accept  q quit")
+        header-line-format "a append  i insert  d delete  b/f select  </> move  C-c C-c accept  q quit  ? more")
   (hl-line-mode))
 
 (defun mixminion--server-summary (server)

@@ -9,7 +9,7 @@
 
 ;;; Code:
 
-(require 'mixminion-own)
+(require 'mixminion-telltales)
 
 (mixminion--define-lasting mixminion--cleanings
   "For each file that was given to the server, its key and a plist.

@@ -181,22 +181,47 @@ With an empty TIME it is not held."
 ;;;###autoload
 (defun mixminion-send-directly ()
   "Have this conversation leave through your own mail server, or stop that.
-This is for answering someone who knows your address.  It needs no remailers."
+This is for answering mail that came to your own address.  It needs no
+remailers."
   (interactive)
   (when (or (not (mixminion--known-by-address-p)) (mixminion--header "Mixminion-Nym"))
-    (user-error "Your own mail server shows who you are, so it is only for answering someone who knows your address"))
+    (user-error "Your own mail server shows who you are, so it is only for answering mail that came to your own address"))
   (let ((was-direct (eq (mixminion--direct) t)))
     (mixminion--set-header "Mixminion-Direct" (if was-direct "no" "yes"))
     (message "This letter and later ones leave through %s" (if was-direct "remailers" "your own mail server"))))
 
 ;;;###autoload
 (defun mixminion-seal-to (recipient)
-  "Have this message open a conversation, encrypted to the age RECIPIENT."
-  (interactive (list (let ((history-add-new-input nil)) (read-string "Their age key (age1...): "))))
+  "Have this message open a conversation, encrypted to RECIPIENT.
+That is the text that they have published, or an age key alone.  An
+address in the text goes into To, if that is empty."
+  (interactive (list (let ((history-add-new-input nil)) (read-string "Paste their published text, or their age key: "))))
   (mixminion--ensure-anonymous)
-  (unless (string-match-p "\\`[ \t\n]*age1[a-z0-9]+[ \t\n]*\\'" recipient)
-    (user-error "That is no age recipient; ask them for the line that starts with age1"))
-  (mixminion--set-header "Mixminion-Encrypt-To" (string-trim recipient)))
+  (let ((read (if (string-match-p "\\`[ \t\n]*age1[a-z0-9]+[ \t\n]*\\'" recipient)
+                  (list :keys (list (string-trim recipient)))
+                (mixminion-call 'public-key :text recipient))))
+    (mixminion--set-header "Mixminion-Encrypt-To" (string-join (plist-get read :keys) " "))
+    (when-let ((address (plist-get read :address)))
+      (cond ((not (mixminion--header "To")) (mixminion--set-header "To" address))
+            ((not (member-ignore-case address (mixminion--recipients)))
+             (display-warning 'mixminion (format "That key was published for %s, and may not open elsewhere." address)))))
+    (when-let ((fingerprint (plist-get read :fingerprint)))
+      (message "This message is encrypted to the key with the fingerprint %s" fingerprint))
+    read))
+
+(defun mixminion--offer-pasted-key ()
+  "Offer to encrypt to a published text that stands in this message's body."
+  (save-excursion
+    (goto-char (mixminion--body-start))
+    (when-let* (((not (or (mixminion--header "Mixminion-Encrypt-To") (stringp (mixminion--conversation)))))
+                ((re-search-forward "^[ \t]*# A public key for mixminion" nil t))
+                (start (copy-marker (match-beginning 0)))
+                ((mixminion--attended-p))
+                ((y-or-n-p "The text holds a published key.  Encrypt this message to it? "))
+                (key (car (last (plist-get (mixminion-seal-to (buffer-substring-no-properties start (point-max))) :keys)))))
+      (goto-char start)
+      (when (re-search-forward (concat (mapconcat #'string (substring key -20) "[ \t\n>]*") "\n?") nil t)
+        (delete-region start (point))))))
 
 (defun mixminion--read-contact (prompt)
   "Ask with PROMPT for a contact that has reply blocks, and return its plist."
@@ -274,7 +299,7 @@ They belong to the identity of this message, which becomes anonymous."
   (mixminion--add-protection "sign"))
 
 (defun mixminion--resume-draft (id)
-  "Go on writing the sealed draft with ID, in the buffer that has it or a new one."
+  "Go on writing the draft with ID, in the buffer that has it or a new one."
   (if-let ((open (cl-find id (buffer-list) :test #'equal
                           :key (lambda (buffer) (buffer-local-value 'mixminion--draft buffer)))))
       (pop-to-buffer-same-window open)

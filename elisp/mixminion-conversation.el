@@ -9,7 +9,6 @@
 
 ;;; Code:
 
-(require 'easymenu)
 (require 'mixminion-send)
 (require 'mixminion-view)
 
@@ -63,12 +62,20 @@
                     (and (plist-get conversation :direct) "through your own mail server")
                     (and (plist-get conversation :second-to) "split from another")
                     (and (> missing 0) (format "%d missing" missing))
-                    (and (> waiting 0) (format "%d waiting" waiting))
-                    (and (plist-get conversation :kept-open-until) "kept open")))))
+                    (and (> waiting 0)
+                         (format (if (plist-get conversation :can-leave) "%d waiting, and S can send now" "%d waiting") waiting))
+                    (and (plist-get conversation :kept-open-until) "renewed automatically")
+                    (when-let ((day (plist-get conversation :erased-on)))
+                      (concat "erased by age from " (mixminion-date day)))))))
 
 (defun mixminion--notice-face (notice)
   "Return the face for NOTICE, one of the :notices of a conversation."
   (if (plist-get notice :consent) 'error 'warning))
+
+(defun mixminion--tags-text (conversation)
+  "Return the tags of CONVERSATION but for \"unread\", or nil."
+  (when-let ((tags (remove "unread" (plist-get conversation :tags))))
+    (string-join tags " ")))
 
 (defun mixminion--mail-to-answer (conversation)
   "Return the ordinary mail of theirs at point, or else the last in CONVERSATION.
@@ -76,7 +83,7 @@ Where they have not written, that is the user's own last."
   (when-let (((not (plist-get conversation :sealed)))
              (nym (plist-get conversation :nym)))
     (let ((at-point (get-text-property (max (min (point) (1- (point-max))) (point-min)) 'mixminion-letter))
-          (letters (reverse (plist-get (mixminion-call 'read-conversation :conversation (plist-get conversation :id) :peek t)
+          (letters (reverse (plist-get (mixminion-call 'read-conversation :conversation (plist-get conversation :id) :peek t :parts t)
                                        :messages))))
       ;; A list sends the nym's own mail back to it.
       (or (cl-find-if (lambda (letter) (remove nym (plist-get letter :reply-to))) (cons at-point letters))
@@ -140,9 +147,9 @@ An answer to a nym's ordinary mail goes to its sender, or with AUDIENCE
     (run-hooks 'mixminion--inbox-changed-hook)))
 
 (defun mixminion--send-in-conversation (question command &rest parameters)
-  "Ask QUESTION, and then have COMMAND with PARAMETERS send in the background."
+  "Ask QUESTION, if any, and have COMMAND with PARAMETERS send in the background."
   (let ((id (plist-get (mixminion--conversation-at-point) :id)))
-    (when (or (not mixminion-confirm-send) (y-or-n-p question))
+    (when (or (not mixminion-confirm-send) (not question) (y-or-n-p question))
       (let ((consent (mixminion--consent (plist-get (mixminion--conversation-at-point) :notices))))
         (message "Sending...")
         (mixminion-call-later `(,command :conversation ,id ,@parameters ,@consent)
@@ -157,20 +164,25 @@ An answer to a nym's ordinary mail goes to its sender, or with AUDIENCE
   (interactive)
   (when (zerop (plist-get (mixminion--conversation-at-point) :waiting))
     (user-error "No letter waits in this conversation"))
-  (mixminion--send-in-conversation "Send the waiting letters? " 'send-waiting))
+  ;; They were confirmed when they were written.
+  (mixminion--send-in-conversation nil 'send-waiting))
 
 (defun mixminion-conversation-restock ()
   "Send a letter without text, to give or ask for reply blocks, with receipts."
   (interactive)
-  (mixminion--send-in-conversation "Send a letter without text, for reply blocks and receipts? " 'restock))
+  (mixminion--send-in-conversation
+   (unless (cl-find 'blocks-wanted (plist-get (mixminion--conversation-at-point) :notices)
+                    :key (lambda (notice) (plist-get notice :kind)))
+     "Send a letter without text, for reply blocks and receipts? ")
+   'restock))
 
 (defun mixminion-conversation-keep-open ()
   "Turn on or off the sending of fresh reply blocks before the old expire."
   (interactive)
   (let ((stop (and (plist-get (mixminion--conversation-at-point) :kept-open-until) t)))
     (if-let ((until (plist-get (mixminion--change-conversation 'keep-open :stop stop) :until)))
-        (message "Kept open until %s, while Emacs runs with the keyring unlocked" (mixminion-date until))
-      (message "No longer kept open"))))
+        (message "Reply blocks are renewed until %s, while Emacs runs with the keyring unlocked" (mixminion-date until))
+      (message "Reply blocks are no longer renewed automatically"))))
 
 (defun mixminion-conversation-verify ()
   "Record that you have compared the safety code at point, or take that back."
@@ -194,10 +206,8 @@ An answer to a nym's ordinary mail goes to its sender, or with AUDIENCE
 (defun mixminion-conversation-export (file)
   "Write the conversation at point into FILE, as an mbox that is not encrypted."
   (interactive (list (progn (mixminion--conversation-at-point) (read-file-name "Export, not encrypted, to: "))))
-  (let ((reply (mixminion--change-conversation 'export-conversations))
-        (coding-system-for-write 'binary))
-    (with-file-modes #o600
-      (write-region (base64-decode-string (plist-get reply :mbox-base64)) nil file nil 'quiet nil t))
+  (let ((reply (mixminion--change-conversation 'export-conversations)))
+    (mixminion--write-bytes (base64-decode-string (plist-get reply :mbox-base64)) file t)
     (message "%s exported" (mixminion-plural (plist-get reply :exported) "letter"))))
 
 (defun mixminion-conversation-forget ()
@@ -207,31 +217,29 @@ An answer to a nym's ordinary mail goes to its sender, or with AUDIENCE
                              (mixminion--partner (mixminion--conversation-at-point))))
     (mixminion--change-conversation 'forget-conversation)))
 
-(defconst mixminion--conversation-keys
-  '(("r" mixminion-conversation-reply "Answer")
-    ("W" mixminion-conversation-wide-reply "Answer to All")
-    ("L" mixminion-conversation-list-reply "Answer to the List")
-    ("S" mixminion-conversation-send-waiting "Send Waiting Letters")
-    ("b" mixminion-conversation-restock "Send Reply Blocks and Receipts")
-    ("K" mixminion-conversation-keep-open "Keep Open, or Stop That")
-    ("V" mixminion-conversation-verify "Mark as Verified, or Undo That...")
-    ("N" mixminion-conversation-rename "Name...")
-    ("E" mixminion-conversation-export "Export to mbox...")
-    ("D" mixminion-conversation-forget "Erase Conversation...")
-    ("c" mixminion-compose "New Anonymous Message")
-    ("l" mixminion-forget-passphrase "Lock the Keyring")
-    ("g" revert-buffer "Refresh"))
-  "The keys of both the inbox and a thread, each with its command and its label.")
+(autoload 'mixminion-fetch "mixminion-news" nil t)
+(autoload 'mixminion-block-sender "mixminion-nyms" nil t)
+(autoload 'mixminion-public-key "mixminion-public-key" nil t)
 
-(defun mixminion--conversation-keymap (title keys)
-  "Return a keymap, with a menu called TITLE, of KEYS and the shared ones."
-  (let ((map (make-sparse-keymap))
-        (all (cl-remove-duplicates (append keys mixminion--conversation-keys) :key #'car :test #'equal :from-end t)))
-    (pcase-dolist (`(,key ,command) all)
-      (define-key map (kbd key) command))
-    (define-key map [menu-bar mixminion]
-                (cons title (easy-menu-create-menu title (mapcar (lambda (one) (vector (nth 2 one) (nth 1 one))) all))))
-    map))
+(eval-and-compile
+  (defconst mixminion--answering-keys
+    '("Write" ("r" "Answer" mixminion-conversation-reply) ("W" "Answer to all" mixminion-conversation-wide-reply)
+      ("L" "Answer to the list" mixminion-conversation-list-reply) ("c" "New message" mixminion-compose)
+      ("S" "Send waiting letters" mixminion-conversation-send-waiting)
+      ("b" "Send fresh reply blocks" mixminion-conversation-restock)
+      ("K" "Renew automatically" mixminion-conversation-keep-open))
+    "The keys that send, in the inbox and in a thread.")
+
+  (defconst mixminion--conversation-keys
+    '("Conversation" ("V" "Safety code is verified..." mixminion-conversation-verify)
+      ("N" "Name..." mixminion-conversation-rename) ("E" "Export to mbox..." mixminion-conversation-export)
+      ("B" "Block at the nym server..." mixminion-block-sender))
+    "The other keys for one conversation.")
+
+  (defconst mixminion--mailbox-keys
+    '("Mail" ("G" "Fetch" mixminion-fetch) ("s" "Search..." mixminion-search) ("g" "Refresh" revert-buffer)
+      ("P" "Your key to publish" mixminion-public-key) ("l" "Lock the keyring" mixminion-forget-passphrase))
+    "The keys for all mail."))
 
 ;;;; Locking
 
@@ -256,10 +264,11 @@ An answer to a nym's ordinary mail goes to its sender, or with AUDIENCE
   (cond ((not (mixminion--conversation-buffers))
          (cancel-timer mixminion--lock-timer)
          (setq mixminion--lock-timer nil))
+        (mixminion--asking)
         ((not (process-live-p mixminion--process)) (run-hooks 'mixminion-locked-hook))
         (t (mixminion-call-later '(ping)
                                  (lambda (reply)
-                                   (when (eq (plist-get (plist-get reply :props) :keyring) 'locked)
+                                   (when (and (eq (plist-get (plist-get reply :props) :keyring) 'locked) (not mixminion--asking))
                                      (run-hooks 'mixminion-locked-hook)))
                                  nil t))))
 

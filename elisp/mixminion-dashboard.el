@@ -10,26 +10,30 @@
 ;;; Code:
 
 (require 'mixminion-nyms)
+(require 'mixminion-public-key)
 (require 'mixminion-setup)
 (require 'mixminion-watch)
 
-(defconst mixminion--dashboard-keys
-  '(("i" mixminion-inbox "inbox") ("c" mixminion-compose "compose") ("w" mixminion-write-to-contact "write to a contact")
-    ("n" mixminion-read-next "read new mail") ("b" mixminion-list-reply-blocks "reply blocks")
-    ("s" mixminion-list-remailers "remailers") ("u" mixminion-update-remailers "update remailers")
-    ("Q" mixminion-list-queue "queue") ("f" mixminion-flush "flush the queue")
-    ("l" mixminion-dashboard-toggle-lock "lock or unlock") ("N" mixminion-explain-networks "about networks")
-    ("S" mixminion-setup "set up a network") ("G" mixminion-fetch "fetch mail") ("y" mixminion-list-nyms "nyms")
-    ("t" mixminion-selftest "self-test") ("T" mixminion-list-selftests "list self-tests")
-    ("g" revert-buffer "refresh") ("q" quit-window "quit"))
-  "Each key of the dashboard, with its command and its label.")
+(eval-and-compile
+  (defconst mixminion--overview-mail-keys
+    '("Mail" ("i" "Inbox" mixminion-inbox) ("c" "Compose" mixminion-compose)
+      ("w" "Write to a contact" mixminion-write-to-contact) ("n" "Read new mail" mixminion-read-next)
+      ("G" "Fetch mail" mixminion-fetch) ("q" "Quit" quit-window))
+    "The keys of the dashboard for mail.")
+  (defconst mixminion--overview-keyring-keys
+    '("Keyring" ("y" "Nyms" mixminion-list-nyms) ("P" "Your key to publish" mixminion-public-key)
+      ("b" "Reply blocks" mixminion-list-reply-blocks) ("l" "Lock or unlock" mixminion-dashboard-toggle-lock)
+      ("g" "Refresh" revert-buffer))
+    "The keys of the dashboard for the keyring.")
+  (defconst mixminion--overview-network-keys
+    '("Network" ("s" "Remailers" mixminion-list-remailers) ("u" "Update remailers" mixminion-update-remailers)
+      ("Q" "Queue" mixminion-list-queue) ("f" "Flush the queue" mixminion-flush)
+      ("N" "About networks" mixminion-explain-networks) ("S" "Set up a network" mixminion-setup)
+      ("t" "Self-test" mixminion-selftest) ("T" "List self-tests" mixminion-list-selftests))
+    "The keys of the dashboard for the network."))
 
-(defvar mixminion-dashboard-mode-map
-  (let ((map (make-sparse-keymap)))
-    (pcase-dolist (`(,key ,command) mixminion--dashboard-keys)
-      (define-key map key command))
-    map)
-  "Keymap of the dashboard.")
+(mixminion--define-keys mixminion-dashboard-mode-map mixminion-dashboard-menu "Overview"
+  mixminion--overview-mail-keys mixminion--overview-keyring-keys mixminion--overview-network-keys)
 
 (define-derived-mode mixminion-dashboard-mode special-mode "Mixminion"
   "Major mode of the dashboard.
@@ -87,7 +91,9 @@
              (plist-get (mixminion-call 'list-queue) :queue))
      "Empty.")
     (mixminion--insert-sealed-sections (plist-get status :keyring))
-    (cl-loop for (key _ label) in mixminion--dashboard-keys for column from 1
+    (cl-loop for (key label) in (seq-mapcat #'cdr (list mixminion--overview-mail-keys mixminion--overview-keyring-keys
+                                                        mixminion--overview-network-keys))
+             for column from 1
              do (insert (propertize key 'face 'help-key-binding)
                         (if (zerop (% column 3)) (format " %s\n" label) (format " %-22s" label))))
     (goto-char (point-min))))

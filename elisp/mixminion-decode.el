@@ -33,7 +33,7 @@ With FORCE, inflate an overcompressed message."
          (buffers (delete-dups (mapcar (lambda (message)
                                          (if-let ((id (plist-get message :conversation)))
                                              (mixminion--thread-buffer id message)
-                                           (mixminion--show-message message)))
+                                           (mixminion--show-message message source)))
                                        (plist-get reply :decoded)))))
     (dolist (failure (plist-get reply :failures))
       (display-warning 'mixminion (plist-get failure :message)))
@@ -42,7 +42,7 @@ With FORCE, inflate an overcompressed message."
     (cond ((cdr buffers) (message "The messages were decoded into %d buffers" (length buffers)))
           ((plist-get first :restock) (message "That letter has no text, and only brings reply blocks and receipts"))
           ((string-prefix-p "-----BEGIN AGE " (or (plist-get first :body) ""))
-           (message "This is encrypted to an age key; on the mail, M-x mixminion-decode-with-age opens it")))
+           (message "This is encrypted to an age key that the keyring lacks; A opens it with your identity file")))
     (car buffers)))
 
 ;;;###autoload
@@ -58,10 +58,12 @@ message without asking."
 ;;;###autoload
 (defun mixminion-decode-with-age (file)
   "Decode the first message at hand, encrypted to the age identity in FILE.
-No age key is tried unasked: someone who suspects who you are could encrypt
-to your real key, and see whether the pseudonym answers."
+Only a key from `mixminion-public-key' is tried unasked: someone who
+suspects who you are could encrypt to your real key, and see whether the
+pseudonym answers."
   (interactive "fYour age identity file: ")
-  (mixminion--decode-source `(:age-identity ,(expand-file-name file) ,@(mixminion--source)) nil))
+  (let ((source (copy-sequence (or mixminion--decoded-from (mixminion--source)))))
+    (mixminion--decode-source (plist-put source :age-identity (expand-file-name file)) nil)))
 
 (provide 'mixminion-decode)
 ;;; mixminion-decode.el ends here

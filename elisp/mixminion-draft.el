@@ -54,7 +54,7 @@ It is `address' if that came to a mail address, and nil in a new message.")
   "While this message is being sent, a cons of a text and a cancel function.")
 
 (mixminion--define-lasting mixminion--draft-problem
-  "Why auto-saving could not seal a draft of this message, if it could not.")
+  "Why auto-saving could not save a draft of this message, if it could not.")
 
 (defun mixminion--headers-end ()
   "Return where the headers of this buffer end.  It must be widened."
@@ -135,7 +135,7 @@ Either the header or the variable is enough."
 (defun mixminion--conversation ()
   "Return the id of this message's conversation, t if it opens one, or nil.
 With the header at \"auto\", it opens none where that cannot work, or
-would wrap PGP in a part that mail readers do not open."
+would wrap a PGP signature in a part that mail readers do not check."
   (pcase (mixminion--header "Mixminion-Conversation")
     ((or "new" (and (or 'nil "auto") (guard (mixminion--header "Mixminion-Encrypt-To")))) t)
     ("auto" (let ((network (mixminion--network)))
@@ -147,7 +147,7 @@ would wrap PGP in a part that mail readers do not open."
                           (save-restriction
                             (widen)
                             (goto-char (mixminion--body-start))
-                            (looking-at-p "[ \t\n]*<#secure")))))))
+                            (looking-at-p "[ \t\n]*<#secure[^\n>]* mode=\"?sign\\b")))))))
     (id id)))
 
 (defun mixminion--switch (name)

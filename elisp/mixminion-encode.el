@@ -109,6 +109,7 @@ ROUGH is for counting packets, and asks no questions."
               :from (mixminion--header "Mixminion-Pseudonym")
               :identity (if (stringp conversation) (mixminion--header "Mixminion-Identity") (mixminion--identity))
               :conversation conversation
+              :ask t
               :encrypt-to (split-string (or (mixminion--header "Mixminion-Encrypt-To") "") "[, \t\n]+" t)
               :path (mixminion--path)
               :nym (mixminion--header "Mixminion-Nym")

@@ -103,7 +103,8 @@ ATTRIBUTES are those of its tag."
       (when-let ((growth (plist-get reply :growth)))
         (mixminion--gather :growth growth))
       (when-let ((removed (plist-get reply :removed)))
-        (mixminion--gather :notes (cons "Cleaned" (format "%s lost %s" label (string-join removed ", "))))))
+        (mixminion--gather :notes (cons "Cleaned" (format "removed from %s: %s" label
+                                                  (string-replace "resolution" "DPI setting" (string-join removed ", ")))))))
     (when (and is-own (not renames))
       (mixminion--gather :notes (cons "File name" (format "%s is its own; C-c / a offers a neutral one" name))))
     (cons sent-as (if (consp reply) (base64-decode-string (plist-get reply :data-base64)) data))))

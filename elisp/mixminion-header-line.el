@@ -55,7 +55,7 @@ The packets of such a message are guessed from its size.")
                     ((pred stringp) (and (plist-get mixminion--estimate :conversation) "not encrypted")))
                   (and mixminion--draft-problem (propertize mixminion--draft-problem 'face 'warning))
                   (if (mixminion--known-by-address-p)
-                      "they know your address"
+                      "as yourself"
                     (concat "as " (mixminion-identity-label (mixminion--identity))))
                   (and (not direct) (concat "path " (or (mixminion--header "Mixminion-Path") "default")))
                   (and packets (concat (and (plist-get mixminion--estimate :guessed) "about ")

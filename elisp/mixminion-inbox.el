@@ -4,12 +4,13 @@
 
 ;;; Commentary:
 
-;; The inbox follows what arrives and what is sent, and keeps the count of
-;; unread letters in the mode line.
+;; The inbox follows what arrives and what is sent.  Rows can be marked, and a
+;; command that tags or erases then acts on all of them.
 
 ;;; Code:
 
 (require 'tabulated-list)
+(require 'mixminion-counter)
 (require 'mixminion-thread)
 
 (defconst mixminion--inbox-buffer "*mixminion inbox*"
@@ -18,41 +19,48 @@
 (defconst mixminion--room-for-a-list (* 64 1024 1024)
   "The garbage that drawing may make, so that Emacs collects only once.")
 
-(defvar mixminion--unread-letters 0
-  "The number of unread letters when they were last counted.")
-
-(defconst mixminion--unread-lighter
-  '(:eval (and (> mixminion--unread-letters 0) (format " Letters[%d]" mixminion--unread-letters)))
-  "The count in the mode line.")
-
 (defvar mixminion--inbox-warnings nil
   "What the server has to tell of lost mail and failing sources.")
+
+(defvar mixminion--refreshes 0
+  "Counts refreshes, so that a late answer brings back no row that has gone.")
 
 (defvar mixminion--inbox-opened-hook nil
   "Hook run when the user has asked for the inbox.")
 
 (defvar-local mixminion--search nil
-  "The words that the conversations listed here hold, or nil for all.")
+  "The search that this list shows, or nil for the inbox.")
 
-(defvar mixminion-inbox-mode-map
-  (mixminion--conversation-keymap
-   "Inbox" '(("RET" mixminion-inbox-open "Open") ("n" next-line "Next") ("p" previous-line "Previous")
-             ("s" mixminion-search "Search...") ("D" mixminion-inbox-forget "Erase...") ("q" quit-window "Close")))
-  "Keymap of the inbox.")
+(defvar-local mixminion--marks nil
+  "The ids of the marked rows.")
+
+(mixminion--define-keys mixminion-inbox-mode-map mixminion-inbox-menu "Inbox"
+  ("Rows" ("RET" "Open" mixminion-inbox-open) ("n" "Next" next-line) ("p" "Previous" previous-line)
+   ("m" "Mark" mixminion-inbox-mark) ("u" "Unmark" mixminion-inbox-unmark) ("M" "Mark all, or none" mixminion-inbox-mark-all)
+   ("D" "Erase..." mixminion-inbox-forget) ("q" "Close" quit-window))
+  mixminion--answering-keys mixminion--triage-keys mixminion--conversation-keys mixminion--mailbox-keys)
 
 (define-key mixminion-inbox-mode-map "/" #'mixminion-search)
+(define-key mixminion-inbox-mode-map "a" #'mixminion-archive)
+(define-key mixminion-inbox-mode-map [remap undo] #'mixminion-undo)
 
 (define-derived-mode mixminion-inbox-mode tabulated-list-mode "Inbox"
   "Major mode of the list of conversations and drafts.
 
 \\{mixminion-inbox-mode-map}"
-  (mixminion--show-conversations (lambda () (get-text-property 0 'mixminion-conversation
-                                                               (aref (or (tabulated-list-get-entry) [" "]) 0))))
+  (mixminion--show-conversations (lambda () (mixminion--conversation-in (tabulated-list-get-entry))))
+  (setq mixminion--marked-function #'mixminion--marked-conversations
+        tabulated-list-padding 1)
+  (add-hook 'mixminion--tagged-hook #'mixminion--reload-unmarked nil t)
   (setq tabulated-list-format [("New" 3 nil :right-align t) ("Date" 10 t) ("As" 12 t) ("With" 18 t)
                                ("You until" 10 t) ("They until" 10 t) ("Subject" 0 t)])
   (setq tabulated-list-printer #'mixminion--print-row)
   (setq-local revert-buffer-function (lambda (&rest _) (mixminion--load-inbox)))
   (tabulated-list-init-header))
+
+(defun mixminion--conversation-in (cells)
+  "Return the conversation of the row with CELLS, unless that is a draft or nil."
+  (and cells (get-text-property 0 'mixminion-conversation (aref cells 0))))
 
 (defun mixminion--print-row (id cells)
   "Insert the row ID with its CELLS.  The usual printer takes four times as long."
@@ -60,7 +68,8 @@
         (cut (lambda (at width)
                (let ((cell (aref cells at)))
                  (if (> (string-width cell) width) (truncate-string-to-width cell width nil nil t) cell)))))
-    (insert (format "%3s %-10s %-12s %-18s %-10s %-10s %s\n" (aref cells 0) (aref cells 1) (funcall cut 2 12)
+    (insert (if (member id mixminion--marks) (propertize "*" 'face 'warning) " ")
+            (format "%3s %-10s %-12s %-18s %-10s %-10s %s\n" (aref cells 0) (aref cells 1) (funcall cut 2 12)
                     (funcall cut 3 18) (aref cells 4) (aref cells 5) (aref cells 6)))
     (add-text-properties start (point) (list 'tabulated-list-id id 'tabulated-list-entry cells))))
 
@@ -78,9 +87,12 @@
                   (mixminion--way-there conversation)
                   (mixminion--way-back conversation)
                   (concat (mapconcat (lambda (notice)
-                                       (propertize (format "[%s] " (plist-get notice :mark))
+                                       (propertize (format (if (eq (plist-get notice :kind) 'blocks-wanted) "[%s; b sends them] " "[%s] ")
+                                                           (plist-get notice :mark))
                                                    'face (mixminion--notice-face notice)))
                                      (plist-get conversation :notices) "")
+                          (when-let ((tags (mixminion--tags-text conversation)))
+                            (propertize (format "(%s) " tags) 'face 'font-lock-type-face))
                           (funcall stress (or (plist-get conversation :subject) "(no subject)"))
                           (and remarks (propertize (format "  (%s)" (string-join remarks ", ")) 'face 'warning)))))))
 
@@ -92,19 +104,14 @@
                 (propertize "Draft" 'face 'mixminion-heading) "" ""
                 (or (plist-get draft :subject) "(no subject)"))))
 
-(defun mixminion--count-unread (conversations)
-  "Put the number of unread letters in CONVERSATIONS into the mode line."
-  (setq mixminion--unread-letters (cl-loop for one in conversations sum (plist-get one :unread)))
-  (unless (member mixminion--unread-lighter (ensure-list global-mode-string))
-    (setq global-mode-string (append (ensure-list (or global-mode-string "")) (list mixminion--unread-lighter))))
-  (force-mode-line-update t))
-
 (defun mixminion--draw-warnings ()
   "Put `mixminion--inbox-warnings' above the rows of this buffer."
   (when mixminion--inbox-warnings
     (save-excursion
       (goto-char (point-min))
-      (dolist (warning (append (seq-take mixminion--inbox-warnings 3) '("G fetches, tells all such notices, and clears them.")))
+      (dolist (warning (append (last mixminion--inbox-warnings 4)
+                               (and (cl-notevery (apply-partially #'string-search "erased by age") mixminion--inbox-warnings)
+                                    '("G fetches, tells all notices of lost mail, and clears them."))))
         (let ((start (point)))
           (insert-before-markers (propertize warning 'face 'warning) "\n")
           (fill-region start (point)))))))
@@ -115,17 +122,24 @@
          (unread (cl-count-if (lambda (one) (> (plist-get one :unread) 0)) conversations))
          (rows (mapcar #'mixminion--conversation-row conversations))
          (urgent (1+ (or (cl-position-if (lambda (one) (> (plist-get one :unread) 0)) conversations :from-end t) -1)))
+         (id (tabulated-list-get-id))
+         (place (cl-position id tabulated-list-entries :key #'car :test #'equal))
          (inhibit-read-only t))
     (setq tabulated-list-entries (append (seq-take rows urgent) (mapcar #'mixminion--draft-row drafts) (nthcdr urgent rows))
-          mode-line-process (string-replace "%" "%%" (format "%s  %d of %d unread  RET open  c compose  s search"
+          mode-line-process (string-replace "%" "%%" (format "%s  %d of %d unread  RET open  s search  ? more"
                                                              (if mixminion--search (format " \"%s\"" mixminion--search) "")
                                                              unread (length rows))))
+    (setq mixminion--marks (cl-remove-if-not (lambda (mark) (assoc mark tabulated-list-entries)) mixminion--marks))
     (tabulated-list-print t)
+    ;; The row that takes the place of one that has gone is the next to deal with.
+    (when (and place (not (equal id (tabulated-list-get-id))))
+      (forward-line (min place (1- (length tabulated-list-entries)))))
     (unless tabulated-list-entries
       (save-excursion
         (insert (if mixminion--search
-                    "No conversation holds those words.  Press s and RET to see all.\n"
-                  "No conversations yet.  Press c to open one, or G to collect your mail.\n"))))
+                    "Nothing matches.  Press s and RET to see the inbox.\n"
+                  (concat "No conversations.  Press c to open one, or G to collect your mail.\n"
+                          "A search for * also lists those that are archived or blocked.\n")))))
     (mixminion--draw-warnings)
     (dolist (window (get-buffer-window-list nil nil t))
       (set-window-point window (point)))))
@@ -137,15 +151,16 @@
          (conversations (plist-get reply :conversations)))
     (setq mixminion--inbox-warnings (plist-get reply :warnings))
     (unless mixminion--search (mixminion--count-unread conversations))
-    (mixminion--draw-inbox conversations (and (not mixminion--search) (plist-get (mixminion-call 'list-drafts) :drafts)))))
+    (mixminion--draw-inbox conversations (plist-get (if mixminion--search reply (mixminion-call 'list-drafts)) :drafts))))
 
 (defun mixminion--show-inbox (search)
-  "Show the inbox, with the conversations that hold SEARCH, or with nil all."
+  "Show the inbox, or with SEARCH what matches that."
   (unless (eq (plist-get (mixminion-status) :keyring) 'none)
     (mixminion--ensure-unlocked))
   (with-current-buffer (get-buffer-create mixminion--inbox-buffer)
     (unless (derived-mode-p 'mixminion-inbox-mode) (mixminion-inbox-mode))
-    (setq mixminion--search search)
+    (setq mixminion--search search
+          mixminion--marks nil)
     (mixminion--load-inbox)
     (goto-char (or (text-property-not-all (point-min) (point-max) 'tabulated-list-id nil) (point-min))))
   (pop-to-buffer-same-window mixminion--inbox-buffer))
@@ -160,41 +175,45 @@ Where a nym server is set up, this also fetches in the background."
 
 ;;;###autoload
 (defun mixminion-search (words)
-  "List the conversations that hold all of WORDS."
-  (interactive (list (let ((history-add-new-input nil)) (read-string "Search conversations (empty for all): "))))
+  "List the conversations and drafts that match WORDS, also archived ones.
+WORDS may have phrases in double quotes, and from:, to:, subject:, tag:,
+date:2026-01..2026-03 and has:attachment.  A minus negates a term."
+  (interactive (list (let ((history-add-new-input nil)) (read-string "Search (words, from: to: subject: tag: date: has:; * for all): "))))
   (mixminion--show-inbox (and (not (string-blank-p words)) words)))
 
-(defun mixminion--redraw-inbox (conversations)
-  "Draw the inbox with CONVERSATIONS, or those of them that a search had found."
-  (mixminion-call-later
-   '(list-drafts)
-   (lambda (reply)
-     (when-let ((inbox (get-buffer mixminion--inbox-buffer)))
-       (with-current-buffer inbox
-         (if mixminion--search
-             (mixminion--draw-inbox
-              (cl-remove-if-not (lambda (one) (assoc (plist-get one :id) tabulated-list-entries)) conversations) nil)
-           (mixminion--draw-inbox conversations (plist-get reply :drafts))))))
-   nil t))
+(defun mixminion--redraw-inbox (conversations round)
+  "Draw the inbox with CONVERSATIONS, or with the result of its search.
+Do not if a refresh has started since ROUND."
+  (let* ((inbox (get-buffer mixminion--inbox-buffer))
+         (search (buffer-local-value 'mixminion--search inbox)))
+    (mixminion-call-later
+     (if search (list 'list-conversations :search search) '(list-drafts))
+     (lambda (reply)
+       (when (and (buffer-live-p inbox) (not (plist-get reply :error)))
+         (with-current-buffer inbox
+           (when (and (equal search mixminion--search) (= round mixminion--refreshes))
+             (mixminion--draw-inbox (if search (plist-get reply :conversations) conversations) (plist-get reply :drafts))))))
+     nil t)))
 
 (defun mixminion--refresh-inbox ()
   "Bring the count and the inbox up to date, in the background."
-  (mixminion-call-later
-   '(list-conversations)
-   (lambda (reply)
-     (unless (plist-get reply :error)
-       (setq mixminion--inbox-warnings (plist-get reply :warnings))
-       (mixminion--count-unread (plist-get reply :conversations))
-       (when (get-buffer mixminion--inbox-buffer)
-         (mixminion--redraw-inbox (plist-get reply :conversations)))))
-   nil t))
+  (let ((round (cl-incf mixminion--refreshes)))
+    (mixminion-call-later
+     '(list-conversations)
+     (lambda (reply)
+       (unless (plist-get reply :error)
+         (setq mixminion--inbox-warnings (plist-get reply :warnings))
+         (mixminion--count-unread (plist-get reply :conversations))
+         (when (get-buffer mixminion--inbox-buffer)
+           (mixminion--redraw-inbox (plist-get reply :conversations) round))))
+     nil t)))
 
 (defun mixminion--note-letters (event)
   "Follow EVENT, a frame of the server, if it is about a conversation."
   (when (or (plist-get event :conversation) (and (eq (plist-get event :event) 'schedule-problem) (get-buffer mixminion--inbox-buffer)))
     (run-hooks 'mixminion--inbox-changed-hook))
   (when (eq (plist-get event :event) 'not-restocked)
-    (display-warning 'mixminion (concat "A conversation could not be kept open.  " (plist-get event :message)))))
+    (display-warning 'mixminion (concat "The reply blocks of a conversation could not be renewed.  " (plist-get event :message)))))
 
 (dolist (hook '(mixminion--inbox-changed-hook mixminion--read-hook mixminion--unlocked-hook))
   (add-hook hook #'mixminion--refresh-inbox))
@@ -208,13 +227,57 @@ Where a nym server is set up, this also fetches in the background."
     (_ (pop-to-buffer-same-window (mixminion--thread-buffer (plist-get (mixminion--conversation-at-point) :id))))))
 
 (defun mixminion-inbox-forget ()
-  "Erase the conversation or the draft at point."
+  "Erase the marked conversations and drafts, or else the one at point."
   (interactive)
-  (pcase (tabulated-list-get-id)
-    (`(draft . ,id) (when (yes-or-no-p "Erase this draft? ")
-                      (mixminion-call 'forget-draft :draft id)
-                      (revert-buffer)))
-    (_ (mixminion-conversation-forget))))
+  (let* ((ids (or mixminion--marks (list (tabulated-list-get-id))))
+         (drafts (mapcar #'cdr (cl-remove-if-not #'consp ids)))
+         (conversations (cl-remove-if-not #'stringp ids)))
+    (cond ((not (or mixminion--marks drafts)) (mixminion-conversation-forget))
+          ((yes-or-no-p (if mixminion--marks
+                            (format "Erase the %s for good? " (mixminion-plural (length ids) "marked row"))
+                          "Erase this draft? "))
+           (dolist (id drafts) (mixminion-call 'forget-draft :draft id))
+           (when conversations (mixminion-call 'forget-conversation :conversation conversations))
+           (mixminion--show-changes)))))
+
+;;;; Marks
+
+(defun mixminion--marked-conversations ()
+  "Return the conversations in the marked rows."
+  (cl-loop for (id cells) in tabulated-list-entries
+           when (and (member id mixminion--marks) (mixminion--conversation-in cells)) collect it))
+
+(defun mixminion--reload-unmarked ()
+  "Take each mark away, and fill this buffer anew."
+  (setq mixminion--marks nil)
+  (mixminion--load-inbox))
+
+(defun mixminion--set-mark (is-marked)
+  "Give the row at point a mark if it IS-MARKED, or none, and go to the next."
+  (let ((id (or (tabulated-list-get-id) (user-error "Move to a row first")))
+        (cells (tabulated-list-get-entry))
+        (inhibit-read-only t))
+    (setq mixminion--marks (append (and is-marked (list id)) (remove id mixminion--marks)))
+    (delete-region (line-beginning-position) (line-beginning-position 2))
+    (mixminion--print-row id cells)))
+
+(defun mixminion-inbox-mark ()
+  "Mark the row at point.  Tagging and erasing then act on all marked rows."
+  (interactive)
+  (mixminion--set-mark t))
+
+(defun mixminion-inbox-unmark ()
+  "Take the mark of the row at point away."
+  (interactive)
+  (mixminion--set-mark nil))
+
+(defun mixminion-inbox-mark-all ()
+  "Mark all rows, or unmark all if any is marked."
+  (interactive)
+  (setq mixminion--marks (unless mixminion--marks (mapcar #'car tabulated-list-entries)))
+  (let ((inhibit-read-only t))
+    (tabulated-list-print t)
+    (mixminion--draw-warnings)))
 
 (provide 'mixminion-inbox)
 ;;; mixminion-inbox.el ends here

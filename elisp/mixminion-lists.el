@@ -45,7 +45,7 @@ the actions in the mode line.  If PAGED, ask for one page at a time."
                               (append (ensure-list request)
                                       (and paged (list :limit mixminion--page-size :offset mixminion--page-offset))))))
             (setq mixminion--next-offset (plist-get reply :next)
-                  mode-line-process (concat "  " keys
+                  mode-line-process (concat "  " keys "  ? more"
                                             (and (> mixminion--page-offset 0) "  [ previous page")
                                             (and mixminion--next-offset "  ] next page")))
             (mixminion--list-rows (plist-get (mixminion-show-warnings reply) key) columns)))))
@@ -89,14 +89,9 @@ the actions in the mode line.  If PAGED, ask for one page at a time."
 
 ;;;; Reply blocks
 
-(defvar mixminion-surbs-mode-map
-  (let ((map (make-sparse-keymap)))
-    (define-key map "w" #'mixminion-surbs-write)
-    (define-key map "D" #'mixminion-surbs-forget)
-    (define-key map "]" #'mixminion-next-page)
-    (define-key map "[" #'mixminion-previous-page)
-    map)
-  "Keymap of the list of reply blocks.")
+(mixminion--define-keys mixminion-surbs-mode-map mixminion-surbs-menu "Reply blocks"
+  ("Reply blocks" ("w" "Write to the contact" mixminion-surbs-write) ("D" "Erase its owner..." mixminion-surbs-forget))
+  ("List" ("]" "Next page" mixminion-next-page) ("[" "Previous page" mixminion-previous-page) ("q" "Close" quit-window)))
 
 (define-derived-mode mixminion-surbs-mode tabulated-list-mode "Reply blocks"
   "Major mode of the list of reply blocks."
@@ -139,12 +134,9 @@ the actions in the mode line.  If PAGED, ask for one page at a time."
 
 ;;;; Remailers
 
-(defvar mixminion-servers-mode-map
-  (let ((map (make-sparse-keymap)))
-    (define-key map "u" #'mixminion-update-remailers)
-    (define-key map "P" #'mixminion-servers-ping)
-    map)
-  "Keymap of the list of remailers.")
+(mixminion--define-keys mixminion-servers-mode-map mixminion-servers-menu "Remailers"
+  ("Remailers" ("u" "Update the list" mixminion-update-remailers) ("P" "Ping..." mixminion-servers-ping)
+   ("q" "Close" quit-window)))
 
 (define-derived-mode mixminion-servers-mode tabulated-list-mode "Remailers"
   "Major mode of the list of remailers."
@@ -184,12 +176,8 @@ the actions in the mode line.  If PAGED, ask for one page at a time."
 
 ;;;; The queue
 
-(defvar mixminion-queue-mode-map
-  (let ((map (make-sparse-keymap)))
-    (define-key map "f" #'mixminion-flush)
-    (define-key map "D" #'mixminion-queue-discard)
-    map)
-  "Keymap of the list of queued packets.")
+(mixminion--define-keys mixminion-queue-mode-map mixminion-queue-menu "Queue"
+  ("Queue" ("f" "Deliver now" mixminion-flush) ("D" "Discard..." mixminion-queue-discard) ("q" "Close" quit-window)))
 
 (define-derived-mode mixminion-queue-mode tabulated-list-mode "Queue"
   "Major mode of the list of queued packets."

@@ -107,8 +107,5 @@ which reader comes back when a nym has got mail."
     (setq mixminion--surbs text)
     (current-buffer)))
 
-(dolist (map (list mixminion-inbox-mode-map mixminion-thread-mode-map))
-  (define-key map "G" #'mixminion-fetch))
-
 (provide 'mixminion-news)
 ;;; mixminion-news.el ends here

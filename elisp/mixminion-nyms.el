@@ -154,18 +154,12 @@ In a letter of a conversation, this moves the conversation to NYM."
     ("Remarks" 0 ,#'mixminion--nym-remarks))
   "The columns of the list of nyms.")
 
-(defvar mixminion-nyms-mode-map
-  (let ((map (make-sparse-keymap)))
-    (define-key map "a" #'mixminion-create-nym)
-    (define-key map "w" #'mixminion-write-as-nym)
-    (define-key map "c" #'mixminion-confirm-nym)
-    (define-key map "r" #'mixminion-renew-nym)
-    (define-key map "b" #'mixminion-block-sender)
-    (define-key map "K" #'mixminion-rekey-nym)
-    (define-key map "D" #'mixminion-delete-nym)
-    (define-key map "G" #'mixminion-fetch)
-    map)
-  "Keymap of the list of nyms.")
+(mixminion--define-keys mixminion-nyms-mode-map mixminion-nyms-menu "Nyms"
+  ("Use" ("a" "Get an address..." mixminion-create-nym) ("w" "Write as this nym" mixminion-write-as-nym)
+   ("P" "Its key to publish" mixminion-public-key) ("G" "Fetch" mixminion-fetch) ("q" "Close" quit-window))
+  ("Ask its server" ("r" "Renew" mixminion-renew-nym) ("c" "Confirm" mixminion-confirm-nym)
+   ("b" "Block a sender..." mixminion-block-sender) ("K" "Replace its keys..." mixminion-rekey-nym)
+   ("D" "Close it for good..." mixminion-delete-nym)))
 
 (define-derived-mode mixminion-nyms-mode tabulated-list-mode "Nyms"
   "Major mode of the list of nyms.
@@ -199,9 +193,6 @@ In a letter of a conversation, this moves the conversation to NYM."
 
 (add-hook 'mixminion--inbox-changed-hook #'mixminion--refresh-nyms)
 (add-hook 'mixminion-locked-hook #'mixminion--close-nyms)
-
-(dolist (map (list mixminion-inbox-mode-map mixminion-thread-mode-map))
-  (define-key map "B" #'mixminion-block-sender))
 
 (provide 'mixminion-nyms)
 ;;; mixminion-nyms.el ends here

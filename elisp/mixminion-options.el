@@ -47,7 +47,7 @@ That needs SURBAddress in mixminionrc."
   :type 'boolean)
 
 (defcustom mixminion-auto-save-drafts t
-  "Whether auto-saving keeps a sealed draft of each anonymous message."
+  "Whether auto-saving keeps an encrypted draft of each anonymous message."
   :type 'boolean)
 
 (defcustom mixminion-paths nil

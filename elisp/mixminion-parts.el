@@ -1,96 +1,120 @@
-;;; mixminion-parts.el --- Take a MIME entity apart  -*- lexical-binding: t; -*-
+;;; mixminion-parts.el --- Save and show what is attached to a message  -*- lexical-binding: t; -*-
 
 ;; SPDX-License-Identifier: MIT
 
 ;;; Commentary:
 
-;; A part is a plist.  Parsing decrypts nothing, fetches nothing and changes
-;; no byte, which Emacs's own dissection cannot be made to promise.
+;; The server takes messages apart, and gives each attachment a safe name.  No
+;; viewer is started.  An image is decoded only on request, and only in a format
+;; that cannot name another file or an address.
 
 ;;; Code:
 
+(require 'button)
 (require 'cl-lib)
-(require 'mail-parse)
-(require 'mail-utils)
-(require 'qp)
-(require 'mixminion-options)
+(require 'mixminion-request)
 
-(defconst mixminion--deepest-part 32
-  "How deeply parts may nest.  What lies deeper is shown as an attachment.")
+(defvar epa-inhibit)
 
-(defun mixminion--split-entity (bytes)
-  "Return a cons of the header lines of the entity BYTES and its body."
-  (if (string-match "\\`\r?\n\\|\n\r?\n" bytes)
-      (cons (substring bytes 0 (match-beginning 0)) (substring bytes (match-end 0)))
-    (cons bytes "")))
+(defun mixminion--attachment-bytes (attachment)
+  "Return the content of ATTACHMENT, from the message that is its :source."
+  (base64-decode-string
+   (plist-get (apply #'mixminion-call 'read-attachment :index (plist-get attachment :index) (plist-get attachment :source))
+              :data-base64)))
 
-(defun mixminion--content-header (head name)
-  "Return the header NAME in HEAD as a list of its value and its parameters."
-  (with-temp-buffer
-    (insert (string-replace "\r" "" (mixminion--mend head)) "\n")
-    (when-let ((field (mail-fetch-field name)))
-      (ignore-errors (mail-header-parse-content-type field)))))
+(defun mixminion--write-bytes (bytes file must-be-new)
+  "Write BYTES into FILE as they are.  MUST-BE-NEW is as in `write-region'."
+  (let ((coding-system-for-write 'binary)
+        (jka-compr-inhibit t)
+        (epa-inhibit t))
+    (with-file-modes #o600 (write-region bytes nil file nil 'quiet nil must-be-new))))
 
-(defun mixminion--transfer-decode (body encoding)
-  "Return BODY without the transfer ENCODING, or as it is if that fails."
-  (or (ignore-errors
-        (pcase encoding
-          ("base64" (base64-decode-string (replace-regexp-in-string "[^A-Za-z0-9+/=]+" "" body)))
-          ("quoted-printable" (quoted-printable-decode-string (string-replace "\r\n" "\n" body)))))
-      body))
+(defun mixminion--report-saved (what)
+  "Say that WHAT has been saved."
+  (message "Saved %s, not encrypted.  Open such files offline: they can tell their sender who you are" what))
 
-(defun mixminion--split-multipart (body boundary)
-  "Return the entities in the multipart BODY, which BOUNDARY divides."
-  (let ((delimiter (concat "\\(?:\\`\\|\r?\n\\)--" (regexp-quote boundary) "\\(--\\)?[ \t]*\\(?:\r?\n\\|\\'\\)"))
-        (case-fold-search nil)
-        (from 0)
-        start entities)
-    (while (and from (string-match delimiter body from))
-      (when start (push (substring body start (match-beginning 0)) entities))
-      (setq start (and (not (match-beginning 1)) (match-end 0))
-            from start))
-    (nreverse (if start (cons (substring body start) entities) entities))))
+(defun mixminion--insert-attachment (attachment)
+  "Insert a button for saving ATTACHMENT."
+  (let ((type (plist-get attachment :type)))
+    (insert-text-button
+     (format "[%s %s, %s]" type (plist-get attachment :name) (file-size-human-readable (plist-get attachment :size) 'iec " "))
+     'help-echo (if (string-prefix-p "image/" type) "RET saves this image, and v shows it" "RET saves this file")
+     'mixminion-generated t
+     'mixminion-attachment attachment
+     'action (lambda (_button) (mixminion--save-attachment attachment))))
+  (insert (propertize "\n" 'mixminion-generated t)))
 
-(defun mixminion--parse-entity (bytes &optional depth)
-  "Return the part that the entity BYTES is, at DEPTH.
-It has a :type, its :source, and either :parts, or decoded :bytes with
-their :charset, their file :name, and whether they are :attached."
-  (pcase-let* ((`(,head . ,body) (mixminion--split-entity bytes))
-               (type (mixminion--content-header head "Content-Type"))
-               (media (downcase (if (string-search "/" (or (car type) "")) (car type) "text/plain")))
-               (disposition (mixminion--content-header head "Content-Disposition"))
-               (encoding (car (mixminion--content-header head "Content-Transfer-Encoding")))
-               (name (or (mail-content-type-get disposition 'filename) (mail-content-type-get type 'name)))
-               (boundary (mail-content-type-get type 'boundary))
-               (deeper (1+ (or depth 0)))
-               (entities (and boundary (string-prefix-p "multipart/" media) (< deeper mixminion--deepest-part)
-                              (mixminion--split-multipart body boundary))))
-    (append (list :type media :source bytes)
-            (if entities
-                (list :parts (mapcar (lambda (entity) (mixminion--parse-entity entity deeper)) entities))
-              (list :bytes (mixminion--transfer-decode body (downcase (or encoding "")))
-                    :charset (mail-content-type-get type 'charset)
-                    :name (and name (mixminion--readable-name name))
-                    :attached (equal (car disposition) "attachment"))))))
+(defun mixminion--attachments (&optional start)
+  "Return the attachments in this buffer, or those from START on."
+  (cl-loop for (from . _) being the intervals from (or start (point-min)) property 'mixminion-attachment
+           when (get-text-property from 'mixminion-attachment) collect it))
 
-(defun mixminion--readable-name (name)
-  "Return the file name NAME decoded, and without what could mislead."
-  (replace-regexp-in-string "[\0-\37\177\u202a-\u202e\u2066-\u2069]" "_"
-                            (mixminion--mend (mail-decode-encoded-word-string (string-replace "\\\"" "\"" name)))))
+(defun mixminion--attachment-at-hand ()
+  "Return the attachment on this line, or else the next."
+  (or (car (mixminion--attachments (line-beginning-position)))
+      (user-error (if (mixminion--attachments) "Move to an attachment first, with TAB" "Nothing is attached here"))))
 
-(defun mixminion--leaves (part)
-  "Return the single parts in PART."
-  (if (plist-get part :parts)
-      (mapcan #'mixminion--leaves (plist-get part :parts))
-    (list part)))
+(defun mixminion--save-attachment (attachment)
+  "Ask where to save ATTACHMENT, and save it."
+  (let* ((name (plist-get attachment :name))
+         (chosen (let ((history-add-new-input nil)) (read-file-name "Save as: " nil nil nil name)))
+         (file (if (file-directory-p chosen) (expand-file-name name chosen) chosen)))
+    (mixminion--write-bytes (mixminion--attachment-bytes attachment) file t)
+    (mixminion--report-saved file)))
 
-(defun mixminion--part-text (part)
-  "Return the content of the single PART as text."
-  (let* ((charset (plist-get part :charset))
-         (coding (and charset (mm-charset-to-coding-system charset nil t t))))
-    (string-replace "\r\n" "\n"
-                    (mixminion--mend (decode-coding-string (plist-get part :bytes)
-                                                           (if (and coding (coding-system-p coding)) coding 'utf-8-unix))))))
+(defun mixminion-save-attachment ()
+  "Save the attachment on this line, or else the next."
+  (interactive)
+  (mixminion--save-attachment (mixminion--attachment-at-hand)))
+
+(defun mixminion-save-all-attachments (folder)
+  "Save all attachments of this thread or message into FOLDER, replacing no file."
+  (interactive (list (if (mixminion--attachments)
+                         (read-directory-name "Save all attachments into: ")
+                       (user-error "Nothing is attached here"))))
+  (with-file-modes #o700 (make-directory folder t))
+  (let ((attachments (mixminion--attachments)))
+    (dolist (attachment attachments)
+      (let ((name (plist-get attachment :name)))
+        (mixminion--write-bytes
+         (mixminion--attachment-bytes attachment)
+         (cl-loop for count from 1
+                  for file = (expand-file-name
+                              (if (= count 1) name (format "%s-%d%s" (file-name-sans-extension name) count (file-name-extension name t)))
+                              folder)
+                  unless (file-attributes file) return file)
+         'excl)))
+    (mixminion--report-saved (format "%s in %s" (mixminion-plural (length attachments) "file") folder))))
+
+(defun mixminion--raster-type (bytes)
+  "Return the type of the image BYTES, if it is one that can load nothing else."
+  (cl-loop for (type . start) in '((png . "\211PNG\r\n") (jpeg . "\377\330\377") (gif . "GIF8"))
+           when (string-prefix-p start bytes) return type))
+
+(defun mixminion-show-image ()
+  "Show the attached image on this line or the next, or hide it again."
+  (interactive)
+  (let* ((attachment (mixminion--attachment-at-hand))
+         (start (text-property-any (point-min) (point-max) 'mixminion-attachment attachment))
+         (end (next-single-property-change start 'mixminion-attachment)))
+    (if (get-char-property start 'mixminion-image)
+        (remove-overlays start end 'mixminion-image t)
+      (let* ((bytes (mixminion--attachment-bytes attachment))
+             (type (or (mixminion--raster-type bytes) (user-error "Only PNG, JPEG and GIF are shown; RET saves this file"))))
+        (unless (and (display-images-p) (image-type-available-p type))
+          (user-error "This Emacs cannot show the image; RET saves it"))
+        (let ((overlay (make-overlay start end))
+              (image (create-image bytes type t :max-width (* 9 (/ (window-body-width nil t) 10))
+                                   :max-height (* 8 (/ (window-body-height nil t) 10)))))
+          (overlay-put overlay 'mixminion-image t)
+          (overlay-put overlay 'evaporate t)
+          (overlay-put overlay 'after-string (concat "\n" (propertize " " 'display image))))))))
+
+(eval-and-compile
+  (defconst mixminion--attachment-keys
+    '("Attachments" ("TAB" "Next" forward-button) ("o" "Save one..." mixminion-save-attachment)
+      ("O" "Save all..." mixminion-save-all-attachments) ("v" "Show an image" mixminion-show-image))
+    "The keys of each view that shows attachments."))
 
 (provide 'mixminion-parts)
 ;;; mixminion-parts.el ends here

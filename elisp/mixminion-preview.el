@@ -73,7 +73,7 @@
   (pcase-dolist (`(,name . ,key) '(("Subject" . :subject) ("In-Reply-To" . :in-reply-to) ("References" . :references)))
     (mixminion--insert-field name (plist-get (plist-get reply :headers) key)))
   (insert "\n")
-  (mixminion--insert-body (or clear (mixminion-body reply)) (or clear (plist-get reply :mime)) 'source))
+  (mixminion--insert-parts (mixminion--read-parts (or clear (mixminion-body reply)) (or clear (plist-get reply :mime)) t)))
 
 (defun mixminion--insert-terms (reply encoded has-blocks)
   "Insert who can read the message of the preview REPLY, and who can answer.
@@ -93,7 +93,7 @@ It was ENCODED, and HAS-BLOCKS says that the user inserted reply blocks."
                                  ", as this opens a conversation; C-c / o makes it one-way")))
                    ((plist-get reply :hears-by-news) "come through the newsgroup; M-x mixminion-fetch gets them")
                    ((plist-get reply :waiting) "can come once it has left")
-                   ((plist-get reply :sealed) "come to your address, which they know")
+                   ((plist-get reply :sealed) "come to the address that they wrote to")
                    (has-blocks "can come through the reply blocks in the text")
                    ((plist-get reply :conversation) "can come only if they know your address")
                    (t "none can come, as this is a one-way message"))))
@@ -108,7 +108,7 @@ It was ENCODED, and HAS-BLOCKS says that the user inserted reply blocks."
                          (format "; it goes in parts, and arrives if %d of them do" needed)))))
   (when-let ((path (plist-get reply :path)))
     (mixminion--insert-field
-     "Path" (concat path (and (string-match-p "[?*~]" path) " (random hops are drawn for each packet)")
+     "Path" (concat (plist-get reply :path-text) (and (string-match-p "[?*~]" path) " (drawn anew for each packet)")
                     (and (plist-get reply :surbs-available) ", and then that of the reply block"))))
   (when-let ((route (plist-get reply :route)))
     (mixminion--insert-hops route))

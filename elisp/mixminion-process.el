@@ -12,6 +12,7 @@
 
 (require 'subr-x)
 (require 'mixminion-options)
+(require 'mixminion-wording)
 
 (defconst mixminion--protocol 1
   "The version of the stdio protocol that this package speaks.")
@@ -142,7 +143,7 @@ Return nil if it has not come whole, and signal an error if it is bad."
                          (mixminion--abandon
                           process "The mixminion server sent a bad frame; check `mixminion-program'")
                          nil))))
-      (mixminion--dispatch process frame))))
+      (mixminion--dispatch process (mixminion--reworded frame)))))
 
 (defun mixminion--write (process form)
   "Send FORM to PROCESS."

@@ -103,7 +103,7 @@ FILE has that mail, where the reader has named one."
     (save-match-data
       (goto-char (point-min))
       (when-let ((hint (cond ((re-search-forward
-                               "-----BEGIN TYPE III ANONYMOUS MESSAGE-----\\|^Answer-Via: \\|^Hint: [[:xdigit:]]\\{32\\} " nil t)
+                               "-----BEGIN TYPE III ANONYMOUS MESSAGE-----\\|^Answer-Via: \\|^Hint: [[:xdigit:]]\\{32\\} \\|^-----BEGIN AGE " nil t)
                               "This is a Type III message: C-c / d decodes it")
                              ((mixminion--offers-key-p file)
                               "Its writer has mixminion: after C-c / d, your answer is encrypted"))))

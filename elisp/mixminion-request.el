@@ -23,6 +23,9 @@
 (defvar mixminion--unlocked-hook nil
   "Hook run when the keyring has been unlocked.")
 
+(defvar mixminion--asking nil
+  "Non-nil while a command waits for the server.  Timers then close no buffer.")
+
 (defun mixminion--attended-p ()
   "Return non-nil unless a timer or a process filter is running this.
 Those may ask nothing, as the answer would be keys meant for elsewhere."
@@ -105,11 +108,12 @@ With CREATE, make a keyring if there is none."
 
 (defun mixminion--unlock (create)
   "Unlock the keyring, or with CREATE make one, asking for the passphrase."
-  (let ((ask (lambda (prompt)
+  (let ((mixminion--asking t)
+        (ask (lambda (prompt)
                (mixminion--try-passphrase (copy-sequence (read-passwd prompt create)) create))))
     (or (when-let ((stored (mixminion--stored-passphrase)))
           (mixminion--try-passphrase stored create))
-        (funcall ask (if create "Passphrase for your new mixminion keyring: " "Mixminion passphrase: "))
+        (funcall ask (if create "Your keys and letters are kept encrypted here.  Choose a passphrase for them: " "Mixminion passphrase: "))
         (funcall ask "Wrong passphrase; try again: ")
         (funcall ask "Wrong passphrase; try once more: ")
         (signal 'mixminion-error '("Wrong passphrase")))))
@@ -129,7 +133,8 @@ With CREATE, make a keyring if there is none."
 
 (defun mixminion--ask (form)
   "Send FORM and return its final reply, after any unlocking or set-up it needs."
-  (let ((reply (mixminion--wait-unlocking form)))
+  (let* ((mixminion--asking t)
+         (reply (mixminion--wait-unlocking form)))
     (if (and (plist-get reply :error) (plist-get reply :setup) (mixminion--offer-setup))
         (mixminion--wait-unlocking form)
       reply)))
@@ -212,7 +217,7 @@ locked keyring stays locked."
 
 ;;;###autoload
 (defun mixminion-change-passphrase ()
-  "Seal the keyring under a new passphrase."
+  "Encrypt the keyring under a new passphrase."
   (interactive)
   (let ((old (read-passwd "Present passphrase: "))
         (new (read-passwd "New passphrase: " t)))

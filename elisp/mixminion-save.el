@@ -21,7 +21,7 @@
   "The variables of a draft that outlast Emacs.")
 
 (mixminion--define-lasting mixminion--draft
-  "The id of this message's sealed draft, once one has been asked for.")
+  "The id of this message's encrypted draft, once one has been asked for.")
 
 (mixminion--define-lasting mixminion--draft-is-kept
   "Non-nil if the user saved the draft, so that it outlasts this buffer.")
@@ -65,7 +65,7 @@ The hooks of mu4e make a file fit for a Maildir, and so run only there."
     (apply save arguments)))
 
 (defun mixminion--draft-request ()
-  "Return the request that seals this message as a draft."
+  "Return the request for saving this message as a draft."
   (let ((conversation (mixminion--header "Mixminion-Conversation")))
     (list 'save-draft
           :draft (or mixminion--draft (setq mixminion--draft (mixminion--random-token)))
@@ -78,7 +78,7 @@ The hooks of mu4e make a file fit for a Maildir, and so run only there."
           :conversation (and (not (member conversation '("auto" "new"))) conversation))))
 
 (defun mixminion-save-draft ()
-  "Keep this message as a sealed draft, which `mixminion-inbox' lists."
+  "Keep this message as an encrypted draft, which `mixminion-inbox' lists."
   (interactive)
   (unless (mixminion-anonymous-p)
     (user-error "This is no anonymous message; M-x mixminion-remail makes it one"))
@@ -90,7 +90,7 @@ The hooks of mu4e make a file fit for a Maildir, and so run only there."
   (message "The draft is saved encrypted; M-x mixminion-inbox lists it"))
 
 (defun mixminion-postpone ()
-  "Keep this message as a sealed draft, and close it."
+  "Keep this message as an encrypted draft, and close it."
   (interactive)
   (when mixminion--activity
     (user-error "This message is being sent; M-x mixminion-cancel stops that"))
@@ -110,7 +110,7 @@ The hooks of mu4e make a file fit for a Maildir, and so run only there."
       (force-mode-line-update))))
 
 (defun mixminion--auto-save-drafts ()
-  "Seal each anonymous message that has changed, in the background."
+  "Save each anonymous message that has changed, in the background."
   (dolist (buffer (and mixminion-auto-save-drafts (buffer-list)))
     (with-current-buffer buffer
       (when (and mixminion--anonymous (buffer-modified-p) (not mixminion--activity)
@@ -125,12 +125,12 @@ The hooks of mu4e make a file fit for a Maildir, and so run only there."
   "The idle timer of drafts.  Any output of a process puts off Emacs's own.")
 
 (defun mixminion--start-auto-saving ()
-  "Have drafts sealed whenever the user pauses."
+  "Have drafts saved whenever the user pauses."
   (unless mixminion--auto-save-timer
     (setq mixminion--auto-save-timer (run-with-idle-timer 3 t #'mixminion--auto-save-drafts))))
 
 (defun mixminion--forget-draft ()
-  "Erase the sealed draft of this message, if there is one."
+  "Erase the encrypted draft of this message, if there is one."
   (when mixminion--draft
     (mixminion-call-later (list 'forget-draft :draft mixminion--draft)
                           (lambda (_reply) (run-hooks 'mixminion--inbox-changed-hook)) nil t)
@@ -143,7 +143,7 @@ The hooks of mu4e make a file fit for a Maildir, and so run only there."
     (ignore-errors (mixminion--forget-draft))))
 
 (defun mixminion--confirm-save (save &rest arguments)
-  "Call SAVE with ARGUMENTS, but seal an anonymous message, or warn of its file."
+  "Call SAVE with ARGUMENTS, but encrypt an anonymous message, or warn of its file."
   (cond
    ((and mixminion--anonymous (not buffer-file-name)) (mixminion-save-draft))
    ((not (and mixminion--anonymous (buffer-modified-p))) (apply save arguments))

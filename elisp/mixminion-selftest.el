@@ -58,6 +58,9 @@ the address is asked for if none is set, and both with a prefix argument."
          (mixminion--await-selftest (plist-get (plist-get reply :test) :token) 1)
          "Self-test sent; you will be told when it is back, which can take hours")))))
 
+(mixminion--define-keys mixminion-selftests-mode-map mixminion-selftests-menu "Self-tests"
+  ("Self-tests" ("g" "Look again" revert-buffer) ("t" "Send another" mixminion-selftest) ("q" "Close" quit-window)))
+
 (define-derived-mode mixminion-selftests-mode tabulated-list-mode "Self-tests"
   "Major mode of the list of self-tests."
   (mixminion--set-up-list

@@ -63,12 +63,12 @@ CANCEL is the function that stops the work, if that has changed."
       (run-hooks 'mixminion--inbox-changed-hook))
     (cond
      ((plist-get reply :waiting)
-      (message "A letter waits for reply blocks.  A short letter asks for more; once they have come, S in the thread sends it"))
+      (message "%s" (string-join (plist-get reply :warnings) "  ")))
      ((or (plist-get reply :held-until) (plist-get reply :scheduled))
       (message "Queued %s, to leave %s if Emacs or the agent is running.  %s" packets
                (if-let ((time (plist-get reply :held-until)))
                    (format-time-string "after %F %R" time)
-                 "in slots of the schedule")
+                 "among the cover traffic")
                (string-join (plist-get reply :warnings) "  ")))
      ((zerop (plist-get reply :queued))
       (message "Sent %s, in %s.  %s" (if (plist-get reply :conversation) "the letter" "anonymously")
@@ -114,7 +114,7 @@ Keys typed before the question are no answer to it."
                     (cond ((bound-and-true-p mixminion--demo) " to the demo's mailbox")
                           ((eq (mixminion--direct) t) " from your own mail server")
                           ((mixminion--header "Mixminion-Nym") (concat " as " (mixminion--header "Mixminion-Nym")))
-                          ((mixminion--known-by-address-p) " to someone who knows your address")
+                          ((mixminion--known-by-address-p) " as yourself, not anonymously")
                           (t " anonymously"))
                     (if (zerop warnings) "" (concat ", in spite of " (mixminion-plural warnings "warning"))))))
 
@@ -122,7 +122,7 @@ Keys typed before the question are no answer to it."
   "Return the parameters that give the consent which NOTICES ask for, if any.
 Signal an error unless the user gives it."
   (when-let ((unsafe (cl-remove-if-not (lambda (notice) (plist-get notice :consent)) notices)))
-    (let ((reasons (mapconcat (lambda (notice) (plist-get notice :text)) unsafe "\n")))
+    (let ((reasons (mapconcat (lambda (notice) (mixminion--in-emacs-terms (plist-get notice :text))) unsafe "\n")))
       (unless executing-kbd-macro (discard-input))
       (if (and (mixminion--attended-p) (yes-or-no-p (concat reasons "\nSend all the same? ")))
           (list :anyway t)
@@ -133,8 +133,7 @@ Signal an error unless the user gives it."
   (let ((id (mixminion--conversation)))
     (cond (mixminion--unsafe `((:mark "it is unsafe" :text ,mixminion--unsafe :consent t)))
           ((stringp id)
-           (plist-get (cl-find id (plist-get (mixminion-call 'list-conversations) :conversations)
-                               :test #'equal :key (lambda (one) (plist-get one :id)))
+           (plist-get (plist-get (mixminion--ask (list 'read-conversation :conversation id :peek t :limit 1 :parts t)) :about)
                       :notices)))))
 
 (defun mixminion--approved-p (encoded)
@@ -164,6 +163,7 @@ prefix argument, is non-nil."
   (if (eq (mixminion--direct) t)
       (mixminion--give-password (plist-get (mixminion-status) :mail-login))
     (mixminion--prepare-networks))
+  (mixminion--offer-pasted-key)
   (run-hooks 'mixminion-send-hook)
   (let ((buffer (current-buffer))
         (encoded (mixminion--encode)))

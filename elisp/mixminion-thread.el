@@ -9,7 +9,7 @@
 
 ;;; Code:
 
-(require 'mixminion-conversation)
+(require 'mixminion-triage)
 
 (defvar-local mixminion--thread nil
   "The server's reply that this buffer shows.")
@@ -30,15 +30,13 @@
   (rx bol (* (any "> \t-")) "-----BEGIN TYPE III " (group (or "REPLY BLOCK" "CONVERSATION CARD")) "-----")
   "Matches the start of the armor that an answer may quote or enclose.")
 
-(defvar mixminion-thread-mode-map
-  (mixminion--conversation-keymap
-   "Thread" '(("n" mixminion-thread-next "Next Letter") ("p" mixminion-thread-previous "Previous Letter")
-              ("R" mixminion-thread-quote "Answer, Quoting This Letter")
-              ("a" mixminion-thread-resend "Send This Letter Again")
-              ("k" mixminion-thread-forget-letter "Erase This Letter...")
-              ("d" mixminion-thread-decrypt "Open PGP") ("TAB" forward-button "Next Attachment")
-              ("s" mixminion-search "Search...") ("i" mixminion-inbox "Inbox") ("q" mixminion-view-quit "Close")))
-  "Keymap of a thread.")
+(mixminion--define-keys mixminion-thread-mode-map mixminion-thread-menu "Thread"
+  ("Letters" ("n" "Next" mixminion-thread-next) ("p" "Previous" mixminion-thread-previous)
+   ("R" "Answer, quoting" mixminion-thread-quote) ("a" "Send again" mixminion-thread-resend)
+   ("d" "Open PGP" mixminion-thread-decrypt) ("k" "Erase this one..." mixminion-thread-forget-letter)
+   ("D" "Erase all..." mixminion-conversation-forget) ("i" "Inbox" mixminion-inbox) ("q" "Close" mixminion-view-quit))
+  mixminion--answering-keys mixminion--triage-keys mixminion--attachment-keys mixminion--conversation-keys
+  mixminion--mailbox-keys)
 
 (define-derived-mode mixminion-thread-mode special-mode "Thread"
   "Major mode of the letters of one conversation.
@@ -48,7 +46,8 @@
   (visual-line-mode)
   (setq-local revert-buffer-function
               (lambda (&rest _) (mixminion--thread-buffer (plist-get (mixminion--conversation-at-point) :id))))
-  (setq header-line-format "r answer  R quote  W to all  L to list  n/p letters  i inbox  g refresh  q close  ? more"))
+  (add-hook 'mixminion--tagged-hook #'mixminion--peek-anew nil t)
+  (setq header-line-format "r answer  R quote  A archive  f flag  n/p letters  i inbox  q close  ? more"))
 
 (defun mixminion--hide-armor (start)
   "Replace the reply blocks and cards after START by one remark for each run."
@@ -68,10 +67,14 @@
   (let ((number (plist-get letter :number)))
     (delq nil (list (and (plist-get letter :unread) (propertize "new" 'face 'mixminion-notice))
                     (and (not (plist-get letter :sealed)) (propertize "not encrypted" 'face 'warning))
-                    (cond ((plist-get letter :waiting) (propertize "waiting for reply blocks (S sends it)" 'face 'warning))
+                    (cond ((plist-get letter :waiting)
+                           (propertize (if (plist-get (plist-get mixminion--thread :about) :can-leave)
+                                           "waiting; reply blocks have come, so press S to send it"
+                                         "waiting for their reply blocks")
+                                       'face 'warning))
                           ((plist-get letter :arrived) (propertize "arrived" 'face 'mixminion-notice))
-                          ((plist-get letter :missing) (propertize "missing (a sends it again)" 'face 'error))
-                          ((plist-get letter :overdue) (propertize "the nym server has not confirmed it (a sends it again)" 'face 'error))
+                          ((plist-get letter :missing) (propertize "has not arrived; press a to send it again" 'face 'error))
+                          ((plist-get letter :overdue) (propertize "not confirmed by the nym server; press a to send it again" 'face 'error))
                           ((plist-get letter :pending) "on its way to the nym server")
                           ((and number (not (plist-get letter :mail-id)) (eq (plist-get letter :direction) 'out)) "no receipt yet")
                           ((not (plist-get letter :letter)) "not kept"))))))
@@ -92,7 +95,8 @@
       (pcase-dolist (`(,name . ,key) '(("To" . :to) ("Cc" . :cc) ("Bcc" . :bcc)))
         (when (plist-get letter key)
           (mixminion--insert-remark (format "%s: %s" name (string-join (plist-get letter key) ", ")))))
-      (mixminion--insert-body (mixminion-body letter) (plist-get letter :mime) (and mixminion--opens-pgp 'open))
+      (mixminion--insert-parts `(,@letter :source (:conversation ,(plist-get about :id) :letter ,(plist-get letter :letter)))
+                               (and mixminion--opens-pgp 'open))
       (unless (bolp) (insert "\n"))
       (mixminion--hide-armor text-start)
       (put-text-property start text-start 'mixminion-generated t)
@@ -123,6 +127,7 @@
                    ("You can write until" . ,(mixminion--way-there about))
                    ("They can write until" . ,(mixminion--way-back about))
                    ("Safety code" . ,(plist-get about :safety-code))
+                   ("Tags" . ,(mixminion--tags-text about))
                    ("Remarks" . ,(when-let ((remarks (mixminion--remarks about))) (string-join remarks ", ")))))
     (mixminion--insert-field name value))
   (insert "\n"))
@@ -130,7 +135,7 @@
 (defun mixminion--insert-notices (about)
   "Insert what the user must know of the conversation ABOUT."
   (dolist (notice (plist-get about :notices))
-    (insert (propertize (concat "! " (plist-get notice :text)) 'face (mixminion--notice-face notice) 'wrap-prefix "  ")
+    (insert (propertize (concat "! " (mixminion--in-emacs-terms (plist-get notice :text))) 'face (mixminion--notice-face notice) 'wrap-prefix "  ")
             "\n\n")))
 
 (defun mixminion--draw-thread ()
@@ -164,13 +169,14 @@
 (defun mixminion--thread-buffer (id &optional decoded)
   "Return a buffer with the conversation ID, whose letters now count as read.
 Point is at the letter just DECODED, or the first new one, or the last."
-  (let ((thread (mixminion-call 'read-conversation :conversation id))
+  (let ((thread (mixminion-call 'read-conversation :conversation id :parts t))
         (wanted (plist-get decoded :letter)))
     (with-current-buffer (or (mixminion--thread-of id) (generate-new-buffer "*mixminion thread*"))
       (unless (derived-mode-p 'mixminion-thread-mode) (mixminion-thread-mode))
       (setq mixminion--thread thread)
       (when (and decoded (not wanted) (not (plist-get decoded :restock)))
-        (setq mixminion--unkept (append mixminion--unkept `((:direction in :date ,(float-time) ,@decoded)))))
+        (let ((parts (mixminion--read-parts (mixminion-body decoded) (plist-get decoded :mime))))
+          (setq mixminion--unkept (append mixminion--unkept `((:direction in :date ,(float-time) ,@parts ,@decoded))))))
       (mixminion--draw-thread)
       (let ((starts (mixminion--letter-starts)))
         (goto-char (car (or (cl-find-if (lambda (one)
@@ -185,7 +191,10 @@ Point is at the letter just DECODED, or the first new one, or the last."
   "Show in BUFFER the thread in REPLY, or close it if that is gone."
   (when (buffer-live-p buffer)
     (with-current-buffer buffer
-      (cond ((memq (plist-get reply :error) '(locked bad-parameter)) (mixminion--close-buffer buffer))
+      (cond ((memq (plist-get reply :error) '(locked bad-parameter))
+             (if mixminion--asking
+                 (run-at-time 0.2 nil #'mixminion--refresh-threads)
+               (mixminion--close-buffer buffer)))
             ((not (plist-get reply :error))
              (let ((line (line-number-at-pos)))
                (setq mixminion--thread reply)
@@ -196,11 +205,19 @@ Point is at the letter just DECODED, or the first new one, or the last."
                (dolist (window (get-buffer-window-list nil nil t))
                  (set-window-point window (point)))))))))
 
+(defun mixminion--peek-request (about)
+  "Return the request for the conversation ABOUT, with nothing marked as read."
+  (list 'read-conversation :conversation (plist-get about :id) :peek t :parts t))
+
+(defun mixminion--peek-anew ()
+  "Bring this thread up to date at once, and mark nothing as read."
+  (mixminion--redraw-thread (current-buffer) (mixminion--ask (mixminion--peek-request (plist-get mixminion--thread :about)))))
+
 (defun mixminion--refresh-threads ()
   "Bring the threads up to date in the background, and mark nothing as read."
   (dolist (buffer (buffer-list))
     (when-let ((about (plist-get (buffer-local-value 'mixminion--thread buffer) :about)))
-      (mixminion-call-later (list 'read-conversation :conversation (plist-get about :id) :peek t)
+      (mixminion-call-later (mixminion--peek-request about)
                             (apply-partially #'mixminion--redraw-thread buffer) nil t))))
 
 (add-hook 'mixminion--inbox-changed-hook #'mixminion--refresh-threads)

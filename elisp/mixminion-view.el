@@ -9,9 +9,11 @@
 ;;; Code:
 
 (require 'mixminion-compose)
+(require 'mixminion-keys)
 (require 'mixminion-readers)
 
 (autoload 'mixminion-decode "mixminion-decode" nil t)
+(autoload 'mixminion-decode-with-age "mixminion-decode" nil t)
 (declare-function mixminion-thread-decrypt "mixminion-thread")
 (declare-function mixminion-conversation-reply "mixminion-conversation")
 
@@ -21,25 +23,24 @@
 (defvar-local mixminion--message nil
   "The message shown here, as the server decoded it.")
 
+(defvar-local mixminion--decoded-from nil
+  "The request parameters of the mail that this message was decoded from.")
+
 (defvar-local mixminion--text-start nil
   "Where the sender's text starts in this buffer.")
 
-(defvar mixminion-view-mode-map
-  (let ((map (make-sparse-keymap)))
-    (define-key map "r" #'mixminion-reply)
-    (define-key map "i" #'mixminion-import-reply-blocks)
-    (define-key map "d" #'mixminion-view-decrypt)
-    (define-key map "q" #'mixminion-view-quit)
-    (define-key map (kbd "TAB") #'forward-button)
-    map)
-  "Keymap of a decoded message.")
+(mixminion--define-keys mixminion-view-mode-map mixminion-view-menu "Message"
+  ("Message" ("r" "Answer" mixminion-reply) ("i" "Keep its reply blocks..." mixminion-import-reply-blocks)
+   ("d" "Open PGP" mixminion-view-decrypt) ("A" "Open with an age key..." mixminion-decode-with-age)
+   ("q" "Close" mixminion-view-quit))
+  mixminion--attachment-keys)
 
 (define-derived-mode mixminion-view-mode special-mode "Mixminion"
   "Major mode of a decoded message.
 
 \\{mixminion-view-mode-map}"
   (buffer-disable-undo)
-  (setq header-line-format "r reply  i keep its reply blocks  d open PGP  q close"))
+  (setq header-line-format "r reply  i keep its reply blocks  d open PGP  q close  ? more"))
 
 (defun mixminion--came-encrypted-p ()
   "Return non-nil if some of the message shown here is, or may be, encrypted."
@@ -60,7 +61,7 @@
     (erase-buffer)
     (mixminion--insert-field "Came to" (if-let ((identity (plist-get message :identity)))
                                            (concat "your identity " (mixminion-identity-label identity))
-                                         "your address, as a forward message"))
+                                         "your address"))
     (if (eq (plist-get message :status) 'partial)
         (insert (format "\n%d of %d fragments have come.  Decode the others as they arrive.\n"
                         (plist-get message :have) (plist-get message :need)))
@@ -69,18 +70,19 @@
       (let ((fields-end (point)))
         (insert "\n")
         (setq mixminion--text-start (point-marker))
-        (mixminion--insert-body (mixminion-body message) (plist-get message :mime) (and use-pgp 'open))
+        (mixminion--insert-parts (mixminion--read-parts (mixminion-body message) (plist-get message :mime)) (and use-pgp 'open))
         (goto-char fields-end)
         (mixminion--insert-pgp-fields))
       (mixminion--fold-blocks mixminion--text-start (point-max)))
     (goto-char (point-min))
     (set-buffer-modified-p nil)))
 
-(defun mixminion--show-message (message)
-  "Return a new buffer that has MESSAGE."
+(defun mixminion--show-message (message source)
+  "Return a new buffer that has MESSAGE, which was decoded from SOURCE."
   (with-current-buffer (generate-new-buffer "*mixminion message*")
     (mixminion-view-mode)
-    (setq mixminion--message message)
+    (setq mixminion--message message
+          mixminion--decoded-from source)
     (mixminion--render nil)
     (current-buffer)))
 
@@ -96,8 +98,9 @@
   "Return the armor of the reply blocks in the message shown here, or nil.
 It keeps its quoting, by which the server tells an earlier message's."
   (let ((texts (cons (mixminion--senders-text)
-                     (mapcar #'mixminion--part-text
-                             (cl-remove-if-not (lambda (part) (plist-get part :attached)) mixminion--shown-parts)))))
+                     (cl-loop for attachment in (mixminion--attachments)
+                              when (< (plist-get attachment :size) (* 4 1024 1024))
+                              collect (mixminion--text-in (mixminion--attachment-bytes attachment) nil)))))
     (with-temp-buffer
       (insert (string-join texts "\n"))
       (goto-char (point-min))

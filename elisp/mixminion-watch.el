@@ -12,9 +12,6 @@
 (require 'mixminion-decode)
 (require 'mixminion-inbox)
 
-(defvar mixminion--unread nil
-  "The files of announced messages that have not been opened, oldest first.")
-
 (defun mixminion--watch ()
   "Have the server watch `mixminion-maildir'."
   (mixminion-call-later
@@ -47,7 +44,7 @@
            (message "A letter to %s has come; M-x mixminion-inbox shows it" (mixminion--own-name event))
          (message "%s has come; M-x mixminion-read-next opens it" what)))
       (_ (message "A Type III mail has come that your keyring does not open")))
-    (force-mode-line-update t)
+    (mixminion--show-counter)
     (unless (plist-get event :again)
       (run-hook-with-args 'mixminion-mail-functions event))))
 
@@ -59,13 +56,9 @@
   "Stop offering the mail that was decoded from SOURCE."
   (when-let ((file (plist-get source :file)))
     (setq mixminion--unread (cl-remove file mixminion--unread :test #'mixminion--same-mail-p))
-    (force-mode-line-update t)))
+    (mixminion--show-counter)))
 
 (add-hook 'mixminion--decoded-functions #'mixminion--note-decoded)
-
-(defun mixminion--filed-in (file)
-  "Return the conversation in which the announced FILE is filed, if it is."
-  (get-text-property 0 'mixminion-conversation file))
 
 (defun mixminion--note-read ()
   "Stop offering the letters of the thread in this buffer."
@@ -88,8 +81,6 @@
 Letters are filed in their conversations, and fragments are gathered."
   :global t
   :group 'mixminion
-  :lighter (:eval (let ((count (cl-count-if-not #'mixminion--filed-in mixminion--unread)))
-                    (and (> count 0) (format " Mix[%d]" count))))
   (remove-hook 'mixminion-started-hook #'mixminion--watch)
   (cancel-function-timers #'mixminion--keep-watching)
   (cond
@@ -112,14 +103,14 @@ Letters are filed in their conversations, and fragments are gathered."
   (interactive)
   (if-let ((file (pop mixminion--unread)))
       (condition-case nil
-          (progn (force-mode-line-update t)
+          (progn (mixminion--show-counter)
                  (if-let ((id (mixminion--filed-in file)))
                      (pop-to-buffer (mixminion--thread-buffer id))
                    (mixminion--decode-source (list :file (mixminion--follow-mail file)) nil)))
         (quit (push file mixminion--unread) (keyboard-quit)))
-    (let ((first (car (plist-get (mixminion-call 'list-conversations) :conversations))))
-      (unless (> (or (plist-get first :unread) 0) 0)
-        (user-error "No new Type III mail"))
+    (let ((first (or (cl-find-if (apply-partially #'mixminion--has-tag-p "unread")
+                                 (plist-get (mixminion-call 'list-conversations) :conversations))
+                     (user-error "No new Type III mail"))))
       (pop-to-buffer (mixminion--thread-buffer (plist-get first :id))))))
 
 (provide 'mixminion-watch)

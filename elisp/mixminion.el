@@ -21,6 +21,7 @@
 (require 'mixminion-demo)
 (require 'mixminion-ordinary)
 (require 'mixminion-send)
+(require 'mixminion-unload)
 
 (defvar mixminion-command-map
   (let ((map (make-sparse-keymap)))
@@ -44,6 +45,7 @@
     (define-key map "R" #'mixminion-answer-through-block)
     (define-key map "y" #'mixminion-write-as-nym)
     (define-key map "D" #'mixminion-send-directly)
+    (define-key map "K" #'mixminion-seal-to)
     (define-key map "l" #'mixminion-inbox)
     (define-key map "/" #'mixminion)
     map)
@@ -65,7 +67,7 @@
       ["Write as a Nym..." mixminion-write-as-nym :active ,writing]
       ["Own Mail Server or Remailers" mixminion-send-directly :active ,writing]
       ["One-Way Message or Conversation" mixminion-one-way :active ,writing]
-      ["Seal to an Age Key..." mixminion-seal-to :active ,writing]
+      ["Encrypt to a Published Key..." mixminion-seal-to :active ,writing]
       ["Edit Chain" mixminion-edit-chain :active ,writing]
       ["Network..." mixminion-choose-network :active ,writing]
       ["Delay..." mixminion-delay :active ,writing]
@@ -83,6 +85,7 @@
       ["New Anonymous Message" mixminion-compose]
       ["Inbox" mixminion-inbox]
       ["Fetch Mail" mixminion-fetch]
+      ["Your Key to Publish" mixminion-public-key]
       ["Nyms" mixminion-list-nyms]
       ["Get an Address..." mixminion-create-nym]
       ["Overview" mixminion]
@@ -104,6 +107,10 @@ It is on in messages and mail readers, and makes nothing anonymous.
                         'mu4e-headers-mode 'mu4e-view-mode 'notmuch-show-mode 'notmuch-tree-mode
                         'notmuch-search-mode)
     (mixminion-mode)))
+
+(defun mixminion-unload-function ()
+  "Take all that this package has put into Emacs out again, for `unload-feature'."
+  (ignore (mixminion--unload)))
 
 (mixminion--install-hints)
 (mixminion--install-ordinary-guard)

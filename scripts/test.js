@@ -7,7 +7,7 @@ import { runTests } from './run-tests.js';
 import { installSystemPackages, PACKAGE_NAMES } from './system-packages.js';
 
 const SLOW =
-  /^test\/(program|lisp|cli|net|remailer|authority|scrub|simulation|conversations|paths|news|nyms|gateways|collecting|client\/(client|timing|networks\/testnets))\b/;
+  /^test\/(program|lisp|cli|net|remailer|authority|scrub|simulation|conversations|paths|news|nyms|gateways|collecting|inbox|client\/(client|timing|networks\/testnets))\b/;
 
 const words = process.argv.slice(2);
 const flags = words.filter((word) => ['--quick', '--real-costs'].includes(word));

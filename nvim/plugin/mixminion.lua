@@ -5,5 +5,7 @@ vim.cmd([[
   command! -nargs=* MixminionInbox call v:lua.require'mixminion'.inbox(<q-args>)
   command! MixminionFetch lua require('mixminion').fetch()
   command! MixminionAnswer lua require('mixminion').answer()
+  command! -nargs=+ MixminionTag call v:lua.require'mixminion'.tag(<q-args>)
+  command! -nargs=? -complete=dir MixminionSave call v:lua.require'mixminion'.save(<q-args>)
   command! MixminionLock lua require('mixminion').lock()
 ]])

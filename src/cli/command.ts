@@ -16,6 +16,8 @@ export interface ShellCommand {
   subcommands?: ShellCommand[];
   /** For what the parser must do in a way of its own. */
   adjust?: (command: Command) => void;
+  /** Matches the operands that start with a dash, and that the parser would take for flags. */
+  dashed?: RegExp;
 }
 
 export type Run<Options> = (options: CommonOptions & Options) => void | Promise<void>;
@@ -98,6 +100,19 @@ function addFlags(
   };
 }
 
+/** No word of a command line can hold this. */
+const SHIELD = '\0';
+
+export const shielded = (words: string[], { dashed }: Pick<ShellCommand, 'dashed'> = {}): string[] =>
+  words.map((word) => (dashed?.test(word) ? SHIELD + word : word));
+
+const unshielded = (value: unknown): unknown =>
+  Array.isArray(value)
+    ? value.map(unshielded)
+    : typeof value === 'string'
+      ? value.replaceAll(SHIELD, '')
+      : value;
+
 /** Returns how to get the values of `parameters`, under their own names. */
 export function addParameters(command: Command, parameters: Parameters): () => object {
   const getters = Object.entries(parameters).flatMap(([name, parameter]) => {
@@ -109,7 +124,7 @@ export function addParameters(command: Command, parameters: Parameters): () => o
       : addOperand(command, shell, parameter);
     return [[name, get] as const];
   });
-  return () => Object.fromEntries(getters.map(([name, get]) => [name, get()]));
+  return () => Object.fromEntries(getters.map(([name, get]) => [name, unshielded(get())]));
 }
 
 export function addCommand(

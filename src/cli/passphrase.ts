@@ -37,20 +37,17 @@ export function readLine(descriptor: number, what: string, advice = ''): string 
 export const readLineFrom = (descriptor: number): string =>
   readLine(descriptor, 'the passphrase', ' Check --passphrase-fd.') ?? '';
 
-function openTerminal(): number {
+function openTerminal(flag: string): number {
   try {
     return openSync('/dev/tty', 'r+');
   } catch {
-    return fail(
-      'locked',
-      'The keyring needs its passphrase, and there is no terminal to ask on. Use --passphrase-fd.',
-    );
+    return fail('locked', `A passphrase is needed, and there is no terminal to ask on. Use ${flag}.`);
   }
 }
 
 /** Asks on the terminal itself, without echo, as standard input may hold the message. */
-export async function askPassphrase(prompt: string): Promise<string> {
-  const descriptor = openTerminal();
+export async function askPassphrase(prompt: string, flag = '--passphrase-fd'): Promise<string> {
+  const descriptor = openTerminal(flag);
   const input = new ReadStream(descriptor).setRawMode(true).setEncoding('latin1');
   writeSync(descriptor, prompt);
   let typed = '';
@@ -71,8 +68,8 @@ export async function askPassphrase(prompt: string): Promise<string> {
   }
 }
 
-export async function askNewPassphrase(): Promise<string> {
-  const passphrase = await askPassphrase('New passphrase for the keyring: ');
+export async function askNewPassphrase(reason = ''): Promise<string> {
+  const passphrase = await askPassphrase(`${reason}New passphrase for the keyring: `);
   return passphrase === (await askPassphrase('The same again: '))
     ? passphrase
     : fail('bad-passphrase', 'The two passphrases differ. Try again.');

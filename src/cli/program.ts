@@ -3,7 +3,7 @@ import { codeOf } from '../base/errors.js';
 import { ELISP_FOLDER, VERSION } from '../base/package.js';
 import { required, string } from '../operations/parameters.js';
 import { CLIENT_COMMANDS } from './client/commands.js';
-import { addCommand, addParameters, shellCommand } from './command.js';
+import { addCommand, addParameters, shellCommand, shielded, type ShellCommand } from './command.js';
 import { completionScript } from './completion.js';
 import { Exit } from './exit-codes.js';
 import { OPERATOR_COMMANDS } from './operator/commands.js';
@@ -25,6 +25,9 @@ const ABOUT = [
 /** By the headings of the help. */
 const GROUPS = Object.entries({ ...CLIENT_COMMANDS, ...OPERATOR_COMMANDS, 'About:': ABOUT });
 
+const commandNamed = (name = ''): ShellCommand | undefined =>
+  GROUPS.flatMap(([, commands]) => commands).find(({ names }) => names.includes(name));
+
 /** Where `first`, the first word of the command line, names a command, the program has that one alone. */
 export function buildProgram(first = ''): Command {
   const program = new Command('mixminion')
@@ -36,7 +39,7 @@ export function buildProgram(first = ''): Command {
     .showHelpAfterError('Add --help to see the options, or read mixminion(1).')
     .exitOverride();
   addParameters(program, COMMON);
-  const named = GROUPS.flatMap(([, commands]) => commands).find(({ names }) => names.includes(first));
+  const named = commandNamed(first);
   for (const [heading, commands] of named ? [['', [named]] as const] : GROUPS) {
     program.commandsGroup(heading);
     for (const command of commands) addCommand(program, command);
@@ -54,7 +57,12 @@ export async function run(argv: string[]): Promise<void> {
     process.exit(Exit.io);
   });
   try {
-    await buildProgram(argv[2]).parseAsync(argv);
+    // Common options may stand before the command.
+    const at = argv.findIndex((word, index) => index > 1 && commandNamed(word));
+    await buildProgram(argv[2]).parseAsync([
+      ...argv.slice(0, at + 1),
+      ...shielded(argv.slice(at + 1), commandNamed(argv[at])),
+    ]);
   } catch (error) {
     if (!(error instanceof CommanderError)) throw error;
     process.exitCode = error.exitCode === 0 ? 0 : Exit.usage;

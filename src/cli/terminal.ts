@@ -11,6 +11,8 @@ import type { CommonOptions } from './options.js';
 import { askNewPassphrase, askPassphrase, readLineFrom } from './passphrase.js';
 
 const PASSPHRASE_TRIES = 3;
+const WHY_A_PASSPHRASE =
+  'Your keys and letters are kept encrypted on this machine, in a keyring.\r\nChoose a passphrase for it. Nobody can recover it for you.\r\n';
 
 export function formatColumns(rows: string[][]): string {
   const widths = rows.reduce<number[]>(
@@ -188,7 +190,7 @@ export class Terminal {
     for (let tries = 1; ; tries++) {
       try {
         const passphrase = create
-          ? (this.givenPassphrase ?? (await askNewPassphrase()))
+          ? (this.givenPassphrase ?? (await askNewPassphrase(WHY_A_PASSPHRASE)))
           : await this.passphrase();
         this.warn((await this.client.unlock(passphrase, { create })).warnings);
         return;

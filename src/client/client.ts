@@ -22,11 +22,15 @@ const PARTS = {
   nyms: () => import('./tasks/nyms.js'),
   nymStatus: () => import('./sending/nym-status.js'),
   oneWay: () => import('./sending/send.js'),
+  parts: () => import('./conversations/parts.js'),
+  publishedKeys: () => import('./tasks/published-keys.js'),
   queue: () => import('./sending/queue.js'),
   remailers: () => import('./networks/remailers.js'),
   scrub: () => import('./message/attachments.js'),
+  search: () => import('./conversations/search.js'),
   selfTest: () => import('./tasks/selftest.js'),
   setup: () => import('./tasks/setup.js'),
+  triage: () => import('./conversations/triage.js'),
 };
 
 const senderOf = ({
@@ -109,7 +113,7 @@ export class Client extends ClientCore {
     return this.call(options, async (context) => (await PARTS.decode()).decode(context, request));
   }
 
-  /** With `search`, those that hold all its words. Editors list unasked, so this does not count as use of the keyring. */
+  /** Only a `search` finds those that are archived or blocked. Editors list unasked, so this does not count as use of the keyring. */
   listConversations(
     query: { search?: string; identity?: string } = {},
     options?: T.CallOptions,
@@ -117,11 +121,39 @@ export class Client extends ClientCore {
     return this.glance(async (context) => (await PARTS.inbox()).listConversations(context, query), options);
   }
 
-  /** Marks the letters as read. To `peek` leaves them as they are, and is no use of the keyring. */
-  readConversation(id: string, { peek = false } = {}): Promise<T.Thread> {
+  /** Marks the letters that it gives as read. */
+  readConversation(id: string, query: T.ThreadQuery = {}): Promise<T.Thread> {
     const read = async (context: Context): Promise<T.Thread> =>
-      (await PARTS.inbox()).readConversation(context, id, peek);
-    return peek ? this.glance(read) : this.call({}, read);
+      (await PARTS.inbox()).readConversation(context, id, query);
+    return query.peek ? this.glance(read) : this.call({}, read);
+  }
+
+  /** The text of a letter or a body, and what is attached to it. */
+  readParts(request: T.PartsRequest): Promise<T.Parts> {
+    return this.call({}, async (context) => (await PARTS.parts()).readParts(context, request));
+  }
+
+  /** The attachment with `index`, or without one all. */
+  readAttachments(
+    request: T.PartsRequest & { index?: number },
+  ): Promise<(T.Attachment & { data: Buffer })[]> {
+    return this.call({}, async (context) => (await PARTS.parts()).readAttachments(context, request));
+  }
+
+  /** Changes all of the conversations, or none. */
+  tagConversations(request: T.TagRequest): Promise<{ tagged: T.Tagged[] } & T.Warned> {
+    return this.call({}, async (context) => ({
+      tagged: (await PARTS.triage()).tagConversations(context, request),
+      warnings: context.warnings,
+    }));
+  }
+
+  /** The key that the user publishes for an address, which is made if there is none. Or the key in someone's `text`. */
+  publicKey(request: T.PublicKeyRequest = {}): Promise<T.PublicKey & T.Warned> {
+    return this.call({}, async (context) => ({
+      ...(await (await PARTS.publishedKeys()).publicKey(context, request)),
+      warnings: context.warnings,
+    }));
   }
 
   /** An empty name removes it. */
@@ -135,11 +167,11 @@ export class Client extends ClientCore {
   }
 
   /** Erases its letters, drafts, keys, reply blocks, fragments and queued packets; or only one `letter`. */
-  forgetConversation(id: string, { letter }: { letter?: string } = {}): Promise<void> {
+  forgetConversation(id: string | string[], { letter }: { letter?: string } = {}): Promise<void> {
     return this.call({}, async (context) => {
-      const { forgetConversation, forgetLetter } = await PARTS.erasing();
-      if (letter === undefined) await forgetConversation(context, id);
-      else forgetLetter(context, id, letter);
+      const { forgetConversations, forgetLetter } = await PARTS.erasing();
+      if (letter === undefined) await forgetConversations(context, [id].flat());
+      else forgetLetter(context, String(id), letter);
     });
   }
 
@@ -176,10 +208,12 @@ export class Client extends ClientCore {
     return this.call({}, async (context) => (await PARTS.drafts()).saveDraft(context, request));
   }
 
-  listDrafts(): Promise<T.DraftInfo[]> {
+  listDrafts({ search = '' } = {}): Promise<T.DraftInfo[]> {
     return this.glance(async (context) => {
       (await PARTS.erasing()).eraseWhatIsDue(context);
-      return (await PARTS.drafts()).listDrafts(context);
+      return search.trim() === ''
+        ? (await PARTS.drafts()).listDrafts(context)
+        : (await PARTS.search()).searchDrafts(context, search);
     });
   }
 
@@ -197,7 +231,7 @@ export class Client extends ClientCore {
     return this.call(options, async (context) => (await PARTS.fetch()).fetchMail(context, request));
   }
 
-  /** What has been learnt in the background of lost mail and failing sources. It stays until a `fetch` has told it. */
+  /** What has been learnt in the background of lost mail and failing sources. It stays until a `fetch` has told it. Erasure by age is announced here too. */
   listNotices(): Promise<string[]> {
     return this.glance(async (context) => (await PARTS.fetch()).listNotices(context));
   }

@@ -133,8 +133,10 @@ export class ClientCore {
   takeOverKeys({ keys, passwords, hasSettings }: KeyHandover): void {
     this.home.mustExist ||= hasSettings;
     this.passwords = new Passwords(passwords);
-    if (keys) this.keyring.open(new Vault(Buffer.from(keys[0]), Buffer.from(keys[1])), Infinity);
-    else this.lock();
+    // The index of searches lasts as long as one vault does. A salt names the lock, and so its secret.
+    if (!keys) this.lock();
+    else if (!this.keyring.vault?.salt.equals(keys[1]))
+      this.keyring.open(new Vault(Buffer.from(keys[0]), Buffer.from(keys[1])), Infinity);
   }
 
   /** @internal A client in another thread has used the keyring. */

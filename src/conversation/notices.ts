@@ -20,7 +20,7 @@ interface Wording extends Pick<Notice, 'mark' | 'text'> {
   endsWith: ('writing' | 'verifying')[];
 }
 
-const COMPARE = 'compare safety codes by another way, and record that with verify-conversation (V in Emacs)';
+const COMPARE = 'compare safety codes by another way, and record that with verify-conversation';
 
 const INCIDENTS: Record<Incident, Wording> = {
   'other-answer': {
@@ -60,7 +60,7 @@ const INCIDENTS: Record<Incident, Wording> = {
   },
   'no-receipt': {
     mark: 'no receipt yet',
-    text: 'Nothing shows yet that your answer has arrived. They may only be slow. But if someone else answered the same first message, yours may have been dropped. It does no harm to send it again with resend (a in Emacs).',
+    text: 'Nothing shows yet that your answer has arrived. They may only be slow. But if someone else answered the same first message, yours may have been dropped. It does no harm to send it again with resend.',
     endsWith: ['writing'],
   },
   moved: {

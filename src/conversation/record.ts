@@ -70,6 +70,7 @@ export interface Outline {
   incidents: Partial<Record<Incident, 'new' | 'unsafe' | 'accepted'>>;
   /** The user has compared the safety code as it is now. */
   isVerified?: true;
+  tags?: string[];
 }
 
 export interface OwnKey {

@@ -63,6 +63,27 @@ export function identitiesIn(file: Buffer): string[] {
       );
 }
 
+/** The same for a file that may be under a passphrase, as "age -p" writes it. */
+export async function identitiesUnder(file: Buffer, passphrase: string | undefined): Promise<string[]> {
+  const text = withoutByteOrderMark(file).toString('latin1').trim();
+  const isArmored = text.startsWith('-----BEGIN AGE');
+  if (!isArmored && !text.startsWith('age-encryption.org/')) return identitiesIn(file);
+  const bytes = isArmored ? Buffer.from(text.replace(/-----[A-Z ]+-----|\s/g, ''), 'base64') : file;
+  if (!bytes.includes('\n-> scrypt '))
+    fail(
+      'bad-parameter',
+      'The age identity file is encrypted to another key. Decrypt it with "age -d" first.',
+    );
+  if (passphrase === undefined)
+    fail('bad-passphrase', 'The age identity file is under a passphrase. Give that too.');
+  const decrypter = new (age().Decrypter)();
+  decrypter.addPassphrase(passphrase);
+  const plain = await decrypter
+    .decrypt(bytes)
+    .catch(() => fail('bad-passphrase', 'That passphrase does not open the age identity file. Try again.'));
+  return identitiesIn(Buffer.from(plain));
+}
+
 /** Compresses, and pads to a multiple of `step`. The padding also keeps a repetitive text from looking like a bomb. */
 export async function pack(plain: Buffer, step = PADDING_STEP): Promise<Buffer> {
   const compressed = await promisify(gzip)(plain);

@@ -5,7 +5,7 @@ import { sha256 } from '../crypto/hash.js';
 import { asMessageBody, asPart, multipart, serialize, splitEntity, UTF8_TEXT } from '../mail/entity.js';
 import { findTexts } from '../mail/find-texts.js';
 import { htmlToText } from '../mail/html.js';
-import { parseMime, type MimePart } from '../mail/mime-tree.js';
+import { parseMime, sourceOf, type MimePart } from '../mail/mime-tree.js';
 import { isRemailed } from '../mail/remailed.js';
 import { KEY_BEGIN, KEY_END } from './enclosures.js';
 import { envelopeIn } from './envelope.js';
@@ -78,13 +78,6 @@ function letterIn(plain: string, takesBare: boolean): string | undefined {
   return envelope?.kind === 'hinted' || takesBare ? envelope?.armor : undefined;
 }
 
-/** A part as it stands in its mail, with its headers. */
-function sourceOf(part: MimePart, parent: MimePart, mail: Buffer): Buffer {
-  const start = part.offset - part.node.getHeaders().length;
-  const end = mail.indexOf(`\n--${String(parent.node._boundary)}`, Math.max(part.offset - 1, start));
-  return mail.subarray(start, end < 0 ? undefined : end);
-}
-
 /** The blocks and the key, if `part` is the one that holds them, and the text that stands before them there. */
 async function enclosuresIn(part: MimePart): Promise<{ before: string; enclosures: string } | undefined> {
   for (const child of part.type === 'multipart/alternative' ? part.children : []) {
@@ -99,7 +92,18 @@ async function enclosuresIn(part: MimePart): Promise<{ before: string; enclosure
   return { before: text.slice(0, start).trim(), enclosures: `${text.slice(start, end)}\n` };
 }
 
+/** A first message in PGP/MIME has its enclosures after its last boundary. */
+function withEpilogue(part: MimePart, mail: Buffer): Buffer | undefined {
+  const rest = mail.toString('latin1', part.offset);
+  const last = `\n--${String(part.node._boundary)}--`;
+  const epilogue = rest.slice(rest.indexOf(last) + 1).split(/\n--(?!---)/)[0] ?? '';
+  if (!rest.includes(last) || !epilogue.includes(SENTENCE) || endOfKey(epilogue) < 0) return undefined;
+  const body = Buffer.from(`${rest.slice(0, rest.indexOf(last) + 1 + endOfKey(epilogue))}\n`, 'latin1');
+  return asMessageBody({ headerLines: [`Content-Type: ${part.header('content-type') ?? ''}`], body });
+}
+
 async function inParts(parent: MimePart, mail: Buffer): Promise<Buffer | undefined> {
+  if (parent.type === 'multipart/encrypted') return withEpilogue(parent, mail);
   for (const [at, child] of parent.children.entries()) {
     const found = parent.type === 'multipart/mixed' && at > 0 ? await enclosuresIn(child) : undefined;
     const inner = found ? undefined : await inParts(child, mail);

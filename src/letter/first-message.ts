@@ -1,6 +1,6 @@
 import { fail } from '../base/errors.js';
 import { formatDate } from '../base/time.js';
-import { bodyOf, type Entity } from '../mail/entity.js';
+import { bodyOf, fieldOf, type Entity } from '../mail/entity.js';
 import { isText } from '../type3/message/delivery.js';
 import { SURB_MARGIN } from '../type3/packet/surb.js';
 import { armorEnclosures, KEY_END, malformed, readEnclosures, type Enclosures } from './enclosures.js';
@@ -28,10 +28,12 @@ export function howToAnswer({ blocks }: Enclosures): string {
 export function encodeFirstMessage(message: FirstMessage): Entity {
   const content = contentOfBody(message.body);
   const trailer = howToAnswer(message) + (message.textBlock ?? '') + armorEnclosures(message, message.number);
-  if (content.headerLines.length > 0) return joinParts(content, trailer);
-  if (!isText(content.body))
+  // Mail readers open PGP/MIME only at the top of a mail, and pass over what follows its last boundary.
+  const isPgp = /^multipart\/encrypted\b/i.test(fieldOf(content, 'Content-Type') ?? '');
+  if (content.headerLines.length > 0 && !isPgp) return joinParts(content, trailer);
+  if (!isPgp && !isText(content.body))
     fail('bad-parameter', 'A first message is text, and this body is binary. Send it as an attachment.');
-  return { headerLines: [], body: Buffer.concat([content.body, Buffer.from(GAP + trailer)]) };
+  return { ...content, body: Buffer.concat([content.body, Buffer.from(GAP + trailer)]) };
 }
 
 /** A card that an answer quotes does not start its line. */

@@ -10,6 +10,7 @@ const markup = onDemand('htmlparser2') as () => typeof Markup;
 /** The converter's time grows with the square of the depth. */
 const MAX_DEPTH = 200;
 const MAX_SIZE = 4 * MIB;
+const LINK = /^<a\s.{0,500}?href=["']?([^"'\s>]{1,2000})/is;
 
 function checkDepth(html: string): void {
   let depth = 0;
@@ -29,8 +30,18 @@ function laidOut(html: string, showsLinks: boolean): string {
   const tight = { leadingLineBreaks: 1, trailingLineBreaks: 1 };
   return converter().convert(html, {
     wordwrap: false,
+    formatters: {
+      picture: ({ attribs }, _walk, builder) => builder.addInline((attribs as { alt?: string }).alt ?? ''),
+    },
     selectors: [
       { selector: 'a', options: { ignoreHref: !showsLinks, hideLinkHrefIfSameAsText: true } },
+      { selector: 'img', format: 'picture' },
+      ...[1, 2, 3, 4, 5, 6].map((level) => ({ selector: `h${level}`, options: { uppercase: false } })),
+      ...(showsLinks ? ['td', 'th'] : []).map((selector) => ({
+        selector,
+        format: 'inlineSurround',
+        options: { suffix: ' ' },
+      })),
       { selector: 'p', options: tight },
       { selector: 'tr', format: 'block', options: tight },
     ],
@@ -38,11 +49,11 @@ function laidOut(html: string, showsLinks: boolean): string {
 }
 
 /** The words and the line breaks alone. It works on any input, in linear time. */
-function withoutTags(html: string): string {
+function withoutTags(html: string, showsLinks: boolean): string {
   let text = '';
   const bare = html
     .replace(/<(br|\/p|\/div|\/tr|\/li)\b[^<>]*>\n?/gi, '\n')
-    .replace(/<[^<>]*>/g, '')
+    .replace(/<[^<>]*>/g, (tag) => (showsLinks ? (LINK.exec(tag)?.[1]?.replace(/.+/, '[$&] ') ?? '') : ''))
     .replaceAll('<', '&lt;');
   new (markup().Parser)({ ontext: (piece) => (text += piece) }).end(bare);
   return text;
@@ -53,9 +64,9 @@ export function htmlToText(page: Buffer, { showsLinks = false } = {}): string {
   const html = page.toString(isUtf8(page) ? 'utf8' : 'latin1');
   let text: string;
   try {
-    text = page.length > MAX_SIZE ? withoutTags(html) : laidOut(html, showsLinks);
+    text = page.length > MAX_SIZE ? withoutTags(html, showsLinks) : laidOut(html, showsLinks);
   } catch {
-    text = withoutTags(html);
+    text = withoutTags(html, showsLinks);
   }
   return Buffer.from(text).toString('latin1');
 }

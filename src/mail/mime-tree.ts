@@ -114,3 +114,16 @@ export async function bodyOfMail(mail: MimePart, bytes: Buffer): Promise<Buffer>
     .flatMap(([name, value]) => (/^content-/i.test(name) ? `C${name.slice(1)}: ${value}` : []));
   return asMessageBody({ headerLines, body: bytes.subarray(mail.offset) });
 }
+
+/** A part as it stands in its mail, with its headers. */
+export function sourceOf(part: MimePart, parent: MimePart, mail: Buffer): Buffer {
+  const startOf = ({ offset, node }: MimePart): number => offset - node.getHeaders().length;
+  const [delimiter, next] = [
+    `\n--${String(parent.node._boundary)}`,
+    parent.children[parent.children.indexOf(part) + 1],
+  ];
+  const end = next
+    ? mail.lastIndexOf(delimiter, startOf(next) - 2)
+    : mail.indexOf(`${delimiter}--`, Math.max(part.offset - 1, startOf(part)));
+  return mail.subarray(startOf(part), end < 0 ? undefined : end - Number(mail[end - 1] === 0x0d));
+}

@@ -1,4 +1,5 @@
-import { fail } from '../base/errors.js';
+import { fail, present } from '../base/errors.js';
+import type { Letter } from '../index.js';
 import {
   anyway,
   either,
@@ -19,13 +20,26 @@ import { optional, required, text, toggle } from './parameters.js';
 
 const conversation = required(kind.string, 'its id', '<id>');
 const draft = required(kind.string, 'its id', '<id>');
+const search = text('only those that match, such as: from:heron "old mill" -tag:done; * is all', '[term...]');
+const BODY = {
+  conversation: text('the id of a conversation'),
+  letter: text('the id of a letter in it'),
+  bodyBase64: optional(kind.base64, 'instead, any body, such as one that PGP has given'),
+  mime: toggle('that body starts with headers'),
+};
 const LETTER = { conversation, network, path, queue, replyAddress, anyway, ...ROUTE };
+
+/** With its parts worked out, only a plain text is given whole as well. */
+export function printableLetter({ body, ...letter }: Letter): object {
+  const isLeftOut = letter.text !== undefined && (letter.mime ?? letter.attachments?.[0]) !== undefined;
+  return isLeftOut ? letter : withPrintableBody({ ...letter, body });
+}
 
 export const CONVERSATIONS = {
   'list-conversations': operation(
     'List the conversations, unread first.',
     {
-      search: text('only those that hold all these words', '[word...]'),
+      search,
       identity: identity('only those of this identity'),
       ...PAGE,
     },
@@ -34,15 +48,59 @@ export const CONVERSATIONS = {
         (await call.client.listConversations(values, call)).slice(values.offset),
         values,
       );
-      return { conversations, ...more, warnings: unlessEmpty(await call.client.listNotices()) };
+      const drafts = values.search?.trim() ? await call.client.listDrafts(values) : [];
+      return {
+        conversations,
+        ...more,
+        drafts: unlessEmpty(drafts),
+        warnings: unlessEmpty(await call.client.listNotices()),
+      };
     },
   ),
   'read-conversation': operation(
     'Give the letters of a conversation, and mark them as read.',
-    { conversation, peek: toggle('leave them unread', '--peek') },
+    {
+      conversation,
+      peek: toggle('leave them unread', '--peek'),
+      parts: toggle('give the text and the attachments of each, in place of MIME', '--parts'),
+      limit: { ...PAGE.limit, shell: '--limit <n>' },
+      offset: { ...PAGE.offset, shell: '--offset <n>' },
+    },
     async (values, { client }) => {
       const thread = await client.readConversation(values.conversation, values);
-      return { messages: thread.messages.map(withPrintableBody), about: thread.conversation };
+      return {
+        messages: thread.messages.map(printableLetter),
+        about: thread.conversation,
+        next: thread.next,
+      };
+    },
+  ),
+  'read-parts': operation(
+    'Give the text and the attachments of one letter, or of any body.',
+    { ...BODY, source: toggle('show every alternative, and HTML as it was written') },
+    ({ bodyBase64: body, ...values }, { client }) => client.readParts({ ...values, body }),
+  ),
+  'read-attachment': operation(
+    'Give an attachment of a letter.',
+    { ...BODY, index: required(kind.count, 'its number') },
+    async ({ bodyBase64: body, ...values }, { client }) => {
+      const { data, ...about } = present((await client.readAttachments({ ...values, body }))[0]);
+      return { dataBase64: data.toString('base64'), ...about };
+    },
+  ),
+  'tag-conversations': operation(
+    'Add tags to conversations, or remove them.',
+    {
+      conversations: optional(kind.strings, 'their ids'),
+      search: text('also all that match this', '--search <terms>'),
+      add: optional(kind.names, 'tags, such as unread, flagged, archived, blocked or kept'),
+      remove: optional(kind.names, 'tags to take away'),
+    },
+    async ({ conversations = [], search, ...change }, call) => {
+      const found = search?.trim() ? await call.client.listConversations({ search }, call) : [];
+      const ids = [...conversations, ...found.map(({ id }) => id)];
+      const { tagged, warnings } = await call.client.tagConversations({ ...change, conversations: ids });
+      return { tagged: tagged.length, conversations: tagged, warnings: unlessEmpty(warnings) };
     },
   ),
   'rename-conversation': operation(
@@ -66,8 +124,11 @@ export const CONVERSATIONS = {
     },
   ),
   'forget-conversation': operation(
-    'Erase a conversation, with its keys and drafts.',
-    { conversation, letter: text('erase only the letter with this id', '--letter <id>') },
+    'Erase conversations, with their keys and drafts.',
+    {
+      conversation: required(kind.strings, 'their ids', '<id...>'),
+      letter: text('erase only the letter with this id', '--letter <id>'),
+    },
     async (values, { client }) => {
       await client.forgetConversation(values.conversation, values);
       return { forgotten: true };
@@ -119,8 +180,8 @@ export const CONVERSATIONS = {
     },
     'ordered',
   ),
-  'list-drafts': operation('List the drafts.', {}, async (_values, { client }) => ({
-    drafts: await client.listDrafts(),
+  'list-drafts': operation('List the drafts.', { search }, async (values, { client }) => ({
+    drafts: await client.listDrafts(values),
   })),
   'read-draft': operation('Give a draft as it was saved.', { draft }, async (values, { client }) => {
     const { id, text: content, ...rest } = await client.readDraft(values.draft);

@@ -46,6 +46,26 @@ export const KEYRING = {
     },
     'barrier',
   ),
+  'public-key': operation(
+    'Give the key to publish for your address or a nym, and make it if there is none.',
+    {
+      nym: text("one of your nyms; by default the key is your own address's", '--nym <address>'),
+      address: text('your address, for the text to name', '--address <address>'),
+      replace: toggle('make a new key; older ones go on opening mail', '--replace'),
+      import: {
+        ...text('take the key from this age identity file', '--import <file>'),
+        conflicts: 'replace',
+      },
+      importBase64: optional(kind.base64, 'the same, by its content'),
+      passphrase: text('the passphrase of that file'),
+      forgetOld: toggle('erase the older keys, so that mail to them no longer opens', '--forget-old'),
+      text: text("instead, read the key in someone's published text"),
+    },
+    async ({ importBase64: importData, ...values }, { client }) => {
+      const { warnings, ...key } = await client.publicKey({ ...values, importData });
+      return { ...key, warnings: unlessEmpty(warnings) };
+    },
+  ),
   'generate-surb': operation(
     'Make reply blocks.',
     {

@@ -94,6 +94,7 @@ export const count: Kind<number> = {
 export const positive: Kind<number> = {
   name: 'integer from 1 up',
   read: (form) => (count.read(form) === 0 ? undefined : count.read(form)),
+  fromWord: (word) => wholeNumber(word) || fail('bad-parameter', 'Give a number from 1 up.'),
 };
 
 export const number: Kind<number> = {
@@ -129,6 +130,15 @@ export const flagOrString: Kind<boolean | string> = {
 export const name: Kind<string> = {
   name: 'symbol or string',
   read: (form) => (form instanceof Sym ? form.name : string.read(form)),
+};
+
+export const names: Kind<string[]> = {
+  name: 'list of symbols or strings',
+  isList: true,
+  read: (form) => {
+    const items = (Array.isArray(form) ? form : [form]).map((item) => name.read(item));
+    return items.every((item) => item !== undefined) ? items : undefined;
+  },
 };
 
 /** Shorthands for the commonest optional parameters. */

@@ -101,9 +101,10 @@ const SEND = {
   conversation: optional(kind.flagOrString, 't opens a conversation; an id writes its next letter', {
     '--conversation [id]': 'open a conversation, or write the next letter of one',
   }),
+  ask: toggle('where the letter must wait for reply blocks, ask for them at once', '--ask'),
   encryptTo: optional(
     kind.strings,
-    'age recipients to encrypt the first message to',
+    'published texts or age recipients, to encrypt the first message to',
     '--encrypt-to <recipient>',
   ),
   plaintextBase64: optional(

@@ -15,7 +15,7 @@ import { keyword } from '../sexp/printer.js';
 
 const PROTOCOL = 1;
 
-function help({ command: name }: { command?: string }): object {
+function help({ command: only, name = only }: { command?: string; name?: string }): object {
   const chosen = name === undefined ? [...COMMANDS] : [[name, findCommand(name)] as const];
   const described = chosen.map(([command, { doc, parameters }]) => ({
     command,
@@ -66,7 +66,11 @@ export const COMMANDS: Map<string, Operation> = new Map(
       ({ request }, call) => ({ cancelled: call.cancel(request) }),
       'urgent',
     ),
-    help: operation('Describe the commands.', { command: optional(kind.name, 'only this one') }, help),
+    help: operation(
+      'Describe the commands.',
+      { command: optional(kind.name, 'only this one'), name: optional(kind.name, 'the same, for JSON') },
+      help,
+    ),
     quit: operation('Finish what is under way, and exit.', {}, () => ({ quit: true }), 'last'),
   }),
 );

@@ -3,7 +3,7 @@ import type { Operation } from '../operations/operation.js';
 import { flag, integer } from '../operations/parameters.js';
 import type { Read } from '../sexp/reader.js';
 import { Sym, type Form } from '../sexp/values.js';
-import { answer, printFrame, progressReporter, refusal, type Answer } from './answer.js';
+import { answer, printFrame, progressReporter, refusal, type Answer, type Syntax } from './answer.js';
 import { COMMANDS } from './commands.js';
 import type { Helper } from './threads/helper.js';
 import type { KeyHandover } from './threads/messages.js';
@@ -47,6 +47,7 @@ export class Session {
   /** Without `helpers` every request runs in this thread. */
   constructor(
     private readonly client: Client,
+    private readonly syntax: Syntax,
     private readonly write: (printed: Buffer) => void,
     private readonly helpers?: Record<Exclude<Place, 'main'>, Helper>,
   ) {}
@@ -64,7 +65,11 @@ export class Session {
     const timing = COMMANDS.get(name)?.timing ?? (isPingNow(name, items) ? 'urgent' : undefined);
     // A malformed request fails in its turn, like any other.
     const done = this.turnOf(timing, id, name === 'ping')
-      .then(() => ('error' in read ? refusal(read.error, id) : this.run(name, read.form, id, controller)))
+      .then(() =>
+        'error' in read
+          ? refusal(read.error, { syntax: this.syntax, id })
+          : this.run(name, read.form, id, controller),
+      )
       .then(({ printed, isError }) => {
         this.hasFailed ||= isError;
         this.write(printed);
@@ -82,7 +87,8 @@ export class Session {
     this.isEnding = timing === 'last' && items.length === (id === undefined ? 1 : 3);
   }
 
-  readonly emit = (event: object): void => void setImmediate(() => this.write(printFrame(event, undefined)));
+  readonly emit = (event: object): void =>
+    void setImmediate(() => this.write(printFrame(event, { syntax: this.syntax })));
 
   /** Resolves once every request submitted so far has its reply. */
   async settled(): Promise<void> {
@@ -106,13 +112,14 @@ export class Session {
     const helper = place === 'main' ? undefined : this.helpers?.[place];
     // Where the settings are broken or it is cancelled already, the request says so from here.
     const handover = helper && !controller().signal.aborted ? this.handover() : undefined;
-    if (helper && handover) return helper.answer(form, id, handover, controller().signal);
-    return answer(form, id, {
+    const to = { syntax: this.syntax, id };
+    if (helper && handover) return helper.answer(form, to, handover, controller().signal);
+    return answer(form, to, {
       client: this.client,
       get signal() {
         return controller().signal;
       },
-      onProgress: progressReporter(id, this.write),
+      onProgress: progressReporter(to, this.write),
       emit: this.emit,
       cancel: (target) => this.cancel(target),
     });

@@ -1,23 +1,25 @@
 import { fail, RemailerSettingsGiven } from '../base/errors.js';
-import { KIB } from '../base/text.js';
 import { Client, type ClientOptions } from '../index.js';
 import { keyword } from '../sexp/printer.js';
 import { MAX_REQUEST_SIZE, Reader } from '../sexp/reader.js';
+import type { Syntax } from './answer.js';
 import { keepRunningJobs } from './background.js';
 import { COMMANDS } from './commands.js';
+import { JsonReader } from './json-lines.js';
 import { Session } from './session.js';
 import { Helper } from './threads/helper.js';
+import { LONG_STRING } from './threads/placing.js';
 
 const PROMPT = ';; mixminion> ';
 /** Reading pauses while more requests than this are unanswered, which bounds the memory they take. */
 const MAX_PENDING = 256;
 
-const LONG_STRING = 64 * KIB;
 const READER_GRACE_MS = 3000;
 
 export interface ServerOptions extends ClientOptions {
   eval?: string;
   commands?: boolean;
+  json?: boolean;
 }
 
 const frameHead = ({ length }: Buffer): Buffer => Buffer.from(`\xfe${length.toString(16)}\xff`, 'latin1');
@@ -28,6 +30,18 @@ function writeFrame(printed: Buffer): void {
   const parts = stdout.isTTY ? [printed] : [frameHead(printed), printed];
   for (const part of printed.length > LONG_STRING ? parts : [Buffer.concat(parts)]) stdout.write(part);
 }
+
+/** What differs between the two ways to write the protocol. */
+interface Dialect {
+  syntax: Syntax;
+  reader: Pick<Reader, 'push' | 'end' | 'isInsideForm'>;
+  write: (printed: Buffer) => void;
+}
+
+const dialectOf = ({ json }: ServerOptions): Dialect =>
+  json
+    ? { syntax: 'json', reader: new JsonReader(), write: (printed) => void process.stdout.write(printed) }
+    : { syntax: 'lisp', reader: new Reader(MAX_REQUEST_SIZE, LONG_STRING), write: writeFrame };
 
 function commandList(): string {
   const entries = [...COMMANDS].map(([name, { doc, parameters }]) => {
@@ -40,9 +54,8 @@ function commandList(): string {
   return entries.join('');
 }
 
-function readInput(session: Session, isInteractive: boolean): Promise<void> {
+function readInput(session: Session, reader: Dialect['reader'], isInteractive: boolean): Promise<void> {
   const { stdin, stdout } = process;
-  const reader = new Reader(MAX_REQUEST_SIZE, LONG_STRING);
   const prompt = (): void => {
     if (!session.isEnding && !reader.isInsideForm) stdout.write(PROMPT);
   };
@@ -92,9 +105,10 @@ function exitAtSignals(prepare?: () => Promise<unknown>): void {
 
 async function converse(client: Client, options: ServerOptions): Promise<void> {
   const { stdin, stdout } = process;
+  const { syntax, reader, write } = dialectOf(options);
   const helpers = {
-    ordinary: new Helper(client, options, writeFrame),
-    long: new Helper(client, options, writeFrame),
+    ordinary: new Helper(client, options, syntax, write),
+    long: new Helper(client, options, syntax, write),
   };
   const stopHelpers = (): Promise<unknown> =>
     Promise.all(Object.values(helpers).map((helper) => helper.stop()));
@@ -106,10 +120,12 @@ async function converse(client: Client, options: ServerOptions): Promise<void> {
   // An editor that has gone away reads no replies, but what it asked for is still finished.
   for (const stream of [stdout, process.stderr]) stream.on('error', () => stream.destroy());
   if (options.config !== undefined) await refuseRemailerSettings(client);
-  const session = new Session(client, writeFrame, helpers);
+  const session = new Session(client, syntax, write, helpers);
   const ending = new AbortController();
   const background = keepRunningJobs(() => helpers.ordinary.runJobs(), session.emit, ending.signal);
-  await readInput(session, stdin.isTTY && stdout.isTTY).finally(() => ending.abort());
+  await readInput(session, reader, stdin.isTTY && stdout.isTTY && syntax === 'lisp').finally(() =>
+    ending.abort(),
+  );
   void helpers.ordinary.tell('rest');
   await background;
   await session.settled();
@@ -117,14 +133,13 @@ async function converse(client: Client, options: ServerOptions): Promise<void> {
 }
 
 /** Returns whether the request succeeded. */
-async function evaluate(client: Client, text: string): Promise<boolean> {
-  const reader = new Reader();
+async function evaluate(client: Client, text: string, { syntax, reader, write }: Dialect): Promise<boolean> {
   const [read, another] = [...reader.push(Buffer.from(text)), ...reader.end()];
   if (!read || (another && 'form' in read))
     fail('bad-parameter', "--eval takes exactly one request, such as '(ping)'.");
   exitAtSignals();
   process.stdout.on('error', () => process.stdout.destroy());
-  const session = new Session(client, writeFrame);
+  const session = new Session(client, syntax, write);
   session.submit(read);
   await session.settled();
   return !session.hasFailed;
@@ -140,7 +155,7 @@ export async function serve(options: ServerOptions): Promise<number> {
   const isWell =
     options.eval === undefined
       ? await converse(client, options).then(() => true)
-      : await evaluate(client, options.eval);
+      : await evaluate(client, options.eval, dialectOf(options));
   await client.close();
   return isWell ? 0 : 1;
 }

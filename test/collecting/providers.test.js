@@ -6,7 +6,7 @@ import { test } from 'node:test';
 import { generateX25519Identity, identityToRecipient } from 'age-encryption';
 import { Client } from '../../dist/index.js';
 import { keyHeaderOf } from '../../dist/letter/key-header.js';
-import { readableText } from '../../dist/mail/readable.js';
+import { readBody } from '../../dist/mail/readable.js';
 import { DAY, eventually, temporaryFolder } from '../support/basics.js';
 import { conversing, correspondent, sampleLetter } from '../support/correspondents.js';
 import { sharedTestnet } from '../support/network.js';
@@ -64,6 +64,14 @@ async function offer() {
   return { reader: await correspondent(typeThree), mail };
 }
 
+async function tip(net) {
+  const [writer, reader] = await Promise.all([correspondent(net), correspondent(net)]);
+  await writer.send({ to: reader.address, body: TEXT, encryptTo: (await reader.publicKey()).text });
+  return { reader, mail: (await reader.mail())[0] };
+}
+
+const IN_PGP = `Subject: Ledger\nContent-Type: multipart/encrypted; protocol="application/pgp-encrypted"; boundary=x\n\n--x\nContent-Type: application/pgp-encrypted\n\nVersion: 1\n\n--x\nContent-Type: application/octet-stream\nContent-Transfer-Encoding: base64\n\n${FILE}\n--x--\n`;
+
 const KINDS = {
   'a one-way message': [() => first(typeThree, { body: TEXT }), {}],
   'a one-way message with a file': [() => first(typeThree, { message: WITH_FILE }), { hasFile: true }],
@@ -85,23 +93,38 @@ const KINDS = {
     { opens: true, hasFile: true },
   ],
   'an encrypted letter on YAMN': [() => laterLetter(yamn), { sealed: true }],
+  'a first message to a published key': [() => tip(typeThree), { sealed: true, opens: true }],
+  'a first message to a published key on YAMN': [() => tip(yamn), { sealed: true, opens: true }],
+  'a first message in PGP': [
+    () => first(typeThree, { message: IN_PGP, conversation: true }),
+    { opens: true, isPgp: true },
+  ],
+  'a first message in PGP on YAMN': [
+    () => first(yamn, { message: IN_PGP, conversation: true }),
+    { opens: true, isPgp: true },
+  ],
   "a nym's mail with a key": [offer, { opens: true }],
 };
 
-for (const [kind, [make, { opens, sealed, hasFile }]] of Object.entries(KINDS)) {
+for (const [kind, [make, { opens, sealed, hasFile, isPgp }]] of Object.entries(KINDS)) {
   test(`${kind} is filed whole, whatever a provider has done to it`, async () => {
     const { reader, mail, conversation } = await make();
     for (const [name, change] of Object.entries({ nothing: (same) => same, ...CHANGES }))
       await collected(reader, change(mail), async ({ messages, failures }, copy) => {
         assert.deepEqual([messages.length, failures], [1, []], name);
         const [message] = messages;
-        const text = message.mime ? await readableText(message.body) : String(message.body);
-        assert.match(text, /Meet me at dusk, café\./, name);
+        const { text, sections } = await readBody(message.body);
+        if (isPgp)
+          assert.ok(
+            sections.some(({ armorBase64 }) => armorBase64 === FILE),
+            name,
+          );
+        else assert.match(text, /Meet me at dusk, café\./, name);
         assert.doesNotMatch(text, /-----BEGIN|To answer, open/, name);
         assert.equal(message.sealed, sealed, name);
         if (hasFile) assert.ok(message.body.includes(FILE), name);
-        if (sealed) assert.equal(message.conversation, conversation, name);
-        else assert.match(message.subject, /Ledger$/, name);
+        if (conversation) assert.equal(message.conversation, conversation, name);
+        else if (!sealed) assert.match(message.subject, /Ledger$/, name);
         if (opens)
           assert.equal((await copy.readConversation(message.conversation)).conversation.sealed, true, name);
       });

@@ -59,7 +59,7 @@ test('the command line holds a conversation, and shows no control character of a
   );
   const { out } = await as(alice, ['read-conversation', hers.slice(0, 4)]);
   assert.match(out, /Safety code: [^]*NOT ENCRYPTED, arrived[^]*\n {2}You, letter 9\n {3}\[2Jcleared\n$/);
-  assert.match((await as(alice, ['keep-open', hers])).err, /kept open until/);
+  assert.match((await as(alice, ['keep-open', hers])).err, /renewed until/);
   const [code] = /\d{5}( \d{5}){5}/.exec(out);
   for (const words of [[], ['--undo'], code.split(' ')]) {
     await as(alice, ['verify-conversation', hers, ...words]);

@@ -48,7 +48,7 @@
   (let ((to (test-address)))
     (test-write to "text\n")
     (mml-attach-file (test-photo) "image/png" nil "attachment")
-    (should (string-match-p "A file name shows your name: Zelda\\(.\\|\n\\)*Cleaned: ZeldaAtHome.png lost" (test-preview)))
+    (should (string-match-p "A file name shows your name: Zelda\\(.\\|\n\\)*Cleaned: removed from ZeldaAtHome.png" (test-preview)))
     (test-answering t (mixminion-rename-attachments))
     (should (equal (test-answering t (let ((this-command 'mml-attach-file))
                                        (mml-attach-file (test-photo) "image/png" nil "attachment")))
@@ -74,7 +74,7 @@
   (mixminion--set-header "Bcc" "b@example.org")
   (mixminion-remail "Alder,?,Elm")
   (let ((preview (test-preview)))
-    (should (string-search "Path: Alder,?,Elm (random" preview))
+    (should (string-search "Path: Alder, then a random remailer, then Elm (drawn" preview))
     (should (string-search "To: user@xn--bcher-kva.example\nCc: c@example.org\nBcc: b@example.org\n" preview))))
 
 (ert-deftest the-preview-of-mime-on-mixmaster-is-the-message ()
@@ -138,9 +138,7 @@
     (search-forward "my secret")
     (replace-match "nothing")
     (should (string-search "edited.txt is sent as the text that stands here" (test-preview)))
-    (should (equal (cl-loop for part in (mixminion--leaves (mixminion--parse-entity
-                                                            (encode-coding-string (plist-get (mixminion--encode) :entity) 'utf-8-unix)))
-                            when (plist-get part :name) collect (cons (plist-get part :name) (plist-get part :bytes)))
+    (should (equal (with-current-buffer (save-current-buffer (mixminion-preview)) (test-saved-parts))
                    (append (butlast files) '(("edited.txt" . "nothing\n")))))))
 
 (ert-deftest cleaning-goes-on-in-the-background-and-the-header-line-follows-it ()

@@ -13,6 +13,7 @@ import { followYamn } from '../support/public/unwrap-yamn.js';
 
 const PACKAGES = {
   'content-test.el': ['libimage-exiftool-perl'],
+  'inbox-test.el': ['age'],
   'news-test.el': ['gnupg', 'sn'],
   'pgp-test.el': ['gnupg'],
   'readers-test.el': ['mu4e', 'maildir-utils', 'elpa-notmuch', 'notmuch'],

@@ -9,7 +9,7 @@
     (mixminion-insert-reply-block 2)
     (should (test-send))
     (test-decode (test-receive to))
-    (test-shows "forward message\nFrom: Heron")
+    (test-shows "your address\nFrom: Heron")
     (test-shows "Grüße ☃\n<#part filename")
     (should (and buffer-read-only (not buffer-file-name)))
     (mixminion-import-reply-blocks "Heron")
@@ -182,11 +182,11 @@
 (ert-deftest an-external-body-is-not-fetched ()
   (with-temp-file "~/private" (insert "local secret"))
   (with-temp-buffer
-    (should-not (string-search
-                 "local secret"
-                 (car (mixminion--insert-entity
-                       (format "Content-Type: message/external-body; access-type=local-file; name=\"%s\"\n\n%s"
-                               (expand-file-name "~/private") "Content-Type: text/plain\nContent-ID: <a@b>\n\n")))))
+    (mixminion--insert-parts
+     (mixminion--read-parts (format "Content-Type: message/external-body; access-type=local-file; name=\"%s\"\n\n%s"
+                                    (expand-file-name "~/private") "Content-Type: text/plain\nContent-ID: <a@b>\n\n")
+                            t))
+    (should-not (string-search "local secret" (mixminion--attachment-bytes (car (mixminion--attachments)))))
     (test-shows "\\`\\[message/external-body")))
 
 (ert-deftest the-preview-looks-into-attachments-and-knows-every-own-address ()

@@ -129,3 +129,24 @@
     (test-shows "\nhush\n\\(.\\|\n\\)*\nPGP: encrypted: opened.*\nTake care")
     (mixminion-reply)
     (test-shows "<#secure method=pgpmime mode=encrypt>")))
+
+(ert-deftest an-encrypted-first-message-opens-a-conversation-and-stays-pgp-mime ()
+  (test-in-new-home
+   (test-write "pgp-bob@example.org" "covert\n")
+   (mixminion-encrypt)
+   (should (test-send))
+   (let ((mail (test-receive "pgp-bob@example.org")))
+     (should (string-match-p "^Content-Type: multipart/encrypted" (substring mail 0 (string-search "\n\n" mail))))
+     (test-decode mail)
+     (test-press "d")
+     (test-shows "encrypted: opened.*\ncovert\n")
+     (test-answer "Tell me more\n")
+     (test-decode (test-receive alice))
+     (test-shows "Safety code\\(.\\|\n\\)*Tell me more")
+     (test-decode (concat "X-Anonymous: yes\nX-Anonymous-MIME: whole\nContent-Type: multipart/mixed; boundary=x\n\n--x\n\n\n"
+                          "--x\nContent-Type: application/pgp-encrypted\n\nVersion: 1\n"
+                          "--x\nContent-Type: application/octet-stream\n\n"
+                          (substring mail (string-search "-----BEGIN PGP" mail) (string-search "-----END PGP" mail))
+                          "-----END PGP MESSAGE-----\n--x--\n"))
+     (test-press "d")
+     (test-shows "covert"))))

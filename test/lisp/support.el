@@ -130,4 +130,21 @@
 (defun test-shows (pattern &optional buffer)
   (should (string-match-p pattern (with-current-buffer (or buffer (current-buffer)) (buffer-string)))))
 
+(defmacro test-in-new-home (&rest body)
+  "Run BODY in a home whose answers go to ALICE.  One keyring plays both sides."
+  `(let* ((alice (test-address))
+          (bob (test-address))
+          (mixminion-open-conversations t)
+          (mixminion-home (test-new-home (replace-regexp-in-string "SURBAddress: .*" (concat "SURBAddress: " alice)
+                                                                   (getenv "TEST_SETTINGS")))))
+     (ignore bob)
+     (unwind-protect (progn ,@body)
+       (mixminion-watch-mode -1)
+       (mixminion-forget-passphrase))))
+
+(defun test-answer (text)
+  (test-press "r")
+  (insert text)
+  (should (test-send)))
+
 (provide 'support)

@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { test } from 'node:test';
 import { constants, gunzipSync } from 'node:zlib';
 import { readOrdinaryMail } from '../../dist/letter/ordinary-mail.js';
-import { readableText } from '../../dist/mail/readable.js';
+import { readBody } from '../../dist/mail/readable.js';
 import { recordsOf } from '../../dist/nymserver/dns-records.js';
 import { DAY, filesUnder, needs, refusal, temporaryFolder } from '../support/basics.js';
 import { BOB, bodyIn, DOMAIN, headerIn, HERON, nymWorld, ordinaryMail } from '../support/nyms.js';
@@ -286,17 +286,17 @@ test('mislabelled text, HTML and alternatives can be read', async () => {
   );
   assert.equal((await world.receive(alice, latin1)).body.toString(), 'café\n');
   const page = '<style>p {}</style><p><a href="https://example.org/c?a=1&amp;b=2">Confirm</a>';
-  const read = async (type, body) =>
-    readableText(
-      (await world.receive(alice, ordinaryMail(body, { 'MIME-Version': '1.0', 'Content-Type': type }))).body,
-    );
-  assert.equal(await read('text/html', page), '[text/html]\nConfirm [https://example.org/c?a=1&b=2]');
+  const read = async (type, body) => {
+    const mail = ordinaryMail(body, { 'MIME-Version': '1.0', 'Content-Type': type });
+    return (await readBody((await world.receive(alice, mail)).body)).text;
+  };
+  assert.equal(await read('text/html', page), 'Confirm [https://example.org/c?a=1&b=2]\n');
   assert.equal(
     await read(
       'multipart/alternative; boundary=b',
       `--b\n\nplain\n--b\nContent-Type: text/html\n\n${page}\n--b--\n`,
     ),
-    'plain',
+    'plain\n[Link: https://example.org/c?a=1&b=2]\n',
   );
 });
 

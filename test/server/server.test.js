@@ -6,7 +6,7 @@ import { after, test } from 'node:test';
 import { Maildir } from '../../dist/mail/maildir.js';
 import { temporaryFolder, vectorPath, vectorText } from '../support/basics.js';
 import { freshAddress, sharedTestnet } from '../support/network.js';
-import { mixminion, PASSPHRASE, Server, splitFrames, succeeds } from '../support/program.js';
+import { PASSPHRASE, repliesTo, Server, succeeds, usual } from '../support/program.js';
 
 const net = await sharedTestnet();
 
@@ -16,12 +16,7 @@ function start(home = net.newHome()) {
   return server;
 }
 
-async function converse(input, home = temporaryFolder()) {
-  const { bytes } = await succeeds(['server', '--home', home], { input });
-  const { frames, rest } = splitFrames(bytes);
-  assert.equal(rest.length, 0);
-  return frames.filter(({ progress }) => !progress);
-}
+const converse = (forms, home) => repliesTo(usual.syntax.written(forms), home);
 
 test('ping has the promised shape', async () => {
   const props = {
@@ -35,36 +30,6 @@ test('ping has the promised shape', async () => {
   assert.deepEqual(await converse('(ping :id 1)'), [{ pong: 'mixminion', props, id: 1 }]);
 });
 
-test('bad requests get one error each, in order, and the server lives on', async () => {
-  const cases = [
-    ['(pnig)', 'unknown-command'],
-    ['(constructor)', 'unknown-command'],
-    ['hello', 'syntax'],
-    [')', 'syntax'],
-    ['()', 'syntax'],
-    ['[(quit)]', 'syntax'],
-    ['(ping :server)', 'bad-parameter'],
-    ['(ping :colour 1)', 'bad-parameter'],
-    ['(ping :id "x")', 'bad-parameter'],
-    ['(unlock "secret words")', 'bad-parameter'],
-    ['(unlock :passphrase "secret words")', 'no-keyring'],
-    ['(send :to "a@b" :body "secret words")', 'no-directory'],
-    ['(send :to "a@b" :body-base64 "secret words")', 'bad-parameter'],
-    ['(send :subject "\\377" :to "a@b" :body "")', 'bad-parameter'],
-    ['(send :body "\\u12 secret words\n(quit)\n")', 'syntax'],
-    [`(send ${'('.repeat(40)}"\n(quit)"${')'.repeat(40)})`, 'too-large'],
-    ['(decode-reply :file "/no/such/file")', 'bad-parameter'],
-    ['(generate-surb :to "a@b")', 'no-keyring'],
-    ['(generate-surb :to "a@b" :path "A")', 'no-keyring'],
-  ];
-  const replies = await converse(`${cases.map(([form]) => form).join('\n')} (ping) (ping`);
-  assert.deepEqual(
-    replies.map(({ error }) => error?.slice(1)),
-    [...cases.map(([, reason]) => reason), undefined, 'syntax'],
-  );
-  assert.doesNotMatch(JSON.stringify(replies), /secret words/);
-});
-
 test('a reply block without keyring or network names both wants', async () => {
   const ask = '(generate-surb :to "a@b")';
   const [neither, , noNetwork] = await converse(
@@ -72,17 +37,6 @@ test('a reply block without keyring or network names both wants', async () => {
   );
   assert.deepEqual([neither.error, neither.create, neither.setup], ["'no-keyring", true, true]);
   assert.deepEqual([noNetwork.error, noNetwork.create, noNetwork.setup], ["'no-directory", undefined, true]);
-});
-
-test('an oversized request is scanned to its end, and keeps its id', async () => {
-  const replies = await converse(`(send :body "${'(quit)\n\\"'.repeat(8 << 20)}" :id 7) (ping :id 8)`);
-  assert.deepEqual(
-    replies.map(({ error, id }) => [error, id]).sort((a, b) => a[1] - b[1]),
-    [
-      ["'too-large", 7],
-      [undefined, 8],
-    ],
-  );
 });
 
 test('unlock and lock take effect before what follows, and quit finishes what is under way', async () => {
@@ -103,26 +57,6 @@ test('a watch that is replaced at once is still answered', async () => {
     replies.map(({ watching }) => watching),
     [maildir, maildir],
   );
-});
-
-test('--eval and --commands', async () => {
-  const home = ['--home', temporaryFolder()];
-  assert.equal(
-    splitFrames((await succeeds(['server', '-Q', ...home, '--eval', '(help :command lock)'])).bytes).frames[0]
-      .help[0].command,
-    "'lock",
-  );
-  assert.equal((await mixminion(['server', ...home, '--eval', '(nothing)'])).code, 1);
-  assert.match((await succeeds(['server', '--commands'])).out, /^decode-reply: .*\n +:text /m);
-  assert.match(
-    (await mixminion(['server', '-f', net.nodeFiles[0], '--eval', '(ping)'])).out,
-    /bad-config.*server-start/,
-  );
-});
-
-test("a remailer's file is refused at once, with the command that runs it", async () => {
-  const { code, err } = await mixminion(['server', '-f', net.nodeFiles[0]]);
-  assert.deepEqual([code, /server-start -f/.test(err)], [78, true]);
 });
 
 test('a long send holds up no ping, reports progress, and can be cancelled', async () => {

@@ -140,7 +140,10 @@ test("a signal stops a thread's scrubber, and removes the file that it was given
   server.write(`(scrub :id 1 :name "a.pdf" :data-base64 "${Buffer.from('%PDF-1.4\n').toString('base64')}")`);
   await eventually(() => existsSync(join(bin, 'folder')), 'the scrubber');
   server.child.kill('SIGTERM');
-  assert.deepEqual([await server.closed, server.frames], [[143, null], []]);
+  assert.deepEqual(
+    [await server.closed, server.frames.filter(({ progress }) => !progress)],
+    [[143, null], []],
+  );
   assert.ok(!existsSync(readFileSync(join(bin, 'folder'), 'utf8').trim()));
 });
 

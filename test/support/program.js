@@ -4,6 +4,7 @@ import { once } from 'node:events';
 import { closeSync, cpSync, openSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
+import { SYMBOL_KEYS } from '../../dist/server/answer.js';
 import { print } from '../../dist/sexp/printer.js';
 import { Reader } from '../../dist/sexp/reader.js';
 import { eventually, ROOT, temporaryFolder } from './basics.js';
@@ -103,13 +104,51 @@ export function splitFrames(bytes) {
   return { frames, rest };
 }
 
+/** A line of JSON as `toData` gives the frame that means the same. */
+function fromJson(line) {
+  const isSymbol = (key) => SYMBOL_KEYS.has(key.replace(/-(.)/g, (_, letter) => letter.toUpperCase()));
+  const symbols = (value) =>
+    Array.isArray(value) ? value.map(symbols) : typeof value === 'string' ? `'${value}` : value;
+  return JSON.parse(line, (key, value) => (isSymbol(key) ? symbols(value) : value));
+}
+
+const asJson = ({ form: [command, ...plist] }) =>
+  `${JSON.stringify({ ...toData(plist), command: command.name }, (_key, value) => (typeof value === 'string' ? value.replace(/^'/, '') : value))}\n`;
+
+/** The two ways to write the protocol. Tests write forms, and read data. */
+export const SYNTAXES = {
+  lisp: { flags: [], written: (forms) => forms, split: splitFrames },
+  json: {
+    flags: ['--json'],
+    written: (forms) => new Reader().push(Buffer.from(forms)).map(asJson).join(''),
+    split(bytes) {
+      const end = bytes.lastIndexOf('\n') + 1;
+      return {
+        frames: bytes.toString('utf8', 0, end).split('\n').slice(0, -1).map(fromJson),
+        rest: bytes.subarray(end),
+      };
+    },
+  },
+};
+
+/** A test file may set this, and then import another. */
+export const usual = { syntax: SYNTAXES.lisp };
+
+/** Gives `input` to a server as it is, and returns the replies. */
+export async function repliesTo(input, home = temporaryFolder(), { flags, split } = usual.syntax) {
+  const { frames, rest } = split((await succeeds(['server', '--home', home, ...flags], { input })).bytes);
+  assert.equal(rest.length, 0);
+  return frames.filter(({ progress }) => !progress);
+}
+
 /** A real `mixminion server`. */
 export class Server {
   frames = [];
   #nextId = 1000;
 
-  constructor(home, { env, cwd, node = [], program = PROGRAM } = {}) {
-    const words = [...node, program, 'server', '--home', home];
+  constructor(home, { env, cwd, node = [], program = PROGRAM, syntax = usual.syntax } = {}) {
+    const words = [...node, program, 'server', '--home', home, ...syntax.flags];
+    this.syntax = syntax;
     this.child = spawn(process.execPath, words, {
       env: environment(env),
       cwd,
@@ -118,14 +157,14 @@ export class Server {
     this.closed = once(this.child, 'close');
     let pending = Buffer.alloc(0);
     this.child.stdout.on('data', (chunk) => {
-      const { frames, rest } = splitFrames(Buffer.concat([pending, chunk]));
+      const { frames, rest } = syntax.split(Buffer.concat([pending, chunk]));
       pending = rest;
       this.frames.push(...frames);
     });
   }
 
   write(text) {
-    this.child.stdin.write(text);
+    this.child.stdin.write(this.syntax.written(text));
   }
 
   frame(matches) {

@@ -63,13 +63,18 @@ local function start()
   job = vim.fn.jobstart(require('mixminion').command, { on_stdout = on_stdout, on_exit = on_exit })
 end
 
--- `parameters` holds strings, and `true` for t.
+local function printed(value)
+  if type(value) == 'table' then return '(' .. table.concat(vim.tbl_map(printed, value), ' ') .. ')' end
+  return value == true and 't' or type(value) == 'number' and tostring(value) or '"' .. value:gsub('["\\]', '\\%0') .. '"'
+end
+
+-- `parameters` holds strings, numbers, lists, and `true` for t.
 local function submit(command, parameters, answer)
   last_id = last_id + 1
   waiting[last_id] = answer
   local form = ('(%s :id %d'):format(command, last_id)
   for key, value in pairs(parameters) do
-    form = form .. ' :' .. key .. ' ' .. (value == true and 't' or '"' .. value:gsub('["\\]', '\\%0') .. '"')
+    form = form .. ' :' .. key .. ' ' .. printed(value)
   end
   vim.api.nvim_chan_send(job, form .. ')')
 end
@@ -87,19 +92,19 @@ local function request(command, parameters, done)
   end
   submit(command, parameters, function(reply)
     if reply.error == 'locked' or (reply.create and not reply.setup) then
-      local passphrase = vim.fn.inputsecret(reply.create and 'New passphrase: ' or 'Passphrase: ')
+      local passphrase = vim.fn.inputsecret(reply.create and 'Your keys and letters are kept encrypted here. Choose a passphrase for them: ' or 'Passphrase: ')
       if reply.create and passphrase ~= vim.fn.inputsecret('The same again: ') then
         return complain('The passphrases differ.')
       end
       return request('unlock', { passphrase = passphrase, create = reply.create and true or nil }, again)
     end
-        if reply.error == 'unsafe' then
+    if reply.error == 'unsafe' then
       if vim.fn.confirm(reply.message .. '\nSend all the same?', '&Yes\n&No', 2) ~= 1 then
         return complain('Nothing was sent. ' .. reply.message)
       end
       return request(command, vim.tbl_extend('force', parameters, { anyway = true }), done)
     end
-if reply.error then return complain(reply.message) end
+    if reply.error then return complain(reply.message) end
     for _, warning in ipairs(reply.warnings or {}) do complain(warning) end
     done(reply)
   end)

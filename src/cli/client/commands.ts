@@ -20,6 +20,7 @@ const reading = actionsIn(() => import('./reading.js'));
 const identities = actionsIn(() => import('./identities.js'));
 const remailers = actionsIn(() => import('./remailers.js'));
 const conversations = actionsIn(() => import('./conversations.js'));
+const inbox = actionsIn(() => import('./inbox.js'));
 const news = actionsIn(() => import('./news.js'));
 const timing = actionsIn(() => import('./timing.js'));
 const mailers = actionsIn(() => import('./mailers.js'));
@@ -120,6 +121,21 @@ const SENDMAIL = {
 const SERVER = {
   eval: text('answer this one request', '--eval <form>'),
   commands: toggle('list the requests', '--commands'),
+  json: toggle('speak JSON, an object a line', '--json'),
+};
+
+/** A word that starts as a short flag does is that flag, unless it names a field. */
+const NEGATED_TERM = /^-([^-fvQDh]|(from|date|has):)/;
+
+const ATTACHMENT = {
+  conversation: required(kind.string, 'the id of a conversation', '<id>'),
+  letter: text('only those of this letter', '[letter]'),
+  index: optional(kind.count, 'only the one with this number', '[number]'),
+  directory: text('the folder to save into; by default this one', '-d, --directory <folder>'),
+  output: {
+    ...text('write the only one to this file; - is standard output', '-o, --output <file>'),
+    conflicts: 'directory',
+  },
 };
 
 const files = optional(kind.strings, 'by default standard input', '[file...]');
@@ -201,12 +217,46 @@ export const CLIENT_COMMANDS: Record<string, ShellCommand[]> = {
     define('purge-fragments', READING['purge-fragments'], {}, reading('purgeFragments')),
   ],
   'Conversations:': [
-    define('list-conversations inbox', CONVERSATIONS['list-conversations'], { json }, conversations('list')),
+    {
+      ...define('list-conversations inbox', CONVERSATIONS['list-conversations'], { json }, inbox('list')),
+      dashed: NEGATED_TERM,
+    },
     define(
       'read-conversation',
       CONVERSATIONS['read-conversation'],
       { letter: text('write the body of this letter alone, as it is', '--letter <id>'), output, json },
-      conversations('read'),
+      inbox('read'),
+    ),
+    define('read-attachment', 'save attachments, under safe names', ATTACHMENT, inbox('saveAttachments')),
+    {
+      ...define(
+        'tag tag-conversations',
+        CONVERSATIONS['tag-conversations'],
+        {
+          words: required(
+            kind.strings,
+            '+TAG adds a tag, -TAG removes one, and the others are ids',
+            '<word...>',
+          ),
+          json,
+        },
+        inbox('tag'),
+      ),
+      dashed: /^-[^-]./su,
+    },
+    define(
+      'public-key',
+      KEYRING['public-key'],
+      {
+        importPassphraseFd: optional(
+          kind.count,
+          'read the passphrase of that file from here',
+          '--import-passphrase-fd <fd>',
+        ),
+        output,
+        json,
+      },
+      identities('publicKey'),
     ),
     define('send-waiting', CONVERSATIONS['send-waiting'], { hops }, conversations('sendWaiting')),
     define('resend', CONVERSATIONS.resend, { hops }, conversations('resend')),
@@ -232,7 +282,10 @@ export const CLIENT_COMMANDS: Record<string, ShellCommand[]> = {
       { input: input('the text') },
       conversations('saveDraft'),
     ),
-    define('list-drafts', CONVERSATIONS['list-drafts'], { json }, conversations('listDrafts')),
+    {
+      ...define('list-drafts', CONVERSATIONS['list-drafts'], { json }, inbox('listDrafts')),
+      dashed: NEGATED_TERM,
+    },
     define('read-draft', CONVERSATIONS['read-draft'], { output }, conversations('readDraft')),
     define('forget-draft', CONVERSATIONS['forget-draft'], {}, conversations('forgetDraft')),
   ],

@@ -1,15 +1,22 @@
-import { fail } from '../../base/errors.js';
+import { fail, present } from '../../base/errors.js';
 import { quote } from '../../base/text.js';
 import type { Action, Terminal } from '../terminal.js';
 
-/** The id that starts with `given`, which may be cut to four digits. What matches none is left for the client to refuse. */
-export async function fullId(terminal: Terminal, given: string): Promise<string> {
-  if (!/^[\da-f]{4,15}$/.test(given)) return given;
-  const all = await terminal.unlocking(() => terminal.client.listConversations());
-  const [match, another] = all.filter(({ id }) => id.startsWith(given));
-  if (another) fail('bad-parameter', `Several ids start with ${quote(given)}. Give more digits.`);
-  return match?.id ?? given;
+const isCut = (id: string): boolean => /^[\da-f]{4,15}$/.test(id);
+
+/** The ids that start with those `given`, which may be cut to four digits. What matches none is left for the client to refuse. */
+export async function fullIds(terminal: Terminal, given: string[]): Promise<string[]> {
+  if (!given.some(isCut)) return given;
+  const all = await terminal.unlocking(() => terminal.client.listConversations({ search: '*' }));
+  return given.map((start) => {
+    const [match, another] = all.filter(({ id }) => isCut(start) && id.startsWith(start));
+    if (another) fail('bad-parameter', `Several ids start with ${quote(start)}. Give more digits.`);
+    return match?.id ?? start;
+  });
 }
+
+export const fullId = async (terminal: Terminal, given: string): Promise<string> =>
+  present((await fullIds(terminal, [given]))[0]);
 
 /** Lets a command's conversation be the start of an id. */
 export function withFullId<Options extends { conversation?: string }>(

@@ -1,8 +1,16 @@
-import { fail } from '../../base/errors.js';
-import { plural } from '../../base/text.js';
+import { fail, hasReason } from '../../base/errors.js';
+import { MIB, plural } from '../../base/text.js';
 import { formatDate } from '../../base/time.js';
-import type { Contact, ImportRequest, SurbInfo, SurbRequest } from '../../index.js';
-import { askNewPassphrase, readLineFrom } from '../passphrase.js';
+import type {
+  Contact,
+  ImportRequest,
+  PublicKey,
+  PublicKeyRequest,
+  SurbInfo,
+  SurbRequest,
+  Warned,
+} from '../../index.js';
+import { askNewPassphrase, askPassphrase, readLineFrom } from '../passphrase.js';
 import type { Action } from '../terminal.js';
 import { identityLabel } from './reading.js';
 
@@ -164,4 +172,31 @@ export const changePassphrase: Action<object> = async (terminal, { passphraseFd 
   terminal.say(
     'The passphrase is changed, and the home is encrypted with a new key. Older copies of the home still open with the old passphrase.',
   );
+};
+
+export const publicKey: Action<PublicKeyRequest & { importPassphraseFd?: number; output?: string }> = async (
+  terminal,
+  options,
+) => {
+  const { importPassphraseFd: descriptor, replace, import: file } = options;
+  // A wrong passphrase of the keyring must not be taken for that of the file.
+  await terminal.unlocking(() => terminal.client.listIdentities());
+  const importData = file === undefined ? undefined : await terminal.read(file, MIB);
+  const ask = (passphrase?: string): Promise<PublicKey & Warned> =>
+    terminal.unlocking(() => terminal.client.publicKey({ ...options, importData, passphrase }));
+  const { warnings, ...key } = await ask(
+    descriptor === undefined ? undefined : readLineFrom(descriptor),
+  ).catch(async (error: unknown) => {
+    if (descriptor !== undefined || !importData || !hasReason(error, 'bad-passphrase')) throw error;
+    return ask(await askPassphrase('Passphrase of the age identity file: ', '--import-passphrase-fd'));
+  });
+  await terminal.write(
+    Buffer.from(options.json ? `${JSON.stringify(key, undefined, 2)}\n` : key.text),
+    options,
+  );
+  terminal.warn(warnings);
+  if ((replace ?? file) !== undefined && key.olderKeys.length > 0)
+    terminal.say(
+      'Publish this text in place of the old one. Mail to the older keys still opens, until --forget-old erases them.',
+    );
 };

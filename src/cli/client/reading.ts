@@ -11,7 +11,9 @@ interface OutputOptions {
 export const identityLabel = (identity: string): string => (identity === '' ? '(default)' : identity);
 
 const originText = ({ identity }: Origin): string =>
-  identity === undefined ? 'Forward message' : `Reply to the identity ${identityLabel(identity)}`;
+  identity === undefined
+    ? 'Anonymous message to your address'
+    : `Reply to the identity ${identityLabel(identity)}`;
 
 function describe(terminal: Terminal, message: CompleteMessage): void {
   terminal.say(
@@ -28,7 +30,9 @@ function describe(terminal: Terminal, message: CompleteMessage): void {
       message.body.subarray(-200).toString('latin1'),
     )
   )
-    terminal.say('This looks like a letter of a conversation. Decode it with --keep.');
+    terminal.say(
+      'This looks like a letter of a conversation. Decode it with --keep; if it is to an age key, also with --age-identity.',
+    );
   else if (message.offersKey)
     terminal.say('Its writer has mixminion. To answer it encrypted, decode it with --keep.');
   if (message.restock) terminal.say('It has no text, and only brings reply blocks and receipts.');

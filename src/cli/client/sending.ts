@@ -1,10 +1,12 @@
-import { fstatSync } from 'node:fs';
+import { existsSync, fstatSync } from 'node:fs';
+import { decodeLeniently } from '../../base/encodings.js';
 import { fail, hasReason, messageOf } from '../../base/errors.js';
 import { areDummies } from '../../base/mailbox.js';
-import { plural } from '../../base/text.js';
+import { MIB, plural, withoutByteOrderMark } from '../../base/text.js';
 import { formatDate, formatSpan, formatTime } from '../../base/time.js';
 import type { Preview, SendRequest, Sent } from '../../index.js';
 import type { Route } from '../../paths/route.js';
+import { readNamedFile } from '../../storage/files.js';
 import { MAX_BODY_SIZE } from '../../type3/sizes.js';
 import { Exit } from '../exit-codes.js';
 import { formatColumns, type Action, type Terminal } from '../terminal.js';
@@ -31,6 +33,10 @@ function isInputRedirected(): boolean {
   const input = fstatSync(0);
   return input.isFIFO() || input.isFile();
 }
+
+/** What is given to --encrypt-to is a key, a published text, or the name of a file that has one. */
+const keyText = (given: string): string =>
+  existsSync(given) ? decodeLeniently(withoutByteOrderMark(readNamedFile(given, MIB))) : given;
 
 async function requestOf(terminal: Terminal, options: MessageOptions): Promise<SendRequest> {
   const { to = [], input, replyBlock = [], replyBlockFd } = options;
@@ -70,6 +76,7 @@ async function requestOf(terminal: Terminal, options: MessageOptions): Promise<S
   return {
     ...options,
     conversation,
+    encryptTo: options.encryptTo && [options.encryptTo].flat().map(keyText),
     surbs,
     body,
     charset: charsetOf(options),
@@ -162,7 +169,7 @@ export const preview: Action<MessageOptions> = async (terminal, options) => {
   if (shown.nym !== undefined) terminal.say(`As: ${shown.nym}`);
   for (const [name, addresses] of Object.entries({ To: to, Cc: cc, Bcc: bcc }))
     if (addresses.length > 0) terminal.say(`${name}: ${addresses.join(', ')}`);
-  if (shown.path !== undefined) terminal.say(`Path: ${shown.path}`);
+  if (shown.path !== undefined) terminal.say(`Path: ${shown.pathText ?? shown.path}`);
   if (shown.route) routeLines(shown.route).forEach((line) => terminal.say(line));
   if (shown.surbsAvailable !== undefined) terminal.say("The reply block's own hops follow, and add to that.");
   if (shown.wait !== undefined)

@@ -15,7 +15,15 @@ export interface ClientOptions {
 }
 
 export interface Progress {
-  stage: 'cleaning' | 'compressing' | 'building' | 'delivering' | 'downloading' | 'filing' | 'proving';
+  stage:
+    | 'cleaning'
+    | 'compressing'
+    | 'building'
+    | 'delivering'
+    | 'downloading'
+    | 'filing'
+    | 'proving'
+    | 'searching';
   done: number;
   total: number;
 }

@@ -1,8 +1,9 @@
 import type { Notice } from '../../conversation/notices.js';
+import type { Attachment, Parts, Section } from '../../mail/readable.js';
 import type { PathOptions } from '../../type3/directory/path-spec.js';
 import type { SendRequest } from './sending.js';
 
-export type { Notice };
+export type { Attachment, Notice, Parts, Section };
 
 export interface Conversation {
   /** Local, like every id here: it never leaves this machine. */
@@ -48,9 +49,15 @@ export interface Conversation {
   writesByNews?: true;
   /** While fresh blocks are sent unasked: when that ends. */
   keptOpenUntil?: number;
+  tags: string[];
+  /** The day on which age erases its oldest letter, where that is within two weeks. */
+  erasedOn?: number;
+  /** Enough reply blocks have come for a waiting letter. */
+  canLeave?: true;
 }
 
-export interface Letter {
+/** It has its parts where those were asked for. */
+export interface Letter extends Partial<Parts> {
   letter: string;
   conversation: string;
   direction: 'in' | 'out';
@@ -91,6 +98,39 @@ export interface Letter {
 export interface Thread {
   conversation: Conversation;
   messages: Letter[];
+  /** The offset of the next page, if there is one. */
+  next?: number;
+}
+
+export interface ThreadQuery {
+  /** Leaves the letters unread, and is no use of the keyring. */
+  peek?: boolean;
+  parts?: boolean;
+  limit?: number;
+  offset?: number;
+}
+
+/** A letter of the history, or any `body`. */
+export interface PartsRequest {
+  conversation?: string;
+  letter?: string;
+  body?: Buffer;
+  /** The body starts with headers, although not with `MIME-Version`. */
+  mime?: boolean;
+  /** Every alternative is shown, and HTML as it was written. Attached texts are given as `unshown`. */
+  source?: boolean;
+}
+
+export interface TagRequest {
+  conversations: string[];
+  add?: string[];
+  remove?: string[];
+}
+
+export interface Tagged {
+  id: string;
+  tags: string[];
+  before: string[];
 }
 
 export interface LetterRequest

@@ -64,3 +64,32 @@ export interface Identity {
   /** Where its reply blocks lead, if it has an address of its own. */
   replyAddress?: string;
 }
+
+export interface PublicKeyRequest {
+  /** One of the user's nyms. Without it, the key is that of their own address. */
+  nym?: string;
+  /** The address that the text names, from now on. */
+  address?: string;
+  /** Makes a new key. Older ones go on opening mail, unless `forgetOld` erases them. */
+  replace?: boolean;
+  forgetOld?: boolean;
+  /** An age identity file whose key takes the place of the present one, by its name or its content. */
+  import?: string;
+  importData?: Buffer;
+  /** That of the file. */
+  passphrase?: string;
+  /** Someone's published text, to be read instead. This needs no keyring. */
+  text?: string;
+}
+
+export interface PublicKey {
+  publicKey: string;
+  fingerprint: string;
+  address?: string;
+  /** For a web page. */
+  text: string;
+  /** Those that it has replaced, and that still open mail. */
+  olderKeys: string[];
+  /** Of someone's text: all keys in it. */
+  keys?: string[];
+}

@@ -24,6 +24,8 @@ export interface CompleteMessage extends Origin {
   conversation?: string;
   letter?: string;
   again?: true;
+  /** Its conversation is blocked, so it is filed as read and not announced. */
+  blocked?: true;
   /** It has no text, and only brings reply blocks and receipts. */
   restock?: true;
 }

@@ -80,6 +80,8 @@ export interface SendRequest extends PathOptions, PrivateWords {
   conversation?: boolean | string;
   /** Age recipients to encrypt the first message to. This opens a conversation. */
   encryptTo?: string | string[];
+  /** Where the letter must wait for reply blocks, a letter without text asks for them at once. */
+  ask?: boolean;
   /** The user's consent to a send that was refused as `unsafe`. */
   anyway?: boolean;
 }
@@ -127,8 +129,9 @@ export interface Preview extends Warned {
   /** Those of the recipients that were given as copies, and as blind copies. None sees another, except in a nym's mail. */
   cc: string[];
   bcc: string[];
-  /** The path before its random hops are drawn. */
+  /** The path before its random hops are drawn, and the same in words. */
   path?: string;
+  pathText?: string;
   /** One path that a packet could take; for a reply, up to its reply block. */
   route?: Route;
   /** The seconds that the message is expected to wait here, for its delay and the schedule. */

@@ -81,7 +81,7 @@ export async function prepareDraftKey(context: Context): Promise<(next: Vault) =
   return (next) => drafts.replaceKey(recipient, next.seal(TAG, Buffer.from(identity)), files);
 }
 
-async function open(context: Context, file: Buffer): Promise<SavedDraft> {
+export async function openDraft(context: Context, file: Buffer): Promise<SavedDraft> {
   const plain =
     (await openWithDraftKey(context, file)) ??
     fail('storage', 'A draft in client.db is damaged and was left as it is. Restore the file from a backup.');
@@ -93,7 +93,7 @@ async function open(context: Context, file: Buffer): Promise<SavedDraft> {
 export async function listDrafts(context: Context): Promise<DraftInfo[]> {
   const drafts: DraftInfo[] = [];
   for (const file of new DraftStore(context.store).all()) {
-    const { id, date, subject, identity, conversation } = await open(context, file);
+    const { id, date, subject, identity, conversation } = await openDraft(context, file);
     drafts.push({ id, date, subject, identity, conversation });
   }
   return drafts.sort((a, b) => b.date - a.date);
@@ -102,7 +102,7 @@ export async function listDrafts(context: Context): Promise<DraftInfo[]> {
 export function readDraft(context: Context, id: string): Promise<SavedDraft> {
   const file = new DraftStore(context.store).find(id);
   return file
-    ? open(context, file)
+    ? openDraft(context, file)
     : fail('bad-parameter', `No draft has the id ${quote(id)}. See list-drafts.`);
 }
 

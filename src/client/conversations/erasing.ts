@@ -1,8 +1,10 @@
+import { sum } from '../../base/collections.js';
 import { fail } from '../../base/errors.js';
-import { quote } from '../../base/text.js';
-import { midnightBefore } from '../../base/time.js';
+import { plural, quote } from '../../base/text.js';
+import { DAY, formatDate, midnightBefore } from '../../base/time.js';
 import { noteErased } from '../../conversation/receipts.js';
 import type { ConversationRecord, OwnKey } from '../../conversation/record.js';
+import { hasTag, retag } from '../../conversation/tags.js';
 import { plainTextId, textId } from '../../letter/text.js';
 import type { Context } from '../call/context.js';
 import { BlockOwners } from '../store/block-owners.js';
@@ -10,11 +12,12 @@ import { TrustedClock } from '../store/clock.js';
 import { ConversationStore } from '../store/conversations.js';
 import { DraftStore } from '../store/drafts.js';
 import { FragmentBox } from '../store/fragment-box.js';
-import { History } from '../store/history.js';
+import { History, NOTICE_OF_ERASURE } from '../store/history.js';
 import { Ledger } from '../store/ledger.js';
 import { Mailboxes } from '../store/mailboxes.js';
 import { Outbox } from '../store/outbox.js';
 import { eraseDrafts } from './drafts.js';
+import { rememberIfBlocked } from './triage.js';
 
 /** The day before which `KeepMessages` allows nothing, where there are letters or drafts as old. */
 function overdueBefore(context: Context): number | undefined {
@@ -50,6 +53,44 @@ function eraseOld(context: Context): boolean {
   return true;
 }
 
+/** What age will erase within two weeks: the first day for each conversation, and words for all of it. */
+export function comingErasure(context: Context): { days: Map<string, number>; notices: string[] } {
+  const { store, settings, clock } = context;
+  const { keepMessages } = settings;
+  const horizon = midnightBefore(clock() + NOTICE_OF_ERASURE - keepMessages);
+  const isAging = keepMessages > 0 && keepMessages < Infinity;
+  const erasedOn = (day: number): number =>
+    Math.max(midnightBefore(day + DAY + keepMessages), midnightBefore(clock()));
+  const all = isAging ? new History(context).before(horizon) : [];
+  const days = new Map(all.map(({ conversation, oldest }) => [conversation, erasedOn(oldest)]));
+  const conversations = new ConversationStore(context);
+  const told = all.filter(
+    ({ conversation }) => !hasTag(conversations.outline(conversation) ?? {}, 'blocked'),
+  );
+  const drafts = isAging ? new DraftStore(store).daysBefore(horizon) : [];
+  const notice = (what: string, oldest: number[], advice: string): string[] =>
+    oldest.length === 0
+      ? []
+      : [
+          `${what} will be erased by age, starting on ${formatDate(erasedOn(oldest.reduce((a, b) => Math.min(a, b))))}. ${advice}`,
+        ];
+  const letters = plural(sum(told.map((one) => one.letters)), 'letter');
+  return {
+    days,
+    notices: [
+      ...notice(
+        `${letters} in ${plural(told.length, 'conversation')}`,
+        told.map(({ oldest }) => oldest),
+        'A search for tag:expiring lists them. The tag "kept" keeps a conversation.',
+      ),
+      ...notice(plural(drafts.length, 'draft'), drafts, 'Saving a draft again keeps it.'),
+    ],
+  };
+}
+
+const isEmptied = (context: Context, { id }: ConversationRecord): boolean =>
+  !new History(context).counts(id).has(id);
+
 function forgetSubject(conversation: ConversationRecord): void {
   const { shown } = conversation.session;
   conversation.subject = conversation.theirPseudonym = undefined;
@@ -65,7 +106,12 @@ export function eraseWhatIsDue(context: Context): void {
   if (due.length > 0)
     store.transaction(() => {
       for (const conversation of due.flatMap((id) => conversations.find(id) ?? [])) {
-        if (!new History(context).counts(conversation.id).has(conversation.id)) forgetSubject(conversation);
+        if (isEmptied(context, conversation)) {
+          forgetSubject(conversation);
+          // It would be a blank row. Its keys stay, and a late letter brings it back.
+          if (conversation.position > 0 && context.settings.keepMessages > 0)
+            retag(conversation, ['archived']);
+        }
         conversations.save(conversation);
       }
     });
@@ -114,15 +160,19 @@ export function removeConversations(context: Context, doomed: ConversationRecord
   }
 }
 
-export async function forgetConversation(context: Context, id: string): Promise<void> {
+/** Erases all of them, or none. */
+export async function forgetConversations(context: Context, ids: string[]): Promise<void> {
   const { store } = context;
   const conversations = new ConversationStore(context);
-  conversations.get(id);
-  await eraseDrafts(context, (draft) => draft.conversation === id);
+  for (const id of ids) conversations.get(id);
+  await eraseDrafts(context, (draft) => ids.includes(draft.conversation ?? ''));
   store.transaction(() => {
-    const conversation = conversations.get(id);
-    bequeathFirstKey(context, conversation);
-    removeConversations(context, [conversation]);
+    for (const id of new Set(ids)) {
+      const conversation = conversations.get(id);
+      bequeathFirstKey(context, conversation);
+      removeConversations(context, [conversation]);
+      rememberIfBlocked(context, conversation);
+    }
   });
   store.scrub();
 }
@@ -130,7 +180,8 @@ export async function forgetConversation(context: Context, id: string): Promise<
 export function forgetLetter(context: Context, conversation: string, id: string): void {
   const [conversations, history] = [new ConversationStore(context), new History(context)];
   context.store.transaction(() => {
-    conversations.change(conversation, ({ session }) => {
+    conversations.change(conversation, (record) => {
+      const { session } = record;
       const letter = history.find(id);
       if (letter?.conversation !== conversation)
         fail('bad-parameter', `The conversation has no letter ${quote(id)}. See read-conversation.`);
@@ -139,10 +190,10 @@ export function forgetLetter(context: Context, conversation: string, id: string)
       new Outbox(context).remove(session.queued.flatMap((one) => (one.letter === id ? one.packets : [])));
       new FragmentBox(context).purge(({ filedAs }) => filedAs?.letter === id);
       history.remove(id);
+      if (isEmptied(context, record)) forgetSubject(record);
     });
-    conversations.markDue(conversation);
   });
-  eraseWhatIsDue(context);
+  context.store.scrub();
 }
 
 /** Erases the conversations and drafts of an identity, and returns their number. */

@@ -5,6 +5,7 @@ import { receive, type Mail, type Reception } from '../../conversation/receive.j
 import { newConversation, type Incident, type Outline } from '../../conversation/record.js';
 import { isReachedAt } from '../../conversation/route.js';
 import { summaryOf, type Summary } from '../../conversation/summary.js';
+import { hasTag, retag } from '../../conversation/tags.js';
 import { sha256 } from '../../crypto/hash.js';
 import { isRecipient } from '../../letter/age.js';
 import { keyDigest, malformed } from '../../letter/enclosures.js';
@@ -27,7 +28,8 @@ import { Ledger } from '../store/ledger.js';
 import { Unreported } from '../store/unreported.js';
 import { noteThread, placeMail } from './nym-threads.js';
 import { nymConversation } from './pgp-nym-mail.js';
-import { readLetter, refuse, unseal, type Unsealed } from './unseal.js';
+import { inheritBlock } from './triage.js';
+import { readContent, refuse, unseal, type Unsealed } from './unseal.js';
 
 /** How a message came: the conversation whose blocks it came through, and the tag of its stored fragments. */
 export interface Way {
@@ -92,7 +94,11 @@ export class Arrival {
     const part = readPart(unsealed.bytes);
     const packed = part ? this.gather(part, this.groupOf(part, unsealed)) : unsealed.bytes;
     if ('status' in packed) return packed;
-    return { ...this.showing((await readLetter(packed, this.request)).text), sealed: true };
+    const content = await readContent({ ...unsealed, bytes: packed }, this.request);
+    return {
+      ...this.showing('body' in content ? { subject: this.message.subject, ...content } : content.text),
+      sealed: true,
+    };
   }
 
   async file(): Promise<CompleteMessage | Incomplete> {
@@ -180,7 +186,12 @@ export class Arrival {
   }
 
   private unseal(envelope: Envelope): Promise<Unsealed | undefined> {
-    return unseal(this.context, envelope, { ...this.way, kind: this.message.kind }, this.request);
+    return unseal(
+      this.context,
+      envelope,
+      { ...this.way, kind: this.message.kind, identity: this.message.identity },
+      this.request,
+    );
   }
 
   private groupOf({ id, need }: Part, { ours }: Unsealed): FragmentGroup {
@@ -224,10 +235,16 @@ export class Arrival {
   }
 
   private async fileLetter(
-    { bytes, ours }: Unsealed,
+    unsealed: Unsealed,
     marks: Pick<Content, 'mark' | 'parts'>,
   ): Promise<CompleteMessage> {
-    const letter = await readLetter(bytes, this.request);
+    const [letter, { ours }] = [await readContent(unsealed, this.request), unsealed];
+    if ('body' in letter) {
+      const text = { subject: this.message.subject, ...letter };
+      return this.commit({ text, blocks: [], ...marks, sealed: true }, () =>
+        this.receive({ kind: 'plain', blocks: [] }),
+      );
+    }
     const mail: Mail = ours
       ? { kind: 'letter', letter, key: ours.key }
       : { kind: 'first-message', message: { ...letter, takesParts: letter.proofs !== undefined } };
@@ -322,7 +339,10 @@ export class Arrival {
       { replyAddress },
     );
     const openedBefore = opening ? conversations.openedBy(opening) : [];
-    return { ...(receive({ addressee, seconds, openedBefore, blank, handle }, mail) ?? refuse()), opening };
+    const reception = receive({ addressee, seconds, openedBefore, blank, handle }, mail) ?? refuse();
+    if (opening && reception.conversation.id === blank.id)
+      inheritBlock(context, reception.conversation, openedBefore);
+    return { ...reception, opening };
   }
 
   /** Puts the text into the history unless it has been filed before, and says under which id it stands there. */
@@ -345,7 +365,7 @@ export class Arrival {
     const isReportInThread = mail?.facts.isReport && conversation.position > 0;
     const letter = history.add(conversation, text, {
       direction: 'in',
-      state: 'new',
+      state: hasTag(conversation, 'blocked') ? 'read' : 'new',
       number,
       sealed,
       date,
@@ -385,22 +405,26 @@ export class Arrival {
       const placed = place();
       const { conversation, changed, opening } = placed;
       const kept = this.keepText(placed, content);
+      const notices = freshAmong(noticesOf(summaryOf(conversation), context.clock()), conversation);
+      const blocked = hasTag(conversation, 'blocked') || undefined;
+      const isAwaited = notices.length > 0 || this.history.waiting(conversation.id).length > 0;
+      if (text ? !kept.again : isAwaited) retag(conversation, [], ['archived']);
       const hasErasedKeys = changed.map((one) => conversations.save(one)).includes(true);
       if (opening) conversations.noteOpening(conversation.id, opening);
       const isRemembered = context.settings.keepMessages > 0 && (kept.letter !== undefined || !text);
       if (isRemembered) this.remember(mark, conversation.id, kept.letter);
       else if (fragments) new FragmentBox(context).remove(fragments);
       if (content.parts) this.dropShares(content.parts, conversation.id, kept.letter);
-      const notices = noticesOf(summaryOf(conversation), context.clock());
-      context.warn(...freshAmong(notices, conversation).map((notice) => notice.text));
+      if (!blocked) context.warn(...notices.map((notice) => notice.text));
       const shown = {
         ...this.showing(text),
         surbs: blocks.length,
         conversation: conversation.id,
         ...kept,
         sealed,
+        ...(blocked && { blocked }),
       };
-      if (this.way.holdsUnkept && text && kept.letter === undefined && !kept.again)
+      if (this.way.holdsUnkept && text && kept.letter === undefined && !kept.again && !blocked)
         new Unreported(context).addText(mark, shown);
       return { message: shown, hasErased: hasErasedKeys || (!isRemembered && fragments !== undefined) };
     });

@@ -1,7 +1,8 @@
 import { fail, present } from '../../base/errors.js';
 import { areDummies } from '../../base/mailbox.js';
 import { newConversation } from '../../conversation/record.js';
-import { isPostQuantum, isRecipient, MAX_RECIPIENTS } from '../../letter/age.js';
+import { isPostQuantum, MAX_RECIPIENTS } from '../../letter/age.js';
+import { readPublishedText } from '../../letter/published-key.js';
 import type { SendRequest } from '../api/index.js';
 import { Context } from '../call/context.js';
 import type { Draft } from '../message/draft.js';
@@ -28,13 +29,8 @@ export function checkOptions(request: SendRequest): void {
 
 function recipientsOf({ encryptTo }: SendRequest): string[] | undefined {
   if (encryptTo === undefined) return undefined;
-  const recipients = [encryptTo].flat().map((one) => one.trim());
-  // The value is not repeated, as it may be a secret key given by mistake.
-  if (recipients.length === 0 || !recipients.every(isRecipient))
-    fail(
-      'bad-parameter',
-      'A key to encrypt to is no age recipient. Give one that starts with age1, as "age-keygen -y" prints it.',
-    );
+  const texts = [encryptTo].flat();
+  const recipients = (texts.length > 0 ? texts : ['']).flatMap((text) => readPublishedText(text).keys);
   if (recipients.length > MAX_RECIPIENTS)
     fail('bad-parameter', `A first message is encrypted to at most ${MAX_RECIPIENTS} keys. Give fewer.`);
   return recipients;
@@ -47,6 +43,15 @@ function objectToMixedKeys(context: Context, request: SendRequest, isDryRun: boo
     'One key to encrypt to is post-quantum and another is not, so a quantum computer could read the message through that one. Leave one kind out.';
   if (isDryRun || request.anyway) context.warn(objection);
   else fail('unsafe', objection);
+}
+
+/** A published key opens only the mail to its own address. */
+function warnOfOtherAddress(context: Context, { encryptTo = [] }: SendRequest, { recipients }: Draft): void {
+  for (const { address } of [encryptTo].flat().map(readPublishedText))
+    if (address !== undefined && !recipients.some((one) => one.toLowerCase() === address.toLowerCase()))
+      context.warn(
+        `The key was published for ${address}, and this message goes elsewhere. It may not open there.`,
+      );
 }
 
 /** One mail, which all its recipients share. */
@@ -78,6 +83,7 @@ export async function writeFirstMessages(
   const nym = request.nym === undefined ? undefined : new Mailboxes(context).nym(request.nym);
   checkOptions(request);
   objectToMixedKeys(context, request, isDryRun);
+  warnOfOtherAddress(context, request, draft);
   if (nym) return writeAsNym(context, nym.identity, request, draft, isDryRun);
   const network = chooseNetwork(context.settings, request.network);
   if (draft.newsgroups !== undefined || request.nym !== undefined)

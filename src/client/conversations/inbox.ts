@@ -1,4 +1,3 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { fail } from '../../base/errors.js';
 import { dayOf } from '../../base/time.js';
 import { acknowledge, isOver, noticesOf } from '../../conversation/notices.js';
@@ -8,26 +7,30 @@ import { keptOpenUntil } from '../../conversation/renewal.js';
 import { addressOn, returnRouteOf, routeOf } from '../../conversation/route.js';
 import { safetyCode } from '../../conversation/safety-code.js';
 import { summaryOf, type Summary } from '../../conversation/summary.js';
+import { isPutAway } from '../../conversation/tags.js';
 import { isMimeBody } from '../../mail/entity.js';
-import { readableText } from '../../mail/readable.js';
 import { isOverdue } from '../../nym/holder.js';
 import { hasExpired } from '../../type3/packet/surb.js';
 import type { Conversation, Letter, Thread } from '../api/conversations.js';
+import type { ThreadQuery } from '../api/index.js';
 import type { Context } from '../call/context.js';
 import { ConversationStore } from '../store/conversations.js';
-import { History, type Counts, type Filed } from '../store/history.js';
+import { History, NO_LETTERS, type Filed } from '../store/history.js';
 import { checkedName, identityName } from '../store/identities.js';
 import { Mailboxes } from '../store/mailboxes.js';
-import { eraseWhatIsDue } from './erasing.js';
+import { comingErasure, eraseWhatIsDue } from './erasing.js';
 import { othersOf } from './nym-threads.js';
+import { readParts } from './parts.js';
+import { searchConversations, type Found } from './search.js';
+import { tagsOf } from './triage.js';
 
 const MAX_MISSING = 100;
-const NO_LETTERS: Counts = { letters: 0, unread: 0, waiting: 0 };
 
-function describe(outline: Summary, counts: Counts | undefined, now: number): Conversation {
+function describe(context: Context, { outline, counts }: Found, erasedOn: number | undefined): Conversation {
+  const now = context.clock();
   const { answerBy } = outline;
   const [route, wayIn] = [routeOf(outline), returnRouteOf(outline)];
-  const { letters, unread, waiting } = counts ?? NO_LETTERS;
+  const { letters, unread, waiting } = counts;
   const notices = noticesOf(outline, now);
   const usable = (route.kind === 'reply-blocks' ? outline.heldUntil : []).filter(
     (expires) => !hasExpired(expires, now),
@@ -61,49 +64,45 @@ function describe(outline: Summary, counts: Counts | undefined, now: number): Co
     writeBy: usable.length > 0 ? Math.max(...usable) : undefined,
     answerBy: answerBy !== undefined && wayIn !== 'nym' && !hasExpired(answerBy, now) ? answerBy : undefined,
     keptOpenUntil: isOver(outline, now) ? undefined : keptOpenUntil(outline, now),
+    tags: tagsOf(outline, counts),
+    erasedOn,
+    canLeave:
+      (waiting > 0 &&
+        new History(context).waiting(outline.id).some(({ needs = 1 }) => needs <= usable.length)) ||
+      undefined,
   };
 }
 
-async function searchable(body: Buffer): Promise<string> {
-  return isMimeBody(body) ? readableText(body) : body.toString();
+const needsUser = ({ unread, canLeave, notices = [], tags }: Conversation): boolean =>
+  !tags.includes('blocked') &&
+  (unread > 0 ||
+    canLeave === true ||
+    notices.some(({ consent, kind }) => consent === true || kind === 'blocks-wanted'));
+
+function allInView(context: Context): Found[] {
+  const counts = new History(context).counts();
+  return new ConversationStore(context)
+    .outlines()
+    .filter((outline) => !isPutAway(outline))
+    .map((outline) => ({ outline, counts: counts.get(outline.id) ?? NO_LETTERS }));
 }
 
-const folded = (text: string): string => text.normalize('NFKC').toLowerCase();
-
-/** Whether each of `words` is somewhere in the conversation. */
-async function holdsAll(history: History, outline: Outline, words: string[]): Promise<boolean> {
-  let wanted = words;
-  const search = (...texts: (string | undefined)[]): void => {
-    const text = folded(texts.join('\n'));
-    wanted = wanted.filter((word) => !text.includes(word));
-  };
-  search(outline.name, outline.subject, addressOn(routeOf(outline)), outline.identity);
-  for (const letter of history.of(outline.id))
-    if (wanted.length > 0) search(letter.subject, letter.from, await searchable(history.text(letter).body));
-  return wanted.length === 0;
-}
-
-const needsUser = ({ unread, notices = [] }: Conversation): boolean =>
-  unread > 0 || notices.some(({ consent, kind }) => consent === true || kind === 'blocks-wanted');
-
-/** Those first that have unread letters or wait for the user, and then the latest. */
+/** Those first that have unread letters or wait for the user, and then the latest. Only a search finds those that are put away. */
 export async function listConversations(
   context: Context,
   { search = '', identity }: { search?: string; identity?: string },
 ): Promise<Conversation[]> {
   eraseWhatIsDue(context);
   if (!context.hasKeyring()) return [];
-  const history = new History(context);
-  const words = folded(search).match(/\S+/g) ?? [];
-  const counts = history.counts();
-  const found: Conversation[] = [];
-  for (const outline of new ConversationStore(context).outlines()) {
-    if (identity !== undefined && ![outline.identity, outline.nym].includes(identityName(identity))) continue;
-    if (words.length > 0) await nextTurn(undefined, { signal: context.signal });
-    if (words.length === 0 || (await holdsAll(history, outline, words)))
-      found.push(describe(outline, counts.get(outline.id), context.clock()));
-  }
-  return found.sort((a, b) => Number(needsUser(b)) - Number(needsUser(a)) || b.date - a.date);
+  const { days } = comingErasure(context);
+  const found = search.trim() === '' ? allInView(context) : await searchConversations(context, search, days);
+  return found
+    .filter(
+      ({ outline }) =>
+        identity === undefined || [outline.identity, outline.nym].includes(identityName(identity)),
+    )
+    .map((one) => describe(context, one, days.get(one.outline.id)))
+    .sort((a, b) => Number(needsUser(b)) - Number(needsUser(a)) || b.date - a.date);
 }
 
 function describeMail({ mail, direction }: Filed, nym = ''): Partial<Letter> {
@@ -151,20 +150,31 @@ function describeLetter(history: History, outline: Summary, filed: Filed): Lette
   };
 }
 
-/** Marks its letters as read, unless this is to `peek`. */
-export function readConversation(context: Context, id: string, peek: boolean): Thread {
+/** Marks the letters that it gives as read, unless this is to `peek`. */
+export async function readConversation(
+  context: Context,
+  id: string,
+  { peek, parts, offset = 0, limit = Infinity }: ThreadQuery,
+): Promise<Thread> {
   eraseWhatIsDue(context);
   const history = new History(context);
   const outline = summaryOf(new ConversationStore(context).get(id));
-  const pending = pendingIn(context, outline);
-  const messages = history.of(id).map((filed) => {
+  const [pending, all] = [pendingIn(context, outline), history.of(id)];
+  const messages = all.slice(offset, offset + limit).map((filed) => {
     const letter = describeLetter(history, outline, filed);
     return filed.direction === 'out' && !letter.arrived
       ? { ...letter, ...pending.get(filed.number) }
       : letter;
   });
+  for (const letter of parts ? messages : [])
+    Object.assign(letter, await readParts(context, { body: letter.body }));
   if (!peek) history.markRead(messages.filter(({ unread }) => unread).map(({ letter }) => letter));
-  return { conversation: describe(outline, history.counts(id).get(id), context.clock()), messages };
+  const counts = history.counts(id).get(id) ?? NO_LETTERS;
+  return {
+    conversation: describe(context, { outline, counts }, comingErasure(context).days.get(id)),
+    messages,
+    ...(offset + limit < all.length && { next: offset + limit }),
+  };
 }
 
 export function renameConversation(context: Context, id: string, name: string): void {

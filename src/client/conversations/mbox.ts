@@ -53,11 +53,13 @@ export async function exportConversations(
   context: Context,
   ids: string[],
 ): Promise<{ letters: number; mbox: Buffer }> {
-  const chosen = ids.length > 0 ? ids : (await listConversations(context, {})).map(({ id }) => id);
-  const mails = chosen.flatMap((id) =>
-    readConversation(context, id, true).messages.map((letter, at, all) =>
-      Buffer.from(mailOf(letter, all[at - 1]), 'latin1'),
-    ),
-  );
+  const chosen =
+    ids.length > 0 ? ids : (await listConversations(context, { search: '*' })).map(({ id }) => id);
+  const mails: Buffer[] = [];
+  for (const id of chosen) {
+    const { messages } = await readConversation(context, id, { peek: true });
+    for (const [at, letter] of messages.entries())
+      mails.push(Buffer.from(mailOf(letter, messages[at - 1]), 'latin1'));
+  }
   return { letters: mails.length, mbox: Buffer.concat(mails) };
 }

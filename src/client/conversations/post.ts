@@ -1,4 +1,4 @@
-import { fail, present } from '../../base/errors.js';
+import { classify, fail, present } from '../../base/errors.js';
 import { plural } from '../../base/text.js';
 import { acknowledge, freshAmong, noticesOf } from '../../conversation/notices.js';
 import { canSeal, type ConversationRecord } from '../../conversation/record.js';
@@ -124,14 +124,23 @@ export function checkMayWait(conversation: ConversationRecord, lacking: Lacking,
     fail('no-surbs', `${lackOf(lacking)} Allow queueing, and it waits for more.`);
 }
 
-export function adviceFor(lacking: Lacking): string {
-  const next =
-    lacking.has > 0 ? 'Write them a short letter, which asks for more' : 'Their next letter brings more';
-  return `${lackOf(lacking)} It waits. ${next}; then send-waiting sends it.`;
+/** Whether a letter without text follows at once, to ask for the blocks. */
+export const mayAsk = ({ session }: ConversationRecord, { has }: Lacking, { ask }: SendRequest): boolean =>
+  ask === true && has > 0 && canSeal(session);
+
+export function adviceFor(lacking: Lacking, asks = false): string {
+  const usual =
+    lacking.has > 0 ? 'A short letter asks for more, and so does restock' : 'Their next letter brings more';
+  return `${lackOf(lacking)} It waits. ${asks ? 'A letter without text asks them for more' : usual}; then send-waiting sends it.`;
 }
 
-export function leaveWaiting(context: Context, id: string, text: Text, lacking: Lacking): Sent {
-  new ConversationStore(context).change(id, (conversation) => {
+export async function leaveWaiting(
+  context: Context,
+  request: SendRequest & LetterRequest,
+  text: Text,
+  lacking: Lacking,
+): Promise<Sent> {
+  const asks = new ConversationStore(context).change(request.conversation, (conversation) => {
     const sealed = canSeal(conversation.session) || undefined;
     new History(context).add(conversation, text, {
       direction: 'out',
@@ -139,9 +148,21 @@ export function leaveWaiting(context: Context, id: string, text: Text, lacking: 
       needs: lacking.needs,
       sealed,
     });
+    return mayAsk(conversation, lacking, request);
   });
-  context.warn(adviceFor(lacking));
-  return { ...nothingSent(context, id), waiting: true };
+  // The letter is stored, so a failure here must not have it written again.
+  const asking = asks
+    ? await postNext(context, request, () => ({})).catch((error: unknown) =>
+        context.warn(classify(error).message),
+      )
+    : undefined;
+  const sent = asking && !('needs' in asking) ? asking : undefined;
+  context.warn(adviceFor(lacking, sent !== undefined));
+  return {
+    ...(sent ?? nothingSent(context, request.conversation)),
+    warnings: context.warnings,
+    waiting: true,
+  };
 }
 
 export function nothingSent({ warnings }: Context, conversation: string): Sent {

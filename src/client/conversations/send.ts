@@ -21,7 +21,16 @@ import { checkOptions, writeFirstMessages } from './first-messages.js';
 import { orderOfMail, threadOf } from './nym-threads.js';
 import { objectToOwnAddresses } from './own-addresses.js';
 import { asNymMail } from './pgp-nym-mail.js';
-import { adviceFor, checkMayWait, checkNotices, leaveWaiting, noteQueued, post, postNext } from './post.js';
+import {
+  adviceFor,
+  checkMayWait,
+  checkNotices,
+  leaveWaiting,
+  mayAsk,
+  noteQueued,
+  post,
+  postNext,
+} from './post.js';
 import { asNymsDraft, textOf, withPatchAsMail } from './texts.js';
 
 // Send and preview, where a request opens a conversation or names one.
@@ -194,7 +203,8 @@ async function sendNext(context: Context, request: SendRequest, id: string, draf
     return orderOf(context, latest, draft, request);
   });
   if ('needs' in result) checkMayWait(conversation, result, request);
-  const sent = 'needs' in result ? leaveWaiting(context, id, text, result) : result;
+  const sent =
+    'needs' in result ? await leaveWaiting(context, { ...request, conversation: id }, text, result) : result;
   return { ...sent, droppedHeaders: draft.droppedHeaders };
 }
 
@@ -252,7 +262,7 @@ async function previewNext(
   const draft = asOrdered(given, order, [addressOn(routeOf(conversation)) ?? []].flat());
   if ('plan' in written) return { ...describeWritten(context, request, draft, written), conversation: id };
   checkMayWait(conversation, written, request);
-  context.warn(adviceFor(written));
+  context.warn(adviceFor(written, mayAsk(conversation, written, request)));
   const plan = { parcels: [], body: present(order.text).body, surbsAvailable: written.has };
   return {
     ...describePlan(context, { ...request, network: conversation.network }, draft, plan),

@@ -1,5 +1,5 @@
-import { fail } from '../../base/errors.js';
-import { MIB } from '../../base/text.js';
+import { fail, hasReason } from '../../base/errors.js';
+import { KIB, MIB } from '../../base/text.js';
 import type { ConversationRecord, OwnKey } from '../../conversation/record.js';
 import {
   countStanzas,
@@ -16,6 +16,7 @@ import { readNamedFile } from '../../storage/files.js';
 import type { DecodeRequest, Origin } from '../api/index.js';
 import type { Context } from '../call/context.js';
 import { ConversationStore } from '../store/conversations.js';
+import { PublishedKeys } from '../store/published-keys.js';
 
 /** An envelope that has been opened. `ours` is the key of a conversation that did it, if not the user's age identity. */
 export interface Unsealed {
@@ -24,13 +25,13 @@ export interface Unsealed {
   ours?: { conversation: string; key: OwnKey };
 }
 
-type Came = Pick<Origin, 'kind'> & { through?: string; at?: string };
+type Came = Origin & { through?: string; at?: string };
 
 /** One answer for every letter that is not ours to read, so that none can test what the keyring holds. */
 export function refuse(): never {
   return fail(
     'not-for-us',
-    'No key opens this encrypted letter: it is for another conversation, its key has been erased, or it was changed on its way. If this home was restored from a backup, your next letter heals a conversation that is listed as encrypted; otherwise open a new conversation. If it was encrypted to an age key of yours, name your age identity file.',
+    'No key opens this encrypted letter: it is for another conversation, its key has been erased, or it was changed on its way. If this home was restored from a backup, your next letter heals a conversation that is listed as encrypted; otherwise open a new conversation. If it was encrypted to an age key of yours, import that with public-key --import, or name your age identity file.',
   );
 }
 
@@ -47,6 +48,16 @@ function addressee(
     : undefined;
 }
 
+/** A published key opens only what came to its own address. Otherwise anyone could test who holds it. */
+function publishedIdentities(
+  context: Context,
+  { hint }: Envelope,
+  { kind, identity, through, at }: Came,
+): string[] {
+  const isFirstMessage = !hint && kind === 'forward' && through === undefined && identity === at;
+  return (isFirstMessage ? (new PublishedKeys(context).of(at)?.keys ?? []) : []).map((key) => key.identity);
+}
+
 /** Undefined where no key opens it. */
 export async function unseal(
   context: Context,
@@ -55,7 +66,8 @@ export async function unseal(
   request: DecodeRequest,
 ): Promise<Unsealed | undefined> {
   const { ageIdentity } = request;
-  const own = ageIdentity === undefined ? [] : identitiesIn(readNamedFile(ageIdentity, MIB));
+  const named = ageIdentity === undefined ? [] : identitiesIn(readNamedFile(ageIdentity, MIB));
+  const own = [...named, ...publishedIdentities(context, envelope, came)];
   const conversation = addressee(context, envelope, came);
   const stanzas = countStanzas(envelope.file);
   // A letter to a key of a conversation has one stanza, and each further one would cost a try with every key.
@@ -78,7 +90,17 @@ export async function unseal(
   return undefined;
 }
 
-export async function readLetter(packed: Buffer, { force = false }: DecodeRequest): Promise<LetterPayload> {
-  const letter = decodeLetter(await inflate(packed, force));
+/** The letter in an opened envelope. Someone who has used age itself, on a key of the user's, has sent a bare `body`. */
+export async function readContent(
+  { bytes, ours }: Unsealed,
+  request: DecodeRequest,
+): Promise<LetterPayload | { body: Buffer }> {
+  const inflated = await inflate(bytes, request.force ?? false).catch((error: unknown) => {
+    if (ours || !hasReason(error, 'damaged')) throw error;
+    return undefined;
+  });
+  if (!inflated || !(ours ?? /^Mixminion-Version:/m.test(inflated.toString('latin1', 0, 64 * KIB))))
+    return { body: bytes };
+  const letter = decodeLetter(inflated);
   return isRecipient(letter.key) ? letter : malformed();
 }

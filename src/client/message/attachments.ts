@@ -54,7 +54,7 @@ export function scrubbing(
     const { cleaned, hides, removed, warnings, growth } = result;
     context.warn(...warnings);
     if (!cleaned || hides) doubts.push(...warnings);
-    const removal = `Removed from ${name === '' ? 'the file' : quote(name)}: ${removed.join(', ')}.`;
+    const removal = `Removed from ${name === '' ? 'the file' : quote(name)}: ${removed.map((word) => (word === 'resolution' ? 'DPI setting' : word)).join(', ')}.`;
     if (removed.length > 0) context[areAttached ? 'note' : 'warn'](removal);
     if (growth !== undefined) context.blameForSize(`${growth} Make it smaller, or send its text.`);
     return result.data;

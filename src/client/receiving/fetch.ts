@@ -7,6 +7,7 @@ import { inTurn } from '../../storage/lock.js';
 import { NEWSGROUP } from '../../type1/armor.js';
 import type { CompleteMessage, Fetched, FetchRequest } from '../api/index.js';
 import { Context } from '../call/context.js';
+import { comingErasure } from '../conversations/erasing.js';
 import { warnOfNyms } from '../sending/nym-status.js';
 import { Articles } from '../store/articles.js';
 import { allBundles } from '../store/bundles.js';
@@ -75,7 +76,7 @@ async function examine(context: Context): Promise<Examined> {
       examined.failures.push(failureOf(received.error));
       unreported.addNotices([received.error.message]);
     }
-    const message = received.outcome === 'whole' ? received.message : undefined;
+    const message = received.outcome === 'whole' && !received.message?.blocked ? received.message : undefined;
     if (message && !message.again) {
       examined.messages.push(message);
       unreported.addLetters([message.letter ?? []].flat());
@@ -119,6 +120,7 @@ export function listNotices(context: Context): string[] {
       ...new Notices(context).all(),
       ...new Unreported(context).read()[0].notices,
       ...context.warnings,
+      ...comingErasure(context).notices,
     ]),
   ];
 }

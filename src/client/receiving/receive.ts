@@ -8,6 +8,7 @@ import { isMimeBody } from '../../mail/entity.js';
 import type { CompleteMessage, DecodeRequest, Fragments } from '../api/index.js';
 import { Context } from '../call/context.js';
 import { Arrival, type Incomplete } from '../conversations/filing.js';
+import { PublishedKeys } from '../store/published-keys.js';
 import { asOpened, offersIn, remailedText } from './mailed-letters.js';
 import { complete } from './message.js';
 import { ArticleOpener, articlesIn, openGivenArticles } from './open-article.js';
@@ -41,15 +42,18 @@ export function markOf(opened: Opened): Buffer {
 
 const endsInKey = (body: Buffer): boolean => body.subarray(-300).includes(`\n${KEY_END}`);
 
-/** Whether a message is conversation mail. Its form and its way decide, and never what the keyring holds. */
-function isLetter(
-  { body }: CompleteMessage,
-  { through, nym, mail }: Opened,
-  { ageIdentity }: DecodeRequest,
-): boolean {
+/** Whether a message is conversation mail. Its form and its way decide, and never whether a key opens it. */
+function isLetter({ body }: CompleteMessage, { through, nym, mail }: Opened, hasAgeKey: boolean): boolean {
   const envelope = envelopeKind(body);
   if (nym || mail || through !== undefined || envelope === 'hinted') return true;
-  return endsInKey(body) || (envelope !== undefined && ageIdentity !== undefined);
+  return endsInKey(body) || (envelope !== undefined && hasAgeKey);
+}
+
+/** Whether the caller gets the body as it came: one that knows no conversations, or may yet name an age key for it. */
+function mayStayShut(error: unknown, { body, kind }: CompleteMessage, keep: DecodeRequest['keep']): boolean {
+  const isBare = kind === 'forward' && envelopeKind(body) === 'bare';
+  if (keep) return keep === 'letters' && isBare && hasReason(error, 'not-for-us');
+  return hasReason(error, 'not-for-us', 'damaged') || (!isBare && hasReason(error, 'locked'));
 }
 
 const holdsHintedLetter = (body: Buffer): boolean =>
@@ -107,6 +111,11 @@ export class Receiver {
     );
   }
 
+  /** Whether an age file without a hint may be a first message to the user. */
+  private hasAgeKey(): boolean {
+    return this.request.ageIdentity !== undefined || !new PublishedKeys(this.context).isEmpty();
+  }
+
   private async *finishAll(
     layers: AsyncIterable<Opened | MixminionError>,
     way: Incoming['way'],
@@ -123,7 +132,7 @@ export class Receiver {
     const mail = await readOrdinaryMail(bytes, way.isBounce);
     const results: Received[] = [];
     try {
-      if (isCarrier(mail))
+      if (isCarrier(mail) || (this.hasAgeKey() && envelopeIn(mail.text.body.toString('latin1'))))
         for await (const one of this.finishAll(this.openMail(bytes, way), way)) results.push(one);
     } catch (error) {
       if (!isFaultOfMessage(error)) throw error;
@@ -141,7 +150,7 @@ export class Receiver {
     const at = typeof way === 'object' ? way.nym : undefined;
     const opener = new MailOpener(this.context, at);
     const isCollected = way === 'mailbox';
-    const takesBare = isCollected || this.request.ageIdentity !== undefined;
+    const takesBare = isCollected || this.hasAgeKey();
     const opened = await opener.open(bytes, { takesBare, takesQuoted: !isCollected });
     const found = [
       ...opener.failures,
@@ -197,7 +206,7 @@ export class Receiver {
     const { keep = false, force = false, ageIdentity } = request;
     const message = complete(opened, force);
     const isSealed = !opened.mail && envelopeKind(message.body) !== undefined && !endsInKey(message.body);
-    const isWantedLetter = isLetter(message, opened, request) && (keep !== false || isSealed);
+    const isWantedLetter = isLetter(message, opened, this.hasAgeKey()) && (keep !== false || isSealed);
     if (keep !== true && !isWantedLetter) return message;
     const { through, stored: fragments, isNews, nym, mail } = opened;
     const { nym: at, date = arrivalOf(opened.carrier, context.clock(), time) } =
@@ -227,9 +236,7 @@ export class Receiver {
       return await (keep ? arrival.file() : arrival.open());
     } catch (error) {
       if (keep === 'letters' && !isSealed && hasReason(error, 'damaged')) context.warn(error.message);
-      // A caller that knows no conversations gets the body as it came.
-      else if (keep || ageIdentity !== undefined || !hasReason(error, 'not-for-us', 'damaged', 'locked'))
-        throw error;
+      else if (ageIdentity !== undefined || !mayStayShut(error, message, keep)) throw error;
       return message;
     }
   }

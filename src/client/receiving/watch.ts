@@ -128,7 +128,7 @@ export class MaildirWatcher {
       const { isRead, ...filed } = filingOf(context, received);
       if (isRead) new SeenMail(context.store).markRead(() => markOf(opened));
       else if (received.outcome !== 'partial') mail.markUnread(markOf(opened));
-      if (isRead && again) continue;
+      if ((isRead && again) || (received.outcome === 'whole' && received.message?.blocked)) continue;
       const { identity, kind } = opened;
       const { fragments } = received.outcome === 'partial' ? received : opened;
       this.handlers.onMail({

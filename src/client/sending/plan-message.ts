@@ -1,6 +1,7 @@
 import { fail } from '../../base/errors.js';
 import { quote } from '../../base/text.js';
 import { splitAddress } from '../../nym/names.js';
+import { pathInWords } from '../../type3/directory/path-spec.js';
 import type { Preview, SendRequest } from '../api/index.js';
 import { Context } from '../call/context.js';
 import { bodyOfDraft, makeDraft, type Draft } from '../message/draft.js';
@@ -67,6 +68,7 @@ export function describePlan(context: Context, request: SendRequest, draft: Draf
     draft.recipients.length > 0 && request.nym === undefined && typeof request.conversation !== 'string';
   if (isFirstWord && request.message !== undefined && (draft.headers.inReplyTo ?? draft.headers.references))
     context.warn('In-Reply-To and References show that you have seen the message you answer.');
+  const path = plan.parcels[0]?.path;
   return {
     packets: packetsIn(plan),
     network: chooseNetwork(context.settings, request.network).name,
@@ -74,7 +76,8 @@ export function describePlan(context: Context, request: SendRequest, draft: Draf
     nym: request.nym,
     cc: draft.cc,
     bcc: draft.bcc,
-    path: plan.parcels[0]?.path,
+    path,
+    pathText: path && pathInWords(path),
     route: plan.parcels[0]?.route?.(),
     wait: plan.isDirect ? undefined : expectedWait(context, packetsIn(plan)),
     direct: plan.isDirect,

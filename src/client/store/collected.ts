@@ -1,4 +1,5 @@
 import type { Store } from '../../storage/store.js';
+import { DraftStore } from './drafts.js';
 
 /** All mail in a folder up to the number `last` has been read, but for that which the server still owes. */
 export interface Place {
@@ -25,15 +26,8 @@ export class Collected {
 
   /** `content` is encrypted to `recipient`, if there is one. Returns false where the key of the drafts is another by now. */
   add(content: Buffer, recipient: string | undefined): boolean {
-    if (recipient === undefined)
-      return this.store.run('INSERT INTO collected VALUES (NULL, NULL, ?)', content) === 1;
-    return (
-      this.store.run(
-        'INSERT INTO collected SELECT NULL, ?, NULL FROM draft_key WHERE recipient = ?',
-        content,
-        recipient,
-      ) === 1
-    );
+    const values = recipient === undefined ? [null, content] : [content, null];
+    return this.whileKeyIs(recipient, 'INSERT INTO collected VALUES (NULL, ?, ?)', ...values);
   }
 
   find(id: number): { sealed: Buffer | null; plain: Buffer | null } | undefined {
@@ -46,9 +40,7 @@ export class Collected {
 
   /** Puts a copy that is encrypted to `recipient` in the place of a plain one. */
   encrypt(id: number, sealed: Buffer, recipient: string): void {
-    const query =
-      'UPDATE collected SET sealed = ?, plain = NULL WHERE id = ? AND EXISTS (SELECT 1 FROM draft_key WHERE recipient = ?)';
-    this.store.run(query, sealed, id, recipient);
+    this.whileKeyIs(recipient, 'UPDATE collected SET sealed = ?, plain = NULL WHERE id = ?', sealed, id);
   }
 
   remove(id: number): void {
@@ -69,6 +61,17 @@ export class Collected {
       validity,
       last,
       JSON.stringify(owed),
+    );
+  }
+
+  private whileKeyIs(
+    recipient: string | undefined,
+    query: string,
+    ...values: (Buffer | number | null)[]
+  ): boolean {
+    const { store } = this;
+    return store.transaction(
+      () => new DraftStore(store).key()?.recipient === recipient && store.run(query, ...values) === 1,
     );
   }
 }

@@ -7,6 +7,7 @@ import { expire, nextExpiry } from '../../conversation/expiry.js';
 import type { ConversationRecord, Outline, Session } from '../../conversation/record.js';
 import { isReachedAt } from '../../conversation/route.js';
 import { summaryOf, type Summary } from '../../conversation/summary.js';
+import { hasTag } from '../../conversation/tags.js';
 import { needsUpgrade, upgrade } from '../../conversation/upgrade.js';
 import { hintsAt, type Envelope } from '../../letter/envelope.js';
 import type { Context } from '../call/context.js';
@@ -46,11 +47,14 @@ export class ConversationStore {
   }
 
   outlines(): Summary[] {
-    return this.context.store.all<Row>('SELECT id, outline FROM conversations').flatMap((row) => {
-      const summary = this.open(row, 'outline') as Partial<Summary>;
-      if (summary.incidents) return summary as Summary;
-      return [this.find(row.id) ?? []].flat().map(summaryOf);
-    });
+    return this.context.store
+      .all<Row>('SELECT id, outline FROM conversations')
+      .flatMap((row) => this.summaryIn(row) ?? []);
+  }
+
+  outline(id: string): Summary | undefined {
+    const row = this.context.store.get<Row>('SELECT id, outline FROM conversations WHERE id = ?', id);
+    return row && this.summaryIn(row);
   }
 
   /** Also drops the keys and blocks whose time is surely over. Returns whether a key was among them. */
@@ -78,6 +82,10 @@ export class ConversationStore {
       vault.seal(tagOf(id, 'hints'), Buffer.concat([...hints, NO_DIGEST], hintsSize)),
       vault.sealRecord(tagOf(id, 'means'), session, STEP.means),
     );
+    store.run(
+      hasTag(kept, 'kept') ? 'INSERT OR IGNORE INTO ageless VALUES (?)' : 'DELETE FROM ageless WHERE id = ?',
+      id,
+    );
     return session.keys.length < conversation.session.keys.length;
   }
 
@@ -103,7 +111,8 @@ export class ConversationStore {
   }
 
   remove(id: string): void {
-    this.context.store.run('DELETE FROM conversations WHERE id = ?', id);
+    for (const table of ['conversations', 'ageless'])
+      this.context.store.run(`DELETE FROM ${table} WHERE id = ?`, id);
   }
 
   /** The conversation that has the key at which `envelope` hints, among those at `nym` or else at the user's address. */
@@ -139,6 +148,13 @@ export class ConversationStore {
     history.upgrade(id);
     this.save(conversation);
     return conversation;
+  }
+
+  private summaryIn(row: Row): Summary | undefined {
+    const summary = this.open(row, 'outline') as Partial<Summary>;
+    if (summary.incidents) return summary as Summary;
+    const upgraded = this.find(row.id);
+    return upgraded && summaryOf(upgraded);
   }
 
   private row(id: string): Row | undefined {

@@ -53,6 +53,11 @@ export class DraftStore {
     return this.store.get('SELECT 1 FROM drafts WHERE abs(day) < ?', day) !== undefined;
   }
 
+  /** The days of those drafts. */
+  daysBefore(day: number): number[] {
+    return this.store.column('SELECT abs(day) FROM drafts WHERE abs(day) < ?', day);
+  }
+
   removeBefore(day: number): void {
     this.store.run('DELETE FROM drafts WHERE abs(day) < ?', day);
   }

@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { KIB } from '../../base/text.js';
+import { DAY, midnightBefore } from '../../base/time.js';
 import type { Outline } from '../../conversation/record.js';
 import type { MailFacts } from '../../letter/ordinary-mail.js';
 import type { Text } from '../../letter/text.js';
@@ -40,12 +41,17 @@ export interface Counts {
   waiting: number;
 }
 
+export const NO_LETTERS: Counts = { letters: 0, unread: 0, waiting: 0 };
+
 const COUNTS = "count(*) AS letters, total(state = 'new') AS unread, total(state = 'waiting') AS waiting";
 
 /** `TrustedClock` says why a day can be negative. */
 const OLDER = 'day < ? AND abs(day) < ?';
 const OLD_MARKS = `filed_mail WHERE ${OLDER} AND letter IS NULL`;
 const TAG_SIZE = 32;
+
+/** How long before it happens an erasure by age is announced. */
+export const NOTICE_OF_ERASURE = 14 * DAY;
 
 const tagOf = (id: string, column: string): Buffer => Buffer.from(`${column} ${id}`);
 
@@ -162,6 +168,25 @@ export class History {
     });
   }
 
+  markUnread(id: string): void {
+    this.context.store.run("UPDATE letters SET state = 'new' WHERE id = ? AND state = 'read'", id);
+  }
+
+  /** Has the letters of a conversation count as new enough for their erasure to be announced. */
+  postpone(conversation: string): void {
+    const { store, settings } = this.context;
+    const spare = Math.max(settings.keepMessages - NOTICE_OF_ERASURE + DAY, 0);
+    const today = new TrustedClock(this.context).stamp();
+    const day = today < 0 ? today : midnightBefore(today - spare);
+    if (spare < Infinity)
+      store.run(
+        'UPDATE letters SET day = ? WHERE conversation = ? AND abs(day) < abs(?)',
+        day,
+        conversation,
+        day,
+      );
+  }
+
   /** Returns whether the letter was there. */
   remove(id: string): boolean {
     const { store } = this.context;
@@ -179,6 +204,12 @@ export class History {
     return [this.oldLetters, OLD_MARKS].some((rows) =>
       this.context.store.get(`SELECT 1 FROM ${rows}`, day, day),
     );
+  }
+
+  /** For each conversation, the oldest day among the letters that `removeBefore` would find, and their number. */
+  before(day: number): { conversation: string; oldest: number; letters: number }[] {
+    const query = `SELECT conversation, min(abs(day)) AS oldest, count(*) AS letters FROM ${this.oldLetters} GROUP BY +conversation`;
+    return this.context.store.all(query, day, day);
   }
 
   /** Returns the conversations that have lost a letter. */
@@ -200,9 +231,9 @@ export class History {
     return this.context.store.get('SELECT conversation, letter FROM filed_mail WHERE tag = ?', tag);
   }
 
-  /** A waiting letter is never among them. */
+  /** A waiting letter is never among them, nor one of a conversation that is kept. */
   private get oldLetters(): string {
-    return `letters WHERE ${OLDER} AND state ${this.context.settings.erasesUnread ? "!= 'waiting'" : "= 'read'"}`;
+    return `letters WHERE ${OLDER} AND state ${this.context.settings.erasesUnread ? "!= 'waiting'" : "= 'read'"} AND conversation NOT IN (SELECT id FROM ageless)`;
   }
 
   /** In the order in which they were added. */

@@ -13,6 +13,7 @@ export const KEYED_COLUMNS: Record<string, { tags: string[]; sealed?: Record<str
   mailboxes: { tags: ['tag', 'identity_tag'], sealed: { sealed: 'tag' } },
   block_owners: { tags: ['tag'], sealed: { sealed: 'tag' } },
   unreported: { tags: ['tag'], sealed: { sealed: 'tag' } },
+  published_keys: { tags: ['tag'], sealed: { sealed: 'tag' } },
   renewals: { tags: ['tag'] },
   ways_in: { tags: ['tag'] },
   filed_mail: { tags: ['tag', 'fragments'] },

@@ -96,6 +96,11 @@ const MIGRATIONS = [
    CREATE TABLE imap_folders (digest BLOB PRIMARY KEY, validity TEXT NOT NULL, last INTEGER NOT NULL, owed TEXT NOT NULL) WITHOUT ROWID;
    CREATE TABLE notices (subject TEXT PRIMARY KEY, text TEXT NOT NULL);
    CREATE TABLE last_articles (source TEXT PRIMARY KEY, number INTEGER NOT NULL, id TEXT NOT NULL) WITHOUT ROWID;`,
+
+  // Erasing by age runs while the keyring is locked, so it must know in the clear which conversations it spares.
+  `CREATE TABLE ageless (id TEXT PRIMARY KEY) WITHOUT ROWID;
+   CREATE TABLE published_keys (tag BLOB PRIMARY KEY, sealed BLOB NOT NULL) WITHOUT ROWID;
+   UPDATE conversations SET due = 0 WHERE id NOT IN (SELECT conversation FROM letters);`,
 ];
 
 export const SCHEMA: Schema = {

@@ -26,6 +26,7 @@ import { FragmentBox } from '../store/fragment-box.js';
 import { checkedName, identityName, Secrets } from '../store/identities.js';
 import { Ledger } from '../store/ledger.js';
 import { describeBlock, Mailboxes } from '../store/mailboxes.js';
+import { PublishedKeys } from '../store/published-keys.js';
 import { Renewals } from '../store/renewals.js';
 
 // What the user sees and does of identities, contacts and their reply blocks.
@@ -241,6 +242,7 @@ export async function forgetIdentity(
   const { vault } = context;
   const erased = store.transaction(() => {
     const mailboxes = new Mailboxes(context);
+    if (!expiredOnly) new PublishedKeys(context).remove(identity);
     const doomed = expiredOnly
       ? mailboxes.blocks(identity).filter(({ expires }) => expires < before)
       : mailboxes.all(identity);

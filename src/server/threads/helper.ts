@@ -3,7 +3,7 @@ import { ELISP_FOLDER, isReplaced, PROGRAM } from '../../base/package.js';
 import { asBuffer, hasWorkingFolder, JobThread, type ThreadTerms } from '../../base/threads.js';
 import type { Client, ClientOptions, JobReport } from '../../index.js';
 import { LongString, type Form } from '../../sexp/values.js';
-import { printFrame, refusal, type Answer } from '../answer.js';
+import { printFrame, refusal, type Addressee, type Answer, type Syntax } from '../answer.js';
 import { THREAD_WORD, type Done, type KeyHandover, type Signal, type Work } from './messages.js';
 
 function movable(form: Form): ArrayBuffer[] {
@@ -21,6 +21,7 @@ export class Helper {
   constructor(
     private readonly client: Client,
     private readonly options: ClientOptions,
+    private readonly syntax: Syntax,
     private readonly write: (printed: Buffer) => void,
   ) {
     this.thread = new JobThread({
@@ -30,14 +31,9 @@ export class Helper {
     });
   }
 
-  async answer(
-    form: Form,
-    id: number | undefined,
-    handover: KeyHandover,
-    signal: AbortSignal,
-  ): Promise<Answer> {
-    const { printed, isError } = await this.run<Answer>({ form, id, handover }, signal).catch(
-      (error: unknown) => refusal(error, id),
+  async answer(form: Form, to: Addressee, handover: KeyHandover, signal: AbortSignal): Promise<Answer> {
+    const { printed, isError } = await this.run<Answer>({ form, to, handover }, signal).catch(
+      (error: unknown) => refusal(error, to),
     );
     // The stop itself may cause a failure, of a send that is in the queue all the same.
     return isError && this.isStopping ? unanswered() : { printed: asBuffer(printed), isError };
@@ -99,7 +95,7 @@ export class Helper {
   private reportExit(cause: string, code: number): Error {
     const message = `A thread of the server has ended: ${cause}. Look at the queue before you send again, and ask again for any watch.`;
     if (code !== 0 && !this.isStopping)
-      this.write(printFrame({ event: 'problem', reason: 'internal', message }, undefined));
+      this.write(printFrame({ event: 'problem', reason: 'internal', message }, { syntax: this.syntax }));
     return new MixminionError('internal', message);
   }
 }

@@ -1,3 +1,4 @@
+import { KIB } from '../../base/text.js';
 import { LongString, Sym, type Form } from '../../sexp/values.js';
 
 // The main thread reads, writes and answers pings, and owns the keyring. One thread runs the
@@ -5,12 +6,15 @@ import { LongString, Sym, type Form } from '../../sexp/values.js';
 
 export type Place = 'main' | 'ordinary' | 'long';
 
+export const LONG_STRING = 64 * KIB;
+
 const MAIN = ['ping', 'unlock', 'lock', 'change-passphrase', 'give-password', 'cancel', 'help', 'quit'];
 const LONG = [
   'decode-reply',
   'reassemble',
   'fetch',
   'list-surbs',
+  'public-key',
   'export-conversations',
   'watch',
   'scrub',
@@ -25,6 +29,9 @@ export function placeOf(command: string, items: Form[]): Place {
   if (MAIN.includes(command)) return 'main';
   const isLarge =
     LONG_IF_LARGE.includes(command) &&
-    (items.some((item) => item instanceof LongString) || hasKey(items, ':attach'));
+    (items.some(
+      (item) => item instanceof LongString || (Buffer.isBuffer(item) && item.length > LONG_STRING),
+    ) ||
+      hasKey(items, ':attach'));
   return LONG.includes(command) || isLarge || hasKey(items, ':search') ? 'long' : 'ordinary';
 }

@@ -12,9 +12,6 @@ const CHORES: Record<Chore, (client: Client, options: CallOptions) => unknown> =
   rescan: (client) => client.rescan(),
 };
 
-// An event follows the reply that it belongs to.
-const emit = (event: object): void => void setImmediate(() => notify(printFrame(event, undefined)));
-
 /** Does the work that the main thread hands over, with a client of its own on the same home. */
 export function runThread(): void {
   const { workerData } = process.getBuiltinModule('node:worker_threads') as {
@@ -25,8 +22,11 @@ export function runThread(): void {
 
   async function perform(work: Work, signal: AbortSignal): Promise<Outcome> {
     if ('chore' in work) return [await CHORES[work.chore](client, { signal: chores.signal })];
-    const onProgress = progressReporter(work.id, notify);
-    const result = await answer(work.form, work.id, { client, signal, onProgress, emit, cancel: onlyInMain });
+    const onProgress = progressReporter(work.to, notify);
+    // An event follows the reply that it belongs to.
+    const emit = (event: object): void =>
+      void setImmediate(() => notify(printFrame(event, { syntax: work.to.syntax })));
+    const result = await answer(work.form, work.to, { client, signal, onProgress, emit, cancel: onlyInMain });
     const { buffer, length } = result.printed;
     // A short one lies in Node's pool, and is copied.
     return [result, buffer.byteLength === length ? [buffer as ArrayBuffer] : []];

@@ -1,5 +1,5 @@
 import { fail } from '../../base/errors.js';
-import { quote } from '../../base/text.js';
+import { plural, quote } from '../../base/text.js';
 import { isNickname } from './descriptor.js';
 
 export type PathItem =
@@ -70,3 +70,15 @@ export function parsePath({ path: given, hops, swapAt }: PathOptions, fallback =
     swapAtHop: swapAt,
   };
 }
+
+/** Such as "about 5 random remailers" for `~5`. */
+export const pathInWords = (path: string): string =>
+  path
+    .split(/\s*[,:]\s*/)
+    .map((item) => {
+      const [, sign, count] = /^([*~])(\d+)$/.exec(item) ?? [];
+      if (count !== undefined)
+        return `${sign === '~' ? 'about ' : ''}${plural(Number(count), 'random remailer')}`;
+      return item === '?' ? 'a random remailer' : item === '*' ? 'random remailers' : item;
+    })
+    .join(', then ');

@@ -15,7 +15,7 @@ const net = await sharedTestnet();
 /** The BLOB columns that the master key has no part in; and those of the lock and the drafts, which are replaced. */
 const UNKEYED = `keyring.salt keyring.sealed imported_keyrings.digest held.mark spent.mark packets.content documents.content
   seen_mail.digest unread_mail.digest unread_mail.maildir unread_mail.mark draft_key.sealed drafts.sealed articles.content
-  bundles.head renewals.request`;
+  bundles.head renewals.request collected.sealed collected.plain imap_folders.digest`;
 
 test('all that was stored opens afterwards, and the old lock opens none of it', async () => {
   const { alice, bob, hers, his } = await conversing(net, 1);
@@ -36,6 +36,7 @@ test('all that was stored opens afterwards, and the old lock opens none of it', 
   const state = async () => [
     await alice.readConversation(hers, { peek: true }),
     await alice.readDraft(draft),
+    await alice.publicKey(),
     (await alice.listSurbs()).map(JSON.stringify).sort(),
     ...(await Promise.all([alice.listContacts(), alice.listFragments(), alice.listIdentities()])),
   ];

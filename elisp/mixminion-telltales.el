@@ -1,4 +1,4 @@
-;;; mixminion-own.el --- The names and addresses of the user  -*- lexical-binding: t; -*-
+;;; mixminion-telltales.el --- The names and addresses of the user  -*- lexical-binding: t; -*-
 
 ;; SPDX-License-Identifier: MIT
 
@@ -10,7 +10,6 @@
 ;;; Code:
 
 (require 'mixminion-draft)
-(require 'mixminion-parts)
 
 (declare-function mu4e-context-vars "ext:mu4e-context")
 (declare-function mu4e-server-properties "ext:mu4e-server")
@@ -94,9 +93,9 @@
   "Return the addresses in the text of ENTITY that a mail reader takes for own."
   (when-let ((rules (and entity (mixminion--own-address-tests))))
     (with-temp-buffer
-      (dolist (part (mixminion--leaves (mixminion--parse-entity entity)))
-        (when (string-match-p "\\`\\(?:text\\|message\\)/" (plist-get part :type))
-          (insert "\n" (mixminion--part-text part))))
+      (let ((parts (mixminion-call 'read-parts :body-base64 (mixminion-bytes entity) :mime t :source t)))
+        (dolist (text (cons (plist-get parts :text) (plist-get parts :unshown)))
+          (insert "\n" text)))
       (goto-char (point-min))
       (cl-loop while (re-search-forward "[^-+.[:alnum:]_]\\([-+.[:alnum:]_]\\{1,64\\}@[-.[:alnum:]]*[[:alnum:]]\\)" nil t)
                when (mixminion--passes-p (match-string 1) rules) collect (match-string 1)))))
@@ -112,5 +111,5 @@ Addresses that are known by a pattern are looked for in ENTITY."
           :private-words (funcall words `(,mail-host-address ,@(mixminion--own-organizations)
                                           ,@(copy-sequence mixminion-private-words))))))
 
-(provide 'mixminion-own)
-;;; mixminion-own.el ends here
+(provide 'mixminion-telltales)
+;;; mixminion-telltales.el ends here

@@ -1,0 +1,111 @@
+import { fail } from '../base/errors.js';
+import { fold } from '../base/fold.js';
+import { quote } from '../base/text.js';
+import { DAY, formatDate, midnightBefore, parseTime } from '../base/time.js';
+
+// The language of searches. mixminion(1) describes it.
+
+/** What a search looks at in a conversation or a draft. The texts are folded. */
+export interface Searchable {
+  words: string;
+  from: string;
+  to: string;
+  subject: string;
+  dates: number[];
+  hasAttachment: boolean;
+}
+
+export interface Query {
+  /** False where the tags alone decide. */
+  needsTexts: boolean;
+  matches(tags: string[], texts: Searchable): boolean;
+}
+
+export const NO_TEXTS: Searchable = {
+  words: '',
+  from: '',
+  to: '',
+  subject: '',
+  dates: [],
+  hasAttachment: false,
+};
+
+const TERM = /(-(?=\S))?(?:(from|to|subject|tag|is|date|has):(?=\S))?(?:"([^"]*)"?|(\S+))/gi;
+const DAYS_IN: Record<string, number> = { d: 1, w: 7, m: 30, y: 365 };
+
+/** The start of a day, month or year, and the start of the next. */
+function spanOf(text: string, now: number): [number, number] {
+  const [, count, unit = ''] = /^(\d{1,4})([dwmy])$/.exec(text) ?? [];
+  const ago =
+    count === undefined ? { now: 0, today: 0, yesterday: 1 }[text] : Number(count) * (DAYS_IN[unit] ?? 0);
+  if (typeof ago === 'number')
+    return [midnightBefore(now) - ago * DAY, midnightBefore(now) - (ago - 1) * DAY];
+  const [, year, month, day] = /^(\d{4})(?:-(\d\d)(?:-(\d\d))?)?$/.exec(text) ?? [];
+  const start = parseTime(`${year ?? ''}-${month ?? '01'}-${day ?? '01'}`);
+  if (start === undefined || !formatDate(start).startsWith(text))
+    fail(
+      'bad-parameter',
+      `${quote(text)} is no date. Write date:2026-12-01..2026-12-24, date:2026-12, date:yesterday or date:2w.. for the last two weeks.`,
+    );
+  return [start, day ? start + DAY : Date.UTC(Number(year), Number(month ?? 12)) / 1000];
+}
+
+function datesIn(range: string, now: number): Query['matches'] {
+  const dots = range.indexOf('..');
+  const [first, last] = dots < 0 ? [range, range] : [range.slice(0, dots), range.slice(dots + 2)];
+  const [from, until] = [
+    first === '' ? -Infinity : spanOf(first, now)[0],
+    last === '' ? Infinity : spanOf(last, now)[1],
+  ];
+  if (from >= until)
+    fail('bad-parameter', `The dates ${quote(range)} end before they start. Put the earlier one first.`);
+  return (_tags, { dates }) => dates.some((date) => date >= from && date < until);
+}
+
+function termOf(field: string, value: string, now: number): Query['matches'] {
+  switch (field) {
+    case 'tag':
+    case 'is':
+      return (tags) => tags.some((tag) => fold(tag) === value);
+    case 'date':
+      return datesIn(value, now);
+    case 'has':
+      if (!/^attachments?$/.test(value))
+        fail(
+          'bad-parameter',
+          `has: takes only attachment. To search for these letters, put them in double quotes.`,
+        );
+      return (_tags, { hasAttachment }) => hasAttachment;
+    case 'from':
+    case 'to':
+    case 'subject':
+      return (_tags, texts) => texts[field].includes(value);
+    default:
+      return (_tags, { words }) => words.includes(value);
+  }
+}
+
+/** All terms must hold, and of those that OR joins, one. */
+export function parseQuery(text: string, now: number): Query {
+  const clauses: Query['matches'][][] = [];
+  let [needsTexts, isNegated, isAlternative] = [false, false, false];
+  for (const [whole, minus, given = '', phrase, word] of text.replace(/[“”„]/g, '"').matchAll(TERM)) {
+    if (whole === 'NOT') isNegated = !isNegated;
+    else if (whole === 'OR') isAlternative = clauses.length > 0;
+    else if (whole !== 'AND' && whole !== '*') {
+      const field = given.toLowerCase();
+      const [term, isWanted] = [
+        termOf(field, fold(phrase ?? word ?? ''), now),
+        isNegated === (minus !== undefined),
+      ];
+      if (!isAlternative) clauses.push([]);
+      clauses.at(-1)?.push((tags, texts) => term(tags, texts) === isWanted);
+      needsTexts ||= field !== 'tag' && field !== 'is';
+      isNegated = isAlternative = false;
+    }
+  }
+  return {
+    needsTexts,
+    matches: (tags, texts) => clauses.every((terms) => terms.some((term) => term(tags, texts))),
+  };
+}
