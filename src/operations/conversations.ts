@@ -126,7 +126,11 @@ export const CONVERSATIONS = {
   'forget-conversation': operation(
     'Erase conversations, with their keys and drafts.',
     {
-      conversation: required(kind.strings, 'their ids', '<id...>'),
+      conversation: required(
+        { ...kind.strings, name: `${kind.string.name} or list of strings` },
+        'their ids',
+        '<id...>',
+      ),
       letter: text('erase only the letter with this id', '--letter <id>'),
     },
     async (values, { client }) => {

@@ -73,7 +73,9 @@ test('every command is in a manual page, with each of its flags', () => {
 
 test("a flag in another command's entry does not count, unless the entry refers there", () => {
   const without = (text) => undocumented((name) => page(name).replace(text, ''));
-  assert.deepEqual(without(' Oo Fl -letter Ar letter Oc'), ['read-conversation --letter']);
+  assert.deepEqual(without(/(?<=forget-conversation) Oo Fl -letter Ar letter Oc/), [
+    'forget-conversation --letter',
+  ]);
   assert.deepEqual(without(/(?<=dir list) Op Fl -json/), ['dir list --json']);
   assert.deepEqual(without('.It Fl -swap-at Ar n\n').sort(), [
     'count-packets --swap-at',

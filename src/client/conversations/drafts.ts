@@ -72,13 +72,20 @@ export async function openWithDraftKey(context: Context, file: Buffer): Promise<
 /** Encrypts the drafts, and collected mail, to a new key. The result stores that under `next`, and says whether it was still in time. */
 export async function prepareDraftKey(context: Context): Promise<(next: Vault) => boolean> {
   const drafts = new DraftStore(context.store);
+  const tables = [drafts, new Collected(context.store)];
+  const encrypted = (): Buffer[] => tables.flatMap((table) => table.all());
   const { identity, recipient } = await newKeyPair();
   const files: { old: Buffer; fresh: Buffer }[] = [];
-  for (const old of drafts.encrypted()) {
+  for (const old of encrypted()) {
     const plain = await openWithDraftKey(context, old);
     files.push({ old, fresh: plain ? await sealTo([recipient], plain) : old });
   }
-  return (next) => drafts.replaceKey(recipient, next.seal(TAG, Buffer.from(identity)), files);
+  return (next) => {
+    if (!encrypted().every((file) => files.some(({ old }) => old.equals(file)))) return false;
+    for (const { old, fresh } of files) for (const table of tables) table.replace(old, fresh);
+    drafts.replaceKey(recipient, next.seal(TAG, Buffer.from(identity)));
+    return true;
+  };
 }
 
 export async function openDraft(context: Context, file: Buffer): Promise<SavedDraft> {

@@ -43,6 +43,15 @@ export class Collected {
     this.whileKeyIs(recipient, 'UPDATE collected SET sealed = ?, plain = NULL WHERE id = ?', sealed, id);
   }
 
+  /** Those that are encrypted. */
+  all(): Buffer[] {
+    return this.store.column('SELECT sealed FROM collected WHERE sealed NOT NULL');
+  }
+
+  replace(old: Buffer, fresh: Buffer): void {
+    this.store.run('UPDATE collected SET sealed = ? WHERE sealed = ?', fresh, old);
+  }
+
   remove(id: number): void {
     this.store.run('DELETE FROM collected WHERE id = ?', id);
   }

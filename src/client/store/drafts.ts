@@ -18,21 +18,12 @@ export class DraftStore {
     return this.store.run(query, id, day, file, recipient) === 1;
   }
 
-  /** All that is encrypted to the key: the drafts, and collected mail. */
-  encrypted(): Buffer[] {
-    return this.store.column(
-      'SELECT sealed FROM drafts UNION ALL SELECT sealed FROM collected WHERE sealed NOT NULL',
-    );
+  replaceKey(recipient: string, sealed: Buffer): void {
+    this.store.run('INSERT OR REPLACE INTO draft_key VALUES (1, ?, ?)', recipient, sealed);
   }
 
-  /** Puts in a new key with all of that encrypted to it. Returns false where one has been saved since `old` was read. */
-  replaceKey(recipient: string, sealed: Buffer, files: { old: Buffer; fresh: Buffer }[]): boolean {
-    if (!this.encrypted().every((file) => files.some(({ old }) => old.equals(file)))) return false;
-    for (const { old, fresh } of files)
-      for (const table of ['drafts', 'collected'])
-        this.store.run(`UPDATE ${table} SET sealed = ? WHERE sealed = ?`, fresh, old);
-    this.store.run('INSERT OR REPLACE INTO draft_key VALUES (1, ?, ?)', recipient, sealed);
-    return true;
+  replace(old: Buffer, fresh: Buffer): void {
+    this.store.run('UPDATE drafts SET sealed = ? WHERE sealed = ?', fresh, old);
   }
 
   all(): Buffer[] {
