@@ -206,22 +206,21 @@ address in the text goes into To, if that is empty."
             ((not (member-ignore-case address (mixminion--recipients)))
              (display-warning 'mixminion (format "That key was published for %s, and may not open elsewhere." address)))))
     (when-let ((fingerprint (plist-get read :fingerprint)))
-      (message "This message is encrypted to the key with the fingerprint %s" fingerprint))
-    read))
+      (message "This message is encrypted to the key with the fingerprint %s" fingerprint))))
 
 (defun mixminion--offer-pasted-key ()
-  "Offer to encrypt to a published text that stands in this message's body."
+  "Offer to encrypt to the first published text in this message's body.
+The text stays, as nothing tells for sure where it ends."
   (save-excursion
     (goto-char (mixminion--body-start))
     (when-let* (((not (or (mixminion--header "Mixminion-Encrypt-To") (stringp (mixminion--conversation)))))
-                ((re-search-forward "^[ \t]*# A public key for mixminion" nil t))
-                (start (copy-marker (match-beginning 0)))
+                ((re-search-forward "public.key.for.mixminion\\|#.Address:\\|#.Fingerprint:\\|--encrypt-to" nil t))
+                (start (match-beginning 0))
+                ((re-search-forward "\\bage1[a-z0-9]\\{20\\}" nil t))
+                (end (if (re-search-forward "\\bage1\\|AGE-SECRET" nil t) (match-beginning 0) (point-max)))
                 ((mixminion--attended-p))
-                ((y-or-n-p "The text holds a published key.  Encrypt this message to it? "))
-                (key (car (last (plist-get (mixminion-seal-to (buffer-substring-no-properties start (point-max))) :keys)))))
-      (goto-char start)
-      (when (re-search-forward (concat (mapconcat #'string (substring key -20) "[ \t\n>]*") "\n?") nil t)
-        (delete-region start (point))))))
+                ((y-or-n-p "The text holds a published key.  Encrypt this message to it? ")))
+      (mixminion-seal-to (buffer-substring-no-properties start end)))))
 
 (defun mixminion--read-contact (prompt)
   "Ask with PROMPT for a contact that has reply blocks, and return its plist."

@@ -5,7 +5,7 @@
 ;;; Commentary:
 
 ;; A thread lives in a read-only buffer that visits no file.  The text of each
-;; letter is indented, so that none can pass for a heading.
+;; letter is indented, so that none can pass for a line of this program.
 
 ;;; Code:
 
@@ -56,7 +56,10 @@
     (let (last-end)
       (while (re-search-forward mixminion--armor nil t)
         (let ((from (match-beginning 0)))
-          (when (search-forward (format "-----END TYPE III %s-----" (match-string 1)) nil t)
+          (when (and (re-search-forward
+                      ;; The first line that is no part of an armor must be its end, or prose would be hidden.
+                      "^[> \t-]*?\\(?:\\(-----END TYPE III \\)\\|[^> \t\n:-]+[ \t]+[[:alpha:]]\\)" nil t)
+                     (match-beginning 1))
             (delete-region from (line-beginning-position 2))
             (unless (eql from last-end) (mixminion--insert-remark "reply blocks"))
             (setq last-end (point))))))
@@ -66,7 +69,11 @@
   "Return the words that follow the heading of LETTER."
   (let ((number (plist-get letter :number)))
     (delq nil (list (and (plist-get letter :unread) (propertize "new" 'face 'mixminion-notice))
-                    (and (not (plist-get letter :sealed)) (propertize "not encrypted" 'face 'warning))
+                    (and (not (plist-get letter :sealed))
+                         (propertize (if (cl-find 'pgp-encrypted (plist-get letter :sections) :key (lambda (one) (plist-get one :kind)))
+                                         "not encrypted, but for its PGP"
+                                       "not encrypted")
+                                     'face 'warning))
                     (cond ((plist-get letter :waiting)
                            (propertize (if (plist-get (plist-get mixminion--thread :about) :can-leave)
                                            "waiting; reply blocks have come, so press S to send it"
@@ -86,7 +93,7 @@
          (subject (plist-get letter :subject))
          (writer (if (plist-get letter :from-server)
                      "Your nym server"
-                   (concat (if (eq (plist-get letter :direction) 'out) "You" "They") (and name (format ", as \"%s\"" name))))))
+                   (concat (if (eq (plist-get letter :direction) 'out) "You" "They") (and name (format ", as \"%s\"" (string-replace "\"" "'" name)))))))
     (insert (propertize (concat writer "  " (format-time-string "%F %R" (plist-get letter :date))) 'face 'mixminion-heading)
             (mapconcat (lambda (mark) (concat "  " mark)) (mixminion--letter-marks letter) "") "\n")
     (let ((text-start (point)))
@@ -100,7 +107,9 @@
       (unless (bolp) (insert "\n"))
       (mixminion--hide-armor text-start)
       (put-text-property start text-start 'mixminion-generated t)
-      (add-text-properties text-start (point) '(line-prefix "  " wrap-prefix "  ")))
+      (cl-loop for (from . to) being the intervals from text-start to (point) property 'mixminion-generated
+               unless (get-text-property from 'mixminion-generated)
+               do (add-text-properties from to '(line-prefix "  " wrap-prefix "  "))))
     (let ((text-end (point)))
       (mixminion--insert-pgp-fields)
       (insert "\n")

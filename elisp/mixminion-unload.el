@@ -35,6 +35,9 @@ An anonymous message keeps the header by which Emacs refuses to mail it."
   (cond ((mixminion--ours-p major-mode) (kill-buffer))
         (t (when mixminion--anonymous
              (mixminion--secure-buffer)
+             ;; That header stops mail, and not news.
+             (mixminion--in-headers
+               (while (re-search-forward "^Newsgroups:" nil t) (replace-match "Mixminion-Newsgroups:" t)))
              (setq header-line-format nil))
            (dolist (variable (buffer-local-variables))
              (when (and (consp variable) (string-suffix-p "-hook" (symbol-name (car variable))) (listp (cdr variable)))

@@ -47,6 +47,7 @@
     ("Leave --direct out" . "Turn that off with C-c / D")
     ("with --direct" . "with C-c / D")
     ("\\(?:with\\|as\\) --nym" . "with C-c / y")
+    ("with --encrypt-to" . "with C-c / K")
     ("with --from" . "with C-c / p")
     ("with --network [a-z]+" . "with C-c / n")
     (" Name another code page with --charset (:charset)\\." . " If that is wrong, M-x recode-region mends it.")

@@ -23,7 +23,9 @@ function settle(conversation: ConversationRecord, letter: LetterPayload): void {
   conversation.claimed = upTo(conversation.claimed, letter.written);
   conversation.writesByNews = (address === undefined && letter.byNews) || undefined;
   if (isAnswerer && vouched && takeVouching(conversation, vouched)) raise(conversation, 'unvouched');
-  if (!isAnswerer && !hasText(letter)) raise(conversation, 'answer-without-text', { isUnsafe: true });
+  // Only the holder of its key can answer an encrypted first message.
+  if (!isAnswerer && !hasText(letter) && !session.encryptTo)
+    raise(conversation, 'answer-without-text', { isUnsafe: true });
   dismiss(conversation, 'no-receipt');
 }
 

@@ -12,7 +12,9 @@ export interface Searchable {
   to: string;
   subject: string;
   dates: number[];
-  hasAttachment: boolean;
+  /** The names of its attachments. */
+  attachment: string;
+  id: string;
 }
 
 export interface Query {
@@ -27,10 +29,13 @@ export const NO_TEXTS: Searchable = {
   to: '',
   subject: '',
   dates: [],
-  hasAttachment: false,
+  attachment: '',
+  id: '',
 };
 
-const TERM = /(-(?=\S))?(?:(from|to|subject|tag|is|date|has):(?=\S))?(?:"([^"]*)"?|(\S+))/gi;
+const TERM =
+  /(-(?=\S))?(?:(from|to|subject|attachment|id|tag|is|date|has):(?=[^\s()]))?(?:"([^"]*)"?|([()]|[^\s()]+))/gi;
+const MAX_TERMS = 200;
 const DAYS_IN: Record<string, number> = { d: 1, w: 7, m: 30, y: 365 };
 
 /** The start of a day, month or year, and the start of the next. */
@@ -75,7 +80,10 @@ function termOf(field: string, value: string, now: number): Query['matches'] {
           'bad-parameter',
           `has: takes only attachment. To search for these letters, put them in double quotes.`,
         );
-      return (_tags, { hasAttachment }) => hasAttachment;
+      return (_tags, { attachment }) => /\S/.test(attachment);
+    case 'id':
+      return (_tags, { id }) => id.startsWith(value);
+    case 'attachment':
     case 'from':
     case 'to':
     case 'subject':
@@ -85,27 +93,60 @@ function termOf(field: string, value: string, now: number): Query['matches'] {
   }
 }
 
-/** All terms must hold, and of those that OR joins, one. */
-export function parseQuery(text: string, now: number): Query {
-  const clauses: Query['matches'][][] = [];
-  let [needsTexts, isNegated, isAlternative] = [false, false, false];
-  for (const [whole, minus, given = '', phrase, word] of text.replace(/[“”„]/g, '"').matchAll(TERM)) {
-    if (whole === 'NOT') isNegated = !isNegated;
-    else if (whole === 'OR') isAlternative = clauses.length > 0;
-    else if (whole !== 'AND' && whole !== '*') {
-      const field = given.toLowerCase();
-      const [term, isWanted] = [
-        termOf(field, fold(phrase ?? word ?? ''), now),
-        isNegated === (minus !== undefined),
-      ];
-      if (!isAlternative) clauses.push([]);
-      clauses.at(-1)?.push((tags, texts) => term(tags, texts) === isWanted);
-      needsTexts ||= field !== 'tag' && field !== 'is';
-      isNegated = isAlternative = false;
-    }
+type Test = Query['matches'];
+
+/** Terms side by side must all hold. OR binds more tightly than that, and NOT most. */
+class Parser {
+  needsTexts = false;
+  private readonly tokens: RegExpExecArray[];
+
+  constructor(
+    text: string,
+    private readonly now: number,
+  ) {
+    this.tokens = [...text.replace(/[“”„«»]/g, '"').matchAll(TERM)];
+    if (this.tokens.length > MAX_TERMS)
+      fail('too-large', `A search has at most ${MAX_TERMS} terms. Give fewer.`);
   }
-  return {
-    needsTexts,
-    matches: (tags, texts) => clauses.every((terms) => terms.some((term) => term(tags, texts))),
-  };
+
+  all(isInner = false): Test {
+    const tests: Test[] = [];
+    while (this.tokens.length > 0) {
+      if (!this.takes(/^\)$/)) tests.push(this.any());
+      else if (isInner) break;
+    }
+    return (tags, texts) => tests.every((test) => test(tags, texts));
+  }
+
+  private takes(word: RegExp): boolean {
+    return word.test(this.tokens[0]?.[0] ?? '') && this.tokens.shift() !== undefined;
+  }
+
+  private any(): Test {
+    const tests = [this.one()];
+    while (this.tokens.length > 1 && this.takes(/^or$/i)) tests.push(this.one());
+    return (tags, texts) => tests.some((test) => test(tags, texts));
+  }
+
+  private one(): Test {
+    const [whole = '*', minus, field = '', phrase, word = ''] = this.tokens.shift() ?? [];
+    const negated =
+      (test: Test): Test =>
+      (tags, texts) =>
+        !test(tags, texts);
+    if (whole === 'NOT' && this.tokens.length > 0) return negated(this.one());
+    if (/^(and|\*|\))$/i.test(whole)) return () => true;
+    this.needsTexts ||= word !== '(' && !/^(tag|is)$/i.test(field);
+    const test =
+      word === '('
+        ? this.all(true)
+        : termOf(field.toLowerCase(), fold(phrase ?? word.replace(/(?<=.)\*$/, '')), this.now);
+    return minus === undefined ? test : negated(test);
+  }
+}
+
+export function parseQuery(text: string, now: number): Query {
+  const parser = new Parser(text, now);
+  const matches = parser.all();
+  return { needsTexts: parser.needsTexts, matches };
 }

@@ -59,7 +59,7 @@ export function identitiesIn(file: Buffer): string[] {
     ? identities
     : fail(
         'bad-parameter',
-        'The age identity file must hold lines that start with AGE-SECRET-KEY-. Give the one that age-keygen wrote, not encrypted.',
+        'The age identity file must hold lines that start with AGE-SECRET-KEY-. Give the one that age-keygen wrote, and not its public key.',
       );
 }
 

@@ -61,3 +61,10 @@ export function readPublishedText(given: string): { keys: string[]; address?: st
     ? { keys, address: address && isMailbox(address) ? address : undefined }
     : refuseText();
 }
+
+/** The address of a published text that stands in a body. */
+export function publishedAddressIn(body: Buffer): string | undefined {
+  const start = body.indexOf(' Address: ');
+  const text = start < 0 ? '' : body.toString('latin1', start, start + 1000);
+  return /^ Address: (\S+)[^]*Fingerprint: [^]*age1/.exec(text)?.[1];
+}

@@ -7,16 +7,24 @@ import { MIB } from '../base/text.js';
 const converter = onDemand('html-to-text') as () => typeof Converter;
 const markup = onDemand('htmlparser2') as () => typeof Markup;
 
-/** The converter's time grows with the square of the depth. */
+/** The converter's time grows with the depth at which each character lies. */
 const MAX_DEPTH = 200;
+const MAX_MEAN_DEPTH = 30;
+const MAX_WORK = 2_000_000;
 const MAX_SIZE = 4 * MIB;
 const LINK = /^<a\s.{0,500}?href=["']?([^"'\s>]{1,2000})/is;
 
 function checkDepth(html: string): void {
-  let depth = 0;
+  let [depth, left] = [0, Math.min(MAX_MEAN_DEPTH * html.length, MAX_WORK)];
+  const ontext = ({ length }: string): void => {
+    left -= depth * length;
+    if (depth > MAX_DEPTH || left < 0) throw new RangeError('The page nests too deeply');
+  };
   const handler = {
-    onopentagname: (): void => {
-      if (++depth > MAX_DEPTH) throw new RangeError('The page nests too deeply');
+    ontext,
+    onopentagname: (name: string): void => {
+      depth++;
+      ontext(name);
     },
     onclosetag: (): void => {
       depth--;
@@ -25,17 +33,27 @@ function checkDepth(html: string): void {
   new (markup().Parser)(handler).end(html);
 }
 
+/** A picture with an empty `alt` says that it is ornament. */
+function labelOf({ alt, src = '' }: { alt?: string; src?: string }): string {
+  const label = alt ?? (/^https?:/i.test(src) ? src.slice(0, 2000) : '');
+  return label.trim() === '' ? '' : ` [image: ${label}] `;
+}
+
 function laidOut(html: string, showsLinks: boolean): string {
   checkDepth(html);
   const tight = { leadingLineBreaks: 1, trailingLineBreaks: 1 };
   return converter().convert(html, {
     wordwrap: false,
+    // Text may stand outside the body too.
+    baseElements: { selectors: [] },
     formatters: {
-      picture: ({ attribs }, _walk, builder) => builder.addInline((attribs as { alt?: string }).alt ?? ''),
+      picture: ({ attribs }, _walk, builder) =>
+        builder.addInline(showsLinks ? labelOf(attribs as object) : ''),
     },
     selectors: [
       { selector: 'a', options: { ignoreHref: !showsLinks, hideLinkHrefIfSameAsText: true } },
       { selector: 'img', format: 'picture' },
+      { selector: 'title', format: 'block', options: tight },
       ...[1, 2, 3, 4, 5, 6].map((level) => ({ selector: `h${level}`, options: { uppercase: false } })),
       ...(showsLinks ? ['td', 'th'] : []).map((selector) => ({
         selector,
@@ -52,6 +70,7 @@ function laidOut(html: string, showsLinks: boolean): string {
 function withoutTags(html: string, showsLinks: boolean): string {
   let text = '';
   const bare = html
+    .replace(/<(style|script)\b[^<]*<\/\1>/gi, '')
     .replace(/<(br|\/p|\/div|\/tr|\/li)\b[^<>]*>\n?/gi, '\n')
     .replace(/<[^<>]*>/g, (tag) => (showsLinks ? (LINK.exec(tag)?.[1]?.replace(/.+/, '[$&] ') ?? '') : ''))
     .replaceAll('<', '&lt;');

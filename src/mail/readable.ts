@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { decodeCharset, decodeLeniently, looksLikeText } from '../base/encodings.js';
+import { decodeCharset, decodeLeniently, looksLikeText, utf16Text } from '../base/encodings.js';
 import { hasReason } from '../base/errors.js';
 import { printable } from '../base/text.js';
 import { isMimeBody } from './entity.js';
@@ -44,19 +44,27 @@ export interface Readable extends Required<Parts> {
 
 const MAX_FORWARDS = 8;
 const MAX_LINKS = 50;
+const MAX_INLINE_PGP = 100;
+/** The first part of PGP/MIME only names its version. */
+const MAX_CONTROL_SIZE = 32;
+/** An alternative with so many words of its own is no mere copy. */
+const MANY_WORDS = 5;
 const PGP_START = /^-----BEGIN PGP (SIGNED )?MESSAGE-----/gm;
 const PGP_END = /^-----END PGP (MESSAGE|SIGNATURE)-----.*\r?\n?/gm;
-const FORWARDED_HEADERS = ['From', 'To', 'Cc', 'Date', 'Subject'];
+const FORWARDED_HEADERS = ['From', 'To', 'Cc', 'Bcc', 'Date', 'Subject'];
 
 const isBinary = (bytes: Buffer): boolean => bytes.includes(0) || (!isUtf8(bytes) && !looksLikeText(bytes));
-const asText = (text: string): Section => ({ kind: 'text', text: text.replaceAll('\r\n', '\n') });
+const asText = (text: string): Section => ({
+  kind: 'text',
+  text: text.replaceAll('\r\n', '\n').replaceAll('\ufffc', ''),
+});
 const remark = (text: string): Section => ({ kind: 'remark', text: printable(text) });
 
 /** Ends the line that `text` has begun. */
 const ended = (text: string): string => (text === '' || text.endsWith('\n') ? text : `${text}\n`);
 
 /** The sections that hold no others. */
-const leavesOf = (sections: Section[]): Section[] =>
+export const leavesOf = (sections: Section[]): Section[] =>
   sections.flatMap((section) => ('sections' in section ? leavesOf(section.sections) : section));
 
 function textOf(sections: Section[]): string {
@@ -76,7 +84,8 @@ function withInlinePgp(bytes: Buffer, charset: string | undefined): Section[] {
     PGP_START.lastIndex = from;
     const start = PGP_START.exec(raw)?.index ?? bytes.length;
     PGP_END.lastIndex = start;
-    if (!PGP_END.test(raw)) return [...sections, read(bytes.subarray(from))];
+    if (!PGP_END.test(raw) || sections.length > 2 * MAX_INLINE_PGP)
+      return [...sections, read(bytes.subarray(from))];
     if (start > from) sections.push(read(bytes.subarray(from, start)));
     const armor = bytes.subarray(start, PGP_END.lastIndex);
     sections.push({
@@ -94,6 +103,26 @@ function linksBeyond(shown: string, other: string): Section[] {
   const links = [...other.matchAll(/\[([a-z]{2,10}:[^\s\]]{1,2000})\]/gi)].flatMap(([, link]) => link ?? []);
   const lacking = [...new Set(links)].slice(0, MAX_LINKS).filter((link) => !shown.includes(link));
   return lacking.map((link) => remark(`Link: ${link}`));
+}
+
+function saysMore(other: string, shown: string): boolean {
+  const wordsOf = (text: string): string[] =>
+    text
+      .replace(/\[[a-z]{2,10}:[^\s\]]{1,2000}\]/gi, '')
+      .toLowerCase()
+      .match(/\p{L}+/gu) ?? [];
+  const [known, words] = [new Set(wordsOf(shown)), wordsOf(other)];
+  return words.filter((word) => !known.has(word)).length >= Math.max(MANY_WORDS, words.length / 2);
+}
+
+/** In UTF-8, where its charset is known. A page may name that only in itself. */
+async function pageOf(part: MimePart): Promise<Buffer> {
+  const page = await part.text();
+  const charset = isUtf8(page)
+    ? undefined
+    : /<meta\b[^<>]{0,200}charset=["']?([\w-]+)/i.exec(page.toString('latin1', 0, 4096))?.[1];
+  const text = charset && decodeCharset(page, charset);
+  return text ? Buffer.from(text) : page;
 }
 
 class Reader {
@@ -148,7 +177,7 @@ class Reader {
       const isControl = (one: MimePart | undefined): boolean => one?.type === 'application/pgp-encrypted';
       const isArmor = isControl(children[at - 1]) || (type === 'multipart/encrypted' && at === 1);
       if (isArmor && child.children.length === 0) all.push([await this.encrypted(child)]);
-      else if (!isControl(child) || child.encoded().includes('-----BEGIN PGP') || at === children.length - 1)
+      else if (!isControl(child) || child.encoded().length > MAX_CONTROL_SIZE || at === children.length - 1)
         all.push(await this.part(child, mail, forwards));
     }
     return type === 'multipart/alternative' && !this.showsSource ? this.choose(all) : all.flat();
@@ -160,9 +189,11 @@ class Reader {
     const others = alternatives.filter((sections) => sections !== chosen);
     const unshown = others.map(textOf);
     this.unshown.push(...unshown);
+    const own = unshown.filter((text) => saysMore(text, textOf(chosen)));
     return [
       ...chosen,
       ...linksBeyond(textOf(chosen), unshown.join('\n')),
+      ...own.flatMap((text) => [remark('Another form of this mail says something else:'), asText(text)]),
       ...others
         .flat()
         .flatMap((one) =>
@@ -180,17 +211,22 @@ class Reader {
   /** What is shown is read from the very bytes that the signature is checked against. */
   private async signed(parent: MimePart, mail: Buffer, forwards: number): Promise<Section[]> {
     const [content, signature, ...more] = parent.children as [MimePart, MimePart, ...MimePart[]];
-    const source = sourceOf(content, parent, mail);
+    const [source, armor] = [sourceOf(content, parent, mail), await signature.decoded()];
+    const isSignature = /^\s*-----BEGIN PGP [A-Z]+-----[^]*-----END PGP [A-Z]+-----\s*$/.test(
+      armor.toString('latin1'),
+    );
     const sections: Section[] = [
       {
         kind: 'pgp-signed',
-        armorBase64: (await signature.decoded()).toString('base64'),
+        armorBase64: armor.toString('base64'),
         signedBase64: source.toString('base64'),
         sections: await this.entity(source, forwards + 1),
       },
     ];
-    for (const part of more) sections.push(...(await this.part(part, mail, forwards)));
-    return sections;
+    const rest: Section[][] = [];
+    for (const part of isSignature ? more : [signature, ...more])
+      rest.push(await this.part(part, mail, forwards));
+    return [sections, ...rest].flat();
   }
 
   private async leaf(part: MimePart, mail: Buffer, forwards: number): Promise<Section[]> {
@@ -203,7 +239,7 @@ class Reader {
       return this.bare(mail.subarray(part.offset, end < 0 ? undefined : end));
     }
     const [name, content] = [node.filename || '', await part.decoded()];
-    if (/^message\/(rfc822|global)$/.test(type))
+    if (/^message\/(rfc822|global)$/.test(type) || (/\.eml$/i.test(name) && startsWithHeaders(content)))
       return [
         this.attach(name || 'forwarded.eml', type, content),
         remark('A forwarded mail'),
@@ -214,7 +250,10 @@ class Reader {
     const isShown = isText && node.disposition !== 'attachment';
     const isListed = !isShown || name !== '' || !/^text\/(plain|html)$/.test(type);
     const texts = isText ? await this.text(part, content) : [];
-    if (!isShown) this.unshown.push(textOf(texts));
+    if (!isShown && isText) this.unshown.push(textOf(texts));
+    // Windows saves text in UTF-16, and calls a CSV a workbook.
+    else if (!isText && /\.(txt|[ct]sv|md|log|json)$/i.test(name))
+      this.unshown.push(utf16Text(content) ?? decodeLeniently(content));
     return [...(isListed ? [this.attach(name, type, content)] : []), ...(isShown ? texts : [])];
   }
 
@@ -222,7 +261,7 @@ class Reader {
     if (this.showsSource) return [asText(decodeLeniently(await part.text()))];
     if (part.type === 'text/html')
       return withInlinePgp(
-        Buffer.from(ended(htmlToText(await part.text(), { showsLinks: true })), 'latin1'),
+        Buffer.from(ended(htmlToText(await pageOf(part), { showsLinks: true })), 'latin1'),
         undefined,
       );
     return content.includes('-----BEGIN PGP ')

@@ -135,10 +135,7 @@ test(
     const [{ client, run }, source, cwd] = [await desk(), await desk(), temporaryFolder()];
     const { out: text } = await run(['public-key', '--address', client.address]);
     writeFileSync(join(cwd, 'key.txt'), `\ufeff${text.replaceAll('\n', '\r\n')}`);
-    for (const words of [
-      /mixminion (send .*)/.exec(text)[1].split(' '),
-      ['send', '-t', client.address, '--encrypt-to', text],
-    ]) {
+    for (const words of [/mixminion (send .*)/.exec(text)[1].split(' '), ['send', '--encrypt-to', text]]) {
       await source.run(words, { cwd, input: 'A tip\n' });
       assert.equal((await run(['decode', '--keep'], { input: (await client.mail())[0] })).out, 'A tip\n');
     }

@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
-import { readFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { test } from 'node:test';
 import { armor, Encrypter, generateX25519Identity, identityToRecipient } from 'age-encryption';
 import { readPublishedText } from '../../dist/letter/published-key.js';
@@ -147,4 +148,29 @@ test("the address's key opens nothing that came through a reply block", async ()
   const body = await withAge((await desk.publicKey()).publicKey, 'Is it you?\n');
   await prober.send({ surbs: (await desk.generateSurbs({ identity: 'heron' })).armor, body });
   await assert.rejects(desk.take(), refusal('not-for-us'));
+});
+
+test('tips that were collected before their key open once it is imported', async () => {
+  const identity = await generateX25519Identity();
+  const [world, key] = [await nymWorld(), await identityToRecipient(identity)];
+  const mail = await tip(await correspondent(net), key);
+  const atNym = await world.holder();
+  await world.receive(
+    atNym,
+    `From: nobody@example.org\nTo: ${HERON}\n${mail.replace(/^(To|From): .*\n/gm, '')}`,
+  );
+  const atAddress = await world.user('[Mail]\nMaildir: mail\n');
+  mkdirSync(join(atAddress.folder, 'mail/new'), { recursive: true });
+  writeFileSync(join(atAddress.folder, 'mail/new/1'), mail);
+  assert.deepEqual([(await atAddress.fetch()).failures.length, (await atAddress.fetch()).failures], [1, []]);
+  for (const [desk, nym] of [[atNym, HERON], [atAddress]]) {
+    assert.match(
+      String((await desk.publicKey({ nym, importData: Buffer.from(identity) })).warnings),
+      /1 earlier message/,
+    );
+    assert.deepEqual(
+      (await desk.listConversations({ search: 'subject:hidden' })).map((one) => one.nym),
+      [nym],
+    );
+  }
 });

@@ -61,6 +61,41 @@ const SHAPES = {
     /drop.example\/k7.*here/,
     [],
   ],
+  'text outside the body': [html('Before<body>In</body>After'), /Before.*In.*After/s, []],
+  'a plain alternative that says nothing': [
+    multipart(
+      'alternative',
+      plain('Use HTML.'),
+      html('Meet me at the old mill at nine, and bring both ledgers.'),
+    ),
+    /^Use HTML\.\n\[Another form.*\nMeet me/,
+    [],
+  ],
+  'words in the parts of PGP': [
+    multipart(
+      'mixed',
+      multipart('signed', plain('a'), part('application/pgp-signature', 'words')),
+      part('application/pgp-encrypted', 'words '.repeat(9)),
+      plain(''),
+    ),
+    /^a$/,
+    ['attachment-1.pgp', 'attachment-2.asc', 'encrypted.asc'],
+  ],
+  'a charset that only the page names': [
+    html('<meta charset="windows-1251">\xcc\xe5\xf2\xe0'),
+    /^Мета\n$/,
+    [],
+  ],
+  'pictures that are not fetched': [
+    html('<img src="https://a.example/e.png"><img alt="scan" src="cid:a">after'),
+    /^\[image: https:\/\/a.example\/e.png\] \[image: scan\] after/,
+    [],
+  ],
+  'a mail that is attached as a file': [
+    multipart('mixed', plain('a'), file('orig.eml', 'Bcc: b@example.org\n\nInner')),
+    /Bcc: b@example.org\n\nInner/,
+    ['orig.eml'],
+  ],
   'a table': [html('<table><tr><td>1</td><td>2</td></tr></table>'), /^1 2/, []],
   'a forwarded mail in a forwarded mail': [
     multipart(
@@ -140,7 +175,7 @@ test('what is shown as signed is what the signature covers, whatever the boundar
     'multipart/mixed; boundary=ab',
     `--ab\n${plain('One')}\n--ab\n${plain('Two')}\n--ab--\n`,
   );
-  const parts = [signed, part('application/pgp-signature', 'sig'), plain('Added')];
+  const parts = [signed, part('application/pgp-signature', ARMOR), plain('Added')];
   const { sections } = await read(
     part('multipart/signed; boundary=a', `${parts.map((one) => `--a\n${one}\n`).join('')}--a--\n`),
   );
@@ -148,6 +183,18 @@ test('what is shown as signed is what the signature covers, whatever the boundar
     [atob(sections[0].signedBase64), sections[0].sections.map(({ text }) => text), sections[1].text],
     [signed, ['One', 'Two'], 'Added'],
   );
+});
+
+test('a hostile letter gives few sections, and no more text than it has', async () => {
+  const flood = multipart(
+    'signed',
+    plain('a'),
+    part('application/pgp-signature', ARMOR),
+    plain(`${ARMOR}x\n`.repeat(70_000)),
+  );
+  assert.ok((await read(flood)).sections.length < 300);
+  const page = `${'<blockquote>'.repeat(190)}<pre>${'x\n'.repeat(30_000)}`;
+  assert.ok((await read(html(page))).text.length < page.length);
 });
 
 test('the source hides no alternative and no markup', async () => {

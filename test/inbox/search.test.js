@@ -24,6 +24,8 @@ const ids = {
           'mixed',
           part('text/html', '<p style="color:red">Die Pr&uuml;fung, mill, old</p>'),
           file('Ledger 2025.xlsx', 'x'),
+          file('a.txt', Buffer.from('\ufeffwalrus', 'utf16le'), 'text/plain'),
+          file('b.csv', 'narwhal', 'application/vnd.ms-excel'),
           file('n.txt', 'enclosed words', 'text/plain'),
         ),
       ),
@@ -44,6 +46,8 @@ const ids = {
   ),
 };
 await client.tagConversations({ conversations: [ids.mail], add: ['archived', 'Légal'], remove: ['unread'] });
+
+await client.publicKey({ address: 'desk@example.org' });
 
 async function found(search) {
   const listed = (await client.listConversations({ search })).map(({ id }) => id);
@@ -67,6 +71,13 @@ const SEARCHES = {
   'mill -"old mill"': 'page',
   'NOT mill': 'mail',
   'river OR prüfung AND old': 'mill page',
+  '(river or prüfung) and -(tag:unread date:today)': 'mill',
+  'etud* «old mill» (': 'mill',
+  'attachment:ledger': 'page',
+  'attachment:old': '',
+  'walrus narwhal': 'page',
+  [`id:${ids.mail.slice(0, 6)}`]: 'mail',
+  'to:desk@': 'mill page',
   'from:heron': 'mill',
   'from:bob@': 'mail',
   'from:mill': '',

@@ -6,6 +6,7 @@ import { test } from 'node:test';
 import { DAY, refusal } from '../support/basics.js';
 import { conversing, correspondent } from '../support/correspondents.js';
 import { sharedTestnet } from '../support/network.js';
+import { nymWorld, ordinaryMail } from '../support/nyms.js';
 import { PASSPHRASE } from '../support/program.js';
 import { stored } from './letters.js';
 
@@ -131,7 +132,7 @@ test('a letter that must wait asks for reply blocks at once, and is shown as rea
     ask: true,
   });
   assert.deepEqual(
-    [waiting, packets, /asks them for more/.test(warnings), (await bob.about(his)).canLeave],
+    [waiting, packets, /request for more/.test(warnings), (await bob.about(his)).canLeave],
     [true, 1, true, undefined],
   );
   await tag(alice, hers, ['archived']);
@@ -142,4 +143,35 @@ test('a letter that must wait asks for reply blocks at once, and is shown as rea
   await bob.take();
   assert.equal((await bob.listConversations())[0].canLeave, true);
   assert.equal((await bob.sendWaiting({ conversation: his })).letters, 1);
+});
+
+test("blocking a nym's thread hides those who have written there, and nobody else", async () => {
+  const world = await nymWorld();
+  const holder = await world.holder();
+  const from = (name) =>
+    world.receive(
+      holder,
+      ordinaryMail(`${name}\n`, { From: `${name}@example.org`, References: '<thread@example.org>' }),
+    );
+  await tag(holder, (await from('troll')).conversation, ['blocked']);
+  assert.equal(await from('troll'), undefined);
+  assert.deepEqual([(await from('carol')).conversation], await listed(holder));
+  await holder.forgetConversation(await listed(holder, 'tag:blocked'));
+  assert.equal(await world.receive(holder, ordinaryMail('anew\n', { From: 'Troll@example.org' })), undefined);
+  await tag(holder, await listed(holder, 'tag:blocked'), [], ['blocked']);
+  assert.ok(await world.receive(holder, ordinaryMail('forgiven\n', { From: 'troll@example.org' })));
+});
+
+test('a message that was meant for a published key does not leave without it', async () => {
+  const [desk, source] = [await correspondent(net), await correspondent(net)];
+  const { text, publicKey } = await desk.publicKey({ address: desk.address });
+  await assert.rejects(
+    source.send({ message: `To: ${desk.address}\nMixminion-Encrypt-To: ${publicKey}\n\nA tip\n` }),
+    refusal('unsafe', /encrypt/),
+  );
+  await assert.rejects(
+    source.send({ to: desk.address, body: `A tip\n${text}` }),
+    refusal('unsafe', /encrypt/),
+  );
+  assert.equal((await source.send({ to: 'friend@example.org', body: text, queue: true })).packets, 1);
 });

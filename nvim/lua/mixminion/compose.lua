@@ -8,8 +8,8 @@ local M = {}
 local OPENS = 'Mixminion-Conversation: new\n'
 local SEPARATOR = '\n--text follows this line--\n'
 
-local function subject_of(text)
-  return ('\n' .. (text:match('^(.-\n)\n') or text)):match('\nSubject: *([^\n]+)')
+local function header_of(text, pattern)
+  return ('\n' .. (text:match('^(.-\n)\n') or text)):match('\n' .. pattern .. ': *([^\n]+)')
 end
 
 function M.save()
@@ -20,7 +20,7 @@ function M.save()
   request('save-draft', {
     draft = vim.b.mixminion_draft,
     text = (conversation == true and OPENS or '') .. text,
-    subject = subject_of(text),
+    subject = header_of(text, 'Subject'),
     conversation = conversation ~= true and conversation or nil,
   }, function()
     if vim.fn.getbufvar(buffer, 'changedtick') == tick then vim.bo[buffer].modified = false end
@@ -57,6 +57,7 @@ function M.send(network)
   if conversation and vim.b.mixminion_sent then return complain('This letter has been sent.') end
   local draft, tick = vim.b.mixminion_draft, vim.b.changedtick
   local mail = { message = windows.text(), conversation = conversation, network = network ~= '' and network or nil, ask = true }
+  mail['encrypt-to'] = header_of(mail.message, 'Mixminion%-Encrypt%-To')
   -- Where there is someone to ask, what would give the user away is asked about before it leaves.
   mail.careful = #vim.api.nvim_list_uis() > 0 or nil
   request('send', mail, function(reply)

@@ -1,6 +1,7 @@
 import { formatSize, printable, quote, wrapWords } from '../../base/text.js';
 import { formatDate, formatTime } from '../../base/time.js';
 import type { Conversation, Letter, Thread } from '../../index.js';
+import { leavesOf } from '../../mail/readable.js';
 import { identityLabel } from './reading.js';
 
 // Conversations as people read them on a terminal.
@@ -57,7 +58,9 @@ export const COLUMNS: Record<string, (one: Conversation) => string | number> = {
   Remarks: (one) => [...marks(one), ...remarks(one)].join(', '),
 };
 
-/** Every line of the text is indented, so that none can pass for a heading. */
+/** Every line of the text is indented, so that none can pass for one of this program. */
+const indented = (line: string): string => `  ${printable(line)}`.trimEnd();
+
 function formatLetter(letter: Letter, subject: string | undefined): string {
   const { direction, number, attachments = [] } = letter;
   const states = (
@@ -65,14 +68,18 @@ function formatLetter(letter: Letter, subject: string | undefined): string {
   ).filter((state) => letter[state]);
   const isUnconfirmed =
     direction === 'out' && number !== undefined && states.length === 0 && letter.mailId === undefined;
+  const hasPgp =
+    letter.sections?.some(({ kind }) => kind === 'pgp-encrypted') === true ||
+    letter.text?.startsWith('-----BEGIN PGP MESSAGE') === true;
   const terms = [
-    letter.sealed ? 'encrypted' : 'NOT ENCRYPTED',
+    letter.sealed ? 'encrypted' : hasPgp ? 'NOT ENCRYPTED, but for its PGP' : 'NOT ENCRYPTED',
     ...(isUnconfirmed ? ['no receipt yet'] : states),
   ];
+  const name = letter.from?.replaceAll('"', "'") ?? '';
   const writer =
     direction === 'out'
       ? 'You'
-      : `They${letter.from === undefined ? '' : `, as ${letter.to ? `"${printable(letter.from.slice(-200))}"` : quote(letter.from)}`}`;
+      : `They${letter.from === undefined ? '' : `, as ${letter.to ? `"${printable(name.slice(-200))}"` : quote(name)}`}`;
   const heading = `${letter.fromServer ? 'Your nym server' : writer}, ${number === undefined ? '' : `letter ${number}, `}${formatTime(letter.date).slice(0, -3)} UTC (${terms.join(', ')}) [${letter.letter}]`;
   const lines = [
     ...((letter.subject ?? subject) === subject ? [] : [`Subject: ${letter.subject ?? ''}`]),
@@ -83,7 +90,6 @@ function formatLetter(letter: Letter, subject: string | undefined): string {
       List: [letter.list ?? []].flat(),
     }).flatMap(([name, addresses]) => (addresses?.length ? `${name}: ${addresses.join(', ')}` : [])),
     ...(letter.to ? [''] : []),
-    ...(letter.text?.trim() ? letter.text.trimEnd().split('\n') : []),
   ];
   const files = attachments.map(
     ({ index, name, type, size }) => `Attachment ${index}: ${name} (${type}, ${formatSize(size)})`,
@@ -92,8 +98,20 @@ function formatLetter(letter: Letter, subject: string | undefined): string {
   return [
     '',
     heading,
-    ...lines.map((line) => `  ${printable(line)}`.trimEnd()),
+    ...lines.map(indented),
+    ...leavesOf(letter.sections ?? []).flatMap((one) =>
+      one.kind === 'remark'
+        ? `[${one.text}]`
+        : one.kind === 'text' && one.text.trim()
+          ? one.text.trimEnd().split('\n').map(indented)
+          : [],
+    ),
     ...files,
+    ...(hasPgp
+      ? [
+          `To open its PGP: mixminion read-conversation ${letter.conversation} --letter ${letter.letter} | gpg -d`,
+        ]
+      : []),
     ...(files.length > 0 ? [`To save them: mixminion read-attachment ${id}`] : []),
     '',
   ].join('\n');

@@ -1,4 +1,4 @@
-import { mkdirSync, writeFileSync } from 'node:fs';
+import { mkdirSync, statSync, writeFileSync } from 'node:fs';
 import { join, parse } from 'node:path';
 import { codeOf, fail } from '../../base/errors.js';
 import { plural, quote } from '../../base/text.js';
@@ -27,8 +27,9 @@ export const list: Action<{ identity?: string; search?: string }> = async (termi
   const ifEmpty = hasHidden
     ? "All conversations are archived or blocked. To list them: mixminion inbox '*'"
     : 'No conversations. Open one with send --conversation, or get an address with "nym create".';
-  terminal.list(found, query.search ? 'No conversation matches.' : ifEmpty, COLUMNS);
   const drafts = query.search && !query.json ? await client.listDrafts(query) : [];
+  if (found.length > 0 || drafts.length === 0)
+    terminal.list(found, query.search ? 'Nothing matches.' : ifEmpty, COLUMNS);
   if (drafts.length > 0) terminal.list(drafts, '', DRAFT_COLUMNS);
   terminal.warn(await client.listNotices());
 };
@@ -96,6 +97,8 @@ export const saveAttachments = withFullId<{
       `There are ${files.length} attachments, and -o takes one. Name its letter and its number, or give -d.`,
     );
   if (output !== undefined) return terminal.write(first.data, { output });
+  if (statSync(directory, { throwIfNoEntry: false })?.isDirectory() === false)
+    fail('bad-parameter', `${directory} is no folder. Name one with -d, or a file with -o.`);
   mkdirSync(directory, { recursive: true, mode: 0o700 });
   for (const { name, data } of files) terminal.print(`${saveInto(directory, name, data)}\n`);
   terminal.say(

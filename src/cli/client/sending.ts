@@ -36,10 +36,17 @@ function isInputRedirected(): boolean {
 
 /** What is given to --encrypt-to is a key, a published text, or the name of a file that has one. */
 const keyText = (given: string): string =>
-  existsSync(given) ? decodeLeniently(withoutByteOrderMark(readNamedFile(given, MIB))) : given;
+  existsSync(given) || (/^[^\n]{1,200}\.\w{1,5}$/.test(given) && !/age1|AGE-/.test(given))
+    ? decodeLeniently(withoutByteOrderMark(readNamedFile(given, MIB)))
+    : given;
 
 async function requestOf(terminal: Terminal, options: MessageOptions): Promise<SendRequest> {
-  const { to = [], input, replyBlock = [], replyBlockFd } = options;
+  const encryptTo = options.encryptTo && [options.encryptTo].flat().map(keyText);
+  const [text, another] = encryptTo ?? [];
+  const isUnaddressed =
+    (options.to ?? options.contact ?? options.replyBlock ?? options.replyBlockFd ?? another) === undefined;
+  const published = text && isUnaddressed ? (await terminal.client.publicKey({ text })).address : undefined;
+  const { to = [published ?? []].flat(), input, replyBlock = [], replyBlockFd } = options;
   const sources = [...replyBlock, ...(replyBlockFd === undefined ? [] : [replyBlockFd])];
   const isPlaced =
     typeof options.conversation === 'string' || (options.contact ?? options.newsgroups) !== undefined;
@@ -76,7 +83,8 @@ async function requestOf(terminal: Terminal, options: MessageOptions): Promise<S
   return {
     ...options,
     conversation,
-    encryptTo: options.encryptTo && [options.encryptTo].flat().map(keyText),
+    encryptTo,
+    ...(published && { to }),
     surbs,
     body,
     charset: charsetOf(options),

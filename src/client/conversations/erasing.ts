@@ -17,7 +17,6 @@ import { Ledger } from '../store/ledger.js';
 import { Mailboxes } from '../store/mailboxes.js';
 import { Outbox } from '../store/outbox.js';
 import { eraseDrafts } from './drafts.js';
-import { rememberIfBlocked } from './triage.js';
 
 /** The day before which `KeepMessages` allows nothing, where there are letters or drafts as old. */
 function overdueBefore(context: Context): number | undefined {
@@ -171,7 +170,6 @@ export async function forgetConversations(context: Context, ids: string[]): Prom
       const conversation = conversations.get(id);
       bequeathFirstKey(context, conversation);
       removeConversations(context, [conversation]);
-      rememberIfBlocked(context, conversation);
     }
   });
   store.scrub();

@@ -29,7 +29,7 @@ import { Unreported } from '../store/unreported.js';
 import { noteThread, placeMail } from './nym-threads.js';
 import { nymConversation } from './pgp-nym-mail.js';
 import { inheritBlock } from './triage.js';
-import { readContent, refuse, unseal, type Unsealed } from './unseal.js';
+import { AgeKeyLacking, readContent, refuse, unseal, type Unsealed } from './unseal.js';
 
 /** How a message came: the conversation whose blocks it came through, and the tag of its stored fragments. */
 export interface Way {
@@ -287,6 +287,7 @@ export class Arrival {
       );
     // It may be for whoever answered in our place.
     else if (hint) tell('no-receipt', (one) => awaitsFirstSign(one) && isReachedAt(one, way.at));
+    else throw new AgeKeyLacking();
     return refuse();
   }
 
@@ -339,10 +340,7 @@ export class Arrival {
       { replyAddress },
     );
     const openedBefore = opening ? conversations.openedBy(opening) : [];
-    const reception = receive({ addressee, seconds, openedBefore, blank, handle }, mail) ?? refuse();
-    if (opening && reception.conversation.id === blank.id)
-      inheritBlock(context, reception.conversation, openedBefore);
-    return { ...reception, opening };
+    return { ...(receive({ addressee, seconds, openedBefore, blank, handle }, mail) ?? refuse()), opening };
   }
 
   /** Puts the text into the history unless it has been filed before, and says under which id it stands there. */
@@ -404,6 +402,7 @@ export class Arrival {
       if (meanwhile) return { message: meanwhile, hasErased: false };
       const placed = place();
       const { conversation, changed, opening } = placed;
+      if (conversation.revision === 0) inheritBlock(context, conversation);
       const kept = this.keepText(placed, content);
       const notices = freshAmong(noticesOf(summaryOf(conversation), context.clock()), conversation);
       const blocked = hasTag(conversation, 'blocked') || undefined;

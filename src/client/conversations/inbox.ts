@@ -68,6 +68,7 @@ function describe(context: Context, { outline, counts }: Found, erasedOn: number
     erasedOn,
     canLeave:
       (waiting > 0 &&
+        outline.isHeard &&
         new History(context).waiting(outline.id).some(({ needs = 1 }) => needs <= usable.length)) ||
       undefined,
   };

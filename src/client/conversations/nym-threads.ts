@@ -1,6 +1,7 @@
 import { fail, present } from '../../base/errors.js';
 import { quote } from '../../base/text.js';
 import { canSeal, newConversation, type ConversationRecord } from '../../conversation/record.js';
+import { hasTag } from '../../conversation/tags.js';
 import type { MailFacts, OrdinaryMail } from '../../letter/ordinary-mail.js';
 import type { Text } from '../../letter/text.js';
 import { messageIdsIn } from '../../mail/stamp.js';
@@ -47,6 +48,13 @@ export function noteThread(
   );
 }
 
+/** Blocking a thread hides only those who have written in it. */
+const hidesStranger = (context: Context, thread: ConversationRecord, { replyTo }: MailFacts): boolean =>
+  hasTag(thread, 'blocked') &&
+  !new History(context)
+    .of(thread.id)
+    .some(({ direction, mail }) => direction === 'in' && same(String(mail?.replyTo), String(replyTo)));
+
 /** Unencrypted mail joins no encrypted conversation, but for a report that a letter was not delivered. */
 export function placeMail(context: Context, nym: string, mail: OrdinaryMail): ConversationRecord {
   const { facts, parents, text } = mail;
@@ -55,10 +63,10 @@ export function placeMail(context: Context, nym: string, mail: OrdinaryMail): Co
     threadOf(context, nym, [...[facts.id ?? []].flat(), ...parents]);
   if (known && facts.isReport) return known;
   const thread =
-    known && !canSeal(known.session)
+    known && !canSeal(known.session) && !hidesStranger(context, known, facts)
       ? known
       : newThread(context, nym, facts.isReport ? undefined : facts.replyTo?.[0]);
-  if (known && thread !== known) thread.secondTo = known.id;
+  if (known && thread !== known && !hasTag(known, 'blocked')) thread.secondTo = known.id;
   thread.list ??= facts.list;
   if (context.settings.keepMessages === 0 && !facts.isReport)
     thread.session.lastMail = { ...facts, references: text.references };

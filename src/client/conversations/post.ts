@@ -131,7 +131,7 @@ export const mayAsk = ({ session }: ConversationRecord, { has }: Lacking, { ask 
 export function adviceFor(lacking: Lacking, asks = false): string {
   const usual =
     lacking.has > 0 ? 'A short letter asks for more, and so does restock' : 'Their next letter brings more';
-  return `${lackOf(lacking)} It waits. ${asks ? 'A letter without text asks them for more' : usual}; then send-waiting sends it.`;
+  return `${lackOf(lacking)} It waits. ${asks ? 'A request for more goes out with this' : usual}; then send-waiting sends it.`;
 }
 
 export async function leaveWaiting(

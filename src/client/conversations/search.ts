@@ -14,6 +14,7 @@ import type { Vault } from '../call/vault.js';
 import { ConversationStore } from '../store/conversations.js';
 import { DraftStore } from '../store/drafts.js';
 import { History, NO_LETTERS, type Counts } from '../store/history.js';
+import { PublishedKeys } from '../store/published-keys.js';
 import { openDraft } from './drafts.js';
 import { tagsOf } from './triage.js';
 
@@ -44,6 +45,7 @@ interface Index {
   version: string;
   entries: Entry[];
   drafts: DraftEntry[];
+  ownAddress: Piece;
 }
 
 const indexes = new WeakMap<Vault, Index>();
@@ -54,20 +56,19 @@ type Piece = string | undefined;
 const folded = (pieces: Piece[]): string =>
   [...new Set(pieces)].flatMap((one) => (one ? fold(one) : [])).join('\n');
 
-function joined(all: Searchable[]): Searchable {
-  const [words = '', from = '', to = '', subject = ''] = (['words', 'from', 'to', 'subject'] as const).map(
-    (field) => all.map((one) => one[field]).join('\n'),
-  );
-  const dates = all.flatMap((one) => one.dates);
-  return { words, from, to, subject, dates, hasAttachment: all.some((one) => one.hasAttachment) };
+function withDraft(own: Searchable, draft: Searchable): Searchable {
+  const all = { ...own, dates: [...own.dates, ...draft.dates] };
+  for (const field of ['words', 'from', 'to', 'subject', 'attachment'] as const)
+    all[field] += `\n${draft[field]}`;
+  return all;
 }
 
-async function textsOf(history: History, outline: Summary): Promise<Searchable> {
+async function textsOf(history: History, outline: Summary, ownAddress: Piece): Promise<Searchable> {
   const them = [outline.name, addressOn(routeOf(outline))];
-  const us = [outline.identity, outline.nym, outline.pseudonym];
+  const us = [outline.identity ?? ownAddress, outline.nym, outline.pseudonym];
   const [from, to, subjects, texts]: [Piece[], Piece[], Piece[], Piece[]] = [[], [], [outline.subject], []];
   const letters = history.of(outline.id);
-  let hasAttachment = false;
+  const names: string[] = [];
   for (const letter of letters) {
     const { mail, direction } = letter;
     const { text, unshown, attachments } = await readBody(history.text(letter).body);
@@ -77,16 +78,17 @@ async function textsOf(history: History, outline: Summary): Promise<Searchable> 
       ...(mail ? [...mail.to, ...mail.cc, ...(mail.bcc ?? [])] : []),
     );
     subjects.push(letter.subject);
-    texts.push(text, ...unshown, ...attachments.map(({ name }) => name));
-    hasAttachment ||= attachments.length > 0;
+    texts.push(text, unshown.join('\n'));
+    for (const { name } of attachments) names.push(name);
   }
   return {
-    words: folded([...them, ...us, ...from, ...to, ...subjects, ...texts]),
+    words: folded([...them, ...us, ...from, ...to, ...subjects, ...texts, ...names]),
     from: folded(from),
     to: folded(to),
     subject: folded(subjects),
     dates: letters.length > 0 ? letters.map(({ date }) => date) : [outline.date],
-    hasAttachment,
+    attachment: folded(names),
+    id: outline.id,
   };
 }
 
@@ -105,7 +107,8 @@ async function draftEntryOf(context: Context, file: Buffer): Promise<DraftEntry>
     to: folded(to),
     subject: folded(subject),
     dates: [info.date],
-    hasAttachment: /^<#part /m.test(text),
+    attachment: folded(text.match(/^<#part .*/gm) ?? []),
+    id: info.id,
   };
   return { info, texts, file };
 }
@@ -118,7 +121,10 @@ async function currentIndex(context: Context): Promise<Index> {
   for (const file of new DraftStore(store).all())
     drafts.push(old?.drafts.find((one) => one.file.equals(file)) ?? (await draftEntryOf(context, file)));
   const draftsOf = groupBy(drafts, ({ info }) => info.conversation);
-  const known = new Map(old?.entries.map((entry) => [entry.outline.id, entry]));
+  const ownAddress = new PublishedKeys(context).of(undefined)?.address ?? context.settings.surbAddress;
+  const known = new Map(
+    (old?.ownAddress === ownAddress ? old : undefined)?.entries.map((entry) => [entry.outline.id, entry]),
+  );
   const allCounts = new History(context).counts();
   const entries = new ConversationStore(context).outlines().map((outline): Entry => {
     const [counts, own] = [allCounts.get(outline.id) ?? NO_LETTERS, draftsOf.get(outline.id) ?? []];
@@ -131,7 +137,7 @@ async function currentIndex(context: Context): Promise<Index> {
     const tags = [...tagsOf(outline, counts), ...(own.length > 0 ? ['draft'] : [])];
     return { outline, counts, tags, stamp, texts: earlier?.stamp === stamp ? earlier.texts : undefined };
   });
-  const index = { version, entries, drafts };
+  const index = { version, entries, drafts, ownAddress };
   indexes.set(vault, index);
   return index;
 }
@@ -143,7 +149,7 @@ export async function searchConversations(
   expiring: Map<string, unknown>,
 ): Promise<Found[]> {
   const query = parseQuery(search, context.clock());
-  const { entries, drafts } = await currentIndex(context);
+  const { entries, drafts, ownAddress } = await currentIndex(context);
   const found: Found[] = [];
   let held = 0;
   for (const [at, entry] of entries.entries()) {
@@ -152,10 +158,8 @@ export async function searchConversations(
       await nextTurn(undefined, { signal: context.signal });
       context.progress('searching', at, entries.length);
       const own = drafts.filter(({ info }) => info.conversation === entry.outline.id);
-      texts = joined([
-        await textsOf(new History(context), entry.outline),
-        ...own.map((draft) => draft.texts),
-      ]);
+      const letters = await textsOf(new History(context), entry.outline, ownAddress);
+      texts = own.map((draft) => draft.texts).reduce(withDraft, letters);
       if (held + texts.words.length <= MAX_HELD_LENGTH) entry.texts = texts;
     }
     held += entry.texts?.words.length ?? 0;

@@ -8,6 +8,9 @@ import { BlockOwners } from '../store/block-owners.js';
 import { ConversationStore } from '../store/conversations.js';
 import { History, NO_LETTERS, type Counts } from '../store/history.js';
 
+/** What the handle of a blocked writer leads to, in place of a conversation. */
+const BLOCKED = 'blocked';
+
 export const tagsOf = ({ tags = [] }: Outline, { unread }: Counts = NO_LETTERS): string[] =>
   unread > 0 ? [...tags, 'unread'].sort() : tags;
 
@@ -29,6 +32,12 @@ export function tagConversations(context: Context, request: TagRequest): Tagged[
       conversations.change(id, (conversation) => {
         const [before, letters] = [current(conversation), history.of(id)];
         retag(conversation, add, remove);
+        // A thread that the user began, or that others have joined, is not the one writer's.
+        const isTheirs =
+          letters[0]?.direction === 'in' &&
+          new Set(letters.flatMap(({ mail }) => mail?.replyTo ?? [])).size <= 1;
+        if (remove.includes('blocked') || (add.includes('blocked') && isTheirs))
+          noteBlock(context, conversation, add.includes('blocked'));
         if (remove.includes('unread') || hasTag(conversation, 'blocked'))
           history.markRead(letters.filter(({ state }) => state === 'new').map((letter) => letter.id));
         else if (add.includes('unread') && !before.includes('unread')) {
@@ -44,20 +53,22 @@ export function tagConversations(context: Context, request: TagRequest): Tagged[
   );
 }
 
-/** The key of their first message outlasts the conversation, as a keyed hash, so that erasing lifts no block. */
-const handleOfBlocked = ({ identity, theirFirstKey }: Outline): string =>
-  JSON.stringify(['blocked', identity, theirFirstKey]);
-
-export function rememberIfBlocked(context: Context, erased: Outline): void {
-  if (hasTag(erased, 'blocked') && erased.theirFirstKey !== undefined)
-    new BlockOwners(context).add([handleOfBlocked(erased)], '');
+/** How the writer is known in a new conversation: by the key of their first message, or by their address at a nym. */
+function handlesOfWriter({ identity, theirFirstKey, nym, address, list }: Outline): string[] {
+  const names = [theirFirstKey, nym !== undefined && list === undefined ? address?.toLowerCase() : undefined];
+  return names.flatMap((name) => (name === undefined ? [] : JSON.stringify(['blocked', identity, name])));
 }
 
-/** Blocks a new conversation that has the first key of one that is blocked, or was when it was erased. */
-export function inheritBlock(context: Context, fresh: Outline, withSameKey: Outline[]): void {
-  if (
-    withSameKey.some((one) => hasTag(one, 'blocked')) ||
-    new BlockOwners(context).of(handleOfBlocked(fresh)) !== undefined
-  )
-    retag(fresh, ['blocked']);
+/** The handles outlast the conversation, so that erasing it lifts no block. */
+function noteBlock(context: Context, conversation: Outline, isBlocked: boolean): void {
+  const [owners, handles] = [new BlockOwners(context), handlesOfWriter(conversation)];
+  for (const handle of handles)
+    if (isBlocked) owners.add([handle], BLOCKED);
+    else owners.forget(handle);
+}
+
+/** Blocks a conversation that has just begun, if its writer is blocked. */
+export function inheritBlock(context: Context, fresh: Outline): void {
+  const owners = new BlockOwners(context);
+  if (handlesOfWriter(fresh).some((handle) => owners.of(handle) === BLOCKED)) retag(fresh, ['blocked']);
 }

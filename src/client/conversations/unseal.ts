@@ -1,4 +1,4 @@
-import { fail, hasReason } from '../../base/errors.js';
+import { fail, hasReason, MixminionError } from '../../base/errors.js';
 import { KIB, MIB } from '../../base/text.js';
 import type { ConversationRecord, OwnKey } from '../../conversation/record.js';
 import {
@@ -28,11 +28,18 @@ export interface Unsealed {
 type Came = Origin & { through?: string; at?: string };
 
 /** One answer for every letter that is not ours to read, so that none can test what the keyring holds. */
+const UNOPENED =
+  'No key opens this encrypted letter: it is for another conversation, its key has been erased, or it was changed on its way. If this home was restored, a conversation that is newer than the backup cannot be read, as its keys are not in that. If it was encrypted to an age key of yours, import that with public-key --import, or name your age identity file.';
+
 export function refuse(): never {
-  return fail(
-    'not-for-us',
-    'No key opens this encrypted letter: it is for another conversation, its key has been erased, or it was changed on its way. If this home was restored from a backup, your next letter heals a conversation that is listed as encrypted; otherwise open a new conversation. If it was encrypted to an age key of yours, import that with public-key --import, or name your age identity file.',
-  );
+  return fail('not-for-us', UNOPENED);
+}
+
+/** That refusal, of what has the form of an encrypted first message. */
+export class AgeKeyLacking extends MixminionError {
+  constructor() {
+    super('not-for-us', UNOPENED);
+  }
 }
 
 /** The only conversation that has a try: the one whose blocks the mail came through, or at an address of ours the hinted one. */

@@ -30,6 +30,8 @@ interface Origin {
 export interface CollectedMail extends Unseen {
   /** Leads the user to it. */
   description: string;
+  /** In place of `markSeen`: keeps it until an age key is imported. */
+  setAside(): void;
 }
 
 /** Keeps the anonymous mail among all that a source gives. */
@@ -108,7 +110,14 @@ export const COLLECTED_MAIL: MailSource<CollectedMail> = {
       const read = (): Buffer =>
         content?.subarray(end + 1) ??
         fail('damaged', 'Its copy in client.db is damaged. Save it, and decode it.');
-      yield { way: 'mailbox', time, description, read, markSeen: () => collected.remove(id) };
+      yield {
+        way: 'mailbox',
+        time,
+        description,
+        read,
+        markSeen: () => collected.remove(id),
+        setAside: () => collected.setAside(id),
+      };
     }
     if (ids.length > 0) context.store.scrub();
   },

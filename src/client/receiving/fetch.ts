@@ -8,6 +8,7 @@ import { NEWSGROUP } from '../../type1/armor.js';
 import type { CompleteMessage, Fetched, FetchRequest } from '../api/index.js';
 import { Context } from '../call/context.js';
 import { comingErasure } from '../conversations/erasing.js';
+import { AgeKeyLacking } from '../conversations/unseal.js';
 import { warnOfNyms } from '../sending/nym-status.js';
 import { Articles } from '../store/articles.js';
 import { allBundles } from '../store/bundles.js';
@@ -40,16 +41,20 @@ async function* openCollected(context: Context, receiver: Receiver): AsyncGenera
         `${mail.description} was not filed, and is still there for "mixminion decode". ${message}`,
       ),
     });
+    let lacksKey = false;
     try {
-      for await (const one of receiver.receive(mail))
+      for await (const one of receiver.receive(mail)) {
+        lacksKey ||= one.outcome === 'failed' && one.error instanceof AgeKeyLacking;
         yield one.outcome === 'failed' ? located(one.error) : one;
+      }
     } catch (error) {
       // Not even a fault of this program may let one mail hold up all that follow.
       const failure = classify(error);
       if (!isFaultOfMessage(failure) && !hasReason(failure, 'internal')) throw error;
       yield located(classify(error));
     }
-    mail.markSeen();
+    if (lacksKey) mail.setAside();
+    else mail.markSeen();
   }
 }
 

@@ -8,6 +8,7 @@ import { isMimeBody } from '../../mail/entity.js';
 import type { CompleteMessage, DecodeRequest, Fragments } from '../api/index.js';
 import { Context } from '../call/context.js';
 import { Arrival, type Incomplete } from '../conversations/filing.js';
+import { AgeKeyLacking } from '../conversations/unseal.js';
 import { PublishedKeys } from '../store/published-keys.js';
 import { asOpened, offersIn, remailedText } from './mailed-letters.js';
 import { complete } from './message.js';
@@ -98,6 +99,11 @@ export class Receiver {
       );
   }
 
+  /** Tries once more the message in a nym's mail that was filed as it came. */
+  reopen(body: Buffer, way: AtNym): AsyncGenerator<Received> {
+    return this.finishAll(this.openMail(body, way), way);
+  }
+
   /** Files the words of a nym's server, in the thread of the mail or the conversation that they are about. */
   report(
     nym: string,
@@ -141,7 +147,12 @@ export class Receiver {
     const opened = results.filter(({ outcome }) => outcome !== 'failed');
     yield* opened;
     if (opened.length < results.length)
-      this.context.warn(`A mail to ${way.nym} holds a message that does not open. It is filed as it came.`);
+      this.context.warn(
+        `A mail to ${way.nym} holds a message that does not open. It is filed as it came.`,
+        ...results.flatMap((one) =>
+          one.outcome === 'failed' && one.error instanceof AgeKeyLacking ? one.error.message : [],
+        ),
+      );
     if (opened.length < Math.max(results.length, 1) || mayHoldMore(mail, opened))
       yield await this.finish({ ...asOpened(mail), identity: way.nym }, way);
   }

@@ -1,5 +1,6 @@
 import { fail } from '../../base/errors.js';
 import { quote } from '../../base/text.js';
+import { publishedAddressIn } from '../../letter/published-key.js';
 import { splitAddress } from '../../nym/names.js';
 import { pathInWords } from '../../type3/directory/path-spec.js';
 import type { Preview, SendRequest } from '../api/index.js';
@@ -33,6 +34,17 @@ function refuseNymInFrom(context: Context, { givenFrom = '' }: Draft): void {
     );
 }
 
+/** The writer has put a key where it encrypts nothing: into a header of Emacs, or into the text. */
+function objectToUnusedKey(draft: Draft): void {
+  const address = publishedAddressIn(bodyOfDraft(draft));
+  const isPasted = draft.recipients.some((one) => one.toLowerCase() === address?.toLowerCase());
+  if (isPasted || draft.droppedHeaders.some((name) => /^mixminion-encrypt-to$/i.test(name)))
+    fail(
+      'unsafe',
+      'The message holds a key to encrypt to, and would leave unencrypted. Give the key with --encrypt-to, or take it out.',
+    );
+}
+
 /** Strips a request to what may leave, unless its network could not heed it, and warns of what it gives away. */
 export async function draftFor(
   context: Context,
@@ -41,6 +53,7 @@ export async function draftFor(
 ): Promise<Draft> {
   checkLatency(context, request);
   const draft = await makeDraft(context, request, { isAnswer });
+  if (!request.encryptTo?.length && !request.anyway) objectToUnusedKey(draft);
   if (request.nym === undefined && typeof request.conversation !== 'string') refuseNymInFrom(context, draft);
   return { ...draft, found: await warnOfExposure(context, request, draft, knownAs) };
 }

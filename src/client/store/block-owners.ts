@@ -24,6 +24,10 @@ export class BlockOwners {
     return store.column<string>('SELECT conversation FROM ways_in WHERE tag = ?', tag)[0];
   }
 
+  forget(handle: string): void {
+    this.context.store.run('DELETE FROM block_owners WHERE tag = ?', this.tagOf(handle));
+  }
+
   remove(conversations: string[]): void {
     const { store, vault } = this.context;
     for (const row of store.all<SealedRow>('SELECT tag, sealed FROM block_owners'))

@@ -1,6 +1,8 @@
 import type { Store } from '../../storage/store.js';
 import { DraftStore } from './drafts.js';
 
+const MAX_SET_ASIDE = 100;
+
 /** All mail in a folder up to the number `last` has been read, but for that which the server still owes. */
 export interface Place {
   validity: string;
@@ -13,21 +15,23 @@ export class Collected {
   constructor(private readonly store: Store) {}
 
   ids(): number[] {
-    return this.store.column('SELECT id FROM collected ORDER BY id');
+    return this.store.column('SELECT id FROM collected WHERE NOT is_shut ORDER BY id');
   }
 
   count(): number {
-    return this.store.count('SELECT count(*) AS n FROM collected');
+    return this.store.count('SELECT count(*) AS n FROM collected WHERE NOT is_shut');
   }
 
   size(): number {
-    return this.store.count('SELECT sum(coalesce(length(sealed), length(plain))) AS n FROM collected');
+    return this.store.count(
+      'SELECT sum(coalesce(length(sealed), length(plain))) AS n FROM collected WHERE NOT is_shut',
+    );
   }
 
   /** `content` is encrypted to `recipient`, if there is one. Returns false where the key of the drafts is another by now. */
   add(content: Buffer, recipient: string | undefined): boolean {
     const values = recipient === undefined ? [null, content] : [content, null];
-    return this.whileKeyIs(recipient, 'INSERT INTO collected VALUES (NULL, ?, ?)', ...values);
+    return this.whileKeyIs(recipient, 'INSERT INTO collected (sealed, plain) VALUES (?, ?)', ...values);
   }
 
   find(id: number): { sealed: Buffer | null; plain: Buffer | null } | undefined {
@@ -50,6 +54,22 @@ export class Collected {
 
   replace(old: Buffer, fresh: Buffer): void {
     this.store.run('UPDATE collected SET sealed = ? WHERE sealed = ?', fresh, old);
+  }
+
+  /** Keeps a mail that no key opens, as the user may yet import one. */
+  setAside(id: number): void {
+    this.store.transaction(() => {
+      this.store.run('UPDATE collected SET is_shut = 1 WHERE id = ?', id);
+      this.store.run(
+        'DELETE FROM collected WHERE id IN (SELECT id FROM collected WHERE is_shut ORDER BY id DESC LIMIT -1 OFFSET ?)',
+        MAX_SET_ASIDE,
+      );
+    });
+  }
+
+  /** Has those wait to be filed again. Returns their number. */
+  takeUpAgain(): number {
+    return this.store.run('UPDATE collected SET is_shut = 0 WHERE is_shut');
   }
 
   remove(id: number): void {

@@ -98,8 +98,10 @@ const MIGRATIONS = [
    CREATE TABLE last_articles (source TEXT PRIMARY KEY, number INTEGER NOT NULL, id TEXT NOT NULL) WITHOUT ROWID;`,
 
   // Erasing by age runs while the keyring is locked, so it must know in the clear which conversations it spares.
+  // A collected mail `is_shut` where it waits for an age key to be imported.
   `CREATE TABLE ageless (id TEXT PRIMARY KEY) WITHOUT ROWID;
    CREATE TABLE published_keys (tag BLOB PRIMARY KEY, sealed BLOB NOT NULL) WITHOUT ROWID;
+   ALTER TABLE collected ADD COLUMN is_shut INTEGER NOT NULL DEFAULT 0;
    UPDATE conversations SET due = 0 WHERE id NOT IN (SELECT conversation FROM letters);`,
 ];
 

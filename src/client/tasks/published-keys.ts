@@ -1,11 +1,16 @@
 import { fail, present } from '../../base/errors.js';
 import { isMailbox } from '../../base/mailbox.js';
-import { MIB, quote } from '../../base/text.js';
+import { MIB, plural, quote } from '../../base/text.js';
 import { identitiesUnder, isPostQuantum, newKeyPair, recipientOf, type KeyPair } from '../../letter/age.js';
 import { fingerprintOf, publishedText, readPublishedText } from '../../letter/published-key.js';
 import { readNamedFile } from '../../storage/files.js';
 import type { PublicKey, PublicKeyRequest } from '../api/index.js';
 import type { Context } from '../call/context.js';
+import { fileInBackground } from '../receiving/fetch.js';
+import { Receiver } from '../receiving/receive.js';
+import { Collected } from '../store/collected.js';
+import { ConversationStore } from '../store/conversations.js';
+import { History } from '../store/history.js';
 import { Mailboxes } from '../store/mailboxes.js';
 import { PublishedKeys, type Published } from '../store/published-keys.js';
 
@@ -73,6 +78,32 @@ function withKeys(
     : fail('too-large', `An address has at most ${MAX_KEYS} keys. Erase the older ones with --forget-old.`);
 }
 
+/** Files the first messages that came before their key did. */
+async function openEarlierMail(context: Context, nym: string | undefined): Promise<void> {
+  const history = new History(context);
+  const receiver = new Receiver(context, { keep: true });
+  let opened = 0;
+  if (nym === undefined && new Collected(context.store).takeUpAgain() > 0)
+    opened = (await fileInBackground(context)).messages.length;
+  const threads = new ConversationStore(context)
+    .outlines()
+    .filter((one) => nym !== undefined && one.nym === nym);
+  for (const letter of threads.flatMap(({ id }) => history.of(id))) {
+    const { body } = history.text(letter);
+    if (
+      nym === undefined ||
+      letter.direction !== 'in' ||
+      !letter.mail ||
+      !/^(- )?-----BEGIN AGE|^Message-type: fragment/m.test(body.toString('latin1'))
+    )
+      continue;
+    for await (const one of receiver.reopen(body, { nym, date: letter.date, isBounce: false }))
+      opened += Number(one.outcome === 'whole' && one.message?.sealed === true && !one.message.again);
+  }
+  if (opened > 0)
+    context.warn(`With this key, ${plural(opened, 'earlier message')} opened. See list-conversations.`);
+}
+
 export async function publicKey(context: Context, request: PublicKeyRequest): Promise<PublicKey> {
   const { text, replace, forgetOld = false } = request;
   if (text !== undefined) {
@@ -96,6 +127,7 @@ export async function publicKey(context: Context, request: PublicKeyRequest): Pr
     return record;
   });
   if (forgetOld) context.store.scrub();
+  if (given.length > 0 && context.settings.keepMessages > 0) await openEarlierMail(context, nym);
   if (address === undefined)
     context.warn('The text names no address yet. Give the one that you publish with --address.');
   return describe(
