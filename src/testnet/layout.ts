@@ -1,4 +1,5 @@
 import { randomInt } from 'node:crypto';
+import { createSocket } from 'node:dgram';
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
@@ -29,8 +30,14 @@ export interface Layout {
   nodeFiles: string[];
 }
 
-/** The ports that this process has handed out. They may not be in use yet. */
-const given = new Set<number>();
+/** A port that is handed out may not be in use yet. So its number is held in UDP until this process ends, for other testnets to see. */
+function claim(port: number): Promise<boolean> {
+  const socket = createSocket('udp4').unref();
+  return new Promise((resolve) => {
+    socket.once('error', () => socket.close(() => resolve(false)));
+    socket.bind(port, LOOPBACK, () => resolve(true));
+  });
+}
 
 /** Free ports below the range that outgoing connections use, so that they are still free on a later start. */
 export async function freePorts(count: number): Promise<number[]> {
@@ -38,8 +45,7 @@ export async function freePorts(count: number): Promise<number[]> {
   for (let tries = 0; ports.size < count; tries++) {
     if (tries > 1000) fail('network', 'No free port was found on the loopback address. Check that it is up.');
     const port = randomInt(10_000, 32_000);
-    if (given.has(port)) continue;
-    given.add(port);
+    if (!(await claim(port))) continue;
     const server = createServer();
     try {
       await listen(server, LOOPBACK, port);

@@ -92,7 +92,7 @@
     (let ((mail (test-receive to)))
       (cl-letf (((symbol-function 'url-retrieve) #'ert-fail) ((symbol-function 'url-queue-retrieve) #'ert-fail))
         (test-decode mail)))
-    (test-shows "Süß bold")
+    (test-shows "Süß \\[image: http://127.0.0.1:9/a.png] bold")
     (cl-letf (((symbol-function 'read-file-name) (lambda (&rest _) "~/copy.bin")))
       (push-button (next-button 1)))
     (should (equal (test-file-text "~/copy.bin") (test-file-text "~/data.bin")))))

@@ -219,7 +219,7 @@ test('a damaged or newer database gets a clear error, and is left as it is', asy
   const file = join(home, 'client.db');
   await succeeds(['queue', '--home', home, '-t', 'drop']);
   const sound = readFileSync(file);
-  const newer = Buffer.from(sound).fill(9, 63, 64);
+  const newer = Buffer.from(sound).fill(99, 63, 64);
   for (const [bytes, message] of [
     [randomBytes(9000), /damaged/],
     [Buffer.from(sound).fill(7, 4096), /damaged/],

@@ -29,7 +29,7 @@ type Came = Origin & { through?: string; at?: string };
 
 /** One answer for every letter that is not ours to read, so that none can test what the keyring holds. */
 const UNOPENED =
-  'No key opens this encrypted letter: it is for another conversation, its key has been erased, or it was changed on its way. If this home was restored, a conversation that is newer than the backup cannot be read, as its keys are not in that. If it was encrypted to an age key of yours, import that with public-key --import, or name your age identity file.';
+  'No key opens this encrypted letter: it is for another conversation, its key has been erased, or it was changed on its way. If this home was restored from a backup, it lacks the keys of a conversation that is newer than the backup, so open a new conversation. If it was encrypted to an age key of yours, import that with public-key --import, or name your age identity file.';
 
 export function refuse(): never {
   return fail('not-for-us', UNOPENED);

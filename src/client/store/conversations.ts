@@ -11,6 +11,7 @@ import { hasTag } from '../../conversation/tags.js';
 import { needsUpgrade, upgrade } from '../../conversation/upgrade.js';
 import { hintsAt, type Envelope } from '../../letter/envelope.js';
 import type { Context } from '../call/context.js';
+import { setAgeless } from './ageless.js';
 import { BlockOwners } from './block-owners.js';
 import { TrustedClock } from './clock.js';
 import { History } from './history.js';
@@ -82,10 +83,7 @@ export class ConversationStore {
       vault.seal(tagOf(id, 'hints'), Buffer.concat([...hints, NO_DIGEST], hintsSize)),
       vault.sealRecord(tagOf(id, 'means'), session, STEP.means),
     );
-    store.run(
-      hasTag(kept, 'kept') ? 'INSERT OR IGNORE INTO ageless VALUES (?)' : 'DELETE FROM ageless WHERE id = ?',
-      id,
-    );
+    setAgeless(store, id, hasTag(kept, 'kept'));
     return session.keys.length < conversation.session.keys.length;
   }
 
@@ -111,8 +109,8 @@ export class ConversationStore {
   }
 
   remove(id: string): void {
-    for (const table of ['conversations', 'ageless'])
-      this.context.store.run(`DELETE FROM ${table} WHERE id = ?`, id);
+    this.context.store.run('DELETE FROM conversations WHERE id = ?', id);
+    setAgeless(this.context.store, id, false);
   }
 
   /** The conversation that has the key at which `envelope` hints, among those at `nym` or else at the user's address. */

@@ -5,6 +5,7 @@ import type { Outline } from '../../conversation/record.js';
 import type { MailFacts } from '../../letter/ordinary-mail.js';
 import type { Text } from '../../letter/text.js';
 import type { Context } from '../call/context.js';
+import { AGELESS_IDS } from './ageless.js';
 import { TrustedClock } from './clock.js';
 import { FragmentBox } from './fragment-box.js';
 
@@ -233,7 +234,7 @@ export class History {
 
   /** A waiting letter is never among them, nor one of a conversation that is kept. */
   private get oldLetters(): string {
-    return `letters WHERE ${OLDER} AND state ${this.context.settings.erasesUnread ? "!= 'waiting'" : "= 'read'"} AND conversation NOT IN (SELECT id FROM ageless)`;
+    return `letters WHERE ${OLDER} AND state ${this.context.settings.erasesUnread ? "!= 'waiting'" : "= 'read'"} AND conversation NOT IN (${AGELESS_IDS})`;
   }
 
   /** In the order in which they were added. */
